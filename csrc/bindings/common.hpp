@@ -1,0 +1,65 @@
+// Conversions shared by the bindings. std::invalid_argument reaches Python as InputError.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <memory>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+#include "parallel/parallel.hpp"
+
+namespace pyepi::bindings {
+
+namespace py = pybind11;
+using namespace py::literals;
+
+// Any array-like arrives as contiguous, aligned values, copied only if it must be.
+template <class T>
+using ArrayOf = py::array_t<T, py::array::c_style | py::array::forcecast |
+                                   py::detail::npy_api::NPY_ARRAY_ALIGNED_>;
+using Array = ArrayOf<double>;
+
+inline void require(bool condition, const char* message) {
+  if (!condition) throw std::invalid_argument(message);
+}
+
+template <class T>
+std::vector<T> to_vector(const ArrayOf<T>& values) {
+  return {values.data(), values.data() + values.size()};
+}
+
+template <class T>
+ArrayOf<T> to_array(const std::vector<T>& values) {
+  return ArrayOf<T>(static_cast<py::ssize_t>(values.size()), values.data());
+}
+
+// Runs `work` with the GIL released.
+template <class Work>
+auto released(Work work) {
+  const py::gil_scoped_release release;
+  return work();
+}
+
+// Keeps a Python callable that threads without the GIL may copy and drop.
+inline std::shared_ptr<py::object> share(py::object callable) {
+  return {new py::object(std::move(callable)), [](py::object* held) {
+            const py::gil_scoped_acquire acquire;
+            delete held;
+          }};
+}
+
+// Lets Ctrl-C cancel a loop, and reports to `progress` unless it is None. The caller keeps
+// `progress` alive.
+inline Poll make_poll(py::handle progress) {
+  return [progress](std::size_t done) {
+    const py::gil_scoped_acquire acquire;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    if (!progress.is_none()) progress(done);
+  };
+}
+
+}  // namespace pyepi::bindings

@@ -1,0 +1,167 @@
+#include <atomic>
+
+#include "bindings/slots.hpp"
+#include "convolution/models.hpp"
+
+namespace pyepi::bindings {
+namespace {
+
+// Means that a Python function gives, with a dense Jacobian (unknowns by rows) when asked for one.
+class PythonMeans final : public MeanModel {
+ public:
+  PythonMeans(Shape shape, py::object function)
+      : MeanModel(shape), function_(share(std::move(function))) {}
+
+  std::unique_ptr<MeanModel> clone() const override { return std::make_unique<PythonMeans>(*this); }
+
+  void evaluate(const double* theta, Means& out, bool slopes) override {
+    const py::gil_scoped_acquire acquire;
+    const auto table = (*function_)(Array(shape.size, theta), slopes).cast<Array>();
+    require(table.size() == py::ssize_t{shape.rows} * (slopes ? 1 + shape.size : 1),
+            "the means have the wrong shape");
+    out.clear(shape);
+    std::copy_n(table.data(), shape.rows, out.value.data());
+    if (slopes) out.allocate();
+    for (int j = 0; slopes && j < shape.size; ++j)
+      std::copy_n(table.data() + py::ssize_t{j + 1} * shape.rows, shape.rows, out.column(j));
+  }
+
+ private:
+  std::shared_ptr<py::object> function_;
+};
+
+std::shared_ptr<Curve> make_curve(const std::string& name, const SlotTuples& slots,
+                                  const Array& knots) {
+  using Kind = Curve::Kind;
+  const Kind kind = name == "spline"  ? Kind::spline
+                    : name == "steps" ? Kind::steps
+                                      : Kind::quadratic;
+  auto curve = std::make_shared<Curve>(Curve{kind, to_slots(slots), to_increasing(knots, 1)});
+  const std::size_t count = slots.size(), knot_count = curve->knots.size();
+  require(kind == Kind::quadratic ? count == 3 && knot_count == 1
+          : kind == Kind::spline  ? knot_count >= 2 && count == knot_count + 2
+                                  : count == knot_count,
+          "the curve's parameters do not match its knots");
+  for (std::size_t j = 1; kind != Kind::quadratic && j < count; ++j)
+    require(curve->banded() ? curve->slots[j].index - curve->slots[j - 1].index == 1
+                            : !curve->slots[j].free(),
+            "coefficients must be adjacent");
+  return curve;
+}
+
+// (curve, kernel, the kernel's slots, cuts, first row)
+using TermTuple =
+    std::tuple<std::shared_ptr<Curve>, std::shared_ptr<Kernel>, SlotTuples, Array, int>;
+
+std::shared_ptr<MeanModel> make_convolution(const ShapeTuple& dimensions,
+                                            const std::vector<TermTuple>& terms, const Array& edges,
+                                            double step, const std::vector<double>& rough,
+                                            bool prevalence, double tolerance, double cut) {
+  const Shape shape = to_shape(dimensions);
+  const auto times = to_increasing(edges, 2);
+  require(tolerance > 0, "the tolerance must be positive");
+  std::vector<TermSpec> specs;
+  for (const auto& [curve, kernel, slots, cuts, first_row] : terms) {
+    require(curve && kernel && kernel->size() == static_cast<int>(slots.size()),
+            "a term needs a curve and a kernel with its parameters");
+    require(first_row >= 0 && first_row + edges.size() - 1 <= shape.rows,
+            "a term lies outside the rows");
+    auto geometry = std::make_shared<Geometry>(times, to_increasing(cuts, 2),
+                                               kernel->traits().stationary ? step : 0, rough);
+    specs.push_back({curve, kernel, to_slots(slots), std::move(geometry), first_row,
+                     prevalence ? Output::prevalence : Output::onsets, tolerance, cut});
+    require_within(*curve, shape);
+    require_dense(specs.back().slots, shape);
+  }
+  return convolution(shape, std::move(specs));
+}
+
+std::shared_ptr<MeanModel> make_reported(const MeanModel& model, const Array& shares,
+                                         const ArrayOf<int>& weekdays, int first_weekday) {
+  const Shape shape = model.shape;
+  const auto days = to_vector(weekdays);
+  require(shares.size() == shape.rows && (days.empty() || weekdays.size() == shape.rows),
+          "each row needs its share and weekday");
+  for (const int day : days)
+    require(day >= 0 && day < 7 && first_weekday >= shape.banded && first_weekday <= shape.size - 6,
+            "a weekday lies outside the unknowns");
+  return reported(model, to_vector(shares), days, first_weekday);
+}
+
+// The means at each row of `thetas`, and whether all are accurate.
+py::tuple values(const MeanModel& prototype, const Array& thetas, int workers) {
+  const Shape shape = prototype.shape;
+  require(thetas.ndim() == 2 && thetas.shape(1) == shape.size, "wrong number of unknowns");
+  Array out({thetas.shape(0), py::ssize_t{shape.rows}});
+  double* to = out.mutable_data();
+  std::atomic<bool> accurate{true};
+  const auto make_task = [&]() -> Task {
+    return [&, model = std::shared_ptr<MeanModel>(prototype.clone()),
+            means = Means()](std::size_t i) mutable {
+      const double* theta = thetas.data() + i * shape.size;
+      const Accuracy accuracy = model->refine(theta);
+      model->evaluate(theta, means, false);
+      for (int row = 0; row < shape.rows; ++row)
+        to[i * shape.rows + row] = std::max(means.value[row], 0.0);
+      if (accuracy == Accuracy::inaccurate) accurate = false;
+      if (accuracy != Accuracy::accurate) model = prototype.clone();
+    };
+  };
+  released([&] { parallel_for(thetas.shape(0), workers, make_task, make_poll(Py_None)); });
+  return py::make_tuple(out, accurate.load());
+}
+
+// Calls visit(row, unknown, derivative) for each entry of the Jacobian that may not be zero.
+template <class Visit>
+void each_slope(const MeanModel& prototype, const Array& given, Visit visit) {
+  const Shape shape = prototype.shape;
+  const auto theta = to_theta(given, shape.size);
+  released([&] {
+    const auto model = prototype.clone();
+    Means means;
+    model->refine(theta.data());
+    model->evaluate(theta.data(), means, true);
+    for (int i = 0; i < shape.rows; ++i) {
+      if (shape.banded)
+        for (int j = means.first[i]; j < means.last[i]; ++j)
+          visit(i, j, means.run(i)[j - means.first[i]]);
+      for (int j = shape.banded; j < shape.size; ++j) visit(i, j, means.column(j)[i]);
+    }
+  });
+}
+
+Array jacobian(const MeanModel& model, const Array& theta) {
+  Array out({model.shape.rows, model.shape.size});
+  double* to = out.mutable_data();
+  std::fill_n(to, out.size(), 0.0);
+  each_slope(model, theta,
+             [&](std::size_t i, int j, double slope) { to[i * model.shape.size + j] = slope; });
+  return out;
+}
+
+// The gradient of a weighted sum of the means.
+Array gradient(const MeanModel& model, const Array& theta, const Array& weights) {
+  require(weights.size() == model.shape.rows, "each row needs a weight");
+  std::vector<double> sum(model.shape.size);
+  each_slope(model, theta,
+             [&](int i, int j, double slope) { sum[j] += weights.data()[i] * slope; });
+  return to_array(sum);
+}
+
+}  // namespace
+
+void bind_convolution(py::module_ m) {
+  py::class_<Curve, std::shared_ptr<Curve>>(m, "Curve").def(py::init(&make_curve));
+  py::class_<MeanModel, std::shared_ptr<MeanModel>>(m, "MeanModel")
+      .def("values", &values)
+      .def("jacobian", &jacobian)
+      .def("gradient", &gradient);
+  m.def("convolution", &make_convolution);
+  m.def("reported", &make_reported);
+  m.def("python_means",
+        [](int rows, int size, py::function function) -> std::shared_ptr<MeanModel> {
+          return std::make_shared<PythonMeans>(to_shape({rows, size, 0}), function);
+        });
+}
+
+}  // namespace pyepi::bindings

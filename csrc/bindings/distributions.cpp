@@ -1,0 +1,101 @@
+#include "bindings/common.hpp"
+#include "distributions/composed.hpp"
+
+namespace pyepi::bindings {
+namespace {
+
+// A known distribution whose tails a Python function gives, as (cdf, sf).
+class PythonKernel final : public Kernel {
+ public:
+  explicit PythonKernel(py::object tails) : tails_(share(std::move(tails))) {}
+
+  int size() const override { return 0; }
+  Traits traits() const override { return {true, false, false, 2e-16}; }
+
+  void tails(const double*, Lags lags, double* cdf, double* sf, Slopes) const override {
+    const py::gil_scoped_acquire acquire;
+    const auto [lower, upper] =
+        (*tails_)(Array(lags.count, lags.t)).cast<std::pair<Array, Array>>();
+    require(lower.size() == lags.count && upper.size() == lags.count,
+            "a distribution must give one probability for each time");
+    std::copy_n(lower.data(), lags.count, cdf);
+    std::copy_n(upper.data(), lags.count, sf);
+  }
+
+ private:
+  std::shared_ptr<py::object> tails_;
+};
+
+const double* checked(const Kernel& kernel, const std::vector<double>& params) {
+  require(static_cast<int>(params.size()) == kernel.size(), "wrong number of parameters");
+  return params.data();
+}
+
+Array evaluate(const Family& family, const std::vector<double>& params, Family::Function which,
+               const Array& t) {
+  const double* values = checked(family, params);
+  Array out(std::vector<py::ssize_t>(t.shape(), t.shape() + t.ndim()));
+  double* to = out.mutable_data();
+  released([&] { family.evaluate(values, which, t.size(), t.data(), to); });
+  return out;
+}
+
+// A table with a function of t in row 0 and its derivative by each parameter below.
+template <class Fill>
+Array with_slopes(const Family& family, const std::vector<double>& params, const Array& t,
+                  Fill fill) {
+  const double* values = checked(family, params);
+  require(t.size() < (1 << 30), "too many times");
+  Array out({py::ssize_t{family.size() + 1}, t.size()});
+  double* to = out.mutable_data();
+  const Slopes slopes{to + t.size(), static_cast<std::size_t>(t.size())};
+  released([&] { fill(values, Lags{static_cast<int>(t.size()), t.data()}, to, slopes); });
+  return out;
+}
+
+}  // namespace
+
+void bind_distributions(py::module_ m) {
+  py::class_<Kernel, SharedKernel>(m, "Kernel");
+  py::class_<Family, Kernel, std::shared_ptr<Family>> family(m, "Family");
+  family.def(py::init(&make_family));
+  for (const auto& [name, which] :
+       {std::pair{"cdf", Family::Function::cdf}, std::pair{"sf", Family::Function::sf},
+        std::pair{"pdf", Family::Function::pdf}})
+    family.def(name, [which = which](const Family& self, const std::vector<double>& params,
+                                     const Array& t) { return evaluate(self, params, which, t); });
+  family.def("sloped_cdf",
+             [](const Family& self, const std::vector<double>& params, const Array& t) {
+               return with_slopes(self, params, t,
+                                  [&](const double* values, Lags lags, double* out, Slopes by) {
+                                    std::vector<double> sf(lags.count);
+                                    self.tails(values, lags, out, sf.data(), by);
+                                  });
+             });
+  family.def("sloped_logpdf", [](const Family& self, const std::vector<double>& params,
+                                 const Array& t) {
+    return with_slopes(self, params, t, [&](auto... arguments) { self.log_density(arguments...); });
+  });
+
+  m.def("python_kernel",
+        [](py::function tails) -> SharedKernel { return std::make_shared<PythonKernel>(tails); });
+  m.def("table_kernel", [](const Array& mass, double step) {
+    require(mass.size() > 0 && step > 0, "a table needs a mass and a positive step");
+    return table_kernel(to_vector(mass), step);
+  });
+  m.def("counted_kernel", &counted_kernel, "family"_a.none(false), "step"_a);
+  m.def("calendar_kernel", [](std::vector<SharedKernel> eras, const Array& starts) {
+    require(static_cast<py::ssize_t>(eras.size()) == starts.size() + 1,
+            "each later era needs a start");
+    for (const auto& era : eras)
+      require(era && era->traits().stationary, "an era needs a distribution");
+    return calendar_kernel(std::move(eras), to_vector(starts));
+  });
+  m.def("ageing_kernel", [](SharedKernel incubation, double width, double from, double to) {
+    require(incubation && incubation->traits().stationary && width > 0 && to > from,
+            "ageing needs a distribution and ordered ages");
+    return ageing_kernel(std::move(incubation), width, from, to);
+  });
+}
+
+}  // namespace pyepi::bindings

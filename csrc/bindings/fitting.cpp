@@ -1,0 +1,158 @@
+#include "bindings/slots.hpp"
+#include "fitting/batch.hpp"
+#include "fitting/covariance.hpp"
+
+namespace pyepi::bindings {
+namespace {
+
+// `box` has the rows lower, upper and unit; each row of `penalty` is first, three taps and group.
+// `splines` hold the fields of Penalty::Spline.
+Settings make_settings(const Array& box, const Array& penalty,
+                       const std::vector<std::tuple<int, int, double, double>>& splines,
+                       bool choose_weights, int dispersion, bool test_dispersion, int tries,
+                       double tolerance) {
+  require(box.ndim() == 2 && box.shape(0) == 3 && box.shape(1) > 0, "the box needs three rows");
+  const py::ssize_t size = box.shape(1);
+  const auto row = [&](int i) { return std::vector<double>(box.data(i), box.data(i) + size); };
+  Settings settings{row(0),     row(1),          row(2), {},       choose_weights,
+                    dispersion, test_dispersion, tries,  tolerance};
+  for (py::ssize_t j = 0; j < size; ++j)
+    require(settings.lower[j] <= settings.upper[j] && settings.unit[j] > 0,
+            "the bounds must be ordered");
+  require(dispersion < size && tries > 0 && penalty.size() % 5 == 0, "impossible settings");
+  for (const double* p = penalty.data(); p < penalty.data() + penalty.size(); p += 5) {
+    require(p[0] >= 0 && p[0] + 3 <= size && p[4] >= -1 && p[4] < 2 * size,
+            "a penalty lies outside the unknowns");
+    settings.penalty.rows.push_back(
+        {static_cast<int>(p[0]), {p[1], p[2], p[3]}, static_cast<int>(p[4])});
+    settings.penalty.groups = std::max(settings.penalty.groups, static_cast<int>(p[4]) + 1);
+  }
+  Penalty& made = settings.penalty;
+  for (const auto& [first, count, window, log_width] : splines) {
+    require(first >= 0 && count > 0 && std::size_t(first) + count <= made.rows.size() &&
+                made.rows[first].group >= 0 && made.rows[first].first + count < size,
+            "a spline lies outside the penalty");
+    made.splines.push_back({first, count, window, log_width});
+    made.groups = std::max(made.groups, made.rows[first].group + count + 1);
+  }
+  return settings;
+}
+
+Starts to_starts(const Objective& objective, const Settings& settings, const Array& points,
+                 const Array& weights, bool rough) {
+  require(static_cast<int>(settings.lower.size()) == objective.size && points.size() > 0 &&
+              points.size() % objective.size == 0 && weights.size() == settings.penalty.groups,
+          "the starts do not match the unknowns");
+  return {to_vector(points), to_vector(weights), rough};
+}
+
+py::tuple fit(const Objective& objective, const Settings& settings, const Array& points,
+              const Array& weights, bool rough) {
+  const Starts starts = to_starts(objective, settings, points, weights, rough);
+  const Solution s =
+      released([&] { return Solution(Fitter(objective, settings).fit(starts, nullptr)); });
+  return py::make_tuple(to_array(s.theta), to_array(s.weights), s.value, s.parameters, s.iterations,
+                        s.converged, s.accurate);
+}
+
+// Allocates the results in the order that `fit` returns them, and has `run` fill them.
+template <class Run>
+py::tuple run_batch(const Settings& settings, py::ssize_t count, int workers, py::handle progress,
+                    Run run) {
+  require(count >= 0, "the number of fits must not be negative");
+  Array theta({count, static_cast<py::ssize_t>(settings.lower.size())});
+  Array weights({count, py::ssize_t{settings.penalty.groups}}), value(count), parameters(count);
+  ArrayOf<int> iterations(count);
+  ArrayOf<bool> converged(count), accurate(count);
+  const Batch batch{static_cast<std::size_t>(count),
+                    workers,
+                    make_poll(progress),
+                    {theta.mutable_data(), weights.mutable_data(), value.mutable_data(),
+                     parameters.mutable_data(), iterations.mutable_data(), converged.mutable_data(),
+                     accurate.mutable_data()}};
+  released([&] { run(batch); });
+  return py::make_tuple(theta, weights, value, parameters, iterations, converged, accurate);
+}
+
+py::tuple fit_each(const Objective& objective, const Settings& settings, const Array& points,
+                   const Array& weights, const Array& data, int workers, py::object progress) {
+  const Starts starts = to_starts(objective, settings, points, weights, true);
+  require(data.ndim() == 2 && data.shape(1) == objective.data_size(),
+          "the data have the wrong shape");
+  return run_batch(settings, data.shape(0), workers, progress, [&](const Batch& batch) {
+    fit_rows(objective, settings, starts, data.data(), batch);
+  });
+}
+
+py::tuple refit(const Objective& objective, const Settings& settings, const Array& theta,
+                const Array& weights, std::uint64_t seed, const Array& varied, int workers,
+                py::object progress) {
+  const Starts start = to_starts(objective, settings, theta, weights, false);
+  require(varied.ndim() == 2 && varied.shape(1) <= objective.size,
+          "the held values have the wrong shape");
+  return run_batch(settings, varied.shape(0), workers, progress, [&](const Batch& batch) {
+    bootstrap(objective, settings, start, seed, static_cast<int>(varied.shape(1)), varied.data(),
+              batch);
+  });
+}
+
+Covariance make_covariance(const Objective& objective, const Settings& settings, const Array& theta,
+                           const Array& weights, const Array& outside) {
+  const Starts at = to_starts(objective, settings, theta, weights, false);
+  require(theta.size() == objective.size && outside.ndim() == 2 &&
+              outside.shape(0) == outside.shape(1) && outside.shape(0) <= objective.size,
+          "the outside precision has the wrong shape");
+  return released([&] {
+    return Covariance(objective, settings, at.points, at.weights,
+                      static_cast<int>(outside.shape(0)), outside.data());
+  });
+}
+
+void bind_covariance(py::module_ m) {
+  py::class_<Covariance>(m, "Covariance")
+      .def(py::init(&make_covariance))
+      .def_property_readonly("singular", &Covariance::singular)
+      .def("diagonal",
+           [](const Covariance& self) {
+             Array out(self.size());
+             for (int j = 0; j < self.size(); ++j) out.mutable_at(j) = self.variance(j);
+             return out;
+           })
+      .def("multiply",
+           [](const Covariance& self, const Array& rows) {
+             require(rows.ndim() == 2 && rows.shape(1) == self.size(), "wrong number of unknowns");
+             Array out({rows.shape(0), rows.shape(1)}, rows.data());
+             for (py::ssize_t i = 0; i < rows.shape(0); ++i) self.multiply(out.mutable_data(i));
+             return out;
+           })
+      .def("propagate", [](const Covariance& self, const MeanModel& model) {
+        require(model.shape.size == self.size(), "wrong number of unknowns");
+        Array value(model.shape.rows), variance(model.shape.rows);
+        double *first = value.mutable_data(), *second = variance.mutable_data();
+        released([&] { self.propagate(model, first, second); });
+        return py::make_tuple(value, variance);
+      });
+}
+
+}  // namespace
+
+void bind_fitting(py::module_ m) {
+  py::class_<Settings>(m, "Settings").def(py::init(&make_settings));
+  m.def("fit", &fit);
+  m.def("best_starts", [](const Objective& objective, const Settings& settings, const Array& points,
+                          const Array& weights) {
+    const Starts starts = to_starts(objective, settings, points, weights, true);
+    return to_array(
+        released([&] { return Fitter(objective, settings).best_starts(starts).points; }));
+  });
+  m.def("fit_rows", &fit_each);
+  m.def("bootstrap", &refit);
+  m.def("replicate", [](const Objective& objective, const Array& given, std::uint64_t seed,
+                        std::size_t index) {
+    const auto theta = to_theta(given, objective.size);
+    return to_array(released([&] { return replicate(objective, theta.data(), seed, index); }));
+  });
+  bind_covariance(m);
+}
+
+}  // namespace pyepi::bindings

@@ -1,0 +1,119 @@
+#include "bindings/slots.hpp"
+#include "fitting/cohort.hpp"
+#include "fitting/counts.hpp"
+
+namespace pyepi::bindings {
+namespace {
+
+// An objective that a Python function gives, as (value, gradient, information). The function is
+// told whether it may move theta onto a constraint, which it does in place.
+class PythonObjective final : public Objective {
+ public:
+  PythonObjective(int size, py::object function)
+      : Objective(size), function_(share(std::move(function))) {}
+
+  std::unique_ptr<Objective> clone() const override {
+    return std::make_unique<PythonObjective>(*this);
+  }
+
+  void evaluate(double* theta, Local& out, bool, Settle settle) override {
+    const py::gil_scoped_acquire acquire;
+    const Array point(size, theta);
+    const auto [value, gradient, information] =
+        (*function_)(point, settle != Settle::nothing).cast<std::tuple<double, Array, Array>>();
+    std::copy_n(point.data(), size, theta);
+    require(information.size() == py::ssize_t{size} * size, "the information has the wrong shape");
+    out.value = std::isfinite(value) ? value : HUGE_VAL;
+    out.gradient = to_theta(gradient, size);
+    out.information.reset(size);
+    for (int i = 0; i < size; ++i)
+      std::copy_n(information.data() + i * size, i + 1, out.information.row(i));
+  }
+
+ private:
+  std::shared_ptr<py::object> function_;
+};
+
+std::shared_ptr<Objective> make_counts(const MeanModel& model, const Array& counts,
+                                       bool multinomial, int dispersion, int level, bool linear,
+                                       int amplitudes) {
+  const Shape shape = model.shape;
+  require(counts.size() == shape.rows, "each row needs a count");
+  require_dense({{dispersion, 0, false}, {level, 0, false}}, shape);
+  require(amplitudes >= shape.banded && amplitudes <= shape.size, "wrong number of amplitudes");
+  return count_likelihood(model, counts.data(),
+                          {multinomial, dispersion, level, linear, amplitudes});
+}
+
+// The rows of `records` are the columns of Records, in its order.
+std::shared_ptr<Objective> make_cohort(std::shared_ptr<Family> family, const SlotTuples& given,
+                                       int size, const Array& records, double growth,
+                                       bool closed_forms) {
+  const auto slots = to_slots(given);
+  require(family && family->size() == static_cast<int>(slots.size()) && size >= 0 && size < 100,
+          "wrong number of parameters");
+  require(records.ndim() == 2 && records.shape(0) == 6 && records.shape(1) > 0 &&
+              records.shape(1) < (1 << 27),
+          "the records have the wrong shape");
+  require_dense(slots, {1, size, 0});
+  const Records columns{static_cast<int>(records.shape(1)),
+                        records.data(0),
+                        records.data(1),
+                        records.data(2),
+                        records.data(3),
+                        records.data(4),
+                        records.data(5)};
+  return released(
+      [&] { return cohort_likelihood(family, slots, size, columns, growth, closed_forms); });
+}
+
+Local local_at(const Objective& prototype, const Array& given) {
+  auto theta = to_theta(given, prototype.size);
+  return released([&] {
+    const auto objective = prototype.clone();
+    Local local;
+    objective->refine(theta.data());
+    objective->evaluate(theta.data(), local, true, Settle::nothing);
+    local.value += objective->constant();
+    if (!std::isfinite(local.value)) {
+      local.gradient.assign(theta.size(), 0.0);
+      local.information.reset(prototype.size, prototype.size);
+    }
+    return local;
+  });
+}
+
+}  // namespace
+
+void bind_likelihoods(py::module_ m) {
+  py::class_<Objective, std::shared_ptr<Objective>>(m, "Objective")
+      .def("evaluate",
+           [](const Objective& self, const Array& theta) {
+             const Local local = local_at(self, theta);
+             return py::make_tuple(local.value, to_array(local.gradient));
+           })
+      .def("information", [](const Objective& self, const Array& theta) {
+        Local local = local_at(self, theta);
+        Array out({self.size, self.size});
+        for (int i = 0; i < self.size; ++i)
+          for (int j = 0; j <= i; ++j)
+            out.mutable_at(i, j) = out.mutable_at(j, i) =
+                j < local.information.first(i) ? 0 : local.information.at(i, j);
+        return out;
+      });
+  m.def("counts", &make_counts);
+  m.def("cohort", &make_cohort);
+  m.def("python_objective", [](int size, py::function function) -> std::shared_ptr<Objective> {
+    require(size >= 0 && size < 10000, "impossible number of unknowns");
+    return std::make_shared<PythonObjective>(size, function);
+  });
+  m.def("joint",
+        [](const Objective& main, const Objective& extra, const std::vector<int>& indices) {
+          require(static_cast<int>(indices.size()) == extra.size, "each unknown needs its place");
+          for (const int index : indices)
+            require(index >= 0 && index < main.size, "a parameter lies outside the unknowns");
+          return joint(main, extra, indices);
+        });
+}
+
+}  // namespace pyepi::bindings

@@ -1,0 +1,94 @@
+#include "convolution/models.hpp"
+
+#include <array>
+#include <numeric>
+
+namespace pyepi {
+namespace {
+
+class Convolution final : public MeanModel {
+ public:
+  Convolution(Shape shape, std::vector<TermSpec> specs) : MeanModel(shape) {
+    for (TermSpec& spec : specs) terms_.emplace_back(std::move(spec));
+  }
+
+  std::unique_ptr<MeanModel> clone() const override { return std::make_unique<Convolution>(*this); }
+
+  void evaluate(const double* theta, Means& out, bool slopes) override {
+    out.clear(shape);
+    for (Term& term : terms_) {
+      term.prepare(theta, slopes);
+      if (slopes) term.touch(out);
+    }
+    if (slopes) out.allocate();
+    for (Term& term : terms_) term.add(out, slopes);
+  }
+
+  Accuracy refine(const double* theta) override {
+    evaluate(theta, total_, false);
+    // Rows below a billionth of the total need only be small.
+    const double floor = 1e-9 * std::accumulate(total_.value.begin(), total_.value.end(), 0.0);
+    Accuracy worst = Accuracy::accurate;
+    for (Term& term : terms_)
+      worst = std::max(worst, term.refine(theta, {total_.value.data(), std::abs(floor)}));
+    return worst;
+  }
+
+ private:
+  std::vector<Term> terms_;
+  Means total_;
+};
+
+class Reported final : public MeanModel {
+ public:
+  Reported(const MeanModel& model, std::vector<double> shares, std::vector<int> weekdays, int first)
+      : MeanModel(model.shape),
+        model_(model.clone()),
+        shares_(std::move(shares)),
+        weekdays_(std::move(weekdays)),
+        first_(first) {}
+
+  std::unique_ptr<MeanModel> clone() const override {
+    return std::make_unique<Reported>(*model_, shares_, weekdays_, first_);
+  }
+
+  void evaluate(const double* theta, Means& out, bool slopes) override {
+    model_->evaluate(theta, out, slopes);
+    std::array<double, 7> part{};  // of the week's reports
+    if (!weekdays_.empty()) {
+      for (int day = 0; day < 7; ++day) part[day] = day < 6 ? std::exp(theta[first_ + day]) : 1;
+      const double total = std::accumulate(part.begin(), part.end(), 0.0);
+      for (double& value : part) value /= total;
+    }
+    for (int i = 0; i < shape.rows; ++i) {
+      const double factor = shares_[i] * (weekdays_.empty() ? 1 : 7 * part[weekdays_[i]]);
+      out.value[i] *= factor;
+      if (!slopes) continue;
+      for (int j = 0; j < out.reach; ++j) out.run(i)[j] *= factor;
+      for (int j = shape.banded; j < shape.size; ++j) out.column(j)[i] *= factor;
+      for (int day = 0; !weekdays_.empty() && day < 6; ++day)
+        out.column(first_ + day)[i] = out.value[i] * ((day == weekdays_[i]) - part[day]);
+    }
+  }
+
+  Accuracy refine(const double* theta) override { return model_->refine(theta); }
+
+ private:
+  std::unique_ptr<MeanModel> model_;
+  std::vector<double> shares_;
+  std::vector<int> weekdays_;
+  int first_;
+};
+
+}  // namespace
+
+std::shared_ptr<MeanModel> convolution(Shape shape, std::vector<TermSpec> terms) {
+  return std::make_shared<Convolution>(shape, std::move(terms));
+}
+
+std::shared_ptr<MeanModel> reported(const MeanModel& model, std::vector<double> shares,
+                                    std::vector<int> weekdays, int first_weekday) {
+  return std::make_shared<Reported>(model, std::move(shares), std::move(weekdays), first_weekday);
+}
+
+}  // namespace pyepi

@@ -1,0 +1,79 @@
+// One infection curve convolved with one kernel, with its Jacobian and its error control.
+#pragma once
+
+#include <map>
+#include <mutex>
+
+#include "convolution/curve.hpp"
+#include "convolution/panels.hpp"
+
+namespace pyepi {
+
+struct TermSpec {
+  std::shared_ptr<const Curve> curve;
+  std::shared_ptr<const Kernel> kernel;
+  std::vector<Slot> slots;  // the kernel's
+  std::shared_ptr<const Geometry> geometry;
+  int first_row;
+  Output output;
+  double tolerance, cut;
+};
+
+// Where two values of a term count as the same: within the tolerance of the model's own total for
+// the row, plus `floor`.
+struct Yardstick {
+  const double* total;
+  double floor;
+};
+
+class Term {
+ public:
+  explicit Term(TermSpec spec);
+
+  void prepare(const double* theta, bool slopes);
+  // These two follow `prepare`.
+  void touch(Means& out) const;
+  void add(Means& out, bool slopes);
+
+  // Follows `add` at the same theta.
+  Accuracy refine(const double* theta, Yardstick yardstick);
+
+ private:
+  // The term at one order of Gauss rule, either on fixed panels or adapted to the kernel.
+  struct Stage {
+    int level, order;
+    bool adapted;
+    CurveNodes nodes;
+    std::shared_ptr<const Weights> known;
+    std::shared_ptr<const PanelRule> rule;
+    Weights own;
+    std::vector<double> params, adapted_at;
+    bool sloped;
+
+    const Weights& weights() const { return known ? *known : own; }
+  };
+  // A known kernel's weights at each level, shared by every copy of the term.
+  struct Known {
+    std::mutex lock;
+    std::map<int, std::shared_ptr<const Weights>> weights;
+  };
+
+  Stage& stage(int level, bool adapted);
+  std::shared_ptr<const Weights> known_weights(int level, int order);
+  void update(Stage& stage, const double* theta, bool slopes, bool readapt);
+  Geometry::Segment live(const Stage& stage, Geometry::Segment segment) const;
+  void add_values(const Stage& stage, double* out) const;
+  void add_coefficient_slopes(const Stage& stage, Means& out) const;
+  void values_at(int level, bool adapted, const double* theta, std::vector<double>& out);
+  bool agree(Yardstick yardstick) const;
+
+  TermSpec spec_;
+  bool free_;
+  std::shared_ptr<Known> known_;
+  std::map<int, Stage> stages_;
+  int level_;
+  bool adapted_ = false;
+  std::vector<double> own_, fine_;
+};
+
+}  // namespace pyepi

@@ -1,0 +1,93 @@
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "distributions/composed.hpp"
+#include "math/adaptive.hpp"
+
+namespace pyepi {
+namespace {
+
+constexpr std::size_t columns = 1 + most_family_parameters;
+
+// Kernel::area for a kernel with no closed form: integrates from each lag to the next.
+void area_by_quadrature(const Kernel& kernel, const double* params, Lags lags, double* out,
+                        Slopes slopes) {
+  std::vector<int> order(lags.count);
+  std::iota(order.begin(), order.end(), 0);
+  std::sort(order.begin(), order.end(), [&](int a, int b) { return lags.t[a] < lags.t[b]; });
+  const auto cdf = [&](const double* x, auto& values) {
+    double sf[adaptive_nodes];
+    kernel.tails(params, {adaptive_nodes, x}, values[0], sf,
+                 {slopes.values ? values[1] : nullptr, adaptive_nodes});
+  };
+  std::array<double, columns> total{};
+  double reached = 0;
+  for (const int i : order) {
+    if (lags.t[i] > reached) integrate(cdf, {reached, lags.t[i], reached == 0}, 1e-13, total);
+    reached = std::max(reached, lags.t[i]);
+    out[i] = total[0];
+    for (int j = 0; slopes.values && j < kernel.size(); ++j) slopes[j][i] = total[1 + j];
+  }
+}
+
+// After a lag u, the share of the group in the onset ages is P(u): a trapezium, which is a sum of
+// ramps. By parts, the integral of P dF is P(u) F(u) less each ramp's slope times an area under F.
+class Ageing final : public Kernel {
+ public:
+  Ageing(SharedKernel incubation, double width, double from, double to)
+      : incubation_(std::move(incubation)), width_(width), from_(from), to_(to) {}
+
+  int size() const override { return incubation_->size(); }
+  Traits traits() const override { return {true, false, false, 1e-13}; }
+
+  std::vector<double> kinks(const double* params) const override {
+    std::vector<double> all = incubation_->kinks(params);
+    all.insert(all.end(), {from_ - width_, from_, to_ - width_, to_});
+    std::sort(all.begin(), all.end());
+    return all;
+  }
+
+  void tails(const double* params, Lags lags, double* cdf, double* sf,
+             Slopes slopes) const override {
+    // The ends of the rising and the falling ramp follow the lags, to be evaluated with them.
+    const std::size_t n = lags.count, count = n + 4;
+    std::vector<double> u(lags.t, lags.t + n);
+    for (double& lag : u) lag = std::min(lag, to_);
+    for (const double corner : {from_ - width_, from_, to_ - width_, to_})
+      u.push_back(std::isinf(corner) ? 0 : std::max(corner, 0.0));
+    std::vector<double> chance(columns * count), area(columns * count), unused(count);
+    const Lags all{static_cast<int>(count), u.data()};
+    const auto slopes_in = [&](std::vector<double>& table) {
+      return Slopes{slopes.values ? &table[count] : nullptr, count};
+    };
+    incubation_->tails(params, all, chance.data(), unused.data(), slopes_in(chance));
+    if (!incubation_->area(params, all, area.data(), slopes_in(area)))
+      area_by_quadrature(*incubation_, params, all, area.data(), slopes_in(area));
+    for (int j = 0; j <= (slopes.values ? size() : 0); ++j) {
+      const double *f = &chance[j * count], *a = &area[j * count];
+      const auto ramp = [&](std::size_t i, std::size_t start) {
+        return u[i] <= u[start] ? 0 : (u[i] < u[start + 1] ? a[i] : a[start + 1]) - a[start];
+      };
+      for (std::size_t i = 0; i < n; ++i) {
+        const double inside =
+            std::clamp(to_ - u[i], 0.0, width_) - std::clamp(from_ - u[i], 0.0, width_);
+        (j ? slopes[j - 1] : cdf)[i] = (inside * f[i] - ramp(i, n) + ramp(i, n + 2)) / width_;
+      }
+    }
+    for (std::size_t i = 0; i < n; ++i) sf[i] = 1 - cdf[i];
+  }
+
+ private:
+  SharedKernel incubation_;
+  double width_, from_, to_;
+};
+
+}  // namespace
+
+SharedKernel ageing_kernel(SharedKernel incubation, double width, double onset_from,
+                           double onset_to) {
+  return std::make_shared<Ageing>(std::move(incubation), width, onset_from, onset_to);
+}
+
+}  // namespace pyepi

@@ -1,0 +1,96 @@
+#include <algorithm>
+#include <cmath>
+
+#include "distributions/composed.hpp"
+#include "math/elementary.hpp"
+
+namespace pyepi {
+namespace {
+
+// The cumulative hazard of one era at a list of lags, with its derivatives.
+struct Hazard {
+  std::vector<double> value, sf, slopes;
+
+  Hazard(const Kernel& era, const double* params, const std::vector<double>& lags, bool sloped)
+      : value(lags.size()), sf(lags.size()), slopes(sloped ? era.size() * lags.size() : 0) {
+    using namespace simd;
+    const int count = static_cast<int>(lags.size());
+    era.tails(params, {count, lags.data()}, value.data(), sf.data(),
+              {slopes.empty() ? nullptr : slopes.data(), lags.size()});
+    for (int i = 0; i < count; i += width) {
+      const Vec cdf = load(&value[i]), left = load(&sf[i]);
+      store(&value[i], -select(cdf < 0.5, log1p(-cdf), log(left)));
+    }
+  }
+
+  double slope(int parameter, std::size_t i) const {
+    return sf[i] > 0 ? slopes[parameter * sf.size() + i] / sf[i] : 0;
+  }
+};
+
+class Calendar final : public Kernel {
+ public:
+  Calendar(std::vector<SharedKernel> eras, std::vector<double> starts)
+      : eras_(std::move(eras)), bounds_(std::move(starts)) {
+    bounds_.insert(bounds_.begin(), -simd::infinity);
+    bounds_.push_back(simd::infinity);
+    for (const auto& era : eras_) size_ += era->size();
+  }
+
+  int size() const override { return size_; }
+  Traits traits() const override { return {false, false, false, 1e-15}; }
+
+  void tails(const double* params, Lags lags, double* cdf, double* sf,
+             Slopes slopes) const override {
+    std::vector<double> total(simd::padded(lags.count));
+    for (int j = 0; slopes.values && j < size_; ++j) std::fill_n(slopes[j], lags.count, 0.0);
+    for (std::size_t e = 0, first = 0; e < eras_.size(); first += eras_[e++]->size())
+      add_era(e, params + first, lags, total.data(),
+              {slopes.values ? slopes[static_cast<int>(first)] : nullptr, slopes.stride});
+    for (int i = 0; i < lags.count; i += simd::width) {
+      const auto [left, gone] = simd::decay(simd::load(&total[i]));
+      simd::store_first(cdf + i, gone, lags.count - i);
+      simd::store_first(sf + i, left, lags.count - i);
+    }
+    for (int j = 0; slopes.values && j < size_; ++j)
+      for (int i = 0; i < lags.count; ++i) slopes[j][i] *= sf[i];
+  }
+
+ private:
+  // Adds the hazard that each person met during era e.
+  void add_era(std::size_t e, const double* params, Lags lags, double* total, Slopes slopes) const {
+    std::vector<int> people;
+    std::vector<double> entered, left;
+    for (int i = 0; i < lags.count; ++i) {
+      const double infected = lags.clock[i] - lags.t[i];
+      const bool over = infected >= bounds_[e + 1] && lags.clock[i] > bounds_[e + 1];
+      if (lags.clock[i] <= bounds_[e] || over) continue;
+      people.push_back(i);
+      // An infection within the era meets all of its hazard, with any mass at or below lag zero.
+      entered.push_back(infected < bounds_[e] ? bounds_[e] - infected : -simd::infinity);
+      left.push_back(lags.t[i] - std::max(0.0, lags.clock[i] - bounds_[e + 1]));
+    }
+    entered.resize(simd::padded(static_cast<int>(people.size())));
+    left.resize(entered.size());
+    const Hazard from(*eras_[e], params, entered, slopes.values != nullptr);
+    const Hazard to(*eras_[e], params, left, slopes.values != nullptr);
+    for (std::size_t k = 0; k < people.size(); ++k) {
+      // Where the era's survival has underflowed, its hazard is so high that onset is at once.
+      total[people[k]] += to.sf[k] > 0 ? std::max(0.0, to.value[k] - from.value[k]) : 1e3;
+      for (int j = 0; slopes.values && j < eras_[e]->size(); ++j)
+        slopes[j][people[k]] = to.slope(j, k) - from.slope(j, k);
+    }
+  }
+
+  std::vector<SharedKernel> eras_;
+  std::vector<double> bounds_;
+  int size_ = 0;
+};
+
+}  // namespace
+
+SharedKernel calendar_kernel(std::vector<SharedKernel> eras, std::vector<double> starts) {
+  return std::make_shared<Calendar>(std::move(eras), std::move(starts));
+}
+
+}  // namespace pyepi

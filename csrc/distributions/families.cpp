@@ -1,0 +1,29 @@
+#include <stdexcept>
+
+#include "distributions/gamma.hpp"
+#include "distributions/linear_hazard.hpp"
+#include "distributions/logistic.hpp"
+#include "distributions/loglogistic.hpp"
+#include "distributions/lognormal.hpp"
+#include "distributions/seroconversion.hpp"
+#include "distributions/truncated_weibull.hpp"
+#include "distributions/vector_family.hpp"
+#include "distributions/weibull.hpp"
+
+namespace pyepi {
+
+std::shared_ptr<Family> make_family(const std::string& name) {
+  using namespace families;
+  if (name == "Weibull") return std::make_shared<VectorFamily<Weibull>>();
+  if (name == "Gamma") return std::make_shared<VectorFamily<Gamma>>();
+  if (name == "LogNormal") return std::make_shared<VectorFamily<LogNormal>>();
+  if (name == "Logistic") return std::make_shared<VectorFamily<Logistic>>();
+  if (name == "LogLogistic") return std::make_shared<VectorFamily<LogLogistic>>();
+  if (name == "PlateauWeibull") return std::make_shared<VectorFamily<TruncatedWeibull<true>>>();
+  if (name == "SteppedWeibull") return std::make_shared<VectorFamily<TruncatedWeibull<false>>>();
+  if (name == "Seroconversion") return std::make_shared<VectorFamily<Seroconversion>>();
+  if (name == "LinearHazard") return std::make_shared<VectorFamily<LinearHazard>>();
+  throw std::invalid_argument("no distribution is called " + name);
+}
+
+}  // namespace pyepi

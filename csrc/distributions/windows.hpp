@@ -1,0 +1,24 @@
+// The chance of an onset between two times, when the exposure is known only within a window.
+#pragma once
+
+#include <array>
+
+#include "distributions/kernel.hpp"
+
+namespace pyepi {
+
+// Lags are measured from the end of the exposure window, which is `width` long. `low` may be minus
+// infinity and `high` infinity. Equal lags ask for a density.
+struct Window {
+  double low, high, width;
+};
+
+// A probability, followed by its derivative by each parameter.
+using Chance = std::array<double, 1 + most_family_parameters>;
+
+// Exposure has a density proportional to exp(growth * time) in its window. Without growth, the
+// family's closed form serves wherever it keeps its digits, unless `closed_forms` is off.
+void window_chances(const Family& family, const double* params, const std::vector<Window>& windows,
+                    double growth, bool closed_forms, std::vector<Chance>& out);
+
+}  // namespace pyepi

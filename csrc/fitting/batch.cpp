@@ -1,0 +1,60 @@
+#include "fitting/batch.hpp"
+
+namespace pyepi {
+namespace {
+
+void record(const Solution& solution, std::size_t i, const Solutions& out) {
+  std::copy(solution.theta.begin(), solution.theta.end(), out.theta + i * solution.theta.size());
+  std::copy(solution.weights.begin(), solution.weights.end(),
+            out.weights + i * solution.weights.size());
+  out.value[i] = solution.value;
+  out.parameters[i] = solution.parameters;
+  out.iterations[i] = solution.iterations;
+  out.converged[i] = solution.converged;
+  out.accurate[i] = solution.accurate;
+}
+
+std::unique_ptr<Objective> anchored(const Objective& objective, const double* theta) {
+  auto copy = objective.clone();
+  copy->refine(theta);
+  copy->anchor(theta);
+  return copy;
+}
+
+}  // namespace
+
+void fit_rows(const Objective& objective, const Settings& settings, const Starts& starts,
+              const double* data, const Batch& batch) {
+  const auto make_task = [&]() -> Task {
+    return [&, fitter = std::make_shared<Fitter>(objective, settings)](std::size_t i) {
+      record(fitter->fit(starts, data + i * objective.data_size()), i, batch.out);
+    };
+  };
+  parallel_for(batch.count, batch.workers, make_task, batch.poll);
+}
+
+void bootstrap(const Objective& objective, const Settings& settings, const Starts& start,
+               std::uint64_t seed, int varied, const double* values, const Batch& batch) {
+  const auto source = anchored(objective, start.points.data());
+  const auto make_task = [&]() -> Task {
+    return [&, fitter = std::make_shared<Fitter>(*source, settings),
+            data = std::vector<double>(source->data_size())](std::size_t i) mutable {
+      Random random(seed, i);
+      source->draw(random, data.data());
+      for (int j = 0; j < varied; ++j)
+        fitter->hold(source->size - varied + j, values[i * varied + j]);
+      record(fitter->fit(start, data.data()), i, batch.out);
+    };
+  };
+  parallel_for(batch.count, batch.workers, make_task, batch.poll);
+}
+
+std::vector<double> replicate(const Objective& objective, const double* theta, std::uint64_t seed,
+                              std::size_t index) {
+  std::vector<double> data(objective.data_size());
+  Random random(seed, index);
+  anchored(objective, theta)->draw(random, data.data());
+  return data;
+}
+
+}  // namespace pyepi

@@ -1,0 +1,255 @@
+#include "fitting/counts.hpp"
+
+#include <numeric>
+
+#include "fitting/pull_back.hpp"
+#include "math/elementary.hpp"
+#include "math/special.hpp"
+
+namespace pyepi {
+namespace {
+
+using namespace simd;
+
+// A mean below this is treated as constant, which keeps count / mean finite.
+constexpr double least_mean = 1e-200;
+
+// The value is half the deviance, so its rounding error stays small when the counts are large.
+class Counts final : public Objective {
+ public:
+  Counts(const MeanModel& model, CountOptions options)
+      : Objective(model.shape.size),
+        model_(model.clone()),
+        options_(options),
+        rows_(model.shape.rows) {
+    for (auto* array : {&counts_, &seen_, &score_, &weight_}) array->resize(padded(rows_));
+  }
+
+  std::unique_ptr<Objective> clone() const override {
+    auto copy = std::make_unique<Counts>(*model_, options_);
+    copy->counts_ = counts_;
+    copy->seen_ = seen_;
+    copy->total_ = total_;
+    copy->anchor_ = anchor_;
+    return copy;
+  }
+
+  void evaluate(double* theta, Local& out, bool slopes, Settle settle) override {
+    const bool anchored = anchor_ && std::equal(theta, theta + size, anchor_->theta.begin());
+    if (!anchored) model_->evaluate(theta, means_, slopes);
+    const Means& means = anchored ? anchor_->means : means_;
+    const double d = dispersion(theta);
+    double scale = 1;
+    if (settle == Settle::level && d == 0) {
+      scale = total_ / dot(means.value.data(), seen_.data(), rows_);
+      theta[options_.level] += std::log(scale);
+    }
+    const bool mixed = options_.dispersion >= 0 && (d > 0 || slopes);
+    const Terms terms =
+        mixed ? sum_terms<true>(means, scale, d) : sum_terms<false>(means, scale, 0);
+    out.value = std::isfinite(terms.value) && scale > 0 ? terms.value : infinity;
+    if (!slopes || out.value == infinity) return;
+    pull_back(means, score_.data(), weight_.data(), workspace_, out);
+    if (mixed) {
+      out.gradient[options_.dispersion] = terms.by_dispersion;
+      out.information.at(options_.dispersion, options_.dispersion) = terms.information;
+    }
+  }
+
+  double constant() const override {
+    double sum = 0;
+    if (options_.multinomial) {
+      for (int i = 0; i < rows_; i += width) {
+        const Vec x = simd::load(&counts_[i]);
+        sum -= simd::sum(x * log(select(x > 0, x / total_, splat(1))));
+      }
+      return sum;
+    }
+    for (const double x : counts_)
+      if (x > 0) sum += half_log_two_pi + 0.5 * std::log(x) + stirling(1 / x).remainder;
+    return sum;
+  }
+
+  double noise() const override { return 1e-12 + 1e-15 * total_; }
+
+  Accuracy refine(const double* theta) override {
+    const Accuracy accuracy = model_->refine(theta);
+    if (accuracy != Accuracy::accurate) anchor_.reset();
+    return accuracy;
+  }
+
+  int level() const override { return options_.level; }
+
+  // EM steps, which multiply each amplitude by the ratio of counts to means where it acts.
+  void balance(double* theta) override {
+    const int count = options_.amplitudes, banded = model_->shape.banded;
+    for (int round = 0; round < (options_.linear ? 10 : 2) && count > 0; ++round) {
+      model_->evaluate(theta, means_, true);
+      std::vector<double> found(count), expected(count);
+      for (int i = 0; i < rows_; ++i) {
+        if (!seen_[i] || !(means_.value[i] > least_mean)) continue;
+        const double ratio = (counts_[i] + 1e-3 * total_ / rows_) / means_.value[i];
+        const auto add = [&](int j, double slope) {
+          found[j] += std::abs(slope) * ratio;
+          expected[j] += std::abs(slope);
+        };
+        if (banded)
+          for (int j = means_.first[i]; j < means_.last[i]; ++j)
+            add(j, means_.run(i)[j - means_.first[i]]);
+        for (int j = banded; j < count; ++j) add(j, means_.column(j)[i]);
+      }
+      // An amplitude that no count depends on moves with its neighbour.
+      double ratio = total_ / std::max(least_mean, dot(means_.value.data(), seen_.data(), rows_));
+      for (int j = 0; j < count; ++j) {
+        if (expected[j] > 0 && found[j] > 0) ratio = found[j] / expected[j];
+        theta[j] = options_.linear && j < banded ? theta[j] * ratio : theta[j] + std::log(ratio);
+      }
+    }
+  }
+
+  // Solves the Gaussian estimating equation, with the residuals scaled up for the parameters
+  // fitted. Unlike Pearson's statistic it is not thrown by one case where almost none is expected.
+  Overdispersion overdispersion(const double* theta, double parameters) override {
+    model_->evaluate(theta, means_, false);
+    const double* mean = means_.value.data();
+    const double observed = std::accumulate(seen_.begin(), seen_.end(), 0.0);
+    if (observed - parameters < 0.5) return {};
+    for (int i = 0; i < rows_; ++i)
+      score_[i] = std::pow(counts_[i] - mean[i], 2) * observed / (observed - parameters);
+    Overdispersion found{dispersion(theta), 0};
+    for (int round = 0; round < 30; ++round) {
+      double excess = 0, size = 0;
+      for (int i = 0; i < rows_; ++i) {
+        const double weight = seen_[i] / std::pow(1 + found.estimate * mean[i], 2);
+        excess += weight * (score_[i] - mean[i]);
+        size += weight * mean[i] * mean[i];
+      }
+      const double before = found.estimate;
+      found.estimate = excess > 0 && size > 0 ? std::min(excess / size, 1e3) : 0;
+      if (std::abs(found.estimate - before) <= 1e-3 * before) break;
+    }
+    for (int i = 0; i < rows_; ++i) {
+      const double extra = found.estimate * std::max(mean[i], 0.0);
+      found.evidence += seen_[i] * (score_[i] * found.estimate / (1 + extra) - std::log1p(extra));
+    }
+    return found;
+  }
+
+  int data_size() const override { return rows_; }
+
+  void load(const double* data) override {
+    total_ = 0;
+    terms_at_ = -1;
+    for (int i = 0; i < rows_; ++i) {
+      seen_[i] = !std::isnan(data[i]);
+      total_ += counts_[i] = seen_[i] ? data[i] : 0;
+    }
+  }
+
+  void anchor(const double* theta) override {
+    auto made = std::make_shared<Anchor>();
+    made->theta.assign(theta, theta + size);
+    model_->evaluate(theta, made->means, true);
+    for (int i = 0; i < rows_; ++i)
+      made->seen_means.push_back(seen_[i] * std::max(made->means.value[i], 0.0));
+    made->total = std::round(total_);
+    anchor_ = made;
+  }
+
+  void draw(Random& random, double* data) const override {
+    const auto& mean = anchor_->seen_means;
+    const double d = dispersion(anchor_->theta.data());
+    if (options_.multinomial) random.multinomial(anchor_->total, mean.data(), rows_, data);
+    for (int i = 0; i < rows_; ++i) {
+      if (!seen_[i])
+        data[i] = std::nan("");
+      else if (!options_.multinomial)
+        data[i] = random.poisson(d > 1e-12 ? mean[i] * d * random.gamma(1 / d) : mean[i]);
+    }
+  }
+
+ private:
+  // Every replicate starts from the same point, so its means are computed once.
+  struct Anchor {
+    std::vector<double> theta, seen_means;
+    Means means;
+    double total;
+  };
+  struct Terms {
+    double value, by_dispersion, information;
+  };
+
+  double dispersion(const double* theta) const {
+    return options_.dispersion < 0 ? 0 : theta[options_.dispersion];
+  }
+
+  // The part of the negative binomial that does not involve the means. It is written with
+  // Stirling's remainders, so that it passes smoothly to the Poisson at d = 0.
+  Terms gamma_terms(double d) {
+    if (d == terms_at_) return gamma_terms_;
+    const Stirling base = stirling(d);
+    Terms sum{};
+    for (const double x : counts_) {
+      if (x == 0) continue;
+      const double shrink = 1 / (1 + d * x);
+      const Stirling own = stirling(d * shrink);
+      sum.value += 0.5 * std::log1p(d * x) - own.remainder + base.remainder;
+      sum.by_dispersion +=
+          0.5 * x * shrink + own.scaled_slope * shrink * shrink - base.scaled_slope;
+    }
+    terms_at_ = d;
+    return gamma_terms_ = sum;
+  }
+
+  // Also leaves each row's first and second derivatives by its unscaled mean in score_ and weight_.
+  template <bool mixed>
+  Terms sum_terms(const Means& means, double scale, double d) {
+    Vec value{}, by_dispersion{}, information{};
+    for (int i = 0; i < rows_; i += width) {
+      const Vec x = simd::load(&counts_[i]), seen = simd::load(&seen_[i]);
+      const Vec raw = select(seen > 0, simd::load(&means.value[i]) * scale, splat(1));
+      const Vec mean = max(raw, splat(least_mean));
+      const Vec inverse = select(raw > least_mean, 1 / mean, Vec{});
+      Vec term = x * log(select(x > 0, x / mean, splat(1))), shrink = splat(1);
+      if constexpr (mixed) {
+        shrink = 1 / (1 + d * mean);
+        const Vec residual = (x - mean) * shrink, y = d * residual;
+        const Vec log_sum = log((1 + d * x) * shrink), remainder = log1p_remainder(y, log_sum);
+        term -= (1 + d * x) * residual * select(abs(y) < 0.03, 1 - y * remainder, log_sum / y);
+        by_dispersion -= seen * residual * residual * remainder;
+        information += seen * 0.5 * (mean * shrink) * (mean * shrink) / (1 + d * shrink);
+      } else {
+        term -= x - mean;
+      }
+      // Rates that may be zero take the observed curvature, which stays finite when they are.
+      const Vec curvature =
+          options_.linear ? select(x > 0, min(x * inverse, splat(1e6)) * inverse, 0.1 / (1 + mean))
+                          : inverse;
+      value += seen * term;
+      store(&score_[i], seen * scale * shrink * (1 - x * inverse));
+      store(&weight_[i], seen * scale * shrink * curvature * scale);
+    }
+    const Terms rest = mixed ? gamma_terms(d) : Terms{};
+    return {sum(value) + rest.value, sum(by_dispersion) + rest.by_dispersion, sum(information)};
+  }
+
+  std::unique_ptr<MeanModel> model_;
+  CountOptions options_;
+  int rows_;
+  std::vector<double> counts_, seen_, score_, weight_, workspace_;
+  double total_ = 0, terms_at_ = -1;
+  Terms gamma_terms_{};
+  Means means_;
+  std::shared_ptr<const Anchor> anchor_;
+};
+
+}  // namespace
+
+std::shared_ptr<Objective> count_likelihood(const MeanModel& model, const double* counts,
+                                            CountOptions options) {
+  auto likelihood = std::make_shared<Counts>(model, options);
+  likelihood->load(counts);
+  return likelihood;
+}
+
+}  // namespace pyepi

@@ -1,0 +1,25 @@
+// The likelihood of counts about a model's means.
+#pragma once
+
+#include "fitting/objective.hpp"
+
+namespace pyepi {
+
+struct CountOptions {
+  // The multinomial is fitted as the Poisson with a free level, which has the same maximum and the
+  // same profiles. It differs in its constant and in how replicates are drawn.
+  bool multinomial = false;
+  int dispersion = -1;  // index in theta of d in: variance = mean + d mean^2
+  int level = -1;
+  // The coefficients are rates, not logs of rates, and may be zero.
+  bool linear = false;
+  // The leading unknowns that only scale the means: coefficients, and levels when there are
+  // several.
+  int amplitudes = 0;
+};
+
+// NaN counts are unobserved.
+std::shared_ptr<Objective> count_likelihood(const MeanModel& model, const double* counts,
+                                            CountOptions options);
+
+}  // namespace pyepi

@@ -1,0 +1,32 @@
+// The normal approximation to the uncertainty of a fit.
+#pragma once
+
+#include "fitting/objective.hpp"
+#include "fitting/settings.hpp"
+
+namespace pyepi {
+
+class Covariance {
+ public:
+  // `outside` is the Cholesky factor, row by row, of the precision of the last unknowns when they
+  // were estimated from other data and held still in this fit. Their uncertainty then passes into
+  // the others as a refit would pass it on.
+  Covariance(const Objective& objective, Settings settings, std::vector<double> theta,
+             const std::vector<double>& weights, int outside_count, const double* outside);
+
+  int size() const { return static_cast<int>(theta_.size()); }
+  bool singular() const { return singular_; }
+  double variance(int j) const { return held_[j] ? 0 : inverse_.row(j)[j]; }
+  // Multiplies a vector by the covariance, in place.
+  void multiply(double* x) const;
+  // The means of `model`, and their variances by the delta method.
+  void propagate(const MeanModel& model, double* value, double* variance) const;
+
+ private:
+  std::vector<double> theta_;
+  std::vector<char> held_;
+  Banded factor_, inverse_;
+  bool singular_ = false;
+};
+
+}  // namespace pyepi

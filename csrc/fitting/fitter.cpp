@@ -1,0 +1,187 @@
+#include "fitting/fitter.hpp"
+
+#include "fitting/smoothing.hpp"
+
+namespace pyepi {
+namespace {
+
+// The 1% point of a likelihood-ratio test of a variance against zero.
+constexpr double significant = 5.41;
+
+}  // namespace
+
+Fitter::Fitter(const Objective& prototype, Settings settings)
+    : prototype_(prototype), objective_(prototype.clone()), settings_(std::move(settings)) {
+  if (settings_.dispersion >= 0) {
+    least_dispersion_ = settings_.lower[settings_.dispersion];
+    most_dispersion_ = settings_.upper[settings_.dispersion];
+  }
+}
+
+void Fitter::start_at(const Starts& starts, int index) {
+  const int size = objective_->size;
+  std::vector<double>& theta = solution_.theta;
+  const auto confine = [&] {
+    for (int j = 0; j < size; ++j)
+      theta[j] = std::clamp(theta[j], settings_.lower[j], settings_.upper[j]);
+  };
+  free_dispersion();
+  theta.assign(&starts.points[index * size], &starts.points[index * size] + size);
+  confine();
+  if (starts.rough) {
+    objective_->balance(theta.data());
+    confine();
+  }
+  solution_.weights = starts.weights;
+  solution_.iterations = 0;
+  solution_.accurate = true;
+}
+
+void Fitter::free_dispersion() {
+  if (const int d = settings_.dispersion; d >= 0) {
+    settings_.lower[d] = least_dispersion_;
+    settings_.upper[d] = most_dispersion_;
+  }
+}
+
+Starts Fitter::best_starts(const Starts& starts) {
+  const int size = objective_->size, count = static_cast<int>(starts.points.size()) / size;
+  std::vector<std::pair<double, int>> ranking;
+  std::vector<double> points;
+  Local local;
+  for (int index = 0; index < count; ++index) {
+    start_at(starts, index);
+    objective_->evaluate(solution_.theta.data(), local, false, settles(*objective_, settings_));
+    ranking.emplace_back(std::isnan(local.value) ? HUGE_VAL : local.value, index);
+    points.insert(points.end(), solution_.theta.begin(), solution_.theta.end());
+  }
+  std::sort(ranking.begin(), ranking.end());
+  Starts best{{}, starts.weights, false};
+  for (int rank = 0; rank < std::min(count, settings_.tries); ++rank) {
+    const double* point = &points[ranking[rank].second * size];
+    best.points.insert(best.points.end(), point, point + size);
+  }
+  return best;
+}
+
+const Solution& Fitter::fit(const Starts& starts, const double* data) {
+  if (changed_) objective_ = prototype_.clone();
+  changed_ = false;
+  if (data) objective_->load(data);
+  const std::size_t size = objective_->size;
+  const bool smooth = !settings_.penalty.rows.empty();
+  if (starts.points.size() == size) {
+    start_at(starts, 0);
+    follow(smooth);
+  } else {
+    const Starts chosen = best_starts(starts);
+    for (int rank = 0; rank * size < chosen.points.size(); ++rank) {
+      start_at(chosen, rank);
+      follow(smooth);
+      const double gain = best_.value + best_.penalty - solution_.value - solution_.penalty;
+      // Two quick climbs to one peak mark a sharp likelihood, which has no need of more.
+      if (rank == 1 && settings_.tries <= 4 && std::abs(gain) < 1e-6 &&
+          std::max(best_.iterations, solution_.iterations) <= 8)
+        break;
+      if (rank == 0 || gain > (solution_.converged > best_.converged ? -1e-6 : 1e-6))
+        best_ = solution_;
+    }
+    solution_ = best_;
+  }
+  if (!smooth && settings_.dispersion >= 0 && std::isfinite(solution_.value)) fit_dispersion();
+  solution_.value += objective_->constant();
+  return solution_;
+}
+
+// A parametric fit holds the dispersion at its start here, and frees it from the best optimum.
+void Fitter::follow(bool smooth) {
+  if (const int d = settings_.dispersion; d >= 0) hold(d, solution_.theta[d]);
+  solution_.parameters = 0;
+  for (int j = 0; j < objective_->size; ++j) solution_.parameters += !settings_.held(j);
+  if (smooth) return fit_smooth();
+  climb(settings_.tolerance);
+  check_accuracy();
+}
+
+void Fitter::climb(double tolerance, bool resume) {
+  const auto outcome = scoring_.run(*objective_, settings_, solution_.weights.data(),
+                                    solution_.theta, tolerance, resume);
+  solution_.converged = outcome.converged;
+  solution_.iterations += outcome.iterations;
+  solution_.value = outcome.value;
+  solution_.penalty = std::isfinite(outcome.value) ? outcome.penalised - outcome.value : 0;
+}
+
+void Fitter::check_accuracy() {
+  for (int round = 0; round < 8 && std::isfinite(solution_.value); ++round) {
+    const Accuracy accuracy = objective_->refine(scoring_.point().data());
+    solution_.accurate = accuracy == Accuracy::accurate;
+    if (solution_.accurate) return;
+    changed_ = true;
+    climb(settings_.tolerance);
+    if (accuracy == Accuracy::inaccurate) return;
+  }
+}
+
+void Fitter::fit_dispersion() {
+  const int d = settings_.dispersion;
+  if (least_dispersion_ == most_dispersion_) return;
+  const auto found = objective_->overdispersion(solution_.theta.data(), solution_.parameters);
+  if (settings_.test_dispersion && !(found.evidence > significant)) return;
+  best_ = solution_;
+  free_dispersion();
+  if (solution_.theta[d] == 0)
+    solution_.theta[d] = std::clamp(found.estimate, least_dispersion_, most_dispersion_);
+  climb(settings_.tolerance);
+  check_accuracy();
+  solution_.parameters += 1;
+  if (settings_.test_dispersion && !(2 * (best_.value - solution_.value) > significant))
+    solution_ = best_;
+}
+
+// Maximum likelihood would mistake a flexible curve's close fit for a small dispersion, so here it
+// is estimated beside the weights, with allowance for the effective number of parameters.
+void Fitter::fit_smooth() {
+  const int d = settings_.dispersion;
+  bool disperses = d >= 0 && least_dispersion_ < most_dispersion_, settled = false;
+  std::vector<double>& theta = solution_.theta;
+  bool resume = false;
+  for (int round = 0; round < 60 && !settled; ++round) {
+    climb(0.05, resume);
+    if (!std::isfinite(solution_.value)) return;
+    const std::vector<double> before = solution_.weights;
+    const Smoothing smoothing =
+        update_weights(settings_, scoring_.local(), scoring_.point(), solution_.weights);
+    // Late rounds take ever smaller steps, which ends a cycle between two near-equal choices.
+    const double pace = round < 12 ? 1 : std::pow(0.8, round - 11);
+    double moved = 0;
+    for (std::size_t g = 0; g < before.size(); ++g) {
+      const double step = pace * std::log(solution_.weights[g] / before[g]);
+      solution_.weights[g] = before[g] * std::exp(step);
+      moved = std::max(moved, std::abs(step));
+    }
+    solution_.parameters = smoothing.parameters;
+    settled = smoothing.settled || moved < 0.05;
+    resume = true;
+    if (!disperses) continue;
+    const auto found = objective_->overdispersion(theta.data(), smoothing.parameters);
+    double next = std::clamp(theta[d] + pace * (found.estimate - theta[d]), least_dispersion_,
+                             most_dispersion_);
+    // A dispersion that is indistinguishable from zero need not settle.
+    const bool steady =
+        std::abs(next - theta[d]) * std::sqrt(std::max(found.evidence, 0.0)) <= 0.1 * next;
+    if (settled && steady && settings_.test_dispersion && !(found.evidence > significant)) {
+      disperses = false;
+      next = 0;
+    }
+    if (next == 0 ? theta[d] == 0 : steady) continue;
+    hold(d, theta[d] = next);
+    settled = resume = false;
+  }
+  climb(std::max(settings_.tolerance, 1e-8), settled);
+  check_accuracy();
+  solution_.parameters += disperses && (theta[d] > 0 || !settings_.test_dispersion);
+  solution_.converged &= settled;
+}
+
+}  // namespace pyepi

@@ -1,0 +1,53 @@
+// One whole fit: starts, dispersion, smoothness and the check of the quadrature.
+#pragma once
+
+#include "fitting/scoring.hpp"
+
+namespace pyepi {
+
+struct Solution {
+  std::vector<double> theta, weights;
+  double value = 0, penalty = 0;  // the negative log-likelihood with its constant, and the penalty
+  double parameters = 0;          // the effective number
+  int iterations = 0;
+  bool converged = false, accurate = true;
+};
+
+struct Starts {
+  std::vector<double> points;  // one after another
+  std::vector<double> weights;
+  bool rough;  // the points know nothing of the size of the data
+};
+
+// A solution depends on the data, the starts and the settings, and not on earlier fits.
+class Fitter {
+ public:
+  // `prototype` outlives the fitter.
+  Fitter(const Objective& prototype, Settings settings);
+
+  // Null data are the prototype's own.
+  const Solution& fit(const Starts& starts, const double* data);
+  void hold(int index, double value) { settings_.lower[index] = settings_.upper[index] = value; }
+
+  // The `tries` most likely starts, scaled to the data.
+  Starts best_starts(const Starts& starts);
+
+ private:
+  void start_at(const Starts& starts, int index);
+  void free_dispersion();
+  void follow(bool smooth);
+  void climb(double tolerance, bool resume = false);
+  void fit_dispersion();
+  void fit_smooth();
+  void check_accuracy();
+
+  const Objective& prototype_;
+  std::unique_ptr<Objective> objective_;
+  bool changed_ = false;
+  Settings settings_;
+  double least_dispersion_ = 0, most_dispersion_ = 0;
+  Scoring scoring_;
+  Solution solution_, best_;
+};
+
+}  // namespace pyepi

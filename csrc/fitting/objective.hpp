@@ -1,0 +1,58 @@
+// A negative log-likelihood, as the fitting loop sees it.
+#pragma once
+
+#include "convolution/means.hpp"
+#include "math/banded.hpp"
+#include "math/random.hpp"
+
+namespace pyepi {
+
+// The objective near one point.
+struct Local {
+  double value = 0;  // less Objective::constant(); infinite where the model cannot be evaluated
+  std::vector<double> gradient;
+  Banded information;  // positive semi-definite, and close to the Hessian at the solution
+};
+
+struct Overdispersion {
+  double estimate = 0;
+  double evidence = 0;  // against the Poisson, on the scale of a likelihood-ratio statistic
+};
+
+// What an objective may do to theta before it evaluates: nothing, bring it back onto its
+// constraints, or that and also move theta[level()] to its optimum.
+enum class Settle { nothing, constraints, level };
+
+// An objective keeps its own data and workspace, so each thread takes a clone.
+class Objective {
+ public:
+  explicit Objective(int size) : size(size) {}
+  virtual ~Objective() = default;
+  virtual std::unique_ptr<Objective> clone() const = 0;
+
+  virtual void evaluate(double* theta, Local& out, bool slopes, Settle settle) = 0;
+  virtual double constant() const { return 0; }
+  // How much of the value may be rounding error.
+  virtual double noise() const { return 1e-11; }
+  virtual Accuracy refine(const double*) { return Accuracy::accurate; }
+
+  // The unknown that scales every count, if there is one.
+  virtual int level() const { return -1; }
+  // Moves a rough start toward the size of the data.
+  virtual void balance(double*) {}
+  virtual Overdispersion overdispersion(const double*, double /* parameters */) { return {}; }
+
+  // Batches swap the data: `draw` makes a replicate from the model last given to `anchor`.
+  virtual int data_size() const { return 0; }
+  virtual void load(const double*) {}
+  virtual void anchor(const double*) {}
+  virtual void draw(Random&, double*) const {}
+
+  const int size;
+};
+
+// The sum of `main` and of `extra`, whose unknowns are theta[indices].
+std::shared_ptr<Objective> joint(const Objective& main, const Objective& extra,
+                                 std::vector<int> indices);
+
+}  // namespace pyepi

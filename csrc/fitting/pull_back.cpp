@@ -1,0 +1,70 @@
+#include "fitting/pull_back.hpp"
+
+#include "math/simd.hpp"
+
+namespace pyepi {
+namespace {
+
+using namespace simd;
+
+// Four rows at a time, laid over their common range of coefficients, so that each pass over the
+// information does four times the work.
+void pull_back_band(const Means& means, const double* score, const double* weight,
+                    std::vector<double>& workspace, Local& out) {
+  for (int i = 0; i < means.shape.rows; i += 4) {
+    const int group = std::min(4, means.shape.rows - i);
+    int from = means.shape.banded, to = 0;
+    for (int r = i; r < i + group; ++r)
+      if (means.last[r] > means.first[r])
+        from = std::min(from, means.first[r]), to = std::max(to, means.last[r]);
+    if (to <= from) continue;
+    const int length = to - from + width;
+    workspace.assign(4 * length, 0.0);
+    const double* runs[4];
+    double weights[4] = {};
+    for (int r = 0; r < 4; ++r) {
+      runs[r] = &workspace[r * length];
+      const int count = r < group ? means.last[i + r] - means.first[i + r] : 0;
+      if (!count) continue;
+      weights[r] = weight[i + r];
+      std::copy_n(means.run(i + r), count, &workspace[r * length + means.first[i + r] - from]);
+      add_scaled(&out.gradient[means.first[i + r]], score[i + r], means.run(i + r), count);
+    }
+    for (int a = 0; a < to - from; ++a) {
+      const double f0 = weights[0] * runs[0][a], f1 = weights[1] * runs[1][a];
+      const double f2 = weights[2] * runs[2][a], f3 = weights[3] * runs[3][a];
+      if (f0 == 0 && f1 == 0 && f2 == 0 && f3 == 0) continue;
+      double* row = out.information.row(from + a) + from;
+      int b = std::max(0, out.information.first(from + a) - from);
+      for (; b + width <= a + 1; b += width)
+        store(row + b, load(row + b) + f0 * load(runs[0] + b) + f1 * load(runs[1] + b) +
+                           f2 * load(runs[2] + b) + f3 * load(runs[3] + b));
+      for (; b <= a; ++b)
+        row[b] += f0 * runs[0][b] + f1 * runs[1][b] + f2 * runs[2][b] + f3 * runs[3][b];
+    }
+  }
+}
+
+}  // namespace
+
+void pull_back(const Means& means, const double* score, const double* weight,
+               std::vector<double>& workspace, Local& out) {
+  const int size = means.shape.size, banded = means.shape.banded, rows = padded(means.shape.rows);
+  workspace.resize(rows);
+  out.gradient.assign(size, 0.0);
+  out.information.reset(size, banded, std::max(means.reach - 1, 3));
+  for (int a = banded; a < size; ++a) {
+    const double* column = means.column(a);
+    out.gradient[a] = dot(column, score, rows);
+    for (int i = 0; i < rows; i += width) store(&workspace[i], load(column + i) * load(&weight[i]));
+    double* row = out.information.row(a);
+    for (int b = banded; b <= a; ++b) row[b] = dot(workspace.data(), means.column(b), rows);
+    for (int i = 0; banded && i < means.shape.rows; ++i)
+      if (workspace[i] != 0)
+        add_scaled(row + means.first[i], workspace[i], means.run(i),
+                   means.last[i] - means.first[i]);
+  }
+  if (banded) pull_back_band(means, score, weight, workspace, out);
+}
+
+}  // namespace pyepi

@@ -1,0 +1,193 @@
+#include "fitting/scoring.hpp"
+
+#include <limits>
+
+#include "math/simd.hpp"
+
+namespace pyepi {
+
+constexpr double infinite = std::numeric_limits<double>::infinity();
+
+bool differenced_hessian(Objective& objective, const Settings& settings,
+                         const std::vector<double>& theta, const Local& here, Banded& hessian) {
+  const int size = objective.size;
+  hessian.reset(size);
+  Local above, below;
+  std::vector<double> moved = theta;
+  for (int j = 0; j < size; ++j) {
+    if (settings.held(j)) continue;
+    const double reach =
+        std::min(1e-2 / std::sqrt(here.information.row(j)[j]), 1e-4 * settings.unit[j]);
+    const double high = std::min(theta[j] + reach, settings.upper[j]);
+    const double low = std::max(theta[j] - reach, settings.lower[j]);
+    if (!(high > low && high - low < infinite)) return false;
+    moved[j] = high;
+    objective.evaluate(moved.data(), above, true, Settle::nothing);
+    moved[j] = low;
+    objective.evaluate(moved.data(), below, true, Settle::nothing);
+    moved[j] = theta[j];
+    if (!std::isfinite(above.value + below.value)) return false;
+    for (int i = 0; i < size; ++i)
+      hessian.at(i, j) +=
+          (above.gradient[i] - below.gradient[i]) / (high - low) * (i == j ? 1 : 0.5);
+  }
+  return true;
+}
+
+double factor_with_ridge(const Banded& matrix, const std::vector<char>& held,
+                         const std::vector<double>& unit, double damping, Banded& factor) {
+  for (double ridge = 0; ridge < 10; ridge = ridge ? 100 * ridge : 1e-12) {
+    factor = matrix;
+    for (int j = 0; j < matrix.size(); ++j) {
+      double& diagonal = factor.row(j)[j];
+      if (damping > 0) diagonal += damping / (unit[j] * unit[j]);
+      if (ridge > 0) diagonal = diagonal * (1 + ridge) + 1e-14 / std::min(unit[j] * unit[j], 1e100);
+    }
+    for (int j = 0; j < matrix.size(); ++j)
+      if (held[j]) factor.isolate(j);
+    if (factor.factor()) return ridge;
+  }
+  return infinite;
+}
+
+// Minimises the quadratic model, holding each unknown at the first bound that it meets.
+bool Scoring::bounded_step(const Settings& settings, double damping) {
+  const int size = hessian_.size();
+  step_.assign(size, 0.0);
+  held_.resize(size);
+  change_.assign(size, 0.0);
+  for (int j = 0; j < size; ++j)
+    held_[j] = (point_[j] <= settings.lower[j] && !(gradient_[j] < 0)) ||
+               (point_[j] >= settings.upper[j] && !(gradient_[j] > 0));
+  for (;;) {
+    ridge_ = factor_with_ridge(hessian_, held_, settings.unit, damping, factor_);
+    if (ridge_ == infinite) return false;
+    for (int j = 0; j < size; ++j) change_[j] = held_[j] ? 0 : -gradient_[j] - change_[j];
+    factor_.solve(change_.data());
+    double fraction = 1;
+    int blocked = -1;
+    const auto room = [&](int j) {
+      return (change_[j] < 0 ? settings.lower : settings.upper)[j] - point_[j];
+    };
+    for (int j = 0; j < size; ++j) {
+      if (!std::isfinite(change_[j])) return false;
+      if (std::abs(room(j) - step_[j]) < fraction * std::abs(change_[j])) {
+        fraction = std::abs((room(j) - step_[j]) / change_[j]);
+        blocked = j;
+      }
+    }
+    for (int j = 0; j < size; ++j)
+      step_[j] = j == blocked ? room(j) : step_[j] + fraction * change_[j];
+    if (blocked < 0) return true;
+    held_[blocked] = true;
+    hessian_.multiply(step_.data(), change_.data());
+    for (int j = 0; j < size; ++j)
+      change_[j] += damping * step_[j] / (settings.unit[j] * settings.unit[j]);
+  }
+}
+
+double Scoring::step_length(const Settings& settings) const {
+  double length = 0;
+  for (std::size_t j = 0; j < step_.size(); ++j)
+    length = std::max(length, std::abs(step_[j]) / settings.unit[j]);
+  return length;
+}
+
+// Damping shortens the step along the flat directions and leaves the well-determined ones alone.
+void Scoring::limit_step(const Settings& settings, double radius) {
+  if (step_length(settings) <= radius) return;
+  const double gain = -simd::dot(gradient_.data(), step_.data(), hessian_.size());
+  damping_ = std::max(damping_ / 16, 0.1 * gain / std::pow(step_length(settings), 2));
+  for (int attempt = 0; attempt < 60 && bounded_step(settings, damping_); ++attempt) {
+    const double excess = step_length(settings) / radius;
+    if (excess <= 1) break;
+    damping_ = damping_ * std::clamp(excess, 3.0, 100.0) + 1e-200;
+  }
+}
+
+void Scoring::move(const Settings& settings, double fraction, std::vector<double>& to) const {
+  to.resize(point_.size());
+  for (std::size_t j = 0; j < to.size(); ++j) {
+    const double step = fraction * step_[j];
+    // Compared as steps, so that an unknown sent to a bound lands on it exactly.
+    to[j] = step <= settings.lower[j] - point_[j]   ? settings.lower[j]
+            : step >= settings.upper[j] - point_[j] ? settings.upper[j]
+                                                    : point_[j] + step;
+  }
+}
+
+Scoring::Outcome Scoring::run(Objective& objective, const Settings& settings, const double* weights,
+                              std::vector<double>& theta, double tolerance, bool resume) {
+  constexpr int most_iterations = 300, scoring_first = 8;
+  const int size = objective.size;
+  const Settle settle = settles(objective, settings);
+  const auto penalty = [&](const std::vector<double>& at) {
+    return settings.penalty.rows.empty() ? 0 : settings.penalty.value(at.data(), weights);
+  };
+  if (!resume) {
+    point_ = theta;
+    objective.evaluate(point_.data(), here_, true, settle);
+  }
+  double value = here_.value + penalty(point_), radius = 2, last_decrement = infinite;
+  if (!std::isfinite(value)) return {false, 0, infinite, infinite};
+  const double noise = objective.noise();
+  damping_ = 0;
+
+  int iteration = 0, stalls = 0;
+  bool converged = false, newton = false;
+  while (!converged && iteration++ < most_iterations) {
+    // On a ridge, or when the model fits badly, the information is a poor stand-in for the Hessian
+    // and scoring crawls. Newton's method takes over wherever the Hessian is positive definite.
+    bool stepped = false;
+    for (bool exact = newton; !stepped; exact = false) {
+      if (exact && !differenced_hessian(objective, settings, point_, here_, hessian_)) continue;
+      if (!exact) hessian_ = here_.information;
+      gradient_ = here_.gradient;
+      settings.penalty.add(point_.data(), weights, gradient_.data(), hessian_);
+      stepped = bounded_step(settings, 0) && (!exact || ridge_ == 0);
+      if (!exact) break;
+    }
+    if (!stepped) break;
+    const double decrement = -simd::dot(gradient_.data(), step_.data(), size);
+    if (decrement < tolerance && step_length(settings) < 0.1) {
+      move(settings, 1, theta);
+      value -= decrement / 2;
+      return {true, iteration, value - penalty(theta), value};
+    }
+    newton |=
+        size <= most_differenced && iteration >= scoring_first && decrement > 0.1 * last_decrement;
+    last_decrement = decrement;
+
+    limit_step(settings, radius);
+    const double slope = simd::dot(gradient_.data(), step_.data(), size);
+    double fraction = 1, reached = infinite;
+    bool accepted = false;
+    for (int attempt = 0; attempt < 25; ++attempt) {
+      move(settings, fraction, trial_);
+      objective.evaluate(trial_.data(), there_, true, settle);
+      reached = there_.value + penalty(trial_);
+      // A step that overshoots to the far side of the valley gains little, and would zigzag.
+      accepted = reached <= value + 0.05 * fraction * slope + noise;
+      if (accepted) break;
+      const double parabola = -slope * fraction / (2 * (reached - value - slope * fraction));
+      fraction *= parabola > 0.1 ? std::min(parabola, 0.6) : 0.1;
+    }
+    const double gain = accepted ? value - reached : 0;
+    if (accepted) {
+      std::swap(here_, there_);
+      point_.swap(trial_);
+      value = reached;
+    }
+    const double length = fraction * step_length(settings);
+    radius = fraction == 1 ? std::clamp(2 * length, radius, 32.0) : std::max(length, 1e-7);
+    // At a kink, or along a ridge that runs to infinity, the gains die out while the quadratic
+    // model still promises more.
+    stalls = gain <= std::max(tolerance, 1e-10) + noise ? stalls + 1 : 0;
+    converged = stalls >= 4 && -slope < 1e-4 + 100 * noise;
+    if (stalls >= 8) break;
+  }
+  theta = point_;
+  return {converged, std::min(iteration, most_iterations), here_.value, value};
+}
+
+}  // namespace pyepi

@@ -1,0 +1,52 @@
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "math/banded.hpp"
+
+namespace pyepi {
+
+// Half a weighted sum of squared differences of neighbouring coefficients.
+struct Penalty {
+  struct Row {
+    int first;
+    std::array<double, 3> taps;
+    int group;  // which estimated weight multiplies it; negative for a weight of one
+
+    double apply(const double* theta) const {
+      return taps[0] * theta[first] + taps[1] * theta[first + 1] + taps[2] * theta[first + 2];
+    }
+    // taps' M taps
+    double form(const Banded& matrix) const;
+    double weight(const double* weights) const { return group < 0 ? 1 : weights[group]; }
+  };
+  // Consecutive rows whose weights are chosen together. Their groups are consecutive too, and the
+  // one after them holds the spline's overall weight.
+  struct Spline {
+    int first_row, count;
+    double window;     // in rows: how far a change of smoothness spreads
+    double log_width;  // added to a coefficient, it gives the log infections in an interval
+  };
+  std::vector<Row> rows;
+  std::vector<Spline> splines;
+  int groups = 0;
+
+  double value(const double* theta, const double* weights) const;
+  void add(const double* theta, const double* weights, double* gradient, Banded& hessian) const;
+};
+
+struct Settings {
+  std::vector<double> lower, upper;  // equal bounds hold an unknown still
+  std::vector<double> unit;          // a large change in each unknown; steps are limited by it
+  Penalty penalty;
+  bool choose_weights = true;
+  int dispersion = -1;
+  bool test_dispersion = false;  // keep the dispersion only if the counts demand it
+  int tries = 1;                 // how many of the best starts to follow
+  double tolerance = 1e-12;      // on twice the predicted gain in log-likelihood
+
+  bool held(int j) const { return lower[j] == upper[j]; }
+};
+
+}  // namespace pyepi

@@ -1,0 +1,29 @@
+// Chooses the weights of a penalty by Fellner-Schall updates, which climb the Laplace
+// approximation to the marginal likelihood.
+//
+// Each second difference has its own weight, with a gamma prior about a baseline. The baseline is
+// the spline's overall weight times the square root of the information in the counts there, since a
+// single weight on the log scale leaves the peak too rough and the tails too stiff. Weights move
+// away from it together with their neighbours, so a lockdown can bend the curve in one place.
+#pragma once
+
+#include "fitting/objective.hpp"
+#include "fitting/settings.hpp"
+
+namespace pyepi {
+
+struct Smoothing {
+  bool settled;       // the weights were already at their optimum
+  double parameters;  // the effective number fitted
+};
+
+// Works on the quadratic model `local` about theta, so it needs no further evaluations.
+Smoothing update_weights(const Settings& settings, const Local& local,
+                         const std::vector<double>& theta, std::vector<double>& weights);
+
+// The lighter weights that intervals use. The chosen ones are themselves estimates, and least
+// certain where the curve has had to bend.
+std::vector<double> cautious_weights(const Settings& settings, const std::vector<double>& theta,
+                                     std::vector<double> weights);
+
+}  // namespace pyepi

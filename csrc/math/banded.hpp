@@ -1,0 +1,55 @@
+// A symmetric matrix whose leading block is banded and whose last rows are dense. It holds the
+// information of a spline or step curve beside a few ordinary parameters, so that the cost of a
+// fit grows linearly with the length of the series. With no leading block it is a dense matrix.
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+namespace pyepi {
+
+class Banded {
+ public:
+  // Zeros, with `reach` diagonals below the main one in the first `banded` rows.
+  void reset(int size, int banded = 0, int reach = 0);
+
+  int size() const { return size_; }
+  int first(int i) const { return i < banded_ && i > reach_ ? i - reach_ : 0; }
+  // Row i of the lower triangle, to be indexed by columns first(i) to i.
+  double* row(int i) { return values_.data() + offset(i); }
+  const double* row(int i) const { return values_.data() + offset(i); }
+  double& at(int i, int j) { return i >= j ? row(i)[j] : row(j)[i]; }
+
+  void multiply(const double* x, double* product) const;
+  // Replaces row and column i with those of the identity.
+  void isolate(int i);
+
+  // Cholesky, in place. False if the matrix is not numerically positive definite.
+  bool factor();
+  // The following three need the factor L.
+  void solve_lower(double* x, int first_nonzero = 0) const;
+  void solve(double* x) const;
+  // The entries of the inverse that lie within the band and the border (Takahashi's recurrence).
+  void invert_into(Banded& inverse) const;
+
+ private:
+  // Rows have spare zeros on both sides, so that loops can run over whole vectors of columns that
+  // start at multiples of the vector's width.
+  static constexpr int spare = 4;
+
+  std::ptrdiff_t offset(int i) const {
+    const std::ptrdiff_t at = i, band = std::ptrdiff_t{banded_} * (reach_ + 1 + spare);
+    return spare +
+           (i < banded_ ? (at + 1) * reach_ + at * spare : band + (at - banded_) * (size_ + spare));
+  }
+  template <class Visit>
+  void each_below(int j, Visit visit) const;
+  template <class Visit>
+  void each_vector(int j, int i, Visit visit) const;
+  bool factor_small();
+
+  int size_ = 0, banded_ = 0, reach_ = 0;
+  std::vector<double> values_;
+};
+
+}  // namespace pyepi

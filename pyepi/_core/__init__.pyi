@@ -1,0 +1,165 @@
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+_Floats: TypeAlias = NDArray[np.float64]
+# The index in theta (negative if known), the known value, and whether theta holds the log.
+_Slots: TypeAlias = Sequence[tuple[int, float, bool]]
+# The numbers of rows, of unknowns and of banded unknowns.
+_Shape: TypeAlias = tuple[int, int, int]
+_Progress: TypeAlias = Callable[[int], None] | None
+# theta, weights, value, parameters, iterations, converged, accurate
+_Solution: TypeAlias = tuple[_Floats, _Floats, float, float, int, bool, bool]
+_Solutions: TypeAlias = tuple[NDArray[Any], ...]
+
+build: str
+vector_width: int
+correlate: object  # a capsule of pyepi::correlate, for Cython
+
+class Kernel: ...
+
+class Family(Kernel):
+    def __init__(self, name: str, /) -> None: ...
+    def cdf(self, params: Sequence[float], t: ArrayLike, /) -> _Floats: ...
+    def sf(self, params: Sequence[float], t: ArrayLike, /) -> _Floats: ...
+    def pdf(self, params: Sequence[float], t: ArrayLike, /) -> _Floats: ...
+    def sloped_cdf(self, params: Sequence[float], t: ArrayLike, /) -> _Floats: ...
+    def sloped_logpdf(self, params: Sequence[float], t: ArrayLike, /) -> _Floats: ...
+
+def python_kernel(tails: Callable[[_Floats], tuple[_Floats, _Floats]], /) -> Kernel: ...
+def table_kernel(mass: ArrayLike, step: float, /) -> Kernel: ...
+def counted_kernel(family: Kernel, step: float) -> Kernel: ...
+def calendar_kernel(eras: Sequence[Kernel], starts: ArrayLike, /) -> Kernel: ...
+def ageing_kernel(incubation: Kernel, width: float, start: float, end: float, /) -> Kernel: ...
+
+class Curve:
+    def __init__(self, kind: str, slots: _Slots, knots: ArrayLike, /) -> None: ...
+
+class MeanModel:
+    def values(self, thetas: ArrayLike, workers: int, /) -> tuple[_Floats, bool]: ...
+    def jacobian(self, theta: ArrayLike, /) -> _Floats: ...
+    def gradient(self, theta: ArrayLike, weights: ArrayLike, /) -> _Floats: ...
+
+def convolution(
+    shape: _Shape,
+    terms: Sequence[tuple[Curve, Kernel, _Slots, _Floats, int]],
+    edges: ArrayLike,
+    step: float,
+    rough: Sequence[float],
+    prevalence: bool,
+    tolerance: float,
+    cut: float,
+    /,
+) -> MeanModel: ...
+def reported(
+    model: MeanModel, shares: ArrayLike, weekdays: ArrayLike, first_weekday: int, /
+) -> MeanModel: ...
+def python_means(
+    rows: int, size: int, function: Callable[[_Floats, bool], _Floats], /
+) -> MeanModel: ...
+def staged(
+    shape: _Shape,
+    curve: Curve,
+    cuts: ArrayLike,
+    primary_exit: float,
+    entry: ArrayLike,
+    exit: ArrayLike,
+    base: ArrayLike,
+    design: ArrayLike,
+    first_rate: int,
+    intervals: ArrayLike,
+    numerators: ArrayLike,
+    denominators: ArrayLike,
+    tolerance: float,
+    opens: ArrayLike,
+    /,
+) -> MeanModel: ...
+
+class Objective:
+    def evaluate(self, theta: ArrayLike, /) -> tuple[float, _Floats]: ...
+    def information(self, theta: ArrayLike, /) -> _Floats: ...
+
+def counts(
+    model: MeanModel,
+    counts: ArrayLike,
+    multinomial: bool,
+    dispersion: int,
+    level: int,
+    linear: bool,
+    amplitudes: int,
+    /,
+) -> Objective: ...
+def cohort(
+    family: Family,
+    slots: _Slots,
+    size: int,
+    records: ArrayLike,
+    growth: float,
+    closed_forms: bool,
+    /,
+) -> Objective: ...
+def python_objective(
+    size: int, function: Callable[[_Floats, bool], tuple[float, _Floats, _Floats]], /
+) -> Objective: ...
+def joint(main: Objective, extra: Objective, indices: Sequence[int], /) -> Objective: ...
+
+class Settings:
+    def __init__(
+        self,
+        box: ArrayLike,
+        penalty: ArrayLike,
+        splines: Sequence[tuple[int, int, float, float]],
+        choose_weights: bool,
+        dispersion: int,
+        test_dispersion: bool,
+        tries: int,
+        tolerance: float,
+        /,
+    ) -> None: ...
+
+def fit(
+    objective: Objective, settings: Settings, starts: ArrayLike, weights: ArrayLike, rough: bool, /
+) -> _Solution: ...
+def best_starts(
+    objective: Objective, settings: Settings, starts: ArrayLike, weights: ArrayLike, /
+) -> _Floats: ...
+def fit_rows(
+    objective: Objective,
+    settings: Settings,
+    starts: ArrayLike,
+    weights: ArrayLike,
+    data: ArrayLike,
+    workers: int,
+    progress: _Progress,
+    /,
+) -> _Solutions: ...
+def bootstrap(
+    objective: Objective,
+    settings: Settings,
+    theta: ArrayLike,
+    weights: ArrayLike,
+    seed: int,
+    varied: ArrayLike,
+    workers: int,
+    progress: _Progress,
+    /,
+) -> _Solutions: ...
+def replicate(objective: Objective, theta: ArrayLike, seed: int, index: int, /) -> _Floats: ...
+
+class Covariance:
+    def __init__(
+        self,
+        objective: Objective,
+        settings: Settings,
+        theta: ArrayLike,
+        weights: ArrayLike,
+        outside: ArrayLike,
+        /,
+    ) -> None: ...
+    @property
+    def singular(self) -> bool: ...
+    def diagonal(self) -> _Floats: ...
+    def multiply(self, rows: ArrayLike, /) -> _Floats: ...
+    def propagate(self, model: MeanModel, /) -> tuple[_Floats, _Floats]: ...
