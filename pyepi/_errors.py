@@ -1,0 +1,29 @@
+"""The exceptions and warnings that users can catch."""
+
+import sys
+import warnings
+from pathlib import Path
+from types import FrameType
+
+_PACKAGE = str(Path(__file__).parent / "_")[:-1]
+
+
+class InputError(ValueError):
+    """An argument or file is not what was expected. The message names the cause."""
+
+
+class FitWarning(UserWarning):
+    """A result was returned, but one of its diagnostics says not to trust it as it stands."""
+
+
+class DataWarning(UserWarning):
+    """The data were used after an adjustment that the message describes."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Issue a warning that points at the caller's own line."""
+    frame: FrameType | None = sys._getframe(1)
+    level = 2
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

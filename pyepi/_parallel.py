@@ -1,0 +1,70 @@
+"""Workers, seeds and the progress bar that every native loop shares."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+
+from pyepi import _checks
+
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+
+_MOST_WORKERS = 1024
+_QUIET_SECONDS = 0.3
+
+
+def count_workers(workers: int | None) -> int:
+    """The number of threads to use; None and -1 mean every core that this process may use."""
+    if workers is not None and workers != -1:
+        return _checks.whole("workers", workers, 1, _MOST_WORKERS)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    if seed is not None and not isinstance(seed, np.random.Generator | np.random.SeedSequence):
+        seed = _checks.whole("seed", seed, 0)
+    return np.random.default_rng(seed)
+
+
+@contextmanager
+def progress_bar(
+    title: str, total: int, show: bool | None = None
+) -> Iterator[Callable[[int], None] | None]:
+    """Yield a callback that takes the number finished, or None when no bar is wanted.
+
+    Unless `show` decides, the bar appears on a terminal alone. Quick work never shows one.
+    """
+    if show is None:
+        show = sys.stderr is not None and sys.stderr.isatty()
+    if not show:
+        yield None
+        return
+    started = time.monotonic()
+    advance: Callable[[int], None] | None = None
+
+    def report(done: int) -> None:
+        nonlocal advance
+        if advance is None and time.monotonic() - started > _QUIET_SECONDS:
+            advance = _open_bar(title, total, stack)
+        if advance is not None:
+            advance(done)
+
+    with ExitStack() as stack:
+        yield report
+
+
+def _open_bar(title: str, total: int, stack: ExitStack) -> Callable[[int], None]:
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    bar = stack.enter_context(
+        Progress(*columns, console=Console(stderr=True), transient=True, auto_refresh=False)
+    )
+    task = bar.add_task(title, total=total)
+    return lambda done: bar.update(task, completed=done, refresh=True)

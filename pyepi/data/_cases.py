@@ -1,0 +1,229 @@
+"""Reported counts per interval."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyepi import _checks
+from pyepi._checks import Floats
+from pyepi._errors import InputError
+from pyepi._output import Displayable
+from pyepi._record import Record
+from pyepi.data._calendar import Calendar, as_date, label_times
+from pyepi.data._periods import grid_of_index
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_COUNT = 1e15
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Cases(Record, Displayable):
+    """Counts per interval. NaN is unobserved, and fractions are allowed.
+
+    Give `start` (a number, or a date for daily data) and `step`, or all the `edges`. A pandas
+    Series brings its own times, and periods that it skips are unobserved. Two-dimensional counts
+    are many series on one grid: an array's rows or a DataFrame's columns, labelled by `names`.
+    `source` records how a file was read.
+    """
+
+    counts: Floats
+    edges: Floats
+    unit: str | None
+    calendar: Calendar | None
+    names: tuple[str, ...] | None
+    source: Mapping[str, str] | None
+
+    def __init__(
+        self,
+        counts: ArrayLike,
+        start: Any = None,
+        step: float | None = None,
+        *,
+        edges: ArrayLike | None = None,
+        unit: str | None = None,
+        calendar: Calendar | None = None,
+        names: Sequence[str] | None = None,
+        source: Mapping[str, str] | None = None,
+    ) -> None:
+        index = counts.index if hasattr(counts, "iloc") else None  # type: ignore[union-attr]
+        if index is not None and hasattr(counts, "columns"):
+            names = names or list(counts.columns)
+            counts = counts.astype("Float64").to_numpy(float, na_value=np.nan).T  # type: ignore[union-attr]
+        values = _checked_counts(counts)
+        if edges is not None:
+            if start is not None or step is not None:
+                raise InputError("give either edges, or start and step, but not both")
+            edges = check_edges(edges)
+            if edges.size != values.shape[-1] + 1:
+                raise InputError(
+                    f"edges must number one more than the counts ({values.shape[-1] + 1}), "
+                    f"but there are {edges.size}"
+                )
+        elif index is not None and start is None and step is None:
+            edges, positions, calendar = grid_of_index(index)
+            placed = np.full((*values.shape[:-1], edges.size - 1), np.nan)
+            placed[..., positions] = values
+            values = placed
+        else:
+            edges, calendar = _even_edges(values.shape[-1], start, step, calendar)
+        values.flags.writeable = edges.flags.writeable = False
+        if calendar is not None and unit not in (None, calendar.unit):
+            raise InputError(f"unit must be {calendar.unit!r} for these dates, but is {unit!r}")
+        if names is not None and (values.ndim != 2 or len(names) != len(values)):
+            raise InputError(f"names must label each row of the counts, but there are {len(names)}")
+        self._set(
+            counts=values,
+            edges=edges,
+            unit=calendar.unit if calendar else unit,
+            calendar=calendar,
+            names=None if names is None else tuple(map(str, names)),
+            source=source,
+        )
+
+    @property
+    def time(self) -> Floats:
+        """The start of each interval."""
+        return self.edges[:-1]
+
+    @property
+    def labels(self) -> list[str]:
+        """The user's own name for each interval."""
+        return label_times(self.time, self.calendar)
+
+    @property
+    def step(self) -> float | None:
+        """The length of the intervals, or None if they are uneven."""
+        return even_step(self.edges)
+
+    def time_of(self, date: Any) -> float:
+        """The numeric time of a date, for use as an origin or the start of an era."""
+        if self.calendar is None:
+            raise InputError(f"these counts have no dates, so {date!r} has no time")
+        return self.calendar.time_of(date)
+
+    def series(self, key: int | str) -> "Cases":
+        """One of many series, by position or name."""
+        rows = np.atleast_2d(self.counts)
+        if isinstance(key, str):
+            key = (self.names or ()).index(_checks.choice("series", key, self.names or ()))
+        return self._replace(counts=rows[key], names=None)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A tidy table with the columns time and value, and label and series where they apply."""
+        import pandas as pd
+
+        rows = np.atleast_2d(self.counts)
+        columns: dict[str, Any] = {"time": np.tile(self.time, len(rows))}
+        if self.calendar is not None:
+            columns["label"] = self.labels * len(rows)
+        if self.counts.ndim == 2:
+            columns["series"] = np.repeat(self.names or range(len(rows)), len(self))
+        return pd.DataFrame({**columns, "value": rows.ravel()})
+
+    def __len__(self) -> int:
+        return self.edges.size - 1
+
+    def __getitem__(self, key: int | slice) -> "Cases":
+        """A run of intervals, by position."""
+        chosen = range(len(self))[key]
+        run = range(chosen, chosen + 1) if isinstance(chosen, int) else chosen
+        if run.step != 1 or not run:
+            raise InputError(f"a slice of Cases must be a non-empty run of intervals, not {key}")
+        return self._replace(
+            counts=self.counts[..., run.start : run.stop],
+            edges=self.edges[run.start : run.stop + 1],
+        )
+
+    def __repr__(self) -> str:
+        first, last = label_times(self.time[[0, -1]], self.calendar)
+        many = f"{len(self.counts)} series of " if self.counts.ndim == 2 else ""
+        missing = int(np.isnan(self.counts).sum())
+        parts = [f"{many}{len(self)} intervals, {first} to {last}"]
+        parts += [f"time in {self.unit}"] if self.unit else []
+        parts += [f"{np.nansum(self.counts):.10g} cases"]
+        parts += [f"{missing} unobserved"] if missing else []
+        return f"Cases({', '.join(parts)})"
+
+
+def as_cases(cases: Any) -> Cases:
+    """`cases`, from an array or from a list or dictionary of series on one grid."""
+    if isinstance(cases, Cases):
+        return cases
+    members = list(cases.values()) if isinstance(cases, Mapping) else cases
+    if not (
+        isinstance(members, list | tuple) and members and all(isinstance(m, Cases) for m in members)
+    ):
+        return Cases(cases)
+    for position, member in enumerate(members):
+        if (
+            not np.array_equal(member.edges, members[0].edges)
+            or member.calendar != members[0].calendar
+        ):
+            raise InputError(
+                f"series must share one grid, but series {position} has other intervals "
+                "than series 0"
+            )
+    names = list(cases) if isinstance(cases, Mapping) else None
+    stacked: Cases = members[0]._replace(counts=[member.counts for member in members], names=names)
+    return stacked
+
+
+def one_series(cases: Any) -> Cases:
+    series = as_cases(cases)
+    if series.counts.ndim == 1:
+        return series
+    if len(series.counts) > 1:
+        raise InputError(
+            f"cases must be one series, but has {len(series.counts)}; use fit_many, or "
+            "cases.series(...)"
+        )
+    return series.series(0)
+
+
+def check_edges(edges: Any) -> Floats:
+    checked = _checks.increasing("edges", edges)
+    if checked.size < 2:
+        raise InputError("edges must hold at least two times, but has one")
+    return checked
+
+
+def even_step(edges: Floats) -> float | None:
+    """The common length of the intervals, allowing for rounding, or None."""
+    first, last = float(edges[0]), float(edges[-1])
+    step = (last - first) / (edges.size - 1)
+    slack = 1e-11 * step + 1e-15 * max(abs(first), abs(last))
+    return step if abs(edges[1:] - edges[:-1] - step).max() <= slack else None
+
+
+def _checked_counts(counts: Any) -> Floats:
+    values = _checks.floats("counts", counts)
+    if values.ndim not in (1, 2):
+        raise InputError(f"counts must have one or two dimensions, but has shape {values.shape}")
+    if values.size == 0:
+        raise InputError("counts is empty: at least one interval is needed")
+    if not 0 <= values.min() <= values.max() <= _MOST_COUNT:
+        _checks.reject("counts", values, np.isinf(values), "finite, not infinite")
+        _checks.reject("counts", values, values < 0, "non-negative")
+        _checks.reject("counts", values, values > _MOST_COUNT, f"at most {_MOST_COUNT:g}")
+    return values
+
+
+def _even_edges(
+    count: int, start: Any, step: float | None, calendar: Calendar | None
+) -> tuple[Floats, Calendar | None]:
+    if step is None:
+        step = calendar.step if calendar else 1.0
+    step = _checks.number("step", step, positive=True)
+    if isinstance(start, str | np.datetime64) or hasattr(start, "isoformat"):
+        day = as_date("start", start)
+        calendar = calendar or Calendar("week" if step == 7 else "day", day.isoformat())
+        start = calendar.time_of(day)
+    first = 0.0 if start is None else _checks.number("start", start)
+    if not 1e-12 * abs(first) < step < 1e300 / count:
+        raise InputError(f"step {step:g} cannot separate intervals that start at {first:g}")
+    return first + step * np.arange(count + 1.0), calendar

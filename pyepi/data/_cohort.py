@@ -1,0 +1,206 @@
+"""People's exposure and onset times."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pyepi import _checks
+from pyepi._checks import Floats
+from pyepi._errors import InputError
+from pyepi._record import Record
+from pyepi.data._calendar import as_times
+
+
+class RowError(InputError):
+    """A fault in one record, which a reader can restate with the file's line."""
+
+    def __init__(self, row: int, fault: str) -> None:
+        super().__init__(row, fault)
+        self.row, self.fault = row, fault
+
+    def __str__(self) -> str:
+        return f"row {self.row}: {self.fault}"
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Cohort(Record):
+    """One record for each person.
+
+    `exposure` and `onset` are each an array of times or a tuple (earliest, latest) of arrays. Equal
+    bounds are exact, and a latest onset of infinity means none yet. A person is in the data only if
+    their onset came by `seen_by`. Dates count in days, and a date without a time of day is the
+    window of that whole day. Exposure is uniform in its window, or in proportion to
+    exp(growth * time). `groups` labels each person, and `source` records how a file was read.
+    """
+
+    exposure: tuple[Floats, Floats]
+    onset: tuple[Floats, Floats]
+    seen_by: Floats | None
+    weights: Floats | None
+    growth: float
+    unit: str | None
+    groups: tuple[Any, ...] | None
+    source: Mapping[str, str] | None
+
+    def __init__(
+        self,
+        *,
+        exposure: Any,
+        onset: Any,
+        seen_by: Any = None,
+        weights: ArrayLike | None = None,
+        growth: float = 0.0,
+        unit: str | None = None,
+        groups: Any = None,
+        source: Mapping[str, str] | None = None,
+    ) -> None:
+        columns = {
+            **_bounds("exposure", exposure),
+            **_bounds("onset", onset),
+            **({} if seen_by is None else {"seen_by": as_times("seen_by", seen_by, end=True)}),
+        }
+        dated = [is_date for times, is_date in columns.values() if np.isfinite(times).any()]
+        if any(dated) and not all(dated):
+            raise InputError("exposure, onset and seen_by must all be dates, or all be numbers")
+        arrays = {name: times for name, (times, _) in columns.items()}
+        if weights is not None:
+            arrays["weights"] = _checks.floats("weights", weights)
+        arrays = _one_length(arrays)
+        first, last, early, late = list(arrays.values())[:4]
+        if (
+            groups is not None
+            and len(groups := tuple(np.asarray(groups, dtype=object).tolist())) != first.size
+        ):
+            raise InputError(
+                f"groups must label each of the {first.size} records, but has {len(groups)}"
+            )
+        self._set(
+            exposure=(first, last),
+            onset=(early, late),
+            seen_by=arrays.get("seen_by"),
+            weights=arrays.get("weights"),
+            growth=_checks.number("growth", growth),
+            unit="days" if any(dated) else unit,
+            groups=groups,
+            source=source,
+        )
+        self._check(arrays)
+
+    @classmethod
+    def from_durations(cls, values: Any, censored: ArrayLike | None = None, **options: Any) -> Self:
+        """People exposed at time 0. Where `censored` is true, onset had not come by that value."""
+        if censored is not None:
+            durations, flags = (
+                _checks.floats("values", values),
+                _checks.floats("censored", censored),
+            )
+            if flags.shape != durations.shape:
+                raise InputError(
+                    f"censored must mark each of the {durations.size} values, but has {flags.size}"
+                )
+            _checks.reject("censored", flags, (flags != 0) & (flags != 1), "true or false")
+            values = durations, np.where(flags, np.inf, durations)
+        return cls(exposure=0.0, onset=values, **options)
+
+    def _check(self, arrays: dict[str, Floats]) -> None:
+        (first, last), (early, late) = self.exposure, self.onset
+        for name, values in arrays.items():
+            _refuse(np.isnan(values), f"{name} is missing (NaN)")
+        _refuse(
+            np.isinf(first) | np.isinf(last),
+            "exposure must have finite bounds, but runs from {} to {}",
+            first,
+            last,
+        )
+        _refuse(last < first, "the latest exposure ({}) is before the earliest ({})", last, first)
+        _refuse(late < early, "the latest onset ({}) is before the earliest ({})", late, early)
+        _refuse(early == np.inf, "the earliest onset must not be infinite")
+        too_early = (late < first) | ((late == first) & ((early < late) | (first < last)))
+        _refuse(too_early, "onset (by {}) is before exposure (from {})", late, first)
+        if self.seen_by is not None:
+            unseen = (
+                (self.seen_by < early)
+                | ((self.seen_by == early) & (early < late))
+                | (self.seen_by <= first)
+            )
+            _refuse(
+                unseen,
+                "onset (from {}) is after seen_by ({}), so it could not have been seen",
+                early,
+                self.seen_by,
+            )
+        if self.weights is not None:
+            _refuse(
+                (self.weights < 0) | np.isinf(self.weights),
+                "weights must be finite and non-negative, but one is {}",
+                self.weights,
+            )
+
+    def __len__(self) -> int:
+        return self.exposure[0].size
+
+    def __getitem__(self, rows: Any) -> "Cohort":
+        """Some of the people, by a slice, a mask or positions."""
+        chosen = np.atleast_1d(np.arange(len(self))[rows])
+        return self._replace(
+            exposure=tuple(bound[chosen] for bound in self.exposure),
+            onset=tuple(bound[chosen] for bound in self.onset),
+            seen_by=None if self.seen_by is None else self.seen_by[chosen],
+            weights=None if self.weights is None else self.weights[chosen],
+            groups=self.groups and [self.groups[row] for row in chosen],
+        )
+
+    def __repr__(self) -> str:
+        (first, last), (early, late) = self.exposure, self.onset
+        censored = np.isinf(late)
+        kinds = {
+            "exact": (first == last) & (early == late),
+            "in a window": ~censored & ((first < last) != (early < late)),
+            "in two windows": ~censored & (first < last) & (early < late),
+            "right-censored": censored,
+        }
+        parts = [f"{int(mask.sum())} {kind}" for kind, mask in kinds.items() if mask.any()]
+        parts += ["right-truncated"] * (self.seen_by is not None) + ["weighted"] * (
+            self.weights is not None
+        )
+        parts += [f"growth {self.growth:g}"] * (self.growth != 0)
+        return f"Cohort({len(self)} records: {', '.join(parts)})"
+
+
+def _bounds(name: str, given: Any) -> dict[str, tuple[Floats, bool]]:
+    if not isinstance(given, tuple):
+        given = given, given
+    if len(given) != 2:
+        raise InputError(
+            f"{name} must be an array or a tuple (earliest, latest), but is a tuple of {len(given)}"
+        )
+    return {
+        f"the earliest {name}": as_times(name, given[0], end=False),
+        f"the latest {name}": as_times(name, given[1], end=True),
+    }
+
+
+def _one_length(arrays: dict[str, Floats]) -> dict[str, Floats]:
+    """Spread single numbers over the records."""
+    lengths = {name: array.size for name, array in arrays.items() if array.ndim}
+    if any(array.ndim > 1 for array in arrays.values()):
+        raise InputError(
+            "times must be one-dimensional; give windows as a tuple (earliest, latest)"
+        )
+    if len(set(lengths.values())) > 1:
+        raise InputError(
+            "lengths must agree, but " + ", ".join(f"{n} has {k}" for n, k in lengths.items())
+        )
+    count = max(lengths.values(), default=1)
+    if count == 0:
+        raise InputError("the cohort is empty")
+    return {name: np.broadcast_to(array, count) for name, array in arrays.items()}
+
+
+def _refuse(bad: NDArray[np.bool_], fault: str, *columns: Floats) -> None:
+    if bad.any():
+        row = int(bad.argmax())
+        raise RowError(row, fault.format(*(f"{column[row]:.10g}" for column in columns)))

@@ -1,0 +1,161 @@
+"""Counts by when they happened and how late they were reported."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pyepi import _checks
+from pyepi._checks import Floats
+from pyepi._errors import InputError
+from pyepi._output import Displayable
+from pyepi._record import Record
+from pyepi.data._calendar import Calendar, as_date, as_stamps
+from pyepi.data._cases import Cases
+from pyepi.data._cohort import RowError
+from pyepi.data._periods import Grid, grid_of_dates, grid_of_steps
+
+MOST_CELLS = 20_000_000
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Triangle(Record, Displayable):
+    """counts[i, d] events of interval i were reported d intervals later; NaN is not yet observable.
+
+    A negative cell is a correction of earlier reports. Times are given as for `Cases`.
+    """
+
+    counts: Floats
+    edges: Floats
+    unit: str | None
+    calendar: Calendar | None
+    source: Mapping[str, str] | None
+
+    def __init__(
+        self,
+        counts: ArrayLike,
+        start: Any = None,
+        step: float | None = None,
+        *,
+        edges: ArrayLike | None = None,
+        unit: str | None = None,
+        calendar: Calendar | None = None,
+        source: Mapping[str, str] | None = None,
+    ) -> None:
+        table = _checks.floats("counts", counts)
+        if table.ndim != 2 or not table.size:
+            raise InputError(
+                "counts must be a non-empty table of intervals by delays, but has shape "
+                f"{table.shape}"
+            )
+        _checks.reject("counts", table, np.abs(table) > 1e15, "finite, and at most 1e15")
+        grid = Cases(np.zeros(len(table)), start, step, edges=edges, unit=unit, calendar=calendar)
+        if grid.step is None:
+            raise InputError("edges must be even, because delays count whole intervals")
+        self._set(
+            counts=table, edges=grid.edges, unit=grid.unit, calendar=grid.calendar, source=source
+        )
+
+    @classmethod
+    def from_line_list(
+        cls,
+        event: ArrayLike,
+        report: ArrayLike,
+        *,
+        now: Any = None,
+        max_delay: int | None = None,
+        period: str | None = None,
+        step: float = 1.0,
+    ) -> Self:
+        """Count people by their event and report dates, as they were known at the end of `now`.
+
+        `now` is the last report by default; later reports are left out, which replays the past.
+        Longer delays than `max_delay` intervals count as that. Dates are grouped by `period`
+        ("day", "week", "month", "quarter" or "year"), and numbers by `step`.
+        """
+        dated = as_stamps("event", event) is not None
+        events, reports = (
+            _moments(name, v, dated) for name, v in (("event", event), ("report", report))
+        )
+        if events.shape != reports.shape or events.ndim != 1 or not events.size:
+            raise InputError(
+                f"event and report must be lists of one length, but have shapes {events.shape} and "
+                f"{reports.shape}"
+            )
+        if (early := reports < events).any():
+            row = int(early.argmax())
+            raise RowError(row, f"the report ({reports[row]}) is before the event ({events[row]})")
+        last = (
+            reports.max()
+            if now is None
+            else np.datetime64(as_date("now", now))
+            if dated
+            else _checks.number("now", now)
+        )
+        known = reports <= last
+        if not known.any():
+            raise InputError(
+                f"now must not be before the first report ({reports.min()}), but is {last}"
+            )
+        times = np.concatenate([events[known], reports[known], [last]])
+        grid = grid_of_dates(times, period) if dated else grid_of_steps(times, step)
+        rows, reported = np.split(grid.positions[:-1], 2)
+        return cls._from_cells(grid, rows, reported - rows, np.ones(rows.size), max_delay)
+
+    @classmethod
+    def _from_cells(
+        cls,
+        grid: Grid,
+        rows: NDArray[np.int64],
+        delays: NDArray[np.int64],
+        counts: Floats,
+        max_delay: int | None = None,
+    ) -> Self:
+        """Sum counts into cells; those after the grid's last interval are not yet observable."""
+        longest = (
+            int(delays.max()) if max_delay is None else _checks.whole("max_delay", max_delay, 0)
+        )
+        height, width = grid.edges.size - 1, longest + 1
+        if height * width > MOST_CELLS:
+            raise InputError(
+                f"{height} intervals by {width} delays is over the limit of {MOST_CELLS} cells; "
+                "look for a mistyped date, or set max_delay"
+            )
+        cells = rows * width + np.minimum(delays, longest)
+        table = np.bincount(cells, counts, height * width).reshape(height, width)
+        future = np.arange(height)[:, None] + np.arange(width) >= height
+        return cls(np.where(future, np.nan, table), edges=grid.edges, calendar=grid.calendar)
+
+    @property
+    def cases(self) -> Cases:
+        """The counts reported so far."""
+        totals = np.where(
+            np.isnan(self.counts).all(axis=1), np.nan, np.maximum(np.nansum(self.counts, axis=1), 0)
+        )
+        return Cases(
+            totals, edges=self.edges, unit=self.unit, calendar=self.calendar, source=self.source
+        )
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def __repr__(self) -> str:
+        labels = self.cases.labels
+        return (
+            f"Triangle({len(self)} intervals, {labels[0]} to {labels[-1]}, delays 0 to "
+            f"{self.counts.shape[1] - 1}, {np.nansum(self.counts):.10g} cases)"
+        )
+
+
+def _moments(name: str, values: Any, dated: bool) -> NDArray[Any]:
+    if not dated:
+        moments: NDArray[Any] = _checks.floats(name, values)
+    elif (stamps := as_stamps(name, values)) is not None:
+        moments = stamps.astype("M8[D]")
+    else:
+        raise InputError("event and report must both be dates, or both be numbers")
+    if (missing := ~np.isfinite(moments)).any():
+        raise RowError(int(missing.argmax()), f"{name} is missing")
+    return moments

@@ -1,0 +1,257 @@
+"""What every distribution of one delay can do, given its two tails and its density."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from functools import cache
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyepi import _checks, _core
+from pyepi._checks import Floats
+from pyepi._errors import InputError
+from pyepi._output import Displayable
+from pyepi._parallel import Seed, generator
+from pyepi._parametric import Parametric
+
+_MOST_LAGS = 100_000
+
+
+class Distribution(Parametric, Displayable, ABC):
+    """The methods follow SciPy's frozen distributions. Each needs every parameter to be known."""
+
+    _discrete: ClassVar[bool] = False
+
+    @abstractmethod
+    def _cdf(self, t: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _sf(self, t: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _pdf(self, t: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _kernel(self, step: float | None) -> _core.Kernel:
+        """The native kernel on intervals of length `step`, which is None if they are uneven."""
+
+    def cdf(self, t: ArrayLike) -> Any:
+        """The chance of a delay of at most `t`."""
+        return _apply(self._cdf, t)
+
+    def sf(self, t: ArrayLike) -> Any:
+        """The chance of a delay longer than `t`, accurate far into the tail."""
+        return _apply(self._sf, t)
+
+    def pdf(self, t: ArrayLike) -> Any:
+        """The density, or for a discrete distribution the probability, at `t`."""
+        return _apply(self._pdf, t)
+
+    def logpdf(self, t: ArrayLike) -> Any:
+        return _apply(self._logpdf, t)
+
+    def hazard(self, t: ArrayLike) -> Any:
+        """The rate of onset at `t` among those who have had none before."""
+        return _apply(self._hazard, t)
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """The quantile function."""
+        levels = _checks.floats("q", q)
+        _checks.reject("q", levels, (levels < 0) | (levels > 1), "between 0 and 1")
+        return _apply(self._ppf, levels)
+
+    def rvs(
+        self,
+        size: int | tuple[int, ...] | None = None,
+        seed: Seed = None,
+        *,
+        random_state: Seed = None,
+    ) -> Any:
+        """Random delays. `random_state` is SciPy's name for `seed`."""
+        for length in np.atleast_1d(1 if size is None else size).tolist():
+            _checks.whole("size", length, 0)
+        return self.ppf(generator(random_state if seed is None else seed).random(size))
+
+    def moment(self, order: int) -> float:
+        """The mean of the delay to the power `order`."""
+        order = _checks.whole("order", order, 0)
+        with np.errstate(over="ignore"):
+            return float(self._moment(order)) if order else 1.0
+
+    def mean(self) -> float:
+        return self.moment(1)
+
+    def var(self) -> float:
+        second = self.moment(2)
+        return second if math.isinf(second) else max(second - self.mean() ** 2, 0.0)
+
+    def std(self) -> float:
+        return math.sqrt(self.var())
+
+    def median(self) -> float:
+        return float(self.ppf(0.5))
+
+    def mode(self) -> float:
+        """Where the density is highest."""
+        from scipy.optimize import minimize_scalar
+
+        grid = np.union1d(self._breaks(), self._ppf(np.linspace(0, 0.999, 200)))
+        best = int(np.argmax(self.pdf(grid)))
+        if self._discrete or best == 0:
+            return float(grid[best])
+        span = grid[best - 1], grid[min(best + 1, grid.size - 1)]
+        options = {"xatol": 1e-12 * span[1]}
+        return float(minimize_scalar(lambda t: -self.logpdf(t), bounds=span, options=options).x)
+
+    def discretize(self, step: float = 1.0) -> "Discrete":
+        """The `Discrete` distribution of whole steps that has the same mean.
+
+        An event falls anywhere in its step with equal chance, so the mass at each delay is shared
+        between the two nearest lags. Any mass below zero goes to lag 0.
+        """
+        step = _checks.number("step", step, positive=True)
+        count = math.ceil(min(self._reach(1e-12) / step, _MOST_LAGS)) + 1
+        longer = self._sf_integrals(step * np.arange(count + 1.0)) / step
+        pmf = np.maximum(-np.diff(longer, prepend=1.0), 0)
+        # What lies beyond sits on the two lags either side of its own mean.
+        left, beyond = longer[-1], 0.0
+        if left > 1e-9:
+            beyond = max(self.mean() / step - longer.sum(), 0) / left
+        if left > 1e-3 or beyond > 10 * _MOST_LAGS:
+            raise InputError(
+                f"{self!r} needs more than {_MOST_LAGS} lags of {step:g}; take a longer step"
+            )
+        tail = np.zeros(int(beyond) + 2)
+        tail[-2:] = left * (1 - beyond % 1), left * (beyond % 1)
+        return Discrete(np.trim_zeros(np.append(pmf, tail), "b"), step=step)
+
+    def _logpdf(self, t: Floats) -> Floats:
+        return np.log(self._pdf(t))
+
+    def _hazard(self, t: Floats) -> Floats:
+        mass = self._pdf(t)
+        at_risk = self._sf(t) + mass if self._discrete else self._sf(t)
+        return np.where(at_risk == 0, 0.0 if self._discrete else np.inf, mass / at_risk)
+
+    def _ppf(self, q: Floats) -> Floats:
+        return self._invert(q, 1 - q, 64)
+
+    def _invert(self, lower: Floats, upper: Floats, halvings: int) -> Floats:
+        """Bisect log time for where the tails reach `lower` and `upper`, using the smaller."""
+        low, high = np.full(lower.shape, -700.0), np.full(lower.shape, 700.0)
+        for _ in range(halvings):
+            middle = (low + high) / 2
+            t = np.exp(middle)
+            short = np.where(lower <= 0.5, self._cdf(t) < lower, self._sf(t) > upper)
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return np.select(
+            [lower == 0, upper == 0, np.isnan(lower)], [0, np.inf, np.nan], np.exp(high)
+        )
+
+    def _reach(self, tail: float) -> float:
+        """A delay that only `tail` of people exceed."""
+        return max(float(self.ppf(1 - tail)), 0.0)
+
+    def _breaks(self) -> Floats:
+        """Times from 0 to the far tail between which a short Gauss rule integrates the tails."""
+        hazards = np.geomspace(1e-16, 300, 120)
+        return np.unique(np.append(self._invert(-np.expm1(-hazards), np.exp(-hazards), 28), 0.0))
+
+    def _sf_integrals(self, edges: Floats, power: int = 0) -> Floats:
+        """The integral of t**power * sf(t) between each pair of non-negative `edges`."""
+        breaks = self._breaks()
+        cuts = np.union1d(edges, breaks[(breaks > edges[0]) & (breaks < edges[-1])])
+        nodes, weights = _gauss_rule()
+        t = cuts[:-1, None] + np.diff(cuts)[:, None] * nodes
+        pieces = (self.sf(t) * t**power) @ weights * np.diff(cuts)
+        return np.add.reduceat(pieces, np.searchsorted(cuts, edges[:-1]))
+
+    def _moment(self, order: int) -> float:
+        return order * float(self._sf_integrals(self._breaks()[[0, -1]], order - 1)[0])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Discrete(Distribution):
+    """A delay of 0, 1, 2, ... whole intervals, with the probabilities in `pmf`.
+
+    With a `step`, the intervals have that length, the methods count in time, and counts on other
+    intervals are refused. A sum within 0.02 of 1 is taken as rounding, and rescaled.
+    """
+
+    pmf: Floats
+    _: KW_ONLY
+    step: float | None = None
+
+    _discrete = True
+
+    def __post_init__(self) -> None:
+        pmf = _checks.vector("pmf", self.pmf)
+        total = float(pmf.sum())
+        _checks.reject("pmf", pmf, pmf < 0, f"non-negative (its sum is {total:.6g})")
+        if abs(total - 1) > 0.0200001:
+            raise InputError(f"pmf must sum to 1, but its sum is {total:.6g}")
+        self._set(pmf=_checks.floats("pmf", pmf / total) if abs(total - 1) > 1e-13 else pmf)
+        if self.step is not None:
+            self._set(step=_checks.number("step", self.step, positive=True))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.array(self.pmf, dtype=dtype, copy=copy)
+
+    def _lookup(self, table: Floats, t: Floats) -> Floats:
+        """table[0] before lag 0, and table[1 + lag] from then on."""
+        after = np.searchsorted(self._breaks() * (1 - 1e-12), t, side="right")
+        return np.where(np.isnan(t), np.nan, table[after])
+
+    def _cdf(self, t: Floats) -> Floats:
+        return self._lookup(np.minimum(np.append(0.0, np.cumsum(self.pmf)), 1), t)
+
+    def _sf(self, t: Floats) -> Floats:
+        return self._lookup(np.minimum(np.append(np.cumsum(self.pmf[::-1])[::-1], 0.0), 1), t)
+
+    def _pdf(self, t: Floats) -> Floats:
+        on_lag = np.abs(t - self._lookup(np.append(np.inf, self._breaks()), t)) <= 1e-12 * np.abs(t)
+        return np.where(np.isinf(t), 0.0, on_lag * self._lookup(np.append(0.0, self.pmf), t))
+
+    def _ppf(self, q: Floats) -> Floats:
+        first, last = np.flatnonzero(self.pmf)[[0, -1]]
+        lags = np.clip(np.searchsorted(np.cumsum(self.pmf), q * (1 - 1e-14)), first, last)
+        return np.where(np.isnan(q), np.nan, self._breaks()[lags])
+
+    def _breaks(self) -> Floats:
+        return (self.step or 1.0) * np.arange(self.pmf.size, dtype=float)
+
+    def _moment(self, order: int) -> float:
+        return float(self.pmf @ self._breaks() ** order)
+
+    def _kernel(self, step: float | None) -> _core.Kernel:
+        step = even_intervals(self, step)
+        if self.step is not None and not math.isclose(step, self.step, rel_tol=1e-6):
+            raise InputError(
+                f"the pmf has a step of {self.step:g}, but the intervals are {step:g} long"
+            )
+        return _core.table_kernel(self.pmf, step)
+
+
+def even_intervals(distribution: Distribution, step: float | None) -> float:
+    if step is None:
+        raise InputError(
+            f"{type(distribution).__name__} counts whole intervals, so they must be even"
+        )
+    return step
+
+
+@cache
+def _gauss_rule() -> tuple[Floats, Floats]:
+    nodes, weights = np.polynomial.legendre.leggauss(20)
+    return (nodes + 1) / 2, weights / 2
+
+
+def _apply(function: Callable[[Floats], Floats], values: ArrayLike) -> Any:
+    """Call `function` on an array; a scalar gives a scalar."""
+    is_ready = type(values) is np.ndarray and values.dtype == np.float64
+    array: Any = values if is_ready else _checks.floats("t", values)
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        return np.asarray(function(array))[()]

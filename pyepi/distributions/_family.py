@@ -1,0 +1,88 @@
+"""The base of the parametric families, whose formulas are native."""
+
+import math
+from abc import abstractmethod
+from functools import cache
+from typing import ClassVar, Self
+
+import numpy as np
+
+from pyepi import _checks, _core
+from pyepi._checks import Floats
+from pyepi._errors import InputError
+from pyepi.distributions._base import Distribution
+
+
+class Family(Distribution):
+    """A family is a dataclass of its parameters, named as its struct in csrc/distributions is."""
+
+    # How each parameter changes with the unit of time: "shape", "time", "rate", "location" or
+    # "log_time". Fits take their bounds and step sizes from it.
+    _kinds: ClassVar[tuple[str, ...]]
+
+    @staticmethod
+    @abstractmethod
+    def _guess(mean: float, cv: float) -> tuple[float, ...]:
+        """Parameters with roughly this mean and coefficient of variation."""
+
+    @classmethod
+    def from_moments(cls, *, mean: float, std: float, **known: float) -> Self:
+        """The member with this mean and standard deviation. Give any third parameter by name."""
+        from scipy.optimize import least_squares
+
+        target = np.log(
+            [_checks.number(*given, positive=True) for given in (("mean", mean), ("std", std))]
+        )
+        start = dict(zip(cls._parameters, cls._guess(mean, std / mean), strict=True))
+        names = [name for name in cls._parameters if name not in known]
+        if len(names) != 2:
+            raise InputError(
+                f"two moments fix two parameters of {cls.__name__}, not {', '.join(names)}"
+            )
+
+        def member(logs: Floats) -> Self:
+            return cls(**dict(zip(names, np.exp(logs).tolist(), strict=True)), **known)
+
+        def misfit(logs: Floats) -> Floats:
+            found = member(logs)
+            return np.asarray(np.log(np.clip([found.mean(), found.std()], 1e-300, 1e300)) - target)
+
+        logs = np.log([start[name] for name in names])
+        found = least_squares(misfit, logs, bounds=(logs - 30, logs + 30), xtol=1e-15, gtol=1e-15)
+        if np.abs(found.fun).max() > 1e-7:
+            raise InputError(f"no {cls.__name__} has mean {mean:g} and std {std:g}")
+        return member(found.x)
+
+    @classmethod
+    def _native(cls) -> _core.Family:
+        return _load(next(c.__name__ for c in cls.__mro__ if "_kinds" in vars(c)))
+
+    def _kernel(self, step: float | None) -> _core.Kernel:
+        return self._native()
+
+    def _cdf(self, t: Floats) -> Floats:
+        return self._native().cdf(self._values, t)
+
+    def _sf(self, t: Floats) -> Floats:
+        return self._native().sf(self._values, t)
+
+    def _pdf(self, t: Floats) -> Floats:
+        return self._native().pdf(self._values, t)
+
+    def _logpdf(self, t: Floats) -> Floats:
+        return np.asarray(self._native().sloped_logpdf(self._values, t)[0]).reshape(t.shape)
+
+
+@cache
+def _load(name: str) -> _core.Family:
+    return _core.Family(name)
+
+
+def checked_moments(mean: float, std: float) -> tuple[float, float]:
+    """The mean and the coefficient of variation."""
+    mean = _checks.number("mean", mean, positive=True)
+    return mean, _checks.number("std", std, positive=True) / mean
+
+
+def exp_or_inf(x: float) -> float:
+    return math.exp(x) if x < 709 else math.inf

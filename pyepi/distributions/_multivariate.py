@@ -1,0 +1,125 @@
+"""Incubation periods of several regions together."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from pyepi import _checks
+from pyepi._checks import Floats
+from pyepi._errors import InputError
+from pyepi._parallel import Seed, generator
+from pyepi._parametric import describe
+from pyepi._record import Record
+from pyepi.distributions._standard import Logistic
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class MultivariateLogistic(Record):
+    """cdf(u) = 1 / (1 + sum(exp(-(u - loc) / scale))), after Malik and Abraham.
+
+    The marginals are logistic and every pair has correlation one half. Points have their
+    coordinates on the last axis.
+    """
+
+    loc: Any = None
+    scale: Any = None
+
+    def __post_init__(self) -> None:
+        if self.loc is not None:
+            self._set(loc=_checks.vector("loc", self.loc))
+        if self.scale is not None:
+            scale = _checks.floats("scale", self.scale)
+            spread = scale.ndim == 0 and self.loc is not None
+            scale = _checks.vector("scale", np.full(self.loc.size, scale) if spread else scale)
+            _checks.reject("scale", scale, scale <= 0, "positive")
+            if self.loc is not None and scale.size != self.loc.size:
+                raise InputError(
+                    f"scale must have one value for each of the {self.loc.size} in loc, but has "
+                    f"{scale.size}"
+                )
+            self._set(scale=scale)
+
+    def cdf(self, u: ArrayLike) -> Any:
+        return np.exp(-_log_total(self._standard(u)))
+
+    def sf(self, u: ArrayLike) -> Any:
+        """The chance that some coordinate exceeds its value in `u`."""
+        return -np.expm1(-_log_total(self._standard(u)))
+
+    def logpdf(self, u: ArrayLike) -> Any:
+        z = np.clip(self._standard(u), -1e300, 1e300)
+        count = z.shape[-1]
+        return (
+            math.lgamma(count + 1)
+            - np.log(self.scale).sum()
+            - z.sum(axis=-1)
+            - (count + 1) * _log_total(z)
+        )
+
+    def pdf(self, u: ArrayLike) -> Any:
+        return np.exp(self.logpdf(u))
+
+    def rvs(
+        self, size: int | None = None, seed: Seed = None, *, random_state: Seed = None
+    ) -> Floats:
+        """Random points: each coordinate's own Gumbel variable, less one that they share."""
+        loc, scale = self._known()
+        shape = () if size is None else (_checks.whole("size", size, 0),)
+        gumbel = generator(random_state if seed is None else seed).gumbel(
+            size=(*shape, loc.size + 1)
+        )
+        return np.asarray(loc + scale * (gumbel[..., 1:] - gumbel[..., :1]))
+
+    def marginal(self, index: int) -> Logistic:
+        loc, scale = self._known()
+        index = _checks.whole("index", index, 0, loc.size - 1)
+        return Logistic(loc=loc[index], scale=scale[index])
+
+    def marginals(self) -> list[Logistic]:
+        return [self.marginal(index) for index in range(self._known()[0].size)]
+
+    def mean(self) -> Floats:
+        return self._known()[0]
+
+    def median(self) -> Floats:
+        return self.mean()
+
+    def mode(self) -> Floats:
+        return self.mean()
+
+    def cov(self) -> Floats:
+        scale = self._known()[1]
+        return np.asarray(math.pi**2 / 6 * np.outer(scale, scale) * (1 + np.eye(scale.size)))
+
+    def var(self) -> Floats:
+        return np.diag(self.cov())
+
+    def std(self) -> Floats:
+        return np.sqrt(self.var())
+
+    def _known(self) -> tuple[Floats, Floats]:
+        if self.loc is None or self.scale is None:
+            raise InputError(
+                f"{self!r} needs values for loc and scale; leave them out only to fit them"
+            )
+        return self.loc, self.scale
+
+    def _standard(self, u: ArrayLike) -> Floats:
+        loc, scale = self._known()
+        points = _checks.floats("u", u)
+        if points.shape[-1:] != loc.shape:
+            raise InputError(
+                f"u must have {loc.size} coordinates on its last axis, but has shape {points.shape}"
+            )
+        return (points - loc) / scale
+
+    def __repr__(self) -> str:
+        return describe(self)
+
+
+def _log_total(z: Floats) -> Any:
+    return np.logaddexp(0, special.logsumexp(-z, axis=-1))

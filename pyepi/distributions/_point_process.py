@@ -1,0 +1,113 @@
+"""The two distributions of Yadavalli and Labeodan's point-process paper."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyepi import _checks, _core
+from pyepi._checks import Floats
+from pyepi._errors import InputError
+from pyepi._parametric import Parameter
+from pyepi.distributions._base import even_intervals
+from pyepi.distributions._family import Family
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Seroconversion(Family):
+    """Time to seroconversion, with hazard contact_rate * (1 - exp(-infectivity * t))."""
+
+    contact_rate: Parameter = None
+    infectivity: Parameter = None
+
+    _parameters = ("contact_rate", "infectivity")
+    _kinds = ("rate", "rate")
+
+    @staticmethod
+    def _guess(mean: float, cv: float) -> tuple[float, ...]:
+        ratio = min(max(cv, 0.1), 2) ** 4 * 5
+        contact_rate = math.sqrt(1 + math.pi / (2 * ratio)) / mean
+        return contact_rate, ratio * contact_rate
+
+    def _hazard(self, t: Floats) -> Floats:
+        contact_rate, infectivity = self._values
+        return -contact_rate * np.expm1(-infectivity * np.maximum(t, 0))
+
+    def _breaks(self) -> Floats:
+        settling = np.array([1.0, 3, 6, 12, 24, 40]) / self._values[1]
+        return np.union1d(super()._breaks(), settling)
+
+    def mode(self) -> float:
+        contact_rate, infectivity = self._values
+        return 2 * math.asinh(math.sqrt(infectivity / contact_rate) / 2) / infectivity
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class LinearHazard(Family):
+    """Onset in interval n = 1, 2, ..., with P(T > n) = exp(-rate * n * (n + 1) / 2).
+
+    In back-calculation interval 1 is the interval of infection.
+    """
+
+    rate: Parameter = None
+
+    _parameters = ("rate",)
+    _kinds = ("shape",)
+    _discrete = True
+
+    @staticmethod
+    def _guess(mean: float, cv: float) -> tuple[float, ...]:
+        return (math.pi / (2 * max(mean, 0.7) ** 2),)
+
+    @classmethod
+    def from_moments(cls, *, mean: float, std: float | None = None, **known: float) -> Self:
+        """The member with this mean, which alone fixes the rate; `std` is not used."""
+        from scipy.optimize import brentq
+
+        if not 1 < _checks.number("mean", mean) <= 1e4:
+            raise InputError(f"mean must be above 1 and at most 10000 intervals, but is {mean:g}")
+        rate = brentq(lambda r: cls(rate=r).mean() - mean, 1 / mean**2, 50, xtol=1e-300)
+        return cls(rate=rate, **known)
+
+    @classmethod
+    def from_median(cls, median: float) -> Self:
+        """The member with this `median`."""
+        median = _checks.number("median", median, positive=True)
+        return cls(rate=2 * math.log(2) / (median * (median + 1)))
+
+    def pmf(self, n: ArrayLike) -> Any:
+        """The chance of onset in interval `n`."""
+        return self.pdf(n)
+
+    def median(self) -> float:
+        """Where the formula for P(T > n) crosses one half; `ppf(0.5)` is the whole number above."""
+        return float(self._crossing(np.asarray(0.5)))
+
+    def mode(self) -> float:
+        near = np.maximum(np.floor(self._values[0] ** -0.5) + np.arange(-2, 3), 1)
+        return float(near[np.argmax(self._pdf(near))])
+
+    def _crossing(self, q: Floats) -> Floats:
+        return np.asarray((np.sqrt(1 - 8 * np.log1p(-q) / self._values[0]) - 1) / 2)
+
+    def _ppf(self, q: Floats) -> Floats:
+        n = np.maximum(np.ceil(self._crossing(q)), 1)
+        return np.where((n > 1) & (q < 1) & (self._cdf(n - 1) >= q), n - 1, n)
+
+    def _hazard(self, t: Floats) -> Floats:
+        return np.where((t < 0) | (np.floor(t) < t), 0.0, -np.expm1(-self._values[0] * t))
+
+    def _breaks(self) -> Floats:
+        return np.arange(min(math.sqrt(200 / self._values[0]), 2e6) + 2)
+
+    def _moment(self, order: int) -> float:
+        (rate,) = self._values
+        if rate < 1e-10:  # too many terms to add, and a Rayleigh to as many digits
+            return float(np.power(2 / rate, order / 2) * math.gamma(1 + order / 2))
+        n = self._breaks()
+        return float(self._pdf(n) @ n**order)
+
+    def _kernel(self, step: float | None) -> _core.Kernel:
+        return _core.counted_kernel(self._native(), even_intervals(self, step))

@@ -1,0 +1,173 @@
+"""The gamma, log-normal, logistic and log-logistic distributions."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from pyepi import _checks
+from pyepi._checks import Floats
+from pyepi._parametric import Parameter
+from pyepi.distributions._family import Family, checked_moments, exp_or_inf
+
+_LOGISTIC_STD = math.pi / math.sqrt(3)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Gamma(Family):
+    """pdf(t) is proportional to t**(shape - 1) * exp(-t / scale)."""
+
+    shape: Parameter = None
+    scale: Parameter = None
+
+    _parameters = ("shape", "scale")
+    _kinds = ("shape", "time")
+
+    @staticmethod
+    def _guess(mean: float, cv: float) -> tuple[float, ...]:
+        return cv**-2, mean * cv**2
+
+    def _ppf(self, q: Floats) -> Floats:
+        shape, scale = self._values
+        return np.asarray(scale * special.gammaincinv(shape, q))
+
+    def _hazard(self, t: Floats) -> Floats:
+        shape, scale = self._values
+        x = t / scale
+        # Where the tail has underflowed, the continued fraction's first terms are exact enough.
+        fraction = x + 41 - shape
+        for n in range(20, 0, -1):
+            fraction = x + 2 * n - 1 - shape + n * (shape - n) / fraction
+        far = np.where(np.isinf(t), 1 / scale, fraction / t)
+        return np.where(self._sf(t) < 1e-250, far, super()._hazard(t))
+
+    def _moment(self, order: int) -> float:
+        shape, scale = self._values
+        return math.prod(scale * (shape + n) for n in range(order))
+
+    def mode(self) -> float:
+        shape, scale = self._values
+        return max(shape - 1, 0) * scale
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class LogNormal(Family):
+    """log(t) is normal with mean `meanlog` and standard deviation `sdlog`."""
+
+    meanlog: Parameter = None
+    sdlog: Parameter = None
+
+    _parameters = ("meanlog", "sdlog")
+    _signed = ("meanlog",)
+    _kinds = ("log_time", "shape")
+
+    @staticmethod
+    def _guess(mean: float, cv: float) -> tuple[float, ...]:
+        variance = math.log1p(cv * cv)
+        return math.log(mean) - variance / 2, math.sqrt(variance)
+
+    @classmethod
+    def from_moments(cls, *, mean: float, std: float, **known: float) -> Self:
+        meanlog, sdlog = cls._guess(*checked_moments(mean, std))
+        return cls(meanlog=meanlog, sdlog=sdlog, **known)
+
+    def _ppf(self, q: Floats) -> Floats:
+        meanlog, sdlog = self._values
+        return np.asarray(np.exp(meanlog + sdlog * special.ndtri(q)))
+
+    def _hazard(self, t: Floats) -> Floats:
+        meanlog, sdlog = self._values
+        z = (np.log(t) - meanlog) / sdlog
+        mills = special.erfcx(z / math.sqrt(2)) * math.sqrt(math.pi / 2)
+        return np.where((t <= 0) | np.isinf(t), 0.0, 1 / (mills * sdlog * t))
+
+    def _moment(self, order: int) -> float:
+        meanlog, sdlog = self._values
+        return exp_or_inf(order * meanlog + order * sdlog * order * sdlog / 2)
+
+    def mode(self) -> float:
+        meanlog, sdlog = self._values
+        return exp_or_inf(meanlog - sdlog * sdlog)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Logistic(Family):
+    """cdf(t) = 1 / (1 + exp(-(t - loc) / scale)).
+
+    In back-calculation its mass below zero counts as onset at once.
+    """
+
+    loc: Parameter = None
+    scale: Parameter = None
+
+    _parameters = ("loc", "scale")
+    _signed = ("loc",)
+    _kinds = ("location", "time")
+
+    @staticmethod
+    def _guess(mean: float, cv: float) -> tuple[float, ...]:
+        return mean, mean * cv / _LOGISTIC_STD
+
+    @classmethod
+    def from_moments(cls, *, mean: float, std: float, **known: float) -> Self:
+        scale = _checks.number("std", std, positive=True) / _LOGISTIC_STD
+        return cls(loc=_checks.number("mean", mean), scale=scale, **known)
+
+    def _ppf(self, q: Floats) -> Floats:
+        loc, scale = self._values
+        return np.asarray(loc + scale * special.logit(q))
+
+    def _hazard(self, t: Floats) -> Floats:
+        return self._cdf(t) / self._values[1]
+
+    def _moment(self, order: int) -> float:
+        loc, scale = np.array(self._values)
+        return float(
+            sum(
+                math.perm(order, n)
+                * loc ** (order - n)
+                * scale**n
+                * (2 - 2.0 ** (2 - n))
+                * special.zeta(n)
+                for n in range(0, order + 1, 2)
+            )
+        )
+
+    def var(self) -> float:
+        return (self._values[1] * _LOGISTIC_STD) ** 2
+
+    def mode(self) -> float:
+        return self._values[0]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class LogLogistic(Family):
+    """sf(t) = 1 / (1 + (t / scale)**shape). Moments of order `shape` and above are infinite."""
+
+    shape: Parameter = None
+    scale: Parameter = None
+
+    _parameters = ("shape", "scale")
+    _kinds = ("shape", "time")
+
+    @staticmethod
+    def _guess(mean: float, cv: float) -> tuple[float, ...]:
+        shape = math.sqrt(4 + (_LOGISTIC_STD / cv) ** 2)
+        return shape, mean * float(np.sinc(1 / shape))
+
+    def _ppf(self, q: Floats) -> Floats:
+        shape, scale = self._values
+        return np.asarray(scale * np.exp(special.logit(q) / shape))
+
+    def _hazard(self, t: Floats) -> Floats:
+        return np.where(t > 0, self._values[0] / t * self._cdf(t), self._pdf(t))
+
+    def _moment(self, order: int) -> float:
+        shape, scale = self._values
+        return float(np.power(scale, order) / np.sinc(order / shape)) if order < shape else math.inf
+
+    def mode(self) -> float:
+        shape, scale = self._values
+        return float(scale * (max(shape - 1, 0) / (shape + 1)) ** (1 / shape))
