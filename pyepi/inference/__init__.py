@@ -1,0 +1,1 @@
+"""What every model shares: parameters, optimisers, results, intervals and diagnostics."""

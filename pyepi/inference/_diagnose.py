@@ -1,0 +1,90 @@
+"""The checks that every fit gets."""
+
+import math
+from collections.abc import Iterator
+
+from pyepi.inference._delays import Delay
+from pyepi.inference._diagnostic import Diagnostic
+from pyepi.inference._text import listed
+from pyepi.inference._uncertainty import Uncertainty
+
+# A delay is weakly identified when twice or half its mean lies inside the 99.9% region, or when a
+# parameter's standard error exceeds a factor of 1.65. Below `_SHARP`, neither needs testing.
+_DROP, _LOOSE, _SHARP = 5.41, 0.5, 0.03
+
+
+def diagnose(uncertainty: Uncertainty, remedy: str) -> Iterator[Diagnostic]:
+    """`remedy` says what would pin down a weakly identified delay."""
+    solution = uncertainty.solution
+    if not solution.converged:
+        yield Diagnostic(
+            "not_converged",
+            f"The search stopped after {solution.iterations} iterations without "
+            "reaching a maximum. "
+            "Give Free(start=...) values, fix a parameter, or try another method.",
+        )
+    if not solution.accurate:
+        yield Diagnostic(
+            "inaccurate",
+            "The expected counts did not reach their accuracy, because the model changes too "
+            "sharply within an interval. Use shorter intervals, or bound the parameters.",
+        )
+    if not solution.theta.size:
+        return
+    unknowns, box = uncertainty.problem.unknowns, uncertainty.box.tolist()
+    names, limit = unknowns.names, unknowns.limit
+    # A spline's coefficients mean nothing one by one.
+    first = unknowns.banded if unknowns.banded and not unknowns.scales[0].hard else 0
+    ends = [
+        (j, side)
+        for j, value in enumerate(solution.theta[first:].tolist(), first)
+        for side in (0, 1)
+        if value == box[side][j] and box[0][j] < box[1][j]
+    ]
+    if bounded := [names[j] for j, side in ends if limit(j, side) is not None]:
+        yield Diagnostic(
+            "at_bound",
+            f"At a bound: {listed(bounded)}. Standard errors mislead there; use interval().",
+        )
+    runaway = {j for j, side in ends if limit(j, side) is None}
+    explained: set[int] = set()
+    for delay in uncertainty.problem.delays:
+        free = [j for j in delay.indices if box[0][j] < box[1][j]]
+        if free and (runaway.intersection(free) or _is_weak(uncertainty, delay)):
+            explained.update(free)
+            yield Diagnostic(
+                "weakly_identified",
+                f"The data barely determine {delay.title}: very different distributions fit almost "
+                f"as well. Quote interval({delay.centre()!r}), not the estimate. {remedy}",
+            )
+    loose = [
+        names[j]
+        for j, spread in enumerate(uncertainty.spreads[first:], first)
+        if j not in explained and (j in runaway or uncertainty.problem.is_loose(j, spread))
+    ]
+    if not explained and (loose or uncertainty.covariance.singular):
+        yield Diagnostic(
+            "weakly_identified",
+            f"The data barely determine {listed(loose) or 'some combination of the parameters'}. "
+            "Fix a parameter or use a simpler model.",
+        )
+
+
+def _is_weak(uncertainty: Uncertainty, delay: Delay) -> bool:
+    theta, scales = uncertainty.solution.theta, delay.unknowns.scales
+    worst = max(
+        uncertainty.spreads[j]
+        / (1 if scales[j].unit == 1 else max(abs(theta[j]), scales[j].unit / 100))
+        for j in delay.indices
+    )
+    if not _SHARP < worst < _LOOSE:
+        return not worst <= _SHARP
+    profiler = uncertainty.profiler(delay.centre())
+    top = profiler.top
+    if not math.isfinite(top.at):
+        return True
+    if profiler.spread < _SHARP * (1 if profiler.scale.logged else abs(top.at)):
+        return False
+    value = profiler.scale.decode(top.at)
+    far = (profiler.visit(profiler.scale.encode(value * factor), theta) for factor in (2, 0.5))
+    return any(point.value - top.value < _DROP and point.at != top.at for point in far)

@@ -1,0 +1,24 @@
+"""A reason to doubt a result."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from pyepi._errors import FitWarning, warn
+from pyepi._record import Record
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnostic(Record):
+    """A stable `code` for programs, and a `message` that tells a person what to do."""
+
+    code: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.code}: {self.message}"
+
+
+def issue(diagnostics: Iterable[Diagnostic]) -> None:
+    """Raise each diagnostic as a FitWarning."""
+    for diagnostic in diagnostics:
+        warn(str(diagnostic), FitWarning)

@@ -1,0 +1,176 @@
+"""Profile likelihoods, and the intervals that they give."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pyepi import _core
+from pyepi._checks import Floats
+from pyepi._output import Displayable
+from pyepi._record import Record
+from pyepi.inference._constraint import constrained
+from pyepi.inference._delays import Quantity
+from pyepi.inference._problem import Problem, Solution
+from pyepi.inference._text import format_number, format_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Profile(Record, Displayable):
+    """The highest `loglik` with `name` held at each of `values`. As an array it is `loglik`."""
+
+    name: str
+    values: Floats
+    loglik: Floats
+    maximum: float
+    unit: str | None = None
+
+    @property
+    def best(self) -> float:
+        """The value with the highest likelihood."""
+        return float(self.values[np.argmax(self.loglik)])
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame({self.name: self.values, "loglik": self.loglik})
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.array(self.loglik, dtype=dtype, copy=copy)
+
+    def __len__(self) -> int:
+        return self.loglik.size
+
+    def __getitem__(self, key: Any) -> Any:
+        return self.loglik[key]
+
+    def __repr__(self) -> str:
+        rows = [
+            [format_number(v), f"{ll:.4f}"] for v, ll in zip(self.values, self.loglik, strict=True)
+        ]
+        return format_table([self.name, "loglik"], rows)
+
+
+class Point(NamedTuple):
+    """A point on a profile: the quantity on its own scale, and the penalised value there."""
+
+    at: float
+    value: float
+    theta: Floats
+
+
+class Profiler:
+    """Follows the profile of one quantity. `spread` is its standard error on its own scale.
+
+    An unknown (`index`) is held by its bounds, and any other quantity by a constraint.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        solution: Solution,
+        quantity: Quantity,
+        index: int | None,
+        spread: float,
+    ) -> None:
+        self.problem, self.solution, self.quantity, self.index = problem, solution, quantity, index
+        self.box = problem.box_at(solution)
+        self.scale = quantity.scale
+        widest = self.scale.unit if math.isfinite(self.scale.unit) else math.inf
+        self.spread = min(spread, widest / 2) if spread > 0 else 1e-3 * min(widest, 1.0)
+        if problem.penalty and problem.dispersion >= 0:
+            self.box[:2, problem.dispersion] = solution.theta[problem.dispersion]
+        at = (
+            self.scale.encode(quantity.of(solution.theta))
+            if index is None
+            else solution.theta[index]
+        )
+        self.top = Point(float(at), solution.value + self._penalty(solution.theta), solution.theta)
+
+    def _penalty(self, theta: Floats) -> float:
+        return self.problem.penalty.value(self.solution.weights, theta)
+
+    def _refit(self, objective: _core.Objective, box: Floats, starts: Floats) -> Floats:
+        settings = self.problem.settings(box, tries=3, tolerance=1e-9)
+        return _core.fit(objective, settings, starts, self.solution.weights, False)[0]
+
+    def visit(self, target: float, start: Floats) -> Point:
+        """The profile at `target`, or as near as the quantity can be brought."""
+        problem = self.problem
+        if self.index is None:
+            objective = constrained(problem.objective, self.quantity, target, self.box, self.spread)
+            theta = self._refit(objective, self.box, start)
+            at = self.scale.encode(self.quantity.of(theta))
+        else:
+            box = np.array(self.box)
+            box[:2, self.index] = at = target
+            # Fresh starts find the branches that following one path would miss.
+            fresh = () if problem.unknowns.banded else problem.starts()
+            theta = self._refit(problem.objective, box, np.vstack([start, *fresh]))
+        return Point(at, problem.objective.evaluate(theta)[0] + self._penalty(theta), theta)
+
+    def reach(self, target: float, point: Point) -> Point:
+        """The profile at `target`, approached from `point` in steps that keep to its branch."""
+        steps = (
+            min(math.ceil(abs(target - point.at) / self.scale.unit), 40)
+            if math.isfinite(point.at)
+            else 1
+        )
+        for aim in np.linspace(point.at, target, steps + 1)[1:-1].tolist() if steps > 1 else ():
+            point = self.visit(aim, point.theta)
+        return self.visit(target, point.theta)
+
+    def _height(self, point: Point) -> float:
+        """The signed root of the likelihood-ratio statistic, which is nearly linear."""
+        return math.sqrt(2 * min(max(point.value - self.top.value, 0), 1e6))
+
+    def limit(self, side: int, level: float) -> float:
+        """The lower (0) or upper (1) end of the interval, on the quantity's own scale."""
+        z, sign = float(special.ndtri((1 + level) / 2)), 2 * side - 1
+        end = (self.scale.lower, self.scale.upper)[side]
+        if not math.isfinite(self.top.at):
+            return sign * math.inf
+        inner, aim, step = self.top, self.top.at, z * self.spread
+        for _ in range(80):
+            if sign * (aim - end) >= 0:
+                break
+            aim = min(aim + step, end) if side else max(aim - step, end)
+            outer = self.visit(aim, inner.theta)
+            if self._height(outer) >= z:
+                return self._cross(z, inner, outer)
+            if abs(outer.at - aim) > 0.01 * self.spread and self._limited(outer):
+                return outer.at
+            inner, step = outer, min(1.5 * step, self.scale.unit + abs(aim - self.top.at) / 2)
+        bounded = (
+            self.index is not None and self.problem.unknowns.limit(self.index, side) is not None
+        )
+        return end if bounded else sign * math.inf
+
+    def _limited(self, point: Point) -> bool:
+        """Whether a user's bound has stopped the quantity before the likelihood did."""
+        unknowns = self.problem.unknowns
+        return any(
+            point.theta[j] == self.box[side, j] and unknowns.limit(j, side) is not None
+            for j in self.quantity.indices
+            for side in (0, 1)
+        )
+
+    def _cross(self, z: float, inner: Point, outer: Point) -> float:
+        """False position, kept off the ends now and then so that both move."""
+        for turn in range(40):
+            low, high = self._height(inner), self._height(outer)
+            share = (z - low) / (high - low)
+            if (
+                min(z - low, high - z) < 1e-4
+                or not 1e-7 * self.spread < abs(outer.at - inner.at) < math.inf
+            ):
+                break
+            step = min(max(share, 0.1), 0.9) if turn % 3 == 2 else share
+            point = self.visit(inner.at + step * (outer.at - inner.at), inner.theta)
+            inner, outer = (point, outer) if self._height(point) < z else (inner, point)
+        return inner.at + share * (outer.at - inner.at)

@@ -1,0 +1,111 @@
+"""SciPy's optimisers on a problem's native likelihood and gradient."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from pyepi._checks import Floats
+from pyepi.inference._problem import Problem, Solution
+
+_WITHOUT_GRADIENT = ("Nelder-Mead", "Powell", "COBYLA", "COBYQA")
+_WITH_HESSIAN = ("Newton-CG", "dogleg", "trust-ncg", "trust-exact", "trust-krylov", "trust-constr")
+METHODS = (*_WITHOUT_GRADIENT, "CG", "BFGS", "L-BFGS-B", "TNC", "SLSQP", *_WITH_HESSIAN)
+MOST_FALLBACK = 300
+_ROUNDS = 25
+
+
+def minimize(problem: Problem, method: str, template: Solution, starts: Floats) -> Solution:
+    """The best result from `starts`, at the smoothness and in the family of `template`."""
+    box = problem.box_at(template)
+    if problem.penalty and problem.dispersion >= 0:
+        box[:2, problem.dispersion] = template.theta[problem.dispersion]
+    search = _Search(
+        problem, method, box, problem.penalty.matrix(template.weights, template.theta.size)
+    )
+    _, theta, converged = min((search.run(start) for start in starts), key=lambda found: found[0])
+    value = problem.objective.evaluate(theta)[0]
+    return template._replace(
+        theta=theta, value=value, iterations=search.iterations, converged=converged, method=method
+    )
+
+
+class _Search:
+    """Runs the method in rounds, each in coordinates where the information is the identity.
+
+    That makes SciPy's tolerances mean the same for every model and unit of time. Bounds are kept by
+    clipping, so methods that take none serve as well.
+    """
+
+    def __init__(self, problem: Problem, method: str, box: Floats, penalty: Floats) -> None:
+        self.objective, self.method, self.penalty = problem.objective, method, penalty
+        self.lower, self.upper, self.unit = box
+        self.iterations = 0
+
+    def evaluate(self, theta: Floats) -> tuple[float, Floats]:
+        value, gradient = self.objective.evaluate(theta)
+        pull = self.penalty @ theta
+        return value + float(theta @ pull) / 2, gradient + pull
+
+    def information(self, theta: Floats) -> Floats:
+        return self.objective.information(theta) + self.penalty
+
+    def whiten(self, theta: Floats, gradient: Floats) -> Floats:
+        """A basis for the directions that bounds leave open."""
+        pressed = ((theta <= self.lower) & (gradient >= 0)) | (
+            (theta >= self.upper) & (gradient <= 0)
+        )
+        free = np.flatnonzero(~pressed)
+        matrix = (self.information(theta) + np.diag(0.1 / self.unit**2))[np.ix_(free, free)]
+        size = np.sqrt(np.where(np.diag(matrix) > 0, np.diag(matrix), 1))
+        values, vectors = np.linalg.eigh(matrix / np.outer(size, size))
+        basis = np.zeros((theta.size, free.size))
+        basis[free] = vectors / np.sqrt(np.maximum(values, 1e-12)) / size[:, None]
+        return basis
+
+    def run(self, theta: Floats) -> tuple[float, Floats, bool]:
+        value, gradient = self.evaluate(theta)
+        for _ in range(_ROUNDS):
+            if not math.isfinite(value):
+                break
+            basis = self.whiten(theta, gradient)
+            decrement = float(np.sum((gradient @ basis) ** 2))
+            if decrement < 1e-11:
+                return value, theta, True
+            moved = self.round(theta, value, basis, math.sqrt(decrement))
+            reached, slope = self.evaluate(moved)
+            if not reached < value - 1e-11:
+                return value, theta, decrement < 1e-5
+            theta, value, gradient = moved, reached, slope
+        return value, theta, False
+
+    def round(self, centre: Floats, level: float, basis: Floats, distance: float) -> Floats:
+        from scipy import optimize
+
+        def place(z: Floats) -> Floats:
+            return np.clip(centre + basis @ z, self.lower, self.upper)
+
+        def sloped(z: Floats) -> tuple[float, Floats]:
+            theta = place(z)
+            value, gradient = self.evaluate(theta)
+            if not math.isfinite(value):
+                return 1e10 * (1 + float(z @ z)), 2e10 * z
+            return value - level, (gradient * (theta == centre + basis @ z)) @ basis
+
+        size = basis.shape[1]
+        arguments: dict[str, Any] = {"fun": sloped, "jac": True, "tol": 1e-10}
+        if self.method in _WITHOUT_GRADIENT:
+            arguments = {"fun": lambda z: sloped(z)[0], "tol": 1e-8}
+        if self.method in _WITH_HESSIAN:
+            arguments["hess"] = lambda z: (
+                basis.T @ self.information(place(z)) @ basis + 1e-8 * np.eye(size)
+            )
+        if self.method == "Nelder-Mead":
+            simplex = min(distance, 10) * np.eye(size + 1, size, -1)
+            arguments["options"] = {"initial_simplex": simplex, "adaptive": size > 3}
+        # The rounds judge convergence themselves, so a method's own complaints add nothing.
+        with warnings.catch_warnings(action="ignore"):
+            found = optimize.minimize(x0=np.zeros(size), method=self.method, **arguments)
+        self.iterations += int(found.get("nit", found.nfev))
+        return place(found.x) if np.isfinite(found.x).all() else centre

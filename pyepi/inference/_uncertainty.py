@@ -1,0 +1,146 @@
+"""How well the data determine each unknown, and each function of the unknowns."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from pyepi import _checks, _core
+from pyepi._cached import cached_property
+from pyepi._checks import Floats
+from pyepi._errors import InputError
+from pyepi.inference._delays import SUMMARIES, Quantity, encoded_slope
+from pyepi.inference._problem import NOTHING, Problem, Solution
+from pyepi.inference._profile import Profile, Profiler
+
+
+def normal_quantile(level: float) -> float:
+    return float(special.ndtri((1 + _checks.probability("level", level)) / 2))
+
+
+def find_quantity(problem: Problem, name: str) -> tuple[Quantity, int | None]:
+    """What `name` refers to, and its index in theta if it is an unknown itself."""
+    unknowns = problem.unknowns
+    if (index := unknowns.index.get(name)) is not None:
+        scale = unknowns.scales[index]
+        return Quantity(lambda theta: scale.decode(float(theta[index])), [index], scale), index
+    quantity = problem.quantity(name) if isinstance(name, str) else None
+    if quantity is None:
+        keys = (*SUMMARIES, "quantile(0.95)")
+        derived = [
+            *problem.derived(),
+            *(delay.prefix + key for delay in problem.delays for key in keys),
+        ]
+        _checks.choice("name", name, dict.fromkeys([*unknowns.names, *derived]))
+    assert quantity is not None
+    return quantity, None
+
+
+class Uncertainty:
+    """The normal approximation and the profiles about one solution."""
+
+    def __init__(self, problem: Problem, solution: Solution) -> None:
+        self.problem, self.solution = problem, solution
+        self.box = problem.box_at(solution)
+        self._intervals: dict[tuple[str, float], tuple[float, float]] = {}
+
+    @cached_property
+    def covariance(self) -> _core.Covariance:
+        problem, outside = self.problem, self.problem.outside
+        precision = np.linalg.cholesky(np.linalg.inv(outside)) if outside.size else NOTHING
+        settings = problem.settings(self.box)
+        return _core.Covariance(
+            problem.objective, settings, self.solution.theta, self.solution.weights, precision
+        )
+
+    @cached_property
+    def spreads(self) -> list[float]:
+        """The standard error of each unknown, in theta's terms."""
+        if not self.solution.theta.size:
+            return []
+        return [math.sqrt(v) if v >= 0 else math.inf for v in self.covariance.diagonal().tolist()]
+
+    def variances(self, slopes: Floats) -> Floats:
+        """The variance of each function whose gradient is a row of `slopes`."""
+        if not slopes.size:
+            return np.zeros(len(slopes))
+        return np.asarray(np.maximum((self.covariance.multiply(slopes) * slopes).sum(axis=1), 0))
+
+    def propagate(self, means: _core.MeanModel) -> tuple[Floats, Floats]:
+        """A model's values, and their variances."""
+        if self.solution.theta.size:
+            return self.covariance.propagate(means)
+        value = means.values(np.empty((1, 0)), 1)[0][0]
+        return value, np.zeros_like(value)
+
+    def spread(self, quantity: Quantity, index: int | None) -> float:
+        """The standard error on the quantity's own scale."""
+        if index is not None:
+            return self.spreads[index]
+        slope = np.zeros((1, self.solution.theta.size))
+        slope[0, list(quantity.indices)] = encoded_slope(
+            quantity, self.solution.theta, self.box[2]
+        )[1]
+        return math.sqrt(self.variances(slope)[0]) if np.isfinite(slope).all() else math.inf
+
+    def stderr(self, name: str) -> float:
+        quantity, index = find_quantity(self.problem, name)
+        if not quantity.indices:
+            return 0.0
+        return self.spread(quantity, index) * (
+            quantity.of(self.solution.theta) if quantity.scale.logged else 1
+        )
+
+    def profiler(self, name: str) -> Profiler:
+        quantity, index = find_quantity(self.problem, name)
+        return Profiler(self.problem, self.solution, quantity, index, self.spread(quantity, index))
+
+    def interval(self, name: str, level: float) -> tuple[float, float]:
+        if (name, level) not in self._intervals:
+            self._intervals[name, level] = self._find_interval(name, level)
+        return self._intervals[name, level]
+
+    def _find_interval(self, name: str, level: float) -> tuple[float, float]:
+        z = normal_quantile(level)
+        quantity, index = find_quantity(self.problem, name)
+        scale, value = quantity.scale, quantity.of(self.solution.theta)
+        if not quantity.indices:
+            return value, value
+        # A profile would leave out the uncertainty that came from other data; and a spline's
+        # dispersion is not at the peak of its profile.
+        smoothed = self.problem.penalty and index in (None, self.problem.dispersion)
+        if self.problem.outside.size or (
+            smoothed and not any(d.quantity(name) for d in self.problem.delays)
+        ):
+            centre, reach = scale.encode(value), z * self.spread(quantity, index)
+            ends = [max(centre - reach, scale.lower if scale.hard else -math.inf), centre + reach]
+        else:
+            profiler = self.profiler(name)
+            ends = [profiler.limit(side, level) for side in (0, 1)]
+        return min(scale.decode(ends[0]), value), max(scale.decode(ends[1]), value)
+
+    def profile(self, name: str, values: Floats) -> Profile:
+        quantity, _ = find_quantity(self.problem, name)
+        if not any(self.box[0, j] < self.box[1, j] for j in quantity.indices):
+            raise InputError(f"{name} is known in this model; leave it out to profile it")
+        if quantity.scale.logged:
+            _checks.reject("values", values, values <= 0, f"positive for {name}")
+        if quantity.scale.hard:
+            _checks.reject("values", values, values < 0, f"non-negative for {name}")
+        profiler = self.profiler(name)
+        targets = np.array([quantity.scale.encode(value) for value in values.tolist()])
+        loglik = np.empty(values.size)
+        for sign in (-1, 1):
+            point = profiler.top
+            for i in np.argsort(sign * targets):
+                if sign * (targets[i] - profiler.top.at) >= 0:
+                    point = profiler.reach(float(targets[i]), point)
+                    reached = abs(point.at - targets[i]) < 1e-3 * profiler.spread
+                    loglik[i] = (
+                        profiler.top.value - point.value - self.solution.value
+                        if reached
+                        else -math.inf
+                    )
+        return Profile(
+            name, values, _checks.floats("loglik", loglik), -self.solution.value, self.problem.unit
+        )
