@@ -1,0 +1,1 @@
+"""Reporting delay and nowcasts."""
