@@ -1,0 +1,1 @@
+"""Back-calculation: infections and incubation from reported counts."""

@@ -1,0 +1,94 @@
+"""Non-parametric back-projection by the EMS algorithm of Becker, Watson and Carlin (1991)."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyepi import _checks
+from pyepi._errors import InputError
+from pyepi.backcalc._ems_loop import iterate
+from pyepi.data._cases import Cases, one_series
+from pyepi.distributions._base import Discrete
+from pyepi.distributions._scipy import as_distribution
+from pyepi.inference._diagnostic import Diagnostic, issue
+from pyepi.inference._estimate import Estimate
+
+
+def back_project(
+    counts: Cases | ArrayLike, pmf: Any, window: int = 2, tol: float = 1e-9, max_iter: int = 20_000
+) -> Estimate:
+    """The infections in each interval of `counts`, as R's `backprojNP` finds them.
+
+    `pmf` holds the chances of a delay of 0, 1, 2, ... intervals, or is a known distribution.
+    `window` is backprojNP's even `k`, the width of the binomial smoother; 0 is plain EM. The
+    iterations stop when the relative L2 change falls to `tol`. The method assumes no infections
+    before the first count and gives no intervals; `BackCalculation` has neither limit.
+    """
+    cases = one_series(counts)
+    if cases.step is None:
+        raise InputError("back_project needs even intervals")
+    if not (cases.counts > 0).any():
+        raise InputError("counts are all zero or unobserved, so there is nothing to project")
+    delay = _probabilities(pmf, cases.step, len(cases))
+    window = _checks.whole("window", window, 0, 1000)
+    if window % 2:
+        raise InputError(f"window must be even, but is {window}")
+    if _checks.number("tol", tol) < 0:
+        raise InputError(f"tol must not be negative, but is {tol:g}")
+    share = np.cumsum(np.pad(delay[: len(cases)], (0, max(len(cases) - delay.size, 0))))[::-1]
+    if share[0] == 0:
+        raise InputError(
+            f"pmf must allow a delay shorter than the {len(cases)} intervals of the counts"
+        )
+    smoother = [math.comb(window, k) / 2**window for k in range(window + 1)]
+    value, done, change = iterate(
+        cases.counts, delay, smoother, tol, _checks.whole("max_iter", max_iter, 1, 10**9)
+    )
+
+    notes = []
+    if change > tol:
+        notes.append(
+            Diagnostic(
+                "not_converged",
+                f"The change was still {change:.1e} after {done} iterations. Raise "
+                "max_iter or window.",
+            )
+        )
+    if cases.counts[0] > 0.25 * np.nanmax(cases.counts) and delay[0] < 0.5:
+        notes.append(
+            Diagnostic(
+                "edge_bias",
+                "The series starts mid-epidemic, but EMS assumes no earlier infections, "
+                "so its first "
+                "values are too high. BackCalculation estimates the earlier ones.",
+            )
+        )
+    issue(notes)
+    reliable = cases.time[share >= 0.5]
+    return Estimate(
+        cases.time,
+        value,
+        value,
+        value,
+        name="infections",
+        level=None,
+        unit=cases.unit,
+        calendar=cases.calendar,
+        reported_share=np.minimum(share, 1),
+        reliable_until=float(reliable[-1]) if reliable.size else None,
+        diagnostics=tuple(notes),
+    )
+
+
+def _probabilities(pmf: Any, step: float, count: int) -> _checks.Floats:
+    delay = as_distribution("pmf", pmf) if hasattr(pmf, "cdf") else Discrete(pmf)
+    delay._kernel(step)  # refuses a pmf of another step
+    if isinstance(delay, Discrete):
+        return delay.pmf
+    return (
+        np.asarray(delay.pdf(np.arange(1, count + 1)))
+        if delay._discrete
+        else delay.discretize(step).pmf
+    )

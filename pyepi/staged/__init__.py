@@ -1,0 +1,1 @@
+"""Back-calculation by CD4 stage."""
