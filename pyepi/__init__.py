@@ -3,7 +3,7 @@
 The names in `__all__` are the public interface. Every module with an underscore is private.
 """
 
-from pyepi import _core, datasets
+from pyepi import _core, datasets, models
 from pyepi._errors import DataWarning, FitWarning, InputError
 from pyepi._parametric import Free
 from pyepi.backcalc._ages import AgeBackCalculation, AgeMatrix
@@ -23,6 +23,12 @@ from pyepi.distributions._multivariate import MultivariateLogistic
 from pyepi.distributions._point_process import LinearHazard, Seroconversion
 from pyepi.distributions._standard import Gamma, Logistic, LogLogistic, LogNormal
 from pyepi.distributions._weibull import PlateauWeibull, SteppedWeibull, Weibull
+from pyepi.dynamics._compartments import Compartments
+from pyepi.dynamics._flow import Flow, Schedule
+from pyepi.dynamics._sensitivity import Sobol, Sweep, dose_delay_r2
+from pyepi.dynamics._trajectory import Trajectory
+from pyepi.feedback._model import DelayedFeedback
+from pyepi.feedback._spending import spending_response
 from pyepi.inference._bootstrap import Bootstrap
 from pyepi.inference._compare import compare
 from pyepi.inference._diagnostic import Diagnostic
@@ -46,7 +52,9 @@ __all__ = [
     "Calendar",
     "Cases",
     "Cohort",
+    "Compartments",
     "DataWarning",
+    "DelayedFeedback",
     "Diagnosis",
     "Diagnostic",
     "Discrete",
@@ -57,6 +65,7 @@ __all__ = [
     "Fit",
     "FitWarning",
     "Fits",
+    "Flow",
     "Free",
     "Gamma",
     "InputError",
@@ -70,18 +79,25 @@ __all__ = [
     "Profile",
     "Progression",
     "QuadraticExponential",
+    "Schedule",
     "Seroconversion",
     "Smooth",
+    "Sobol",
     "StagedBackCalculation",
     "StagedCases",
     "SteppedWeibull",
     "Steps",
+    "Sweep",
+    "Trajectory",
     "Triangle",
     "Weibull",
     "back_project",
     "compare",
     "datasets",
+    "dose_delay_r2",
     "fit_distribution",
+    "models",
     "nowcast",
     "simd",
+    "spending_response",
 ]

@@ -11,7 +11,9 @@ def _same(left: Any, right: Any) -> bool:
         return bool(np.array_equal(left, right, equal_nan=True))
     if isinstance(left, tuple) and isinstance(right, tuple):
         return len(left) == len(right) and all(map(_same, left, right))
-    return bool(left == right)
+    if isinstance(left, dict) and isinstance(right, dict):
+        return left.keys() == right.keys() and all(_same(left[key], right[key]) for key in left)
+    return bool(left == right or (left != left and right != right))
 
 
 def _rebuild(kind: Any, arguments: dict[str, Any]) -> Any:

@@ -46,7 +46,7 @@ def san_francisco_cohort(censored: bool = False) -> Cohort:
     Lui, Darrow and Rutherford (1988), as Table 1 of Yadavalli and Labeodan prints them.
     """
     years = [4, 6, 7, 7, 4, 5, 6, 2, 2, 3, 3, 4, 5, 5, 5, 5, 5, 1, 3, 3, 3]
-    well = np.repeat(1986 - np.arange(1978, 1985), [3, 7, 9, 19, 19, 2, 4]) if censored else []
+    well = np.repeat(1986 - np.arange(1978, 1985), [3, 7, 9, 19, 19, 2, 4] if censored else 0)
     return Cohort.from_durations(
         [*years, *well],
         [False] * len(years) + [True] * len(well),

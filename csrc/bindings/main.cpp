@@ -9,6 +9,7 @@ void bind_convolution(py::module_ m);
 void bind_likelihoods(py::module_ m);
 void bind_fitting(py::module_ m);
 void bind_staged(py::module_ m);
+void bind_ode(py::module_ m);
 
 }  // namespace pyepi::bindings
 
@@ -28,4 +29,5 @@ PYBIND11_MODULE(PYEPI_MODULE, m) {
   bind_likelihoods(m);
   bind_fitting(m);
   bind_staged(m);
+  bind_ode(m);
 }

@@ -163,3 +163,34 @@ class Covariance:
     def diagonal(self) -> _Floats: ...
     def multiply(self, rows: ArrayLike, /) -> _Floats: ...
     def propagate(self, model: MeanModel, /) -> tuple[_Floats, _Floats]: ...
+
+operations: list[str]
+
+class Program:
+    def __init__(
+        self,
+        states: int,
+        parameters: int,
+        registers: int,
+        outputs: int,
+        literals: ArrayLike,
+        setup: ArrayLike,
+        code: ArrayLike,
+        /,
+    ) -> None: ...
+    def evaluate(self, rows: ArrayLike, /) -> _Floats: ...
+    def solve(
+        self,
+        members: int,
+        values: ArrayLike,
+        layout: ArrayLike,
+        times: ArrayLike,
+        ends: ArrayLike,
+        adaptive: bool,
+        step: float,
+        rtol: float,
+        atol: float,
+        most_steps: int,
+        workers: int,
+        /,
+    ) -> tuple[_Floats, NDArray[np.int32], _Floats]: ...

@@ -103,7 +103,8 @@ class Backtest(Record, Displayable):
             f"Backtest from {self.origins.size} origins, with {100 * self.level:g}% "
             "prediction intervals"
         )
-        return f"{title}\n{format_table(list(rows[0]), [list(map(format_number, row.values())) for row in rows])}"
+        cells = [list(map(format_number, row.values())) for row in rows]
+        return f"{title}\n{format_table(list(rows[0]), cells)}"
 
 
 def backtest(

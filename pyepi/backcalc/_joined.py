@@ -55,7 +55,7 @@ class JoinedProblem(CurveProblem):
     @property
     def impossible(self) -> NDArray[np.bool_]:
         """The intervals in which no case can be reported."""
-        return (self.cases.edges[1:] <= self.design.origin) | (self.design.shares == 0)
+        return np.asarray((self.cases.edges[1:] <= self.design.origin) | (self.design.shares == 0))
 
     def check(self) -> None:
         super().check()

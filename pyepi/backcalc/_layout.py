@@ -125,9 +125,10 @@ class QuadraticLayout(Layout):
         shapes = _SHAPES[np.arange(points.shape[1]) % self.shapes]
         exponent: Any = 0.0
         for power in (1, 2):
-            index, value, _ = self.slots[power]
+            index, known, _ = self.slots[power]
+            value = known if index < 0 else shapes[:, power - 1] / span**power
             if index >= 0:
-                points[..., index] = value = shapes[:, power - 1] / span**power
+                points[..., index] = value
             exponent += value * middle**power
         if (level := self.slots[0][0]) >= 0:
             points[..., level] = -exponent

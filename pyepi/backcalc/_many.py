@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -115,7 +116,7 @@ def _fit_rows(
         chosen = np.flatnonzero(usable & (window == key))
         own = problem.with_data(rows[chosen[0]])
         settings = own.settings(searching=True, tries=own.tries)
-        progress = report and (lambda finished, before=done: report(before + finished))
+        progress = partial(_advance, report, done) if report else None
         found = _core.fit_rows(
             own.objective, settings, own.starts(), own.weights, rows[chosen], workers, progress
         )
@@ -123,6 +124,10 @@ def _fit_rows(
             column[chosen] = values
         done += chosen.size
     return out
+
+
+def _advance(report: Callable[[int], None], before: int, finished: int) -> None:
+    report(before + finished)
 
 
 def _distribute(

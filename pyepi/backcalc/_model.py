@@ -95,6 +95,7 @@ class CurveModel(Record):
     def simulate(self, edges: ArrayLike, seed: Seed = None) -> Cases:
         """Random counts between `edges`. Every parameter must be known."""
         means, random = self.expected(edges), generator(seed)
+        counts: Any
         if self.family == "multinomial" and 0 < means.sum() < 1e15:
             counts = random.multinomial(round(means.sum()), means.ravel() / means.sum()).reshape(
                 means.shape
@@ -110,7 +111,7 @@ class CurveModel(Record):
 def blank_cases(edges: ArrayLike) -> Cases:
     """Zeros between plain edges, or on the grid of some `Cases`."""
     if isinstance(edges, Cases):
-        return edges._replace(counts=np.zeros(len(edges)), names=None, source=None)  # type: ignore[no-any-return]
+        return edges._replace(counts=np.zeros(len(edges)), names=None, source=None)
     checked = check_edges(edges)
     return Cases(np.zeros(checked.size - 1), edges=checked)
 
@@ -218,7 +219,7 @@ class BackCalculation(CurveModel):
         series, horizon = one_series(cases), _checks.whole("horizon", horizon)
         shares = reported_shares(self.reporting, Timeline(series.edges, series.calendar))
 
-        def forecast(end: int) -> Floats:
+        def forecast(end: int) -> Any:
             model = self if self.reporting is None else self._replace(reporting=shares[:end])
             problem = model._problem(series[:end])
             ahead = BackCalculationFit(problem, solve(problem)).forecast(horizon, level)

@@ -33,9 +33,9 @@ class CurveProblem(CountProblem):
 
     @cached_property
     def design(self) -> Design:
-        return self.model._design(
-            self.model, Timeline(self.cases.edges, self.cases.calendar), self.curves
-        )  # type: ignore[no-any-return]
+        timeline = Timeline(self.cases.edges, self.cases.calendar)
+        design: Design = self.model._design(self.model, timeline, self.curves)
+        return design
 
     def settled(self) -> Self:
         return self._replace(curves=tuple(layout.settled() for layout in self.design.layouts))

@@ -47,7 +47,7 @@ def reported_shares(reporting: Any, timeline: Timeline) -> Floats:
         return _from_nowcast(reporting, timeline)
     if isinstance(reporting, Distribution) and reporting._discrete:
         reporting._kernel(timeline.step)  # refuses intervals that do not suit it
-        lags = np.arange(count)[::-1]
+        lags: Floats = np.arange(float(count))[::-1]
         return np.asarray(
             reporting.cdf(
                 lags * (reporting.step or 1) if isinstance(reporting, Discrete) else lags + 1

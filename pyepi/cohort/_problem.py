@@ -105,7 +105,7 @@ class CohortProblem(Problem):
         return 6 if "cutoff" in self.model._free else 2 if len(self.cohort) < 100 else 1
 
     def check(self) -> None:
-        _, last, early, late, _, weights = self.table
+        late, _, weights = self.table[3:]
         used, count = weights > 0, len(self.unknowns)
         if count and (records := int(used.sum())) < max(count, 2):
             found = (
@@ -159,7 +159,7 @@ class CohortProblem(Problem):
             below = np.cumsum(weights[order])
             middle = [
                 np.searchsorted(below, below[-1] / 2, side=side) for side in ("left", "right")
-            ]  # type: ignore[call-overload]
+            ]
             found: Family = LinearHazard.from_median(float(values[order][middle].mean()))
         else:
             assert issubclass(family, Family)

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from functools import cache
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
@@ -40,7 +40,7 @@ class Family(Distribution):
                 f"two moments fix two parameters of {cls.__name__}, not {', '.join(names)}"
             )
 
-        def member(logs: Floats) -> Self:
+        def member(logs: Floats) -> Any:
             return cls(**dict(zip(names, np.exp(logs).tolist(), strict=True)), **known)
 
         def misfit(logs: Floats) -> Floats:
@@ -51,7 +51,7 @@ class Family(Distribution):
         found = least_squares(misfit, logs, bounds=(logs - 30, logs + 30), xtol=1e-15, gtol=1e-15)
         if np.abs(found.fun).max() > 1e-7:
             raise InputError(f"no {cls.__name__} has mean {mean:g} and std {std:g}")
-        return member(found.x)
+        return cast(Self, member(found.x))
 
     @classmethod
     def _native(cls) -> _core.Family:

@@ -28,7 +28,10 @@ def solve(problem: Problem, method: str | None = None) -> Solution:
             "parameters and their unit of time, or give Free(start=...)"
         )
     if method in _scipy.METHODS:
-        return _scipy.minimize(problem, method, solution, _scipy_starts(problem, solution, starts))
+        found = _scipy.minimize(problem, method, solution, _scipy_starts(problem, solution, starts))
+        # A lower peak than one already seen is not worth returning.
+        missed = found.value > solution.value + 0.01
+        return _scipy.minimize(problem, method, solution, solution.theta[None]) if missed else found
     if method is None and not solution.converged and len(problem.unknowns) <= _scipy.MOST_FALLBACK:
         rescued = _scipy.minimize(problem, "L-BFGS-B", solution, solution.theta[None])
         return rescued if rescued.converged or rescued.value < solution.value else solution

@@ -88,7 +88,7 @@ class Unknowns:
     @cached_property
     def box(self) -> Floats:
         """The rows lower, upper and unit."""
-        return np.array(list(zip(*self.scales, strict=True))[1:4] or [[], [], []], dtype=float)
+        return np.array(list(zip(*self.scales, strict=True))[1:4] or [(), (), ()], dtype=float)
 
     @cached_property
     def index(self) -> dict[str, int]:

@@ -190,4 +190,4 @@ def _padded(series: Cases, edges: Floats, main: Cases) -> Cases:
     first = round((series.edges[0] - edges[0]) / (edges[1] - edges[0]))
     room = counts[..., first : first + len(series)]
     room[...] = series.counts[..., : room.shape[-1]]
-    return series._replace(counts=counts, edges=edges, unit=main.unit, calendar=main.calendar)  # type: ignore[no-any-return]
+    return series._replace(counts=counts, edges=edges, unit=main.unit, calendar=main.calendar)

@@ -1,0 +1,53 @@
+#include "ode/solve.hpp"
+
+#include <atomic>
+#include <memory>
+#include <thread>
+
+#include "ode/dop853.hpp"
+#include "ode/rk4.hpp"
+
+namespace pyepi::ode {
+namespace {
+
+struct Cancelled {};
+
+template <template <int> class Stepper, int B>
+void run(const Job& job, const Results& results, int workers, const Poll& poll) {
+  constexpr std::size_t lanes = B * width;
+  std::atomic<bool> cancelled{false};
+  std::size_t finished = 0;
+  const Poll report = [&](std::size_t blocks) {
+    try {
+      if (poll) poll(std::min((finished = blocks) * lanes, job.members));
+    } catch (...) {
+      cancelled = true;
+      throw;
+    }
+  };
+  const Heartbeat heartbeat = [&, caller = std::this_thread::get_id()] {
+    if (cancelled) throw Cancelled{};
+    if (std::this_thread::get_id() == caller) report(finished);
+  };
+  const auto make_task = [&]() -> Task {
+    return [stepper = std::make_shared<Stepper<B>>(job, results, heartbeat)](std::size_t block) {
+      try {
+        stepper->solve(block);
+      } catch (Cancelled) {
+        // The caller's thread carries the reason.
+      }
+    };
+  };
+  parallel_for((job.members + lanes - 1) / lanes, workers, make_task, report);
+}
+
+}  // namespace
+
+void solve(const Job& job, const Results& results, int workers, const Poll& poll) {
+  // Wide blocks pay while a block's workspace stays in the second-level cache.
+  const bool wide = job.members >= 12 && job.program.registers + 22 * job.program.outputs < 3000;
+  if (job.adaptive) return (wide ? run<Dop853, 4> : run<Dop853, 1>)(job, results, workers, poll);
+  (wide ? run<Rk4, 4> : run<Rk4, 1>)(job, results, workers, poll);
+}
+
+}  // namespace pyepi::ode

@@ -1,0 +1,185 @@
+"""How a model's outputs respond to its parameters."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyepi import _checks
+from pyepi._checks import Floats
+from pyepi._errors import InputError
+from pyepi._output import Displayable
+from pyepi._parallel import Seed, generator
+from pyepi._record import Record
+from pyepi.dynamics._trajectory import Trajectory
+from pyepi.inference._text import format_number, format_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Solve = Callable[[Mapping[str, Any]], Trajectory]  # with some parameters or initial states replaced
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Record, Displayable):
+    """`sweep["beta"]` is the ensemble in which beta alone takes each of `values["beta"]`."""
+
+    values: dict[str, Floats]
+    runs: dict[str, Trajectory]
+
+    def __getitem__(self, name: str) -> Trajectory:
+        return self.runs[_checks.choice("name", name, self.runs)]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Every trajectory, after the parameter varied and its value."""
+        import pandas as pd
+
+        frames = []
+        for name, run in self.runs.items():
+            frame = run.to_frame()
+            frame.insert(0, "value", self.values[name][frame.pop("member")], allow_duplicates=True)
+            frame.insert(0, "parameter", name, allow_duplicates=True)
+            frames.append(frame)
+        return pd.concat(frames, ignore_index=True)
+
+    def _most_moved(self, name: str) -> str:
+        """The compartment that responds most, for its size."""
+        run = self[name]
+        values = np.nan_to_num(run.values[:, ~run.failed] if not run.failed.all() else run.values)
+        change = np.ptp(values, axis=1).max(axis=1) / np.maximum(values.max(axis=(1, 2)), 1e-300)
+        return run.compartments[int(change.argmax())]
+
+    def __repr__(self) -> str:
+        rows = []
+        for name, values in self.values.items():
+            moved = self._most_moved(name)
+            ends = *values[[0, -1]], *self[name][moved][[0, -1], -1]
+            rows.append([name, *map(format_number, ends[:2]), moved, *map(format_number, ends[2:])])
+        return format_table(["parameter", "from", "to", "moves most", "ending from", "to"], rows)
+
+
+def sweep(solve: Solve, ranges: Mapping[str, Any], points: int) -> Sweep:
+    points = _checks.whole("points", points, 2, 100_000)
+    values = {
+        name: np.linspace(*_span(name, given).tolist(), num=points)
+        if isinstance(given, tuple) and len(given) == 2
+        else _checks.vector(name, given)
+        for name, given in _ranges(ranges).items()
+    }
+    return Sweep(values, {name: solve({name: column}) for name, column in values.items()})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sobol(Record, Displayable):
+    """The share of an output's variance due to each parameter alone (`first_order`), and with its
+    interactions (`total_order`). The `errors` of each are cautious 95% margins, as of a random
+    sample."""
+
+    first_order: dict[str, float]
+    total_order: dict[str, float]
+    first_order_errors: dict[str, float]
+    total_order_errors: dict[str, float]
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self._arguments())
+
+    def __repr__(self) -> str:
+        columns = (
+            self.first_order,
+            self.first_order_errors,
+            self.total_order,
+            self.total_order_errors,
+        )
+        rows = [[name, *(f"{column[name]:.3f}" for column in columns)] for name in self.first_order]
+        return format_table(["Sobol index", "first order", "+/-", "total", "+/-"], rows)
+
+
+def sobol(
+    solve: Solve,
+    ranges: Mapping[str, Any],
+    output: str | Callable[[Trajectory], ArrayLike],
+    n: int,
+    seed: Seed,
+) -> Sobol:
+    from scipy import stats
+
+    n, names = _checks.whole("n", n, 8, 2**22), list(_ranges(ranges))
+    if n & (n - 1):
+        raise InputError(f"n must be a power of 2, but is {n}")
+    spans = {
+        name: _span(name, given) for name, given in ranges.items() if not hasattr(given, "ppf")
+    }
+    spreads = [
+        stats.uniform(spans[name][0], np.ptp(spans[name])) if name in spans else ranges[name]
+        for name in names
+    ]
+
+    def outputs(points: Floats) -> Floats:
+        run = solve(dict(zip(names, points, strict=True)))
+        if run.failed.any():
+            raise InputError(f"the ranges must all be solvable: {run.diagnostics[-1].message}")
+        found = _checks.vector(
+            "output", run[output][:, -1] if isinstance(output, str) else output(run)
+        )
+        if found.size != points.shape[1]:
+            raise InputError(
+                f"output must give one number for each of the {points.shape[1]} members, but gives "
+                f"{found.size}"
+            )
+        return found
+
+    # Saltelli's design: two samples, and the first again with each parameter from the second.
+    unit = stats.qmc.Sobol(2 * len(names), bits=64, rng=generator(seed)).random(n).T
+    first, second = (
+        np.array([d.ppf(q) for d, q in zip(spreads, half, strict=True)])
+        for half in np.split(unit, 2)
+    )
+    a, b = outputs(first), outputs(second)
+    mixed = np.array([outputs(np.where(own[:, None], second, first)) for own in np.eye(len(names))])
+    if np.ptp([a, b]) == 0:
+        raise InputError(f"output must vary over the ranges, but is always {a[0]:g}")
+    # Twice over, because SciPy mishandles one output of one parameter.
+    samples = {
+        "f_A": np.array([a, a]),
+        "f_B": np.array([b, b]),
+        "f_AB": np.stack([mixed, mixed], 1),
+    }
+    found = stats.sobol_indices(func=samples, n=n)
+    indices = [np.reshape(index, (2, -1))[0] for index in (found.first_order, found.total_order)]
+    terms = (b - np.mean([a, b])) * (mixed - a), (a - mixed) ** 2 / 2
+    errors = [1.96 * term.std(axis=1) / n**0.5 / np.var([a, b]) for term in terms]
+    return Sobol(
+        *(dict(zip(names, column.tolist(), strict=True)) for column in (*indices, *errors))
+    )
+
+
+def dose_delay_r2(doses: ArrayLike, delays: ArrayLike) -> float:
+    """The squared Pearson correlation between a drug's doses and the delays that they bring."""
+    x, y = _checks.vector("doses", doses), _checks.vector("delays", delays)
+    if x.size != y.size:
+        raise InputError(f"doses and delays must have one length, but have {x.size} and {y.size}")
+    for name, values in (("doses", x), ("delays", y)):
+        if not np.ptp(values):
+            raise InputError(f"{name} must vary, but are all {values[0]:g}")
+    return float(np.corrcoef(x, y)[0, 1] ** 2)
+
+
+def _ranges(ranges: Any) -> Mapping[str, Any]:
+    if not isinstance(ranges, Mapping) or not ranges:
+        raise InputError(
+            f'ranges must be a dictionary such as {{"beta": (0.2, 0.6)}}, but is {ranges!r}'
+        )
+    return ranges
+
+
+def _span(name: str, given: Any) -> Floats:
+    span = _checks.increasing(f"the range of {name}", given)
+    if span.size != 2:
+        raise InputError(
+            f"the range of {name} must be (lowest, highest), but has {span.size} values"
+        )
+    return span

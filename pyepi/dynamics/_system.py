@@ -1,0 +1,88 @@
+"""A declared model, checked and compiled."""
+
+from collections.abc import Mapping, Sequence
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+from pyepi import _checks, _core
+from pyepi._errors import InputError
+from pyepi.dynamics._compiler import compile_program
+from pyepi.dynamics._expression import Node, parse
+from pyepi.dynamics._flow import Flow, check_name
+
+Chosen = tuple[int, ...]  # positions among the flows
+
+
+class System:
+    def __init__(self, flows: Sequence[Flow], define: Mapping[str, str]) -> None:
+        self.flows = flows
+        ends = (name for flow in flows for name in (flow.source, flow.target) if name is not None)
+        self.states = tuple(dict.fromkeys(ends))
+        self.position = {name: j for j, name in enumerate(self.states)}
+        self.defined = self._in_order(define)
+        trees = [*(flow._tree for flow in flows), *self.defined.values()]
+        taken = {"t", *self.states, *define}
+        self.parameters = tuple(
+            dict.fromkeys(name for tree in trees for name in tree.names() if name not in taken)
+        )
+        self._programs: dict[Any, _core.Program] = {}
+
+    def _in_order(self, define: Mapping[str, str]) -> dict[str, Node]:
+        for name in define:
+            check_name("a defined name", name)
+            if name in self.position:
+                raise InputError(f"{name} is a compartment, so it cannot also be defined")
+        trees = {name: parse(text) for name, text in define.items()}
+        needs = {
+            name: [used for used in tree.names() if used in trees] for name, tree in trees.items()
+        }
+        try:
+            return {name: trees[name] for name in TopologicalSorter(needs).static_order()}
+        except CycleError as error:
+            raise InputError(
+                f"definitions must not be circular, but these are: {' -> '.join(error.args[1])}"
+            ) from None
+
+    def choose(self, flow: Any) -> Chosen:
+        """The flows meant by a name, "S->I", ("S", "I"), a Flow, or "infections"."""
+        if isinstance(flow, Flow):
+            if found := tuple(j for j, own in enumerate(self.flows) if own == flow):
+                return found
+        elif isinstance(flow, tuple) and len(flow) == 2:
+            flow = f"{flow[0] or ''}->{flow[1] or ''}"
+        known: dict[str, list[int]] = {}
+        for j, own in enumerate(self.flows):
+            for key in dict.fromkeys(
+                filter(None, (own.name, "infections" * own.infection, own.label))
+            ):
+                known.setdefault(key, []).append(j)
+        return tuple(
+            known[
+                _checks.choice(
+                    "flow", flow.replace(" ", "") if isinstance(flow, str) else flow, known
+                )
+            ]
+        )
+
+    def derivatives(self, ramps: tuple[str, ...] = (), counted: Chosen = ()) -> _core.Program:
+        """The states' derivatives, and then the sum of any `counted` flows."""
+        if (ramps, counted) not in self._programs:
+            sums: list[list[tuple[int, Node]]] = [[] for _ in self.states]
+            for flow in self.flows:
+                for sign, name in ((-1, flow.source), (1, flow.target)):
+                    if name is not None:
+                        sums[self.position[name]].append((sign, flow._tree))
+            sums += [[(1, self.flows[j]._tree) for j in counted]] * bool(counted)
+            self._programs[ramps, counted] = compile_program(
+                self.states, self.parameters, ramps, self.defined, sums
+            )
+        return self._programs[ramps, counted]
+
+    def rates(self, ramps: tuple[str, ...] = ()) -> _core.Program:
+        """The rate of each flow."""
+        if (ramps, None) not in self._programs:
+            each = [[(1, flow._tree)] for flow in self.flows]
+            self._programs[ramps, None] = compile_program(
+                self.states, self.parameters, ramps, self.defined, each
+            )
+        return self._programs[ramps, None]

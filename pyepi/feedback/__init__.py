@@ -1,0 +1,1 @@
+"""The delayed-feedback model of Suwanwongse and colleagues."""
