@@ -36,6 +36,10 @@ from pyepi.inference._estimate import Estimate
 from pyepi.inference._fit import Fit
 from pyepi.inference._fits import Fits
 from pyepi.inference._profile import Profile
+from pyepi.io._read_cases import read_cases
+from pyepi.io._read_cohort import read_cohort
+from pyepi.io._read_triangle import read_triangle
+from pyepi.io._saved import load, save
 from pyepi.staged._inputs import Diagnosis, Progression, StagedCases
 from pyepi.staged._model import StagedBackCalculation
 
@@ -96,8 +100,13 @@ __all__ = [
     "datasets",
     "dose_delay_r2",
     "fit_distribution",
+    "load",
     "models",
     "nowcast",
+    "read_cases",
+    "read_cohort",
+    "read_triangle",
+    "save",
     "simd",
     "spending_response",
 ]

@@ -4,7 +4,9 @@
 through here, by name and on first use, so that imports run one way and Matplotlib loads late.
 """
 
+import os
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -25,3 +27,15 @@ class Displayable:
 
     def _repr_html_(self) -> str:
         return str(call("report", "notebook_html", self))
+
+
+class Reportable(Displayable):
+    """A result that can also be written out."""
+
+    def report(self, path: str | os.PathLike[str], **options: Any) -> Path:
+        """Write one self-contained HTML page. Options: `title`, `forecast` and `command`."""
+        return Path(call("report", "write_report", self, path, **options))
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the model, data and estimates as JSON, for `pyepi.load`."""
+        return Path(call("io._saved", "save", self, path))

@@ -56,7 +56,8 @@ class Dop853 : Block<B> {
   void advance(int count, Vec* to) {
     const Vec *k = slot(0), *y = y_.data();
     const std::size_t stride = size_;
-    for (int i = 0; i < count; ++i) to[i] = y[i] + h_[unsigned(i) % B] * weigh<row>(k + i, stride);
+    for (const Vec* const end = y + count; y < end; y += B, k += B, to += B)
+      for (int b = 0; b < B; ++b) to[b] = y[b] + h_[b] * weigh<row>(k + b, stride);
   }
 
   template <int from, int until>

@@ -18,7 +18,7 @@ class Machine {
       for (int b = 0; b < B; ++b) at(first + int(j))[b] = splat(program.literals[j]);
   }
 
-  Vec* at(int index) { return registers_.data() + std::size_t(index) * B; }
+  Vec* at(int index) { return at(registers_.data(), index); }
   Vec* time() { return at(0); }
   Vec* states() { return at(1); }
 
@@ -26,6 +26,8 @@ class Machine {
   void run(Vec* out) { execute(program_.code, out); }
 
  private:
+  static Vec* at(Vec* base, int index) { return base + std::size_t(unsigned(index)) * B; }
+
   static Vec power(Vec x, Vec y) {
     const Mask plain = (x > 0) & (x < infinity) & (abs(y) < infinity);
     Vec result = exp(y * log(x));
@@ -72,19 +74,19 @@ class Machine {
     const int* const end = code.data() + code.size();
     for (const int* word = code.data(); word < end;) {
       const Op op = static_cast<Op>(word[0]);
-      Vec* const to = (op == Op::output ? out : registers) + std::size_t(word[1]) * B;
+      Vec* const to = at(op == Op::output ? out : registers, word[1]);
       const int *pair = word + 3, *const next = pair + 2 * word[2];
       word = next;
       if (op <= Op::dot) {
         Vec sum[B] = {};
         for (; pair < next; pair += 2) {
-          const Vec *x = registers + pair[0] * B, *y = registers + pair[1] * B;
+          const Vec *x = at(registers, pair[0]), *y = at(registers, pair[1]);
           for (int b = 0; b < B; ++b) sum[b] += x[b] * y[b];
         }
         for (int b = 0; b < B; ++b) to[b] = sum[b];
         continue;
       }
-      const Vec *x = registers + pair[0] * B, *y = registers + pair[1] * B;
+      const Vec *x = at(registers, pair[0]), *y = at(registers, pair[1]);
       if (op == Op::divide)
         for (int b = 0; b < B; ++b) to[b] = x[b] / y[b];
       else if (op == Op::exp)

@@ -21,6 +21,7 @@ _MOST_BAND = 60_000_000  # cells of the Jacobian
 # Where few infections could have been reported, the log rate is held to change by about
 # 1 / sqrt(restraint) in one median delay, unless the data say otherwise.
 _RESTRAINT_LATE, _RESTRAINT_EARLY = 1.0, 0.1
+_SEEN, _POWER = 0.5, 1
 
 
 class SplineLayout(Layout):
@@ -129,7 +130,9 @@ class SplineLayout(Layout):
         window = _WINDOW * max(self._spread / self.gap, 1)
         penalty.add_bends(first, count, self.curve.smoothing, window, math.log(self.timeline.width))
         times = self.knots[0] + self.gap * (np.arange(count - 1) - 0.5)
-        unseen_late = np.maximum(1 - 2 * self.guide.cdf((seen_until - times) / self._lag), 0)
+        unseen_late = (
+            np.maximum(1 - self.guide.cdf((seen_until - times) / self._lag) / _SEEN, 0) ** _POWER
+        )
         unseen_early = np.maximum(1 - 2 * self.guide.sf((seen_from - times) / self._lag), 0)
         weights = self._restraint * (
             _RESTRAINT_LATE * unseen_late + _RESTRAINT_EARLY * unseen_early

@@ -15,7 +15,7 @@ from pyepi._record import Record
 from pyepi.data._calendar import Calendar, as_date, as_stamps
 from pyepi.data._cases import Cases
 from pyepi.data._cohort import RowError
-from pyepi.data._periods import Grid, grid_of_dates, grid_of_steps
+from pyepi.data._periods import grid_of_dates, grid_of_steps
 
 MOST_CELLS = 20_000_000
 
@@ -102,29 +102,14 @@ class Triangle(Record, Displayable):
         times = np.concatenate([events[known], reports[known], [last]])
         grid = grid_of_dates(times, period) if dated else grid_of_steps(times, step)
         rows, reported = np.split(grid.positions[:-1], 2)
-        return cls._from_cells(grid, rows, reported - rows, np.ones(rows.size), max_delay)
-
-    @classmethod
-    def _from_cells(
-        cls,
-        grid: Grid,
-        rows: NDArray[np.int64],
-        delays: NDArray[np.int64],
-        counts: Floats,
-        max_delay: int | None = None,
-    ) -> Self:
-        """Sum counts into cells; those after the grid's last interval are not yet observable."""
+        delays = reported - rows
         longest = (
             int(delays.max()) if max_delay is None else _checks.whole("max_delay", max_delay, 0)
         )
         height, width = grid.edges.size - 1, longest + 1
-        if height * width > MOST_CELLS:
-            raise InputError(
-                f"{height} intervals by {width} delays is over the limit of {MOST_CELLS} cells; "
-                "look for a mistyped date, or set max_delay"
-            )
+        check_cells(height, width)
         cells = rows * width + np.minimum(delays, longest)
-        table = np.bincount(cells, counts, height * width).reshape(height, width)
+        table = np.bincount(cells, minlength=height * width).reshape(height, width)
         future = np.arange(height)[:, None] + np.arange(width) >= height
         return cls(np.where(future, np.nan, table), edges=grid.edges, calendar=grid.calendar)
 
@@ -146,6 +131,14 @@ class Triangle(Record, Displayable):
         return (
             f"Triangle({len(self)} intervals, {labels[0]} to {labels[-1]}, delays 0 to "
             f"{self.counts.shape[1] - 1}, {np.nansum(self.counts):.10g} cases)"
+        )
+
+
+def check_cells(height: int, width: int) -> None:
+    if height * width > MOST_CELLS:
+        raise InputError(
+            f"{height} intervals by {width} delays is over the limit of {MOST_CELLS} cells; "
+            "look for a mistyped date, or set max_delay="
         )
 
 

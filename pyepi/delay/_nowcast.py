@@ -8,7 +8,7 @@ import numpy as np
 from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi._output import Displayable
+from pyepi._output import Reportable
 from pyepi._parallel import Seed, generator
 from pyepi._record import Record
 from pyepi.data._cases import Cases
@@ -26,7 +26,7 @@ _DRAWS = 4000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Nowcast(Record, Displayable):
+class Nowcast(Record, Reportable):
     """The eventual `totals`, the `delay` in whole intervals, and the `reported_share` so far.
 
     Give it as `reporting=` to fit `cases`, the counts reported so far. `dispersion` is the variance
@@ -39,6 +39,7 @@ class Nowcast(Record, Displayable):
     reported_share: Floats
     dispersion: float
     diagnostics: tuple[Diagnostic, ...]
+    window: int | None = None
 
     @property
     def cases(self) -> Cases:
@@ -114,4 +115,6 @@ def nowcast(
     )
     issue(notes)
     share = _checks.floats("share", np.minimum(ladder.share, 1))
-    return Nowcast(triangle, totals, Discrete(ladder.delay), share, ladder.dispersion, tuple(notes))
+    return Nowcast(
+        triangle, totals, Discrete(ladder.delay), share, ladder.dispersion, tuple(notes), window
+    )

@@ -63,7 +63,7 @@ class Sweep(Record, Displayable):
 def sweep(solve: Solve, ranges: Mapping[str, Any], points: int) -> Sweep:
     points = _checks.whole("points", points, 2, 100_000)
     values = {
-        name: np.linspace(*_span(name, given).tolist(), num=points)
+        name: np.interp(np.arange(points), [0, points - 1], _span(name, given))
         if isinstance(given, tuple) and len(given) == 2
         else _checks.vector(name, given)
         for name, given in _ranges(ranges).items()

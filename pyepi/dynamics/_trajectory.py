@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi._output import Displayable
+from pyepi._output import Reportable
 from pyepi._parallel import count_workers
 from pyepi._record import Record
 from pyepi.dynamics._inputs import Inputs
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trajectory(Record, Displayable):
+class Trajectory(Record, Reportable):
     """`run["I"]` is a compartment at `times`, with a row for each member of an ensemble.
 
     `failed` marks the members that could not be finished; they are NaN from where they stopped.
@@ -109,12 +109,18 @@ class Trajectory(Record, Displayable):
         """A column for each compartment, after time and, in an ensemble, member."""
         import pandas as pd
 
-        columns = {"time": np.tile(self.times, self.members or 1)}
-        if self.members is not None:
-            columns = {"member": np.repeat(np.arange(self.members), self.times.size), **columns}
-        table = np.column_stack([*columns.values(), *(values.ravel() for values in self.values)])
-        frame = pd.DataFrame(table, columns=[*columns, *self.compartments])
-        return frame if self.members is None else frame.astype({"member": int})
+        return pd.DataFrame(self._columns())
+
+    def _columns(self) -> dict[str, Any]:
+        columns = (
+            {}
+            if self.members is None
+            else {"member": np.repeat(np.arange(self.members), self.times.size)}
+        )
+        index = {**columns, "time": np.tile(self.times, self.members or 1)}
+        return index | {
+            name + "_" * (name in index): self[name].ravel() for name in self.compartments
+        }
 
     def __repr__(self) -> str:
         values, title = self.values, "Trajectory"

@@ -1,11 +1,9 @@
 """The result of fitting any model."""
 
 import math
-import os
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -33,7 +31,7 @@ _MOST_ROWS = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Record, _output.Displayable):
+class Fit(Record, _output.Reportable):
     """Estimates, how far to trust them, and what follows from them. Models make these."""
 
     _problem: Problem
@@ -135,14 +133,6 @@ class Fit(Record, _output.Displayable):
         return pd.DataFrame(
             self._table(level), columns=["name", "estimate", "stderr", "lower", "upper"]
         )
-
-    def report(self, path: str | os.PathLike[str], **options: Any) -> Path:
-        """Write one self-contained HTML page. Options: `title`, `forecast` and `command`."""
-        return Path(_output.call("report", "write_report", self, path, **options))
-
-    def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write the model, data and estimates as JSON, for `pyepi.load`."""
-        return Path(_output.call("io", "save", self, path))
 
     @cached_property
     def _failure(self) -> str | None:

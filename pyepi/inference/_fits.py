@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
-from pyepi._output import Displayable
+from pyepi._output import Reportable
 from pyepi._record import Record
 from pyepi.inference._problem import Problem, Solution
 from pyepi.inference._text import format_number, format_table
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fits(Record, Displayable, ABC):
+class Fits(Record, Reportable, ABC):
     """Arrays with one entry for each fit; `fits[i]` is the whole `Fit`.
 
     A series that could not be fitted has `converged` False and NaN estimates, and the diagnostics

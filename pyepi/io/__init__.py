@@ -1,1 +1,1 @@
-"""Reading users' files, and saving results."""
+"""Reads data files, and saves and loads results."""

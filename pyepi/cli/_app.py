@@ -1,0 +1,116 @@
+"""Gathers the commands, and turns errors and warnings into plain lines on standard error."""
+
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+import pyepi
+from pyepi._errors import InputError
+from pyepi.cli._backcalc import backcalc
+from pyepi.cli._feedback import feedback
+from pyepi.cli._incubation import incubation
+from pyepi.cli._nowcast import nowcast
+from pyepi.cli._simulate import simulate
+from pyepi.cli._staged import staged
+
+_SPELLINGS = {
+    "count=False": "--line-list",
+    "dayfirst=True": "--dayfirst",
+    "dayfirst=False": "--monthfirst",
+    "report=": "--reported",
+}
+_OPTIONS = (
+    "time|count|where|by|cumulative|period|add_repeats|corrections|encoding|separator|decimal|weeks|sheet|exposure|onset"
+    "|duration|censored|seen_by|weights|drop_incomplete|delay|now|max_delay|family|given"
+)
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (backcalc, incubation, nowcast, staged, simulate, feedback):
+    app.command(no_args_is_help=True)(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pyepi {pyepi.__version__} ({pyepi.simd})")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version",
+            callback=_show_version,
+            is_eager=True,
+            help="Show the version and the native build.",
+        ),
+    ] = False,
+) -> None:
+    """When people were infected, how long incubation takes, and what comes next.
+
+    Results go to standard output, and progress and warnings to standard error. The exit status is
+    2 for bad input and 1 for a failed fit.
+
+    \b
+    Example:
+      pyepi backcalc cases.csv --incubation "weibull(shape=2.5, scale=10)"
+    """
+
+
+def _as_flags(message: str) -> str:
+    """The library's messages name keyword arguments; here they are options."""
+    for argument, flag in _SPELLINGS.items():
+        message = message.replace(f" {argument}", f" {flag}")
+    return re.sub(
+        rf'(?<= )({_OPTIONS})=(True|(?="))?(?![\w\[])',
+        lambda match: f"--{match[1].replace('_', '-')}{' ' if match[2] == '' else ''}",
+        message,
+    )
+
+
+def _show_warning(message: Any, *details: Any) -> None:
+    print(f"warning: {_as_flags(str(message))}", file=sys.stderr)
+
+
+def _stop(message: str, status: int) -> NoReturn:
+    print(f"error: {message}", file=sys.stderr)
+    sys.exit(status)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    given = list(sys.argv[1:] if arguments is None else arguments)
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning  # type: ignore[assignment]
+        for category in (pyepi.FitWarning, pyepi.DataWarning):
+            warnings.simplefilter("always", category)
+        try:
+            app(given, prog_name="pyepi", obj=given)
+        except InputError as error:
+            _stop(_as_flags(str(error)), 2)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(1)
+        except MemoryError:
+            _stop("there is not enough memory for this job", 1)
+        except Exception as error:
+            if os.environ.get("PYEPI_TRACEBACK"):
+                raise
+            _stop(
+                f"pyepi failed ({type(error).__name__}: {error}); set PYEPI_TRACEBACK=1 "
+                "for the details",
+                1,
+            )

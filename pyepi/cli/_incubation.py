@@ -1,0 +1,81 @@
+"""pyepi incubation"""
+
+from typing import Annotated, Any
+
+from typer import Context, Option
+
+import pyepi as ep
+from pyepi.cli import _options as o
+from pyepi.cli._emit import Outcome, emit
+from pyepi.cli._spec import parse_spec
+
+_LEVELS = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
+
+
+@o.with_options(o.OUTPUT, o.FILE)
+def incubation(
+    context: Context,
+    file: o.File,
+    distribution: Annotated[
+        str, Option(metavar="DIST", help="The family, with any known parameters.")
+    ] = "lognormal",
+    exposure: Annotated[
+        str | None, o.text("COL[,COL]", "The time of exposure, or its earliest and latest.")
+    ] = None,
+    onset: Annotated[
+        str | None, o.text("COL[,COL]", "The time of onset, or its earliest and latest.")
+    ] = None,
+    duration: Annotated[
+        str | None, o.text("COL[,COL]", "In place of --onset, the time since exposure.")
+    ] = None,
+    censored: Annotated[
+        str | None, o.text("COL", "True where onset had not come by the time given.")
+    ] = None,
+    not_yet: Annotated[
+        str | None, o.text("VALUE", "The latest onset that means there has been none.")
+    ] = None,
+    seen_by: Annotated[
+        str | None, o.text("COL|TIME", "Only onsets by this time are in the file.")
+    ] = None,
+    weights: Annotated[str | None, o.text("COL", "The number of people in each row.")] = None,
+    growth: Annotated[
+        float, Option(metavar="RATE", help="The epidemic's growth rate during exposure.")
+    ] = 0.0,
+    drop_incomplete: Annotated[
+        bool, Option("--drop-incomplete", help="Leave out rows that lack a time.")
+    ] = False,
+    method: Annotated[str | None, o.text("NAME", "An optimiser, or moments.")] = None,
+    by: o.By = None,
+) -> None:
+    """Fit a distribution to people's times of exposure and onset.
+
+    \b
+    Example:
+      pyepi incubation people.csv --distribution weibull --exposure EL,ER --onset SL,SR
+    """
+    family = parse_spec("--distribution", distribution)
+    cohort = ep.read_cohort(
+        file,
+        o.columns(exposure),
+        o.columns(onset),
+        duration=o.columns(duration),
+        censored=censored,
+        seen_by=seen_by,
+        weights=weights,
+        by=by or None,
+        not_yet=not_yet,
+        drop_incomplete=drop_incomplete,
+        **o.file_options(context),
+    )
+    fitted = ep.fit_distribution(family, cohort, method, growth=growth, by=True if by else None)
+    emit(context, {name: _outcome(fit) for name, fit in fitted.items()} if by else _outcome(fitted))
+
+
+def _outcome(fit: Any) -> Outcome:
+    outcome = Outcome(fit, source=fit.cohort.source)
+    rows = [] if fit._failure else [(q, *fit.quantile(q)) for q in _LEVELS]
+    outcome.tables["quantiles"] = {
+        name: [row[j] for row in rows]
+        for j, name in enumerate(("probability", "value", "lower", "upper"))
+    }
+    return outcome

@@ -1,0 +1,150 @@
+"""The options that several commands share."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Context, Option
+
+from pyepi._errors import InputError
+from pyepi.data._cases import Cases
+from pyepi.io._read_cases import read_cases
+from pyepi.io._table import Format
+
+
+def text(metavar: str, help: str, *names: str) -> Any:
+    return Option(*names, metavar=metavar, help=help, show_default=False)
+
+
+File = Annotated[Path, Argument(help="A CSV, TSV or Excel file.", metavar="FILE")]
+By = Annotated[list[str] | None, text("COL", "Fit each value of this column separately.")]
+
+
+Forecast = Annotated[int, Option(min=0, metavar="N", help="Forecast this many intervals.")]
+Family = Annotated[
+    str, Option(metavar="NAME", help="auto, poisson, negative_binomial or multinomial.")
+]
+Infections = Annotated[
+    str,
+    Option(
+        metavar="CURVE",
+        help=(
+            "smooth, steps(width=2), exponential or quadratic_exponential, with any "
+            "known parameters."
+        ),
+    ),
+]
+Method = Annotated[
+    str | None, text("NAME", "The optimiser: scoring, alternating or one of SciPy's.")
+]
+
+
+def _declare(**options: tuple[Any, Any]) -> list[inspect.Parameter]:
+    return [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind)
+        for name, (kind, default) in options.items()
+    ]
+
+
+def _flag(help: str, name: str) -> tuple[Any, bool]:
+    return Annotated[bool, Option(name, help=help)], False
+
+
+def _text(metavar: str, help: str, kind: Any = str) -> tuple[Any, None]:
+    return Annotated[kind | None, text(metavar, help)], None
+
+
+OUTPUT = _declare(
+    as_json=_flag("Print one JSON object.", "--json"),
+    out=_text("DIR", "Write tidy CSV files and the saved result here.", Path),
+    report=_text("FILE", "Write a self-contained HTML report.", Path),
+)
+FILE = _declare(
+    where=_text("COL=VALUE", "Keep only these rows. May be repeated.", list[str]),
+    encoding=_text("NAME", "The file's encoding, such as cp1252."),
+    separator=_text("CHAR", "The character between cells, or tab."),
+    decimal=_text("MARK", "The decimal mark: . or ,"),
+    dayfirst=(
+        Annotated[bool | None, Option("--dayfirst/--monthfirst", help="How to read 01/02/2020.")],
+        None,
+    ),
+    weeks=_text("SYSTEM", "How weeks are numbered: iso or mmwr."),
+    sheet=_text("NAME", "The sheet of a workbook."),
+)
+COLUMNS = _declare(
+    time=_text("COL", "The column of times, or YEAR,WEEK and the like."),
+    count=_text("COL", "The column of counts."),
+    line_list=_flag("Each row is one case.", "--line-list"),
+    period=_text("NAME", "Group dates by day, week, month, quarter or year."),
+)
+COUNTS = COLUMNS + _declare(
+    cumulative=(
+        Annotated[
+            bool | None,
+            Option("--cumulative/--not-cumulative", help="The counts are running totals."),
+        ],
+        None,
+    ),
+    add_repeats=_flag("Add up rows that share a time.", "--add-repeats"),
+    corrections=_flag("Negative counts correct earlier ones.", "--corrections"),
+)
+
+
+def with_options(
+    *groups: list[inspect.Parameter],
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Add shared options to a command, whose helpers find their values in `context.params`."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        own = inspect.signature(command)
+        parameters = [*own.parameters.values(), *(option for group in groups for option in group)]
+
+        @wraps(command)
+        def run(**given: Any) -> None:
+            command(**{name: given[name] for name in own.parameters})
+
+        run.__signature__ = own.replace(parameters=parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
+
+    return decorate
+
+
+def pairs(option: str, given: Sequence[str] | None) -> list[tuple[str, str]]:
+    for item in given or ():
+        if "=" not in item:
+            raise InputError(f"{option} takes NAME=VALUE, but is {item!r}")
+    return [
+        (name.strip(), value.strip())
+        for name, _, value in (item.partition("=") for item in given or ())
+    ]
+
+
+def columns(given: str | None) -> list[str] | None:
+    return None if given is None else [name.strip() for name in given.split(",")]
+
+
+def file_options(context: Context) -> dict[str, Any]:
+    """The filter and the format, as every reader takes them."""
+    where: dict[str, list[str]] = {}
+    for column, value in pairs("--where", context.params["where"]):
+        where.setdefault(column, []).append(value)
+    return {"where": where, **{name: context.params[name] for name in Format.__annotations__}}
+
+
+def cases_from(context: Context) -> Cases:
+    """The counts that a command's options describe."""
+    given = context.params
+    count = False if given["line_list"] else given["count"]
+    rest = {
+        name: given[name] for name in ("time", "cumulative", "period", "add_repeats", "corrections")
+    }
+    return read_cases(
+        given["file"],
+        count=count,
+        by=list(given.get("by") or ()) or None,
+        **rest,
+        **file_options(context),
+    )

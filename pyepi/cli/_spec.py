@@ -1,0 +1,101 @@
+"""Distributions and curves written as text, such as "weibull(shape=2.5, scale=10)"."""
+
+import ast
+import inspect
+import operator
+import warnings
+from typing import Any
+
+import pyepi as ep
+from pyepi import _checks
+from pyepi._errors import InputError
+from pyepi.io._files import protect
+
+_KINDS = (
+    *(
+        ep.Weibull,
+        ep.Gamma,
+        ep.LogNormal,
+        ep.Logistic,
+        ep.LogLogistic,
+        ep.PlateauWeibull,
+        ep.SteppedWeibull,
+    ),
+    *(ep.Seroconversion, ep.LinearHazard, ep.Discrete, ep.Eras),
+    *(ep.Smooth, ep.Steps, ep.Exponential, ep.QuadraticExponential, ep.Free, ep.Schedule),
+)
+_NAMES: dict[str, Any] = {kind.__name__.lower(): kind for kind in _KINDS} | {
+    "quadratic": ep.QuadraticExponential
+}
+_ARITHMETIC: dict[type, Any] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+}
+
+
+def parse_spec(option: str, text: str) -> Any:
+    """A number, a list, a model part, or the result saved in a .json file. Nothing is run as
+    code."""
+    if text.lower().endswith(".json"):
+        protect(text)
+        return ep.load(text)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(text.strip(), mode="eval")
+        return _build(tree.body)
+    except InputError as error:
+        raise InputError(f"{option}: {error}") from None
+    except (
+        SyntaxError,
+        ValueError,
+        TypeError,
+        ArithmeticError,
+        RecursionError,
+        MemoryError,
+    ) as error:
+        reason = getattr(error, "msg", None) or str(error) or "it is nested too deeply"
+        raise InputError(
+            f"{option}: cannot read {text[:80]!r} ({reason}); the form is "
+            '"weibull(shape=2.5, scale=10)"'
+        ) from None
+
+
+def _build(node: ast.expr) -> Any:
+    match node:
+        case ast.Constant(value=int() | float() | str() | None as value):
+            return value
+        case ast.UnaryOp(op=ast.USub()):
+            return -_checks.number("a value", _build(node.operand))
+        case ast.BinOp(op=op) if type(op) in _ARITHMETIC:
+            return _ARITHMETIC[type(op)](
+                *(_checks.number("a value", _build(side)) for side in (node.left, node.right))
+            )
+        case ast.List() | ast.Tuple():
+            return [_build(item) for item in node.elts]
+        case ast.Name(id=name):
+            return name == "true" if name in ("true", "false") else _make(name, [], {})
+        case ast.Call(func=ast.Name(id=name)):
+            return _make(
+                name,
+                [_build(item) for item in node.args],
+                {k.arg or "**": _build(k.value) for k in node.keywords},
+            )
+    raise SyntaxError("only names, numbers and lists are allowed")
+
+
+def _make(name: str, given: list[Any], named: dict[str, Any]) -> Any:
+    kind = _NAMES[_checks.choice("the name", name.lower().replace("_", ""), _NAMES)]
+    accepted = inspect.signature(kind).parameters
+    if kind is ep.Discrete and len(given) > 1:
+        given = [given]
+    if given and all(parameter.kind is parameter.KEYWORD_ONLY for parameter in accepted.values()):
+        raise InputError(f"{name} takes its values by name: {', '.join(accepted)}")
+    by_moments = "mean" in named and hasattr(kind, "from_moments")
+    named = {"std" if key == "sd" else key: value for key, value in named.items()}
+    for key in named:
+        _checks.choice(
+            f"a parameter of {name}", key, [*accepted, *(("mean", "std") if by_moments else ())]
+        )
+    return kind.from_moments(**named) if by_moments else kind(*given, **named)

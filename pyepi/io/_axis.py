@@ -1,0 +1,184 @@
+"""Finds a table's columns of time and of counts, and places its rows on a grid."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from pyepi import _checks
+from pyepi._errors import DataWarning, InputError, warn
+from pyepi.data._calendar import STEPS
+from pyepi.data._periods import Grid, grid_of_dates, grid_of_numbers, grid_of_steps
+from pyepi.io import _words
+from pyepi.io._numbers import is_number
+from pyepi.io._table import Cells, Table, as_list
+from pyepi.io._times import MONTHS, Times, is_value, match_time
+
+
+def _part(table: Table, column: int) -> str | None:
+    name = _words.words(table.names[column])
+    return next((part for part, pattern in _words.PARTS.items() if pattern.search(name)), None)
+
+
+def _is_year(text: str) -> bool:
+    return (match_time(text) or ("",))[0] == "year"
+
+
+def _is_small(text: str) -> bool:
+    """As a quarter, month, week or day is within its year."""
+    return (
+        bool(re.fullmatch(r"[a-z]{0,7} ?\d\d?(\.0)?", key := _words.key(text)))
+        or key.rstrip(".") in MONTHS
+    )
+
+
+def is_dated(text: str) -> bool:
+    return not _is_year(text) and match_time(text) is not None
+
+
+def find_time(table: Table, time: Any, taken: Sequence[int] = ()) -> list[int]:
+    """One column; or a year and then its quarter, week, or month and day."""
+    names = as_list(time)
+    if isinstance(time, str) and _words.key(time) not in map(_words.key, table.names):
+        names = re.split(r"\s*[,+]\s*", time)
+    columns = [table.find("time", name) for name in names] or _guess_time(table, taken)
+    if len(columns) > 1:
+        return sorted(
+            columns, key=lambda j: (table.share(j, _is_year) < 0.5, _part(table, j) == "day")
+        )
+    (own,) = columns
+    coded = table.matching((_words.words(table.names[own]) + " code").__eq__)
+    if coded and table.share(coded[0], is_value) > table.share(own, is_value):
+        own = coded[0]
+    free = [
+        j
+        for j in range(len(table.names))
+        if j != own and j not in table.filtered and _part(table, j)
+    ]
+    if table.share(own, _is_year) > 0.5:
+        parts = {_part(table, j): j for j in reversed(free) if table.share(j, _is_small) > 0.5}
+        for wanted in (("month", "day"), ("week",), ("month",), ("quarter",)):
+            if all(part in parts for part in wanted):
+                return [own, *(parts[part] for part in wanted)]
+    elif _part(table, own) in ("quarter", "month", "week") and table.share(own, _is_small) > 0.5:
+        return [*[j for j in free if table.share(j, _is_year) > 0.5][:1], own]
+    return [own]
+
+
+def _guess_time(table: Table, taken: Sequence[int]) -> list[int]:
+    free = [j for j in range(min(len(table.names), 300)) if j not in taken]
+    free = [j for j in free if table.share(j, is_value) > 0.5]
+    varied = [j for j in free if len(table.cells(j, 400).texts) > 1] or free
+    name = {j: _words.words(table.names[j]) for j in varied}
+    tests: list[Callable[[int], Any]] = [
+        lambda j: table.share(j, is_dated) > 0.5,
+        lambda j: _words.DATE.search(name[j]),
+        lambda j: _part(table, j) == "year",
+        lambda j: _part(table, j) or _words.TIME.search(name[j]),
+        lambda j: table.share(j, _is_year) > 0.9 and not _words.COUNT.search(name[j]),
+        lambda j: j == 0 and len(table.names) == 2 and not _words.COUNT.search(name[j]),
+    ]
+    for test in tests:
+        found = [j for j in varied if test(j)]
+        found = [j for j in found if not any(name[k] == name[j] + " code" for k in found)]
+        if len(found) > 1:
+            raise InputError(
+                f"the times may be in {table.show(found)} ({table.source['header']}); "
+                "choose with time="
+            )
+        if found:
+            return found
+    raise InputError(
+        f"no column of times was found among {table.show(range(len(table.names)))}; name "
+        "it with time="
+    )
+
+
+def find_counts(table: Table, count: Any, taken: Sequence[int]) -> list[int]:
+    """No columns means a line list."""
+    if count is not None:
+        return [] if count is False else [table.find("count", name) for name in as_list(count)]
+    name = {
+        j: _words.words(own)
+        for j, own in enumerate(table.names)
+        if j not in (*taken, *table.filtered)
+    }
+    free = [j for j in name if not (table.named and _words.NOT_COUNT.search(name[j]))]
+    free = [
+        j
+        for j in free
+        if not (_words.DATE.search(name[j]) or re.fullmatch("|".join(_words.PARTS), name[j]))
+    ]
+    free = [j for j in free if not (_part(table, j) == "year" and table.share(j, _is_year) > 0.5)]
+    numeric = [j for j in free if table.share(j, is_number) > 0.5]
+    called = [j for j in free if _words.COUNT.search(name[j])]
+    plainly = [j for j in called if name[j] in ("cases", "count", "counts", "n")]
+    found = [j for j in called if j in numeric or j in plainly] if plainly else numeric
+    if len(found) > 1:
+        raise InputError(
+            f"the counts may be in {table.show(found)} ({table.source['header']}); choose "
+            "with count=, "
+            "or give count=False if each row is one case"
+        )
+    return found
+
+
+def read_times(table: Table, columns: Sequence[int]) -> Times:
+    """One time for each row, from one column or from a year and its parts."""
+    table.source["time column"] = " and ".join(table.names[j] for j in columns)
+    if len(columns) == 1:
+        return table.times(columns, table.cells(columns[0]))
+    cells, part = table.cells(columns), _part(table, columns[1])
+    if len(columns) > 3 or (len(columns) == 2 and part not in ("quarter", "month", "week")):
+        raise InputError(
+            f"time= must be a year with its quarter, month or week, but is {table.show(columns)}"
+        )
+    joint = np.ravel_multi_index(tuple(cells.codes), (len(cells.texts),) * len(columns))
+    _, first, codes = np.unique(joint, return_index=True, return_inverse=True)
+
+    def number(text: str) -> str:
+        digits = re.fullmatch(r"[a-z]{0,7} ?(\d+)(\.0+)?( ?[(*].*)?", key := _words.key(text))
+        return digits[1] if digits else str(MONTHS.get(key.rstrip("."), text))
+
+    joiner = f"-{(part or ' ')[0]}" if len(columns) == 2 else "-"
+    rows = ([cells.texts[code] for code in cells.codes[:, row]] for row in first.tolist())
+    texts = [
+        "" if any(map(_words.is_missing, row)) else joiner.join(map(number, row)) for row in rows
+    ]
+    return table.times(columns, Cells(texts, codes))
+
+
+def place(times: Times, period: str | None, line: Callable[[int], int], *, events: bool) -> Grid:
+    """The grid of complete `times`. Those of `events` fall in intervals; others start them."""
+    values = times.values
+    if period is not None:
+        _checks.choice("period", period, STEPS)
+    distinct = np.unique(values)
+    gaps = np.diff(distinct).astype(float)
+    widest = int(gaps.argmax()) if gaps.size else 0
+    stray = distinct[0 if widest < gaps.size / 2 else -1]
+    suspect = f"line {line(int((values == stray).argmax()))}"
+    try:
+        if values.dtype.kind == "M":
+            sparse = "day" if events and distinct.size < 4 else None
+            grid = grid_of_dates(
+                values.astype("M8[D]"), period or times.period or sparse, times.weeks
+            )
+        elif events:
+            grid = grid_of_steps(values, 1.0)
+            grid = grid._replace(calendar=grid_of_numbers(grid.edges[:2]).calendar)
+        else:
+            grid = grid_of_numbers(values)
+    except InputError as error:
+        raise InputError(
+            f"{error} (see {suspect})" if "limit" in str(error) else str(error)
+        ) from None
+    if (
+        gaps.size > 1
+        and gaps[widest] > 3 * (gaps.sum() - gaps[widest])
+        and grid.edges.size > 30
+        and min(widest, gaps.size - 1 - widest) < 2
+    ):
+        warn(f"The time on {suspect} is far from all the others. Is it mistyped?", DataWarning)
+    return grid

@@ -1,0 +1,95 @@
+"""Opens inputs, and writes outputs whole or not at all."""
+
+import csv
+import io
+import os
+import secrets
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pyepi._errors import InputError
+
+PathLike = str | os.PathLike[str]
+MOST_BYTES = 1_000_000_000
+
+_inputs: set[str] = set()  # every data file that this process has read
+
+
+def _as_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in os.fspath(path) or not os.fspath(path):
+        raise InputError(f"path must name a file, but is {str(path)[:80]!r}")
+    return Path(os.path.expanduser(path))
+
+
+def protect(path: PathLike) -> None:
+    """Mark a file as an input, which no later output may replace."""
+    _inputs.add(os.path.realpath(_as_path(path)))
+
+
+def read_bytes(path: PathLike) -> bytes:
+    file = _as_path(path)
+    try:
+        too_large = file.stat().st_size > MOST_BYTES
+        with file.open("rb") as stream:
+            content = (
+                b""
+                if too_large
+                else stream.read()
+                if file.is_file()
+                else stream.read(MOST_BYTES + 1)
+            )
+    except OSError as error:
+        raise InputError(f"cannot read {file}: {error.strerror or error}") from None
+    if too_large or len(content) > MOST_BYTES:
+        raise InputError(f"{file} is over the limit of {MOST_BYTES // 10**6} MB")
+    return content
+
+
+def check_output(path: PathLike) -> Path:
+    """Where an output would really go."""
+    target = Path(os.path.realpath(_as_path(path)))
+    if os.path.exists(target):
+        if not target.is_file():
+            raise InputError(f"cannot write {path}: it is a folder or a device, not a file")
+        if any(os.path.exists(source) and target.samefile(source) for source in tuple(_inputs)):
+            raise InputError(
+                f"{path} is an input, and will not be overwritten; choose another name"
+            )
+    return target
+
+
+def write_text(path: PathLike, text: str) -> Path:
+    target = check_output(path)
+    draft = target.with_name(f".pyepi-{secrets.token_hex(8)}.tmp")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("xb") as stream:
+                stream.write(text.encode("utf-8", "backslashreplace"))
+                stream.flush()
+                os.fsync(stream.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            os.replace(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+    return _as_path(path)
+
+
+def csv_text(columns: Mapping[str, Any]) -> str:
+    """Text that a spreadsheet would run as a formula gains a leading apostrophe; NaN is blank."""
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, str):
+            return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
+        return "" if value != value else f"{value:.12g}" if isinstance(value, float) else value
+
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(cell, columns))
+    writer.writerows(map(cell, row) for row in zip(*columns.values(), strict=True))
+    return text.getvalue()

@@ -1,0 +1,101 @@
+"""Numbers, whichever way their decimals and thousands are marked."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from pyepi._checks import Floats
+from pyepi._errors import InputError
+from pyepi.io._words import is_missing, key
+
+_PLAIN = re.compile(r"[+-]?\d+")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_WRITTEN = {
+    point: re.compile(
+        rf"[+-]?((\d+|[1-9]\d{{0,2}}([{group}]\d{{3}})+|[1-9]\d?([{group}]\d\d)+[{group}]\d{{3}})([{point}]\d*)?|[{point}]\d+)(e[+-]?\d+)?"
+    )
+    for point, group in ((".", ", '’"), (",", ". '’"))
+}
+
+
+class CellError(InputError):
+    """A fault in the value at `position`, which a table can restate with its line and column."""
+
+    def __init__(self, position: int, fault: str) -> None:
+        super().__init__(fault)
+        self.position = position
+
+
+def _bare(text: str) -> str:
+    """Without a footnote mark, or the apostrophe that makes a spreadsheet's cell text."""
+    return key(text[:400]).replace("−", "-").rstrip("*†‡").removeprefix("'")
+
+
+def is_number(text: str) -> bool:
+    return any(pattern.fullmatch(_bare(text)) for pattern in _WRITTEN.values())
+
+
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    """The marks that some of `texts` can be read with alone."""
+    readings = (
+        [point for point, pattern in _WRITTEN.items() if pattern.fullmatch(text)]
+        for text in map(_bare, texts)
+    )
+    return {points[0] for points in readings if len(points) == 1}
+
+
+def parse_numbers(
+    texts: Sequence[str], decimal: str | None, separator: str, elsewhere: Callable[[], set[str]]
+) -> tuple[Floats, str | None]:
+    """The values, NaN where missing, and the decimal mark if it mattered.
+
+    `elsewhere` gives the marks that the rest of the file shows.
+    """
+    values, marked = np.full(len(texts), np.nan), {}
+    for position, text in enumerate(texts):
+        if _PLAIN.fullmatch(bare := text if text.isascii() and text.isdigit() else _bare(text)):
+            values[position] = float(bare)
+        elif not is_missing(text):
+            marked[position] = bare
+    point = decimal or _find_mark(marked, values, separator, elsewhere)
+    for position, bare in marked.items():
+        if not _WRITTEN[point].fullmatch(bare):
+            other = f' with decimal="{point}"' if is_number(bare) else ""
+            raise CellError(
+                position,
+                f"{texts[position][:60]!r} is not a number{other}; correct it, or leave "
+                "the cell empty",
+            )
+        values[position] = float(re.sub(rf"[^\d{point}e+-]", "", bare).replace(",", "."))
+    if np.isinf(values).any():
+        raise CellError(int(np.isinf(values).argmax()), "the number is too large")
+    return values, point if marked else None
+
+
+def _find_mark(
+    marked: dict[int, str], plain: Floats, separator: str, elsewhere: Callable[[], set[str]]
+) -> str:
+    doubtful = {
+        position: match[1]
+        for position, text in marked.items()
+        if (match := _EITHER.fullmatch(text))
+    }
+    own = decimal_marks(marked.values())
+    if own or not doubtful:
+        return max(own, default=".")
+    position, mark = next(iter(doubtful.items()))
+    # Whole numbers that stop short of a thousand suggest that the mark groups digits.
+    whole = np.abs(plain[~np.isnan(plain)])
+    grouping = bool(whole.size and whole.max() < 1000)
+    if len(marks := elsewhere()) == 1:
+        return marks.pop()
+    if separator != "semicolon" and (
+        not grouping if mark == "." else grouping or separator == "comma"
+    ):
+        return "."
+    raise CellError(
+        position,
+        f"{marked[position]!r} may have a decimal mark or a thousands separator; settle it with "
+        'decimal="." or decimal=","',
+    )
