@@ -64,6 +64,15 @@ void bind_distributions(py::module_ m) {
         std::pair{"pdf", Family::Function::pdf}})
     family.def(name, [which = which](const Family& self, const std::vector<double>& params,
                                      const Array& t) { return evaluate(self, params, which, t); });
+  family.def("ppf", [](const Family& self, const std::vector<double>& params, const Array& q) {
+    const double *values = checked(self, params), *levels = q.data();
+    Array out(std::vector<py::ssize_t>(q.shape(), q.shape() + q.ndim()));
+    double* to = out.mutable_data();
+    released([&, count = q.size()] {
+      for (py::ssize_t i = 0; i < count; ++i) to[i] = self.quantile(values, levels[i]);
+    });
+    return out;
+  });
   family.def("sloped_cdf",
              [](const Family& self, const std::vector<double>& params, const Array& t) {
                return with_slopes(self, params, t,

@@ -12,6 +12,18 @@
 
 namespace pyepi {
 
+double Family::quantile(const double* params, double level) const {
+  if (!(level > 0 && level < 1)) return level == 0 ? 0 : level * HUGE_VAL;
+  double low = 1e-305, high = 1e305;
+  for (int step = 0; step < 64; ++step) {
+    const double middle = high < 2 * low ? (low + high) / 2 : std::sqrt(low) * std::sqrt(high);
+    double tail;
+    evaluate(params, level <= 0.5 ? Function::cdf : Function::sf, 1, &middle, &tail);
+    ((level <= 0.5 ? tail < level : tail > 1 - level) ? low : high) = middle;
+  }
+  return high;
+}
+
 std::shared_ptr<Family> make_family(const std::string& name) {
   using namespace families;
   if (name == "Weibull") return std::make_shared<VectorFamily<Weibull>>();

@@ -53,6 +53,9 @@ class Family : public Kernel {
   virtual void evaluate(const double* params, Function which, std::size_t count, const double* t,
                         double* out) const = 0;
   virtual void log_density(const double* params, Lags lags, double* out, Slopes slopes) const = 0;
+
+  // The positive time at which the cdf reaches `level`, by bisection on the smaller tail.
+  double quantile(const double* params, double level) const;
 };
 
 std::shared_ptr<Family> make_family(const std::string& name);

@@ -1,10 +1,10 @@
 // The pieces from which a family's header is written.
 //
 // A family is a struct built from its parameters, with
-//   size, unit                  the number of parameters, and the time that its logs are relative
-//   to tails<slopes>(t, log_t)     for finite t > 0, where log_t is log(t / unit) log_density(t,
-//   log_t)
-// and, where they apply, `area`, `kink` and the flags of `Defaults`.
+// - `size`, the number of parameters, and `unit`, the time that its logs are relative to;
+// - `tails<slopes>(t, log_t)` for finite t > 0, where log_t is log(t / unit);
+// - `log_density(t, log_t)`;
+// - where they apply, `area`, the flags of `Defaults`, and `kink`, which is its last parameter.
 #pragma once
 
 #include <array>

@@ -44,12 +44,7 @@ class Quadrature {
   Quadrature(const Family& family, const double* params, double growth)
       : family_(family), params_(params), growth_(growth), marks_(family.kinks(params)) {
     // A node at the median keeps a narrow distribution from slipping between the others.
-    double low = -60, high = 60;
-    for (int step = 0; step < 30; ++step) {
-      const double middle = (low + high) / 2;
-      (cdf_at(family, params, std::exp(middle)) < 0.5 ? low : high) = middle;
-    }
-    marks_.insert(marks_.end(), {std::exp(low), 0});
+    marks_.insert(marks_.end(), {family.quantile(params, 0.5), 0});
   }
 
   // The variable of integration is the earlier finite lag, so that it is exact near zero.
@@ -76,6 +71,14 @@ class Quadrature {
       if (cuts[c] > cuts[c - 1])
         integrate(integrand, {cuts[c - 1], cuts[c], cuts[c - 1] == 0 || cuts[c - 1] == -gap}, 1e-11,
                   total);
+    // Moving a kink, which is the last parameter, moves any jump that the density has there.
+    if (const double kink = marks_[0];
+        marks_.size() > 2 && window.low == window.high && kink > first && kink < last) {
+      const double sides[] = {kink, std::nextafter(kink, last)};
+      double pdf[2];
+      family_.evaluate(params_, Family::Function::pdf, 2, sides, pdf);
+      total[family_.size()] += (pdf[0] - pdf[1]) * height * std::exp(-rate * std::abs(kink - peak));
+    }
     return total;
   }
 
@@ -121,9 +124,11 @@ void window_chances(const Family& family, const double* params, const std::vecto
   if (windows.empty()) return;
   if (closed_forms && growth == 0)
     by_closed_form(family, params, windows, cdf_at(family, params, 0) == 0, out);
+  const auto undone = [](const Chance& chance) { return std::isnan(chance[0]); };
+  if (std::none_of(out.begin(), out.end(), undone)) return;
   const Quadrature quadrature(family, params, growth);
   for (std::size_t i = 0; i < windows.size(); ++i)
-    if (std::isnan(out[i][0])) out[i] = quadrature(windows[i]);
+    if (undone(out[i])) out[i] = quadrature(windows[i]);
 }
 
 }  // namespace pyepi

@@ -32,9 +32,28 @@ def ceiling(problem: CurveProblem, series: Series, z: float) -> Floats:
     first = _poisson_limit(counts[seen][:1], z)
     level = np.where(early, first, np.interp(series.time + lead, problem.cases.time[seen], limit))
     ahead = np.maximum(series.time + lead - problem.seen[1], 0) / median
-    stock = reach / line.width if series.kind == "stock" else 1.0
-    return np.tile(
-        stock * level * np.exp(np.minimum(z * np.sqrt(ahead), 200)), len(series.names or [""])
+    limits = level * np.exp(np.minimum(z * np.sqrt(ahead), 200))
+    if series.kind != "counts":
+        limits = np.minimum(limits, _by_later_counts(problem, series.time, counts, z))
+    if series.kind == "stock":
+        # Those infected so far, less those from further back than most incubations last.
+        limits = np.convolve(limits, np.ones(min(int(2 * reach / line.width) + 1, limits.size)))[
+            : limits.size
+        ]
+    return np.tile(limits, len(series.names or [""]))
+
+
+def _by_later_counts(problem: CurveProblem, times: Floats, counts: Floats, z: float) -> Floats:
+    """One interval's infections cannot explain more than all the cases in any run of intervals."""
+    spline, edges = problem.design.splines[0], problem.cases.edges
+    middles = times[:, None] + problem.design.timeline.width / 2
+    first = np.minimum(np.searchsorted(edges, middles), counts.size)
+    last = np.minimum(first + np.unique(np.geomspace(1, counts.size, 16).astype(int)), counts.size)
+    before, by_end = (spline.guide.cdf((edges[at] - middles) / spline.lag) for at in (first, last))
+    total, gaps = (np.append(0, np.nancumsum(values)) for values in (counts, np.isnan(counts)))
+    chance = np.where(gaps[last] > gaps[first], 0, by_end - before)
+    return np.asarray(
+        (_poisson_limit(total[last] - total[first], z) / np.maximum(chance, 1e-100)).min(axis=1)
     )
 
 

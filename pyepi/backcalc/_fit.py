@@ -18,7 +18,6 @@ from pyepi.inference._counts import CountFit, draw_counts
 from pyepi.inference._diagnostic import Diagnostic
 from pyepi.inference._estimate import Estimate
 from pyepi.inference._problem import Series
-from pyepi.inference._text import format_number
 
 _RELIABLE_SHARE = 0.5
 
@@ -116,17 +115,14 @@ class CurveFit(CountFit):
         facts.append(("Family", self.family.replace("_", " ") + chosen))
         infections = self.infections()
         first, last = label_times(infections.time[[0, -1]], infections.calendar)
-        facts.append(
-            ("Infected", f"{format_number(infections.value.sum())} from {first} to {last}")
-        )
+        facts.append(("Infected", f"{infections.value.sum():.0f} from {first} to {last}"))
         if self.reliable_until is not None:
             (until,) = label_times([self.reliable_until], infections.calendar)
             known = infections.value[..., infections.time <= self.reliable_until].sum()
             facts.append(
                 (
                     "Reliable",
-                    f"up to {until} ({format_number(known)} infected); later values are mostly "
-                    "extrapolation",
+                    f"up to {until} ({known:.0f} infected); later values are mostly extrapolation",
                 )
             )
         return facts

@@ -21,7 +21,6 @@ _MOST_BAND = 60_000_000  # cells of the Jacobian
 # Where few infections could have been reported, the log rate is held to change by about
 # 1 / sqrt(restraint) in one median delay, unless the data say otherwise.
 _RESTRAINT_LATE, _RESTRAINT_EARLY = 1.0, 0.1
-_SEEN, _POWER = 0.5, 1
 
 
 class SplineLayout(Layout):
@@ -63,13 +62,13 @@ class SplineLayout(Layout):
         return self.place.guide()  # type: ignore[no-any-return]
 
     @property
-    def _lag(self) -> float:
+    def lag(self) -> float:
         """The time that one unit of the guide stands for."""
         counted = self.guide._discrete and getattr(self.guide, "step", None) is None
         return self.timeline.width if counted else 1.0
 
     def reach(self, tail: float) -> float:
-        return self.guide._reach(tail) * self._lag
+        return self.guide._reach(tail) * self.lag
 
     @cached_property
     def _spread(self) -> float:
@@ -130,10 +129,10 @@ class SplineLayout(Layout):
         window = _WINDOW * max(self._spread / self.gap, 1)
         penalty.add_bends(first, count, self.curve.smoothing, window, math.log(self.timeline.width))
         times = self.knots[0] + self.gap * (np.arange(count - 1) - 0.5)
-        unseen_late = (
-            np.maximum(1 - self.guide.cdf((seen_until - times) / self._lag) / _SEEN, 0) ** _POWER
-        )
-        unseen_early = np.maximum(1 - 2 * self.guide.sf((seen_from - times) / self._lag), 0)
+        # On a series that is short beside the delay, only its last third is restrained.
+        enough = min(max(float(self.guide.cdf((seen_until - seen_from) / 3 / self.lag)), 0.02), 0.5)
+        unseen_late = np.maximum(1 - self.guide.cdf((seen_until - times) / self.lag) / enough, 0)
+        unseen_early = np.maximum(1 - 2 * self.guide.sf((seen_from - times) / self.lag), 0)
         weights = self._restraint * (
             _RESTRAINT_LATE * unseen_late + _RESTRAINT_EARLY * unseen_early
         )

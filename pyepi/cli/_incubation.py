@@ -41,6 +41,7 @@ def incubation(
     growth: Annotated[
         float, Option(metavar="RATE", help="The epidemic's growth rate during exposure.")
     ] = 0.0,
+    unit: Annotated[str | None, o.text("NAME", "The unit of numeric times, such as days.")] = None,
     drop_incomplete: Annotated[
         bool, Option("--drop-incomplete", help="Leave out rows that lack a time.")
     ] = False,
@@ -67,6 +68,7 @@ def incubation(
         drop_incomplete=drop_incomplete,
         **o.file_options(context),
     )
+    cohort = cohort._replace(unit=cohort.unit or unit)
     fitted = ep.fit_distribution(family, cohort, method, growth=growth, by=True if by else None)
     emit(context, {name: _outcome(fit) for name, fit in fitted.items()} if by else _outcome(fitted))
 

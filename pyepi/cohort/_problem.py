@@ -102,7 +102,12 @@ class CohortProblem(Problem):
     @property
     def tries(self) -> int:
         """Only a free cutoff, or a small sample, is likely to have a second peak."""
-        return 6 if "cutoff" in self.model._free else 2 if len(self.cohort) < 100 else 1
+        return 3 if "cutoff" in self.model._free else 2 if len(self.cohort) < 100 else 1
+
+    @property
+    def sharp(self) -> float:
+        """Without truncation there is no ridge for the curvature to hide."""
+        return 0.12 if self.cohort.seen_by is None else 0.05
 
     def check(self) -> None:
         late, _, weights = self.table[3:]
@@ -121,12 +126,30 @@ class CohortProblem(Problem):
             )
 
     def starts(self) -> Floats:
+        return np.array(self._starts)
+
+    @cached_property
+    def _starts(self) -> Floats:
         mean, cv, _ = self.rough
-        factors = (1, 0.5, 0.7, 0.85, 1.2, 1.5, 2, 3) if "cutoff" in self.model._free else (1, 2.5)
-        moments = (*((mean * factor, cv) for factor in factors), (mean, 1.0))
-        points = np.zeros((len(moments), len(self.unknowns)))
-        self.delays[0].fill_starts(points, moments)
-        return self.unknowns.steered(points)
+        points = np.zeros((3, len(self.unknowns)))
+        self.delays[0].fill_starts(points, ((mean, cv), (2.5 * mean, cv), (mean, 1.0)))
+        points = self.unknowns.steered(points)
+        return self._scan_cutoffs(points) if "cutoff" in self.model._free else points
+
+    def _scan_cutoffs(self, starts: Floats) -> Floats:
+        """The likelihood has a kink or a jump at each record, so the cutoff is tried among them."""
+        index, box, found = self.unknowns.index["cutoff"], np.array(self.box), []
+        waits = np.maximum(self.table[2] - self.table[1], 1e-3 * self.rough[0])
+        cutoffs = np.quantile(waits, np.linspace(0.01, 1, 40), method="nearest")
+        # Just below a record, where the hazard has already stepped up.
+        for cutoff in np.unique(np.clip(np.log(cutoffs) - 1e-9, *box[:2, index])).tolist():
+            box[:2, index] = cutoff
+            found.append(
+                _core.fit(
+                    self.objective, self.settings(box, tolerance=1e-4), starts, self.weights, True
+                )[0]
+            )
+        return np.array(found)
 
     def observations(self) -> Floats:
         return self.table

@@ -18,6 +18,9 @@ from pyepi._parallel import Seed, generator
 from pyepi._parametric import Parametric
 
 _MOST_LAGS = 100_000
+HAZARDS = np.append(
+    np.geomspace(1e-16, 0.1, 40), np.geomspace(0.15, 300, 30)
+)  # cumulative, for breaks
 
 
 class Distribution(Parametric, Displayable, ABC):
@@ -33,6 +36,9 @@ class Distribution(Parametric, Displayable, ABC):
 
     @abstractmethod
     def _pdf(self, t: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _ppf(self, q: Floats) -> Floats: ...
 
     @abstractmethod
     def _kernel(self, step: float | None) -> _core.Kernel:
@@ -136,41 +142,29 @@ class Distribution(Parametric, Displayable, ABC):
         at_risk = self._sf(t) + mass if self._discrete else self._sf(t)
         return np.where(at_risk == 0, 0.0 if self._discrete else np.inf, mass / at_risk)
 
-    def _ppf(self, q: Floats) -> Floats:
-        return self._invert(q, 1 - q, 64)
-
-    def _invert(self, lower: Floats, upper: Floats, halvings: int) -> Floats:
-        """Bisect log time for where the tails reach `lower` and `upper`, using the smaller."""
-        low, high = np.full(lower.shape, -700.0), np.full(lower.shape, 700.0)
-        for _ in range(halvings):
-            middle = (low + high) / 2
-            t = np.exp(middle)
-            short = np.where(lower <= 0.5, self._cdf(t) < lower, self._sf(t) > upper)
-            low, high = np.where(short, middle, low), np.where(short, high, middle)
-        return np.select(
-            [lower == 0, upper == 0, np.isnan(lower)], [0, np.inf, np.nan], np.exp(high)
-        )
-
     def _reach(self, tail: float) -> float:
         """A delay that only `tail` of people exceed."""
         return max(float(self.ppf(1 - tail)), 0.0)
 
     def _breaks(self) -> Floats:
         """Times from 0 to the far tail between which a short Gauss rule integrates the tails."""
-        hazards = np.geomspace(1e-16, 300, 120)
-        return np.unique(np.append(self._invert(-np.expm1(-hazards), np.exp(-hazards), 28), 0.0))
+        ends = self._ppf(-np.expm1(-HAZARDS[HAZARDS < 36]))
+        return np.union1d(0.0, ends[ends > 0])
 
-    def _sf_integrals(self, edges: Floats, power: int = 0) -> Floats:
-        """The integral of t**power * sf(t) between each pair of non-negative `edges`."""
+    def _sf_integrals(self, edges: Floats) -> Floats:
+        """The integral of sf between each pair of non-negative `edges`."""
         breaks = self._breaks()
         cuts = np.union1d(edges, breaks[(breaks > edges[0]) & (breaks < edges[-1])])
-        nodes, weights = _gauss_rule()
-        t = cuts[:-1, None] + np.diff(cuts)[:, None] * nodes
-        pieces = (self.sf(t) * t**power) @ weights * np.diff(cuts)
-        return np.add.reduceat(pieces, np.searchsorted(cuts, edges[:-1]))
+        return np.add.reduceat(self._pieces(cuts, 0), np.searchsorted(cuts, edges[:-1]))
 
     def _moment(self, order: int) -> float:
-        return order * float(self._sf_integrals(self._breaks()[[0, -1]], order - 1)[0])
+        return order * float(self._pieces(self._breaks(), order - 1).sum())
+
+    def _pieces(self, cuts: Floats, power: int) -> Floats:
+        """The integral of t**power * sf(t) between each pair of `cuts`, by one Gauss rule."""
+        (nodes, weights), widths = _gauss_rule(), cuts[1:] - cuts[:-1]
+        t = cuts[:-1, None] + widths[:, None] * nodes
+        return np.asarray((self.sf(t) * t**power if power else self.sf(t)) @ weights * widths)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -245,7 +239,7 @@ def even_intervals(distribution: Distribution, step: float | None) -> float:
 
 @cache
 def _gauss_rule() -> tuple[Floats, Floats]:
-    nodes, weights = np.polynomial.legendre.leggauss(20)
+    nodes, weights = np.polynomial.legendre.leggauss(14)
     return (nodes + 1) / 2, weights / 2
 
 

@@ -69,6 +69,9 @@ class Family(Distribution):
     def _pdf(self, t: Floats) -> Floats:
         return self._native().pdf(self._values, t)
 
+    def _ppf(self, q: Floats) -> Floats:
+        return self._native().ppf(self._values, q)
+
     def _logpdf(self, t: Floats) -> Floats:
         return np.asarray(self._native().sloped_logpdf(self._values, t)[0]).reshape(t.shape)
 

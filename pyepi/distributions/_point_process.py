@@ -11,7 +11,7 @@ from pyepi import _checks, _core
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import Parameter
-from pyepi.distributions._base import even_intervals
+from pyepi.distributions._base import HAZARDS, even_intervals
 from pyepi.distributions._family import Family
 
 
@@ -36,8 +36,13 @@ class Seroconversion(Family):
         return -contact_rate * np.expm1(-infectivity * np.maximum(t, 0))
 
     def _breaks(self) -> Floats:
-        settling = np.array([1.0, 3, 6, 12, 24, 40]) / self._values[1]
-        return np.union1d(super()._breaks(), settling)
+        contact_rate, infectivity = self._values
+        # The cumulative hazard starts as a square, and ends as a line.
+        ends = HAZARDS / contact_rate + np.minimum(
+            np.sqrt(2 * HAZARDS / contact_rate / infectivity), 1 / infectivity
+        )
+        settling = np.array([0.0, 1, 3, 6, 12, 24, 40]) / infectivity
+        return np.union1d(ends, settling[settling < ends[-1]])
 
     def mode(self) -> float:
         contact_rate, infectivity = self._values

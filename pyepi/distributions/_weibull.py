@@ -8,6 +8,7 @@ import numpy as np
 
 from pyepi._checks import Floats
 from pyepi._parametric import Parameter
+from pyepi.distributions._base import HAZARDS
 from pyepi.distributions._family import Family, exp_or_inf
 
 
@@ -67,7 +68,14 @@ class _Truncated(Family):
         return np.where(t > cutoff, own + level if self._keeps_rising else level, own)
 
     def _breaks(self) -> Floats:
-        return np.union1d(super()._breaks(), self._values[2:])
+        """Where the Weibull's cumulative hazard, or the level one's, reaches each of HAZARDS."""
+        shape, scale, cutoff = self._values
+        own = scale * HAZARDS ** (1 / shape)
+        level = max(float(_weibull_hazard(shape, scale, np.asarray(cutoff))), 1e-290)
+        ends = np.concatenate([[0, cutoff], own, cutoff + HAZARDS[HAZARDS > 0.05] / level])
+        # Beyond this, nobody is left.
+        last = min(own[-1], ends[-1]) if self._keeps_rising or own[-1] < cutoff else ends[-1]
+        return np.unique(ends[ends <= min(last, 1e300)])
 
 
 class PlateauWeibull(_Truncated):

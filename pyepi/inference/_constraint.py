@@ -8,7 +8,9 @@ from pyepi import _core
 from pyepi._checks import Floats
 from pyepi.inference._delays import Quantity, encoded_slope
 
-_STIFFNESS = 1e6
+# The pull of the likelihood across the constraint leaves a gain of its square over the stiffness,
+# which a search must be told not to chase.
+_STIFFNESS, CONSTRAINED_TOLERANCE = 1e9, 1e-6
 
 
 def constrained(
@@ -19,43 +21,59 @@ def constrained(
     spread: float,
     *,
     at_most: bool = False,
+    budget: float = math.inf,
 ) -> _core.Objective:
     """`objective`, with `quantity` held at `target` on its own scale; `spread` is a small change in
     it.
 
     Before each evaluation theta is moved onto the constraint, and a stiff pseudo-observation keeps
-    the next step along it. Either alone would crawl where the constraint curves.
+    the next step along it. Either alone would crawl where the constraint curves. After `budget`
+    evaluations the objective turns infinite, which ends a search at its best point so far.
     """
     indices = list(quantity.indices)
     lower, upper, unit = box[:, indices]
-    stiffness, theta = _STIFFNESS / spread**2, np.zeros(box.shape[1])
-    theta[:] = np.clip(theta, box[0], box[1])
+    stiffness, theta = _STIFFNESS / spread**2, np.clip(np.zeros(box.shape[1]), box[0], box[1])
+    metric, nothing = (
+        np.minimum(unit, 1e100) ** 2,
+        (np.zeros(len(indices)), np.zeros((len(indices),) * 2)),
+    )
+
+    def miss_at(point: Floats) -> float:
+        return quantity.scale.encode(quantity.of(point)) - target
+
+    def project(point: Floats, miss: float) -> float:
+        """Secant steps along the gradient, which is taken afresh only when they falter."""
+        rate, direction = 0.0, nothing[0]
+        for _ in range(20):
+            part = point[indices]
+            if not rate > 0:
+                slope = encoded_slope(quantity, point, box[2])
+                direction = slope * metric * np.where(miss * slope > 0, part > lower, part < upper)
+                if not 0 < (rate := float(slope @ direction)) < math.inf:
+                    break
+            length = -miss / rate
+            length /= max(float(np.abs(length * direction / unit).max()), 1)
+            point[indices] = np.clip(part + length * direction, lower, upper)
+            before, miss = miss, miss_at(point)
+            if not 1e-10 * spread < abs(miss) < math.inf:
+                break
+            rate = (miss - before) / length if abs(miss) < 0.5 * abs(before) else 0.0
+        return miss
 
     def local(part: Floats, may_move: bool) -> tuple[float, Floats, Floats]:
+        nonlocal budget
+        if (budget := budget - 1) < 0:
+            return math.inf, *nothing
         point = theta.copy()
-        for _ in range(12):
-            point[indices] = part
-            value, slope = encoded_slope(quantity, point, box[2])
-            miss = value - target
-            if not math.isfinite(miss + slope.sum()):
-                return math.inf, np.zeros(part.size), np.zeros((part.size, part.size))
-            if at_most and miss < -1e-6 * spread:
-                return 0.0, np.zeros(part.size), np.zeros((part.size, part.size))
-            direction = (
-                slope
-                * np.minimum(unit, 1e100) ** 2
-                * np.where(miss * slope > 0, part > lower, part < upper)
-            )
-            if (
-                not may_move
-                or abs(miss) < 1e-9 * spread
-                or not (rate := float(slope @ direction)) > 0
-            ):
-                break
-            step = -miss / rate * direction
-            part[:] = np.clip(part + step / max(np.abs(step / unit).max(), 1), lower, upper)
-        else:
-            part[:] = point[indices]
+        point[indices] = part
+        miss = miss_at(point)
+        if at_most and miss < -1e-6 * spread:
+            return 0.0, *nothing
+        if may_move and 1e-10 * spread < abs(miss) < math.inf:
+            miss, part[:] = project(point, miss), point[indices]
+        slope = encoded_slope(quantity, point, box[2])
+        if not math.isfinite(miss + slope.sum()):
+            return math.inf, *nothing
         return (
             stiffness * miss * miss / 2,
             stiffness * miss * slope,

@@ -117,8 +117,8 @@ class Delay:
         return self.prefix + ("median" if heavy else "mean")
 
 
-def encoded_slope(quantity: Quantity, theta: Floats, units: Floats) -> tuple[float, Floats]:
-    """A quantity on its own scale, and its gradient by `quantity.indices`."""
+def encoded_slope(quantity: Quantity, theta: Floats, units: Floats) -> Floats:
+    """The gradient of a quantity, on its own scale, by `quantity.indices`."""
     moved = np.array(theta)
 
     def at(index: int, step: float) -> float:
@@ -131,5 +131,4 @@ def encoded_slope(quantity: Quantity, theta: Floats, units: Floats) -> tuple[flo
         (j, 1e-5 * (units[j] if math.isfinite(units[j]) else abs(theta[j]) + 1e-3))
         for j in quantity.indices
     ]
-    slope = np.array([(at(j, h) - at(j, -h)) / (2 * h) for j, h in steps])
-    return quantity.scale.encode(quantity.of(moved)), slope
+    return np.array([(at(j, h) - at(j, -h)) / (2 * h) for j, h in steps])

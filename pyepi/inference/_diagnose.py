@@ -9,8 +9,8 @@ from pyepi.inference._text import listed
 from pyepi.inference._uncertainty import Uncertainty
 
 # A delay is weakly identified when twice or half its mean lies inside the 99.9% region, or when a
-# parameter's standard error exceeds a factor of 1.65. Below `_SHARP`, neither needs testing.
-_DROP, _LOOSE, _SHARP = 5.41, 0.5, 0.03
+# parameter's standard error exceeds a factor of 1.65.
+_DROP, _LOOSE = 5.41, 0.5
 
 
 def diagnose(uncertainty: Uncertainty, remedy: str) -> Iterator[Diagnostic]:
@@ -77,13 +77,14 @@ def _is_weak(uncertainty: Uncertainty, delay: Delay) -> bool:
         / (1 if scales[j].unit == 1 else max(abs(theta[j]), scales[j].unit / 100))
         for j in delay.indices
     )
-    if not _SHARP < worst < _LOOSE:
-        return not worst <= _SHARP
+    sharp = uncertainty.problem.sharp
+    if not sharp < worst < _LOOSE:
+        return not worst <= sharp
     profiler = uncertainty.profiler(delay.centre())
     top = profiler.top
     if not math.isfinite(top.at):
         return True
-    if profiler.spread < _SHARP * (1 if profiler.scale.logged else abs(top.at)):
+    if profiler.spread < sharp * (1 if profiler.scale.logged else abs(top.at)):
         return False
     value = profiler.scale.decode(top.at)
     far = (profiler.visit(profiler.scale.encode(value * factor), theta) for factor in (2, 0.5))

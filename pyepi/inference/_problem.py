@@ -106,6 +106,12 @@ class Problem(Record, ABC):
         return 3
 
     @property
+    def sharp(self) -> float:
+        """A relative standard error below which a delay needs no profile to be called
+        determined."""
+        return 0.03
+
+    @property
     def penalty(self) -> Penalty:
         return _NO_PENALTY
 

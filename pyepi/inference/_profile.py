@@ -11,13 +11,15 @@ from pyepi import _core
 from pyepi._checks import Floats
 from pyepi._output import Displayable
 from pyepi._record import Record
-from pyepi.inference._constraint import constrained
+from pyepi.inference._constraint import CONSTRAINED_TOLERANCE, constrained
 from pyepi.inference._delays import Quantity
 from pyepi.inference._problem import Problem, Solution
 from pyepi.inference._text import format_number, format_table
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_BUDGET = 150  # a smooth likelihood needs about ten; only a kink or a jump uses them all
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,14 +98,16 @@ class Profiler:
         return self.problem.penalty.value(self.solution.weights, theta)
 
     def _refit(self, objective: _core.Objective, box: Floats, starts: Floats) -> Floats:
-        settings = self.problem.settings(box, tries=3, tolerance=1e-9)
+        settings = self.problem.settings(box, tries=3, tolerance=CONSTRAINED_TOLERANCE)
         return _core.fit(objective, settings, starts, self.solution.weights, False)[0]
 
     def visit(self, target: float, start: Floats) -> Point:
         """The profile at `target`, or as near as the quantity can be brought."""
         problem = self.problem
         if self.index is None:
-            objective = constrained(problem.objective, self.quantity, target, self.box, self.spread)
+            objective = constrained(
+                problem.objective, self.quantity, target, self.box, self.spread, budget=_BUDGET
+            )
             theta = self._refit(objective, self.box, start)
             at = self.scale.encode(self.quantity.of(theta))
         else:
@@ -167,7 +171,7 @@ class Profiler:
             share = (z - low) / (high - low)
             if (
                 min(z - low, high - z) < 1e-4
-                or not 1e-7 * self.spread < abs(outer.at - inner.at) < math.inf
+                or not 1e-3 * self.spread < abs(outer.at - inner.at) < math.inf
             ):
                 break
             step = min(max(share, 0.1), 0.9) if turn % 3 == 2 else share

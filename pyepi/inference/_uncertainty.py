@@ -78,9 +78,7 @@ class Uncertainty:
         if index is not None:
             return self.spreads[index]
         slope = np.zeros((1, self.solution.theta.size))
-        slope[0, list(quantity.indices)] = encoded_slope(
-            quantity, self.solution.theta, self.box[2]
-        )[1]
+        slope[0, list(quantity.indices)] = encoded_slope(quantity, self.solution.theta, self.box[2])
         return math.sqrt(self.variances(slope)[0]) if np.isfinite(slope).all() else math.inf
 
     def stderr(self, name: str) -> float:

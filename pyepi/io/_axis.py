@@ -113,7 +113,7 @@ def find_counts(table: Table, count: Any, taken: Sequence[int]) -> list[int]:
     free = [j for j in free if not (_part(table, j) == "year" and table.share(j, _is_year) > 0.5)]
     numeric = [j for j in free if table.share(j, is_number) > 0.5]
     called = [j for j in free if _words.COUNT.search(name[j])]
-    plainly = [j for j in called if name[j] in ("cases", "count", "counts", "n")]
+    plainly = [j for j in called if name[j] in ("cases", "count", "counts", "n", "y")]
     found = [j for j in called if j in numeric or j in plainly] if plainly else numeric
     if len(found) > 1:
         raise InputError(

@@ -95,28 +95,22 @@ def _infections(fit: CurveFit) -> Iterator[str]:
         f"{np.nansum(fit.cases.counts):,.0f} cases were reported from {fit.cases.labels[0]} to "
         f"{fit.cases.labels[-1]}."
     )
-    if trusted:
-        last, peak = infections.labels[trusted - 1], int(totals[:trusted].argmax())
-        yield (
-            f"{reported} About {about(totals[:trusted].sum())} people had been infected up to and "
-            f"including {last}."
-        )
-        if peak == trusted - 1:
-            yield (
-                f"Infections were at their highest so far {_when(infections, peak)}, at "
-                f"{_at(infections, peak)}."
-            )
-        else:
-            yield f"Infections peaked {_when(infections, peak)}, at {_at(infections, peak)}."
-        if trusted < totals.size:
-            yield (
-                f"Most infections after {last} cannot have been reported yet, so estimates for "
-                "that time are largely extrapolation."
-            )
+    yield f"{reported} They imply about {about(totals.sum())} infections up to then."
+    peak = int(totals.argmax())
+    if peak < totals.size - 1:
+        yield f"Infections peaked {_when(infections, peak)}, at {_at(infections, peak)}."
     else:
         yield (
-            f"{reported} Most infections cannot have been reported yet, so every estimate of them "
-            "is largely extrapolation."
+            f"Infections were still rising at the end, and reached {_at(infections, peak)} "
+            f"{_when(infections, peak)}."
+        )
+    if trusted < totals.size:
+        since = f" after {infections.labels[trusted - 1]}" if trusted else ""
+        yield (
+            f"Most infections{since} cannot have been reported yet, so estimates of them "
+            "lean on the "
+            "shape of the curve. That is "
+            f"{about(100 * totals[trusted:].sum() / max(totals.sum(), 1e-300))}% of the total."
         )
     if isinstance(fit, StagedFit):
         unit = f" {fit.unit}" if fit.unit else ""

@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from support import HIV, WAVE, assert_poisson, infection_times, integral
+
+import pyepi as ep
+
+AGES, EDGES = [15, 20, 30], np.arange(21.0)
+INCUBATIONS = [
+    ep.Weibull(shape=2.5, scale=9),
+    ep.Gamma(shape=4, scale=2),
+    ep.Weibull(shape=2, scale=6),
+]
+CURVES = [
+    ep.QuadraticExponential(level=level, growth=0.5, curvature=-0.03, origin=0)
+    for level in (5, 6, 4)
+]
+TRUTH = ep.AgeBackCalculation(AGES, INCUBATIONS, CURVES)
+
+
+@pytest.mark.native
+def test_expected_counts_match_quadrature():
+    bounds = [*AGES, 1e9]
+
+    def onsets(a, j, t):
+        """Those infected in group a whose onset in [t, t + 1] is in group j, by their delay."""
+        low, high = bounds[a : a + 2]
+
+        def given_delay(d):
+            inside = (
+                max(min(high + d, bounds[j + 1]) - max(low + d, bounds[j]), 0) / (high - low)
+                if a < 2
+                else j == 2
+            )
+            return (
+                INCUBATIONS[a].pdf(d) * inside * integral(CURVES[a].rate, max(t - d, 0), t + 1 - d)
+            )
+
+        return integral(given_delay, 0, t + 1, [t, 5, 10, 15])
+
+    expected = [[sum(onsets(a, j, t) for a in range(j + 1)) for t in (2, 12)] for j in range(3)]
+    assert_allclose(TRUTH.expected(EDGES)[:, [2, 12]], expected, rtol=1e-7)
+
+
+def test_counts_and_the_age_matrix_match_simulated_people():
+    random, counts, matrix = np.random.default_rng(1), 0, []
+    for low, high, curve, incubation in zip(AGES, [20, 30, 60], CURVES, INCUBATIONS, strict=True):
+        infected = infection_times(curve.rate, 0, 20, random)
+        delay = incubation.rvs(infected.size, random)
+        table = np.histogram2d(
+            random.uniform(low, high, delay.size) + delay, infected + delay, [[*AGES, 999], EDGES]
+        )[0]
+        counts, matrix = counts + table, [*matrix, table.sum(axis=1)]
+    assert_poisson(counts, TRUTH.expected(EDGES))
+    assert_poisson(matrix, TRUTH.fit(counts).age_matrix().value)
+
+
+@pytest.mark.parametrize("curve", [ep.Smooth(), ep.QuadraticExponential()])
+def test_one_group_is_the_plain_model(curve):
+    grouped, plain = (
+        ep.AgeBackCalculation([15], HIV, curve).fit([WAVE]),
+        ep.BackCalculation(HIV, curve).fit(WAVE),
+    )
+    assert grouped.loglik == pytest.approx(plain.loglik)
+    assert_allclose(grouped.infections().upper[0], plain.infections().upper, rtol=1e-6)
+
+
+def test_intervals_cover():
+    model = ep.AgeBackCalculation(AGES, INCUBATIONS, ep.QuadraticExponential(), "poisson")
+    fits = [model.fit(TRUTH.simulate(EDGES, seed)) for seed in range(120)]
+    names = [f"infections[{a}].growth" for a in range(3)]
+    assert (
+        0.92
+        <= np.mean(
+            [
+                abs(fit.params[name] - 0.5) < 1.96 * fit.stderr[name]
+                for fit in fits
+                for name in names
+            ]
+        )
+        <= 0.98
+    )
+
+
+def test_each_group_has_its_own_incubation():
+    fit = ep.AgeBackCalculation(AGES, [type(d)() for d in INCUBATIONS], CURVES).fit(
+        TRUTH.expected(EDGES)
+    )
+    assert [d.mean() for d in fit.incubation] == pytest.approx(
+        [d.mean() for d in INCUBATIONS], rel=1e-4
+    )
+
+
+def test_the_rows_must_match_the_groups():
+    with pytest.raises(ep.InputError, match="3 age groups"):
+        TRUTH.fit([WAVE, WAVE])
