@@ -10,6 +10,7 @@ from pyepi._checks import Floats
 from pyepi.backcalc._ceiling import ceiling
 from pyepi.backcalc._forecast import Future
 from pyepi.backcalc._joined import JoinedProblem
+from pyepi.backcalc._ordered import OrderedProblem
 from pyepi.backcalc._problem import CurveProblem
 from pyepi.backcalc._reporting import WEEKDAYS
 from pyepi.data._calendar import label_times
@@ -157,6 +158,13 @@ class BackCalculationFit(CurveFit):
     def _own_diagnostics(self) -> Iterator[Diagnostic]:
         yield from super()._own_diagnostics()
         problem = self._problem
+        if isinstance(problem, OrderedProblem) and (pairs := problem.tied(self._solution)):
+            tied = ", and of ".join(f"eras {shorter} and {longer}" for shorter, longer in pairs)
+            yield Diagnostic(
+                "at_bound",
+                f"The order holds the means of {tied} equal. Intervals and profiles ignore it; "
+                "bootstrap() keeps to it.",
+            )
         if problem.prior is not None:
             for found in problem.prior.diagnostics:
                 yield Diagnostic(

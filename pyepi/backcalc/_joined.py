@@ -1,6 +1,5 @@
-"""Back-calculation's further sources of information: a fitted incubation, records, and order."""
+"""Back-calculation's further sources of information: a fitted incubation, and records."""
 
-import itertools
 from dataclasses import dataclass
 from typing import Self
 
@@ -15,9 +14,6 @@ from pyepi.backcalc._problem import CurveProblem
 from pyepi.cohort._fit import DistributionFit
 from pyepi.cohort._problem import cohort_likelihood, record_table
 from pyepi.data._cohort import Cohort
-from pyepi.inference._constraint import constrained
-from pyepi.inference._delays import Delay, Quantity
-from pyepi.inference._unknowns import Scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,21 +75,7 @@ class JoinedProblem(CurveProblem):
         objective = self._counts()
         if self.cohort is not None:
             objective = _core.joint(objective, self._records(self.cohort), self.delays[0].indices)
-        for shorter, longer in itertools.pairwise(getattr(self.model.incubation, "ordered", ())):
-            if (ratio := self._mean_ratio(self.delays[shorter], self.delays[longer])).indices:
-                objective = constrained(objective, ratio, -1e-9, self.box, 0.01, at_most=True)
-            elif ratio.of(self.box[0]) > 1:
-                raise InputError(
-                    f"ordered puts era {shorter} before era {longer}, but its known mean is longer"
-                )
         return objective
-
-    @staticmethod
-    def _mean_ratio(first: Delay, second: Delay) -> Quantity:
-        indices = sorted({*first.indices, *second.indices})
-        return Quantity(
-            lambda theta: first.at(theta).mean() / second.at(theta).mean(), indices, Scale(True)
-        )
 
     def _records(self, cohort: Cohort) -> _core.Objective:
         if len(self.delays) > 1 or self.prior is not None or not self.delays[0].indices:

@@ -123,7 +123,7 @@ def _fit_rows(
         for column, values in zip(out, found, strict=True):
             column[chosen] = values
         done += chosen.size
-    return out
+    return problem.mend_rows(out, rows.__getitem__)
 
 
 def _advance(report: Callable[[int], None], before: int, finished: int) -> None:

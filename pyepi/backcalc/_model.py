@@ -20,6 +20,7 @@ from pyepi.backcalc._curves import Curve, Exponential, Smooth
 from pyepi.backcalc._fit import BackCalculationFit
 from pyepi.backcalc._joined import JoinedProblem
 from pyepi.backcalc._likelihood import Likelihood
+from pyepi.backcalc._ordered import OrderedProblem
 from pyepi.backcalc._reporting import check_reporting, reported_shares
 from pyepi.backcalc._timeline import Timeline
 from pyepi.cohort._fit import DistributionFit
@@ -52,6 +53,7 @@ def check_curves(infections: Any, count: int, each: str) -> Curve | tuple[Curve,
 class CurveModel(Record):
     """What the models that convolve curves with incubations have in common."""
 
+    incubation: Any
     family: str
     dispersion: Parameter
 
@@ -85,7 +87,8 @@ class CurveModel(Record):
                 curves = tuple(
                     c._replace(level=None) if isinstance(c, Exponential) else c for c in curves
                 )
-        return JoinedProblem(self, cases, curves, cohort)
+        kind = OrderedProblem if getattr(self.incubation, "ordered", ()) else JoinedProblem
+        return kind(self, cases, curves, cohort)
 
     def expected(self, edges: ArrayLike) -> Floats:
         """The expected counts between `edges`. Every parameter must be known."""

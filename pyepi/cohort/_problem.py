@@ -140,8 +140,9 @@ class CohortProblem(Problem):
         """The likelihood has a kink or a jump at each record, so the cutoff is tried among them."""
         index, box, found = self.unknowns.index["cutoff"], np.array(self.box), []
         waits = np.maximum(self.table[2] - self.table[1], 1e-3 * self.rough[0])
-        cutoffs = np.quantile(waits, np.linspace(0.01, 1, 40), method="nearest")
-        # Just below a record, where the hazard has already stepped up.
+        records = np.unique(np.quantile(waits, np.linspace(0.01, 1, 30), method="nearest"))
+        cutoffs = np.append(records, (records[1:] + records[:-1]) / 2)
+        # Between records, and just below each, where the hazard has already stepped up.
         for cutoff in np.unique(np.clip(np.log(cutoffs) - 1e-9, *box[:2, index])).tolist():
             box[:2, index] = cutoff
             found.append(

@@ -1,4 +1,4 @@
-"""Holds a function of the unknowns at a value, or below one, while the rest are fitted."""
+"""Holds a function of the unknowns at a value while the rest are fitted."""
 
 import math
 
@@ -20,7 +20,6 @@ def constrained(
     box: Floats,
     spread: float,
     *,
-    at_most: bool = False,
     budget: float = math.inf,
 ) -> _core.Objective:
     """`objective`, with `quantity` held at `target` on its own scale; `spread` is a small change in
@@ -67,8 +66,6 @@ def constrained(
         point = theta.copy()
         point[indices] = part
         miss = miss_at(point)
-        if at_most and miss < -1e-6 * spread:
-            return 0.0, *nothing
         if may_move and 1e-10 * spread < abs(miss) < math.inf:
             miss, part[:] = project(point, miss), point[indices]
         slope = encoded_slope(quantity, point, box[2])

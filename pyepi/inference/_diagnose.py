@@ -77,7 +77,8 @@ def _is_weak(uncertainty: Uncertainty, delay: Delay) -> bool:
         / (1 if scales[j].unit == 1 else max(abs(theta[j]), scales[j].unit / 100))
         for j in delay.indices
     )
-    sharp = uncertainty.problem.sharp
+    problem = uncertainty.problem
+    sharp = _LOOSE if problem.binds(uncertainty.solution) else problem.sharp
     if not sharp < worst < _LOOSE:
         return not worst <= sharp
     profiler = uncertainty.profiler(delay.centre())

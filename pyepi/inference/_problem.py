@@ -80,6 +80,21 @@ class Problem(Record, ABC):
         """Everything that the likelihood is of; likelihoods compare only when this agrees."""
         return self.observations()
 
+    def mend(self, solution: Solution) -> Solution:
+        """`solution`, or another if it breaks a rule that bounds cannot express."""
+        return solution
+
+    def mend_rows(
+        self, solutions: tuple[NDArray[Any], ...], data: Callable[[int], Floats]
+    ) -> tuple[NDArray[Any], ...]:
+        """The same for a batch, given the `data` of each row."""
+        return solutions
+
+    def binds(self, solution: Solution) -> bool:
+        """Whether such a rule holds `solution` off the likelihood's peak, so that profiles
+        mislead."""
+        return False
+
     def settled(self) -> Self:
         """This problem with every default that shapes theta written out, for saving."""
         return self

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,16 +19,31 @@ _ROUNDS = 25
 
 def minimize(problem: Problem, method: str, template: Solution, starts: Floats) -> Solution:
     """The best result from `starts`, at the smoothness and in the family of `template`."""
-    box = problem.box_at(template)
-    if problem.penalty and problem.dispersion >= 0:
-        box[:2, problem.dispersion] = template.theta[problem.dispersion]
-    search = _Search(
-        problem, method, box, problem.penalty.matrix(template.weights, template.theta.size)
-    )
+    search = _Search(problem, method, template)
     _, theta, converged = min((search.run(start) for start in starts), key=lambda found: found[0])
     value = problem.objective.evaluate(theta)[0]
     return template._replace(
         theta=theta, value=value, iterations=search.iterations, converged=converged, method=method
+    )
+
+
+def minimize_within(
+    problem: Problem, template: Solution, starts: Floats, margins: Callable[[Floats], Floats]
+) -> Solution:
+    """The same by SLSQP, keeping each of `margins` at or above zero."""
+    search, found = _Search(problem, "SLSQP", template, margins), []
+    for theta in np.clip(starts, search.lower, search.upper):
+        value, settled = search.evaluate(theta)[0], False
+        for _ in range(8 if math.isfinite(value) else 0):
+            theta = search.round(theta, value, search.whiten(theta, np.zeros(theta.size)), 1.0)
+            before, value = value, search.evaluate(theta)[0]
+            if (settled := abs(before - value) < 1e-6) or not math.isfinite(value):
+                break
+        found.append((bool(margins(theta).min() < -1e-10), value, not settled, theta))
+    broken, _, unsettled, theta = min(found, key=lambda entry: entry[:2])
+    value, converged = problem.objective.evaluate(theta)[0], not (broken or unsettled)
+    return template._replace(
+        theta=theta, value=value, iterations=search.iterations, converged=converged, method="SLSQP"
     )
 
 
@@ -38,8 +54,18 @@ class _Search:
     clipping, so methods that take none serve as well.
     """
 
-    def __init__(self, problem: Problem, method: str, box: Floats, penalty: Floats) -> None:
-        self.objective, self.method, self.penalty = problem.objective, method, penalty
+    def __init__(
+        self,
+        problem: Problem,
+        method: str,
+        template: Solution,
+        margins: Callable[[Floats], Floats] | None = None,
+    ) -> None:
+        box = problem.box_at(template)
+        if problem.penalty and problem.dispersion >= 0:
+            box[:2, problem.dispersion] = template.theta[problem.dispersion]
+        self.objective, self.method, self.margins = problem.objective, method, margins
+        self.penalty = problem.penalty.matrix(template.weights, template.theta.size)
         self.lower, self.upper, self.unit = box
         self.iterations = 0
 
@@ -101,6 +127,8 @@ class _Search:
             arguments["hess"] = lambda z: (
                 basis.T @ self.information(place(z)) @ basis + 1e-8 * np.eye(size)
             )
+        if (margins := self.margins) is not None:
+            arguments["constraints"] = {"type": "ineq", "fun": lambda z: margins(place(z)) - 1e-9}
         if self.method == "Nelder-Mead":
             simplex = min(distance, 10) * np.eye(size + 1, size, -1)
             arguments["options"] = {"initial_simplex": simplex, "adaptive": size > 3}

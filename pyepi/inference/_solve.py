@@ -14,6 +14,10 @@ from pyepi.inference._problem import Problem, Solution
 def solve(problem: Problem, method: str | None = None) -> Solution:
     """Native scoring, with SciPy as its fallback, unless `method` names one optimiser."""
     problem.check()
+    return problem.mend(_search(problem, method))
+
+
+def _search(problem: Problem, method: str | None) -> Solution:
     if not len(problem.unknowns):
         value = problem.objective.evaluate(np.empty(0))[0]
         return Solution(np.empty(0), np.empty(0), value, 0, 0, math.isfinite(value), True, "none")

@@ -104,18 +104,22 @@ class Uncertainty:
         scale, value = quantity.scale, quantity.of(self.solution.theta)
         if not quantity.indices:
             return value, value
-        # A profile would leave out the uncertainty that came from other data; and a spline's
-        # dispersion is not at the peak of its profile.
-        smoothed = self.problem.penalty and index in (None, self.problem.dispersion)
-        if self.problem.outside.size or (
-            smoothed and not any(d.quantity(name) for d in self.problem.delays)
-        ):
-            centre, reach = scale.encode(value), z * self.spread(quantity, index)
-            ends = [max(centre - reach, scale.lower if scale.hard else -math.inf), centre + reach]
-        else:
+        if self._profiles(name, index):
             profiler = self.profiler(name)
             ends = [profiler.limit(side, level) for side in (0, 1)]
+        else:
+            centre, reach = scale.encode(value), z * self.spread(quantity, index)
+            ends = [max(centre - reach, scale.lower if scale.hard else -math.inf), centre + reach]
         return min(scale.decode(ends[0]), value), max(scale.decode(ends[1]), value)
+
+    def _profiles(self, name: str, index: int | None) -> bool:
+        """A profile would leave out uncertainty from other data, and needs a fit at its peak, which
+        a spline's dispersion is not."""
+        problem = self.problem
+        smoothed = problem.penalty and index in (None, problem.dispersion)
+        if problem.outside.size or problem.binds(self.solution):
+            return False
+        return not smoothed or any(delay.quantity(name) for delay in problem.delays)
 
     def profile(self, name: str, values: Floats) -> Profile:
         quantity, _ = find_quantity(self.problem, name)

@@ -1,5 +1,6 @@
 """Finds a table's columns of time and of counts, and places its rows on a grid."""
 
+import itertools
 import re
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -69,8 +70,8 @@ def find_time(table: Table, time: Any, taken: Sequence[int] = ()) -> list[int]:
 def _guess_time(table: Table, taken: Sequence[int]) -> list[int]:
     free = [j for j in range(min(len(table.names), 300)) if j not in taken]
     free = [j for j in free if table.share(j, is_value) > 0.5]
-    varied = [j for j in free if len(table.cells(j, 400).texts) > 1] or free
-    name = {j: _words.words(table.names[j]) for j in varied}
+    varied = [j for j in free if len(table.cells(j, 400).texts) > 1]
+    name = {j: _words.words(table.names[j]) for j in free}
     tests: list[Callable[[int], Any]] = [
         lambda j: table.share(j, is_dated) > 0.5,
         lambda j: _words.DATE.search(name[j]),
@@ -79,8 +80,10 @@ def _guess_time(table: Table, taken: Sequence[int]) -> list[int]:
         lambda j: table.share(j, _is_year) > 0.9 and not _words.COUNT.search(name[j]),
         lambda j: j == 0 and len(table.names) == 2 and not _words.COUNT.search(name[j]),
     ]
-    for test in tests:
-        found = [j for j in varied if test(j)]
+    # A date that never changes, such as that of the export, comes last; a year may have parts.
+    preferred = [j for j in free if j in varied or _part(table, j) == "year"]
+    for among, test in itertools.product((preferred, free), tests):
+        found = [j for j in among if test(j)]
         found = [j for j in found if not any(name[k] == name[j] + " code" for k in found)]
         if len(found) > 1:
             raise InputError(

@@ -118,7 +118,7 @@ def _find_roles(table: Table, given: dict[str, Any]) -> dict[str, list[int]]:
             continue
         taken = [j for columns in (*roles.values(), table.filtered) for j in columns]
         found = [j for j in table.matching(_ROLES[role].search) if j not in taken]
-        found = [j for j in found if role == "censored" or table.share(j, is_value) > 0.5]
+        found = [j for j in found if role == "censored" or table.share(j, is_value) > 0]
         if role == "duration" and len(table.names) == 1:
             found = [0]
         ends = [

@@ -10,6 +10,7 @@ from pyepi.backcalc._fit import BackCalculationFit
 from pyepi.backcalc._joined import JoinedProblem
 from pyepi.backcalc._many import SeriesFits
 from pyepi.backcalc._model import BackCalculation
+from pyepi.backcalc._ordered import OrderedProblem
 from pyepi.cohort._fit import DistributionFit, MatchedFit
 from pyepi.cohort._multivariate import MultivariateFit, MultivariateProblem
 from pyepi.cohort._problem import CohortProblem
@@ -83,6 +84,7 @@ RECORDS: dict[str, Any] = {
     "MultivariateLogistic": MultivariateLogistic,
     "MultivariateProblem": MultivariateProblem,
     "Nowcast": Nowcast,
+    "OrderedProblem": OrderedProblem,
     "PlateauWeibull": PlateauWeibull,
     "Profile": Profile,
     "Progression": Progression,

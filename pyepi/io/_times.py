@@ -109,7 +109,7 @@ def parse_times(
     kinds = [match[0] if match else "" for match in matches]
     kind = max(set(kinds) - {""}, key=kinds.count, default="")
     for position, own in enumerate(kinds):
-        if not own or own != kind:
+        if own != kind if kind else not is_number(spelt[position]):
             like = (
                 f"like {texts[kinds.index(kind)]!r}"
                 if kind

@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import minimize
 from support import assert_poisson, codes, infection_times, onsets_by_quadrature, slope
 
 import pyepi as ep
@@ -107,6 +108,30 @@ def test_order_binds_only_when_the_data_break_it():
         first, second = ep.BackCalculation(eras, CURVE, "poisson").fit(counts).incubation.means()
         assert first <= second * (1 + 1e-6)
         assert (second / first < 1.001) == tied
+
+
+def test_ordered_fits_match_slsqp_and_stay_ordered_in_batches():
+    members = [ep.Weibull(shape=2.5, scale=scale) for scale in (8, 5, 9)]
+    counts = ep.BackCalculation(ep.Eras([6, 12], members), CURVE).simulate(np.arange(30), 1)
+    model = ep.BackCalculation(ep.Eras([6, 12], [ep.Weibull()] * 3, ordered=True), CURVE, "poisson")
+
+    def gaps(x):
+        return np.diff(
+            [ep.Weibull(shape=shape, scale=scale).mean() for shape, scale in x.reshape(3, 2)]
+        )
+
+    options = {"jac": True, "method": "SLSQP", "bounds": [(0.3, 30)] * 6, "tol": 1e-10}
+    peer = minimize(
+        model.objective(counts),
+        [2.5, 6, 2.5, 7, 2.5, 8],
+        constraints={"type": "ineq", "fun": gaps},
+        **options,
+    )
+    fit = model.fit(counts)
+    assert fit.loglik == pytest.approx(-peer.fun, abs=1e-4)
+    assert "at_bound" in codes(fit)
+    for member in (*fit.bootstrap(4, seed=1), *model.fit_many([counts.counts])):
+        assert np.diff(member.incubation.means()).min() > -1e-6
 
 
 def test_each_era_may_have_its_own_curve():

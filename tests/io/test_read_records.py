@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import pyepi as ep
+
+NAN, INF = np.nan, np.inf
+
+
+def test_dated_windows_are_whole_days_and_a_blank_end_is_censored(file):
+    path = file(
+        "Exposure start;Exposure "
+        "end;onset_from;onset_to\n01/02/2020;03/02/2020;13/02/2020;13/02/2020\n01/02/2020;01/02/2020;11/02/2020;\n"
+    )
+    cohort = ep.read_cohort(path)
+    assert_array_equal(
+        np.array([*cohort.exposure, *cohort.onset]) - cohort.exposure[0][0],
+        [[0, 0], [3, 1], [12, 10], [13, INF]],
+    )
+    assert cohort.unit == "days"
+
+
+def test_durations_with_censoring_weights_and_groups(file):
+    cohort = ep.read_cohort(
+        file("years,censored,n,arm\n2,no,3,a\n5.5,YES,1,b\nTotal,,4,\n"), by="arm"
+    )
+    assert (cohort.onset[1].tolist(), cohort.weights.tolist(), cohort.groups) == (
+        [2, INF],
+        [3, 1],
+        ("a", "b"),
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("exposure,onset\n1,4\n\n5,3\n", "line 4: onset"),
+        ("exposure,onset\n1,4\n2,\n3,5\n", "line 3.*drop_incomplete"),
+        ("exposure,onset\n1,4\n2,soon\n", "line 3, column 'onset'"),
+        ("a,b\n1,4\n2,5\n", "exposure="),
+        ("exposure_start,onset\n1,4\n2,5\n", "one end of a window"),
+        ("duration,censored\n1,0\n2,maybe\n", "line 3.*true or false"),
+    ],
+)
+def test_a_fault_in_a_cohort_names_its_line(file, content, cause):
+    with pytest.raises(ep.InputError, match=cause):
+        ep.read_cohort(file(content))
+
+
+def test_incomplete_rows_are_dropped_only_with_a_warning(file):
+    with pytest.warns(ep.DataWarning, match="line 3"):
+        assert (
+            len(ep.read_cohort(file("exposure,onset\n1,4\n2,NA\n3,5\n"), drop_incomplete=True)) == 2
+        )
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "onset,report "
+        "date\n2020-01-01,2020-01-01\n2020-01-01,2020-01-03\n2020-01-01,2020-01-03\n2020-01-02,2020-01-03\n",
+        "onset,reported,cases\n2020-01-01,2020-01-01,1\n2020-01-01,2020-01-03,2\n2020-01-02,2020-01-03,1\n",
+        "date,delay,cases\n2020-01-01,0,1\n2020-01-01,1,0\n2020-01-01,2,2\n2020-01-02,0,0\n2020-01-02,1,1\n2020-01-03,0,0\n",
+        "date,0,1,2\n2020-01-01,1,0,2\n2020-01-02,0,1,\n2020-01-03,0,,\n",
+        "Reports by "
+        "delay\n\ndate,delay_0,delay_1,delay_2,Total\n2020-01-03,0,NA,NA,0\n2020-01-02,0,1,NA,1\n2020-01-01,1,0,2,3\nTotal,1,1,2,4\n",
+    ],
+    ids=["line list", "counted reports", "long", "wide", "wide with totals"],
+)
+def test_every_layout_gives_the_same_triangle(file, content):
+    triangle = ep.read_triangle(file(content))
+    assert_array_equal(triangle.counts, [[1, 0, 2], [0, 1, NAN], [0, NAN, NAN]])
+    assert triangle.cases.labels[0] == "2020-01-01"
+    assert_array_equal(
+        ep.read_triangle(file(content), now="2020-01-02", max_delay=1).counts[0, 0], 1
+    )
+
+
+def test_zeros_that_pad_the_future_are_not_counts(file):
+    with pytest.warns(ep.DataWarning, match="not yet observable"):
+        triangle = ep.read_triangle(
+            file("year,0,1,2,3\n1990,4,3,2,1\n1991,4,3,2,0\n1992,4,3,0,0\n1993,4,0,0,0\n")
+        )
+    assert np.isnan(triangle.counts).sum() == 6
+
+
+def test_a_report_before_its_event_names_its_line(file):
+    with pytest.raises(ep.InputError, match="line 3"):
+        ep.read_triangle(file("onset,report\n2020-01-01,2020-01-02\n2020-01-05,2020-01-04\n"))

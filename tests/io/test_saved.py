@@ -1,0 +1,74 @@
+import json
+import os
+import pickle
+
+import pytest
+from numpy.testing import assert_allclose
+from results import MAKERS, PARTS, made
+from support import ROOT
+
+import pyepi as ep
+from pyepi.io._saved import VERSION
+
+
+@pytest.mark.parametrize("name", [*MAKERS, *PARTS])
+def test_everything_comes_back_whole(tmp_path, name):
+    result = made(name)
+    loaded = ep.load(ep.save(result, tmp_path / "result.json"))
+    assert type(loaded) is type(result)
+    assert str(loaded) == str(result) == str(pickle.loads(pickle.dumps(result)))
+    if isinstance(result, ep.Fit) and hasattr(result, "forecast"):
+        assert loaded.forecast(2) == result.forecast(2)
+
+
+@pytest.mark.parametrize("version", range(1, VERSION + 1))
+@pytest.mark.parametrize("name", MAKERS)
+def test_every_format_version_still_opens(version, name):
+    saved, fresh = ep.load(ROOT / "tests" / "saved" / f"v{version}.json")[name], made(name)
+    assert type(saved) is type(fresh)
+    if isinstance(saved, ep.Fit):
+        assert saved._problem.objective.evaluate(saved._theta)[0] == pytest.approx(
+            -saved.loglik, rel=1e-6
+        )
+    if hasattr(saved, "expected"):
+        assert_allclose(saved.expected().value, fresh.expected().value, rtol=1e-3, atol=1e-3)
+    assert str(saved)
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda text: text[:-40], "damaged"),
+        (lambda text: text.replace("640.0", "641.0"), "checksum"),
+        (lambda text: text.replace('"version": 1', '"version": 99'), "newer"),
+        (lambda text: text.replace('"content"', '"contents"'), "damaged"),
+        (lambda text: "[1, 2]", "not a file that pyepi saved"),
+        (lambda text: "[" * 100_000, "not JSON"),
+    ],
+)
+def test_a_newer_or_damaged_file_is_refused(tmp_path, damage, cause):
+    path = made("wave").save(tmp_path / "fit.json")
+    assert json.loads(path.read_text())["summary"]["params"] == made("wave").params
+    path.write_text(damage(path.read_text()))
+    with pytest.raises(ep.InputError, match=cause):
+        ep.load(path)
+
+
+def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, monkeypatch):
+    def full_disk(descriptor):
+        raise OSError(28, "No space left on device")
+
+    (path := tmp_path / "fit.json").write_text("old")
+    monkeypatch.setattr(os, "fsync", full_disk)
+    with pytest.raises(ep.InputError, match="No space"):
+        made("wave").save(path)
+    assert [(found, found.read_text()) for found in tmp_path.iterdir()] == [(path, "old")]
+
+
+def test_an_input_is_never_overwritten(file, tmp_path):
+    ep.read_cases(path := file("year,cases\n1990,1\n1991,2\n"))
+    (tmp_path / "link.html").symlink_to(path)
+    for write, target in ((made("wave").save, path), (made("wave").report, tmp_path / "link.html")):
+        with pytest.raises(ep.InputError, match="is an input"):
+            write(target)
+    assert path.read_text().startswith("year")

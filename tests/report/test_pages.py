@@ -1,0 +1,89 @@
+import base64
+import html
+import io
+import re
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from results import MAKERS, PARTS, made
+from support import DAYS, WAVE
+
+import pyepi as ep
+from pyepi.report._code import script
+
+LABELS = ["<script>alert(1)</script>", "=1+1", "$x^$", "../x", "_hidden"]
+
+
+@pytest.mark.parametrize("name", [*MAKERS, *PARTS])
+def test_every_result_plots_on_the_axes_given_and_shows_in_a_notebook(name):
+    ax = Figure().add_subplot()
+    assert made(name).plot(ax) is ax
+    assert ax.has_data()
+    assert ax.get_xlabel()
+    assert re.search("<table>|<pre>|log-likelihood", made(name)._repr_html_())
+
+
+def test_infections_are_drawn_on_dates_with_the_unreliable_end_shaded():
+    ax = made("smooth").plot(Figure().add_subplot(), kind="infections")
+    assert ax.lines[0].get_xdata()[-1] == np.datetime64("2020-03-15")
+    assert (ax.get_ylabel(), ax.patches[0].get_label()) == (
+        "Infections per day",
+        "too recent to trust",
+    )
+    with pytest.raises(ep.InputError, match="'residuals'"):
+        made("smooth").plot(ax, kind="residual")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "wave",
+        "ages",
+        "staged",
+        "cohort",
+        "calibration",
+        "bootstrap",
+        "many",
+        "nowcast",
+        "trajectory",
+    ],
+)
+def test_a_report_is_self_contained_and_opens_with_findings_and_warnings(tmp_path, name):
+    page = made(name).report(tmp_path / "report.html").read_text("utf-8")
+    assert re.findall("<h2>(.*)</h2>", page) == [
+        "Findings",
+        "Warnings",
+        "Plots",
+        "Tables",
+        "Assumptions",
+        "To reproduce this",
+    ]
+    assert set(re.findall(r'(?:src|srcset|href)="(\w+)', page)) == {"data"}
+    assert all(d.message in html.unescape(page) for d in getattr(made(name), "diagnostics", ()))
+    assert not re.search(r"\bnan\b", page.split("<h2>Plots")[0])
+
+
+@pytest.mark.parametrize("name", [name for name in MAKERS if name != "bootstrap"])
+def test_the_code_in_a_report_reproduces_it(name):
+    exec(script(made(name)), scope := {"scipy": __import__("scipy")})
+    assert str(scope["result"]) == str(made(name))
+
+
+def test_labels_stay_plain_text(tmp_path):
+    fits = ep.BackCalculation(DAYS).fit_many(ep.Cases([WAVE] * 5, names=LABELS))
+    page = fits.report(tmp_path / "report.html", title="<script>").read_text("utf-8")
+    assert "<script" not in page + fits.infections()._repr_html_() + fits._repr_html_()
+    assert all(label in html.unescape(page) for label in LABELS)
+    for image in re.findall(r"base64,([^\"]+)", page):
+        assert not list(
+            ElementTree.fromstring(base64.b64decode(image)).iter(
+                "{http://www.w3.org/2000/svg}script"
+            )
+        )
+    ax = fits.infections().plot(Figure().add_subplot())
+    ax.figure.savefig(io.BytesIO())
+    assert [text.get_text().replace("\\", "").strip() for text in ax.get_legend().get_texts()][
+        :5
+    ] == LABELS

@@ -1,0 +1,111 @@
+"""One result of every kind, for the tests of saving, plotting and reporting."""
+
+from functools import cache
+
+import numpy as np
+from scipy import stats
+from support import DAYS, HIV, SIR, WAVE, WAVE_MODEL
+
+import pyepi as ep
+
+DATED = ep.Cases([*WAVE[:9], np.nan, *WAVE[10:]], start="2020-03-01")
+START = {"S": 9990, "I": 10}
+
+
+def _cohort():
+    onset = np.array([3, 5, 4, 8, 6, 5, 7, 4, 9, 5.0])
+    return ep.fit_distribution(
+        ep.Weibull(), ep.Cohort(exposure=(0, 1), onset=(onset, onset + 1), seen_by=30, unit="days")
+    )
+
+
+def _nowcast():
+    cells = np.outer(WAVE, [0.5, 0.3, 0.2]).round()
+    return ep.nowcast(
+        ep.Triangle(
+            np.where(np.add.outer(range(15), range(3)) < 15, cells, np.nan), start="2020-03-01"
+        )
+    )
+
+
+def _staged():
+    diagnosis = ep.Diagnosis(start=1984, periods=[], rates=[0.2])
+    means = (
+        ep.StagedBackCalculation(ep.Exponential(level=5, growth=0.05), diagnosis)
+        .expected(np.arange(1980, 2001))
+        .round()
+    )
+    return ep.StagedBackCalculation(diagnosis=ep.Diagnosis(start=1984)).fit(
+        ep.Cases(means.sum(axis=0), 1980), means[:4], means[4]
+    )
+
+
+def _ages():
+    means = ep.AgeBackCalculation([15, 25], HIV, ep.Exponential(level=4, growth=0.1)).expected(
+        np.arange(16)
+    )
+    return ep.AgeBackCalculation([15, 25], HIV, ep.Exponential()).fit(means.round())
+
+
+MAKERS = {
+    "wave": lambda: WAVE_MODEL.fit(WAVE),
+    "smooth": lambda: ep.BackCalculation(DAYS, weekday=True).fit(DATED),
+    "steps": lambda: ep.BackCalculation(
+        ep.LinearHazard(rate=0.09), ep.Steps(width=2), "poisson"
+    ).fit(ep.datasets.san_francisco()),
+    "scipy": lambda: ep.BackCalculation(
+        stats.gamma(4, scale=1.5), ep.QuadraticExponential(), reporting=0.8
+    ).fit(WAVE),
+    "carried": lambda: ep.BackCalculation(
+        _cohort(), ep.QuadraticExponential(), reporting=_nowcast()
+    ).fit(_nowcast().cases),
+    "joint": lambda: WAVE_MODEL.fit(WAVE, cohort=_cohort().cohort),
+    "eras": lambda: ep.BackCalculation(
+        ep.Eras([4], [ep.Weibull(shape=2.5, scale=6.5), ep.Weibull(shape=2.5, scale=ep.Free(lower=1))], ordered=True),
+        WAVE_MODEL.infections,
+    ).fit(WAVE),
+    "ages": _ages,
+    "staged": _staged,
+    "cohort": _cohort,
+    "moments": lambda: ep.fit_distribution(
+        ep.LinearHazard(), ep.datasets.san_francisco_cohort(), "moments"
+    ),
+    "multivariate": lambda: ep.fit_distribution(
+        ep.MultivariateLogistic(), np.reshape(WAVE[1:], (7, 2))
+    ),
+    "calibration": lambda: SIR.fit(
+        SIR.solve(START, {"beta": 0.4, "gamma": 0.1}, range(30)).incidence().round(),
+        initial=START,
+        params={"gamma": 0.1},
+    ),
+    "feedback": lambda: ep.DelayedFeedback(
+        diagnosis_lag=5, response_lag=5, exponent=2 / 3, depletion=3.8e-6
+    ).fit(ep.datasets.nakhon_pathom()),
+    "bootstrap": lambda: WAVE_MODEL.fit(WAVE).bootstrap(20, seed=1),
+    "many": lambda: ep.BackCalculation(DAYS).fit_many(
+        ep.Cases([WAVE, [0] * 15], names=["north", "south"])
+    ),
+    "nowcast": _nowcast,
+    "trajectory": lambda: SIR.solve(
+        START, {"beta": ep.Schedule([0, 9], [0.4, 0.2]), "gamma": [0.1, 0.2]}, range(20)
+    ),
+}
+PARTS = {
+    "estimate": lambda: made("smooth").infections(),
+    "ems": lambda: ep.back_project(WAVE, [0.2, 0.5, 0.3]),
+    "profile": lambda: made("wave").profile("incubation.mean", [6, 6.3, 6.6]),
+    "backtest": lambda: ep.BackCalculation(DAYS).backtest(DATED, 2),
+    "age matrix": lambda: made("ages").age_matrix(),
+    "sweep": lambda: SIR.sweep({"beta": (0.2, 0.4)}, START, {"gamma": 0.1}, range(20)),
+    "sobol": lambda: SIR.sobol(
+        {"beta": (0.2, 0.4), "gamma": (0.1, 0.2)}, "R", START, {}, [0, 20], n=64, seed=1
+    ),
+    "cases": lambda: DATED,
+    "triangle": lambda: made("nowcast").triangle,
+    "discrete": lambda: DAYS.discretize(),
+}
+
+
+@cache
+def made(name):
+    return (MAKERS | PARTS)[name]()

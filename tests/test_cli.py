@@ -1,0 +1,233 @@
+import contextlib
+import csv
+import json
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import ROOT, WAVE
+
+import pyepi as ep
+from pyepi.cli import main
+from pyepi.cli._spec import parse_spec
+
+COMMANDS = ["backcalc", "incubation", "nowcast", "staged", "simulate", "feedback"]
+BACKCALC = "backcalc examples/san_francisco.csv --incubation 'weibull(shape=2.5, scale=10)'"
+
+
+@pytest.fixture
+def run(capsys, monkeypatch):
+    monkeypatch.chdir(ROOT)
+
+    def invoke(command, status=0):
+        with pytest.raises(SystemExit) as stopped:
+            main(shlex.split(command))
+        printed = capsys.readouterr()
+        assert stopped.value.code == status, printed.err
+        return json.loads(printed.out) if "--json" in command and status < 2 else printed
+
+    return invoke
+
+
+def test_backcalc_as_json(run):
+    found = run(
+        f"{BACKCALC} --infections quadratic_exponential --family poisson --forecast 2 --json"
+    )
+    assert (found["loglik"], found["params"]["infections.growth"]) == pytest.approx(
+        (-47.79067, 6.65731), rel=1e-5
+    )
+    assert found["forecast"]["value"] == pytest.approx([1691.08, 1698.56], rel=1e-5)
+    assert found["cases"]["time"][0] == 1978
+    assert {"time", "value", "lower", "upper"} <= found["infections"].keys() & found[
+        "expected"
+    ].keys()
+
+
+def test_groups_are_written_tidily_with_labels_as_text(run, tmp_path):
+    labels = ["=1+1", "../x", "empty"]
+    rows = [
+        f"{label},{day},{count * (label != 'empty')}"
+        for label in labels
+        for day, count in enumerate(WAVE)
+    ]
+    (tmp_path / "in.csv").write_text("\n".join(["region,day,cases", *rows]))
+    printed = run(
+        f"backcalc {tmp_path}/in.csv --incubation 'gamma(mean=5, sd=2)' --by region --out "
+        f"{tmp_path}/out --report {tmp_path}/out/r.html"
+    )
+    assert "group empty" in printed.err
+    assert {path.name for path in tmp_path.iterdir()} == {"in.csv", "out"}
+    with (tmp_path / "out" / "infections.csv").open() as table:
+        assert {row["group"] for row in csv.DictReader(table)} == {"'=1+1", "../x"}
+    assert ep.load(tmp_path / "out" / "fit.json").names == tuple(labels)
+    assert "--by region" in (tmp_path / "out" / "r.html").read_text()
+
+
+def test_the_input_is_never_overwritten(run, tmp_path):
+    (source := tmp_path / "cases.csv").write_text(
+        text := (ROOT / "examples" / "san_francisco.csv").read_text()
+    )
+    assert (
+        "is an input"
+        in run(f"backcalc {source} --incubation 'gamma(mean=9, std=3)' --out {tmp_path}", 2).err
+    )
+    assert [path.read_text() for path in tmp_path.iterdir()] == [text]
+
+
+def test_an_incubation_and_a_nowcast_feed_backcalc(run, tmp_path):
+    (tmp_path / "people.csv").write_text(
+        "exposure,onset,arm\n" + "".join(f"0,{t},{'ab'[t % 2]}\n" for t in (3, 4, 5, 5, 6, 6, 7, 9))
+    )
+    (tmp_path / "late.csv").write_text(
+        "day,0,1\n" + "".join(f"{day},{n},{n if day < 14 else ''}\n" for day, n in enumerate(WAVE))
+    )
+    assert run(f"incubation {tmp_path}/people.csv --distribution gamma --by arm --json")[
+        "groups"
+    ].keys() == {"a", "b"}
+    assert run(f"incubation {tmp_path}/people.csv --out {tmp_path}/a --json")["params"][
+        "meanlog"
+    ] == pytest.approx(1.67, abs=0.01)
+    assert run(f"nowcast {tmp_path}/late.csv --out {tmp_path}/b --json")["totals"]["value"][
+        -1
+    ] == pytest.approx(2 * WAVE[-1])
+    joined = run(
+        f"backcalc {tmp_path}/b/cases.csv --incubation {tmp_path}/a/fit.json --reporting "
+        f"{tmp_path}/b/fit.json --json"
+    )
+    assert joined["converged"]
+
+
+def test_staged(run, tmp_path):
+    truth = ep.StagedBackCalculation(
+        ep.Exponential(level=6, growth=0.02), ep.Diagnosis(rates=[0.2])
+    )
+    table = truth.expected(range(1990, 2011)).T
+    (tmp_path / "hiv.csv").write_text(
+        "year,all,a,b,c,d,late\n"
+        + "".join(
+            f"{1990 + i},{row.sum()},{','.join(map(str, row))}\n" for i, row in enumerate(table)
+        )
+    )
+    found = run(
+        f"staged {tmp_path}/hiv.csv --diagnoses all --cd4 a,b,c,d --late late --infections "
+        "exponential --periods '' --json"
+    )
+    assert found["undiagnosed"]["value"] == pytest.approx(
+        truth.undiagnosed(range(1990, 2011)), rel=1e-4
+    )
+
+
+def test_simulate_and_feedback(run):
+    assert run("simulate examples/sir.toml --param beta=0.5 --json")["r0"] == pytest.approx(5)
+    rates = " ".join(
+        f"--param {name}=0" for name in ("recruitment", "mortality", "force", "aids_mortality")
+    )
+    decay = run(
+        f"simulate therapy --option therapies=0 --initial infected=1 {rates} --param progression=1 "
+        "--end 1 --json"
+    )
+    assert decay["trajectory"]["infected"] == pytest.approx([1, 0.36787944])
+    found = run(
+        "feedback examples/nakhon_pathom.csv --diagnosis-lag 5 --response-lag 5 --exponent 2/3 "
+        "--depletion 3.8e-6 --json"
+    )
+    assert found["params"]["transmission"] == pytest.approx(1.44, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("backcalc nowhere.csv --incubation weibull", "cannot read"),
+        ("backcalc examples --incubation weibull", "cannot read"),
+        (
+            "backcalc examples/san_francisco.csv --incubation 'weibul(shape=1)'",
+            "did you mean 'weibull'",
+        ),
+        (
+            "backcalc examples/san_francisco.csv --incubation 'weibull(2, 3)'",
+            "by name: shape, scale",
+        ),
+        (f"{BACKCALC} --count cazes", "--count"),
+        (f"{BACKCALC} --where year", "NAME=VALUE"),
+        (f"{BACKCALC} --infections 3", "must be a curve"),
+        (f"{BACKCALC} --forecast -1", "--forecast"),
+        (f"{BACKCALC} --out README.md", "cannot write"),
+        ("simulate basic --end 3", "missing recruitment"),
+        ("simulate README.md", "README.md"),
+        ("simulate examples/sir.toml --every 0", "every must be positive"),
+    ],
+)
+def test_bad_input_exits_with_2(run, command, cause):
+    printed = run(command, 2)
+    assert cause in printed.err
+    assert not printed.out
+
+
+def test_a_failed_fit_exits_with_1(run, tmp_path):
+    (tmp_path / "zeros.csv").write_text("year,region,cases\n1990,a,0\n1991,a,0\n")
+    assert (
+        "not_converged"
+        in run(
+            f"backcalc {tmp_path}/zeros.csv --incubation 'gamma(mean=2, std=1)' --by region", 1
+        ).err
+    )
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_has_an_example_and_the_manual_has_every_option(run, command):
+    text = run(f"{command} --help").out
+    assert re.search(rf"Examples?:\s+pyepi {command}", text)
+    assert set(re.findall(r"--[a-z][a-z0-9-]+\b", text.split("Options:")[1])) - {"--help"} <= set(
+        re.findall(r"--[a-z0-9-]+", (ROOT / "docs" / "cli.md").read_text())
+    )
+
+
+def test_help_imports_neither_pandas_nor_matplotlib():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "pyepi", "--help"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert "typer" in done.stderr
+    assert not re.search(r"\b(pandas|matplotlib)\b", done.stderr)
+
+
+@pytest.mark.native
+@settings(max_examples=300)
+@given(
+    st.text(max_size=30)
+    | st.lists(
+        st.sampled_from(
+            [
+                "weibull",
+                "discrete",
+                "eras",
+                "gamma",
+                "(",
+                ")",
+                "[",
+                "]",
+                ",",
+                "shape=",
+                "mean=",
+                "std=",
+                "1",
+                "0",
+                "-",
+                "/",
+                "*",
+                "1e308",
+                "'a'",
+            ]
+        ),
+        max_size=12,
+    ).map("".join)
+)
+def test_odd_text_gives_a_model_part_or_a_clean_error(text):
+    with contextlib.suppress(ep.InputError):
+        assert ep.BackCalculation(parse_spec("--incubation", text)).incubation is not None
