@@ -61,7 +61,11 @@ MAKERS = {
     ).fit(_nowcast().cases),
     "joint": lambda: WAVE_MODEL.fit(WAVE, cohort=_cohort().cohort),
     "eras": lambda: ep.BackCalculation(
-        ep.Eras([4], [ep.Weibull(shape=2.5, scale=6.5), ep.Weibull(shape=2.5, scale=ep.Free(lower=1))], ordered=True),
+        ep.Eras(
+            [4],
+            [ep.Weibull(shape=2.5, scale=6.5), ep.Weibull(shape=2.5, scale=ep.Free(lower=1))],
+            ordered=True,
+        ),
         WAVE_MODEL.infections,
     ).fit(WAVE),
     "ages": _ages,

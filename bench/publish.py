@@ -1,0 +1,157 @@
+"""Writes the tables and chart of docs/benchmarks.md from pytest-benchmark's JSON file."""
+
+import json
+import re
+import sys
+from importlib.metadata import version
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import pyepi as ep
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+PEERS = ("numpy", "scipy", "numba", "lifelines", "diffrax", "heyoka")
+
+
+def duration(seconds: float) -> str:
+    unit, size = next(
+        (u, s)
+        for u, s in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9))
+        if seconds >= s or u == "ns"
+    )
+    return f"{figure(seconds / size)} {unit}"
+
+
+def figure(value: float) -> str:
+    return f"{float(f'{value:.3g}'):g}"
+
+
+def table(header: list[str], rows: list[list[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
+
+
+def contests(runs: list[dict]) -> list[dict]:
+    own = {run["work"]: run["time"] for run in runs if run["who"] == "pyepi"}
+    return [
+        run | {"own": own[run["work"]], "ratio": run["time"] / own[run["work"]]}
+        for run in runs
+        if run["who"] != "pyepi"
+    ]
+
+
+def speed_table(peers: list[dict]) -> str:
+    def target(run: dict) -> str:
+        return (
+            ""
+            if run["target"] is None
+            else f"{run['target']:g}" + " (**missed**)" * (run["ratio"] < run["target"])
+        )
+
+    rows = [
+        [
+            run["work"],
+            duration(run["own"]),
+            run["who"],
+            duration(run["time"]),
+            figure(run["ratio"]),
+            target(run),
+        ]
+        for run in peers
+    ]
+    return table(["Work", "pyepi", "Peer", "Its time", "Times faster", "Target"], rows)
+
+
+def size_table(sized: list[dict]) -> str:
+    rows = [
+        [
+            run["work"],
+            f"{run['size']:,}",
+            duration(run["time"]),
+            f"{run['memory'] / 1e6:.1f} MB" if run.get("memory") is not None else "",
+        ]
+        for run in sized
+    ]
+    return table(["Work", "Size", "Time", "Added memory"], rows)
+
+
+def study_table(study: dict[str, dict[str, float]]) -> str:
+    values = np.array([list(row.values()) for row in study.values()])
+    overall = [*np.exp(np.log(values[:, :2]).mean(axis=0)), *values[:, 2:].mean(axis=0)]
+    named = zip([*study, "**Mean** (geometric for the errors)"], [*values, overall], strict=True)
+    rows = [[name, f"{a:.2f}", f"{b:.2f}", f"{c:.1%}", f"{d:.1%}"] for name, (a, b, c, d) in named]
+    return table(
+        [
+            "Epidemic",
+            "RMSE over EMS, window 2",
+            "Over the best window",
+            "Coverage",
+            "In the final stretch",
+        ],
+        rows,
+    )
+
+
+def chart(peers: list[dict], sized: list[dict]) -> Figure:
+    drawing = Figure((9, 12), layout="constrained")
+    top, bottom = (part.add_subplot() for part in drawing.subfigures(2, height_ratios=[2, 1]))
+    ratios = np.array([run["ratio"] for run in peers])
+    bars = top.barh(
+        [f"{run['work'].split(', per')[0]} | {run['who']}" for run in peers],
+        ratios - 1,
+        left=1,
+        color=np.where(ratios >= 1, "#0072B2", "#D55E00"),
+    )
+    top.bar_label(bars, [figure(ratio) for ratio in ratios], padding=3, fontsize=8)
+    top.set(
+        xscale="log",
+        xlabel="Times faster than the peer",
+        xlim=(min(0.8, ratios.min() / 2), 3 * ratios.max()),
+        ylim=(len(peers) - 0.5, -0.5),
+    )
+    top.tick_params(axis="y", labelsize=8)
+    colours = iter(("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"))
+    for work, group in groupby(sized, lambda run: run["work"]):
+        size, time = np.array([(run["size"], run["time"]) for run in group]).T
+        bottom.loglog(size / size[0], time / time[0], "o-", color=next(colours), label=work)
+    bottom.loglog([1, 100], [1, 100], "--", color="grey", label="In proportion")
+    bottom.set(xlabel="Size over the smallest", ylabel="Time over the smallest")
+    bottom.legend(frameon=False, fontsize=8)
+    return drawing
+
+
+def main(path: str) -> None:
+    results = json.loads(Path(path).read_text())
+    facts = [(entry["extra_info"], entry["stats"]["min"]) for entry in results["benchmarks"]]
+    runs = [
+        info | {"time": info.get("seconds", best) / info["per"]}
+        for info, best in facts
+        if "work" in info
+    ]
+    peers, sized = contests(runs), [run for run in runs if "size" in run]
+    machine = results["machine_info"]
+    parts = {
+        "machine": (
+            f"{machine['cpu']['brand_raw']}, {machine['cpu']['count']} cores, {machine['system']} "
+            f"on {machine['machine']}; the "
+            f"{ep.simd} build; Python {machine['python_version']}, "
+            f"{', '.join(f'{name} {version(name)}' for name in PEERS)}."
+        ),
+        "speed": speed_table(peers),
+        "size": size_table(sized),
+        "study": study_table(next(info["study"] for info, _ in facts if "study" in info)),
+    }
+    page = (DOCS / "benchmarks.md").read_text("utf-8")
+    for name, text in parts.items():
+        page = re.sub(
+            rf"(<!-- {name} -->\n).*?(<!-- end -->)", rf"\g<1>{text}\n\g<2>", page, flags=re.DOTALL
+        )
+    (DOCS / "benchmarks.md").write_text(page, "utf-8")
+    chart(peers, sized).savefig(DOCS / "images" / "benchmarks.png", dpi=100)
+    print("\n\n".join(parts.values()))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from epidemics import SCENARIOS, TO_DEATH, bell, study
+from numpy.testing import assert_allclose
+from r_peers import run_in_r, vector
+
+import pyepi as ep
+
+PMF = np.append(0, TO_DEATH.pmf[1:41] / TO_DEATH.pmf[1:41].sum())
+_DAYS = np.arange(365)
+TRUTH = 20 + 400 * bell(_DAYS, 90, 20) + 700 * bell(_DAYS, 250, 35)
+COUNTS = np.random.default_rng(0).poisson(np.convolve(TRUTH, PMF)[:365]).astype(float)
+EMS, SMOOTH = "EMS, 365 days, 250 iterations", "Smooth fit with intervals, 365 days"
+
+
+def native_ems():
+    return ep.back_project(COUNTS, PMF, window=2, tol=0, max_iter=250).value
+
+
+def numpy_ems():
+    def backward(values):
+        return np.convolve(values[::-1], PMF)[:365][::-1]
+
+    def smooth(values):
+        return np.convolve(values, [0.25, 0.5, 0.25], "same")
+
+    shares, weights = backward(np.ones(365)), smooth(np.ones(365))
+    inverse = np.divide(1, shares, out=np.zeros(365), where=shares > 0)
+    infections = np.full(365, COUNTS.mean())
+    for _ in range(250):
+        means = np.maximum(np.convolve(infections, PMF)[:365], 1e-300)
+        infections = smooth(infections * backward(COUNTS / means) * inverse) / weights
+    return infections
+
+
+@pytest.mark.parametrize(
+    ("work", "who", "target", "ems"),
+    [
+        (EMS, "pyepi", None, native_ems),
+        (EMS, "NumPy", 5, numpy_ems),
+        (SMOOTH, "NumPy EMS, without intervals", 1, numpy_ems),
+    ],
+)
+def test_ems(timed, work, who, target, ems):
+    assert_allclose(timed(work, who, ems, target=target), native_ems(), atol=1e-6 * TRUTH.max())
+
+
+def test_ems_in_r(benchmark):
+    setup = f"cases <- sts({vector(COUNTS)}); pmf <- {vector(PMF)}"
+    control = "list(k = 2, eps = c(0, 0), iter.max = c(250, 250), eq3a.method = 'C')"
+    found = run_in_r(
+        benchmark,
+        EMS,
+        "R backprojNP, its C option",
+        "surveillance",
+        setup,
+        f"upperbound(backprojNP(cases, pmf, {control}))",
+    )
+    assert_allclose(found, native_ems(), atol=1e-6 * TRUTH.max())
+
+
+def test_smooth(timed):
+    found = timed(
+        SMOOTH, "pyepi", lambda: ep.BackCalculation(ep.Discrete(PMF)).fit(COUNTS).infections()
+    )
+    assert (
+        np.abs(found.value[-365:] - TRUTH)[:350].mean() < np.abs(numpy_ems() - TRUTH)[:350].mean()
+    )
+
+
+def test_accuracy_and_coverage(benchmark):
+    results = benchmark.pedantic(lambda: {s.name: study(s, 200) for s in SCENARIOS}, rounds=1)
+    benchmark.extra_info["study"] = results
+    default, best, coverage, _ = np.array([list(row.values()) for row in results.values()]).T
+    assert np.exp(np.log(default).mean()) <= 0.65
+    assert np.exp(np.log(best).mean()) <= 0.9
+    assert coverage.min() >= 0.9
+    assert 0.92 <= coverage.mean() <= 0.98

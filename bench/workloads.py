@@ -1,0 +1,76 @@
+"""Work of a chosen size. Run as a script, it prints the memory that one piece adds, in bytes."""
+
+import re
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import pyepi as ep
+
+DELAY = ep.Gamma(shape=5.8, scale=0.95)
+
+
+def days(size):
+    counts = np.random.default_rng(0).poisson(300 + 250 * np.sin(np.arange(size) / 20))
+    return lambda: (
+        ep.BackCalculation(DELAY).fit(counts).infections().value[-size:].sum() / counts.sum()
+    )
+
+
+def series(size):
+    curve = ep.QuadraticExponential(growth=1.2, curvature=-0.15)
+    means = ep.BackCalculation(ep.Weibull(shape=2.5, scale=7), curve._replace(level=4.5)).expected(
+        np.arange(16)
+    )
+    rows, model = (
+        np.random.default_rng(0).poisson(means, (size, 15)),
+        ep.BackCalculation(ep.Weibull(), curve, "multinomial"),
+    )
+    return lambda: model.fit_many(rows, workers=1).params["incubation.scale"].mean() / 7
+
+
+def rows(size):
+    folder = tempfile.TemporaryDirectory()
+    dates = np.datetime64("2020-01-01") + np.random.default_rng(0).integers(0, 700, size)
+    with Path(folder.name, "list.csv").open("w") as file:
+        file.write("id,onset date,region\n")
+        file.writelines(f"P{n},{date},region {n % 20}\n" for n, date in enumerate(dates))
+    return lambda: ep.read_cases(Path(folder.name, "list.csv"), by="region").counts.sum() / size
+
+
+def ages(size):
+    """Three therapies, and contacts with the neighbouring groups, so terms grow with `size`."""
+    model = ep.models.therapy_by_age(
+        size, 3, sum(np.eye(size, k=k) for k in (-1, 0, 1)), ageing=True
+    )
+    rates = {"transmission": 0.03, "progression": 0.1, "ageing": 0.3}
+    params = {name: rates.get(name.split("_")[0], 0.0) for name in model.parameters}
+    initial = {name: 1e3 if name.startswith("susceptible") else 1.0 for name in model.compartments}
+    return lambda: model.solve(initial, params, np.arange(31)).total()[-1] / sum(initial.values())
+
+
+# Each gives about 1 when it is right.
+WORKLOADS = {
+    "Smooth fit with intervals: days": (days, (365, 3650, 36500)),
+    "fit_many of Wave series: series": (series, (1000, 10_000, 100_000)),
+    "Reading a line list: rows": (rows, (10_000, 100_000, 1_000_000)),
+    "Solving a model with 3 therapies: age groups": (ages, (2, 8, 20, 80, 200)),
+}
+
+
+def _status(field):
+    return 1024 * int(re.search(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())[1])
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    make, sizes = WORKLOADS[sys.argv[1]]
+    make(max(sizes[0] // 5, 2))()
+    work = make(int(sys.argv[2]))
+    Path("/proc/self/clear_refs").write_text("5")
+    before = _status("VmRSS")
+    work()
+    print(_status("VmHWM") - before)
