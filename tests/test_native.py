@@ -65,7 +65,7 @@ def fitting(run):
             *rest,
         )
 
-    return call, [[0, 0], [99, 99], [9, 9]], np.empty((0, 5)), [1, 2], []
+    return call, [[0, 0], [99, 99], [9, 9]], [[0, 1, 1, 1, -1, 1, 0, 0, -1]], [1, 2], []
 
 
 def covariance(objective, settings, theta, weights, outside, rows):

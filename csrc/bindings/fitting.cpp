@@ -5,8 +5,8 @@
 namespace pyepi::bindings {
 namespace {
 
-// `box` has the rows lower, upper and unit; each row of `penalty` is first, three taps and group.
-// `splines` hold the fields of Penalty::Spline.
+// `box` has the rows lower, upper and unit; each row of `penalty` is four indices, their taps and
+// group. `splines` hold the fields of Penalty::Spline.
 Settings make_settings(const Array& box, const Array& penalty,
                        const std::vector<std::tuple<int, int, double, double>>& splines,
                        bool choose_weights, int dispersion, bool test_dispersion, int tries,
@@ -19,18 +19,21 @@ Settings make_settings(const Array& box, const Array& penalty,
   for (py::ssize_t j = 0; j < size; ++j)
     require(settings.lower[j] <= settings.upper[j] && settings.unit[j] > 0,
             "the bounds must be ordered");
-  require(dispersion < size && tries > 0 && penalty.size() % 5 == 0, "impossible settings");
-  for (const double* p = penalty.data(); p < penalty.data() + penalty.size(); p += 5) {
-    require(p[0] >= 0 && p[0] + 3 <= size && p[4] >= -1 && p[4] < 2 * size,
+  require(dispersion < size && tries > 0 && penalty.size() % 9 == 0, "impossible settings");
+  for (const double* p = penalty.data(); p < penalty.data() + penalty.size(); p += 9) {
+    require(p[0] >= 0 && p[0] <= p[1] && p[1] <= p[2] && p[2] <= p[3] && p[3] < size &&
+                p[8] >= -1 && p[8] < 2 * size,
             "a penalty lies outside the unknowns");
+    const auto at = [p](int k) { return static_cast<int>(p[k]); };
     settings.penalty.rows.push_back(
-        {static_cast<int>(p[0]), {p[1], p[2], p[3]}, static_cast<int>(p[4])});
-    settings.penalty.groups = std::max(settings.penalty.groups, static_cast<int>(p[4]) + 1);
+        {{at(0), at(1), at(2), at(3)}, {p[4], p[5], p[6], p[7]}, at(8)});
+    settings.penalty.groups = std::max(settings.penalty.groups, at(8) + 1);
+    settings.penalty.reach = std::max(settings.penalty.reach, at(3) - at(0));
   }
   Penalty& made = settings.penalty;
   for (const auto& [first, count, window, log_width] : splines) {
     require(first >= 0 && count > 0 && std::size_t(first) + count <= made.rows.size() &&
-                made.rows[first].group >= 0 && made.rows[first].first + count < size,
+                made.rows[first].group >= 0 && made.rows[first].index[1] + count <= size,
             "a spline lies outside the penalty");
     made.splines.push_back({first, count, window, log_width});
     made.groups = std::max(made.groups, made.rows[first].group + count + 1);

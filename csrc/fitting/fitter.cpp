@@ -178,7 +178,7 @@ void Fitter::fit_smooth() {
     hold(d, theta[d] = next);
     settled = resume = false;
   }
-  climb(std::max(settings_.tolerance, 1e-8), settled);
+  climb(std::max(settings_.tolerance, objective_->size > 64 ? 1e-6 : 1e-8), settled);
   check_accuracy();
   solution_.parameters += disperses && (theta[d] > 0 || !settings_.test_dispersion);
   solution_.converged &= settled;

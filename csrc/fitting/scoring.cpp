@@ -97,7 +97,8 @@ double Scoring::step_length(const Settings& settings) const {
 void Scoring::limit_step(const Settings& settings, double radius) {
   if (step_length(settings) <= radius) return;
   const double gain = -simd::dot(gradient_.data(), step_.data(), hessian_.size());
-  damping_ = std::max(damping_ / 16, 0.1 * gain / std::pow(step_length(settings), 2));
+  damping_ = std::max(hessian_.size() > 64 ? 4 * damping_ : damping_ / 16,
+                      0.1 * gain / std::pow(step_length(settings), 2));
   for (int attempt = 0; attempt < 60 && bounded_step(settings, damping_); ++attempt) {
     const double excess = step_length(settings) / radius;
     if (excess <= 1) break;
@@ -138,18 +139,22 @@ Scoring::Outcome Scoring::run(Objective& objective, const Settings& settings, co
   while (!converged && iteration++ < most_iterations) {
     // On a ridge, or when the model fits badly, the information is a poor stand-in for the Hessian
     // and scoring crawls. Newton's method takes over wherever the Hessian is positive definite.
+    // A large problem eases its damping off, where a small one can afford to try without it. Its
+    // least damping only stops a search along directions that promise less than the tolerance.
+    if (size > 64) damping_ = std::max(damping_ / 6, 0.1 * tolerance);
+    const double least_damping = size > 64 ? damping_ : 0;
     bool stepped = false;
     for (bool exact = newton; !stepped; exact = false) {
       if (exact && !differenced_hessian(objective, settings, point_, here_, hessian_)) continue;
       if (!exact) hessian_ = here_.information;
       gradient_ = here_.gradient;
       settings.penalty.add(point_.data(), weights, gradient_.data(), hessian_);
-      stepped = bounded_step(settings, 0) && (!exact || ridge_ == 0);
+      stepped = bounded_step(settings, least_damping) && (!exact || ridge_ == 0);
       if (!exact) break;
     }
     if (!stepped) break;
     const double decrement = -simd::dot(gradient_.data(), step_.data(), size);
-    if (decrement < tolerance && step_length(settings) < 0.1) {
+    if (decrement < tolerance && least_damping < 10 * tolerance && step_length(settings) < 0.1) {
       move(settings, 1, theta);
       value -= decrement / 2;
       return {true, iteration, value - penalty(theta), value};

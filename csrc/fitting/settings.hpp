@@ -7,15 +7,18 @@
 
 namespace pyepi {
 
-// Half a weighted sum of squared differences of neighbouring coefficients.
+// Half a weighted sum of squared differences of coefficients.
 struct Penalty {
   struct Row {
-    int first;
-    std::array<double, 3> taps;
+    static constexpr int size = 4;
+    std::array<int, size> index;  // not decreasing; spare taps come last, and are zero
+    std::array<double, size> taps;
     int group;  // which estimated weight multiplies it; negative for a weight of one
 
     double apply(const double* theta) const {
-      return taps[0] * theta[first] + taps[1] * theta[first + 1] + taps[2] * theta[first + 2];
+      double sum = 0;
+      for (int k = 0; k < size; ++k) sum += taps[k] * theta[index[k]];
+      return sum;
     }
     // taps' M taps
     double form(const Banded& matrix) const;
@@ -31,6 +34,7 @@ struct Penalty {
   std::vector<Row> rows;
   std::vector<Spline> splines;
   int groups = 0;
+  int reach = 0;  // the greatest distance between the taps of a row
 
   double value(const double* theta, const double* weights) const;
   void add(const double* theta, const double* weights, double* gradient, Banded& hessian) const;

@@ -22,7 +22,7 @@ using Spline = Penalty::Spline;
 std::vector<double> relative_baseline(const Settings& settings, const Spline& spline,
                                       const std::vector<double>& theta) {
   const double d = settings.dispersion < 0 ? 0 : theta[settings.dispersion];
-  const double* centre = &theta[settings.penalty.rows[spline.first_row].first + 1];
+  const double* centre = &theta[settings.penalty.rows[spline.first_row].index[1]];
   std::vector<double> baseline(spline.count);
   for (int r = 0; r < spline.count; ++r)
     baseline[r] = std::sqrt(1 + 1 / (std::exp(-std::min(centre[r] + spline.log_width, 40.0)) + d));

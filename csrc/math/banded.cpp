@@ -13,6 +13,14 @@ void Banded::reset(int size, int banded, int reach) {
   values_.assign(static_cast<std::size_t>(offset(size)), 0.0);
 }
 
+void Banded::widen(int reach) {
+  if (std::min(reach, banded_ - 1) <= reach_) return;
+  const Banded narrow = *this;
+  reset(size_, banded_, reach);
+  for (int i = 0; i < size_; ++i)
+    std::copy(narrow.row(i) + narrow.first(i), narrow.row(i) + i + 1, row(i) + narrow.first(i));
+}
+
 void Banded::multiply(const double* x, double* product) const {
   for (int i = 0; i < size_; ++i) {
     const int from = first(i);
@@ -64,11 +72,51 @@ bool Banded::factor_small() {
   return true;
 }
 
+// Four rows at a time, by dot products that share the earlier row. A wide band is then read once
+// for every four of its rows, and not written back after each column.
+bool Banded::factor_wide() {
+  using namespace simd;
+  std::vector<double> block(4 * std::size_t(size_)), inverse(size_);
+  for (int i = 0; i < size_; i += 4) {
+    const int count = std::min(4, size_ - i);
+    int from = i;
+    for (int r = 0; r < count; ++r) from = std::min(from, first(i + r));
+    double* rows[4];
+    for (int r = 0; r < 4; ++r) {
+      rows[r] = &block[r * std::size_t(size_)];
+      std::fill(rows[r] + from, rows[r] + i + count, 0.0);
+      if (r < count)
+        std::copy(row(i + r) + first(i + r), row(i + r) + i + r + 1, rows[r] + first(i + r));
+    }
+    for (int j = from; j < i + count; ++j) {
+      const double* other = j < i ? row(j) : rows[j - i];
+      int k = std::max(from, first(j));
+      Vec sums[4] = {};
+      // The newest entries stay scalar, because a vector load would wait for their stores.
+      for (; k + width + 2 <= j; k += width)
+        for (int r = 0; r < 4; ++r) sums[r] += load(rows[r] + k) * load(other + k);
+      double rest[4];
+      for (int r = 0; r < 4; ++r) rest[r] = rows[r][j] - sum(sums[r]);
+      for (; k < j; ++k)
+        for (int r = 0; r < 4; ++r) rest[r] -= rows[r][k] * other[k];
+      if (j >= i) {
+        if (!usable(rest[j - i], row(j)[j])) return false;
+        inverse[j] = 1 / std::sqrt(rest[j - i]);
+      }
+      for (int r = 0; r < 4; ++r) rows[r][j] = rest[r] * inverse[j];
+    }
+    for (int r = 0; r < count; ++r)
+      std::copy(rows[r] + first(i + r), rows[r] + i + r + 1, row(i + r) + first(i + r));
+  }
+  return true;
+}
+
 // Each column updates the rows below it. Those updates are independent of each other, where the
 // dot products of the small form would each wait for the last.
 PYEPI_FLATTEN bool Banded::factor() {
   using namespace simd;
   if (size_ <= 8 && banded_ == 0) return factor_small();
+  if (reach_ > 48) return factor_wide();
   std::vector<double> column(size_ + width), diagonal(size_);
   for (int j = 0; j < size_; ++j) diagonal[j] = row(j)[j];
   for (int j = 0; j < size_; ++j) {

@@ -13,6 +13,9 @@ class Banded {
   // Zeros, with `reach` diagonals below the main one in the first `banded` rows.
   void reset(int size, int banded = 0, int reach = 0);
 
+  // Makes room for at least `reach` diagonals.
+  void widen(int reach);
+
   int size() const { return size_; }
   int first(int i) const { return i < banded_ && i > reach_ ? i - reach_ : 0; }
   // Row i of the lower triangle, to be indexed by columns first(i) to i.
@@ -47,6 +50,7 @@ class Banded {
   template <class Visit>
   void each_vector(int j, int i, Visit visit) const;
   bool factor_small();
+  bool factor_wide();
 
   int size_ = 0, banded_ = 0, reach_ = 0;
   std::vector<double> values_;

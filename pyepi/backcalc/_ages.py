@@ -1,8 +1,10 @@
 """Back-calculation by age group."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,14 +21,18 @@ from pyepi.backcalc._convolved import ConvolvedDesign
 from pyepi.backcalc._curves import Curve
 from pyepi.backcalc._design import Source
 from pyepi.backcalc._fit import BackCalculationFit
+from pyepi.backcalc._joined import JoinedProblem
 from pyepi.backcalc._layout import Place
-from pyepi.backcalc._model import SMOOTH, CurveModel, check_curves
+from pyepi.backcalc._model import SMOOTH, BackCalculation, CurveModel, check_curves
 from pyepi.backcalc._reporting import check_reporting
 from pyepi.data._cases import Cases, as_cases
 from pyepi.distributions._base import Distribution
 from pyepi.distributions._scipy import as_distribution
 from pyepi.inference._counts import check_family
 from pyepi.inference._delays import Delay
+from pyepi.inference._penalty import Penalty
+from pyepi.inference._problem import Solution
+from pyepi.inference._solve import solve
 from pyepi.inference._text import format_number, format_table
 
 if TYPE_CHECKING:
@@ -43,10 +49,21 @@ class AgeDesign(ConvolvedDesign):
         return self.model.labels  # type: ignore[no-any-return]
 
     def _places(self) -> list[Place]:
-        return [
-            Place(f"infections[{a}].", self._guide(member))
-            for a, member in enumerate(self.model._incubations)
-        ]
+        """One guide, the longest incubation, gives every group the same knots."""
+        guides = [self._guide(member) for member in dict.fromkeys(self.model._incubations)]
+        longest = cache(
+            lambda: max((guide() for guide in guides), key=lambda delay: delay.median())
+        )
+        return [Place(f"infections[{a}].", longest) for a in range(len(self.names))]
+
+    def penalty(self, seen_from: float, seen_until: float) -> Penalty:
+        """Neighbouring groups reach the same ages at onset, so the counts alone cannot share
+        infections out between them; the last two can hardly be told apart at all."""
+        penalty = super().penalty(seen_from, seen_until)
+        for younger, older in itertools.pairwise(self.splines):
+            if np.array_equal(younger.knots, older.knots):
+                younger.add_link(penalty, older)
+        return penalty
 
     def _add_own(self) -> None:
         if not isinstance(self.model.incubation, tuple):
@@ -97,6 +114,44 @@ class AgeDesign(ConvolvedDesign):
         aged = step * lags[: mass.size]
         inside = np.clip(end - aged, 0, width) - np.clip(start - aged, 0, width)
         return whole._replace(kernel=_core.table_kernel(mass * inside / width, step), slots=())
+
+
+class AgeProblem(JoinedProblem):
+    """Many splines are slow to fit from nothing, so they start from one fit to the summed
+    counts."""
+
+    @cached_property
+    def _pooled(self) -> Solution | None:
+        splines, model = self.design.splines, self.model
+        shared = len(splines) == len(model.ages) > 1 and all(
+            s.settled() == splines[0].settled() for s in splines
+        )
+        counts = self.cases.counts.sum(axis=0)
+        if (
+            not shared
+            or any(delay.indices for delay in self.delays)
+            or not np.count_nonzero(counts > 0) > 4
+        ):
+            return None
+        middle = model._incubations[len(splines) // 2]
+        pooled = BackCalculation(middle, splines[0].settled(), "poisson", model.reporting)
+        return solve(pooled._problem(self.cases._replace(counts=counts, names=None)), "scoring")
+
+    def starts(self) -> Floats:
+        starts = super().starts()
+        if self._pooled is not None:
+            starts[:, : self.unknowns.banded] = np.tile(
+                self._pooled.theta, len(self.model.ages)
+            ) - math.log(len(self.model.ages))
+        return starts
+
+    @property
+    def weights(self) -> Floats:
+        return (
+            super().weights
+            if self._pooled is None
+            else np.tile(self._pooled.weights, len(self.model.ages))
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -217,6 +272,10 @@ class AgeBackCalculation(CurveModel):
             if isinstance(self.incubation, tuple)
             else (self.incubation,) * len(self.ages)
         )
+
+    @property
+    def _problem_kind(self) -> type[JoinedProblem]:
+        return AgeProblem
 
     def _blank(self, edges: ArrayLike) -> Cases:
         grid = super()._blank(edges)

@@ -61,6 +61,10 @@ class CurveModel(Record):
     def _curves(self) -> tuple[Curve, ...]:
         raise NotImplementedError
 
+    @property
+    def _problem_kind(self) -> type[JoinedProblem]:
+        return OrderedProblem if getattr(self.incubation, "ordered", ()) else JoinedProblem
+
     def _blank(self, edges: ArrayLike) -> Cases:
         """Counts of this model's shape."""
         return blank_cases(edges)
@@ -87,8 +91,7 @@ class CurveModel(Record):
                 curves = tuple(
                     c._replace(level=None) if isinstance(c, Exponential) else c for c in curves
                 )
-        kind = OrderedProblem if getattr(self.incubation, "ordered", ()) else JoinedProblem
-        return kind(self, cases, curves, cohort)
+        return self._problem_kind(self, cases, curves, cohort)
 
     def expected(self, edges: ArrayLike) -> Floats:
         """The expected counts between `edges`. Every parameter must be known."""

@@ -21,6 +21,8 @@ _MOST_BAND = 60_000_000  # cells of the Jacobian
 # Where few infections could have been reported, the log rate is held to change by about
 # 1 / sqrt(restraint) in one median delay, unless the data say otherwise.
 _RESTRAINT_LATE, _RESTRAINT_EARLY = 1.0, 0.1
+# Likewise for linked curves: the size of their log ratio, and its change in one median delay.
+_RATIO_SPREAD, _RATIO_DRIFT = 1.0, 0.5
 
 
 class SplineLayout(Layout):
@@ -137,6 +139,15 @@ class SplineLayout(Layout):
             _RESTRAINT_LATE * unseen_late + _RESTRAINT_EARLY * unseen_early
         )
         penalty.add_slopes(first, weights)
+
+    def add_link(self, penalty: Penalty, other: "SplineLayout") -> None:
+        """Hold the log ratio to a later spline on the same knots steady, and loosely near zero."""
+        count, first = len(self.slots), self.slots[0][0]
+        apart, firsts = other.slots[0][0] - first, first + np.arange(count)
+        penalty.add(
+            firsts[:-1], {0: 1, 1: -1, apart: -1, apart + 1: 1}, self._restraint / _RATIO_DRIFT**2
+        )
+        penalty.add(firsts, {0: 1, apart: -1}, 1 / (count * _RATIO_SPREAD**2))
 
     def continuation(self, count: int, weight: float) -> tuple[Floats, Floats]:
         """How `count` further coefficients follow from the last two, and from unit normal shocks.

@@ -3,7 +3,7 @@
 from typing import Any
 
 from pyepi._parametric import Free
-from pyepi.backcalc._ages import AgeBackCalculation, AgeFit, AgeMatrix
+from pyepi.backcalc._ages import AgeBackCalculation, AgeFit, AgeMatrix, AgeProblem
 from pyepi.backcalc._backtest import Backtest
 from pyepi.backcalc._curves import Exponential, QuadraticExponential, Smooth, Steps
 from pyepi.backcalc._fit import BackCalculationFit
@@ -49,6 +49,7 @@ RECORDS: dict[str, Any] = {
     "AgeBackCalculation": AgeBackCalculation,
     "AgeFit": AgeFit,
     "AgeMatrix": AgeMatrix,
+    "AgeProblem": AgeProblem,
     "BackCalculation": BackCalculation,
     "BackCalculationFit": BackCalculationFit,
     "Backtest": Backtest,
