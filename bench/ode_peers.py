@@ -8,19 +8,21 @@ from scipy import integrate
 
 TIMES = np.arange(31.0)
 START = np.array([5e7, 206e3, 0, 5e7, 176e3, 0])
-SEXES = {"male": (1 / 9.5, 0.1), "female": (1 / 11.3, 0.2)}  # progression and withdrawal
-RECRUITMENT, GROWTH, CONTACTS, MORTALITY = 1e6, 1e-3, 50.0, 0.015
-(_ETA_M, _OMEGA_M), (_ETA_F, _OMEGA_F) = SEXES.values()
+# Progression, withdrawal, and the growth of recruitment.
+SEXES = {"male": (1 / 9.5, 0.1, 0.001), "female": (1 / 11.3, 0.2, 0.002)}
+RECRUITMENT, CONTACTS, MORTALITY = 1e6, 50.0, 0.015
+(_ETA_M, _OMEGA_M, _GROWTH_M), (_ETA_F, _OMEGA_F, _GROWTH_F) = SEXES.values()
 _EXIT_M, _EXIT_F = _ETA_M + _OMEGA_M + MORTALITY, _ETA_F + _OMEGA_F + MORTALITY
 
 
 def slopes(t, y, beta, exp=math.exp):
     x0, x1, x2, y0, y1, y2 = y
-    entering, rate = RECRUITMENT * exp(GROWTH * t), CONTACTS * beta
+    boys, girls = RECRUITMENT * exp(_GROWTH_M * t), RECRUITMENT * exp(_GROWTH_F * t)
+    rate = CONTACTS * beta
     men, women = rate * x0 * y1 / (y0 + y1), rate * y0 * x1 / (x0 + x1)
     return [
-        *(entering - men - MORTALITY * x0, men - _EXIT_M * x1, _ETA_M * x1 - x2),
-        *(entering - women - MORTALITY * y0, women - _EXIT_F * y1, _ETA_F * y1 - y2),
+        *(boys - men - MORTALITY * x0, men - _EXIT_M * x1, _ETA_M * x1 - x2),
+        *(girls - women - MORTALITY * y0, women - _EXIT_F * y1, _ETA_F * y1 - y2),
     ]
 
 

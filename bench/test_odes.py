@@ -12,14 +12,16 @@ MODEL, BETAS = ep.models.two_sex(), np.random.default_rng(0).uniform(0.005, 0.01
 INITIAL = dict(zip(MODEL.compartments, peers.START.tolist(), strict=True))
 SHARED = {
     "recruitment": peers.RECRUITMENT,
-    "recruitment_growth": peers.GROWTH,
     "contact_rate": peers.CONTACTS,
     "mortality": peers.MORTALITY,
 }
 PARAMS = {"aids_mortality": 1.0} | {
     f"{sex}_{name}": value
-    for sex, (progression, withdrawal) in peers.SEXES.items()
-    for name, value in (SHARED | {"progression": progression, "withdrawal": withdrawal}).items()
+    for sex, (progression, withdrawal, growth) in peers.SEXES.items()
+    for name, value in (
+        SHARED
+        | {"progression": progression, "withdrawal": withdrawal, "recruitment_growth": growth}
+    ).items()
 }
 SINGLE, MANY, THREADS = (
     "Two-sex model, one solve",
@@ -64,7 +66,7 @@ def test_two_sex(timed, work, who, target, solve):
     betas = 0.01 if work == SINGLE else BETAS
     few = betas if work == SINGLE else betas[:64]
     tol = next(
-        tol for tol in np.logspace(-6, -14, 33).tolist() if error(solve(few, tol), few) < 1e-8
+        tol for tol in np.logspace(-6, -14, 65).tolist() if error(solve(few, tol), few) < 1e-8
     )
     assert (
         error(

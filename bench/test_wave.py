@@ -4,8 +4,10 @@ import wave_peers
 from numpy.testing import assert_allclose
 
 import pyepi as ep
+from pyepi.backcalc import _designs
 
 WAVE = np.array([0, 7, 24, 61, 149, 253, 378, 507, 591, 640, 634, 598, 507, 358, 293.0])
+FIRST = "One Wave fit, the first on its grid"
 FIT, REFIT, THREADS = "One Wave fit", "Wave bootstrap refit", "Wave bootstrap refit, two threads"
 
 
@@ -18,6 +20,12 @@ def estimates(result):
     return np.transpose([result.params["incubation.shape"], result.params["incubation.scale"]])
 
 
+def first_fit():
+    """Without the layout that pyepi keeps from its last fit of an equal model on the same grid."""
+    _designs.kept.clear()
+    return estimates(fit_wave())
+
+
 @pytest.mark.parametrize(
     ("who", "target", "fit"),
     [
@@ -28,6 +36,14 @@ def estimates(result):
 )
 def test_one_fit(timed, who, target, fit):
     assert_allclose(timed(FIT, who, fit, target=target), [2.37743, 7.08427], rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("who", "fit"),
+    [("pyepi", first_fit), ("SciPy quad, Nelder-Mead", lambda: wave_peers.by_quad(WAVE))],
+)
+def test_first_fit_on_a_grid(timed, who, fit):
+    assert_allclose(timed(FIRST, who, fit, target=None), [2.37743, 7.08427], rtol=1e-4)
 
 
 @pytest.fixture(scope="module")

@@ -48,7 +48,9 @@ def by_numpy(counts, start=START):
         pull = ((total / means.sum() - counts / means) @ SPREAD) * survival * hazard
         return -counts @ np.log(means / means.sum()), np.array([pull @ power, -shape * pull.sum()])
 
-    return np.exp(optimize.minimize(misfit, start, jac=True, method="L-BFGS-B").x)
+    return np.exp(
+        optimize.minimize(misfit, start, jac=True, method="L-BFGS-B", options={"ftol": 3e-10}).x
+    )
 
 
 @numba.njit(fastmath=True)

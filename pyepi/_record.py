@@ -16,6 +16,27 @@ def _same(left: Any, right: Any) -> bool:
     return bool(left == right or (left != left and right != right))
 
 
+_FIELDS: dict[type, tuple[str, ...]] = {}
+
+
+def _field_names(kind: Any) -> tuple[str, ...]:
+    if kind not in _FIELDS:
+        _FIELDS[kind] = tuple(field.name for field in fields(kind) if field.init)
+    return _FIELDS[kind]
+
+
+def fingerprint(value: Any) -> Any:
+    """A hashable stand-in that is equal only for equal values."""
+    if isinstance(value, Record):
+        parts = map(value.__dict__.__getitem__, _field_names(type(value)))
+        return type(value), *[
+            v if v is None or type(v) in (float, str, bool) else fingerprint(v) for v in parts
+        ]
+    if isinstance(value, np.ndarray):
+        return value.shape, value.tobytes()
+    return tuple(map(fingerprint, value)) if isinstance(value, tuple) else value
+
+
 def _rebuild(kind: Any, arguments: dict[str, Any]) -> Any:
     return kind(**arguments)
 
@@ -29,7 +50,7 @@ class Record:
 
     def _arguments(self) -> dict[str, Any]:
         """The keyword arguments that rebuild this record."""
-        return {f.name: getattr(self, f.name) for f in fields(self) if f.init}  # type: ignore[arg-type]
+        return {name: getattr(self, name) for name in _field_names(type(self))}
 
     def _set(self, **values: Any) -> None:
         """Store checked values during construction."""

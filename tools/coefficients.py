@@ -38,7 +38,7 @@ def main() -> None:
     parts = [
         "// Written by tools/coefficients.py. Lowest power first.\n#pragma once\n",
         "namespace pyepi::coefficients {\n",
-        table("exp", "(e^r - 1 - r) / r^2", exp_remainder, [-half, half], 11),
+        table("exp", "(e^r - 1 - r) / r^2", exp_remainder, [-half, half], 10),
         table("log", "(2 atanh(s) / s - 2) / s^2, in s^2", log_remainder, [0, 0.02944], 7),
         f"constexpr double tail_shift = {TAIL_SHIFT};\nconstexpr double tail_limit = {TAIL_LIMIT};",
         table(
@@ -46,7 +46,7 @@ def main() -> None:
             "(z + shift) e^(z^2 / 2) P(Z > z), in (z - shift) / (z + shift)",
             scaled_tail,
             [-1, tail_end],
-            22,
+            20,
         ),
         "}  // namespace pyepi::coefficients\n",
     ]

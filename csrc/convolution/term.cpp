@@ -85,6 +85,12 @@ void Term::update(Stage& stage, const double* theta, bool slopes, bool readapt) 
   const Kernel& kernel = *spec_.kernel;
   bool stale = read_slots(spec_.slots, theta, stage.params);
   const double* params = stage.params.data();
+  if (!stage.rule && !stage.adapted && kernel.kinks(params).empty()) {
+    const std::lock_guard<std::mutex> hold(known_->lock);
+    auto& rule = known_->rules[stage.level];
+    if (!rule) rule = std::make_shared<PanelRule>(*spec_.geometry, kernel, params, stage.order, 0);
+    stage.rule = rule;
+  }
   if (!stage.rule || (readapt && stage.adapted_at != stage.params) ||
       (stale && stage.rule->kinks() != kernel.kinks(params))) {
     stage.rule = std::make_shared<PanelRule>(*spec_.geometry, kernel, params, stage.order,

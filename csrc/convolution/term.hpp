@@ -52,10 +52,12 @@ class Term {
 
     const Weights& weights() const { return known ? *known : own; }
   };
-  // A known kernel's weights at each level, shared by every copy of the term.
+  // What every copy of the term shares at each level: a known kernel's weights, or the fixed rule
+  // of an unknown one that has no kinks.
   struct Known {
     std::mutex lock;
     std::map<int, std::shared_ptr<const Weights>> weights;
+    std::map<int, std::shared_ptr<const PanelRule>> rules;
   };
 
   Stage& stage(int level, bool adapted);

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+
 #include "distributions/terms.hpp"
 #include "math/incomplete_gamma.hpp"
 
@@ -10,12 +12,19 @@ struct Gamma : Defaults {
   static constexpr bool needs_log = false, has_area = true;
   double shape, scale, rate;
   IncompleteGamma gamma;
+  double per_regime = 8 * rate / gamma.changeover();
 
   explicit Gamma(const double* p) : shape(p[0]), scale(p[1]), rate(1 / p[1]), gamma(p[0]) {}
 
+  static constexpr int regimes = 16;
+  int regime(double t) const {
+    const double position = t * per_regime;
+    return static_cast<int>(std::min(regimes - 1.0, std::abs(position)));  // NaN comes last
+  }
+
   template <bool slopes>
   PYEPI_INLINE Tails<2> tails(Vec t, Vec) const {
-    const auto p = gamma.at<slopes>(t / scale);
+    const auto p = gamma.at<slopes>(t * rate);
     return {p.lower, p.upper, {p.by_shape, -p.kernel * rate}};
   }
 

@@ -33,6 +33,7 @@ struct Defaults {
   static constexpr bool has_area = false;
   static constexpr bool has_kink = false;
   static constexpr bool discrete = false;
+  static constexpr int regimes = 1;  // if more, `regime(t)` groups the times that cost alike
   double unit = 1;
 };
 

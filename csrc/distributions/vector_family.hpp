@@ -50,28 +50,61 @@ class VectorFamily final : public Family {
   void evaluate(const double* params, Function which, std::size_t count, const double* t,
                 double* out) const override {
     const F family(params);
-    // Short blocks, with the logs in a pass of their own: each loop's chain of dependent
-    // operations is then short enough for the processor to overlap its iterations.
-    constexpr std::size_t block = 512;
-    double logs[block];
     for (std::size_t done = 0; done < count; done += block) {
-      const Lags lags{static_cast<int>(std::min(block, count - done)), t + done};
-      if constexpr (F::needs_log)
-        sweep(family, lags, [&](auto put, Vec, Vec log_t) { put(logs, log_t); });
-      const Lags logged{lags.count, lags.t, logs};
-      const auto run = [&](auto f) {
-        sweep(family, logged, [&](auto put, Vec x, Vec log_x) { put(out + done, f(x, log_x)); }, 0);
-      };
-      if (which == Function::cdf)
-        run([&](Vec x, Vec log_x) { return tails_at<false>(family, x, log_x).cdf; });
-      else if (which == Function::sf)
-        run([&](Vec x, Vec log_x) { return tails_at<false>(family, x, log_x).sf; });
-      else
-        run([&](Vec x, Vec log_x) { return exp(density_at(family, x, log_x).value); });
+      const int size = static_cast<int>(std::min(block, count - done));
+      if constexpr (F::regimes > 1) {
+        // Values of one regime go together, so that no lane waits for another's method.
+        double grouped[block], found[block];
+        int order[block];
+        group(family, size, t + done, order);
+        for (int i = 0; i < size; ++i) grouped[i] = t[done + order[i]];
+        evaluate_block(family, which, {size, grouped}, found);
+        for (int i = 0; i < size; ++i) out[done + order[i]] = found[i];
+      } else {
+        evaluate_block(family, which, {size, t + done}, out + done);
+      }
     }
   }
 
  private:
+  static constexpr std::size_t block = 512;
+
+  // A counting sort by regime.
+  static void group(const F& family, int count, const double* t, int* order) {
+    int starts[F::regimes + 1] = {};
+    unsigned char regime[block];
+    for (int i = 0; i < count; ++i) regime[i] = family.regime(t[i]);
+    for (int i = 0; i < count; ++i) ++starts[regime[i] + 1];
+    for (int r = 0; r < F::regimes; ++r) starts[r + 1] += starts[r];
+    for (int i = 0; i < count; ++i) order[starts[regime[i]]++] = i;
+  }
+
+  // The logs take a pass of their own: each loop's chain of dependent operations is then short
+  // enough for the processor to overlap its iterations.
+  static void evaluate_block(const F& family, Function which, Lags lags, double* out) {
+    double logs[block];
+    // Only the far upper tail is sensitive to the last bit of t / unit.
+    if constexpr (F::needs_log) {
+      const double inverse = 1 / family.unit;
+      if (which == Function::cdf && std::isnormal(inverse))
+        sweep(
+            family, {lags.count, lags.t, lags.t},
+            [&](auto put, Vec x, Vec) { put(logs, log(x * inverse)); }, 0);
+      else
+        sweep(family, lags, [&](auto put, Vec, Vec log_t) { put(logs, log_t); });
+    }
+    const Lags logged{lags.count, lags.t, logs};
+    const auto run = [&](auto f) {
+      sweep(family, logged, [&](auto put, Vec x, Vec log_x) { put(out, f(x, log_x)); }, 0);
+    };
+    if (which == Function::cdf)
+      run([&](Vec x, Vec log_x) { return tails_at<false>(family, x, log_x).cdf; });
+    else if (which == Function::sf)
+      run([&](Vec x, Vec log_x) { return tails_at<false>(family, x, log_x).sf; });
+    else
+      run([&](Vec x, Vec log_x) { return exp(density_at(family, x, log_x).value); });
+  }
+
   // Calls body(put, t, log(t / unit)) for each vector of lags; put(array, x) stores beside them.
   template <class Body>
   static PYEPI_FLATTEN void sweep(const F family, Lags lags, Body body, double log_unit) {

@@ -36,9 +36,11 @@ void fit_rows(const Objective& objective, const Settings& settings, const Starts
 void bootstrap(const Objective& objective, const Settings& settings, const Starts& start,
                std::uint64_t seed, int varied, const double* values, const Batch& batch) {
   const auto source = anchored(objective, start.points.data());
+  const bool accurate = source->clone()->refine(start.points.data()) == Accuracy::accurate;
   const auto make_task = [&]() -> Task {
-    return [&, fitter = std::make_shared<Fitter>(*source, settings),
-            data = std::vector<double>(source->data_size())](std::size_t i) mutable {
+    const auto fitter = std::make_shared<Fitter>(*source, settings);
+    if (accurate) fitter->trust(start.points);
+    return [&, fitter, data = std::vector<double>(source->data_size())](std::size_t i) mutable {
       Random random(seed, i);
       source->draw(random, data.data());
       for (int j = 0; j < varied; ++j)

@@ -128,13 +128,16 @@ class Cohort final : public Objective {
 
   // Adds up to `block` factors, given as logs in row 0 and derivatives of logs below.
   void add(const Factors::Owner* owners, int count, const double (&logs)[columns][block]) {
-    double part = 0;
+    double part = 0, powers[block];
     for (int i = 0; i < count; ++i) {
-      const auto [record, power, offset] = owners[i];
-      if (weights_[record] == 0) continue;
-      part += weights_[record] * power * (logs[0][i] + offset);
-      for (std::size_t j = 0; j < slots_.size(); ++j)
-        scores_[j * weights_.size() + record] += power * logs[1 + j][i];
+      const double weight = weights_[owners[i].record];
+      powers[i] = weight == 0 ? 0 : owners[i].power;
+      if (weight != 0) part += weight * powers[i] * (logs[0][i] + owners[i].offset);
+    }
+    for (std::size_t j = 0; j < slots_.size(); ++j) {
+      double* const to = score(static_cast<int>(j));
+      for (int i = 0; i < count; ++i)
+        if (powers[i] != 0) to[owners[i].record] += powers[i] * logs[1 + j][i];
     }
     // Compensated, so that the line search can tell small gains among many records.
     const double next = sum_ + part;
@@ -143,11 +146,12 @@ class Cohort final : public Objective {
   }
 
   void add_chances(const Factors::Owner* owners, int count, double (&chances)[columns][block]) {
+    const int parameters = family_->size();
     for (int i = 0; i < count; i += width) {
-      const Vec chance = simd::load(&chances[0][i]);
+      const Vec chance = simd::load(&chances[0][i]), inverse = 1 / chance;
       store(&chances[0][i], log(select(chance > 1e-290, chance, Vec{})));
-      for (int j = 1; j <= family_->size(); ++j)
-        store(&chances[j][i], simd::load(&chances[j][i]) / chance);
+      for (int j = 1; j <= parameters; ++j)
+        store(&chances[j][i], simd::load(&chances[j][i]) * inverse);
     }
     add(owners, count, chances);
   }
@@ -176,9 +180,12 @@ class Cohort final : public Objective {
                      {low[1], block});
       family_->tails(params_.data(), {count, &f.high[at], &f.log_high[at]}, high[0], high_sf,
                      {high[1], block});
-      for (int i = 0; i < count; ++i) {
-        const double by_sf = low_sf[i] - high_sf[i], by_cdf = high[0][i] - low[0][i];
-        high[0][i] = low[0][i] > 0.5 ? by_sf : by_cdf;
+      for (auto* array : {low[0], high[0], &low_sf[0], &high_sf[0]})
+        std::fill(array + count, array + padded(count), 0.0);
+      for (int i = 0; i < count; i += width) {
+        const Vec before = simd::load(low[0] + i),
+                  by_sf = simd::load(low_sf + i) - simd::load(high_sf + i);
+        store(high[0] + i, select(before > 0.5, by_sf, simd::load(high[0] + i) - before));
       }
       for (int j = 1; j <= family_->size(); ++j) add_scaled(high[j], -1, low[j], count);
       for (auto& row : high) std::fill(row + count, row + padded(count), 1.0);

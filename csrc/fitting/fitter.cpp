@@ -28,7 +28,9 @@ void Fitter::start_at(const Starts& starts, int index) {
   free_dispersion();
   theta.assign(&starts.points[index * size], &starts.points[index * size] + size);
   confine();
-  if (starts.rough) {
+  // A level that is solved for at each evaluation needs no help.
+  const bool dispersed = settings_.dispersion >= 0 && theta[settings_.dispersion] > 0;
+  if (starts.rough && (dispersed || settles(*objective_, settings_) != Settle::level)) {
     objective_->balance(theta.data());
     confine();
   }
@@ -113,6 +115,10 @@ void Fitter::climb(double tolerance, bool resume) {
 }
 
 void Fitter::check_accuracy() {
+  bool near = !trusted_.empty() && !changed_;
+  for (std::size_t j = 0; near && j < trusted_.size(); ++j)
+    near = std::abs(solution_.theta[j] - trusted_[j]) < 0.1 * settings_.unit[j];
+  if (near) return;
   for (int round = 0; round < 8 && std::isfinite(solution_.value); ++round) {
     const Accuracy accuracy = objective_->refine(scoring_.point().data());
     solution_.accurate = accuracy == Accuracy::accurate;

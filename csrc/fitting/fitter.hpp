@@ -29,6 +29,9 @@ class Fitter {
   const Solution& fit(const Starts& starts, const double* data);
   void hold(int index, double value) { settings_.lower[index] = settings_.upper[index] = value; }
 
+  // Says that the quadrature is accurate at `theta`, so that fits close to it need no check.
+  void trust(std::vector<double> theta) { trusted_ = std::move(theta); }
+
   // The `tries` most likely starts, scaled to the data.
   Starts best_starts(const Starts& starts);
 
@@ -46,6 +49,7 @@ class Fitter {
   bool changed_ = false;
   Settings settings_;
   double least_dispersion_ = 0, most_dispersion_ = 0;
+  std::vector<double> trusted_;
   Scoring scoring_;
   Solution solution_, best_;
 };

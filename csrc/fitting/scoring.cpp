@@ -19,12 +19,17 @@ bool differenced_hessian(Objective& objective, const Settings& settings,
     const double reach =
         std::min(1e-2 / std::sqrt(here.information.row(j)[j]), 1e-4 * settings.unit[j]);
     const double high = std::min(theta[j] + reach, settings.upper[j]);
-    const double low = std::max(theta[j] - reach, settings.lower[j]);
+    // With much data each evaluation is dear, and the step so short that one side is enough.
+    const bool one_sided = objective.data_size() > 20000 && high > theta[j];
+    const double low = one_sided ? theta[j] : std::max(theta[j] - reach, settings.lower[j]);
     if (!(high > low && high - low < infinite)) return false;
     moved[j] = high;
     objective.evaluate(moved.data(), above, true, Settle::nothing);
     moved[j] = low;
-    objective.evaluate(moved.data(), below, true, Settle::nothing);
+    if (one_sided)
+      below = here;
+    else
+      objective.evaluate(moved.data(), below, true, Settle::nothing);
     moved[j] = theta[j];
     if (!std::isfinite(above.value + below.value)) return false;
     for (int i = 0; i < size; ++i)

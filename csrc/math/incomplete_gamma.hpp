@@ -20,12 +20,19 @@ class IncompleteGamma {
     log_less_digamma_ = (0.5 - rest.scaled_slope * inverse_) * inverse_;
     // The series is the faster of the two, so it runs as far as 1 - lower keeps 12 digits.
     switch_ = a_ + 1 + (a_ < 0.25 ? 0 : 1.5 * std::sqrt(a_));
+    // For moderate shapes both converge so fast that the terms left out add up to far less than
+    // the last ones taken.
+    const bool brisk = a_ >= 1 && a_ < 50;
+    enough_ = brisk ? 1e-14 : 1e-16;
+    settled_ = brisk ? 3e-12 : 1e-14;
   }
 
   // log(x^a e^-x / Gamma(a)), written about the peak so that a large shape does not cancel.
   PYEPI_INLINE Vec log_kernel(Vec ratio, Vec log_ratio) const {
     return a_ * (log_ratio - (ratio - 1)) + log_peak_;
   }
+  // Where the series gives way to the continued fraction.
+  double changeover() const { return switch_; }
   // log(a) - digamma(a)
   double log_less_digamma() const { return log_less_digamma_; }
 
@@ -63,7 +70,7 @@ class IncompleteGamma {
     Vec term = splat(inverse_);
     double harmonic = inverse_;
     Sum sum{term, -term * harmonic};
-    for (double n = a_; any(term > 1e-16 * sum.value) && n < a_ + 1e5; n += 4) {
+    for (double n = a_; any(term > enough_ * sum.value) && n < a_ + 1e5; n += 4) {
       const double r4 = 1 / (((n + 1) * (n + 2)) * ((n + 3) * (n + 4)));
       const double r3 = r4 * (n + 4), r2 = r3 * (n + 3), r1 = r2 * (n + 2);
       sum.value += term * ((x * r1 + x2 * r2) + (x3 * r3 + x4 * r4));
@@ -103,7 +110,7 @@ class IncompleteGamma {
         *part = {part->value * scale, part->slope * scale};
       const Sum next{top1.value, top1.slope - top1.value * bottom1.slope};
       // At a whole-number shape the fraction ends early, but its derivative does not.
-      Mask moving = abs(next.value - result.value) > 1e-14 * next.value;
+      Mask moving = abs(next.value - result.value) > settled_ * next.value;
       if constexpr (slopes) moving = moving | (abs(next.slope - result.slope) > 1e-12 * next.value);
       result = next;
       if (!any(moving)) break;
@@ -125,7 +132,7 @@ class IncompleteGamma {
     return r;
   }
 
-  double a_, inverse_, log_peak_, log_less_digamma_, switch_;
+  double a_, inverse_, log_peak_, log_less_digamma_, switch_, enough_, settled_;
 };
 
 }  // namespace pyepi::simd

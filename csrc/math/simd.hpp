@@ -14,9 +14,11 @@
 #if defined(__GNUC__)
 #define PYEPI_INLINE inline __attribute__((always_inline))
 #define PYEPI_FLATTEN __attribute__((flatten))
+#define PYEPI_NOINLINE __attribute__((noinline))
 #else
 #define PYEPI_INLINE __forceinline
 #define PYEPI_FLATTEN
+#define PYEPI_NOINLINE __declspec(noinline)
 #endif
 
 namespace pyepi::simd {

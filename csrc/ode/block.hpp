@@ -22,34 +22,34 @@ class Block {
       : job_(job),
         results_(results),
         heartbeat_(std::move(heartbeat)),
-        machine_(job.program),
+        machine_(job.program, shared_parameters(job)),
         states_(job.program.states * B),
         size_(job.program.outputs * B),
-        y_(size_) {}
+        y_(size_) {
+    for (int j = job.program.states; j < job.program.states + job.program.parameters; ++j)
+      std::fill_n(machine_.at(1 + j), B, splat(job.values[job.inputs[j].offset]));
+  }
 
  protected:
   static double get(const Vec* vectors, int l) { return lane(vectors[l / width], l % width); }
   static void put(Vec* vectors, int l, double x) { set_lane(vectors[l / width], l % width, x); }
 
-  // Spare lanes of the last block repeat its last member, and are never live.
-  void begin(std::size_t block) {
-    first_ = block * lanes;
-    std::fill(y_.begin(), y_.end(), Vec{});
-    for (int j = 0; j < job_.program.states; ++j) read(j, 0, &y_[j * B]);
-    for (int l = 0; l < lanes; ++l) {
-      live_[l] = first_ + l < job_.members;
-      written_[l] = 0;
-      if (!live_[l]) continue;
-      results_.status[first_ + l] = static_cast<int>(Status::solved);
-      write(l, y_.data());
-    }
+  // Gives lane l to a member. Lanes without one compute nonsense, which nothing reads.
+  void begin(int l, std::size_t member) {
+    member_[l] = member;
+    live_[l] = true;
+    written_[l] = 0;
+    for (int j = 0; j < job_.program.outputs; ++j)
+      put(&y_[j * B], l, j < job_.program.states ? read(l, j, 0) : 0);
+    results_.status[member] = static_cast<int>(Status::solved);
+    write(l, y_.data());
   }
 
-  void enter(std::size_t segment) {
+  // The machine must be set up again after this.
+  void enter(int l, std::size_t segment) {
     const Program& program = job_.program;
     for (int j = program.states; j < program.states + program.parameters; ++j)
-      if (segment == 0 || job_.inputs[j].segment_stride) read(j, segment, machine_.at(1 + j));
-    machine_.set_up();
+      if (!is_shared(job_.inputs[j])) put(machine_.at(1 + j), l, read(l, j, segment));
   }
 
   void slope_at_start(const Vec* t, Vec* out) {
@@ -59,9 +59,7 @@ class Block {
   }
 
   // Where the member's next output goes, for the first of the outputs.
-  double* claim(int l) {
-    return results_.values + (first_ + l) * job_.times.size() + written_[l]++;
-  }
+  double* claim(int l) { return results_.values + member_[l] * job_.times.size() + written_[l]++; }
   std::size_t output_stride() const { return job_.members * job_.times.size(); }
 
   void write(int l, const Vec* states) {
@@ -72,8 +70,8 @@ class Block {
   void stop(int l, Status status, double t) {
     const int outputs = job_.program.outputs;
     live_[l] = false;
-    results_.status[first_ + l] = static_cast<int>(status);
-    double* last = results_.stops + (first_ + l) * (1 + outputs);
+    results_.status[member_[l]] = static_cast<int>(status);
+    double* last = results_.stops + member_[l] * (1 + outputs);
     last[0] = t;
     for (int j = 0; j < outputs; ++j) last[1 + j] = get(&y_[j * B], l);
     while (written_[l] < job_.times.size()) {
@@ -100,14 +98,23 @@ class Block {
   std::size_t written_[lanes] = {};
 
  private:
-  void read(int input, std::size_t segment, Vec* to) const {
-    const auto [offset, by_member, by_segment] = job_.inputs[input];
-    const double* from = job_.values + offset + segment * by_segment;
-    for (int l = 0; l < lanes; ++l)
-      put(to, l, from[std::min(first_ + l, job_.members - 1) * by_member]);
+  static std::vector<char> shared_parameters(const Job& job) {
+    std::vector<char> shared;
+    for (int j = 0; j < job.program.parameters; ++j)
+      shared.push_back(is_shared(job.inputs[job.program.states + j]));
+    return shared;
   }
 
-  std::size_t first_ = 0, work_ = 0;
+  static bool is_shared(const Input& input) {
+    return !input.member_stride && !input.segment_stride;
+  }
+
+  double read(int l, int input, std::size_t segment) const {
+    const auto [offset, by_member, by_segment] = job_.inputs[input];
+    return job_.values[offset + member_[l] * by_member + segment * by_segment];
+  }
+
+  std::size_t member_[lanes] = {}, work_ = 0;
 };
 
 }  // namespace pyepi::ode

@@ -18,46 +18,51 @@ class Dop853 : Block<B> {
  public:
   using Base::Base;
 
-  void solve(std::size_t block) {
-    this->begin(block);
+  // A lane takes the next member as soon as its own is done, so that none waits for the slowest.
+  void solve(std::size_t next, std::size_t end) {
     work_.resize(std::size_t(size_) * slots);
-    for (std::size_t segment = 0; segment < job_.ends.size() && this->any_live(); ++segment) {
-      this->enter(segment);
-      std::fill_n(t_, B, splat(segment ? job_.ends[segment - 1] : job_.times[0]));
-      this->slope_at_start(t_, slot(0));
-      if (segment == 0) choose_first_steps();
-      while (plan(job_.ends[segment])) attempt();
+    for (;;) {
+      bool entered[lanes], any = false;
+      for (int l = 0; l < lanes; ++l) any |= entered[l] = move_on(l, next, end);
+      if (any) restart(entered);
+      if (!this->any_live()) return;
+      attempt();
     }
   }
 
  private:
-  // The slots of work_: the stages, the new state, and the top four terms of the interpolant.
+  // The slots of work_: the stages, the new state, the interpolant's top four terms, and one over
+  // each state's tolerance.
   static constexpr int last = tableau::solution, ahead = tableau::stages, terms = ahead + 1;
-  static constexpr int slots = terms + 4;
+  static constexpr int scales = terms + 4, slots = scales + 1;
 
   Vec* slot(int index) { return work_.data() + std::size_t(index) * size_; }
 
-  // A row of the tableau applied to the slopes at `k`, without its zeros.
+  // A row of the tableau, without its zeros, applied to the slopes of the state at `k`.
   template <int row, int... j>
-  static PYEPI_INLINE Vec weigh(const Vec* k, std::size_t stride,
-                                std::integer_sequence<int, j...>) {
-    Vec sum{};
-    ((tableau::weights[row][j] != 0 ? void(sum += tableau::weights[row][j] * k[j * stride])
-                                    : void()),
-     ...);
-    return sum;
+  static PYEPI_INLINE void weigh(const Vec* k, std::size_t stride, Vec (&sum)[B],
+                                 std::integer_sequence<int, j...>) {
+    const auto add = [&](double weight, const Vec* slope) {
+      for (int b = 0; weight != 0 && b < B; ++b) sum[b] += weight * slope[b];
+    };
+    (add(tableau::weights[row][j], k + j * stride), ...);
   }
   template <int row>
-  static PYEPI_INLINE Vec weigh(const Vec* k, std::size_t stride) {
-    return weigh<row>(k, stride, std::make_integer_sequence<int, tableau::stages>{});
+  static PYEPI_INLINE void weigh(const Vec* k, std::size_t stride, Vec (&sum)[B]) {
+    weigh<row>(k, stride, sum, std::make_integer_sequence<int, tableau::stages>{});
   }
 
-  template <int row>
-  void advance(int count, Vec* to) {
+  // Writes h times the row to `to`, added to the state if `from_state`.
+  template <int row, bool from_state = true>
+  PYEPI_FLATTEN void advance(int count, Vec* to) {
     const Vec *k = slot(0), *y = y_.data();
     const std::size_t stride = size_;
-    for (const Vec* const end = y + count; y < end; y += B, k += B, to += B)
-      for (int b = 0; b < B; ++b) to[b] = y[b] + h_[b] * weigh<row>(k + b, stride);
+    for (const Vec* const end = y + count; y < end; y += B, k += B, to += B) {
+      Vec sum[B] = {};
+      weigh<row>(k, stride, sum);
+      for (int b = 0; b < B; ++b) sum[b] = from_state ? y[b] + h_[b] * sum[b] : h_[b] * sum[b];
+      for (int b = 0; b < B; ++b) to[b] = sum[b];
+    }
   }
 
   template <int from, int until>
@@ -68,31 +73,41 @@ class Dop853 : Block<B> {
     if constexpr (from + 1 < until) stages<from + 1, until>();
   }
 
-  void choose_first_steps() {
-    Vec size[B] = {}, speed[B] = {};
-    for (int i = 0; i < states_; ++i) {
-      size[i % B] += abs(y_[i]);
-      speed[i % B] += abs(slot(0)[i]);
+  // Whether lane l has entered a new segment, of its own member or of the `next`.
+  bool move_on(int l, std::size_t& next, std::size_t end) {
+    if (live_[l] && get(t_, l) < job_.ends[segment_[l]]) return false;
+    if (!live_[l] || ++segment_[l] == job_.ends.size()) {
+      if (!(live_[l] = next < end)) return false;
+      this->begin(l, next++);
+      put(t_, l, job_.times[segment_[l] = 0]);
     }
-    for (int l = 0; l < lanes; ++l) control_[l] = StepControl(job_, get(size, l), get(speed, l));
+    this->enter(l, segment_[l]);
+    return true;
   }
 
-  // Sets each member's step, which is zero once it has reached `end`. False when all have.
-  bool plan(double end) {
-    bool moving = false;
+  // The other lanes keep the slopes that ended their last steps.
+  void restart(const bool* entered) {
+    machine_.set_up();
+    this->slope_at_start(t_, slot(1));
     for (int l = 0; l < lanes; ++l) {
-      const double t = get(t_, l);
-      until_[l] = !live_[l]                             ? t
-                  : t + 1.01 * control_[l].step() < end ? t + control_[l].step()
-                                                        : end;
-      put(h_, l, until_[l] - t);
-      moving |= until_[l] > t;
+      double size = 0, speed = 0;
+      for (int i = 0; entered[l] && i < size_; i += B) {
+        put(slot(0) + i, l, get(slot(1) + i, l));
+        size += i < states_ ? std::abs(get(&y_[i], l)) : 0;
+        speed += i < states_ ? std::abs(get(slot(0) + i, l)) : 0;
+      }
+      if (entered[l] && segment_[l] == 0) control_[l] = StepControl(job_, size, speed);
     }
-    return moving;
   }
 
   void attempt() {
     this->beat();
+    for (int l = 0; l < lanes; ++l) {
+      const double t = get(t_, l), step = control_[l].step();
+      const double end = live_[l] ? job_.ends[segment_[l]] : t;
+      until_[l] = t + 1.01 * step < end ? t + step : end;
+      put(h_, l, until_[l] - t);
+    }
     stages<1, last>();
     Vec error[B], stiffness[B];
     finish(error, stiffness);
@@ -101,7 +116,7 @@ class Dop853 : Block<B> {
       needed |= interpolates[l] =
           get(h_, l) > 0 && get(error, l) <= 1 && job_.times[written_[l]] < until_[l];
     if (needed) {
-      Vec wobble[B];
+      Vec wobble[B] = {};
       build_interpolant(wobble);
       for (int l = 0; l < lanes; ++l)
         if (interpolates[l] && !(get(wobble, l) <= get(error, l))) put(error, l, get(wobble, l));
@@ -113,10 +128,13 @@ class Dop853 : Block<B> {
       accepted[b] = (error[b] <= 1) & (h_[b] > 0);
       interpolate(b, accepted[b]);
     }
-    for (int i = 0; i < size_; ++i) {
-      y_[i] = select(accepted[unsigned(i) % B], slot(ahead)[i], y_[i]);
-      slot(0)[i] = select(accepted[unsigned(i) % B], slot(last)[i], slot(0)[i]);
-    }
+    Vec *y = y_.data(), *opening = slot(0);
+    const Vec *next = slot(ahead), *closing = slot(last);
+    for (int i = 0, count = size_; i < count; i += B)
+      for (int b = 0; b < B; ++b) {
+        y[i + b] = select(accepted[b], next[i + b], y[i + b]);
+        opening[i + b] = select(accepted[b], closing[i + b], opening[i + b]);
+      }
     for (int l = 0; l < lanes; ++l) {
       if (!(get(h_, l) > 0)) continue;
       const bool good = get(error, l) <= 1;
@@ -128,49 +146,57 @@ class Dop853 : Block<B> {
     }
   }
 
-  Vec inverse_tolerance(int i) {
-    return 1 / (job_.atol + job_.rtol * max(abs(slot(ahead)[i]), abs(y_[i])));
-  }
-
   // Takes the step. Accumulated flows are left out of its error, so asking for them changes no
   // step. `stiffness` is the square of h times the dominant eigenvalue, from the last two stages,
   // which are both at the end of the step.
   void finish(Vec* error, Vec* stiffness) {
-    advance<last>(size_, slot(ahead));
+    Vec *const state = machine_.states(), *const next = slot(ahead), *const scale = slot(scales);
+    const Vec *y = y_.data(), *closing = slot(last), *before = slot(last - 1);
+    advance<last>(size_, next);
     Vec moved[B] = {}, bent[B] = {}, fifth[B] = {}, third[B] = {};
-    for (int i = 0; i < states_; ++i) {
-      const Vec gap = slot(ahead)[i] - machine_.states()[i];
-      moved[unsigned(i) % B] += gap * gap;
-      machine_.states()[i] = slot(ahead)[i];
-    }
+    each_state([&, atol = job_.atol, rtol = job_.rtol](int i, int b) {
+      const Vec reached = next[i], gap = reached - state[i];
+      moved[b] += gap * gap;
+      scale[i] = 1 / (atol + rtol * max(abs(reached), abs(y[i]))) + 0 * reached;
+      state[i] = reached;
+    });
     machine_.run(slot(last));
-    for (int i = 0; i < states_; ++i) {
-      const Vec scale = inverse_tolerance(i), gap = slot(last)[i] - slot(last - 1)[i];
-      const Vec high = scale * weigh<tableau::error5>(slot(0) + i, size_);
-      const Vec low = scale * weigh<tableau::error3>(slot(0) + i, size_);
-      bent[unsigned(i) % B] += gap * gap;
-      fifth[unsigned(i) % B] += high * high + 0 * (slot(last)[i] + slot(ahead)[i]);
-      third[unsigned(i) % B] += low * low;
-    }
+    each_state(
+        [&](int i, int b) { bent[b] += (closing[i] - before[i]) * (closing[i] - before[i]); });
+    add_squares<tableau::error5>(fifth);
+    add_squares<tableau::error3>(third);
     for (int b = 0; b < B; ++b) {
-      error[b] = h_[b] * fifth[b] / simd::sqrt(fifth[b] + 0.01 * third[b] + 1e-300);
+      error[b] = h_[b] * fifth[b] / simd::sqrt(fifth[b] + 0.01 * third[b] + 1e-300) + 0 * bent[b];
       stiffness[b] = h_[b] * h_[b] * bent[b] / (moved[b] + 1e-300);
+    }
+  }
+
+  template <class Visit>
+  PYEPI_INLINE void each_state(Visit visit) const {
+    for (int i = 0, count = states_; i < count; i += B)
+      for (int b = 0; b < B; ++b) visit(i + b, b);
+  }
+
+  template <int row>
+  PYEPI_FLATTEN void add_squares(Vec (&total)[B]) {
+    const Vec *k = slot(0), *scale = slot(scales);
+    for (int i = 0; i < states_; i += B) {
+      Vec sum[B] = {};
+      weigh<row>(k + i, size_, sum);
+      for (int b = 0; b < B; ++b) total[b] += (scale[i + b] * sum[b]) * (scale[i + b] * sum[b]);
     }
   }
 
   // Near the limit of stability the interpolant can be a thousand times worse than the step. Its
   // top term, which is at most 0.0084 of its coefficient, is held to a few tolerances to stop that.
-  void build_interpolant(Vec* wobble) {
+  void build_interpolant(Vec (&wobble)[B]) {
     stages<last + 1, tableau::stages>();
-    std::fill_n(wobble, B, Vec{});
-    for (int i = 0; i < size_; ++i) {
-      const Vec h = h_[unsigned(i) % B], *k = slot(0) + i;
-      slot(terms)[i] = h * weigh<tableau::dense>(k, size_);
-      slot(terms + 1)[i] = h * weigh<tableau::dense + 1>(k, size_);
-      slot(terms + 2)[i] = h * weigh<tableau::dense + 2>(k, size_);
-      const Vec top = slot(terms + 3)[i] = h * weigh<tableau::dense + 3>(k, size_);
-      if (i < states_) wobble[unsigned(i) % B] += (0.0084 / 8) * abs(top) * inverse_tolerance(i);
-    }
+    advance<tableau::dense, false>(size_, slot(terms));
+    advance<tableau::dense + 1, false>(size_, slot(terms + 1));
+    advance<tableau::dense + 2, false>(size_, slot(terms + 2));
+    advance<tableau::dense + 3, false>(size_, slot(terms + 3));
+    const Vec *top = slot(terms + 3), *scale = slot(scales);
+    each_state([&](int i, int b) { wobble[b] += (0.0084 / 16) * abs(top[i]) * scale[i]; });
   }
 
   // Writes the outputs that fall inside the accepted steps of vector b.
@@ -205,6 +231,7 @@ class Dop853 : Block<B> {
   std::vector<Vec> work_;
   Vec t_[B] = {}, h_[B] = {};
   double until_[lanes] = {};
+  std::size_t segment_[lanes] = {};
   StepControl control_[lanes];
 };
 

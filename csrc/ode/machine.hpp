@@ -1,6 +1,8 @@
 // Runs a program over B vectors of members at once, so that dispatch is paid once for all of them.
 #pragma once
 
+#include <algorithm>
+
 #include "math/elementary.hpp"
 #include "ode/program.hpp"
 
@@ -11,22 +13,85 @@ using namespace simd;
 template <int B>
 class Machine {
  public:
-  explicit Machine(const Program& program)
-      : program_(program), registers_(std::size_t(program.registers) * B) {
+  // `shared` marks the parameters that all members have in common.
+  Machine(const Program& program, const std::vector<char>& shared)
+      : registers_(std::size_t(program.registers) * B) {
     const int first = 1 + program.states + program.parameters;
     for (std::size_t j = 0; j < program.literals.size(); ++j)
       for (int b = 0; b < B; ++b) at(first + int(j))[b] = splat(program.literals[j]);
+    std::vector<char> uniform(program.registers);
+    std::copy(shared.begin(), shared.end(), uniform.begin() + 1 + program.states);
+    std::fill_n(uniform.begin() + first, program.literals.size(), true);
+    std::vector<int> uses(program.registers);
+    for (const auto* words : {&program.setup, &program.code})
+      each_instruction(*words, [&](const int* word) {
+        for (int k = 0; k < 2 * word[2]; ++k) ++uses[word[3 + k]];
+      });
+    decode(program.setup, uses, uniform, setup_);
+    decode(program.code, uses, uniform, code_);
   }
+  Machine(const Machine&) = delete;
 
-  Vec* at(int index) { return at(registers_.data(), index); }
+  Vec* at(int index) { return registers_.data() + std::size_t(index) * B; }
   Vec* time() { return at(0); }
   Vec* states() { return at(1); }
 
-  void set_up() { execute(program_.setup, nullptr); }
-  void run(Vec* out) { execute(program_.code, out); }
+  void set_up() { execute(setup_, nullptr); }
+  void run(Vec* out) { execute(code_, out); }
 
  private:
-  static Vec* at(Vec* base, int index) { return base + std::size_t(unsigned(index)) * B; }
+  // A sum of products, and then a function of it. Loads and stores bound the speed, so a factor
+  // that is the same in every lane is loaded once, and a sum that only feeds the next instruction
+  // is never stored.
+  struct Step {
+    Op then;
+    int uniform, varying;  // numbers of pairs, which follow each other in Code::pairs
+    std::size_t to;        // in vectors, from the registers or the outputs
+    const Vec* argument;
+  };
+  struct Code {
+    std::vector<Step> steps;
+    std::vector<const Vec*> pairs;
+  };
+
+  template <class Visit>
+  static void each_instruction(const std::vector<int>& words, Visit visit) {
+    for (std::size_t at = 0; at < words.size(); at += 3 + 2 * words[at + 2]) visit(&words[at]);
+  }
+
+  void decode(const std::vector<int>& words, const std::vector<int>& uses,
+              std::vector<char>& uniform, Code& code) {
+    each_instruction(words, [&](const int* word) {
+      const Op op = static_cast<Op>(word[0]);
+      const int *pairs = word + 3, *end = pairs + 2 * word[2];
+      Step step{op, 0, 0, std::size_t(word[1]) * B, at(pairs[1])};
+      if (op <= Op::dot) {
+        for (const bool wanted : {true, false})
+          for (const int* pair = pairs; pair < end; pair += 2) {
+            if ((uniform[pair[0]] || uniform[pair[1]]) != wanted) continue;
+            const int side = !uniform[pair[0]];
+            code.pairs.insert(code.pairs.end(), {at(pair[side]), at(pair[1 - side])});
+            ++(wanted ? step.uniform : step.varying);
+          }
+      } else if (follows_sum(code, pairs[0]) &&
+                 uses[pairs[0]] == (pairs[0] == pairs[1] && op >= Op::exp ? 2 : 1)) {
+        step.uniform = code.steps.back().uniform;
+        step.varying = code.steps.back().varying;
+        code.steps.pop_back();
+      } else {
+        code.pairs.insert(code.pairs.end(), {&one_, at(pairs[0])});
+        step.uniform = 1;
+      }
+      code.steps.push_back(step);
+      if (op != Op::output)
+        uniform[word[1]] = std::all_of(pairs, end, [&](int j) { return uniform[j]; });
+    });
+  }
+
+  static bool follows_sum(const Code& code, int index) {
+    return !code.steps.empty() && code.steps.back().then == Op::dot &&
+           code.steps.back().to == std::size_t(index) * B;
+  }
 
   static Vec power(Vec x, Vec y) {
     const Mask plain = (x > 0) & (x < infinity) & (abs(y) < infinity);
@@ -36,68 +101,58 @@ class Machine {
     return select(plain, result, x);
   }
 
-  static void call(Op op, const Vec* x, const Vec* y, Vec* to) {
-    for (int b = 0; b < B; ++b) {
-      switch (op) {
-        case Op::power:
-          to[b] = power(x[b], y[b]);
-          break;
-        case Op::min:
-          to[b] = select(y[b] == y[b], min(x[b], y[b]), y[b]);
-          break;
-        case Op::max:
-          to[b] = select(y[b] == y[b], max(x[b], y[b]), y[b]);
-          break;
-        case Op::log:
-          to[b] = log(x[b]);
-          break;
-        case Op::sqrt:
-          to[b] = simd::sqrt(x[b]);
-          break;
-        case Op::abs:
-          to[b] = abs(x[b]);
-          break;
-        case Op::sin:
-          to[b] = each(x[b], [](double v) { return std::sin(v); });
-          break;
-        case Op::cos:
-          to[b] = each(x[b], [](double v) { return std::cos(v); });
-          break;
-        default:
-          to[b] = each(x[b], [](double v) { return std::tanh(v); });
-      }
+  static Vec call(Op op, Vec x, Vec y) {
+    switch (op) {
+      case Op::power:
+        return power(x, y);
+      case Op::min:
+        return select(y == y, min(x, y), y);
+      case Op::max:
+        return select(y == y, max(x, y), y);
+      case Op::log:
+        return log(x);
+      case Op::sqrt:
+        return simd::sqrt(x);
+      case Op::abs:
+        return abs(x);
+      case Op::sin:
+        return each(x, [](double v) { return std::sin(v); });
+      case Op::cos:
+        return each(x, [](double v) { return std::cos(v); });
+      default:
+        return each(x, [](double v) { return std::tanh(v); });
     }
   }
 
-  void execute(const std::vector<int>& code, Vec* out) {
+  PYEPI_NOINLINE static void call(Op op, Vec* x, const Vec* y) {
+    for (int b = 0; b < B; ++b) x[b] = call(op, x[b], y[b]);
+  }
+
+  PYEPI_NOINLINE void execute(const Code& code, Vec* out) {
     Vec* const registers = registers_.data();
-    const int* const end = code.data() + code.size();
-    for (const int* word = code.data(); word < end;) {
-      const Op op = static_cast<Op>(word[0]);
-      Vec* const to = at(op == Op::output ? out : registers, word[1]);
-      const int *pair = word + 3, *const next = pair + 2 * word[2];
-      word = next;
-      if (op <= Op::dot) {
-        Vec sum[B] = {};
-        for (; pair < next; pair += 2) {
-          const Vec *x = at(registers, pair[0]), *y = at(registers, pair[1]);
-          for (int b = 0; b < B; ++b) sum[b] += x[b] * y[b];
-        }
-        for (int b = 0; b < B; ++b) to[b] = sum[b];
-        continue;
+    const Vec* const* pair = code.pairs.data();
+    for (const Step& step : code.steps) {
+      Vec sum[B] = {};
+      for (const auto* const end = pair + 2 * step.uniform; pair != end; pair += 2) {
+        const Vec factor = *pair[0];
+        for (int b = 0; b < B; ++b) sum[b] += factor * pair[1][b];
       }
-      const Vec *x = at(registers, pair[0]), *y = at(registers, pair[1]);
+      for (const auto* const end = pair + 2 * step.varying; pair != end; pair += 2)
+        for (int b = 0; b < B; ++b) sum[b] += pair[0][b] * pair[1][b];
+      const Op op = step.then;
+      Vec* const to = (op == Op::output ? out : registers) + step.to;
       if (op == Op::divide)
-        for (int b = 0; b < B; ++b) to[b] = x[b] / y[b];
-      else if (op == Op::exp)
-        for (int b = 0; b < B; ++b) to[b] = exp(x[b]);
-      else
-        call(op, x, y, to);
+        for (int b = 0; b < B; ++b) sum[b] /= step.argument[b];
+      if (op == Op::exp)
+        for (int b = 0; b < B; ++b) sum[b] = exp(sum[b]);
+      for (int b = 0; b < B; ++b) to[b] = sum[b];
+      if (op > Op::divide && op != Op::exp) call(op, to, step.argument);
     }
   }
 
-  const Program& program_;
+  const Vec one_ = splat(1);
   std::vector<Vec> registers_;
+  Code setup_, code_;
 };
 
 }  // namespace pyepi::ode

@@ -21,7 +21,7 @@ void Program::check() const {
       const Op op = static_cast<Op>(word[0]);
       require(op != Op::output || part == &code);
       require(word[1] >= 0 && word[1] < (op == Op::output ? outputs : registers));
-      require(op <= Op::dot ? word[2] >= 0 : word[2] == 1);
+      require(op <= Op::dot ? word[2] >= 1 : word[2] == 1);
       at += 3 + 2 * std::size_t(word[2]);
       require(at <= part->size());
       for (int i = 0; i < 2 * word[2]; ++i) require(word[3 + i] >= 0 && word[3 + i] < registers);
@@ -29,7 +29,7 @@ void Program::check() const {
 }
 
 void evaluate(const Program& program, std::size_t count, const double* rows, double* out) {
-  Machine<1> machine(program);
+  Machine<1> machine(program, {});
   std::vector<Vec> results(program.outputs);
   const int inputs = 1 + program.states + program.parameters;
   for (std::size_t first = 0; first < count; first += width) {

@@ -13,14 +13,23 @@ class Rk4 : Block<B> {
  public:
   using Base::Base;
 
-  void solve(std::size_t block) {
-    this->begin(block);
+  void solve(std::size_t first, std::size_t end) {
     slope_.resize(size_);
     sum_.resize(size_);
+    for (; first < end; first += lanes) {
+      std::fill_n(live_, lanes, false);
+      for (int l = 0; l < lanes && first + l < end; ++l) this->begin(l, first + l);
+      solve_block();
+    }
+  }
+
+ private:
+  void solve_block() {
     double t = job_.times[0];
     std::size_t next = 1;
     for (std::size_t segment = 0; segment < job_.ends.size(); ++segment) {
-      this->enter(segment);
+      for (int l = 0; l < lanes; ++l) this->enter(l, segment);
+      machine_.set_up();
       while (t < job_.ends[segment]) {
         const double until = std::min(job_.times[next], job_.ends[segment]);
         const double count = std::max(std::ceil((until - t) / job_.step - 1e-9), 1.0);
@@ -35,7 +44,6 @@ class Rk4 : Block<B> {
     }
   }
 
- private:
   // False once no member is left.
   bool step(double t, double h) {
     this->beat();

@@ -26,7 +26,11 @@ class StepControl {
   // tolerances, and `stiffness` the square of h times the dominant eigenvalue.
   Status update(const Job& job, double t, double h, bool accepted, double root, double stiffness) {
     const bool finite = root < HUGE_VAL;
-    const double factor = finite ? std::clamp(0.9 / root, 0.2, rejected_ ? 1.0 : 8.0) : 0.1;
+    // Gustafsson's prediction: where the step that fits has been shrinking, it will shrink again.
+    const double trend =
+        accepted && fitting_ > 0 && root > 0.4 ? std::min(h / root / fitting_, 1.0) : 1;
+    if (accepted) fitting_ = root > 0.4 ? h / root : 0;
+    const double factor = finite ? std::clamp(0.9 * trend / root, 0.2, rejected_ ? 1.0 : 8.0) : 0.1;
     // A step cut short by a break says nothing against the longer one that was planned.
     step_ =
         std::min(accepted && h < 0.5 * step_ ? std::max(step_, factor * h) : factor * h, job.step);
@@ -47,7 +51,7 @@ class StepControl {
     return 1e-15 * std::abs(t) + 1e-25 * (job.times.back() - job.times.front()) + 1e-300;
   }
 
-  double step_ = 0;
+  double step_ = 0, fitting_ = 0;
   std::int64_t attempts_ = 0;
   int limited_ = 0, not_finite_ = 0;
   bool rejected_ = false;

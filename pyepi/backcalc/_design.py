@@ -117,6 +117,15 @@ class Design(ABC):
         return SMOOTH if self.splines else EXACT
 
     @cached_property
+    def searched(self) -> _core.MeanModel:
+        """The means of the data, as accurate as a search needs them."""
+        return self.counts(SMOOTH if self.splines else SEARCH)
+
+    @cached_property
+    def start_points(self) -> Floats:
+        return self.starts()
+
+    @cached_property
     def history(self) -> Floats:
         """The edges from the origin on; on an even grid the first may lie before it."""
         line = self.timeline

@@ -11,8 +11,8 @@ from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.backcalc._curves import Curve
-from pyepi.backcalc._design import SEARCH, SMOOTH, Design
-from pyepi.backcalc._timeline import Timeline
+from pyepi.backcalc._design import Design
+from pyepi.backcalc._designs import design_for
 from pyepi.data._cases import Cases
 from pyepi.inference._counts import CountProblem
 from pyepi.inference._delays import Delay, Quantity
@@ -33,9 +33,7 @@ class CurveProblem(CountProblem):
 
     @cached_property
     def design(self) -> Design:
-        timeline = Timeline(self.cases.edges, self.cases.calendar)
-        design: Design = self.model._design(self.model, timeline, self.curves)
-        return design
+        return design_for(self.model, self.cases, self.curves)
 
     def settled(self) -> Self:
         return self._replace(curves=tuple(layout.settled() for layout in self.design.layouts))
@@ -58,7 +56,7 @@ class CurveProblem(CountProblem):
 
     @cached_property
     def means(self) -> _core.MeanModel:
-        return self.design.counts(SMOOTH if self.design.splines else SEARCH)
+        return self.design.searched
 
     @cached_property
     def objective(self) -> _core.Objective:
@@ -115,7 +113,7 @@ class CurveProblem(CountProblem):
         return 10 if delays > 2 or (delays and shapes > 1) else 4 if delays else 2
 
     def starts(self) -> Floats:
-        return self.design.starts()
+        return self.design.start_points.copy()
 
     def series(self, name: str) -> Series:
         if name == "expected":

@@ -20,6 +20,8 @@ from pyepi.inference._problem import NOTHING, Problem, Solution
 from pyepi.inference._resampled import refit_each
 from pyepi.inference._unknowns import Slot, Unknowns
 
+_SAMPLE = 2000
+
 
 def record_table(cohort: Cohort) -> Floats:
     """The six columns that the native likelihood reads."""
@@ -60,7 +62,7 @@ def cohort_likelihood(
 class CohortProblem(Problem):
     """`estimator` is "likelihood", "moments" or "median"."""
 
-    model: Distribution
+    model: Family
     cohort: Cohort
     estimator: str = "likelihood"
 
@@ -109,6 +111,11 @@ class CohortProblem(Problem):
         """Without truncation there is no ridge for the curvature to hide."""
         return 0.12 if self.cohort.seen_by is None else 0.05
 
+    @property
+    def tolerance(self) -> float:
+        """For each record, which gives cohorts of every size the same relative accuracy."""
+        return super().tolerance * max(len(self.cohort) / 10, 1)
+
     def check(self) -> None:
         late, _, weights = self.table[3:]
         used, count = weights > 0, len(self.unknowns)
@@ -134,7 +141,29 @@ class CohortProblem(Problem):
         points = np.zeros((3, len(self.unknowns)))
         self.delays[0].fill_starts(points, ((mean, cv), (2.5 * mean, cv), (mean, 1.0)))
         points = self.unknowns.steered(points)
-        return self._scan_cutoffs(points) if "cutoff" in self.model._free else points
+        if "cutoff" in self.model._free:
+            return self._scan_cutoffs(points)
+        if len(self.cohort) < 10 * _SAMPLE:
+            return points
+        # Each pass over a large cohort is dear, so it starts from the fit to some of its records.
+        sample = self.table[:, :: len(self.cohort) // _SAMPLE]
+        objective = _core.cohort(
+            self.model._native(),
+            self.delays[0].slots,
+            points.shape[1],
+            sample,
+            self.cohort.growth,
+            True,
+        )
+        theta, _, value, _, _, converged, _ = _core.fit(
+            objective, self.settings(tolerance=1e-3), points, self.weights, True
+        )
+        inside = ((self.box[0] < theta) & (theta < self.box[1])).all()
+        return (
+            theta[None]
+            if converged and inside and self.cohort.seen_by is None and np.isfinite(value)
+            else points
+        )
 
     def _scan_cutoffs(self, starts: Floats) -> Floats:
         """The likelihood has a kink or a jump at each record, so the cutoff is tried among them."""

@@ -226,7 +226,7 @@ class CountFit(Fit):
 
     def _own_diagnostics(self) -> Iterator[Diagnostic]:
         counts, means, pearson = self._problem.observations(), self._fitted, self._pearson
-        if np.isnan(counts).any():
+        if math.isnan(counts @ counts):
             counts, means, pearson = (a[~np.isnan(counts)] for a in (counts, means, pearson))
         spare = counts.size - self._solution.parameters
         squares = float(pearson @ pearson)

@@ -121,6 +121,10 @@ class Problem(Record, ABC):
         return 3
 
     @property
+    def tolerance(self) -> float:
+        return TOLERANCE
+
+    @property
     def sharp(self) -> float:
         """A relative standard error below which a delay needs no profile to be called
         determined."""

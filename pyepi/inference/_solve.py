@@ -43,7 +43,7 @@ def _search(problem: Problem, method: str | None) -> Solution:
 
 
 def _score(problem: Problem, starts: Floats) -> Solution:
-    settings = problem.settings(searching=True, tries=problem.tries)
+    settings = problem.settings(searching=True, tries=problem.tries, tolerance=problem.tolerance)
     return Solution(*_core.fit(problem.objective, settings, starts, problem.weights, True))
 
 

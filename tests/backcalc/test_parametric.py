@@ -194,6 +194,29 @@ def test_bounds_are_kept_and_flagged():
     assert "at_bound" in codes(fit)
 
 
+def test_a_kept_layout_serves_only_an_equal_model_on_the_same_grid():
+    def loglik(counts=WAVE, step=1, shape=None, growth=1.2, family="poisson"):
+        curve = ep.QuadraticExponential(growth=growth, curvature=-0.15)
+        return (
+            ep.BackCalculation(ep.Weibull(shape=shape), curve, family)
+            .fit(ep.Cases(counts, step=step))
+            .loglik
+        )
+
+    changes = [
+        {},
+        {"counts": WAVE[::-1]},
+        {"step": 1.1},
+        {"shape": 2},
+        {"shape": ep.Free(upper=2.1)},
+        {"growth": 1.1},
+        {"family": "multinomial"},
+    ]
+    first = [loglik(**change) for change in changes]
+    assert len(set(first)) == len(changes)
+    assert [loglik(**change) for change in changes] == first
+
+
 def test_fits_are_picklable_and_read_only():
     fit = WAVE_MODEL.fit(WAVE)
     assert pickle.loads(pickle.dumps(fit)).interval("incubation.mean") == fit.interval(
