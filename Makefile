@@ -1,36 +1,86 @@
 PYTHON ?= python3
-VENV := .venv
+BIN := .venv/bin
 NATIVE := $(shell find csrc pyepi -name '*.[ch]pp' -o -name '*.pyx')
-CXX_FILES := $(filter %pp,$(NATIVE))
-PYX_FILES := $(filter %.pyx,$(NATIVE))
+BUILD_INPUTS := pyproject.toml setup.py $(NATIVE)
+SOURCES := $(BUILD_INPUTS) $(shell find pyepi -name '*.py' -o -name '*.pyi' -o -name '*.html')
+SDIST := build/sdist/pyepi.tar.gz
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint bench wheel sanitize tsan portable clean
 
 demo: .venv-demo/installed
+	.venv-demo/bin/pyepi --version
 	.venv-demo/bin/pyepi backcalc examples/san_francisco.csv \
-		--incubation "weibull(shape=2.5, scale=10)" --forecast 3
+		--incubation "weibull(shape=2.5, scale=10)" --forecast 3 --report report.html
 
-test: $(VENV)/installed
-	$(VENV)/bin/pytest -q -n auto
-	PYEPI_SIMD=baseline $(VENV)/bin/pytest -q -n auto -m native
+test: .venv/installed
+	$(BIN)/pytest -q -n auto
+	PYEPI_SIMD=baseline $(BIN)/pytest -q -n auto -m native
 
-lint: $(VENV)/installed
-	$(VENV)/bin/ruff check .
-	$(VENV)/bin/ruff format --check .
-	$(VENV)/bin/clang-format --dry-run --Werror $(CXX_FILES)
-	$(if $(PYX_FILES),$(VENV)/bin/cython-lint $(PYX_FILES))
-	$(VENV)/bin/mypy
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@$(BIN)/clang-format --dry-run --Werror $(filter %pp,$(NATIVE))
+	$(BIN)/cython-lint $(filter %.pyx,$(NATIVE))
+	$(BIN)/mypy
+
+bench: .venv-bench/installed
+	mkdir -p build
+	.venv-bench/bin/pytest -q bench --benchmark-quiet --benchmark-json build/bench.json
+	.venv-bench/bin/python bench/publish.py build/bench.json
+
+# Builds a wheel from the sdist, and runs it outside the checkout.
+wheel: $(SDIST)
+	rm -rf dist wheelhouse .venv-wheel
+	$(BIN)/pip wheel -q --no-deps --no-cache-dir -w dist $(SDIST)
+	PATH="$(CURDIR)/$(BIN):$$PATH" auditwheel repair -w wheelhouse dist/*.whl
+	$(PYTHON) -m venv .venv-wheel
+	.venv-wheel/bin/pip install -q --no-compile wheelhouse/*.whl
+	cd .venv-wheel && bin/python ../tools/check_install.py ..
+
+# $(call instrumented,folder,flags,runtime) installs an instrumented copy, and starts its tests.
+define instrumented
+	rm -rf build/$(1)
+	PYEPI_FLAGS="$(2) -O1 -g1" $(BIN)/pip install -q --no-deps --no-cache-dir --target build/$(1) $(SDIST)
+	PYTHONPATH=build/$(1) ASAN_OPTIONS=detect_leaks=0 TSAN_OPTIONS=halt_on_error=1 \
+		LD_PRELOAD="$$($(CXX) -print-file-name=$(3)) $$($(CXX) -print-file-name=libstdc++.so)" \
+		OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q --capture=sys
+endef
+
+sanitize: UNDEFINED := -fsanitize=undefined -fsanitize=float-cast-overflow -fno-sanitize-recover=all
+sanitize: $(SDIST)
+	$(call instrumented,asan,-fsanitize=address $(UNDEFINED),libasan.so) -n auto -m native
+
+tsan: $(SDIST)
+	$(call instrumented,tsan,-fsanitize=thread,libtsan.so) -m native -k "workers or threads"
+
+# Compiles the kernels with other compilers, and without vector extensions as MSVC must.
+portable:
+	for compiler in "clang++ -mavx2 -mfma" clang++ aarch64-linux-gnu-g++ "$(CXX) -DPYEPI_SCALAR"; do \
+		echo $$compiler; \
+		find csrc -name '*.cpp' -not -path '*/bindings/*' | xargs -P 2 -n 1 \
+			$$compiler -std=c++17 -O2 -Wall -Wextra -Werror -Icsrc -c -o /dev/null || exit 1; \
+	done
 
 clean:
-	rm -rf build dist wheelhouse .venv* *.egg-info
+	rm -rf build dist wheelhouse .venv* *.egg-info report.html
 	find pyepi -name '*.so' -delete
 
-$(VENV)/installed: pyproject.toml setup.py $(NATIVE)
-	$(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/pip install -q -e ".[test,lint]"
+$(SDIST): .venv/installed $(SOURCES)
+	rm -rf $(@D)
+	$(BIN)/python -m build --sdist -o $(@D) > /dev/null
+	mv $(@D)/*.tar.gz $@
+
+.venv/installed: $(BUILD_INPUTS)
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install -q -e ".[test,lint,wheel]"
 	touch $@
 
-.venv-demo/installed: pyproject.toml setup.py $(NATIVE) $(shell find pyepi -name '*.py')
-	$(PYTHON) -m venv .venv-demo
-	.venv-demo/bin/pip install -q .
+.venv-demo/installed: $(SOURCES)
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install -q .
+	touch $@
+
+.venv-bench/installed: $(SOURCES)
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install -q ".[bench]"
 	touch $@

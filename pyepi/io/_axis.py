@@ -22,15 +22,23 @@ def _part(table: Table, column: int) -> str | None:
     return next((part for part, pattern in _words.PARTS.items() if pattern.search(name)), None)
 
 
+def _plain(text: str) -> str:
+    """A whole number without its decimals or exponent."""
+    key = _words.key(text)
+    whole = (
+        re.fullmatch(r"\d[\d.]{0,20}(e[+-]?0*\d)?", key) and is_number(key) and key.count(".") < 2
+    )
+    return f"{float(key):.10g}" if whole else key
+
+
 def _is_year(text: str) -> bool:
-    return (match_time(text) or ("",))[0] == "year"
+    return (match_time(_plain(text)) or ("",))[0] == "year"
 
 
 def _is_small(text: str) -> bool:
     """As a quarter, month, week or day is within its year."""
     return (
-        bool(re.fullmatch(r"[a-z]{0,7} ?\d\d?(\.0)?", key := _words.key(text)))
-        or key.rstrip(".") in MONTHS
+        bool(re.fullmatch(r"[a-z]{0,7} ?\d\d?", key := _plain(text))) or key.rstrip(".") in MONTHS
     )
 
 
@@ -78,6 +86,7 @@ def _guess_time(table: Table, taken: Sequence[int]) -> list[int]:
         lambda j: _part(table, j) == "year",
         lambda j: _part(table, j) or _words.TIME.search(name[j]),
         lambda j: table.share(j, _is_year) > 0.9 and not _words.COUNT.search(name[j]),
+        lambda j: _words.EVENT.search(name[j]),
         lambda j: j == 0 and len(table.names) == 2 and not _words.COUNT.search(name[j]),
     ]
     # A date that never changes, such as that of the export, comes last; a year may have parts.
@@ -141,7 +150,7 @@ def read_times(table: Table, columns: Sequence[int]) -> Times:
     _, first, codes = np.unique(joint, return_index=True, return_inverse=True)
 
     def number(text: str) -> str:
-        digits = re.fullmatch(r"[a-z]{0,7} ?(\d+)(\.0+)?( ?[(*].*)?", key := _words.key(text))
+        digits = re.fullmatch(r"[a-z]{0,7} ?(\d+)( ?[(*].*)?", key := _plain(text))
         return digits[1] if digits else str(MONTHS.get(key.rstrip("."), text))
 
     joiner = f"-{(part or ' ')[0]}" if len(columns) == 2 else "-"

@@ -191,5 +191,10 @@ def _cell_text(value: Any) -> str:
         return value.isoformat()
     # The exponent keeps a true 1.336 from being taken for a thousand and more.
     if isinstance(value, float):
-        return str(int(value)) if value.is_integer() else f"{value:.16e}"
+        return (
+            str(int(value))
+            if value.is_integer()
+            else repr(value)
+            + "e0" * (abs(value) < 1000 and len(repr(value).partition(".")[2]) == 3)
+        )
     return str(value)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyepi.io._numbers import CellError, is_number
-from pyepi.io._words import DATE, PARTS, key
+from pyepi.io._words import DATE, EVENT, PARTS, key
 
 _MONTH_NAMES = (
     "january januar janvier enero", "february februar février febrero", "march märz mars marzo mrz",
@@ -88,8 +88,8 @@ def _spell_out(texts: Sequence[str], name: str) -> tuple[Sequence[str], str]:
         return [f"{text[:4]}-{text[4:6]}-{text[6:]}" for text in texts], ""
     if all(re.fullmatch(r"(1[5-9]|2[01])\d\d[0-5]\d", text) for text in texts):
         return [f"{text[:4]}-{text[4:]}" for text in texts], ""
-    if DATE.search(name) and all(
-        re.fullmatch(r"[1-6]\d{4}(\.\d+(e\+04)?)?", text) for text in texts
+    if (DATE.search(name) or EVENT.search(name)) and all(
+        re.fullmatch(r"[2-5]\d{4}(\.\d+)?", text) for text in texts
     ):
         moments = (
             dt.datetime(1899, 12, 30) + dt.timedelta(seconds=round(86400 * float(t))) for t in texts

@@ -25,6 +25,7 @@ PARTS = {
     "day": re.compile(r"\b(day|tag|jour|dia)\b"),
 }
 DATE = re.compile(r"\b(\w*date|\w*datum|fecha|data)\b")
+EVENT = re.compile(r"\b(onset|event|exposure|symptoms?|report)\b")
 TIME = re.compile(r"\b(time|t|period|interval|days|weeks|months|years)\b")
 COUNT = re.compile(
     r"\b(cases?|counts?|n|y|num|number|freq|frequency|value|incidence|diagnos[ei][sd]|reported|confirmed|deaths?"

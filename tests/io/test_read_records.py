@@ -20,6 +20,15 @@ def test_dated_windows_are_whole_days_and_a_blank_end_is_censored(file):
     assert cohort.unit == "days"
 
 
+def test_spreadsheet_serial_numbers_are_dates(file):
+    serial, dated = (
+        ep.read_cohort(file(f"exposure,onset\n{row}\n"))
+        for row in ("43832,43844", "2020-01-02,2020-01-14")
+    )
+    assert_array_equal([*serial.exposure, *serial.onset], [*dated.exposure, *dated.onset])
+    assert ep.read_triangle(file("onset,report\n43832,43834\n")).cases.labels[0] == "2020-01-02"
+
+
 def test_durations_with_censoring_weights_and_groups(file):
     cohort = ep.read_cohort(
         file("years,censored,n,arm\n2,no,3,a\n5.5,YES,1,b\nTotal,,4,\n"), by="arm"
