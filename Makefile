@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+ON_PATH := PATH="$(CURDIR)/$(BIN):$$PATH"
 NATIVE := $(shell find csrc pyepi -name '*.[ch]pp' -o -name '*.pyx')
 BUILD_INPUTS := pyproject.toml setup.py $(NATIVE)
 SOURCES := $(BUILD_INPUTS) $(shell find pyepi -name '*.py' -o -name '*.pyi' -o -name '*.html')
+export PYEPI_OBJECTS := $(CURDIR)/build/objects
 SDIST := build/sdist/pyepi.tar.gz
 
 .PHONY: demo test lint bench wheel sanitize tsan portable clean
@@ -20,7 +22,7 @@ lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	@$(BIN)/clang-format --dry-run --Werror $(filter %pp,$(NATIVE))
-	$(BIN)/cython-lint $(filter %.pyx,$(NATIVE))
+	$(ON_PATH) cython-lint $(filter %.pyx,$(NATIVE))
 	$(BIN)/mypy
 
 bench: .venv-bench/installed
@@ -32,7 +34,7 @@ bench: .venv-bench/installed
 wheel: $(SDIST)
 	rm -rf dist wheelhouse .venv-wheel
 	$(BIN)/pip wheel -q --no-deps --no-cache-dir -w dist $(SDIST)
-	PATH="$(CURDIR)/$(BIN):$$PATH" auditwheel repair -w wheelhouse dist/*.whl
+	$(ON_PATH) auditwheel repair -w wheelhouse dist/*.whl
 	$(PYTHON) -m venv .venv-wheel
 	.venv-wheel/bin/pip install -q --no-compile wheelhouse/*.whl
 	cd .venv-wheel && bin/python ../tools/check_install.py ..

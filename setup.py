@@ -3,10 +3,14 @@
 The C++ core is linked once per instruction set, into separate modules, so the linker can never
 merge an AVX2 function into the portable build. The bindings hold no vector code: they are compiled
 once and linked into each.
+
+PYEPI_FLAGS adds compiler flags, and PYEPI_OBJECTS names a folder in which builds share objects.
 """
 
+import hashlib
 import os
 import re
+import sys
 import sysconfig
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -59,7 +63,16 @@ class BuildExt(build_ext):
         return table["common"] + table[group] + os.getenv("PYEPI_FLAGS", "").split()
 
     def compile_one(self, source: Path, group: str) -> str:
-        folder = str(Path(self.build_temp, group))
+        recipe = [
+            sys.version,
+            pybind11.__version__,
+            os.getenv("CC"),
+            os.getenv("CXX"),
+            os.getenv("CFLAGS"),
+            *self.flags(group),
+        ]
+        digest = hashlib.sha256(repr(recipe).encode()).hexdigest()[:12]
+        folder = str(Path(os.getenv("PYEPI_OBJECTS", self.build_temp), f"{group}-{digest}"))
         target = Path(self.compiler.object_filenames([str(source)], output_dir=folder)[0])
         if self.force or not target.exists() or target.stat().st_mtime < last_change(source):
             target.parent.mkdir(parents=True, exist_ok=True)
