@@ -69,7 +69,11 @@ def plot_delays(delays: Any, ax: Axes, unit: str | None = None, names: Any = Non
         ] or None
         delays = delays.distributions
     members: list[Distribution] = list(delays) if isinstance(delays, tuple | list) else [delays]
-    labels = _style.series_names(names, len(members)) if len(members) > 1 else [None]
+    labels = (
+        _style.series_names(names, len(members))
+        if len(members) > 1
+        else [_style.plain(repr(members[0]))]
+    )
     longest = max(min(member._reach(0.005), 8 * member._reach(0.3)) for member in members) or 1.0
     for member, label in zip(members, labels, strict=True):
         style = line_style(len(ax.lines))

@@ -61,7 +61,7 @@ def with_level(label: str, estimate: Estimate) -> str:
 def cap_height(ax: Axes, highest: float) -> None:
     """Keep a wide interval from flattening everything else."""
     if 0 < 1.8 * highest < ax.get_ylim()[1]:
-        ax.set_ylim(top=1.8 * highest)
+        ax.set_ylim(top=1.8 * highest, auto=None)
 
 
 def plot_estimate(estimate: Estimate, ax: Axes, label: str | None = None, **style: Any) -> Axes:

@@ -59,10 +59,14 @@ def finish(ax: Axes, xlabel: str, ylabel: str, *, from_zero: bool = True) -> Axe
     if ax.get_yscale() == "linear":
         ax.yaxis.set_major_formatter(ticker.FuncFormatter(_figure))
         if from_zero and ax.dataLim.y0 >= 0:
-            ax.set_ylim(bottom=0)
+            ax.set_ylim(bottom=0, auto=None)
     labels = ax.get_legend_handles_labels()[1]
     if labels and (len(labels) > 1 or ax.get_legend() is not None):
-        ax.legend(frameon=False, fontsize="small", ncols=1 + (len(labels) > 7))
+        ax.legend(
+            frameon=False,
+            fontsize="small" if max(map(len, labels)) < 35 else "x-small",
+            ncols=1 + (len(labels) > 7),
+        )
     return ax
 
 
