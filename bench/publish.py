@@ -1,4 +1,5 @@
-"""Writes the tables and chart of docs/benchmarks.md from pytest-benchmark's JSON file."""
+"""Writes the tables and chart of docs/benchmarks.md, and the README's, from pytest-benchmark's JSON
+file."""
 
 import json
 import re
@@ -13,6 +14,14 @@ from matplotlib.figure import Figure
 import pyepi as ep
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
+HEADLINE = (
+    "SciPy quad",
+    "NumPy, L-BFGS-B, warm",
+    "R ",
+    "lifelines",
+    "solve_ivp, RK45",
+    "diffrax, Tsit5",
+)
 PEERS = ("numpy", "scipy", "numba", "lifelines", "diffrax", "heyoka")
 
 
@@ -64,6 +73,23 @@ def speed_table(peers: list[dict]) -> str:
     return table(["Work", "pyepi", "Peer", "Its time", "Times faster", "Target"], rows)
 
 
+def headline_table(peers: list[dict]) -> str:
+    chosen = [
+        run
+        for run in peers
+        if run["who"].startswith(HEADLINE)
+        and "first" not in run["work"]
+        and "100000" not in run["work"]
+    ]
+    return table(
+        ["Work", "pyepi", "Speed beside the peer"],
+        [
+            [run["work"], duration(run["own"]), f"{figure(run['ratio'])} × {run['who']}"]
+            for run in chosen
+        ],
+    )
+
+
 def size_table(sized: list[dict]) -> str:
     rows = [
         [
@@ -112,7 +138,7 @@ def chart(peers: list[dict], sized: list[dict]) -> Figure:
         ylim=(len(peers) - 0.5, -0.5),
     )
     top.tick_params(axis="y", labelsize=8)
-    colours = iter(("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"))
+    colours = iter(("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"))
     for work, group in groupby(sized, lambda run: run["work"]):
         size, time = np.array([(run["size"], run["time"]) for run in group]).T
         bottom.loglog(size / size[0], time / time[0], "o-", color=next(colours), label=work)
@@ -122,8 +148,8 @@ def chart(peers: list[dict], sized: list[dict]) -> Figure:
     return drawing
 
 
-def main(path: str) -> None:
-    results = json.loads(Path(path).read_text())
+def main(source: str) -> None:
+    results = json.loads(Path(source).read_text())
     facts = [(entry["extra_info"], entry["stats"]["min"]) for entry in results["benchmarks"]]
     runs = [
         info | {"time": info.get("seconds", best) / info["per"]}
@@ -139,16 +165,21 @@ def main(path: str) -> None:
             f"{ep.simd} build; Python {machine['python_version']}, "
             f"{', '.join(f'{name} {version(name)}' for name in PEERS)}."
         ),
+        "headline": headline_table(peers),
         "speed": speed_table(peers),
         "size": size_table(sized),
         "study": study_table(next(info["study"] for info, _ in facts if "study" in info)),
     }
-    page = (DOCS / "benchmarks.md").read_text("utf-8")
-    for name, text in parts.items():
-        page = re.sub(
-            rf"(<!-- {name} -->\n).*?(<!-- end -->)", rf"\g<1>{text}\n\g<2>", page, flags=re.DOTALL
-        )
-    (DOCS / "benchmarks.md").write_text(page, "utf-8")
+    for path in (DOCS / "benchmarks.md", DOCS.parent / "README.md"):
+        page = path.read_text("utf-8")
+        for name, text in parts.items():
+            page = re.sub(
+                rf"(<!-- {name} -->\n).*?(<!-- end -->)",
+                rf"\g<1>{text}\n\g<2>",
+                page,
+                flags=re.DOTALL,
+            )
+        path.write_text(page, "utf-8")
     chart(peers, sized).savefig(DOCS / "images" / "benchmarks.png", dpi=100)
     print("\n\n".join(parts.values()))
 

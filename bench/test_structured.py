@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, special
 
 import pyepi as ep
+from pyepi.backcalc import _designs
 
 EDGES, CHANGES, ECDC = np.arange(41.0), [10, 20, 30], ep.Progression()
 TRUTH = ep.StagedBackCalculation(
@@ -85,14 +86,15 @@ def test_staged(timed, who, target, fit):
 
 
 @pytest.mark.parametrize("groups", [1, 3, 10])
-def test_age_groups(timed, groups):
+@pytest.mark.parametrize("curve", [ep.QuadraticExponential(), ep.Smooth()], ids=repr)
+def test_age_groups(timed, curve, groups):
     ages, incubation = 15 + 5 * np.arange(groups), ep.Weibull(shape=2.5, scale=10)
     truth = ep.QuadraticExponential(level=5, growth=0.25, curvature=-0.008, origin=0)
     cases = ep.AgeBackCalculation(ages, incubation, truth).simulate(EDGES, 1)
-    found = timed(
-        "Fit by age with intervals, 40 years: groups",
-        "pyepi",
-        lambda: ep.AgeBackCalculation(ages, incubation).fit(cases).infections(),
-        size=groups,
-    )
+
+    def fit():
+        _designs.kept.clear()
+        return ep.AgeBackCalculation(ages, incubation, curve).fit(cases).infections()
+
+    found = timed(f"{type(curve).__name__} fit by age, 40 years: groups", "pyepi", fit, size=groups)
     assert found.value[:, -25].mean() == pytest.approx(truth.rate(15.5), rel=0.1)
