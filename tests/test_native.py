@@ -152,7 +152,7 @@ ENTRIES = {
     ),
     "cohort": (
         lambda records, theta: _core.cohort(
-            WEIBULL, [(0, 0, True), (1, 0, True)], 2, records, 0.1, True
+            WEIBULL, [(0, 0, True), (1, 0, True)], 2, records, 0.1
         ).evaluate(theta)[1],
         [[0, 0], [0, 1], [2, 3], [2, 4], [9, 9], [1, 1]],
         [1, 1],

@@ -47,8 +47,7 @@ std::shared_ptr<Objective> make_counts(const MeanModel& model, const Array& coun
 
 // The rows of `records` are the columns of Records, in its order.
 std::shared_ptr<Objective> make_cohort(std::shared_ptr<Family> family, const SlotTuples& given,
-                                       int size, const Array& records, double growth,
-                                       bool closed_forms) {
+                                       int size, const Array& records, double growth) {
   const auto slots = to_slots(given);
   require(family && family->size() == static_cast<int>(slots.size()) && size >= 0 && size < 100,
           "wrong number of parameters");
@@ -63,8 +62,7 @@ std::shared_ptr<Objective> make_cohort(std::shared_ptr<Family> family, const Slo
                         records.data(3),
                         records.data(4),
                         records.data(5)};
-  return released(
-      [&] { return cohort_likelihood(family, slots, size, columns, growth, closed_forms); });
+  return released([&] { return cohort_likelihood(family, slots, size, columns, growth); });
 }
 
 Local local_at(const Objective& prototype, const Array& given) {

@@ -119,11 +119,10 @@ class Quadrature {
 }  // namespace
 
 void window_chances(const Family& family, const double* params, const std::vector<Window>& windows,
-                    double growth, bool closed_forms, std::vector<Chance>& out) {
+                    double growth, std::vector<Chance>& out) {
   out.assign(windows.size(), {std::nan("")});
   if (windows.empty()) return;
-  if (closed_forms && growth == 0)
-    by_closed_form(family, params, windows, cdf_at(family, params, 0) == 0, out);
+  if (growth == 0) by_closed_form(family, params, windows, cdf_at(family, params, 0) == 0, out);
   const auto undone = [](const Chance& chance) { return std::isnan(chance[0]); };
   if (std::none_of(out.begin(), out.end(), undone)) return;
   const Quadrature quadrature(family, params, growth);

@@ -17,8 +17,8 @@ struct Window {
 using Chance = std::array<double, 1 + most_family_parameters>;
 
 // Exposure has a density proportional to exp(growth * time) in its window. Without growth, the
-// family's closed form serves wherever it keeps its digits, unless `closed_forms` is off.
+// family's closed form serves wherever it keeps its digits.
 void window_chances(const Family& family, const double* params, const std::vector<Window>& windows,
-                    double growth, bool closed_forms, std::vector<Chance>& out);
+                    double growth, std::vector<Chance>& out);
 
 }  // namespace pyepi

@@ -50,12 +50,11 @@ std::vector<double> logs_of(const std::vector<double>& values) {
 class Cohort final : public Objective {
  public:
   Cohort(std::shared_ptr<const Family> family, std::vector<Slot> slots, int size, Records records,
-         double growth, bool closed_forms)
+         double growth)
       : Objective(size),
         family_(std::move(family)),
         slots_(std::move(slots)),
         growth_(growth),
-        closed_forms_(closed_forms),
         weights_(records.weight, records.weight + records.count) {
     auto factors = std::make_shared<Factors>();
     for (int i = 0; i < records.count; ++i) {
@@ -194,7 +193,7 @@ class Cohort final : public Objective {
   }
 
   void add_windows() {
-    window_chances(*family_, params_.data(), factors_->windows, growth_, closed_forms_, chances_);
+    window_chances(*family_, params_.data(), factors_->windows, growth_, chances_);
     in_blocks(chances_.size(), [&](std::size_t at, int count) {
       double table[columns][block];
       for (int j = 0; j < columns; ++j)
@@ -206,7 +205,6 @@ class Cohort final : public Objective {
   std::shared_ptr<const Family> family_;
   std::vector<Slot> slots_;
   double growth_;
-  bool closed_forms_;
   std::shared_ptr<const Factors> factors_;
   std::vector<double> weights_, params_, scores_, weighted_;
   std::vector<Chance> chances_;
@@ -217,9 +215,8 @@ class Cohort final : public Objective {
 
 std::shared_ptr<Objective> cohort_likelihood(std::shared_ptr<const Family> family,
                                              std::vector<Slot> slots, int size, Records records,
-                                             double growth, bool closed_forms) {
-  return std::make_shared<Cohort>(std::move(family), std::move(slots), size, records, growth,
-                                  closed_forms);
+                                             double growth) {
+  return std::make_shared<Cohort>(std::move(family), std::move(slots), size, records, growth);
 }
 
 }  // namespace pyepi

@@ -17,6 +17,6 @@ struct Records {
 // that a batch swaps are the weights.
 std::shared_ptr<Objective> cohort_likelihood(std::shared_ptr<const Family> family,
                                              std::vector<Slot> slots, int size, Records records,
-                                             double growth, bool closed_forms);
+                                             double growth);
 
 }  // namespace pyepi

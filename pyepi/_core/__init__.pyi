@@ -98,7 +98,6 @@ def cohort(
     size: int,
     records: ArrayLike,
     growth: float,
-    closed_forms: bool,
     /,
 ) -> Objective: ...
 def python_objective(

@@ -55,7 +55,7 @@ def cohort_likelihood(
             f"onset is at the very time of exposure, which {type(distribution).__name__} cannot "
             "explain; give the window in which it fell, such as (0, 1)",
         )
-    return _core.cohort(distribution._native(), slots, size, table, cohort.growth, True)
+    return _core.cohort(distribution._native(), slots, size, table, cohort.growth)
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,12 +148,7 @@ class CohortProblem(Problem):
         # Each pass over a large cohort is dear, so it starts from the fit to some of its records.
         sample = self.table[:, :: len(self.cohort) // _SAMPLE]
         objective = _core.cohort(
-            self.model._native(),
-            self.delays[0].slots,
-            points.shape[1],
-            sample,
-            self.cohort.growth,
-            True,
+            self.model._native(), self.delays[0].slots, points.shape[1], sample, self.cohort.growth
         )
         theta, _, value, _, _, converged, _ = _core.fit(
             objective, self.settings(tolerance=1e-3), points, self.weights, True

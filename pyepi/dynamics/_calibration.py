@@ -104,7 +104,7 @@ class CalibrationProblem(CountProblem):
     ) -> Floats:
         """A row of counts for each row of `thetas`; NaN where the model fails."""
         initial, params, share = self.values(thetas)
-        times = np.union1d(self.start, edges)
+        times = edges if edges[0] == self.start else np.append(self.start, edges)
         solved = run(
             self.model._system,
             Inputs(initial, params, self.start, float(edges[-1])),

@@ -88,6 +88,11 @@ class Inputs:
             return
         self._count_members({**initial, **params})
         schedules = {name: value for name, value in params.items() if isinstance(value, Schedule)}
+        if not schedules:
+            sizes = [getattr(value, "size", 1) for value in columns]
+            self.layout[1:, 0], self.layout[:, 1] = np.cumsum(sizes[:-1]), [n > 1 for n in sizes]
+            self.values = np.concatenate(columns, axis=None, dtype=float)
+            return
         breaks = np.unique(np.concatenate([[end], *(s.times for s in schedules.values())]))
         self.ends = np.append(breaks[(breaks > start) & (breaks < end)], end)
         starts = np.append(start, self.ends[:-1])
@@ -106,7 +111,8 @@ class Inputs:
     def _count_members(self, given: Given) -> None:
         first = ""
         for name, value in given.items():
-            shape = value.values.shape[:-1] if isinstance(value, Schedule) else np.shape(value)
+            scheduled = isinstance(value, Schedule)
+            shape = value.values.shape[:-1] if scheduled else getattr(value, "shape", ())
             if shape and self.members is None:
                 first, self.members = name, shape[0]
             elif shape and shape[0] != self.members:

@@ -1,5 +1,6 @@
 """Runs the native solver, and deals with the members that it could not finish."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -53,7 +54,9 @@ def run(
     workers: int,
     counted: Chosen = (),
 ) -> Solved:
-    members, span = inputs.members or 1, float(times[-1] - times[0])
+    members, span = inputs.members or 1, float(times[-1]) - float(times[0])
+    if span == math.inf:
+        raise InputError("times span more than a floating-point number can hold")
     if (size := members * times.size * len(system.states)) > _MOST_VALUES:
         raise InputError(
             f"the result would hold {size} numbers, and the limit is {_MOST_VALUES}; split "

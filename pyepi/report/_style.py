@@ -12,7 +12,7 @@ from pyepi.data._calendar import Calendar
 
 # Okabe and Ito's palette, which stays distinct under each common colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-BLUE, RED, GREEN = COLOURS[:3]
+BLUE, RED = COLOURS[:2]
 GREY, SHADE = "#595959", "#E6E6E6"
 MOST_NAMED = 14
 

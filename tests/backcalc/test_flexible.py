@@ -115,6 +115,11 @@ def test_backtest_covers_and_uses_only_the_past():
     model = ep.BackCalculation(DAYS)
     backtest = model.backtest(counts, 5, start=30)
     assert backtest.coverage > 0.88
+    error = (backtest.value - backtest.observed)[~np.isnan(backtest.observed)]
+    assert_allclose(
+        [backtest.mae, backtest.rmse, backtest.bias],
+        [np.abs(error).mean(), np.sqrt(np.mean(error**2)), error.mean()],
+    )
     assert_allclose(backtest.value[10], model.fit(counts[:40]).forecast(5).value)
     assert backtest.summary()["mae"].iloc[-1] > backtest.summary()["mae"].iloc[0]
 

@@ -176,6 +176,7 @@ def test_a_blow_up_ends_and_an_overdrawn_compartment_is_flagged():
         ({"initial": {"s": 1}}, "'S', 'I', 'R'"),
         ({"initial": {}}, r"S->I.*NaN at t = 0"),
         ({"times": [0, 2, 1]}, r"times\[2\] is 1"),
+        ({"times": [-1e308, 1e308]}, "span"),
         ({"method": "rk4"}, "needs a step"),
         ({"method": "rk4", "step": 1e-12}, "limit"),
         ({"rtol": 0}, "rtol"),

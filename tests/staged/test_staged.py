@@ -67,6 +67,15 @@ def test_gradients_match_finite_differences():
     )
 
 
+def test_exact_counts_return_the_rate_and_diagnoses_of_each_stage():
+    rates, changes = np.outer([1, 3], RATES[0]), {"start": 1984.5, "periods": [2000]}
+    counts = ep.StagedBackCalculation(CURVE, ep.Diagnosis(**changes, rates=rates)).expected(EDGES)
+    model = ep.StagedBackCalculation(ep.Exponential(), ep.Diagnosis(**changes, by_stage=True))
+    fit = model.fit(ep.Cases(counts.sum(axis=0), start=1980), counts[:4], counts[4])
+    assert_allclose(fit.expected_by_stage().value, counts, rtol=0.01)
+    assert_allclose(fit.diagnosis_rate().value[:, [10, 30]].T, rates, rtol=0.01)
+
+
 def test_intervals_cover():
     truth = ep.StagedBackCalculation(
         CURVE, ep.Diagnosis(start=1984, periods=[2000], rates=[0.1, 0.25])
