@@ -101,7 +101,7 @@ class Profiler:
         settings = self.problem.settings(box, tries=3, tolerance=CONSTRAINED_TOLERANCE)
         return _core.fit(objective, settings, starts, self.solution.weights, False)[0]
 
-    def visit(self, target: float, start: Floats) -> Point:
+    def visit(self, target: float, start: Floats, *, thorough: bool = True) -> Point:
         """The profile at `target`, or as near as the quantity can be brought."""
         problem = self.problem
         if self.index is None:
@@ -114,7 +114,7 @@ class Profiler:
             box = np.array(self.box)
             box[:2, self.index] = at = target
             # Fresh starts find the branches that following one path would miss.
-            fresh = () if problem.unknowns.banded else problem.starts()
+            fresh = problem.starts() if thorough and not problem.unknowns.banded else ()
             theta = self._refit(problem.objective, box, np.vstack([start, *fresh]))
         return Point(at, problem.objective.evaluate(theta)[0] + self._penalty(theta), theta)
 
@@ -135,25 +135,39 @@ class Profiler:
 
     def limit(self, side: int, level: float) -> float:
         """The lower (0) or upper (1) end of the interval, on the quantity's own scale."""
-        z, sign = float(special.ndtri((1 + level) / 2)), 2 * side - 1
-        end = (self.scale.lower, self.scale.upper)[side]
+        z = float(special.ndtri((1 + level) / 2))
         if not math.isfinite(self.top.at):
-            return sign * math.inf
-        inner, aim, step = self.top, self.top.at, z * self.spread
+            return (-math.inf, math.inf)[side]
+        # Following one branch is cheap. Another can only move the limit outward, so it is enough
+        # to look for one there.
+        at, theta = self._walk(side, z, self.top, thorough=False)
+        if theta is None or self.index is None or self.problem.unknowns.banded:
+            return at
+        check = self.visit(at, theta)
+        if self._height(check) > z - 1e-3:
+            return at
+        return self._walk(side, z, check, thorough=True)[0]
+
+    def _walk(
+        self, side: int, z: float, inner: Point, *, thorough: bool
+    ) -> tuple[float, Floats | None]:
+        """The limit beyond `inner`, and a point just inside it if the likelihood sets it."""
+        sign, end = 2 * side - 1, (self.scale.lower, self.scale.upper)[side]
+        aim, step = inner.at, z * self.spread
         for _ in range(80):
             if sign * (aim - end) >= 0:
                 break
             aim = min(aim + step, end) if side else max(aim - step, end)
-            outer = self.visit(aim, inner.theta)
+            outer = self.visit(aim, inner.theta, thorough=thorough)
             if self._height(outer) >= z:
-                return self._cross(z, inner, outer)
+                return self._cross(z, inner, outer, thorough=thorough)
             if abs(outer.at - aim) > 0.01 * self.spread and self._limited(outer):
-                return outer.at
+                return outer.at, None
             inner, step = outer, min(1.5 * step, self.scale.unit + abs(aim - self.top.at) / 2)
         bounded = (
             self.index is not None and self.problem.unknowns.limit(self.index, side) is not None
         )
-        return end if bounded else sign * math.inf
+        return end if bounded else sign * math.inf, None
 
     def _limited(self, point: Point) -> bool:
         """Whether a user's bound has stopped the quantity before the likelihood did."""
@@ -164,7 +178,9 @@ class Profiler:
             for side in (0, 1)
         )
 
-    def _cross(self, z: float, inner: Point, outer: Point) -> float:
+    def _cross(
+        self, z: float, inner: Point, outer: Point, *, thorough: bool
+    ) -> tuple[float, Floats]:
         """False position, kept off the ends now and then so that both move."""
         for turn in range(40):
             low, high = self._height(inner), self._height(outer)
@@ -175,6 +191,8 @@ class Profiler:
             ):
                 break
             step = min(max(share, 0.1), 0.9) if turn % 3 == 2 else share
-            point = self.visit(inner.at + step * (outer.at - inner.at), inner.theta)
+            point = self.visit(
+                inner.at + step * (outer.at - inner.at), inner.theta, thorough=thorough
+            )
             inner, outer = (point, outer) if self._height(point) < z else (inner, point)
-        return inner.at + share * (outer.at - inner.at)
+        return inner.at + share * (outer.at - inner.at), inner.theta
