@@ -141,7 +141,7 @@ class VectorFamily final : public Family {
 
   template <bool sloped>
   static void all_tails(const F& family, Lags lags, double* cdf, double* sf, Slopes slopes) {
-    sweep(family, lags, [&family, cdf, sf, slopes](auto put, Vec t, Vec log_t) {
+    sweep(family, lags, [=, &family](auto put, Vec t, Vec log_t) {
       const auto result = tails_at<sloped>(family, t, log_t);
       put(cdf, result.cdf);
       put(sf, result.sf);

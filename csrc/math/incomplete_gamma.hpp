@@ -42,7 +42,7 @@ class IncompleteGamma {
     const Vec log_ratio = log(ratio);
     Result r{};
     r.kernel = exp(log_kernel(ratio, log_ratio));
-    if (a_ > 1e6) return asymptotic(ratio - 1, log_ratio, r);
+    if (a_ > 1e6) return asymptotic(ratio - 1, log_ratio, r.kernel);
     const Mask far = x > switch_;
     Sum below{}, above{};
     if (!all(far)) below = series<slopes>(select(far, Vec{}, max(x, Vec{})));
@@ -119,7 +119,9 @@ class IncompleteGamma {
   }
 
   // Temme's uniform expansion; beyond |eta| = 0.04 both tails have underflowed.
-  Result asymptotic(Vec excess, Vec log_ratio, Result r) const {
+  Result asymptotic(Vec excess, Vec log_ratio, Vec kernel) const {
+    Result r{};
+    r.kernel = kernel;
     constexpr double c0[] = {-1. / 3, 1. / 12, -2. / 135, 1. / 864, 1. / 2835, -139. / 777600};
     const Vec remainder = log1p_remainder(excess, log_ratio);
     const Vec eta = min(max(excess * sqrt(2 * remainder), splat(-1)), splat(1));
