@@ -58,7 +58,11 @@ void pull_back(const Means& means, const double* score, const double* weight,
     out.gradient[a] = dot(column, score, rows);
     for (int i = 0; i < rows; i += width) store(&workspace[i], load(column + i) * load(&weight[i]));
     double* row = out.information.row(a);
-    for (int b = banded; b <= a; ++b) row[b] = dot(workspace.data(), means.column(b), rows);
+    // A curve acts on no series or interval before its own.
+    int from = 0;
+    while (rows > 64 && from < rows && !any(load(&workspace[from]) != 0)) from += width;
+    for (int b = banded; b <= a; ++b)
+      row[b] = dot(workspace.data() + from, means.column(b) + from, rows - from);
     for (int i = 0; banded && i < means.shape.rows; ++i)
       if (workspace[i] != 0)
         add_scaled(row + means.first[i], workspace[i], means.run(i),

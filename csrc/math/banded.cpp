@@ -72,41 +72,65 @@ bool Banded::factor_small() {
   return true;
 }
 
-// Four rows at a time, by dot products that share the earlier row. A wide band is then read once
-// for every four of its rows, and not written back after each column.
-bool Banded::factor_wide() {
+// The rows being factored lie across the lanes of two vectors, column after column.
+constexpr int block_rows = 2 * simd::width;
+
+// Finds the block's `count` columns from j on. Entry k of the factor's row j + c is
+// earlier[c][k * stride], and zero before `from`. The last column is left for the caller to scale.
+template <int count>
+static void eliminate(double* block, int from, int j, const double* const* earlier, int stride) {
   using namespace simd;
-  std::vector<double> block(4 * std::size_t(size_)), inverse(size_);
-  for (int i = 0; i < size_; i += 4) {
-    const int count = std::min(4, size_ - i);
-    int from = i;
-    for (int r = 0; r < count; ++r) from = std::min(from, first(i + r));
-    double* rows[4];
-    for (int r = 0; r < 4; ++r) {
-      rows[r] = &block[r * std::size_t(size_)];
-      std::fill(rows[r] + from, rows[r] + i + count, 0.0);
-      if (r < count)
-        std::copy(row(i + r) + first(i + r), row(i + r) + i + r + 1, rows[r] + first(i + r));
+  const auto column = [&](int k, int v) { return block + k * block_rows + v * width; };
+  Vec rest[count][2];
+  for (int c = 0; c < count; ++c)
+    for (int v = 0; v < 2; ++v) rest[c][v] = load(column(j + c, v));
+  for (int k = from; k < j; ++k)
+    for (int c = 0; c < count; ++c)
+      for (int v = 0; v < 2; ++v) rest[c][v] -= earlier[c][k * stride] * load(column(k, v));
+  for (int c = 0; c < count; ++c)
+    for (int v = 0; v < 2; ++v) {
+      for (int d = 0; d < c; ++d) rest[c][v] -= earlier[c][j + d] * rest[d][v];
+      if (c + 1 < count) rest[c][v] *= 1 / earlier[c][j + c];
+      store(column(j + c, v), rest[c][v]);
     }
-    for (int j = from; j < i + count; ++j) {
-      const double* other = j < i ? row(j) : rows[j - i];
-      int k = std::max(from, first(j));
-      Vec sums[4] = {};
-      // The newest entries stay scalar, because a vector load would wait for their stores.
-      for (; k + width + 2 <= j; k += width)
-        for (int r = 0; r < 4; ++r) sums[r] += load(rows[r] + k) * load(other + k);
-      double rest[4];
-      for (int r = 0; r < 4; ++r) rest[r] = rows[r][j] - sum(sums[r]);
-      for (; k < j; ++k)
-        for (int r = 0; r < 4; ++r) rest[r] -= rows[r][k] * other[k];
-      if (j >= i) {
-        if (!usable(rest[j - i], row(j)[j])) return false;
-        inverse[j] = 1 / std::sqrt(rest[j - i]);
+}
+
+// A wide band is read once for each block of rows, and not written back after each column.
+bool Banded::factor_wide() {
+  std::vector<double> values(block_rows * std::size_t(size_));
+  double* const block = values.data();
+  for (int i = 0; i < size_; i += block_rows) {
+    const int end = std::min(i + block_rows, size_), from = std::min(first(i), first(end - 1));
+    std::fill(block + from * block_rows, block + end * block_rows, 0.0);
+    const auto each_entry = [&](auto visit) {
+      for (int r = i; r < end; ++r) {
+        double* const own = row(r);
+        for (int k = first(r); k <= r; ++k) visit(own[k], block[k * block_rows + r - i]);
       }
-      for (int r = 0; r < 4; ++r) rows[r][j] = rest[r] * inverse[j];
+    };
+    each_entry([](double entry, double& copy) { copy = entry; });
+    for (int j = from; j < end; ++j) {
+      const int start = std::max(from, first(j));
+      double pivot;
+      if (j >= i) {
+        const double* const own = block + (j - i);
+        eliminate<1>(block, start, j, &own, block_rows);
+        if (!usable(own[j * block_rows], row(j)[j])) return false;
+        pivot = std::sqrt(own[j * block_rows]);
+      } else if (j + 4 <= (j < banded_ ? std::min(i, banded_) : i)) {
+        const double* const earlier[] = {row(j), row(j + 1), row(j + 2), row(j + 3)};
+        eliminate<4>(block, start, j, earlier, 1);
+        j += 3;
+        pivot = row(j)[j];
+      } else {
+        const double* const earlier = row(j);
+        eliminate<1>(block, start, j, &earlier, 1);
+        pivot = earlier[j];
+      }
+      const double scale = 1 / pivot;
+      for (int r = 0; r < block_rows; ++r) block[j * block_rows + r] *= scale;
     }
-    for (int r = 0; r < count; ++r)
-      std::copy(rows[r] + first(i + r), rows[r] + i + r + 1, row(i + r) + first(i + r));
+    each_entry([](double& entry, double found) { entry = found; });
   }
   return true;
 }
@@ -116,7 +140,7 @@ bool Banded::factor_wide() {
 PYEPI_FLATTEN bool Banded::factor() {
   using namespace simd;
   if (size_ <= 8 && banded_ == 0) return factor_small();
-  if (reach_ > 48) return factor_wide();
+  if (reach_ > wide) return factor_wide();
   std::vector<double> column(size_ + width), diagonal(size_);
   for (int j = 0; j < size_; ++j) diagonal[j] = row(j)[j];
   for (int j = 0; j < size_; ++j) {
@@ -153,9 +177,76 @@ void Banded::solve(double* x) const {
   }
 }
 
+// Adds `count` stored rows, from `i` on, times `by` to `product`, over the columns in [from, to).
+// Each entry serves once in its row and once in its column.
+template <int count>
+static void add_both_ways(const Banded& matrix, int i, int from, int to, const simd::Vec* by,
+                          simd::Vec* product) {
+  const double* rows[count];
+  simd::Vec own[count], sums[count];
+  for (int r = 0; r < count; ++r)
+    rows[r] = matrix.row(i + r), own[r] = by[i + r], sums[r] = product[i + r];
+  for (int k = from; k < to; ++k) {
+    simd::Vec across = product[k];
+    for (int r = 0; r < count; ++r) {
+      sums[r] += rows[r][k] * by[k];
+      across += rows[r][k] * own[r];
+    }
+    product[k] = across;
+  }
+  for (int r = 0; r < count; ++r) product[i + r] = sums[r];
+}
+
+// One lane for each of a vector's width of columns, so that a wide band is read once for them all.
+// The rows beyond those columns come first, and the few among them are added one at a time.
+void Banded::invert_wide(Banded& inverse) const {
+  using namespace simd;
+  std::vector<Vec> columns(size_), product(size_);
+  std::vector<double> column(size_), found(size_);
+  for (int end = size_; end > 0; end -= width) {
+    const int start = std::max(end - width, 0);
+    const int band_end = std::max(std::min(banded_, end + reach_), end);
+    const int border = std::max(banded_, end);
+    each_below(end - 1, [&](int i) {
+      columns[i] = product[i] = Vec{};
+      for (int j = std::max(start, first(i)); j < end; ++j)
+        set_lane(columns[i], j - start, row(i)[j]);
+    });
+    int done = end;
+    for (; done + 4 <= band_end; done += 4)
+      add_both_ways<4>(inverse, done, end, done, columns.data(), product.data());
+    each_below(end - 1, [&](int i) {
+      const int from = i < done ? i - (i - end) % 4 : end;
+      add_both_ways<1>(inverse, i, from, std::min(i, band_end), columns.data(), product.data());
+      add_both_ways<1>(inverse, i, border, i, columns.data(), product.data());
+      product[i] += inverse.row(i)[i] * columns[i];
+    });
+    for (int j = end - 1; j >= start; --j) {
+      each_below(j, [&](int i) {
+        column[i] = row(i)[j];
+        found[i] = i < end ? 0 : lane(product[i], j - start);
+      });
+      for (int k = j + 1; k < end; ++k)
+        each_below(j, [&](int i) {
+          if (i < k) return;
+          found[i] += inverse.row(i)[k] * column[k];
+          if (i > k) found[k] += inverse.row(i)[k] * column[i];
+        });
+      const double pivot = 1 / row(j)[j];
+      double diagonal = 1;
+      each_below(j, [&](int i) {
+        inverse.row(i)[j] = -found[i] * pivot;
+        diagonal += found[i] * column[i];
+      });
+      inverse.row(j)[j] = diagonal * pivot * pivot;
+    }
+  }
+}
+
 PYEPI_FLATTEN void Banded::invert_into(Banded& inverse) const {
   using namespace simd;
   inverse.reset(size_, banded_, reach_);
+  if (reach_ > wide) return invert_wide(inverse);
   std::vector<double> column(size_ + width), along(size_ + width), across(size_);
   for (int j = size_ - 1; j >= 0; --j) {
     const double pivot = 1 / row(j)[j];

@@ -39,6 +39,8 @@ class Banded {
   // Rows have spare zeros on both sides, so that loops can run over whole vectors of columns that
   // start at multiples of the vector's width.
   static constexpr int spare = 4;
+  // A band that reaches further than this is worked in blocks.
+  static constexpr int wide = 48;
 
   std::ptrdiff_t offset(int i) const {
     const std::ptrdiff_t at = i, band = std::ptrdiff_t{banded_} * (reach_ + 1 + spare);
@@ -51,6 +53,7 @@ class Banded {
   void each_vector(int j, int i, Visit visit) const;
   bool factor_small();
   bool factor_wide();
+  void invert_wide(Banded& inverse) const;
 
   int size_ = 0, banded_ = 0, reach_ = 0;
   std::vector<double> values_;

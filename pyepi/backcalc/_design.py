@@ -140,11 +140,13 @@ class Design(ABC):
         prevalence: bool = False,
     ) -> _core.MeanModel:
         rows, terms = edges.size - 1, []
+        cells: dict[tuple[int, float, float], Floats] = {}
         for source in sources:
             layout = self.layouts[source.curve]
             if max(source.start, layout.start) < min(source.end, layout.end):
-                cuts = layout.cuts(source.start, source.end, self.switches)
-                if cuts.size > 1:
+                if (key := (source.curve, source.start, source.end)) not in cells:
+                    cells[key] = layout.cuts(source.start, source.end, self.switches)
+                if (cuts := cells[key]).size > 1:
                     terms.append(
                         (layout.native, source.kernel, source.slots, cuts, source.series * rows)
                     )

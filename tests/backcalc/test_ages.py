@@ -94,3 +94,26 @@ def test_each_group_has_its_own_incubation():
 def test_the_rows_must_match_the_groups():
     with pytest.raises(ep.InputError, match="3 age groups"):
         TRUTH.fit([WAVE, WAVE])
+
+
+@pytest.mark.native
+@pytest.mark.parametrize(
+    ("groups", "years", "family"), [(3, 90, "poisson"), (7, 23, "negative_binomial")]
+)
+@pytest.mark.parametrize("incubation", [ep.Weibull(shape=2.5, scale=8), ep.Weibull(shape=2.5)])
+def test_a_wide_band_is_inverted_as_a_dense_matrix_would_be(groups, years, family, incubation):
+    counts = np.random.default_rng(1).negative_binomial(20, 0.1, (groups, years))
+    model = ep.AgeBackCalculation(
+        15 + 5 * np.arange(groups), incubation, ep.Smooth(smoothing=30), family
+    )
+    fit = model.fit(counts)
+    problem, theta = fit._problem, fit._theta
+    dense = problem.objective.information(theta) + problem.penalty.matrix(
+        problem.weights, theta.size
+    )
+    free = np.less(*fit._uncertainty.box[:2])
+    assert_allclose(
+        fit._uncertainty.covariance.diagonal()[free],
+        np.diag(np.linalg.inv(dense[free][:, free])),
+        rtol=1e-3,
+    )
