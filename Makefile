@@ -74,7 +74,7 @@ $(SDIST): .venv/installed $(SOURCES)
 
 .venv/installed: $(BUILD_INPUTS)
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install -q -e ".[test,lint,wheel]"
+	$(@D)/bin/pip install -q --no-compile -e ".[test,lint,wheel]"
 	touch $@
 
 .venv-demo/installed: $(SOURCES)
