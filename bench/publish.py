@@ -21,6 +21,7 @@ HEADLINE = (
     "lifelines",
     "solve_ivp, RK45",
     "diffrax, Tsit5",
+    "heyoka, batches of 16",
 )
 PEERS = ("numpy", "scipy", "numba", "lifelines", "diffrax", "heyoka")
 
@@ -75,11 +76,7 @@ def speed_table(peers: list[dict]) -> str:
 
 def headline_table(peers: list[dict]) -> str:
     chosen = [
-        run
-        for run in peers
-        if run["who"].startswith(HEADLINE)
-        and "first" not in run["work"]
-        and "100000" not in run["work"]
+        run for run in peers if run["who"].startswith(HEADLINE) and "100000" not in run["work"]
     ]
     return table(
         ["Work", "pyepi", "Speed beside the peer"],
@@ -134,7 +131,7 @@ def chart(peers: list[dict], sized: list[dict]) -> Figure:
     top.set(
         xscale="log",
         xlabel="Times faster than the peer",
-        xlim=(min(0.8, ratios.min() / 2), 3 * ratios.max()),
+        xlim=(min(0.8, ratios.min() / 3), 3 * ratios.max()),
         ylim=(len(peers) - 0.5, -0.5),
     )
     top.tick_params(axis="y", labelsize=8)
