@@ -5,6 +5,8 @@ NATIVE := $(shell find csrc pyepi -name '*.[ch]pp' -o -name '*.pyx')
 BUILD_INPUTS := pyproject.toml setup.py $(NATIVE)
 SOURCES := $(BUILD_INPUTS) $(shell find pyepi -name '*.py' -o -name '*.pyi' -o -name '*.html')
 export PYEPI_OBJECTS := $(CURDIR)/build/objects
+# The big installs skip byte-compiling, so Python must be free to cache what it imports.
+unexport PYTHONDONTWRITEBYTECODE
 SDIST := build/sdist/pyepi.tar.gz
 
 .PHONY: demo test lint bench wheel sanitize tsan portable clean

@@ -21,9 +21,8 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 CSRC = Path("csrc")
-ENTRY = CSRC / "bindings" / "main.cpp"
+BINDINGS = CSRC / "bindings" / "main.cpp"
 CPU_PROBE = CSRC / "bindings" / "cpu.cpp"
-BINDINGS = sorted(set(CSRC.glob("bindings/*.cpp")) - {ENTRY, CPU_PROBE})
 KERNELS = sorted(path for path in CSRC.rglob("*.cpp") if path.parent.name != "bindings")
 INCLUDES = [str(CSRC), pybind11.get_include()]
 
@@ -83,9 +82,10 @@ class BuildExt(build_ext):
 
     def build_extensions(self) -> None:
         msvc = self.compiler.compiler_type == "msvc"
-        jobs = [(source, "bindings") for source in BINDINGS]
+        self.parallel = 1 if msvc else os.cpu_count()
+        jobs = [(BINDINGS, "bindings")]
         jobs += [(source, build) for build in instruction_sets() for source in KERNELS]
-        with ThreadPoolExecutor(1 if msvc else os.cpu_count()) as pool:
+        with ThreadPoolExecutor(self.parallel) as pool:
             objects = list(pool.map(lambda job: self.compile_one(*job), jobs))
         extra = os.getenv("PYEPI_FLAGS", "").split()
         for extension in self.extensions:
@@ -103,20 +103,10 @@ class BuildExt(build_ext):
         super().build_extensions()
 
 
-def core_module(name: str, source: Path) -> Extension:
-    return Extension(
-        f"pyepi._core._{name}",
-        [source.as_posix()],
-        include_dirs=INCLUDES,
-        define_macros=[("PYEPI_MODULE", f"_{name}")],
-        language="c++",
-    )
-
-
 setup(
     ext_modules=[
-        core_module("cpu", CPU_PROBE),
-        *(core_module(build, ENTRY) for build in instruction_sets()),
+        Extension("pyepi._core._cpu", [CPU_PROBE.as_posix()]),
+        *(Extension(f"pyepi._core._{build}", [], language="c++") for build in instruction_sets()),
         *cythonize(
             [path.as_posix() for path in sorted(Path("pyepi").rglob("*.pyx"))],
             build_dir="build/cython",

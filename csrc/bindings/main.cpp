@@ -1,20 +1,16 @@
-#include "bindings/common.hpp"
+// The bindings are one translation unit, because most of the time to compile each goes on pybind11.
+#include "bindings/convolution.hpp"
+#include "bindings/distributions.hpp"
+#include "bindings/fitting.hpp"
+#include "bindings/likelihoods.hpp"
+#include "bindings/ode.hpp"
+#include "bindings/staged.hpp"
 #include "math/build.hpp"
 #include "math/correlate.hpp"
 
 namespace pyepi::bindings {
 
-void bind_distributions(py::module_ m);
-void bind_convolution(py::module_ m);
-void bind_likelihoods(py::module_ m);
-void bind_fitting(py::module_ m);
-void bind_staged(py::module_ m);
-void bind_ode(py::module_ m);
-
-}  // namespace pyepi::bindings
-
-PYBIND11_MODULE(PYEPI_MODULE, m) {
-  using namespace pyepi::bindings;
+void bind_core(py::module_ m) {
   py::register_local_exception_translator([](std::exception_ptr thrown) {
     try {
       if (thrown) std::rethrow_exception(thrown);
@@ -22,8 +18,8 @@ PYBIND11_MODULE(PYEPI_MODULE, m) {
       py::set_error(py::module_::import("pyepi._errors").attr("InputError"), error.what());
     }
   });
-  m.attr("vector_width") = pyepi::vector_width();
-  m.attr("correlate") = py::capsule(reinterpret_cast<void*>(&pyepi::correlate), "correlate");
+  m.attr("vector_width") = vector_width();
+  m.attr("correlate") = py::capsule(reinterpret_cast<void*>(&correlate), "correlate");
   bind_distributions(m);
   bind_convolution(m);
   bind_likelihoods(m);
@@ -31,3 +27,9 @@ PYBIND11_MODULE(PYEPI_MODULE, m) {
   bind_staged(m);
   bind_ode(m);
 }
+
+}  // namespace pyepi::bindings
+
+// Every build links this object, and Python calls the entry that matches the file's name.
+PYBIND11_MODULE(_baseline, m) { pyepi::bindings::bind_core(m); }
+PYBIND11_MODULE(_avx2, m) { pyepi::bindings::bind_core(m); }

@@ -1,3 +1,5 @@
+#pragma once
+
 #include "bindings/common.hpp"
 #include "distributions/composed.hpp"
 

@@ -1,6 +1,7 @@
-#include "convolution/staged.hpp"
+#pragma once
 
 #include "bindings/slots.hpp"
+#include "convolution/staged.hpp"
 
 namespace pyepi::bindings {
 namespace {

@@ -1,3 +1,5 @@
+#pragma once
+
 #include "bindings/slots.hpp"
 #include "ode/solve.hpp"
 

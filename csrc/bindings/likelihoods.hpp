@@ -1,3 +1,5 @@
+#pragma once
+
 #include "bindings/slots.hpp"
 #include "fitting/cohort.hpp"
 #include "fitting/counts.hpp"

@@ -1,3 +1,5 @@
+#pragma once
+
 #include "bindings/slots.hpp"
 #include "fitting/batch.hpp"
 #include "fitting/covariance.hpp"
