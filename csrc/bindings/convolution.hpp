@@ -68,8 +68,13 @@ std::shared_ptr<MeanModel> make_convolution(const ShapeTuple& dimensions,
             "a term needs a curve and a kernel with its parameters");
     require(first_row >= 0 && first_row + edges.size() - 1 <= shape.rows,
             "a term lies outside the rows");
-    auto geometry = std::make_shared<Geometry>(times, to_increasing(cuts, 2),
-                                               kernel->traits().stationary ? step : 0, rough);
+    auto cells = to_increasing(cuts, 2);
+    const bool stationary = kernel->traits().stationary;
+    const bool repeats = !specs.empty() && specs.back().geometry->cuts == cells &&
+                         specs.back().kernel->traits().stationary == stationary;
+    auto geometry =
+        repeats ? specs.back().geometry
+                : std::make_shared<Geometry>(times, std::move(cells), stationary ? step : 0, rough);
     specs.push_back({curve, kernel, to_slots(slots), std::move(geometry), first_row,
                      prevalence ? Output::prevalence : Output::onsets, tolerance, cut});
     require_within(*curve, shape);

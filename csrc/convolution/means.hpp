@@ -18,6 +18,9 @@ struct Slot {
   double known;
   bool logged;
 
+  bool operator==(const Slot& other) const {
+    return index == other.index && known == other.known && logged == other.logged;
+  }
   bool free() const { return index >= 0; }
   double get(const double* theta) const {
     return !free() ? known : logged ? std::exp(theta[index]) : theta[index];

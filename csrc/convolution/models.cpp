@@ -9,19 +9,27 @@ namespace {
 class Convolution final : public MeanModel {
  public:
   Convolution(Shape shape, std::vector<TermSpec> specs) : MeanModel(shape) {
-    for (TermSpec& spec : specs) terms_.emplace_back(std::move(spec));
+    terms_.reserve(specs.size());
+    for (TermSpec& spec : specs) {
+      Term term(std::move(spec));
+      for (const auto& earlier : terms_)
+        if (term.share_kernel(earlier.first)) break;
+      // The terms of one curve come together.
+      if (terms_.empty() || !term.same_samples(terms_.back().first)) samples_.emplace_back();
+      terms_.emplace_back(std::move(term), samples_.size() - 1);
+    }
   }
 
   std::unique_ptr<MeanModel> clone() const override { return std::make_unique<Convolution>(*this); }
 
   void evaluate(const double* theta, Means& out, bool slopes) override {
     out.clear(shape);
-    for (Term& term : terms_) {
-      term.prepare(theta, slopes);
-      if (slopes) term.touch(out);
+    for (auto& [term, curve] : terms_) {
+      term.prepare(samples_[curve], theta, slopes);
+      if (slopes) term.touch(samples_[curve], out);
     }
     if (slopes) out.allocate();
-    for (Term& term : terms_) term.add(out, slopes);
+    for (auto& [term, curve] : terms_) term.add(samples_[curve], out, slopes);
   }
 
   Accuracy refine(const double* theta) override {
@@ -29,13 +37,15 @@ class Convolution final : public MeanModel {
     // Rows below a billionth of the total need only be small.
     const double floor = 1e-9 * std::accumulate(total_.value.begin(), total_.value.end(), 0.0);
     Accuracy worst = Accuracy::accurate;
-    for (Term& term : terms_)
-      worst = std::max(worst, term.refine(theta, {total_.value.data(), std::abs(floor)}));
+    for (auto& [term, curve] : terms_)
+      worst = std::max(worst,
+                       term.refine(samples_[curve], theta, {total_.value.data(), std::abs(floor)}));
     return worst;
   }
 
  private:
-  std::vector<Term> terms_;
+  std::vector<Samples> samples_;
+  std::vector<std::pair<Term, std::size_t>> terms_;  // each with the index of its samples
   Means total_;
 };
 

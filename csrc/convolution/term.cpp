@@ -1,5 +1,7 @@
 #include "convolution/term.hpp"
 
+#include <tuple>
+
 #include "math/simd.hpp"
 
 namespace pyepi {
@@ -43,20 +45,25 @@ Term::Term(TermSpec spec)
       known_(std::make_shared<Known>()),
       level_(spec_.tolerance > 1e-6 ? 0 : 3) {}
 
+bool Term::same_samples(const Term& other) const {
+  return spec_.curve == other.spec_.curve && spec_.geometry == other.spec_.geometry;
+}
+
+bool Term::share_kernel(const Term& other) {
+  const auto recipe = [](const TermSpec& s) {
+    return std::tie(s.kernel, s.geometry, s.slots, s.output, s.tolerance, s.cut);
+  };
+  if (recipe(spec_) != recipe(other.spec_)) return false;
+  known_ = other.known_;
+  return true;
+}
+
 Term::Stage& Term::stage(int level, bool adapted) {
   const int key = 2 * level + adapted, order = orders[level];
   auto found = stages_.find(key);
   if (found == stages_.end()) {
-    Stage made{level,
-               order,
-               adapted,
-               {spec_.curve, spec_.geometry->cuts, order},
-               free_ ? nullptr : known_weights(level, order),
-               {},
-               {},
-               {},
-               {},
-               false};
+    Stage made{level, order, adapted, free_ ? nullptr : known_weights(level, order), {}, {},
+               {},    {},    false};
     found = stages_.emplace(key, std::move(made)).first;
   }
   return found->second;
@@ -79,8 +86,14 @@ std::shared_ptr<const Weights> Term::known_weights(int level, int order) {
   return known_->weights[level] = weights;
 }
 
+const CurveNodes& Term::sample(Samples& samples, int order, const double* theta) const {
+  CurveNodes& nodes =
+      samples.try_emplace(order, spec_.curve, spec_.geometry->cuts, order).first->second;
+  nodes.update(theta);
+  return nodes;
+}
+
 void Term::update(Stage& stage, const double* theta, bool slopes, bool readapt) {
-  stage.nodes.update(theta);
   if (stage.known) return;
   const Kernel& kernel = *spec_.kernel;
   bool stale = read_slots(spec_.slots, theta, stage.params);
@@ -104,7 +117,8 @@ void Term::update(Stage& stage, const double* theta, bool slopes, bool readapt) 
   }
 }
 
-void Term::prepare(const double* theta, bool slopes) {
+void Term::prepare(Samples& samples, const double* theta, bool slopes) {
+  sample(samples, orders[level_], theta);
   update(stage(level_, adapted_), theta, slopes, false);
 }
 
@@ -117,36 +131,37 @@ Geometry::Segment Term::live(const Stage& stage, Geometry::Segment segment) cons
   return {segment.row, first, segment.cell + first - segment.block, end - first};
 }
 
-void Term::touch(Means& out) const {
+void Term::touch(const Samples& samples, Means& out) const {
   if (!spec_.curve->banded()) return;
   const Stage& now = stages_.at(2 * level_ + adapted_);
+  const CurveNodes& nodes = samples.at(now.order);
   for (const auto& whole : spec_.geometry->segments) {
     const auto [row, block, cell, count] = live(now, whole);
     if (count)
-      out.touch(spec_.first_row + row, now.nodes.first(cell + count - 1),
-                now.nodes.first(cell) + spec_.curve->span());
+      out.touch(spec_.first_row + row, nodes.first(cell + count - 1),
+                nodes.first(cell) + spec_.curve->span());
   }
 }
 
-void Term::add_values(const Stage& stage, double* out) const {
-  const Product product{stage.weights().value.data(), stage.nodes.mass(), stage.nodes.factor(),
-                        out};
+void Term::add_values(const Stage& stage, const CurveNodes& nodes, double* out) const {
+  const Product product{stage.weights().value.data(), nodes.mass(), nodes.factor(), out};
   add_products<1>(&product, *spec_.geometry, stage.order,
                   [&](auto segment) { return live(stage, segment); });
 }
 
-void Term::add(Means& out, bool slopes) {
+void Term::add(const Samples& samples, Means& out, bool slopes) {
   const Stage& now = stages_.at(2 * level_ + adapted_);
+  const CurveNodes& nodes = samples.at(now.order);
   own_.assign(spec_.geometry->rows, 0.0);
   const auto add_own = [&](double* column) {
     add_scaled(column + spec_.first_row, 1, own_.data(), spec_.geometry->rows);
   };
   if (!slopes) {
-    add_values(now, own_.data());
+    add_values(now, nodes, own_.data());
     return add_own(out.value.data());
   }
   const Weights& weights = now.weights();
-  const double factor = now.nodes.factor();
+  const double factor = nodes.factor();
   const auto trim = [&](auto segment) { return live(now, segment); };
 
   // Up to three products share a pass over the nodes.
@@ -158,14 +173,14 @@ void Term::add(Means& out, bool slopes) {
     queued %= 3;
   };
   const bool quadratic = spec_.curve->kind == Curve::Kind::quadratic;
-  enqueue(weights.value.data(), now.nodes.mass(), factor, own_.data());
+  enqueue(weights.value.data(), nodes.mass(), factor, own_.data());
   for (std::size_t j = 0; j < spec_.slots.size(); ++j)
     if (const Slot& slot = spec_.slots[j]; slot.free())
-      enqueue(weights.slopes.data() + j * weights.value.size(), now.nodes.mass(),
+      enqueue(weights.slopes.data() + j * weights.value.size(), nodes.mass(),
               factor * slot.chain(now.params[j]), out.column(slot.index) + spec_.first_row);
   for (int j = 1; quadratic && j < 3; ++j)
     if (const Slot& slot = spec_.curve->slots[j]; slot.free())
-      enqueue(weights.value.data(), now.nodes.by_slot(j), factor,
+      enqueue(weights.value.data(), nodes.by_slot(j), factor,
               out.column(slot.index) + spec_.first_row);
   if (queued == 1) add_products<1>(queue, *spec_.geometry, now.order, trim);
   if (queued == 2) add_products<2>(queue, *spec_.geometry, now.order, trim);
@@ -173,21 +188,21 @@ void Term::add(Means& out, bool slopes) {
   // The derivative by the level is the value itself.
   if (const Slot& level = spec_.curve->slots[0]; quadratic && level.free())
     add_own(out.column(level.index));
-  if (spec_.curve->banded()) add_coefficient_slopes(now, out);
+  if (spec_.curve->banded()) add_coefficient_slopes(now, nodes, out);
 }
 
-void Term::add_coefficient_slopes(const Stage& stage, Means& out) const {
+void Term::add_coefficient_slopes(const Stage& stage, const CurveNodes& nodes, Means& out) const {
   constexpr int vectors = 4 / width;
   const int order = stage.order, span = spec_.curve->span();
   for (const auto& whole : spec_.geometry->segments) {
     const auto [own_row, block, first_cell, count] = live(stage, whole);
     const int row = spec_.first_row + own_row, end = first_cell + count;
     const double* weight = stage.weights().value.data() + block * order;
-    const double* slope = stage.nodes.by_coefficients() + 4 * first_cell * order;
+    const double* slope = nodes.by_coefficients() + 4 * first_cell * order;
     for (int cell = first_cell; cell < end;) {
-      const int coefficient = stage.nodes.first(cell);
+      const int coefficient = nodes.first(cell);
       Vec sums[vectors] = {};
-      const int next = std::min(end, stage.nodes.piece_end(cell));
+      const int next = std::min(end, nodes.piece_end(cell));
       for (int k = (next - cell) * order; k > 0; --k, ++weight, slope += 4)
         for (int v = 0; v < vectors; ++v) sums[v] += *weight * load(slope + v * width);
       cell = next;
@@ -199,11 +214,12 @@ void Term::add_coefficient_slopes(const Stage& stage, Means& out) const {
   }
 }
 
-void Term::values_at(int level, bool adapted, const double* theta, std::vector<double>& out) {
+void Term::values_at(Samples& samples, int level, bool adapted, const double* theta,
+                     std::vector<double>& out) {
   Stage& chosen = stage(level, adapted);
   update(chosen, theta, false, adapted);
   out.assign(spec_.geometry->rows, 0.0);
-  add_values(chosen, out.data());
+  add_values(chosen, sample(samples, chosen.order, theta), out.data());
 }
 
 bool Term::agree(Yardstick yardstick) const {
@@ -214,7 +230,7 @@ bool Term::agree(Yardstick yardstick) const {
   return true;
 }
 
-Accuracy Term::refine(const double* theta, Yardstick yardstick) {
+Accuracy Term::refine(Samples& samples, const double* theta, Yardstick yardstick) {
   if (level_ + 1 == levels) return Accuracy::inaccurate;
   const Stage& now = stage(level_, adapted_);
   const Kernel::Traits traits = spec_.kernel->traits();
@@ -224,20 +240,20 @@ Accuracy Term::refine(const double* theta, Yardstick yardstick) {
     // nearly all of its mass in one interval.
     const auto& weights = now.weights().value;
     if (std::all_of(weights.begin(), weights.end(), [](double w) { return w < 0.45; })) {
-      values_at(level_ + 1, false, theta, fine_);
+      values_at(samples, level_ + 1, false, theta, fine_);
       if (agree(yardstick)) return Accuracy::accurate;
     }
   }
-  values_at(level_ + 1, adapts, theta, fine_);
+  values_at(samples, level_ + 1, adapts, theta, fine_);
   if (agree(yardstick)) return Accuracy::accurate;
   if (adapts) {
     adapted_ = true;
-    values_at(level_, true, theta, own_);
+    values_at(samples, level_, true, theta, own_);
     if (agree(yardstick)) return Accuracy::refined;
   }
   while (++level_ + 1 < levels) {
     own_.swap(fine_);
-    values_at(level_ + 1, adapts, theta, fine_);
+    values_at(samples, level_ + 1, adapts, theta, fine_);
     if (agree(yardstick)) return Accuracy::refined;
   }
   return Accuracy::inaccurate;

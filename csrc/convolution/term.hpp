@@ -26,24 +26,30 @@ struct Yardstick {
   double floor;
 };
 
+// A curve's nodes for each order of Gauss rule. Terms with one curve and one geometry share them.
+using Samples = std::map<int, CurveNodes>;
+
 class Term {
  public:
   explicit Term(TermSpec spec);
 
-  void prepare(const double* theta, bool slopes);
+  bool same_samples(const Term& other) const;
+  // Takes up the other's weights if the two kernels are one. False if they are not.
+  bool share_kernel(const Term& other);
+
+  void prepare(Samples& samples, const double* theta, bool slopes);
   // These two follow `prepare`.
-  void touch(Means& out) const;
-  void add(Means& out, bool slopes);
+  void touch(const Samples& samples, Means& out) const;
+  void add(const Samples& samples, Means& out, bool slopes);
 
   // Follows `add` at the same theta.
-  Accuracy refine(const double* theta, Yardstick yardstick);
+  Accuracy refine(Samples& samples, const double* theta, Yardstick yardstick);
 
  private:
   // The term at one order of Gauss rule, either on fixed panels or adapted to the kernel.
   struct Stage {
     int level, order;
     bool adapted;
-    CurveNodes nodes;
     std::shared_ptr<const Weights> known;
     std::shared_ptr<const PanelRule> rule;
     Weights own;
@@ -62,11 +68,13 @@ class Term {
 
   Stage& stage(int level, bool adapted);
   std::shared_ptr<const Weights> known_weights(int level, int order);
+  const CurveNodes& sample(Samples& samples, int order, const double* theta) const;
   void update(Stage& stage, const double* theta, bool slopes, bool readapt);
   Geometry::Segment live(const Stage& stage, Geometry::Segment segment) const;
-  void add_values(const Stage& stage, double* out) const;
-  void add_coefficient_slopes(const Stage& stage, Means& out) const;
-  void values_at(int level, bool adapted, const double* theta, std::vector<double>& out);
+  void add_values(const Stage& stage, const CurveNodes& nodes, double* out) const;
+  void add_coefficient_slopes(const Stage& stage, const CurveNodes& nodes, Means& out) const;
+  void values_at(Samples& samples, int level, bool adapted, const double* theta,
+                 std::vector<double>& out);
   bool agree(Yardstick yardstick) const;
 
   TermSpec spec_;

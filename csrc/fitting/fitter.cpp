@@ -1,7 +1,5 @@
 #include "fitting/fitter.hpp"
 
-#include "fitting/smoothing.hpp"
-
 namespace pyepi {
 namespace {
 
@@ -156,8 +154,8 @@ void Fitter::fit_smooth() {
     climb(0.05, resume);
     if (!std::isfinite(solution_.value)) return;
     const std::vector<double> before = solution_.weights;
-    const Smoothing smoothing =
-        update_weights(settings_, scoring_.local(), scoring_.point(), solution_.weights);
+    const Smoothing smoothing = update_weights(settings_, scoring_.local(), scoring_.point(),
+                                               solution_.weights, workspace_);
     // Late rounds take ever smaller steps, which ends a cycle between two near-equal choices.
     const double pace = round < 12 ? 1 : std::pow(0.8, round - 11);
     double moved = 0;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "fitting/scoring.hpp"
+#include "fitting/smoothing.hpp"
 
 namespace pyepi {
 
@@ -51,6 +52,7 @@ class Fitter {
   double least_dispersion_ = 0, most_dispersion_ = 0;
   std::vector<double> trusted_;
   Scoring scoring_;
+  SmoothingWorkspace workspace_;
   Solution solution_, best_;
 };
 

@@ -42,7 +42,7 @@ bool differenced_hessian(Objective& objective, const Settings& settings,
 double factor_with_ridge(const Banded& matrix, const std::vector<char>& held,
                          const std::vector<double>& unit, double damping, Banded& factor) {
   for (double ridge = 0; ridge < 10; ridge = ridge ? 100 * ridge : 1e-12) {
-    factor = matrix;
+    factor.assign(matrix);
     for (int j = 0; j < matrix.size(); ++j) {
       double& diagonal = factor.row(j)[j];
       if (damping > 0) diagonal += damping / (unit[j] * unit[j]);
@@ -151,7 +151,7 @@ Scoring::Outcome Scoring::run(Objective& objective, const Settings& settings, co
     bool stepped = false;
     for (bool exact = newton; !stepped; exact = false) {
       if (exact && !differenced_hessian(objective, settings, point_, here_, hessian_)) continue;
-      if (!exact) hessian_ = here_.information;
+      if (!exact) hessian_.assign(here_.information);
       gradient_ = here_.gradient;
       settings.penalty.add(point_.data(), weights, gradient_.data(), hessian_);
       stepped = bounded_step(settings, least_damping) && (!exact || ridge_ == 0);

@@ -103,7 +103,8 @@ class Search {
 }  // namespace
 
 Smoothing update_weights(const Settings& settings, const Local& local,
-                         const std::vector<double>& theta, std::vector<double>& weights) {
+                         const std::vector<double>& theta, std::vector<double>& weights,
+                         SmoothingWorkspace& workspace) {
   const int size = static_cast<int>(theta.size());
   const Penalty& penalty = settings.penalty;
   std::vector<char> held(size);
@@ -117,9 +118,9 @@ Smoothing update_weights(const Settings& settings, const Local& local,
     for (const Spline& spline : penalty.splines)
       searches.emplace_back(settings, spline, theta, weights);
   std::vector<double> optimum, shares(penalty.rows.size());
-  Banded hessian, factor, inverse;
+  auto& [hessian, factor, inverse] = workspace;
   for (int round = 0;; ++round) {
-    hessian = local.information;
+    hessian.assign(local.information);
     optimum = local.gradient;
     penalty.add(theta.data(), weights.data(), optimum.data(), hessian);
     if (!std::isfinite(factor_with_ridge(hessian, held, settings.unit, 0, factor)))

@@ -17,9 +17,15 @@ struct Smoothing {
   double parameters;  // the effective number fitted
 };
 
+// Kept between updates, since fresh memory for a large matrix costs as much as filling it.
+struct SmoothingWorkspace {
+  Banded hessian, factor, inverse;
+};
+
 // Works on the quadratic model `local` about theta, so it needs no further evaluations.
 Smoothing update_weights(const Settings& settings, const Local& local,
-                         const std::vector<double>& theta, std::vector<double>& weights);
+                         const std::vector<double>& theta, std::vector<double>& weights,
+                         SmoothingWorkspace& workspace);
 
 // The lighter weights that intervals use. The chosen ones are themselves estimates, and least
 // certain where the curve has had to bend.

@@ -7,10 +7,24 @@
 namespace pyepi {
 
 void Banded::reset(int size, int banded, int reach) {
+  reach = std::clamp(reach, 0, std::max(banded - 1, 0));
+  if (wide_as(size, banded, reach)) {
+    for (int i = 0; i < size_; ++i) std::fill(row(i) + first(i), row(i) + i + 1, 0.0);
+    return;
+  }
   size_ = size;
   banded_ = banded;
-  reach_ = std::clamp(reach, 0, std::max(banded - 1, 0));
+  reach_ = reach;
   values_.assign(static_cast<std::size_t>(offset(size)), 0.0);
+}
+
+void Banded::assign(const Banded& other) {
+  if (!wide_as(other.size_, other.banded_, other.reach_)) {
+    *this = other;
+    return;
+  }
+  for (int i = 0; i < size_; ++i)
+    std::copy(other.row(i) + first(i), other.row(i) + i + 1, row(i) + first(i));
 }
 
 void Banded::widen(int reach) {

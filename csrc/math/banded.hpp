@@ -13,6 +13,9 @@ class Banded {
   // Zeros, with `reach` diagonals below the main one in the first `banded` rows.
   void reset(int size, int banded = 0, int reach = 0);
 
+  // A copy that, between wide matrices of one shape, passes over the corner that no row uses.
+  void assign(const Banded& other);
+
   // Makes room for at least `reach` diagonals.
   void widen(int reach);
 
@@ -46,6 +49,9 @@ class Banded {
     const std::ptrdiff_t at = i, band = std::ptrdiff_t{banded_} * (reach_ + 1 + spare);
     return spare +
            (i < banded_ ? (at + 1) * reach_ + at * spare : band + (at - banded_) * (size_ + spare));
+  }
+  bool wide_as(int size, int banded, int reach) const {
+    return reach_ > wide && size == size_ && banded == banded_ && reach == reach_;
   }
   template <class Visit>
   void each_below(int j, Visit visit) const;

@@ -44,7 +44,7 @@ _MOST_GROUPS = 50
 class AgeDesign(ConvolvedDesign):
     """One source for each age at infection and each age, the same or later, at onset."""
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         return self.model.labels  # type: ignore[no-any-return]
 
@@ -82,24 +82,24 @@ class AgeDesign(ConvolvedDesign):
 
     @cached_property
     def carriers(self) -> list[Source]:
-        delays = self.delays * (len(self.names) // len(self.delays))
-        return [
-            Source(a, d.distribution._kernel(self.timeline.step), d.slots, a)
-            for a, d in enumerate(delays)
-        ]
+        delays = [(d.distribution._kernel(self.timeline.step), d.slots) for d in self.delays]
+        delays *= len(self.names) // len(delays)
+        return [Source(a, kernel, slots, a) for a, (kernel, slots) in enumerate(delays)]
 
     @cached_property
     def sources(self) -> list[Source]:
         in_days = self.timeline.calendar is not None and self.timeline.calendar.unit == "days"
         ages = [age * (365.25 if in_days else 1) for age in (*self.model.ages, math.inf)]
         sources = []
+        # Groups of one width and one incubation age alike, so they share their kernels.
+        aged: dict[Any, Source] = {}
         for a, whole in enumerate(self.carriers[:-1]):
-            for onset in range(a, len(self.names)):
+            for onset in range(a, len(self.carriers)):
                 if ages[onset] - ages[a + 1] < self.span:
                     group = ages[a + 1] - ages[a], ages[onset] - ages[a], ages[onset + 1] - ages[a]
-                    sources.append(
-                        self._aged(whole, self.model._incubations[a], *group)._replace(series=onset)
-                    )
+                    if (key := (a % len(self.delays), group)) not in aged:
+                        aged[key] = self._aged(whole, self.model._incubations[a], *group)
+                    sources.append(Source(a, aged[key].kernel, aged[key].slots, onset))
         return [*sources, self.carriers[-1]]
 
     def _aged(

@@ -91,6 +91,28 @@ def test_each_group_has_its_own_incubation():
     )
 
 
+@pytest.mark.native
+@pytest.mark.parametrize("origins", [[0] * 6, [0, 0, -2.5, 3, 0, 0]])
+@pytest.mark.parametrize(
+    "incubation", [HIV, ep.Weibull(shape=2.5), ep.Discrete([0.1] * 10)], ids=repr
+)
+def test_groups_that_share_an_incubation_match_groups_with_a_copy_each(incubation, origins):
+    ages = [15, 20, 25, 30, 40, 45]
+    curves = [
+        ep.QuadraticExponential(
+            level=4 + a / 3, growth=0.5 - a / 20, curvature=-0.03, origin=origin
+        )
+        for a, origin in enumerate(origins)
+    ]
+    known = ep.Weibull(shape=2.5, scale=7) if incubation._free else incubation
+    apart = ep.AgeBackCalculation(ages, [known] * 6, curves).expected(EDGES)
+    assert_allclose(ep.AgeBackCalculation(ages, known, curves).expected(EDGES), apart, rtol=1e-12)
+    free = [ep.QuadraticExponential(origin=origin) for origin in origins]
+    fit = ep.AgeBackCalculation(ages, incubation, free, "poisson").fit(apart)
+    levels = [fit.params[f"infections[{a}].level"] for a in range(6)]
+    assert levels == pytest.approx([curve.level for curve in curves], abs=1e-3)
+
+
 def test_the_rows_must_match_the_groups():
     with pytest.raises(ep.InputError, match="3 age groups"):
         TRUTH.fit([WAVE, WAVE])
