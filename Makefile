@@ -29,7 +29,8 @@ lint: .venv/installed
 
 bench: .venv-bench/installed
 	mkdir -p build
-	.venv-bench/bin/pytest -q bench --benchmark-quiet --benchmark-json build/bench.json
+	.venv-bench/bin/pytest -q bench --benchmark-quiet --benchmark-max-time 0.4 \
+		--benchmark-min-rounds 2 --benchmark-json build/bench.json
 	.venv-bench/bin/python bench/publish.py build/bench.json
 
 # Builds a wheel from the sdist, and runs it outside the checkout.

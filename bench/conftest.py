@@ -8,8 +8,18 @@ os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false intra_op_paralleli
 
 import pytest  # noqa: E402
 
+# A shared machine can run at half speed for seconds on end, so the contenders take turns.
+PASSES = 7
 
-@pytest.fixture
+
+def pytest_collection_modifyitems(items):
+    def turn(item):
+        return item.path, item.callspec.params["timed"] if "timed" in item.fixturenames else PASSES
+
+    items.sort(key=turn)
+
+
+@pytest.fixture(params=range(PASSES), ids="pass {}".format)
 def timed(benchmark):
     """Times `function`, which does `per` pieces of `work`, and gives its result.
 

@@ -43,6 +43,13 @@ def table(header: list[str], rows: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
 
 
+def best_passes(runs: list[dict]) -> list[dict]:
+    passes: dict[tuple, list[dict]] = {}
+    for run in runs:
+        passes.setdefault((run["work"], run["who"], run.get("size")), []).append(run)
+    return [min(each, key=lambda run: run["time"]) for each in passes.values()]
+
+
 def contests(runs: list[dict]) -> list[dict]:
     own = {run["work"]: run["time"] for run in runs if run["who"] == "pyepi"}
     return [
@@ -148,11 +155,13 @@ def chart(peers: list[dict], sized: list[dict]) -> Figure:
 def main(source: str) -> None:
     results = json.loads(Path(source).read_text())
     facts = [(entry["extra_info"], entry["stats"]["min"]) for entry in results["benchmarks"]]
-    runs = [
-        info | {"time": info.get("seconds", best) / info["per"]}
-        for info, best in facts
-        if "work" in info
-    ]
+    runs = best_passes(
+        [
+            info | {"time": info.get("seconds", best) / info["per"]}
+            for info, best in facts
+            if "work" in info
+        ]
+    )
     peers, sized = contests(runs), [run for run in runs if "size" in run]
     machine = results["machine_info"]
     parts = {

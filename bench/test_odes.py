@@ -45,6 +45,14 @@ def error(found, betas):
     return np.abs(np.reshape(found, (6, -1, 31))[:, :64, 1:] / expected[..., 1:] - 1).max()
 
 
+@cache
+def loosest_tolerance(solve, single):
+    few = 0.01 if single else BETAS[:64]
+    return next(
+        tol for tol in np.logspace(-6, -14, 65).tolist() if error(solve(few, tol), few) < 1e-8
+    )
+
+
 @pytest.mark.parametrize(
     ("work", "who", "target", "solve"),
     [
@@ -64,16 +72,8 @@ def error(found, betas):
 )
 def test_two_sex(timed, work, who, target, solve):
     betas = 0.01 if work == SINGLE else BETAS
-    few = betas if work == SINGLE else betas[:64]
-    tol = next(
-        tol for tol in np.logspace(-6, -14, 65).tolist() if error(solve(few, tol), few) < 1e-8
+    tol = loosest_tolerance(solve, work == SINGLE)
+    found = timed(
+        work, who, lambda: solve(betas, tol), np.size(betas), target=target, tolerance=tol
     )
-    assert (
-        error(
-            timed(
-                work, who, lambda: solve(betas, tol), np.size(betas), target=target, tolerance=tol
-            ),
-            betas,
-        )
-        < 1e-8
-    )
+    assert error(found, betas) < 1e-8
