@@ -27,7 +27,7 @@ def floats(name: str, values: Any) -> Floats:
         array = np.array(array, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be an array of real numbers: {error}") from None
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
 
 

@@ -24,9 +24,11 @@ class Curve(Parametric, ABC):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.origin is None:
+            return
         if isinstance(self.origin, numbers.Number):
             self._set(origin=_checks.number("origin", self.origin))
-        elif self.origin is not None:
+        else:
             self._set(origin=as_date("origin", self.origin).isoformat())
 
     @abstractmethod

@@ -193,13 +193,16 @@ class Design(ABC):
             found.append(spline.curve.smoothing or float(weights[used - 2]))
         return found
 
+    @cached_property
+    def shapes(self) -> int:
+        """How many guesses at the curves there are."""
+        return max(layout.shapes for layout in self.layouts)
+
     def starts(self) -> Floats:
         """Every pairing of a guess at the delays with a guess at the curves."""
         free = any(delay.indices for delay in self.delays)
         moments = _delay_guesses(self.span, self.timeline.width) if free else ((1.0, 1.0),)
-        points = np.zeros(
-            (len(moments), max(layout.shapes for layout in self.layouts), len(self.unknowns))
-        )
+        points = np.zeros((len(moments), self.shapes, len(self.unknowns)))
         for layout in self.layouts:
             layout.fill_starts(points)
         for delay in self.delays if free else ():

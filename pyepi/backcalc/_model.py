@@ -36,6 +36,8 @@ SMOOTH = Smooth()
 
 def check_curves(infections: Any, count: int, each: str) -> Curve | tuple[Curve, ...]:
     """One curve, or a tuple of `count`."""
+    if isinstance(infections, Curve):
+        return infections
     several = isinstance(infections, Sequence) and not isinstance(infections, str)
     for curve in infections if several else [infections]:
         if not isinstance(curve, Curve):
@@ -78,15 +80,12 @@ class CurveModel(Record):
                 raise InputError(
                     "the multinomial sets the levels itself, so several curves must leave them out"
                 )
-            if any(
-                getattr(c, "rates", None) is not None
-                or getattr(c, "coefficients", None) is not None
-                for c in curves
-            ):
-                raise InputError(
-                    "the multinomial cannot rescale a known Steps or Smooth curve; use "
-                    'family="poisson"'
-                )
+            for curve in curves:
+                if getattr(curve, "rates", getattr(curve, "coefficients", None)) is not None:
+                    raise InputError(
+                        "the multinomial cannot rescale a known Steps or Smooth curve; use "
+                        'family="poisson"'
+                    )
             if getattr(curves[0], "level", None) is not None:
                 curves = tuple(
                     c._replace(level=None) if isinstance(c, Exponential) else c for c in curves
@@ -156,12 +155,12 @@ class BackCalculation(CurveModel):
     _design = PlainDesign
 
     def __post_init__(self) -> None:
-        incubation = self.incubation
-        if not isinstance(incubation, Eras | DistributionFit):
+        incubation, eras = self.incubation, 1
+        if isinstance(incubation, Eras):
+            eras = len(incubation)
+        elif not isinstance(incubation, DistributionFit):
             incubation = as_distribution("incubation", incubation)
-        infections = check_curves(
-            self.infections, len(incubation) if isinstance(incubation, Eras) else 1, "era"
-        )
+        infections = check_curves(self.infections, eras, "era")
         self._set(
             incubation=incubation,
             infections=infections[0]

@@ -99,18 +99,16 @@ class CurveProblem(CountProblem):
     @property
     def fewest(self) -> int:
         """A spline needs only enough for a level, a slope and a bend."""
-        held = int(np.count_nonzero(self.box[0] == self.box[1]))
-        return super().fewest - held - sum(len(spline.slots) - 3 for spline in self.design.splines)
+        spared = sum([len(spline.slots) - 3 for spline in self.design.splines])
+        return super().fewest - self.free.count(False) - spared
 
     @property
     def tries(self) -> int:
-        delays = sum(
-            self.box[0, j] < self.box[1, j] for delay in self.delays for j in delay.indices
-        )
-        shapes = max(layout.shapes for layout in self.design.layouts)
-        if self.unknowns.banded:
+        design = self.design
+        delays = sum([self.free[j] for delay in design.delays for j in delay.indices])
+        if design.unknowns.banded:
             return 2 if delays else 1
-        return 10 if delays > 2 or (delays and shapes > 1) else 4 if delays else 2
+        return 10 if delays > 2 or (delays and design.shapes > 1) else 4 if delays else 2
 
     def starts(self) -> Floats:
         return self.design.start_points.copy()

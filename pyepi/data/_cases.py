@@ -71,7 +71,8 @@ class Cases(Record, Displayable):
             values = placed
         else:
             edges, calendar = _even_edges(values.shape[-1], start, step, calendar)
-        values.flags.writeable = edges.flags.writeable = False
+        values.setflags(write=False)
+        edges.setflags(write=False)
         if calendar is not None and unit not in (None, calendar.unit):
             raise InputError(f"unit must be {calendar.unit!r} for these dates, but is {unit!r}")
         if names is not None and (values.ndim != 2 or len(names) != len(values)):
@@ -197,7 +198,9 @@ def even_step(edges: Floats) -> float | None:
     first, last = float(edges[0]), float(edges[-1])
     step = (last - first) / (edges.size - 1)
     slack = 1e-11 * step + 1e-15 * max(abs(first), abs(last))
-    return step if abs(edges[1:] - edges[:-1] - step).max() <= slack else None
+    gaps = edges[1:] - edges[:-1]
+    widest, narrowest = gaps.item(gaps.argmax()), gaps.item(gaps.argmin())
+    return step if widest - step <= slack and step - narrowest <= slack else None
 
 
 def _checked_counts(counts: Any) -> Floats:
@@ -206,7 +209,8 @@ def _checked_counts(counts: Any) -> Floats:
         raise InputError(f"counts must have one or two dimensions, but has shape {values.shape}")
     if values.size == 0:
         raise InputError("counts is empty: at least one interval is needed")
-    if not 0 <= values.min() <= values.max() <= _MOST_COUNT:
+    # On a short series, argmin and argmax take a fraction of the time of min and max.
+    if not 0 <= values.item(values.argmin()) <= values.item(values.argmax()) <= _MOST_COUNT:
         _checks.reject("counts", values, np.isinf(values), "finite, not infinite")
         _checks.reject("counts", values, values < 0, "non-negative")
         _checks.reject("counts", values, values > _MOST_COUNT, f"at most {_MOST_COUNT:g}")

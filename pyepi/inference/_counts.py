@@ -94,16 +94,21 @@ class CountProblem(Problem):
     def observations(self) -> Floats:
         return self.cases.counts.ravel()
 
+    @cached_property
+    def observed(self) -> Floats:
+        """The observations that are not NaN."""
+        counts = self.observations()
+        return counts[~np.isnan(counts)] if math.isnan(counts.item(counts.argmax())) else counts
+
     def with_data(self, values: Floats) -> Self:
         counts = values[: self.cases.counts.size].reshape(self.cases.counts.shape)
         return self._replace(cases=self.cases._replace(counts=counts))
 
     def check(self) -> None:
-        counts = self.observations()
-        observed = counts.size - int(np.count_nonzero(np.isnan(counts)))
-        if not observed:
+        counts = self.observed
+        if not (observed := counts.size):
             raise InputError("counts are all unobserved (NaN), so there is nothing to fit")
-        if not np.count_nonzero(counts > 0):
+        if not counts.item(counts.argmax()):
             raise InputError("counts are all zero, so there is nothing to fit")
         if self.fewest > observed:
             raise InputError(
@@ -154,9 +159,9 @@ class CountFit(Fit):
 
     @cached_property
     def _pearson(self) -> Floats:
-        mean = self._fitted
-        spread = np.sqrt(mean * (1 + self.dispersion * mean) + 1e-200)
-        return np.asarray((self._problem.observations() - mean) / spread)
+        mean, dispersion = self._fitted, self.dispersion
+        variance = mean * (1 + dispersion * mean) if dispersion else mean
+        return np.asarray((self._problem.observations() - mean) / np.sqrt(variance + 1e-200))
 
     def _estimate(
         self,
@@ -225,11 +230,12 @@ class CountFit(Fit):
         )
 
     def _own_diagnostics(self) -> Iterator[Diagnostic]:
-        counts, means, pearson = self._problem.observations(), self._fitted, self._pearson
-        if math.isnan(counts @ counts):
-            counts, means, pearson = (a[~np.isnan(counts)] for a in (counts, means, pearson))
+        counts, means, pearson = self._problem.observed, self._fitted, self._pearson
+        if counts.size < means.size:
+            seen = ~np.isnan(self._problem.observations())
+            means, pearson = means[seen], pearson[seen]
         spare = counts.size - self._solution.parameters
-        squares = float(pearson @ pearson)
+        squares = float(pearson.dot(pearson))
         if squares > 1e12 and (counts[means < 1e-12] > 0).any():
             yield Diagnostic(
                 "poor_fit",
@@ -237,10 +243,10 @@ class CountFit(Fit):
                 "earlier, or check "
                 "the incubation and its unit of time.",
             )
-        elif spare >= 1 and self.dispersion == 0 and special.chdtrc(spare, squares) < 1e-3:
+        elif spare >= 1 and self.dispersion == 0 and _improbable(squares, spare):
             # Pearson's statistic overstates with tiny means and the deviance with small ones.
             deviance = 2 * float(special.kl_div(counts, np.maximum(means, 1e-200)).sum())
-            if special.chdtrc(spare, deviance) < 1e-3:
+            if _improbable(deviance, spare):
                 yield Diagnostic(
                     "poor_fit",
                     "The counts stray from the fit more than chance allows (deviance "
@@ -256,6 +262,14 @@ class CountFit(Fit):
                     f"The counts stay above or below the fit for long runs (autocorrelation "
                     f"{run:.2f}), so the model misses a pattern. Look at the residuals.",
                 )
+
+
+def _improbable(statistic: float, freedom: float) -> bool:
+    """Whether a chi-square lies in its top thousandth, which starts over three deviations up."""
+    return (
+        statistic > freedom + 3 * math.sqrt(2 * freedom)
+        and special.chdtrc(freedom, statistic) < 1e-3
+    )
 
 
 def _mixed_quantile(means: Floats, weights: Floats, dispersion: float, q: float) -> Floats:

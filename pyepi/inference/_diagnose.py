@@ -31,25 +31,26 @@ def diagnose(uncertainty: Uncertainty, remedy: str) -> Iterator[Diagnostic]:
         )
     if not solution.theta.size:
         return
-    unknowns, box = uncertainty.problem.unknowns, uncertainty.box.tolist()
+    problem = uncertainty.problem
+    unknowns, (lower, upper, _) = problem.unknowns, uncertainty.box.tolist()
     names, limit = unknowns.names, unknowns.limit
     # A spline's coefficients mean nothing one by one.
     first = unknowns.banded if unknowns.banded and not unknowns.scales[0].hard else 0
-    ends = [
-        (j, side)
-        for j, value in enumerate(solution.theta[first:].tolist(), first)
-        for side in (0, 1)
-        if value == box[side][j] and box[0][j] < box[1][j]
-    ]
-    if bounded := [names[j] for j, side in ends if limit(j, side) is not None]:
+    bounded, runaway = [], set()
+    for j, value in enumerate(solution.theta.tolist()[first:], first):
+        if value in (lower[j], upper[j]) and lower[j] < upper[j]:
+            if limit(j, int(value == upper[j])) is None:
+                runaway.add(j)
+            else:
+                bounded.append(names[j])
+    if bounded:
         yield Diagnostic(
             "at_bound",
             f"At a bound: {listed(bounded)}. Standard errors mislead there; use interval().",
         )
-    runaway = {j for j, side in ends if limit(j, side) is None}
     explained: set[int] = set()
-    for delay in uncertainty.problem.delays:
-        free = [j for j in delay.indices if box[0][j] < box[1][j]]
+    for delay in problem.delays:
+        free = [j for j in delay.indices if lower[j] < upper[j]]
         if free and (runaway.intersection(free) or _is_weak(uncertainty, delay)):
             explained.update(free)
             yield Diagnostic(
@@ -60,7 +61,7 @@ def diagnose(uncertainty: Uncertainty, remedy: str) -> Iterator[Diagnostic]:
     loose = [
         names[j]
         for j, spread in enumerate(uncertainty.spreads[first:], first)
-        if j not in explained and (j in runaway or uncertainty.problem.is_loose(j, spread))
+        if j not in explained and (j in runaway or problem.is_loose(j, spread))
     ]
     if not explained and (loose or uncertainty.covariance.singular):
         yield Diagnostic(
@@ -72,11 +73,12 @@ def diagnose(uncertainty: Uncertainty, remedy: str) -> Iterator[Diagnostic]:
 
 def _is_weak(uncertainty: Uncertainty, delay: Delay) -> bool:
     theta, scales = uncertainty.solution.theta, delay.unknowns.scales
-    worst = max(
-        uncertainty.spreads[j]
-        / (1 if scales[j].unit == 1 else max(abs(theta[j]), scales[j].unit / 100))
-        for j in delay.indices
-    )
+    worst = 0.0
+    for j in delay.indices:
+        unit = scales[j].unit
+        worst = max(
+            worst, uncertainty.spreads[j] / (1 if unit == 1 else max(abs(theta[j]), unit / 100))
+        )
     problem = uncertainty.problem
     sharp = _LOOSE if problem.binds(uncertainty.solution) else problem.sharp
     if not sharp < worst < _LOOSE:

@@ -1,5 +1,6 @@
 """A model joined to its data: all that the shared fitting loop and results need to know."""
 
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyepi import _core
+from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._record import Record
 from pyepi.data._calendar import Calendar
@@ -36,6 +38,11 @@ class Solution(Record):
     converged: bool
     accurate: bool
     method: str = "scoring"
+
+
+def _movable(box: Floats) -> list[bool]:
+    lower, upper, _ = box.tolist()
+    return list(map(operator.lt, lower, upper))
 
 
 class Series(NamedTuple):
@@ -167,11 +174,12 @@ class Problem(Record, ABC):
         choose_weights: bool = False,
     ) -> _core.Settings:
         """Native settings. Only while `searching` is the family chosen, and not taken as found."""
-        dispersion = self.dispersion if searching or self.penalty else -1
+        penalty = self.penalty
+        dispersion = self.dispersion if searching or penalty else -1
         return _core.Settings(
             self.box if box is None else box,
-            self.penalty.rows,
-            self.penalty.splines,
+            penalty.rows,
+            penalty.splines,
             searching or choose_weights,
             dispersion,
             searching and self.tests_dispersion,
@@ -181,15 +189,21 @@ class Problem(Record, ABC):
 
     def box_at(self, solution: Solution) -> Floats:
         """The box, with the dispersion held at zero if the fit has chosen the Poisson."""
+        if not self.tests_dispersion or solution.theta[self.dispersion] != 0:
+            return self.box
         box = np.array(self.box)
-        if self.tests_dispersion and solution.theta[self.dispersion] == 0:
-            box[1, self.dispersion] = 0
+        box[1, self.dispersion] = 0
         return box
+
+    @cached_property
+    def free(self) -> list[bool]:
+        """For each unknown, whether the box lets it move."""
+        return _movable(self.box)
 
     def reported(self, box: Floats) -> list[int]:
         """The unknowns that a user sees, those of the delays first."""
         first = [index for delay in self.delays for index in delay.indices]
-        free = (box[0] < box[1]).tolist()
+        free = self.free if box is self.box else _movable(box)
         return [j for j in dict.fromkeys([*first, *range(len(free))]) if free[j]]
 
     def quantity(self, name: str) -> Quantity | None:

@@ -81,7 +81,7 @@ class Profiler:
         spread: float,
     ) -> None:
         self.problem, self.solution, self.quantity, self.index = problem, solution, quantity, index
-        self.box = problem.box_at(solution)
+        self.box = np.array(problem.box_at(solution))
         self.scale = quantity.scale
         widest = self.scale.unit if math.isfinite(self.scale.unit) else math.inf
         self.spread = min(spread, widest / 2) if spread > 0 else 1e-3 * min(widest, 1.0)

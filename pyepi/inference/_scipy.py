@@ -61,7 +61,7 @@ class _Search:
         template: Solution,
         margins: Callable[[Floats], Floats] | None = None,
     ) -> None:
-        box = problem.box_at(template)
+        box = np.array(problem.box_at(template))
         if problem.penalty and problem.dispersion >= 0:
             box[:2, problem.dispersion] = template.theta[problem.dispersion]
         self.objective, self.method, self.margins = problem.objective, method, margins

@@ -88,7 +88,9 @@ class Unknowns:
     @cached_property
     def box(self) -> Floats:
         """The rows lower, upper and unit."""
-        return np.array(list(zip(*self.scales, strict=True))[1:4] or [(), (), ()], dtype=float)
+        box = np.array(list(zip(*self.scales, strict=True))[1:4] or [(), (), ()], dtype=float)
+        box.setflags(write=False)
+        return box
 
     @cached_property
     def index(self) -> dict[str, int]:
