@@ -95,11 +95,9 @@ class BuildExt(build_ext):
                 extension.extra_compile_args = self.flags("bindings")
             build = extension.name.removeprefix("pyepi._core._")
             if build in instruction_sets():
-                extension.extra_objects = extension.depends = [
-                    path
-                    for path, (_, group) in zip(objects, jobs, strict=True)
-                    if group in ("bindings", build)
-                ]
+                kernels = [o for o, (_, group) in zip(objects, jobs, strict=True) if group == build]
+                # The linker keeps its first copy of a template, and the kernels' is the faster.
+                extension.extra_objects = extension.depends = [*kernels, objects[0]]
         super().build_extensions()
 
 

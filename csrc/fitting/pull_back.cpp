@@ -7,10 +7,28 @@ namespace {
 
 using namespace simd;
 
+struct Stretch {
+  int from, to;
+};
+
+// Where any of the runs is not zero, in whole vectors. A count by age depends on a short stretch of
+// each group's curve, and on nothing between them.
+void find_stretches(const double* const* runs, int length, std::vector<Stretch>& out) {
+  out.clear();
+  for (int b = 0; b < length; b += width) {
+    Vec size{};
+    for (int r = 0; r < 4; ++r) size += abs(load(runs[r] + b));
+    if (!any(size != 0)) continue;
+    if (out.empty() || out.back().to != b) out.push_back({b, b});
+    out.back().to += width;
+  }
+}
+
 // Four rows at a time, laid over their common range of coefficients, so that each pass over the
 // information does four times the work.
 void pull_back_band(const Means& means, const double* score, const double* weight,
                     std::vector<double>& workspace, Local& out) {
+  std::vector<Stretch> stretches;
   for (int i = 0; i < means.shape.rows; i += 4) {
     const int group = std::min(4, means.shape.rows - i);
     int from = means.shape.banded, to = 0;
@@ -30,17 +48,23 @@ void pull_back_band(const Means& means, const double* score, const double* weigh
       std::copy_n(means.run(i + r), count, &workspace[r * length + means.first[i + r] - from]);
       add_scaled(&out.gradient[means.first[i + r]], score[i + r], means.run(i + r), count);
     }
+    find_stretches(runs, to - from, stretches);
     for (int a = 0; a < to - from; ++a) {
       const double f0 = weights[0] * runs[0][a], f1 = weights[1] * runs[1][a];
       const double f2 = weights[2] * runs[2][a], f3 = weights[3] * runs[3][a];
       if (f0 == 0 && f1 == 0 && f2 == 0 && f3 == 0) continue;
       double* row = out.information.row(from + a) + from;
-      int b = std::max(0, out.information.first(from + a) - from);
-      for (; b + width <= a + 1; b += width)
-        store(row + b, load(row + b) + f0 * load(runs[0] + b) + f1 * load(runs[1] + b) +
-                           f2 * load(runs[2] + b) + f3 * load(runs[3] + b));
-      for (; b <= a; ++b)
-        row[b] += f0 * runs[0][b] + f1 * runs[1][b] + f2 * runs[2][b] + f3 * runs[3][b];
+      const int first = out.information.first(from + a) - from;
+      for (const Stretch& stretch : stretches) {
+        if (stretch.from > a) break;
+        const int end = std::min(stretch.to, a + 1);
+        int b = std::max(stretch.from, first);
+        for (; b + width <= end; b += width)
+          store(row + b, load(row + b) + f0 * load(runs[0] + b) + f1 * load(runs[1] + b) +
+                             f2 * load(runs[2] + b) + f3 * load(runs[3] + b));
+        for (; b < end; ++b)
+          row[b] += f0 * runs[0][b] + f1 * runs[1][b] + f2 * runs[2][b] + f3 * runs[3][b];
+      }
     }
   }
 }
