@@ -89,9 +89,10 @@ bool Banded::factor_small() {
 // The rows being factored lie across the lanes of two vectors, column after column.
 constexpr int block_rows = 2 * simd::width;
 
-// Finds the block's `count` columns from j on. Entry k of the factor's row j + c is
-// earlier[c][k * stride], and zero before `from`. The last column is left for the caller to scale.
-template <int count>
+// Takes the columns in [from, j) out of the block's `count` columns from j on. Entry k of the
+// factor's row j + c is earlier[c][k * stride]. With `finish` they are also taken out of each
+// other, and all but the last are scaled.
+template <int count, bool finish = true>
 static void eliminate(double* block, int from, int j, const double* const* earlier, int stride) {
   using namespace simd;
   const auto column = [&](int k, int v) { return block + k * block_rows + v * width; };
@@ -103,8 +104,8 @@ static void eliminate(double* block, int from, int j, const double* const* earli
       for (int v = 0; v < 2; ++v) rest[c][v] -= earlier[c][k * stride] * load(column(k, v));
   for (int c = 0; c < count; ++c)
     for (int v = 0; v < 2; ++v) {
-      for (int d = 0; d < c; ++d) rest[c][v] -= earlier[c][j + d] * rest[d][v];
-      if (c + 1 < count) rest[c][v] *= 1 / earlier[c][j + c];
+      for (int d = 0; finish && d < c; ++d) rest[c][v] -= earlier[c][j + d] * rest[d][v];
+      if (finish && c + 1 < count) rest[c][v] *= 1 / earlier[c][j + c];
       store(column(j + c, v), rest[c][v]);
     }
 }
@@ -123,12 +124,18 @@ bool Banded::factor_wide() {
       }
     };
     each_entry([](double entry, double& copy) { copy = entry; });
-    for (int j = from; j < end; ++j) {
+    for (int j = from, taken = -4; j < end; ++j) {
       const int start = std::max(from, first(j));
       double pivot;
       if (j >= i) {
         const double* const own = block + (j - i);
-        eliminate<1>(block, start, j, &own, block_rows);
+        // Four of the block's own columns share one pass over those before them.
+        if ((j - i) % 4 == 0 && j + 4 <= end) {
+          const double* const earlier[] = {own, own + 1, own + 2, own + 3};
+          eliminate<4, false>(block, from, j, earlier, block_rows);
+          taken = j;
+        }
+        eliminate<1>(block, j < taken + 4 ? taken : start, j, &own, block_rows);
         if (!usable(own[j * block_rows], row(j)[j])) return false;
         pivot = std::sqrt(own[j * block_rows]);
       } else if (j + 4 <= (j < banded_ ? std::min(i, banded_) : i)) {

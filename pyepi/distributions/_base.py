@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyepi import _checks, _core
+from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._output import Displayable
@@ -144,7 +145,13 @@ class Distribution(Parametric, Displayable, ABC):
 
     def _reach(self, tail: float) -> float:
         """A delay that only `tail` of people exceed."""
-        return max(float(self.ppf(1 - tail)), 0.0)
+        if tail not in self._reaches:
+            self._reaches[tail] = max(float(self.ppf(1 - tail)), 0.0)
+        return self._reaches[tail]
+
+    @cached_property
+    def _reaches(self) -> dict[float, float]:
+        return {}
 
     def _breaks(self) -> Floats:
         """Times from 0 to the far tail between which a short Gauss rule integrates the tails."""
