@@ -31,6 +31,16 @@ def floats(name: str, values: Any) -> Floats:
     return array
 
 
+def lowest(values: Floats) -> float:
+    """`values.min()`, NaN included, in a fraction of its time on a short array."""
+    return values.item(values.argmin())
+
+
+def highest(values: Floats) -> float:
+    """Likewise `values.max()`."""
+    return values.item(values.argmax())
+
+
 def vector(name: str, values: Any) -> Floats:
     """`values` as a non-empty, finite, one-dimensional array."""
     array = floats(name, values)

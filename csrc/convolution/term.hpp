@@ -58,8 +58,8 @@ class Term {
 
     const Weights& weights() const { return known ? *known : own; }
   };
-  // What every copy of the term shares at each level: a known kernel's weights, or the fixed rule
-  // of an unknown one that has no kinks.
+  // What copies of the term, and terms with its kernel, share at each level: a known kernel's
+  // weights, or the fixed rule of an unknown one that has no kinks.
   struct Known {
     std::mutex lock;
     std::map<int, std::shared_ptr<const Weights>> weights;

@@ -122,12 +122,12 @@ class QuadraticLayout(Layout):
 
     def fill_starts(self, points: Floats) -> None:
         span, middle = self.end - self.origin, (self.start + self.end) / 2 - self.origin
+        shapes = _SHAPES[np.arange(points.shape[1]) % self.shapes]
         exponent: Any = 0.0
         for power in (1, 2):
-            value: Any
-            index, value, _ = self.slots[power]
+            index, known, _ = self.slots[power]
+            value = known if index < 0 else shapes[:, power - 1] / span**power
             if index >= 0:
-                value = _SHAPES[np.arange(points.shape[1]) % self.shapes, power - 1] / span**power
                 points[..., index] = value
             exponent += value * middle**power
         if (level := self.slots[0][0]) >= 0:

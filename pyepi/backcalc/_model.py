@@ -44,12 +44,12 @@ def check_curves(infections: Any, count: int, each: str) -> Curve | tuple[Curve,
             raise InputError(
                 f"infections must be a curve such as Smooth() or Exponential(), but is {curve!r}"
             )
-    if several and len(infections) != count:
+    if len(infections) != count:
         raise InputError(
             f"infections must be one curve, or one for each {each} ({count}), but there are "
             f"{len(infections)}"
         )
-    return tuple(infections) if several else infections
+    return tuple(infections)
 
 
 class CurveModel(Record):

@@ -199,7 +199,7 @@ def even_step(edges: Floats) -> float | None:
     step = (last - first) / (edges.size - 1)
     slack = 1e-11 * step + 1e-15 * max(abs(first), abs(last))
     gaps = edges[1:] - edges[:-1]
-    widest, narrowest = gaps.item(gaps.argmax()), gaps.item(gaps.argmin())
+    widest, narrowest = _checks.highest(gaps), _checks.lowest(gaps)
     return step if widest - step <= slack and step - narrowest <= slack else None
 
 
@@ -209,8 +209,7 @@ def _checked_counts(counts: Any) -> Floats:
         raise InputError(f"counts must have one or two dimensions, but has shape {values.shape}")
     if values.size == 0:
         raise InputError("counts is empty: at least one interval is needed")
-    # On a short series, argmin and argmax take a fraction of the time of min and max.
-    if not 0 <= values.item(values.argmin()) <= values.item(values.argmax()) <= _MOST_COUNT:
+    if not 0 <= _checks.lowest(values) <= _checks.highest(values) <= _MOST_COUNT:
         _checks.reject("counts", values, np.isinf(values), "finite, not infinite")
         _checks.reject("counts", values, values < 0, "non-negative")
         _checks.reject("counts", values, values > _MOST_COUNT, f"at most {_MOST_COUNT:g}")

@@ -98,7 +98,7 @@ class CountProblem(Problem):
     def observed(self) -> Floats:
         """The observations that are not NaN."""
         counts = self.observations()
-        return counts[~np.isnan(counts)] if math.isnan(counts.item(counts.argmax())) else counts
+        return counts[~np.isnan(counts)] if math.isnan(_checks.highest(counts)) else counts
 
     def with_data(self, values: Floats) -> Self:
         counts = values[: self.cases.counts.size].reshape(self.cases.counts.shape)
@@ -108,7 +108,7 @@ class CountProblem(Problem):
         counts = self.observed
         if not (observed := counts.size):
             raise InputError("counts are all unobserved (NaN), so there is nothing to fit")
-        if not counts.item(counts.argmax()):
+        if _checks.highest(counts) == 0:
             raise InputError("counts are all zero, so there is nothing to fit")
         if self.fewest > observed:
             raise InputError(

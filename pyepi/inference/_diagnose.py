@@ -73,12 +73,11 @@ def diagnose(uncertainty: Uncertainty, remedy: str) -> Iterator[Diagnostic]:
 
 def _is_weak(uncertainty: Uncertainty, delay: Delay) -> bool:
     theta, scales = uncertainty.solution.theta, delay.unknowns.scales
-    worst = 0.0
-    for j in delay.indices:
-        unit = scales[j].unit
-        worst = max(
-            worst, uncertainty.spreads[j] / (1 if unit == 1 else max(abs(theta[j]), unit / 100))
-        )
+    worst = max(
+        uncertainty.spreads[j]
+        / (1 if scales[j].unit == 1 else max(abs(theta[j]), scales[j].unit / 100))
+        for j in delay.indices
+    )
     problem = uncertainty.problem
     sharp = _LOOSE if problem.binds(uncertainty.solution) else problem.sharp
     if not sharp < worst < _LOOSE:

@@ -195,6 +195,13 @@ class Problem(Record, ABC):
         box[1, self.dispersion] = 0
         return box
 
+    def box_to_refit(self, solution: Solution) -> Floats:
+        """`box_at`, with a spline's dispersion held, since maximum likelihood would shrink it."""
+        box = np.array(self.box_at(solution))
+        if self.penalty and self.dispersion >= 0:
+            box[:2, self.dispersion] = solution.theta[self.dispersion]
+        return box
+
     @cached_property
     def free(self) -> list[bool]:
         """For each unknown, whether the box lets it move."""
@@ -203,7 +210,7 @@ class Problem(Record, ABC):
     def reported(self, box: Floats) -> list[int]:
         """The unknowns that a user sees, those of the delays first."""
         first = [index for delay in self.delays for index in delay.indices]
-        free = self.free if box is self.box else _movable(box)
+        free = _movable(box)
         return [j for j in dict.fromkeys([*first, *range(len(free))]) if free[j]]
 
     def quantity(self, name: str) -> Quantity | None:

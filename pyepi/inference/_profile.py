@@ -81,12 +81,10 @@ class Profiler:
         spread: float,
     ) -> None:
         self.problem, self.solution, self.quantity, self.index = problem, solution, quantity, index
-        self.box = np.array(problem.box_at(solution))
+        self.box = problem.box_to_refit(solution)
         self.scale = quantity.scale
         widest = self.scale.unit if math.isfinite(self.scale.unit) else math.inf
         self.spread = min(spread, widest / 2) if spread > 0 else 1e-3 * min(widest, 1.0)
-        if problem.penalty and problem.dispersion >= 0:
-            self.box[:2, problem.dispersion] = solution.theta[problem.dispersion]
         at = (
             self.scale.encode(quantity.of(solution.theta))
             if index is None

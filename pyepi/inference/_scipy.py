@@ -61,12 +61,9 @@ class _Search:
         template: Solution,
         margins: Callable[[Floats], Floats] | None = None,
     ) -> None:
-        box = np.array(problem.box_at(template))
-        if problem.penalty and problem.dispersion >= 0:
-            box[:2, problem.dispersion] = template.theta[problem.dispersion]
         self.objective, self.method, self.margins = problem.objective, method, margins
         self.penalty = problem.penalty.matrix(template.weights, template.theta.size)
-        self.lower, self.upper, self.unit = box
+        self.lower, self.upper, self.unit = problem.box_to_refit(template)
         self.iterations = 0
 
     def evaluate(self, theta: Floats) -> tuple[float, Floats]:
