@@ -8,6 +8,7 @@ from scipy import optimize
 from support import FAMILIES, HIV, WAVE, WAVE_MODEL, codes, family_name, values_of
 
 import pyepi as ep
+from pyepi.inference import _solve
 
 WEAK = [0, 0, 0, 1, 17, 35, 62, 106, 151, 265, 384, 563, 826, 1135, 1455]
 SAN_FRANCISCO = ep.BackCalculation(HIV, ep.QuadraticExponential(origin=1978), "poisson")
@@ -217,6 +218,23 @@ def test_a_kept_layout_serves_only_an_equal_model_on_the_same_grid():
     assert [loglik(**change) for change in changes] == first
 
 
+def test_scipy_takes_over_when_scoring_stops_short(monkeypatch):
+    expected, score = WAVE_MODEL.fit(WAVE), _solve._score
+
+    def stop_short(problem, starts):
+        found = score(problem, starts)
+        theta = found.theta + 0.2
+        return found._replace(
+            theta=theta, value=problem.objective.evaluate(theta)[0], converged=False
+        )
+
+    monkeypatch.setattr(_solve, "_score", stop_short)
+    fit = WAVE_MODEL.fit(WAVE)
+    assert (fit.method, fit.converged) == ("L-BFGS-B", True)
+    assert fit.params == pytest.approx(expected.params, rel=1e-4)
+    assert "not_converged" in codes(WAVE_MODEL.fit(WAVE, "scoring"))
+
+
 def test_fits_are_picklable_and_read_only():
     fit = WAVE_MODEL.fit(WAVE)
     assert pickle.loads(pickle.dumps(fit)).interval("incubation.mean") == fit.interval(
@@ -241,6 +259,18 @@ def test_fits_are_picklable_and_read_only():
         (lambda: ep.BackCalculation(HIV, reporting=[1, 1]).fit(WAVE), "15 intervals"),
         (lambda: ep.BackCalculation(HIV, ep.Exponential(origin=5)).fit(WAVE), "before the origin"),
         (lambda: ep.BackCalculation("weibull"), "must be a distribution"),
+        (lambda: ep.BackCalculation(HIV, "smooth"), "must be a curve"),
+        (lambda: ep.BackCalculation(HIV, [ep.Smooth()] * 2), "one for each era"),
+        (
+            lambda: ep.BackCalculation(HIV, ep.Steps(rates=WAVE), "multinomial").fit(WAVE),
+            "cannot rescale",
+        ),
+        (
+            lambda: ep.BackCalculation(
+                HIV, ep.BackCalculation(HIV).fit(WAVE).curve, "multinomial"
+            ).fit(WAVE),
+            "cannot rescale",
+        ),
     ],
 )
 def test_bad_input_is_named(attempt, cause):
