@@ -1,5 +1,6 @@
 """Workers, seeds and the progress bar that every native loop shares."""
 
+import copy
 import os
 import sys
 import time
@@ -28,6 +29,9 @@ def count_workers(workers: int | None) -> int:
 def generator(seed: Seed) -> np.random.Generator:
     if seed is not None and not isinstance(seed, np.random.Generator | np.random.SeedSequence):
         seed = _checks.whole("seed", seed, 0)
+    # Whatever spawns from the generator would otherwise change the caller's sequence.
+    if isinstance(seed, np.random.SeedSequence):
+        seed = copy.copy(seed)
     return np.random.default_rng(seed)
 
 

@@ -3,12 +3,12 @@
 import ast
 import inspect
 import operator
-import warnings
 from typing import Any
 
 import pyepi as ep
 from pyepi import _checks
 from pyepi._errors import InputError
+from pyepi.dynamics._expression import syntax_tree
 from pyepi.io._files import protect
 
 _KINDS = (
@@ -42,9 +42,7 @@ def parse_spec(option: str, text: str) -> Any:
         protect(text)
         return ep.load(text)
     try:
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(text.strip(), mode="eval")
-        return _build(tree.body)
+        return _build(syntax_tree(text.strip()))
     except InputError as error:
         raise InputError(f"{option}: {error}") from None
     except (

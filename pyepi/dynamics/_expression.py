@@ -3,11 +3,11 @@
 import ast
 import math
 import re
-import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from pyepi._errors import InputError
+from pyepi._global_state import ignoring
 
 FUNCTIONS = ("abs", "cos", "exp", "log", "max", "min", "sin", "sqrt", "tanh")
 _LONGEST, _DEEPEST = 200_000, 40
@@ -53,6 +53,12 @@ class Node(NamedTuple):
         return text.removeprefix(f"{start} {symbols[0]} ")
 
 
+def syntax_tree(source: str) -> ast.expr:
+    """Python's reading of an expression, without its advice on Python's own style."""
+    with ignoring(module="<expression>"):
+        return ast.parse(source, "<expression>", mode="eval").body
+
+
 def parse(text: Any) -> Node:
     if not isinstance(text, str):
         raise InputError(f'a rate must be an expression such as "beta * S * I", but is {text!r}')
@@ -65,9 +71,8 @@ def parse(text: Any) -> Node:
         if "#" in source:
             raise SyntaxError("# is not an operator")
         # The customary name of a force of infection is a word that Python reserves.
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(re.sub(r"\blambda\b", "lambdA", source), mode="eval")
-        return _convert(tree.body, source.encode(), 0)
+        tree = syntax_tree(re.sub(r"\blambda\b", "lambdA", source))
+        return _convert(tree, source.encode(), 0)
     except (SyntaxError, ValueError, OverflowError) as error:
         reason = getattr(error, "msg", None) or str(error)
     except (RecursionError, MemoryError):

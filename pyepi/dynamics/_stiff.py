@@ -1,13 +1,13 @@
 """SciPy's stiff solvers, on the native right-hand side."""
 
-import warnings
-
 import numpy as np
 
 from pyepi import _core
 from pyepi._checks import Floats
+from pyepi._global_state import ignoring
 from pyepi.dynamics._inputs import Inputs
 
+_COMPLAINERS = r"scipy\.|pyepi\.dynamics\._stiff"
 _MOST_CALLS = 300_000  # for each solver, plus an allowance for each state's column of the Jacobian
 
 
@@ -35,7 +35,8 @@ def finish(
         wanted = (times > t) & (times <= end)
         grid = np.union1d([t, end], times[wanted])
         rates = _Rates(program, inputs.row(member, t), inputs.states)
-        with warnings.catch_warnings(action="ignore"):
+        # A solver's failure is read from its result, so its own complaints add nothing.
+        with np.errstate(all="ignore"), ignoring(module=_COMPLAINERS):
             path = _lsoda(rates, y, grid, rtol, atol)
             path = _radau(rates, y, grid, rtol, atol) if path is None else path
         out[:, wanted] = path[np.searchsorted(grid, times[wanted])].T

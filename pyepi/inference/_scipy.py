@@ -1,13 +1,13 @@
 """SciPy's optimisers on a problem's native likelihood and gradient."""
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from pyepi._checks import Floats
+from pyepi._global_state import ignoring, one_thread_at_a_time
 from pyepi.inference._problem import Problem, Solution
 
 _WITHOUT_GRADIENT = ("Nelder-Mead", "Powell", "COBYLA", "COBYQA")
@@ -15,6 +15,7 @@ _WITH_HESSIAN = ("Newton-CG", "dogleg", "trust-ncg", "trust-exact", "trust-krylo
 METHODS = (*_WITHOUT_GRADIENT, "CG", "BFGS", "L-BFGS-B", "TNC", "SLSQP", *_WITH_HESSIAN)
 MOST_FALLBACK = 300
 _ROUNDS = 25
+_COMPLAINERS = r"scipy\.|pyepi\.inference\._scipy"
 
 
 def minimize(problem: Problem, method: str, template: Solution, starts: Floats) -> Solution:
@@ -130,7 +131,7 @@ class _Search:
             simplex = min(distance, 10) * np.eye(size + 1, size, -1)
             arguments["options"] = {"initial_simplex": simplex, "adaptive": size > 3}
         # The rounds judge convergence themselves, so a method's own complaints add nothing.
-        with warnings.catch_warnings(action="ignore"):
+        with one_thread_at_a_time(), np.errstate(all="ignore"), ignoring(module=_COMPLAINERS):
             found = optimize.minimize(x0=np.zeros(size), method=self.method, **arguments)
         self.iterations += int(found.get("nit", found.nfev))
         return place(found.x) if np.isfinite(found.x).all() else centre

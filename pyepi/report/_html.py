@@ -2,7 +2,8 @@
 
 import base64
 import io
-import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -13,6 +14,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from pyepi import _checks
+from pyepi._global_state import ignoring, one_thread_at_a_time
 from pyepi.inference._estimate import Estimate
 from pyepi.inference._fit import Fit
 from pyepi.io._files import PathLike, check_output, write_text
@@ -35,12 +37,24 @@ def _templates() -> Environment:
     )
 
 
-def _image(picture: _content.Picture, size: tuple[float, float]) -> str:
-    figure, svg = Figure(size, layout="constrained"), io.BytesIO()
+@contextmanager
+def _svg_settings() -> Iterator[None]:
+    """Matplotlib reads these from its global settings alone. Only they are put back."""
     # As text, a label in any script is drawn with the reader's own fonts.
-    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "pyepi", "text.usetex": False}
-    with matplotlib.rc_context(settings), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    wanted: Any = {"svg.fonttype": "none", "svg.hashsalt": "pyepi", "text.usetex": False}
+    with one_thread_at_a_time(), ignoring(message="Glyph .* missing"):
+        before = {key: matplotlib.rcParams[key] for key in wanted}
+        matplotlib.rcParams.update(wanted)
+        try:
+            yield
+        finally:
+            matplotlib.rcParams.update(before)
+
+
+def _image(picture: _content.Picture, size: tuple[float, float]) -> str:
+    svg = io.BytesIO()
+    with _svg_settings():
+        figure = Figure(size, layout="constrained")
         picture.draw(figure.add_subplot())
         figure.savefig(
             svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
