@@ -1,7 +1,7 @@
 """A frozen SciPy distribution as a known delay."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,41 +11,77 @@ from pyepi._errors import InputError
 from pyepi.distributions._base import Discrete, Distribution
 
 _MOST_LAGS = 1_000_000
+_COMPARED_POINTS = 2001
+
+
+class FrozenLike(Protocol):
+    """What a frozen SciPy distribution offers."""
+
+    def cdf(self, t: Floats, /) -> object: ...
+    def sf(self, t: Floats, /) -> object: ...
+    def ppf(self, q: Floats, /) -> object: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Frozen(Distribution):
-    frozen: Any
+class SciPyDistribution(Distribution):
+    """What a model makes of a continuous, `frozen` SciPy distribution."""
+
+    frozen: FrozenLike
+
+    def _ask(self, method: str, argument: Floats | int) -> Floats:
+        return np.asarray(getattr(self.frozen, method)(argument))
 
     def _cdf(self, t: Floats) -> Floats:
-        return np.asarray(self.frozen.cdf(t))
+        return self._ask("cdf", t)
 
     def _sf(self, t: Floats) -> Floats:
-        return np.asarray(self.frozen.sf(t))
+        return self._ask("sf", t)
 
     def _pdf(self, t: Floats) -> Floats:
-        return np.asarray(self.frozen.pdf(t))
+        return self._ask("pdf", t)
 
     def _ppf(self, q: Floats) -> Floats:
-        return np.asarray(self.frozen.ppf(q))
+        return self._ask("ppf", q)
 
     def _moment(self, order: int) -> float:
-        return float(self.frozen.moment(order))
+        return float(self._ask("moment", order))
 
     def _kernel(self, step: float | None) -> _core.Kernel:
         return _core.python_kernel(lambda t: (self.cdf(t), self.sf(t)))
 
+    def _named_call(self) -> tuple[str, tuple[float, ...], dict[str, float]] | None:
+        """Its name in scipy.stats and its arguments; None for a distribution of the user's own."""
+        from scipy import stats
+
+        frozen: Any = self.frozen
+        if not hasattr(frozen, "dist"):
+            return None
+        name = str(frozen.dist.name)
+        if type(getattr(stats, name, None)) is not type(frozen.dist):
+            return None
+        return name, frozen.args, frozen.kwds
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Frozen) and repr(self) == repr(other)
+        """A distribution of the user's own has no arguments to compare, so its cdf is compared."""
+        if not isinstance(other, SciPyDistribution):
+            return NotImplemented
+        if self.frozen is other.frozen:
+            return True
+        if self._named_call() or other._named_call():
+            return self._named_call() == other._named_call()
+        times = np.linspace(0, self._reach(1e-6), _COMPARED_POINTS)
+        return bool(np.array_equal(self.cdf(times), other.cdf(times)))
 
     def __hash__(self) -> int:
-        return hash(repr(self))
+        return hash(type(getattr(self.frozen, "dist", self.frozen)))
 
     def __repr__(self) -> str:
-        if not hasattr(self.frozen, "dist"):
-            return repr(self.frozen)
-        given = [*map(str, self.frozen.args), *(f"{k}={v}" for k, v in self.frozen.kwds.items())]
-        return f"scipy.stats.{self.frozen.dist.name}({', '.join(given)})"
+        if (call := self._named_call()) is None:
+            kind = type(getattr(self.frozen, "dist", self.frozen)).__name__
+            return f"{kind} with median {self.median():.6g}"
+        name, args, options = call
+        given = [*map(str, args), *(f"{key}={value}" for key, value in options.items())]
+        return f"scipy.stats.{name}({', '.join(given)})"
 
 
 def as_distribution(name: str, value: Any) -> Distribution:
@@ -65,9 +101,17 @@ def as_distribution(name: str, value: Any) -> Distribution:
         raise InputError(
             f"{name} must have one valid value of each parameter, but its median is {median}"
         )
-    if not hasattr(value, "pmf"):
-        return Frozen(value)
-    last = value.ppf(1 - 1e-13)
+    return _as_discrete(name, value) if hasattr(value, "pmf") else SciPyDistribution(value)
+
+
+def _as_discrete(name: str, frozen: Any) -> Discrete:
+    last = frozen.ppf(1 - 1e-13)
     if not last < _MOST_LAGS:
         raise InputError(f"{name} must end within {_MOST_LAGS} intervals, but reaches {last:g}")
-    return Discrete(np.diff(value.cdf(np.arange(max(last, 0) + 1)), prepend=0.0))
+    pmf = frozen.pmf(np.arange(max(last, 0) + 1))
+    if (elsewhere := 1 - pmf.sum()) > 1e-9:
+        raise InputError(
+            f"{name} is discrete, so its delays must be 0, 1, 2, ... whole intervals, but "
+            f"{100 * elsewhere:.3g}% of them are negative or fall between those"
+        )
+    return Discrete(pmf)

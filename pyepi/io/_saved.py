@@ -16,7 +16,7 @@ import numpy as np
 
 from pyepi._errors import InputError
 from pyepi._record import Record
-from pyepi.distributions._scipy import Frozen
+from pyepi.distributions._scipy import SciPyDistribution
 from pyepi.inference._fit import Fit
 from pyepi.inference._problem import Problem
 from pyepi.io._files import PathLike, read_bytes, write_text
@@ -101,7 +101,7 @@ def _encode(value: Any) -> Any:
         return [_encode(item) for item in value]
     if isinstance(value, Mapping):
         return {"type": "mapping", "items": _encode(list(value.items()))}
-    if isinstance(value, Frozen):
+    if isinstance(value, SciPyDistribution):
         return _encode_scipy(value.frozen)
     if type(value) not in _TAGS:
         raise InputError(f"a {type(value).__name__} cannot be saved")
@@ -145,7 +145,7 @@ def _decode(value: Any) -> Any:
 
         if not isinstance(family := getattr(stats, fields["name"]), stats.rv_continuous):
             raise ValueError(f"{fields['name']} is not a distribution")
-        return Frozen(family(*fields["args"], **fields["kwds"]))
+        return SciPyDistribution(family(*fields["args"], **fields["kwds"]))
     names = fields.pop("unknowns", None)
     record = RECORDS[tag](**fields)
     if isinstance(record, Problem) and tuple(record.unknowns.names) != names:
