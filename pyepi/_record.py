@@ -1,9 +1,11 @@
 """The base of every immutable model, data set and result."""
 
-from dataclasses import fields
+from dataclasses import FrozenInstanceError, fields
 from typing import Any, Self
 
 import numpy as np
+
+from pyepi._values import Values
 
 
 def _same(left: Any, right: Any) -> bool:
@@ -56,8 +58,21 @@ class Record:
         """Store checked values during construction."""
         self.__dict__.update(values)
 
+    def _freeze(self) -> None:
+        """Make every field that is a dictionary or an array read-only, and the arrays within."""
+        for name, value in self._arguments().items():
+            if isinstance(value, dict):
+                self.__dict__[name] = Values(value)
+            for part in value.values() if isinstance(value, dict) else [value]:
+                if isinstance(part, np.ndarray):
+                    part.setflags(write=False)
+
     def _replace(self, **changes: Any) -> Self:
         return type(self)(**{**self._arguments(), **changes})
+
+    def __setattr__(self, name: str, value: object) -> None:
+        """A frozen dataclass guards only its own fields in a subclass."""
+        raise FrozenInstanceError(f"cannot assign to field {name!r}")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (type(self), self._arguments())

@@ -161,6 +161,9 @@ class AgeMatrix(Record, Displayable):
     labels: tuple[str, ...]
     value: Floats
 
+    def __post_init__(self) -> None:
+        self._freeze()
+
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
 

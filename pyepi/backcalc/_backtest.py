@@ -36,6 +36,9 @@ class Backtest(Record, Displayable):
     upper: Floats
     level: float
 
+    def __post_init__(self) -> None:
+        self._freeze()
+
     @property
     def mae(self) -> float:
         return self._scores(slice(None))["mae"]

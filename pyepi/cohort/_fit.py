@@ -10,13 +10,13 @@ from pyepi import _checks
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
+from pyepi._values import Values
 from pyepi.cohort._problem import CohortProblem
 from pyepi.data._cohort import Cohort
 from pyepi.distributions._base import Distribution
 from pyepi.inference._bootstrap import Bootstrap
 from pyepi.inference._diagnostic import Diagnostic
 from pyepi.inference._fit import Fit
-from pyepi.inference._values import Values
 
 
 class ChiSquare(NamedTuple):

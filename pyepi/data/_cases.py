@@ -12,6 +12,7 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._output import Displayable
 from pyepi._record import Record
+from pyepi._values import read_only
 from pyepi.data._calendar import Calendar, as_date, label_times
 from pyepi.data._periods import grid_of_index
 
@@ -83,7 +84,7 @@ class Cases(Record, Displayable):
             unit=calendar.unit if calendar else unit,
             calendar=calendar,
             names=None if names is None else tuple(map(str, names)),
-            source=source,
+            source=read_only(source),
         )
 
     @property

@@ -11,6 +11,7 @@ from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._record import Record
+from pyepi._values import read_only
 from pyepi.data._calendar import as_times
 
 
@@ -85,7 +86,7 @@ class Cohort(Record):
             growth=_checks.number("growth", growth),
             unit="days" if any(dated) else unit,
             groups=groups,
-            source=source,
+            source=read_only(source),
         )
         self._check(arrays)
 

@@ -12,6 +12,7 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._output import Displayable
 from pyepi._record import Record
+from pyepi._values import read_only
 from pyepi.data._calendar import Calendar, as_date, as_stamps
 from pyepi.data._cases import Cases
 from pyepi.data._cohort import RowError
@@ -55,7 +56,11 @@ class Triangle(Record, Displayable):
         if grid.step is None:
             raise InputError("edges must be even, because delays count whole intervals")
         self._set(
-            counts=table, edges=grid.edges, unit=grid.unit, calendar=grid.calendar, source=source
+            counts=table,
+            edges=grid.edges,
+            unit=grid.unit,
+            calendar=grid.calendar,
+            source=read_only(source),
         )
 
     @classmethod

@@ -41,6 +41,9 @@ class Nowcast(Record, Reportable):
     diagnostics: tuple[Diagnostic, ...]
     window: int | None = None
 
+    def __post_init__(self) -> None:
+        self._freeze()
+
     @property
     def cases(self) -> Cases:
         return self.triangle.cases

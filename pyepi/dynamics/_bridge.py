@@ -25,6 +25,9 @@ class Start(Record):
     initial: dict[str, Any]
     params: dict[str, Any]
 
+    def __post_init__(self) -> None:
+        self._freeze()
+
     def __or__(self, other: "Start") -> "Start":
         if abs(self.time - other.time) > 1e-9 * max(abs(self.time), 1):
             raise InputError(

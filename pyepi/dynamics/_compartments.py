@@ -2,19 +2,19 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pyepi import _checks
-from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parallel import Seed, count_workers
 from pyepi._parametric import Free, Parameter, is_free
 from pyepi._record import Record
+from pyepi._values import Values
 from pyepi.data._cases import Cases, one_series
 from pyepi.dynamics import _sensitivity, _stages
 from pyepi.dynamics._calibration import CalibrationFit, CalibrationProblem
@@ -39,6 +39,7 @@ class Compartments(Record):
 
     flows: tuple[Flow, ...]
     define: Mapping[str, str]
+    _system: System = field(init=False)
 
     def __init__(
         self,
@@ -61,12 +62,8 @@ class Compartments(Record):
             raise InputError(
                 f"define must be a dictionary from names to expressions, but is {define!r}"
             )
-        self._set(flows=tuple(listed), define=dict(define or {}))
+        self._set(flows=tuple(listed), define=Values(define or {}))
         self._set(_system=System(self.flows, self.define))
-
-    @cached_property
-    def _system(self) -> System:
-        return System(self.flows, self.define)
 
     @property
     def compartments(self) -> tuple[str, ...]:

@@ -29,6 +29,9 @@ class Sweep(Record, Displayable):
     values: dict[str, Floats]
     runs: dict[str, Trajectory]
 
+    def __post_init__(self) -> None:
+        self._freeze()
+
     def __getitem__(self, name: str) -> Trajectory:
         return self.runs[_checks.choice("name", name, self.runs)]
 
@@ -81,6 +84,9 @@ class Sobol(Record, Displayable):
     total_order: dict[str, float]
     first_order_errors: dict[str, float]
     total_order_errors: dict[str, float]
+
+    def __post_init__(self) -> None:
+        self._freeze()
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd

@@ -38,6 +38,9 @@ class Trajectory(Record, Reportable):
     diagnostics: tuple[Diagnostic, ...]
     _method: Method
 
+    def __post_init__(self) -> None:
+        self._freeze()
+
     @property
     def compartments(self) -> tuple[str, ...]:
         return tuple(self.model.compartments)

@@ -157,9 +157,9 @@ class DelayedFeedback(Parametric):
             name: lags for name in ("diagnosis_lag", "response_lag") if getattr(self, name) is None
         }
         for name, values in choices.items():
-            grid[_checks.choice("a choice", name, _SEARCHED)] = _checks.vector(
-                name, np.atleast_1d(values)
-            ).tolist()
+            _checks.choice("a choice", name, _SEARCHED)
+            listed = list(values) if np.iterable(values) else [values]
+            grid[name] = _checks.vector(name, listed).tolist()
         _checks.whole(
             "the number of models",
             int(np.prod([float(len(v)) for v in grid.values()])),

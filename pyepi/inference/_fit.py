@@ -14,6 +14,7 @@ from pyepi._cached import cached_property
 from pyepi._errors import InputError
 from pyepi._parallel import Seed
 from pyepi._record import Record
+from pyepi._values import Values
 from pyepi.inference._bootstrap import Bootstrap, run_bootstrap
 from pyepi.inference._diagnose import diagnose
 from pyepi.inference._diagnostic import Diagnostic, issue
@@ -22,7 +23,6 @@ from pyepi.inference._profile import Profile
 from pyepi.inference._solve import solve
 from pyepi.inference._text import format_number, format_table
 from pyepi.inference._uncertainty import Uncertainty, find_quantity
-from pyepi.inference._values import Values
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,10 +13,10 @@ from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._output import Reportable
 from pyepi._record import Record
+from pyepi._values import Values
 from pyepi.inference._problem import Problem, Solution
 from pyepi.inference._text import format_number, format_table
 from pyepi.inference._uncertainty import find_quantity
-from pyepi.inference._values import Values
 
 if TYPE_CHECKING:
     import pandas as pd

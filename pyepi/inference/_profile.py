@@ -32,6 +32,9 @@ class Profile(Record, Displayable):
     maximum: float
     unit: str | None = None
 
+    def __post_init__(self) -> None:
+        self._freeze()
+
     @property
     def best(self) -> float:
         """The value with the highest likelihood."""

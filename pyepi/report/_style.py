@@ -44,7 +44,7 @@ def positions(times: ArrayLike, calendar: Calendar | None) -> Any:
 
 
 def in_unit(label: str, unit: str | None) -> str:
-    return f"{label} ({unit})" if unit else label
+    return f"{label} ({plain(unit)})" if unit else label
 
 
 def _figure(value: float, _: Any) -> str:

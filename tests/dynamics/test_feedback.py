@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from support import slope
@@ -97,3 +98,10 @@ def test_a_weaker_response_means_more_cases():
 def test_bad_input_is_named(attempt, cause):
     with pytest.raises(ep.InputError, match=cause):
         attempt()
+
+
+@pytest.mark.parametrize("make", [set, iter, np.array, dict.fromkeys])
+def test_search_takes_any_iterable(make):
+    model = ep.DelayedFeedback(diagnosis_lag=5, exponent=2 / 3, depletion=3.8e-6)
+    table = model.search(ep.datasets.nakhon_pathom(), response_lag=make([4, 5]))
+    assert list(table["response_lag"]) == [5, 4]

@@ -87,3 +87,11 @@ def test_labels_stay_plain_text(tmp_path):
     assert [text.get_text().replace("\\", "").strip() for text in ax.get_legend().get_texts()][
         :5
     ] == LABELS
+
+
+@pytest.mark.parametrize("kind", ["cases", "infections", "incubation"])
+def test_a_unit_is_plain_text_too(kind):
+    fit = ep.BackCalculation(DAYS).fit(ep.Cases(WAVE, unit=r"$\bad^$"))
+    ax = fit.plot(Figure().add_subplot(), kind=kind)
+    ax.figure.savefig(io.BytesIO())
+    assert "bad^" in ax.get_xlabel()
