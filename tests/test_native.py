@@ -120,11 +120,13 @@ ENTRIES = {
         [2],
     ),
     "reported": (
-        lambda shares, days: use(_core.reported(means_of(), shares, days, -1)),
-        np.ones(5),
+        lambda shares, days, exempt: use(_core.reported(means_of(), shares, days, -1, -1, exempt)),
+        np.zeros(5),
         [],
+        [1, 4],
     ),
     "values": (lambda thetas: means_of().values(thetas, 2)[0], np.ones((3, 2))),
+    "linearise": (lambda theta: np.column_stack(means_of().linearise(theta)), [1, 2]),
     "slopes": (
         lambda theta, weights: means_of().gradient(theta, weights) + means_of().jacobian(theta),
         [1, 2],

@@ -84,7 +84,8 @@ std::shared_ptr<MeanModel> make_convolution(const ShapeTuple& dimensions,
 }
 
 std::shared_ptr<MeanModel> make_reported(const MeanModel& model, const Array& shares,
-                                         const ArrayOf<int>& weekdays, int first_weekday) {
+                                         const ArrayOf<int>& weekdays, int first_weekday, int share,
+                                         const Array& exempt) {
   const Shape shape = model.shape;
   const auto days = to_vector(weekdays);
   require(shares.size() == shape.rows && (days.empty() || weekdays.size() == shape.rows),
@@ -92,7 +93,14 @@ std::shared_ptr<MeanModel> make_reported(const MeanModel& model, const Array& sh
   for (const int day : days)
     require(day >= 0 && day < 7 && first_weekday >= shape.banded && first_weekday <= shape.size - 6,
             "a weekday lies outside the unknowns");
-  return reported(model, to_vector(shares), days, first_weekday);
+  require_dense({{share, 0, true}}, shape);
+  std::vector<char> untouched(shape.rows);
+  for (const double row : to_vector(exempt)) {
+    require(row >= 0 && row < shape.rows && row == std::floor(row),
+            "an exempt row is not one of the rows");
+    untouched[static_cast<std::size_t>(row)] = true;
+  }
+  return reported(model, {to_vector(shares), days, first_weekday, share, std::move(untouched)});
 }
 
 // The means at each row of `thetas`, and whether all are accurate.
@@ -119,11 +127,12 @@ py::tuple values(const MeanModel& prototype, const Array& thetas, int workers) {
 }
 
 // Calls visit(row, unknown, derivative) for each entry of the Jacobian that may not be zero.
+// Returns the means.
 template <class Visit>
-void each_slope(const MeanModel& prototype, const Array& given, Visit visit) {
+std::vector<double> each_slope(const MeanModel& prototype, const Array& given, Visit visit) {
   const Shape shape = prototype.shape;
   const auto theta = to_theta(given, shape.size);
-  released([&] {
+  return released([&] {
     const auto model = prototype.clone();
     Means means;
     model->refine(theta.data());
@@ -134,16 +143,25 @@ void each_slope(const MeanModel& prototype, const Array& given, Visit visit) {
           visit(i, j, means.run(i)[j - means.first[i]]);
       for (int j = shape.banded; j < shape.size; ++j) visit(i, j, means.column(j)[i]);
     }
+    means.value.resize(shape.rows);
+    return std::move(means.value);
   });
 }
 
+// The means and their Jacobian.
+std::pair<Array, Array> linearise(const MeanModel& model, const Array& theta) {
+  Array slopes({model.shape.rows, model.shape.size});
+  double* to = slopes.mutable_data();
+  std::fill_n(to, slopes.size(), 0.0);
+  auto means = each_slope(model, theta, [&](std::size_t i, int j, double slope) {
+    to[i * model.shape.size + j] = slope;
+  });
+  for (double& mean : means) mean = std::max(mean, 0.0);
+  return {to_array(means), slopes};
+}
+
 Array jacobian(const MeanModel& model, const Array& theta) {
-  Array out({model.shape.rows, model.shape.size});
-  double* to = out.mutable_data();
-  std::fill_n(to, out.size(), 0.0);
-  each_slope(model, theta,
-             [&](std::size_t i, int j, double slope) { to[i * model.shape.size + j] = slope; });
-  return out;
+  return linearise(model, theta).second;
 }
 
 // The gradient of a weighted sum of the means.
@@ -161,10 +179,12 @@ void bind_convolution(py::module_ m) {
   py::class_<Curve, std::shared_ptr<Curve>>(m, "Curve").def(py::init(&make_curve));
   py::class_<MeanModel, std::shared_ptr<MeanModel>>(m, "MeanModel")
       .def("values", &values)
+      .def("linearise", &linearise)
       .def("jacobian", &jacobian)
       .def("gradient", &gradient);
   m.def("convolution", &make_convolution);
-  m.def("reported", &make_reported);
+  m.def("reported", &make_reported, "model"_a, "shares"_a, "weekdays"_a, "first_weekday"_a,
+        "share"_a = -1, "exempt"_a = py::tuple());
   m.def("python_means",
         [](int rows, int size, py::function function) -> std::shared_ptr<MeanModel> {
           return std::make_shared<PythonMeans>(to_shape({rows, size, 0}), function);

@@ -51,33 +51,33 @@ class Convolution final : public MeanModel {
 
 class Reported final : public MeanModel {
  public:
-  Reported(const MeanModel& model, std::vector<double> shares, std::vector<int> weekdays, int first)
-      : MeanModel(model.shape),
-        model_(model.clone()),
-        shares_(std::move(shares)),
-        weekdays_(std::move(weekdays)),
-        first_(first) {}
+  Reported(const MeanModel& model, Reporting reporting)
+      : MeanModel(model.shape), model_(model.clone()), reporting_(std::move(reporting)) {}
 
   std::unique_ptr<MeanModel> clone() const override {
-    return std::make_unique<Reported>(*model_, shares_, weekdays_, first_);
+    return std::make_unique<Reported>(*model_, reporting_);
   }
 
   void evaluate(const double* theta, Means& out, bool slopes) override {
+    const auto& [shares, weekdays, first, share, exempt] = reporting_;
     model_->evaluate(theta, out, slopes);
     std::array<double, 7> part{};  // of the week's reports
-    if (!weekdays_.empty()) {
-      for (int day = 0; day < 7; ++day) part[day] = day < 6 ? std::exp(theta[first_ + day]) : 1;
+    if (!weekdays.empty()) {
+      for (int day = 0; day < 7; ++day) part[day] = day < 6 ? std::exp(theta[first + day]) : 1;
       const double total = std::accumulate(part.begin(), part.end(), 0.0);
       for (double& value : part) value /= total;
     }
+    const double estimated = share < 0 ? 1 : std::exp(theta[share]);
     for (int i = 0; i < shape.rows; ++i) {
-      const double factor = shares_[i] * (weekdays_.empty() ? 1 : 7 * part[weekdays_[i]]);
+      if (exempt[i]) continue;
+      const double factor = estimated * shares[i] * (weekdays.empty() ? 1 : 7 * part[weekdays[i]]);
       out.value[i] *= factor;
       if (!slopes) continue;
       for (int j = 0; j < out.reach; ++j) out.run(i)[j] *= factor;
       for (int j = shape.banded; j < shape.size; ++j) out.column(j)[i] *= factor;
-      for (int day = 0; !weekdays_.empty() && day < 6; ++day)
-        out.column(first_ + day)[i] = out.value[i] * ((day == weekdays_[i]) - part[day]);
+      for (int day = 0; !weekdays.empty() && day < 6; ++day)
+        out.column(first + day)[i] += out.value[i] * ((day == weekdays[i]) - part[day]);
+      if (share >= 0) out.column(share)[i] += out.value[i];
     }
   }
 
@@ -85,9 +85,7 @@ class Reported final : public MeanModel {
 
  private:
   std::unique_ptr<MeanModel> model_;
-  std::vector<double> shares_;
-  std::vector<int> weekdays_;
-  int first_;
+  Reporting reporting_;
 };
 
 }  // namespace
@@ -96,9 +94,8 @@ std::shared_ptr<MeanModel> convolution(Shape shape, std::vector<TermSpec> terms)
   return std::make_shared<Convolution>(shape, std::move(terms));
 }
 
-std::shared_ptr<MeanModel> reported(const MeanModel& model, std::vector<double> shares,
-                                    std::vector<int> weekdays, int first_weekday) {
-  return std::make_shared<Reported>(model, std::move(shares), std::move(weekdays), first_weekday);
+std::shared_ptr<MeanModel> reported(const MeanModel& model, Reporting reporting) {
+  return std::make_shared<Reported>(model, std::move(reporting));
 }
 
 }  // namespace pyepi

@@ -9,10 +9,16 @@ namespace pyepi {
 // at infection and an age at onset.
 std::shared_ptr<MeanModel> convolution(Shape shape, std::vector<TermSpec> terms);
 
-// Multiplies each row by its reported share. With `weekdays` (0 to 6 for each row), it also
-// multiplies by seven factors that average one: theta[first_weekday] on holds the logs of the first
-// six over the seventh.
-std::shared_ptr<MeanModel> reported(const MeanModel& model, std::vector<double> shares,
-                                    std::vector<int> weekdays, int first_weekday);
+// What multiplies each row of a model.
+struct Reporting {
+  std::vector<double> shares;
+  // Empty, or 0 to 6 for each row, which picks one of seven factors that average one.
+  std::vector<int> weekdays;
+  int first_weekday;         // theta from here holds the logs of the first six over the seventh
+  int share;                 // theta here holds the log of a share of every row; negative if none
+  std::vector<char> exempt;  // for each row, whether it is left as it is
+};
+
+std::shared_ptr<MeanModel> reported(const MeanModel& model, Reporting reporting);
 
 }  // namespace pyepi

@@ -40,6 +40,7 @@ class Curve:
 
 class MeanModel:
     def values(self, thetas: ArrayLike, workers: int, /) -> tuple[_Floats, bool]: ...
+    def linearise(self, theta: ArrayLike, /) -> tuple[_Floats, _Floats]: ...
     def jacobian(self, theta: ArrayLike, /) -> _Floats: ...
     def gradient(self, theta: ArrayLike, weights: ArrayLike, /) -> _Floats: ...
 
@@ -55,7 +56,12 @@ def convolution(
     /,
 ) -> MeanModel: ...
 def reported(
-    model: MeanModel, shares: ArrayLike, weekdays: ArrayLike, first_weekday: int, /
+    model: MeanModel,
+    shares: ArrayLike,
+    weekdays: ArrayLike,
+    first_weekday: int,
+    share: int = -1,
+    exempt: ArrayLike = (),
 ) -> MeanModel: ...
 def python_means(
     rows: int, size: int, function: Callable[[_Floats, bool], _Floats], /
