@@ -33,6 +33,10 @@ def use(means):
     return means.values(np.ones((1, 2)), 1)[0]
 
 
+def aged_by_calendar(starts, ages):
+    return _core.ageing_kernel(_core.calendar_kernel([WEIBULL] * 2, starts), *ages.tolist())
+
+
 def staged(cuts, entry, exit, base, design, intervals, numerators, denominators, opens):
     curve = _core.Curve("quadratic", [(0, 0, False), (-1, 0, False), (-1, 0, False)], [0])
     return use(
@@ -118,6 +122,11 @@ ENTRIES = {
     "calendar": (
         lambda starts: use(means_of(_core.calendar_kernel([WEIBULL] * 2, starts), KNOWN * 2)),
         [2],
+    ),
+    "ageing by calendar": (
+        lambda starts, ages: use(means_of(aged_by_calendar(starts, ages), KNOWN * 2)),
+        [2],
+        [2, 1, 3],
     ),
     "reported": (
         lambda shares, days, exempt: use(_core.reported(means_of(), shares, days, -1, -1, exempt)),

@@ -103,8 +103,7 @@ void bind_distributions(py::module_ m) {
     return calendar_kernel(std::move(eras), to_vector(starts));
   });
   m.def("ageing_kernel", [](SharedKernel incubation, double width, double from, double to) {
-    require(incubation && incubation->traits().stationary && width > 0 && to > from,
-            "ageing needs a distribution and ordered ages");
+    require(incubation && width > 0 && to > from, "ageing needs a distribution and ordered ages");
     return ageing_kernel(std::move(incubation), width, from, to);
   });
 }

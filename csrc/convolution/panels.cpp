@@ -101,6 +101,17 @@ std::vector<Piece> split_at(Piece whole, const std::vector<double>& kinks) {
   return pieces;
 }
 
+// Where the hazard has switched, the cdf also bends at the infection that met the switch at a kink.
+std::vector<double> kinks_at(double clock, const std::vector<double>& kinks,
+                             const std::vector<double>& switches) {
+  std::vector<double> all = kinks;
+  for (const double time : switches)
+    for (const double kink : kinks)
+      if (time < clock && kink > 0) all.push_back(clock - time + kink);
+  std::sort(all.begin(), all.end());
+  return all;
+}
+
 // upper - lower, taken in the survival function once the cdf has lost the digits.
 void difference(const double* cdf, const double* sf, int upper, int lower, int count, double* out) {
   const auto at = [&](auto get) {
@@ -148,13 +159,17 @@ PanelRule::PanelRule(const Geometry& geometry, const Kernel& kernel, const doubl
     const auto verdicts =
         tolerance > 0 ? judge.judge(panels, order) : std::vector<Judge::Verdict>{};
     const int points = std::max(12, std::min(2 * order, order + 16));
+    const auto switches = kernel.switches();
+    auto kinks = kinks_;
     for (std::size_t p = 0; p < panels.size(); ++p) {
+      if (!switches.empty() && (p == 0 || panels[p].clock != panels[p - 1].clock))
+        kinks = kinks_at(panels[p].clock, kinks_, switches);
       const Piece& whole = panels[p].lags;
-      const auto kink = std::upper_bound(kinks_.begin(), kinks_.end(), whole.start);
-      const bool smooth = !whole.graded && (kink == kinks_.end() || *kink >= whole.end);
+      const auto kink = std::upper_bound(kinks.begin(), kinks.end(), whole.start);
+      const bool smooth = !whole.graded && (kink == kinks.end() || *kink >= whole.end);
       if (smooth && (tolerance <= 0 || judge.accepts(verdicts[p].error, verdicts[p].size, whole)))
         continue;
-      auto pieces = split_at(whole, kinks_);
+      auto pieces = split_at(whole, kinks);
       if (tolerance > 0) pieces = judge.split(pieces, panels[p].clock, points);
       add_rough(static_cast<int>(p), panels[p], pieces, points);
     }

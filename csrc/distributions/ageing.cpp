@@ -2,6 +2,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "distributions/areas.hpp"
 #include "distributions/composed.hpp"
 #include "math/adaptive.hpp"
 
@@ -39,7 +40,8 @@ class Ageing final : public Kernel {
       : incubation_(std::move(incubation)), width_(width), from_(from), to_(to) {}
 
   int size() const override { return incubation_->size(); }
-  Traits traits() const override { return {true, false, false, 1e-13}; }
+  Traits traits() const override { return {incubation_->traits().stationary, false, false, 1e-13}; }
+  std::vector<double> switches() const override { return incubation_->switches(); }
 
   std::vector<double> kinks(const double* params) const override {
     std::vector<double> all = incubation_->kinks(params);
@@ -50,6 +52,20 @@ class Ageing final : public Kernel {
 
   void tails(const double* params, Lags lags, double* cdf, double* sf,
              Slopes slopes) const override {
+    if (traits().stationary)
+      by_lag(params, lags, cdf, slopes);
+    else
+      by_infection(params, lags, cdf, sf, slopes);
+    for (int i = 0; i < lags.count; ++i) sf[i] = 1 - cdf[i];
+  }
+
+ private:
+  // P(u) times the width.
+  double inside(double u) const {
+    return std::clamp(to_ - u, 0.0, width_) - std::clamp(from_ - u, 0.0, width_);
+  }
+
+  void by_lag(const double* params, Lags lags, double* cdf, Slopes slopes) const {
     // The ends of the rising and the falling ramp follow the lags, to be evaluated with them.
     const std::size_t n = lags.count, count = n + 4;
     std::vector<double> u(lags.t, lags.t + n);
@@ -69,16 +85,28 @@ class Ageing final : public Kernel {
       const auto ramp = [&](std::size_t i, std::size_t start) {
         return u[i] <= u[start] ? 0 : (u[i] < u[start + 1] ? a[i] : a[start + 1]) - a[start];
       };
-      for (std::size_t i = 0; i < n; ++i) {
-        const double inside =
-            std::clamp(to_ - u[i], 0.0, width_) - std::clamp(from_ - u[i], 0.0, width_);
-        (j ? slopes[j - 1] : cdf)[i] = (inside * f[i] - ramp(i, n) + ramp(i, n + 2)) / width_;
-      }
+      for (std::size_t i = 0; i < n; ++i)
+        (j ? slopes[j - 1] : cdf)[i] = (inside(u[i]) * f[i] - ramp(i, n) + ramp(i, n + 2)) / width_;
     }
-    for (std::size_t i = 0; i < n; ++i) sf[i] = 1 - cdf[i];
   }
 
- private:
+  // Each time of infection has its own F, and so its own areas.
+  void by_infection(const double* params, Lags lags, double* cdf, double* unused,
+                    Slopes slopes) const {
+    const auto ramp = [&](double end) {
+      return areas_by_infection(*incubation_, params, lags, std::max(end - width_, 0.0), end,
+                                slopes.values != nullptr);
+    };
+    const auto rising = ramp(from_), falling = ramp(to_);
+    incubation_->tails(params, lags, cdf, unused, slopes);
+    std::size_t at = 0;
+    for (int j = 0; j <= (slopes.values ? size() : 0); ++j) {
+      double* const f = j ? slopes[j - 1] : cdf;
+      for (int i = 0; i < lags.count; ++i, ++at)
+        f[i] = (inside(lags.t[i]) * f[i] - rising[at] + falling[at]) / width_;
+    }
+  }
+
   SharedKernel incubation_;
   double width_, from_, to_;
 };

@@ -40,6 +40,18 @@ class Calendar final : public Kernel {
   int size() const override { return size_; }
   Traits traits() const override { return {false, false, false, 1e-15}; }
 
+  std::vector<double> kinks(const double* params) const override {
+    std::vector<double> all;
+    for (const auto& era : eras_) {
+      for (const double kink : era->kinks(params))
+        all.insert(std::upper_bound(all.begin(), all.end(), kink), kink);
+      params += era->size();
+    }
+    return all;
+  }
+
+  std::vector<double> switches() const override { return {bounds_.begin() + 1, bounds_.end() - 1}; }
+
   void tails(const double* params, Lags lags, double* cdf, double* sf,
              Slopes slopes) const override {
     std::vector<double> total(simd::padded(lags.count));
@@ -59,27 +71,30 @@ class Calendar final : public Kernel {
  private:
   // Adds the hazard that each person met during era e.
   void add_era(std::size_t e, const double* params, Lags lags, double* total, Slopes slopes) const {
-    std::vector<int> people;
-    std::vector<double> entered, left;
+    std::vector<int> people(lags.count);
+    std::vector<double> entered(lags.count), left(lags.count);
+    const double opens = bounds_[e], closes = bounds_[e + 1];
+    int count = 0;
     for (int i = 0; i < lags.count; ++i) {
-      const double infected = lags.clock[i] - lags.t[i];
-      const bool over = infected >= bounds_[e + 1] && lags.clock[i] > bounds_[e + 1];
-      if (lags.clock[i] <= bounds_[e] || over) continue;
-      people.push_back(i);
+      // The lags at the era's two ends, in an order that keeps the digits of a short lag.
+      const double start = lags.t[i] - (lags.clock[i] - opens);
+      const double end = lags.t[i] - std::max(0.0, lags.clock[i] - closes);
+      if (lags.clock[i] <= opens || (end <= 0 && lags.clock[i] > closes)) continue;
       // An infection within the era meets all of its hazard, with any mass at or below lag zero.
-      entered.push_back(infected < bounds_[e] ? bounds_[e] - infected : -simd::infinity);
-      left.push_back(lags.t[i] - std::max(0.0, lags.clock[i] - bounds_[e + 1]));
+      entered[count] = start > 0 ? start : -simd::infinity;
+      left[count] = end;
+      people[count++] = i;
     }
-    entered.resize(simd::padded(static_cast<int>(people.size())));
+    if (count == 0) return;
+    entered.resize(simd::padded(count));
     left.resize(entered.size());
     const Hazard from(*eras_[e], params, entered, slopes.values != nullptr);
     const Hazard to(*eras_[e], params, left, slopes.values != nullptr);
-    for (std::size_t k = 0; k < people.size(); ++k) {
-      // Where the era's survival has underflowed, its hazard is so high that onset is at once.
+    // Where the era's survival has underflowed, its hazard is so high that onset is at once.
+    for (int k = 0; k < count; ++k)
       total[people[k]] += to.sf[k] > 0 ? std::max(0.0, to.value[k] - from.value[k]) : 1e3;
-      for (int j = 0; slopes.values && j < eras_[e]->size(); ++j)
-        slopes[j][people[k]] = to.slope(j, k) - from.slope(j, k);
-    }
+    for (int j = 0; slopes.values && j < eras_[e]->size(); ++j)
+      for (int k = 0; k < count; ++k) slopes[j][people[k]] = to.slope(j, k) - from.slope(j, k);
   }
 
   std::vector<SharedKernel> eras_;

@@ -18,7 +18,7 @@ SharedKernel counted_kernel(SharedKernel family, double step);
 SharedKernel calendar_kernel(std::vector<SharedKernel> eras, std::vector<double> starts);
 
 // Onset by a lag, at an age in [onset_from, onset_to), for people infected at ages spread evenly
-// over [0, width). `onset_to` may be infinite.
+// over [0, width). `onset_to` may be infinite. It is stationary if the incubation is.
 SharedKernel ageing_kernel(SharedKernel incubation, double width, double onset_from,
                            double onset_to);
 

@@ -42,6 +42,8 @@ class Kernel {
                      Slopes slopes) const = 0;
   // The lags at which the cdf is not smooth, ascending.
   virtual std::vector<double> kinks(const double*) const { return {}; }
+  // The times on the clock at which the hazard changes.
+  virtual std::vector<double> switches() const { return {}; }
   // The integral of the cdf from 0 to each lag, if there is a closed form.
   virtual bool area(const double*, Lags, double*, Slopes) const { return false; }
 };
