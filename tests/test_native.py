@@ -168,6 +168,23 @@ ENTRIES = {
         [[0, 0], [0, 1], [2, 3], [2, 4], [9, 9], [1, 1]],
         [1, 1],
     ),
+    **{
+        name: (
+            lambda changes, records, theta, by_calendar=by_calendar: _core.era_cohort(
+                [WEIBULL] * 2,
+                [(j, 0, True) for j in (0, 1, 0, 2)],
+                changes,
+                by_calendar,
+                3,
+                records,
+                0.1,
+            ).evaluate(theta)[1],
+            [1],
+            [[0, 0, 0], [0, 2, 2], [2, 3, 3], [2, 4, 3], [9, 9, 9], [1, 1, 1]],
+            [1, 1, 2],
+        )
+        for name, by_calendar in (("cohort by exposure", False), ("cohort by calendar", True))
+    },
     "fit": fitting(lambda *given: _core.fit(*given, True)[0]),
     "best starts": fitting(_core.best_starts),
     "fit rows": (*fitting(lambda *given: _core.fit_rows(*given, 2, None)[0]), [WAVE[:5]] * 3),

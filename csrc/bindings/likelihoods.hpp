@@ -48,10 +48,18 @@ std::shared_ptr<Objective> make_counts(const MeanModel& model, const Array& coun
 }
 
 // The rows of `records` are the columns of Records, in its order.
-std::shared_ptr<Objective> make_cohort(std::shared_ptr<Family> family, const SlotTuples& given,
-                                       int size, const Array& records, double growth) {
+std::shared_ptr<Objective> make_era_cohort(std::vector<std::shared_ptr<Family>> families,
+                                           const SlotTuples& given, const Array& changes,
+                                           bool by_calendar, int size, const Array& records,
+                                           double growth) {
   const auto slots = to_slots(given);
-  require(family && family->size() == static_cast<int>(slots.size()) && size >= 0 && size < 100,
+  const Eras eras{std::move(families), to_increasing(changes, 0), by_calendar};
+  require(eras.families.size() == eras.changes.size() + 1, "each later era needs a start");
+  for (const auto& family : eras.families) {
+    require(family != nullptr, "an era needs a distribution");
+    require(!by_calendar || !family->traits().lattice, "calendar eras must be continuous");
+  }
+  require(eras.parameters() == static_cast<int>(slots.size()) && size >= 0 && size < 100,
           "wrong number of parameters");
   require(records.ndim() == 2 && records.shape(0) == 6 && records.shape(1) > 0 &&
               records.shape(1) < (1 << 27),
@@ -64,7 +72,13 @@ std::shared_ptr<Objective> make_cohort(std::shared_ptr<Family> family, const Slo
                         records.data(3),
                         records.data(4),
                         records.data(5)};
-  return released([&] { return cohort_likelihood(family, slots, size, columns, growth); });
+  return released([&] { return cohort_likelihood(eras, slots, size, columns, growth); });
+}
+
+std::shared_ptr<Objective> make_cohort(std::shared_ptr<Family> family, const SlotTuples& slots,
+                                       int size, const Array& records, double growth) {
+  return make_era_cohort({std::move(family)}, slots, to_array<double>({}), false, size, records,
+                         growth);
 }
 
 Local local_at(const Objective& prototype, const Array& given) {
@@ -103,6 +117,7 @@ void bind_likelihoods(py::module_ m) {
       });
   m.def("counts", &make_counts);
   m.def("cohort", &make_cohort);
+  m.def("era_cohort", &make_era_cohort);
   m.def("python_objective", [](int size, py::function function) -> std::shared_ptr<Objective> {
     require(size >= 0 && size < 10000, "impossible number of unknowns");
     return std::make_shared<PythonObjective>(size, function);

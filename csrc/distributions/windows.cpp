@@ -58,7 +58,7 @@ class Quadrature {
         if (cut > first && cut < last) cuts.push_back(cut);
     std::sort(cuts.begin(), cuts.end());
     const double rate = std::abs(growth_), peak = growth_ > 0 ? first : last;
-    const double height = rate > 0 ? rate / -std::expm1(-rate * window.width) : 1 / window.width;
+    const double height = peak_density(growth_, window.width);
     const auto integrand = [&](const double* x, auto& values) {
       window.low == window.high ? density(x, values) : difference(window, gap, x, values);
       for (int i = 0; i < adaptive_nodes; i += simd::width) {

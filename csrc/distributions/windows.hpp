@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <cmath>
 
 #include "distributions/kernel.hpp"
 
@@ -15,6 +16,12 @@ struct Window {
 
 // A probability, followed by its derivative by each parameter.
 using Chance = std::array<double, 1 + most_family_parameters>;
+
+// The density of exposure at the likelier end of a window.
+inline double peak_density(double growth, double width) {
+  const double rate = std::abs(growth);
+  return rate > 0 ? rate / -std::expm1(-rate * width) : 1 / width;
+}
 
 // Exposure has a density proportional to exp(growth * time) in its window. Without growth, the
 // family's closed form serves wherever it keeps its digits.

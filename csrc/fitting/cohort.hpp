@@ -1,7 +1,7 @@
 // The likelihood of people's exposure and onset times.
 #pragma once
 
-#include "distributions/kernel.hpp"
+#include "distributions/eras.hpp"
 #include "fitting/objective.hpp"
 
 namespace pyepi {
@@ -14,9 +14,8 @@ struct Records {
 };
 
 // Its replicates resample the people, since nothing says how new ones would be censored; the data
-// that a batch swaps are the weights.
-std::shared_ptr<Objective> cohort_likelihood(std::shared_ptr<const Family> family,
-                                             std::vector<Slot> slots, int size, Records records,
-                                             double growth);
+// that a batch swaps are the weights. One distribution for everyone is a single era.
+std::shared_ptr<Objective> cohort_likelihood(Eras eras, std::vector<Slot> slots, int size,
+                                             Records records, double growth);
 
 }  // namespace pyepi

@@ -106,6 +106,16 @@ def cohort(
     growth: float,
     /,
 ) -> Objective: ...
+def era_cohort(
+    families: Sequence[Family],
+    slots: _Slots,
+    changes: ArrayLike,
+    by_calendar: bool,
+    size: int,
+    records: ArrayLike,
+    growth: float,
+    /,
+) -> Objective: ...
 def python_objective(
     size: int, function: Callable[[_Floats, bool], tuple[float, _Floats, _Floats]], /
 ) -> Objective: ...
