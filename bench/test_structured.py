@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, special
 
 import pyepi as ep
-from pyepi.backcalc import _designs
+from pyepi.backcalc import _cache
 
 EDGES, CHANGES, ECDC = np.arange(41.0), [10, 20, 30], ep.Progression()
 TRUTH = ep.StagedBackCalculation(
@@ -93,7 +93,7 @@ def test_age_groups(timed, curve, groups):
     cases = ep.AgeBackCalculation(ages, incubation, truth).simulate(EDGES, 1)
 
     def fit():
-        _designs.kept.clear()
+        _cache.kept.clear()
         return ep.AgeBackCalculation(ages, incubation, curve).fit(cases).infections()
 
     found = timed(f"{type(curve).__name__} fit by age, 40 years: groups", "pyepi", fit, size=groups)

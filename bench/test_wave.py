@@ -4,7 +4,7 @@ import wave_peers
 from numpy.testing import assert_allclose
 
 import pyepi as ep
-from pyepi.backcalc import _designs
+from pyepi.backcalc import _cache
 
 WAVE = np.array([0, 7, 24, 61, 149, 253, 378, 507, 591, 640, 634, 598, 507, 358, 293.0])
 FIRST = "One Wave fit, the first on its grid"
@@ -22,7 +22,7 @@ def estimates(result):
 
 def first_fit():
     """Without the layout that pyepi keeps from its last fit of an equal model on the same grid."""
-    _designs.kept.clear()
+    _cache.kept.clear()
     return estimates(fit_wave())
 
 

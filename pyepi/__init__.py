@@ -6,13 +6,21 @@ The names in `__all__` are the public interface. Every module with an underscore
 from pyepi import _core, datasets, models
 from pyepi._errors import DataWarning, FitWarning, InputError
 from pyepi._parametric import Free
-from pyepi.backcalc._ages import AgeBackCalculation, AgeMatrix
-from pyepi.backcalc._backtest import Backtest
-from pyepi.backcalc._curves import Exponential, QuadraticExponential, Smooth, Steps
+from pyepi._values import Values
+from pyepi.backcalc._age_matrix import AgeMatrix
+from pyepi.backcalc._ages import AgeBackCalculation, AgeFit
+from pyepi.backcalc._curve_fit import CurveFit
+from pyepi.backcalc._curves import Curve, Exponential, QuadraticExponential, Smooth, Steps
 from pyepi.backcalc._ems import back_project
+from pyepi.backcalc._fit import BackCalculationFit
+from pyepi.backcalc._likelihood import Likelihood
 from pyepi.backcalc._model import BackCalculation
+from pyepi.cohort._fit import ChiSquare, DistributionFit, MatchedFit
 from pyepi.cohort._fit_distribution import fit_distribution
-from pyepi.data._calendar import Calendar
+from pyepi.cohort._multivariate import MultivariateFit
+from pyepi.counts._backtest import Backtest
+from pyepi.counts._fit import CountFit
+from pyepi.counts._many import SeriesFits
 from pyepi.data._cases import Cases
 from pyepi.data._cohort import Cohort
 from pyepi.data._triangle import Triangle
@@ -21,18 +29,21 @@ from pyepi.distributions._base import Discrete, Distribution
 from pyepi.distributions._eras import Eras
 from pyepi.distributions._multivariate import MultivariateLogistic
 from pyepi.distributions._point_process import LinearHazard, Seroconversion
+from pyepi.distributions._scipy import SciPyDistribution
 from pyepi.distributions._standard import Gamma, Logistic, LogLogistic, LogNormal
 from pyepi.distributions._weibull import PlateauWeibull, SteppedWeibull, Weibull
+from pyepi.dynamics._bridge import Start
+from pyepi.dynamics._calibration_fit import CalibrationFit
 from pyepi.dynamics._compartments import Compartments
-from pyepi.dynamics._flow import Flow, Schedule
+from pyepi.dynamics._flow import Flow
+from pyepi.dynamics._schedule import Schedule
 from pyepi.dynamics._sensitivity import Sobol, Sweep, dose_delay_r2
 from pyepi.dynamics._trajectory import Trajectory
+from pyepi.feedback._fit import FeedbackFit
 from pyepi.feedback._model import DelayedFeedback
 from pyepi.feedback._spending import spending_response
 from pyepi.inference._bootstrap import Bootstrap
 from pyepi.inference._compare import compare
-from pyepi.inference._diagnostic import Diagnostic
-from pyepi.inference._estimate import Estimate
 from pyepi.inference._fit import Fit
 from pyepi.inference._fits import Fits
 from pyepi.inference._profile import Profile
@@ -40,8 +51,12 @@ from pyepi.io._read_cases import read_cases
 from pyepi.io._read_cohort import read_cohort
 from pyepi.io._read_triangle import read_triangle
 from pyepi.io._saved import load, save
+from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.outputs._estimate import Estimate
+from pyepi.staged._fit import StagedFit
 from pyepi.staged._inputs import Diagnosis, Progression, StagedCases
 from pyepi.staged._model import StagedBackCalculation
+from pyepi.time._calendar import Calendar
 
 __version__ = "0.1.0"
 simd: str = _core.build
@@ -49,23 +64,32 @@ simd: str = _core.build
 
 __all__ = [
     "AgeBackCalculation",
+    "AgeFit",
     "AgeMatrix",
     "BackCalculation",
+    "BackCalculationFit",
     "Backtest",
     "Bootstrap",
     "Calendar",
+    "CalibrationFit",
     "Cases",
+    "ChiSquare",
     "Cohort",
     "Compartments",
+    "CountFit",
+    "Curve",
+    "CurveFit",
     "DataWarning",
     "DelayedFeedback",
     "Diagnosis",
     "Diagnostic",
     "Discrete",
     "Distribution",
+    "DistributionFit",
     "Eras",
     "Estimate",
     "Exponential",
+    "FeedbackFit",
     "Fit",
     "FitWarning",
     "Fits",
@@ -73,10 +97,13 @@ __all__ = [
     "Free",
     "Gamma",
     "InputError",
+    "Likelihood",
     "LinearHazard",
     "LogLogistic",
     "LogNormal",
     "Logistic",
+    "MatchedFit",
+    "MultivariateFit",
     "MultivariateLogistic",
     "Nowcast",
     "PlateauWeibull",
@@ -84,16 +111,21 @@ __all__ = [
     "Progression",
     "QuadraticExponential",
     "Schedule",
+    "SciPyDistribution",
+    "SeriesFits",
     "Seroconversion",
     "Smooth",
     "Sobol",
     "StagedBackCalculation",
     "StagedCases",
+    "StagedFit",
+    "Start",
     "SteppedWeibull",
     "Steps",
     "Sweep",
     "Trajectory",
     "Triangle",
+    "Values",
     "Weibull",
     "back_project",
     "compare",

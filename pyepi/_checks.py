@@ -41,7 +41,7 @@ def highest(values: Floats) -> float:
     return values.item(values.argmax())
 
 
-def vector(name: str, values: Any) -> Floats:
+def vector(name: str, values: object) -> Floats:
     """`values` as a non-empty, finite, one-dimensional array."""
     array = floats(name, values)
     if array.ndim != 1:
@@ -60,7 +60,7 @@ def reject(name: str, values: Floats, bad: NDArray[np.bool_], expected: str) -> 
         raise InputError(f"{name} must be {expected}, but {label} is {values[where]:g}")
 
 
-def increasing(name: str, values: Any) -> Floats:
+def increasing(name: str, values: object) -> Floats:
     """`values` as a strictly increasing vector."""
     array = vector(name, values)
     bad = array[1:] <= array[:-1]
@@ -117,8 +117,12 @@ def choice(name: str, value: Any, known: Collection[str]) -> str:
     """`value`, which must be one of `known`."""
     if isinstance(value, str) and value in known:
         return value
+    raise not_one_of(name, value, known)
+
+
+def not_one_of(name: str, value: object, known: Collection[str]) -> InputError:
     near = get_close_matches(str(value), list(known), n=1)
     hint = f"; did you mean {near[0]!r}?" if near else ""
     shown = [repr(option) for option in known]
     listed = ", ".join(shown if len(shown) <= 30 else [*shown[:15], "...", *shown[-15:]])
-    raise InputError(f"{name} must be one of {listed}, but is {value!r}{hint}")
+    return InputError(f"{name} must be one of {listed}, but is {value!r}{hint}")

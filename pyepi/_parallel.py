@@ -11,6 +11,7 @@ import numpy as np
 
 from pyepi import _checks
 
+Progress = Callable[[int], None] | None
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 _MOST_WORKERS = 1024
@@ -35,10 +36,15 @@ def generator(seed: Seed) -> np.random.Generator:
     return np.random.default_rng(seed)
 
 
+def plain_seed(seed: Seed) -> int:
+    """A number that stands for `seed`, so that a result can state how to repeat it."""
+    if seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence):
+        return int(generator(seed).integers(2**53))
+    return _checks.whole("seed", seed, 0)
+
+
 @contextmanager
-def progress_bar(
-    title: str, total: int, show: bool | None = None
-) -> Iterator[Callable[[int], None] | None]:
+def progress_bar(title: str, total: int, show: bool | None = None) -> Iterator[Progress]:
     """Yield a callback that takes the number finished, or None when no bar is wanted.
 
     Unless `show` decides, the bar appears on a terminal alone. Quick work never shows one.
@@ -49,7 +55,7 @@ def progress_bar(
         yield None
         return
     started = time.monotonic()
-    advance: Callable[[int], None] | None = None
+    advance: Progress = None
 
     def report(done: int) -> None:
         nonlocal advance

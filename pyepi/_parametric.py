@@ -1,7 +1,9 @@
 """Parameters that are known when given and estimated when left out."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import ClassVar, Self, TypeAlias
+
+import numpy as np
 
 from pyepi import _checks
 from pyepi._errors import InputError
@@ -34,37 +36,39 @@ class Free(Record):
 Parameter: TypeAlias = float | Free | None
 
 
-def is_free(value: Any) -> bool:
+def is_free(value: object) -> bool:
     return value is None or isinstance(value, Free)
 
 
-def check_parameter(name: str, value: Any, *, positive: bool) -> Parameter:
-    if not is_free(value):
+def check_parameter(name: str, value: object, *, positive: bool) -> Parameter:
+    if value is not None and not isinstance(value, Free):
         return _checks.number(name, value, positive=positive)
     if positive and value is not None:
         for part in ("start", "upper"):
             if getattr(value, part) is not None:
                 _checks.number(f"the {part} of {name}", getattr(value, part), positive=True)
-    return value  # type: ignore[no-any-return]
+    return value
 
 
 def describe(record: Record) -> str:
     """A record as the call that builds it, less the arguments that were left out."""
     given = (
-        f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={_brief(value)}"
+        f"{name}={brief(value)}"
         for name, value in record._arguments().items()
         if value is not None and value is not False and not (isinstance(value, tuple) and not value)
     )
     return f"{type(record).__name__}({', '.join(given)})"
 
 
-def _brief(value: Any) -> str:
-    if getattr(value, "ndim", None) == 1:
+def brief(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    if isinstance(value, np.ndarray) and value.ndim == 1:
         shown = ", ".join(f"{number:.6g}" for number in value[:8])
         return f"[{shown}{', ...' if len(value) > 8 else ''}]"
     if isinstance(value, tuple):
-        return f"[{', '.join(map(_brief, value))}]"
-    return str(value._title) if hasattr(value, "_title") else repr(value)
+        return f"[{', '.join(map(brief, value))}]"
+    return value._brief() if isinstance(value, Record) else repr(value)
 
 
 class Parametric(Record):

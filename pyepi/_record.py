@@ -39,20 +39,39 @@ def fingerprint(value: Any) -> Any:
     return tuple(map(fingerprint, value)) if isinstance(value, tuple) else value
 
 
-def _rebuild(kind: Any, arguments: dict[str, Any]) -> Any:
-    return kind(**arguments)
+def _rebuild(kind: "type[Record]", state: dict[str, Any]) -> "Record":
+    return kind._restore(**state)
 
 
 class Record:
     """Subclasses are frozen dataclasses (`eq=False`) that their own `init` fields rebuild.
 
-    Equality, pickling and saved files all go through those fields, so caches and native objects
-    never travel and every restored record is validated again.
+    Equality, pickling and saved files all go through `_state`, so caches and native objects never
+    travel and every restored record is validated again.
     """
 
     def _arguments(self) -> dict[str, Any]:
         """The keyword arguments that rebuild this record."""
         return {name: getattr(self, name) for name in _field_names(type(self))}
+
+    def _state(self) -> dict[str, Any]:
+        """The record in public terms. One with private fields overrides this and `_restore`."""
+        return self._arguments()
+
+    @classmethod
+    def _restore(cls, **state: Any) -> Self:
+        return cls(**state)
+
+    def _brief(self) -> str:
+        """How it appears within the printout of something else."""
+        return repr(self)
+
+    def _code_arguments(self) -> dict[str, Any]:
+        """The arguments as a person would write them in a program: without the notes on a file."""
+        arguments = self._arguments()
+        if isinstance(arguments.get("source"), dict):
+            del arguments["source"]
+        return arguments
 
     def _set(self, **values: Any) -> None:
         """Store checked values during construction."""
@@ -61,9 +80,10 @@ class Record:
     def _freeze(self) -> None:
         """Make every field that is a dictionary or an array read-only, and the arrays within."""
         for name, value in self._arguments().items():
+            parts = [value]
             if isinstance(value, dict):
-                self.__dict__[name] = Values(value)
-            for part in value.values() if isinstance(value, dict) else [value]:
+                self.__dict__[name], parts = Values(value), list(value.values())
+            for part in parts:
                 if isinstance(part, np.ndarray):
                     part.setflags(write=False)
 
@@ -74,13 +94,13 @@ class Record:
         """A frozen dataclass guards only its own fields in a subclass."""
         raise FrozenInstanceError(f"cannot assign to field {name!r}")
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (type(self), self._arguments())
+    def __reduce__(self) -> tuple[object, ...]:
+        return _rebuild, (type(self), self._state())
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Record) or type(other) is not type(self):
             return NotImplemented
-        return _same(tuple(self._arguments().values()), tuple(other._arguments().values()))
+        return self is other or _same(self._state(), other._state())
 
     def __hash__(self) -> int:
         plain = (v for v in self._arguments().values() if isinstance(v, str | float | int))

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pyepi._checks import Floats
-from pyepi.data._calendar import Calendar
 from pyepi.data._cases import Cases
 from pyepi.data._cohort import Cohort
+from pyepi.time._calendar import Calendar
 
 __all__ = [
     "Table",

@@ -7,46 +7,40 @@ interval on the log scale reaches far above anything that the counts allow.
 import numpy as np
 
 from pyepi._checks import Floats
-from pyepi.backcalc._problem import CurveProblem
-from pyepi.inference._problem import Series
+from pyepi.backcalc._spline import SplineLayout
+from pyepi.counts._bands import Series
+from pyepi.data._cases import Cases
 
 
-def ceiling(problem: CurveProblem, series: Series, z: float) -> Floats:
+def ceiling(spline: SplineLayout, cases: Cases, shares: Floats, series: Series, z: float) -> Floats:
     """The Poisson limit of the largest count nearby, growing as the restraint allows past the
     end."""
     from scipy.ndimage import maximum_filter1d
 
-    spline, line = problem.design.splines[0], problem.design.timeline
-    median, reach = max(spline.reach(0.5), line.width), max(spline.reach(0.1), line.width)
-    counts = np.atleast_2d(problem.cases.counts).sum(axis=0) / np.maximum(
-        problem.design.shares, 1e-9
-    )
+    width, (seen_from, seen_until) = spline.axis.width, cases._observed_span
+    median, reach = max(spline.reach(0.5), width), max(spline.reach(0.1), width)
+    counts = np.atleast_2d(cases.counts).sum(axis=0) / np.maximum(shares, 1e-9)
     seen = ~np.isnan(counts)
-    nearby = maximum_filter1d(
-        counts[seen], 2 * int(min(reach / line.width, counts.size)) + 1, mode="nearest"
-    )
-    limit = _poisson_limit(nearby, z)
+    window = 2 * int(min(reach / width, counts.size)) + 1
+    limit = _poisson_limit(maximum_filter1d(counts[seen], window, mode="nearest"), z)
     # Infections are judged by the counts that follow them, and the earliest by the first count.
-    lead = median if series.kind != "counts" else 0.0
-    early = series.time + lead < problem.seen[0]
+    times = series.time + (median if series.precede_counts else 0.0)
     first = _poisson_limit(counts[seen][:1], z)
-    level = np.where(early, first, np.interp(series.time + lead, problem.cases.time[seen], limit))
-    ahead = np.maximum(series.time + lead - problem.seen[1], 0) / median
+    level = np.where(times < seen_from, first, np.interp(times, cases.time[seen], limit))
+    ahead = np.maximum(times - seen_until, 0) / median
     limits = level * np.exp(np.minimum(z * np.sqrt(ahead), 200))
-    if series.kind != "counts":
-        limits = np.minimum(limits, _by_later_counts(problem, series.time, counts, z))
-    if series.kind == "stock":
+    if series.precede_counts:
+        limits = np.minimum(limits, _by_later_counts(spline, series.time, counts, z))
+    if series.measure == "people":
         # Those infected so far, less those from further back than most incubations last.
-        limits = np.convolve(limits, np.ones(min(int(2 * reach / line.width) + 1, limits.size)))[
-            : limits.size
-        ]
+        lasting = np.ones(min(int(2 * reach / width) + 1, limits.size))
+        limits = np.convolve(limits, lasting)[: limits.size]
     return np.tile(limits, len(series.names or [""]))
 
 
-def _by_later_counts(problem: CurveProblem, times: Floats, counts: Floats, z: float) -> Floats:
+def _by_later_counts(spline: SplineLayout, times: Floats, counts: Floats, z: float) -> Floats:
     """One interval's infections cannot explain more than all the cases in any run of intervals."""
-    spline, edges = problem.design.splines[0], problem.cases.edges
-    middles = times[:, None] + problem.design.timeline.width / 2
+    edges, middles = spline.axis.edges, times[:, None] + spline.axis.width / 2
     first = np.minimum(np.searchsorted(edges, middles), counts.size)
     last = np.minimum(first + np.unique(np.geomspace(1, counts.size, 16).astype(int)), counts.size)
     before, by_end = (spline.guide.cdf((edges[at] - middles) / spline.lag) for at in (first, last))

@@ -1,10 +1,9 @@
 """The shapes that the rate of infection can take."""
 
 import math
-import numbers
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from dataclasses import dataclass, field
+from typing import ClassVar, Literal, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,34 +12,60 @@ from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import Parameter, Parametric
-from pyepi.data._calendar import as_date
+from pyepi.time._axis import TimeAxis
+from pyepi.time._calendar import Calendar
+from pyepi.time._dates import (
+    TimeLike,
+    Times,
+    TimesLike,
+    as_dates,
+    check_time,
+    check_times,
+    has_dates,
+)
+from pyepi.time._periods import times_of_dates
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Curve(Parametric, ABC):
     """Infections begin at `origin`: a time, or a date when the counts have dates."""
 
-    origin: Any = None
+    origin: TimeLike | None = None
+    _calendar: Calendar | None = field(default=None, init=False)  # of the counts that it fits
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.origin is None:
-            return
-        if isinstance(self.origin, numbers.Number):
-            self._set(origin=_checks.number("origin", self.origin))
-        else:
-            self._set(origin=as_date("origin", self.origin).isoformat())
+        if self.origin is not None:
+            self._set(origin=check_time("origin", self.origin))
 
     @abstractmethod
-    def _rate(self, t: Floats) -> Floats: ...
+    def _rate(self, t: Floats, origin: float) -> Floats: ...
 
-    def rate(self, t: ArrayLike) -> Any:
-        """Infections per unit of time at `t`. Every parameter must be known, as in `fit.curve`."""
+    @overload
+    def rate(self, t: TimeLike) -> float: ...  # type: ignore[overload-overlap]
+    @overload
+    def rate(self, t: TimesLike) -> Floats: ...
+    def rate(self, t: TimesLike) -> float | Floats:
+        """Infections per unit of time at `t`. Every parameter must be known, as in `fit.curve`,
+        which also takes dates if its counts had them."""
         if not isinstance(self.origin, float):
             raise InputError(f"{self!r} needs a numeric origin to give a rate")
+        if has_dates(t):
+            if self._calendar is None:
+                raise InputError("only the curve of a fit to dated counts has a rate on a date")
+            t = times_of_dates("t", t, self._calendar)[0].reshape(np.shape(t))  # type: ignore[arg-type]
         times = _checks.floats("t", t)
         with np.errstate(over="ignore"):
-            return np.where(times < self.origin, 0.0, self._rate(times))[()]
+            return np.where(times < self.origin, 0.0, self._rate(times, self.origin))[()]
+
+    def _dated_by(self, calendar: Calendar | None) -> Self:
+        self._set(_calendar=calendar)
+        return self
+
+    @property
+    def _has_known_values(self) -> bool:
+        """Whether it is a table of given rates or coefficients."""
+        return False
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -53,17 +78,27 @@ class Exponential(Curve):
     _parameters: ClassVar[tuple[str, ...]] = ("level", "growth")
     _signed: ClassVar[tuple[str, ...]] = ("level", "growth", "curvature")
 
-    def _rate(self, t: Floats) -> Floats:
-        return np.asarray(np.exp(np.polynomial.polynomial.polyval(t - self.origin, self._values)))
+    def _rate(self, t: Floats, origin: float) -> Floats:
+        return np.asarray(np.exp(np.polynomial.polynomial.polyval(t - origin, self._values)))
 
     @classmethod
     def from_prevalence(
-        cls, times: ArrayLike, values: ArrayLike, origin: float | None = None
+        cls,
+        times: TimesLike,
+        values: ArrayLike,
+        origin: TimeLike | None = None,
+        *,
+        unit: Literal["days", "years"] | None = None,
     ) -> Self:
         """The shape that fits log `values` by least squares; the level is left to be estimated.
 
-        `origin` defaults to the first time. NaN values are unobserved.
+        `origin` defaults to the first time. NaN values are unobserved. Dates are counted in `unit`,
+        which must be that of the counts; it may be left out if they are a regular series.
         """
+        calendar = _survey_calendar(times, unit) if has_dates(times) else None
+        if calendar is not None:
+            origin = min(as_dates("times", times)) if origin is None else origin
+            times = times_of_dates("times", times, calendar)[0]
         when, amounts = _checks.vector("times", times), _checks.floats("values", values)
         if amounts.shape != when.shape:
             raise InputError(
@@ -71,17 +106,30 @@ class Exponential(Curve):
                 f"{amounts.shape}"
             )
         _checks.reject("values", amounts, (amounts <= 0) | np.isinf(amounts), "positive and finite")
-        origin = float(when.min()) if origin is None else _checks.number("origin", origin)
+        origin = float(when.min()) if origin is None else check_time("origin", origin)
+        if isinstance(origin, str) and calendar is None:
+            raise InputError(f"origin is the date {origin}, so times must be dates too")
+        zero = calendar.time_of(origin) if calendar and isinstance(origin, str) else float(origin)
         seen, count = ~np.isnan(amounts), len(cls._parameters)
         if (distinct := np.unique(when[seen]).size) < count:
             raise InputError(
                 f"{cls.__name__} needs values at {count} different times, but has {distinct}"
             )
-        line = np.polynomial.Polynomial.fit(when[seen] - origin, np.log(amounts[seen]), count - 1)
+        line = np.polynomial.Polynomial.fit(when[seen] - zero, np.log(amounts[seen]), count - 1)
         slopes = [
             float(line.deriv(order)(0.0)) / math.factorial(order) for order in range(1, count)
         ]
         return cls(origin=origin, **dict(zip(cls._parameters[1:], slopes, strict=True)))
+
+
+def _survey_calendar(dates: TimesLike, unit: str | None) -> Calendar:
+    if unit is not None:
+        yearly = _checks.choice("unit", unit, ("days", "years")) == "years"
+        return Calendar("year") if yearly else Calendar("day", "1970-01-01")
+    times, calendar = times_of_dates("times", dates)
+    if calendar.unit == "days" and np.unique(np.diff(np.sort(times))).tolist() != [calendar.step]:
+        raise InputError('uneven dates need the unit of the counts: unit="days" or unit="years"')
+    return calendar
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -93,40 +141,71 @@ class QuadraticExponential(Exponential):
     _parameters = ("level", "growth", "curvature")
 
 
-@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Steps(Curve):
+class _Knotted(Curve):
+    knots: Times | None
+
+    def _set_times(self, origin: TimeLike | None, knots: TimesLike | None) -> None:
+        self._set(
+            origin=None if origin is None else check_time("origin", origin),
+            knots=None if knots is None else check_times("knots", knots),
+        )
+
+    def _on(self, axis: TimeAxis) -> Self:
+        """With its knots as numbers."""
+        if isinstance(self.knots, tuple):
+            return self._replace(knots=axis.times("knots", self.knots))
+        return self
+
+    @property
+    def _knots(self) -> Floats | None:
+        if isinstance(self.knots, tuple):
+            raise InputError(f"{self!r} needs numeric knots to give a rate")
+        return self.knots
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Steps(_Knotted):
     """A rate that is constant over each `width` intervals from `origin`, and may be zero.
 
-    Given `rates`, the curve is known; its last rate goes on. `knots`, the time at which each step
-    starts, may be given in place of `width`.
+    Given `rates`, the curve is known; its last rate goes on. `knots`, the time or date at which
+    each step starts, may be given in place of `width`.
     """
 
     width: int = 1
-    rates: Any = None
-    knots: Any = None
+    rates: Floats | None = None
+    knots: Times | None = None
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._set(width=_checks.whole("width", self.width))
-        if self.knots is not None:
-            self._set(knots=_checks.increasing("knots", self.knots))
-        if self.rates is not None:
-            self._set(rates=_checks.vector("rates", self.rates))
-            _checks.reject("rates", self.rates, self.rates < 0, "non-negative")
-            if self.knots is not None and self.knots.size != self.rates.size:
+    def __init__(
+        self,
+        *,
+        origin: TimeLike | None = None,
+        width: int = 1,
+        rates: ArrayLike | None = None,
+        knots: TimesLike | None = None,
+    ) -> None:
+        self._set_times(origin, knots)
+        if rates is not None:
+            rates = _checks.vector("rates", rates)
+            _checks.reject("rates", rates, rates < 0, "non-negative")
+            if self.knots is not None and len(self.knots) != rates.size:
                 raise InputError(
-                    f"rates must number {self.knots.size}, one for each knot, but there are "
-                    f"{self.rates.size}"
+                    f"rates must number {len(self.knots)}, one for each knot, but there are "
+                    f"{rates.size}"
                 )
+        self._set(width=_checks.whole("width", width), rates=rates)
 
-    def _rate(self, t: Floats) -> Floats:
-        if self.rates is None or self.knots is None:
+    @property
+    def _has_known_values(self) -> bool:
+        return self.rates is not None
+
+    def _rate(self, t: Floats, origin: float) -> Floats:
+        if self.rates is None or (knots := self._knots) is None:
             raise InputError(f"{self!r} needs rates and knots to give a rate")
-        return np.asarray(self.rates[np.maximum(np.searchsorted(self.knots, t, "right") - 1, 0)])
+        return np.asarray(self.rates[np.maximum(np.searchsorted(knots, t, "right") - 1, 0)])
 
 
-@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Smooth(Curve):
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Smooth(_Knotted):
     """A penalised cubic spline for the log rate, whose smoothness the data choose.
 
     Unless given, `origin` reaches back far enough to explain the first counts, and the `spacing`
@@ -136,32 +215,44 @@ class Smooth(Curve):
 
     spacing: float | None = None
     smoothing: float | None = None
-    knots: Any = None
-    coefficients: Any = None
+    knots: Times | None = None
+    coefficients: Floats | None = None
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("spacing", "smoothing"):
-            if getattr(self, name) is not None:
-                self._set(**{name: _checks.number(name, getattr(self, name), positive=True)})
-        if self.knots is not None:
-            self._set(knots=_checks.increasing("knots", self.knots))
+    def __init__(
+        self,
+        *,
+        origin: TimeLike | None = None,
+        spacing: float | None = None,
+        smoothing: float | None = None,
+        knots: TimesLike | None = None,
+        coefficients: ArrayLike | None = None,
+    ) -> None:
+        self._set_times(origin, knots)
+        for name, value in (("spacing", spacing), ("smoothing", smoothing)):
+            self._set(
+                **{name: None if value is None else _checks.number(name, value, positive=True)}
+            )
+        if isinstance(self.knots, np.ndarray):
             gaps = np.diff(self.knots)
             if not gaps.size or np.ptp(gaps) > 1e-6 * gaps[0]:
                 raise InputError("knots must be two or more evenly spaced times")
-        if self.coefficients is not None:
-            self._set(coefficients=_checks.vector("coefficients", self.coefficients))
-            if self.knots is None or self.coefficients.size != self.knots.size + 2:
+        if coefficients is not None:
+            coefficients = _checks.vector("coefficients", coefficients)
+            if self.knots is None or coefficients.size != len(self.knots) + 2:
                 raise InputError(
                     "coefficients must come with knots, and number two more than they do"
                 )
+        self._set(coefficients=coefficients)
 
-    def _rate(self, t: Floats) -> Floats:
+    @property
+    def _has_known_values(self) -> bool:
+        return self.coefficients is not None
+
+    def _rate(self, t: Floats, origin: float) -> Floats:
         from scipy.interpolate import BSpline
 
-        if self.coefficients is None:
+        if self.coefficients is None or (given := self._knots) is None:
             raise InputError(f"{self!r} needs coefficients to give a rate")
-        gap = self.knots[1] - self.knots[0]
         held = np.pad(self.coefficients, (0, 2), mode="edge")
-        knots = self.knots[0] + gap * np.arange(-3, held.size + 1)
+        knots = given[0] + (given[1] - given[0]) * np.arange(-3, held.size + 1)
         return np.asarray(np.exp(BSpline(knots, held, 3)(np.clip(t, knots[3], knots[-4]))))

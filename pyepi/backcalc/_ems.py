@@ -1,7 +1,6 @@
 """Non-parametric back-projection by the EMS algorithm of Becker, Watson and Carlin (1991)."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,14 +9,18 @@ from pyepi import _checks
 from pyepi._errors import InputError
 from pyepi.backcalc._ems_loop import iterate
 from pyepi.data._cases import Cases, one_series
-from pyepi.distributions._base import Discrete
-from pyepi.distributions._scipy import as_distribution
-from pyepi.inference._diagnostic import Diagnostic, issue
-from pyepi.inference._estimate import Estimate
+from pyepi.distributions._base import Discrete, Distribution
+from pyepi.distributions._scipy import FrozenLike, as_distribution
+from pyepi.outputs._diagnostic import Diagnostic, issue
+from pyepi.outputs._estimate import Estimate
 
 
 def back_project(
-    counts: Cases | ArrayLike, pmf: Any, window: int = 2, tol: float = 1e-9, max_iter: int = 20_000
+    counts: Cases | ArrayLike,
+    pmf: ArrayLike | Distribution | FrozenLike,
+    window: int = 2,
+    tol: float = 1e-9,
+    max_iter: int = 20_000,
 ) -> Estimate:
     """The infections in each interval of `counts`, as R's `backprojNP` finds them.
 
@@ -74,6 +77,7 @@ def back_project(
         value,
         name="infections",
         level=None,
+        measure="flow",
         unit=cases.unit,
         calendar=cases.calendar,
         reported_share=np.minimum(share, 1),
@@ -82,13 +86,9 @@ def back_project(
     )
 
 
-def _probabilities(pmf: Any, step: float, count: int) -> _checks.Floats:
+def _probabilities(
+    pmf: ArrayLike | Distribution | FrozenLike, step: float, count: int
+) -> _checks.Floats:
     delay = as_distribution("pmf", pmf) if hasattr(pmf, "cdf") else Discrete(pmf)
     delay._kernel(step)  # refuses a pmf of another step
-    if isinstance(delay, Discrete):
-        return delay.pmf
-    return (
-        np.asarray(delay.pdf(np.arange(1, count + 1)))
-        if delay._discrete
-        else delay.discretize(step).pmf
-    )
+    return delay._lag_masses(count) if delay._discrete else delay.discretize(step).pmf

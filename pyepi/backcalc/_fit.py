@@ -1,195 +1,111 @@
-"""The results of back-calculation."""
+"""The result of a back-calculation through an incubation."""
 
-from collections.abc import Iterator
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
 from pyepi._cached import cached_property
-from pyepi._checks import Floats
-from pyepi.backcalc._ceiling import ceiling
-from pyepi.backcalc._forecast import Future
-from pyepi.backcalc._joined import JoinedProblem
-from pyepi.backcalc._ordered import OrderedProblem
-from pyepi.backcalc._problem import CurveProblem
-from pyepi.backcalc._reporting import WEEKDAYS
-from pyepi.data._calendar import label_times
+from pyepi._parametric import brief
+from pyepi.backcalc._convolution import Convolution
+from pyepi.backcalc._curve_fit import CurveFit
+from pyepi.distributions._base import Distribution, delay_chart
 from pyepi.distributions._eras import Eras
-from pyepi.inference._counts import CountFit, draw_counts
-from pyepi.inference._diagnostic import Diagnostic
-from pyepi.inference._estimate import Estimate
-from pyepi.inference._problem import Series
+from pyepi.outputs._charts import Chart, DelayChart
+from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.outputs._result import Fact, Picture
 
-_RELIABLE_SHARE = 0.5
-
-
-class CurveFit(CountFit):
-    """A fit of any model with an infection curve. It also knows "infections.total"."""
-
-    _problem: CurveProblem
-    _remedy = "Fix the incubation from other studies, or add individual records with cohort=."
-
-    @property
-    def curve(self) -> Any:
-        """The fitted infection curve, or a tuple of them if the model has several."""
-        design = self._problem.design
-        curves = tuple(
-            layout.at(design.unknowns.read(layout.slots, self._theta)) for layout in design.layouts
-        )
-        return curves if len(curves) > 1 else curves[0]
-
-    @property
-    def reliable_until(self) -> float | None:
-        """The start of the last interval of whose infections at least half could have been
-        reported.
-
-        Later estimates rest more on the curve's shape than on data. None if no interval has half.
-        """
-        design = self._problem.design
-        share = self._reported_share.reshape(-1, design.history.size - 1).mean(axis=0)
-        reliable = np.flatnonzero(share >= _RELIABLE_SHARE - 1e-9)
-        return max(float(design.history[reliable[-1]]), design.origin) if reliable.size else None
-
-    def infections(self, level: float = 0.95) -> Estimate:
-        """The infections in each interval from the origin on."""
-        series = self._problem.series("infections")
-        share = self._reported_share.reshape((-1, series.time.size) if series.names else -1)
-        return self._band(series, level, reported_share=share, reliable_until=self.reliable_until)
-
-    def prevalence(self, level: float = 0.95) -> Estimate:
-        """The people infected and not yet counted as cases, at the end of each interval."""
-        return self._band(
-            self._problem.series("prevalence"), level, reliable_until=self.reliable_until
-        )
-
-    def forecast(self, steps: int, level: float = 0.95) -> Estimate:
-        """The expected counts of the next `steps` intervals, with prediction intervals."""
-        future = Future(self._problem.design, steps)
-        value, slopes, shocks = future.linearise(self._theta, self._solution.weights)
-        return self._prediction(
-            future.series, value, self._uncertainty.variances(slopes) + shocks, level
-        )
-
-    def _ceiling(self, series: Series, z: float) -> Floats | float:
-        return (
-            ceiling(self._problem, series, z)
-            if self._problem.design.splines
-            else super()._ceiling(series, z)
-        )
-
-    def _futures(
-        self, steps: int, thetas: Floats, weights: Floats, random: np.random.Generator
-    ) -> Floats:
-        """One simulated future for each row of `thetas`."""
-        future, index = Future(self._problem.design, steps), self._problem.dispersion
-        extended = np.array(
-            [future.theta(*row, random) for row in zip(thetas, weights, strict=True)]
-        )
-        return draw_counts(
-            random,
-            future.series.means.values(extended, 1)[0],
-            thetas[:, [index]] if index >= 0 else 0.0,
-        )
-
-    @cached_property
-    def _reported_share(self) -> Floats:
-        return self._problem.design.reported_share(self._theta, self._problem.seen)
-
-    def _own_diagnostics(self) -> Iterator[Diagnostic]:
-        yield from super()._own_diagnostics()
-        if self._problem.design.splines and self.reliable_until is None:
-            yield Diagnostic(
-                "too_recent",
-                "Even the earliest infections have had too little time to be reported, "
-                "so the whole "
-                "curve is extrapolation. Check the incubation's unit of time.",
-            )
-
-    def _facts(self) -> list[tuple[str, str]]:
-        facts = [
-            ("Infections", ", ".join(map(repr, self.model._curves))),
-            ("Data", repr(self.cases)),
-        ]
-        if self._failure:
-            return facts
-        chosen = " (chosen from the counts)" if self._problem.tests_dispersion else ""
-        facts.append(("Family", self.family.replace("_", " ") + chosen))
-        infections = self.infections()
-        first, last = label_times(infections.time[[0, -1]], infections.calendar)
-        facts.append(("Infected", f"{infections.value.sum():.0f} from {first} to {last}"))
-        if self.reliable_until is not None:
-            (until,) = label_times([self.reliable_until], infections.calendar)
-            known = infections.value[..., infections.time <= self.reliable_until].sum()
-            facts.append(
-                (
-                    "Reliable",
-                    f"up to {until} ({known:.0f} infected); later values are mostly extrapolation",
-                )
-            )
-        return facts
+if TYPE_CHECKING:
+    from pyepi.backcalc._model import BackCalculation
 
 
 class BackCalculationFit(CurveFit):
-    _problem: JoinedProblem
-
-    @cached_property
-    def incubation(self) -> Any:
-        """The incubation, with any estimates in place."""
-        fitted = [delay.at(self._theta) for delay in self._problem.delays]
-        given = self.model.incubation
-        if isinstance(given, Eras):
-            return given._replace(distributions=fitted, shared=())
-        return tuple(fitted) if isinstance(given, tuple) else fitted[0]
+    """It also knows the incubation's quantities, such as "incubation.mean"."""
 
     @property
-    def weekday(self) -> dict[str, float] | None:
-        """Each weekday's reports over the weekly average, if the model has a weekday effect."""
-        if not getattr(self.model, "weekday", False):
-            return None
-        ratios = np.array([*(self.params[f"weekday.{day}"] for day in WEEKDAYS[:6]), 1.0])
-        return dict(zip(WEEKDAYS, (ratios / ratios.mean()).tolist(), strict=True))
+    def model(self) -> "BackCalculation":
+        model: BackCalculation = self._analysis.model
+        return model
+
+    @cached_property
+    def incubation(self) -> Distribution | Eras | tuple[Distribution | Eras, ...]:
+        """The incubation, with any estimates in place; a tuple if each age has its own."""
+        fitted = tuple(layout.at(self._theta) for layout in self._process.incubations)
+        return fitted if isinstance(self._analysis.model.incubation, tuple) else fitted[0]
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
-        prior = self._problem.prior
-        if prior is not None and isinstance(name, str) and name.startswith("incubation."):
-            return prior.interval(name.removeprefix("incubation."), level)
+        for prefix, fit in self._process.fitted.items():
+            if isinstance(name, str) and name.startswith(prefix):
+                return fit.interval(name.removeprefix(prefix), level)
         return super().interval(name, level)
+
+    @property
+    def _process(self) -> Convolution:
+        process = self._design.process
+        assert isinstance(process, Convolution)
+        return process
 
     def _own_diagnostics(self) -> Iterator[Diagnostic]:
         yield from super()._own_diagnostics()
-        problem = self._problem
-        if isinstance(problem, OrderedProblem) and (pairs := problem.tied(self._solution)):
-            tied = ", and of ".join(f"eras {shorter} and {longer}" for shorter, longer in pairs)
+        process, records = self._process, self._analysis.records
+        if process.constraint is not None and (tied := process.constraint.tied(self._theta)):
             yield Diagnostic(
                 "at_bound",
-                f"The order holds the means of {tied} equal. Intervals and profiles ignore it; "
-                "bootstrap() keeps to it.",
+                f"The order holds the means of {', and of '.join(tied)} equal. Intervals and "
+                "profiles ignore it; bootstrap() keeps to it.",
             )
-        if problem.prior is not None:
-            for found in problem.prior.diagnostics:
-                yield Diagnostic(
-                    found.code, f"In the fit that gave the incubation: {found.message}"
-                )
-        elif (
-            problem.design.splines
-            and problem.cohort is None
-            and not problem.design.switches
-            and any(d.indices for d in problem.delays)
-        ):
+        for found in dict.fromkeys(d for fit in process.fitted.values() for d in fit.diagnostics):
+            yield Diagnostic(found.code, f"In the fit that gave the incubation: {found.message}")
+        informed = records is not None and records.informative
+        if records is not None and not informed:
+            yield Diagnostic(
+                "records_unused",
+                "Every record falls in an era whose incubation is known, so none bears on an "
+                "estimate. Check that their times are on the clock of the counts.",
+            )
+        if process.splines and process.estimated_delays and not informed and not process.switches:
             yield Diagnostic(
                 "weakly_identified",
                 "A Smooth curve can match the counts with almost any incubation, so this estimate "
                 f"of it comes from the smoothing alone. {self._remedy}",
             )
 
-    def _facts(self) -> list[tuple[str, str]]:
-        given = self.model.incubation
-        shown = (
-            given._title
-            if hasattr(given, "_title")
-            else repr(given if self._failure else self.incubation)
+    def _incubation_chart(self) -> DelayChart:
+        members, names = [], []
+        for layout in self._process.incubations:
+            for era, delay in enumerate(layout.delays):
+                members.append(delay.at(self._theta))
+                label = layout.eras._labels[era] if layout.eras else ""
+                names.append((label + layout.whose).strip() or repr(members[-1]))
+        return delay_chart(members, self.unit, names)
+
+    def _other_charts(self) -> dict[str, Callable[[], Chart]]:
+        return {"incubation": self._incubation_chart}
+
+    def _other_pictures(self) -> Iterator[Picture]:
+        caption = "The time from infection to being counted as a case."
+        yield Picture("Incubation period", caption, self._incubation_chart())
+        yield from super()._other_pictures()
+
+    def _label(self) -> str:
+        return f"{brief(self.model.incubation)}, {brief(self.model.infections)}"
+
+    def _model_facts(self) -> list[Fact]:
+        as_given = self._failure or (self._process.fitted and not self._process.estimated_delays)
+        incubation = self.model.incubation if as_given else self.incubation
+        return [
+            ("Incubation", brief(incubation)),
+            self._curve_fact(),
+            *self._data_facts(),
+            *self._infection_facts(),
+        ]
+
+    def _assumptions(self) -> Iterator[str]:
+        if not any(delay.indices for delay in self._process.unknowns.delays):
+            yield (
+                "The incubation distribution is exactly as stated. The intervals do not allow for "
+                "error in it."
+            )
+        yield (
+            "Everyone infected becomes a case in the end, and the definition of a case has not "
+            "changed."
         )
-        facts = [("Incubation", shown), *super()._facts()]
-        if self._problem.cohort is not None:
-            facts.insert(3, ("Records", repr(self._problem.cohort)))
-        return facts
+        yield from super()._assumptions()

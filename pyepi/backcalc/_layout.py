@@ -1,7 +1,8 @@
-"""A curve placed on a timeline and among the unknowns."""
+"""A curve placed on a time axis and among the unknowns."""
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -10,13 +11,15 @@ from pyepi import _core
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
+from pyepi._parametric import Free
 from pyepi.backcalc._curves import Curve, Exponential, Steps
-from pyepi.backcalc._timeline import Timeline
 from pyepi.distributions._base import Distribution
+from pyepi.distributions._family import Family
 from pyepi.inference._unknowns import Scale, Slot, Unknowns
+from pyepi.time._axis import TimeAxis
 
-_LEVEL = Scale(unit=4.0)
-_RATE = Scale(lower=0.0, unit=math.inf, hard=True)
+# The level is that at the origin, which may be far from any count, so it earns a wide margin.
+_LEVEL = Scale(unit=4.0, loose=50.0)
 # Shapes to start from, as (growth, curvature) over a span of one: flat, rising, falling and peaked.
 _SHAPES = np.array(
     [(0, 0), (8, 0), (-5, 0), (8, -4), (10, -20), (25, -25), (80, -120)], dtype=float
@@ -28,7 +31,7 @@ class Place(NamedTuple):
     `guide()`."""
 
     prefix: str
-    guide: Any
+    guide: Callable[[], Distribution]
     start: float = -math.inf
     end: float = math.inf
 
@@ -36,18 +39,22 @@ class Place(NamedTuple):
 class Layout(ABC):
     """`curve` has its origin and knots settled, so that saved work does not depend on defaults."""
 
-    kind: ClassVar[str]
-    curve: Any
+    kind: ClassVar[str]  # as the native curve names it
+    banded: ClassVar[bool] = True
+    curve: Curve
 
-    def __init__(self, curve: Curve, timeline: Timeline, place: Place) -> None:
-        self.timeline, self.place = timeline, place
-        self.origin = (
-            self._default_origin(curve)
-            if curve.origin is None
-            else timeline.time("origin", curve.origin)
-        )
-        self.start, self.end = max(self.origin, place.start), min(place.end, timeline.end)
-        if self.start >= self.end - 1e-6 * timeline.width:
+    def __init__(
+        self, curve: Curve, axis: TimeAxis, place: Place, knots: Floats | None = None
+    ) -> None:
+        self.axis, self.place = axis, place
+        if curve.origin is not None:
+            self.origin = axis.time("origin", curve.origin)
+        elif knots is not None:
+            self.origin = float(knots[0])
+        else:
+            self.origin = place.start if math.isfinite(place.start) else self._default_origin()
+        self.start, self.end = max(self.origin, place.start), min(place.end, axis.end)
+        if self.start >= self.end - 1e-6 * axis.width:
             raise InputError(
                 f"{place.prefix[:-1]} must begin before {self.end:g}, where its data end, but "
                 f"begins at {self.start:g}"
@@ -56,10 +63,13 @@ class Layout(ABC):
         self.knots = np.array([self.origin])
         self.slots: list[Slot] = []
 
-    def _default_origin(self, curve: Curve) -> float:
-        if getattr(curve, "knots", None) is not None:
-            return float(curve.knots[0])  # type: ignore[attr-defined]
-        return self.place.start if math.isfinite(self.place.start) else self.timeline.start
+    def _default_origin(self) -> float:
+        return self.axis.start
+
+    @property
+    def is_estimated(self) -> bool:
+        """Whether its amplitudes are."""
+        return self.slots[0][0] >= 0
 
     @abstractmethod
     def add_amplitudes(self, unknowns: Unknowns) -> None:
@@ -87,15 +97,16 @@ class Layout(ABC):
     def cuts(
         self, start: float = -math.inf, end: float = math.inf, extra: tuple[float, ...] = ()
     ) -> Floats:
-        inside = extra if self.kind == "quadratic" else np.append(self.knots, extra)
-        return self.timeline.cuts(max(start, self.start), min(end, self.end), inside)
+        inside = np.append(self.knots, extra) if self.banded else extra
+        return self.axis.cuts(max(start, self.start), min(end, self.end), inside)
 
     def settled(self) -> Curve:
-        return self.curve._replace(origin=self.origin, knots=self.knots)  # type: ignore[no-any-return]
+        return self.curve._replace(origin=self.origin, knots=self.knots)
 
 
 class QuadraticLayout(Layout):
     kind = "quadratic"
+    banded = False
     curve: Exponential
 
     def add_amplitudes(self, unknowns: Unknowns) -> None:
@@ -105,7 +116,8 @@ class QuadraticLayout(Layout):
         span = self.end - self.origin
         for power, name in enumerate(("growth", "curvature"), 1):
             size = span**-power
-            scale = Scale(False, -1e5 * size, 1e5 * size, 10 * size)
+            # It is loose when it leaves the curve's whole range undecided.
+            scale = Scale(False, -1e5 * size, 1e5 * size, 10 * size, loose=100 * size)
             self.slots.append(
                 unknowns.add(self.place.prefix + name, getattr(self.curve, name, 0.0), scale)
             )
@@ -118,7 +130,10 @@ class QuadraticLayout(Layout):
 
     @property
     def shapes(self) -> int:
-        return len(_SHAPES) if self.slots[2][0] >= 0 else 3 if self.slots[1][0] >= 0 else 1
+        _, (growth, _, _), (curvature, _, _) = self.slots
+        if curvature >= 0:
+            return len(_SHAPES)
+        return 3 if growth >= 0 else 1
 
     def fill_starts(self, points: Floats) -> None:
         span, middle = self.end - self.origin, (self.start + self.end) / 2 - self.origin
@@ -138,20 +153,19 @@ class StepsLayout(Layout):
     kind = "steps"
     curve: Steps
 
-    def __init__(self, curve: Steps, timeline: Timeline, place: Place) -> None:
-        super().__init__(curve, timeline, place)
-        knots = (
-            timeline.cuts(self.start, self.end)[: -1 : curve.width]
-            if curve.knots is None
-            else curve.knots
-        )
+    def __init__(self, curve: Steps, axis: TimeAxis, place: Place) -> None:
+        super().__init__(curve, axis, place, knots := curve._knots)
+        if knots is None:
+            knots = axis.cuts(self.start, self.end)[: -1 : curve.width]
         self.knots = knots if curve.rates is None else knots[: curve.rates.size]
 
     def add_amplitudes(self, unknowns: Unknowns) -> None:
         if self.curve.rates is None:
-            self.slots = unknowns.add_run(
-                self.place.prefix + "rate", self.knots.size, _RATE, banded=True
-            )
+            # A rate is loose when one interval of it might be ten times all the cases.
+            loose = 10 / self.axis.width
+            scale = Scale(lower=0.0, unit=math.inf, hard=True, loose=loose, per_count=True)
+            name = self.place.prefix + "rate"
+            self.slots = unknowns.add_run(name, self.knots.size, scale, banded=True)
         else:
             self.slots = [
                 (-1, rate, False) for rate in self.curve.rates[: self.knots.size].tolist()
@@ -161,29 +175,21 @@ class StepsLayout(Layout):
         return self.curve._replace(origin=self.origin, knots=self.knots, rates=values)
 
     def settled(self) -> Curve:
-        return (
-            super().settled()
-            if self.curve.rates is None
-            else self.at([rate for _, rate, _ in self.slots])
-        )
+        return super().settled() if self.is_estimated else self.at([v for _, v, _ in self.slots])
 
     def fill_starts(self, points: Floats) -> None:
-        points[..., [index for index, _, _ in self.slots if index >= 0]] = 1 / self.timeline.width
+        points[..., [index for index, _, _ in self.slots if index >= 0]] = 1 / self.axis.width
 
 
 def rough_delay(distribution: Distribution, span: float) -> Distribution:
     """A known stand-in for a delay that is still to be estimated."""
-    if not distribution._free:
+    if not isinstance(distribution, Family) or not distribution._free:
         return distribution
-    guess = distribution._guess(span / 4, 0.5)  # type: ignore[attr-defined]
-    given = [getattr(distribution, name) for name in distribution._parameters]
-    return distribution._with(
-        [
-            value
-            if isinstance(value, float)
-            else default
-            if value is None or value.start is None
-            else value.start
-            for value, default in zip(given, guess, strict=True)
-        ]
-    )
+    values = list(distribution._guess(span / 4, 0.5))
+    for j, name in enumerate(distribution._parameters):
+        given = getattr(distribution, name)
+        if isinstance(given, Free):
+            given = given.start
+        if given is not None:
+            values[j] = given
+    return distribution._with(values)

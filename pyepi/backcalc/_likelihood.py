@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pyepi import _checks, _core
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi.backcalc._problem import CurveProblem
+from pyepi.backcalc._curve_process import CurveProcess
+from pyepi.counts._analysis import CountAnalysis
 
 
 class Likelihood:
@@ -20,28 +21,34 @@ class Likelihood:
     family is the Poisson here, the multinomial has no level, and a spline has no penalty.
     """
 
-    def __init__(self, problem: CurveProblem) -> None:
-        problem.check()
-        self._problem, unknowns = problem, problem.unknowns
-        self._box = np.array(problem.box)
-        if problem.tests_dispersion:
-            self._box[1, problem.dispersion] = 0
-        self._rescales = problem.family == "multinomial"
-        dropped = problem.design.level if self._rescales else -1
-        self._free = [j for j in problem.reported(self._box) if j != dropped]
+    names: tuple[str, ...]
+    start: Floats
+    bounds: list[tuple[float, float]]
+
+    def __init__(self, _analysis: CountAnalysis) -> None:
+        _analysis.check()
+        problem, process = _analysis.problem, _analysis.design.process
+        assert isinstance(process, CurveProcess)
+        self._analysis, self._process, unknowns = _analysis, process, problem.unknowns
+        box = np.array(unknowns.box)
+        if unknowns.tests_dispersion:
+            box[1, unknowns.dispersion] = 0
+        self._rescales = _analysis.observation.family == "multinomial"
+        dropped = process.scaling.level if self._rescales else -1
+        self._free = [j for j in unknowns.estimated(box) if j != dropped]
         self._logged = np.array([unknowns.scales[j].logged for j in self._free], dtype=bool)
+        self._hard = np.array([unknowns.scales[j].hard for j in self._free], dtype=bool)
         self._theta = np.zeros(0)
         if len(unknowns):
+            starts, weights = problem.search.starts(), problem.start_weights()
             self._theta = _core.best_starts(
-                problem.objective, problem.settings(self._box), problem.starts(), problem.weights
+                problem.objective, problem.settings(box), starts, weights
             )
         self.names = tuple(unknowns.names[j] for j in self._free)
-        self.start: Floats = unknowns.decode(self._theta)[self._free]
-        self.bounds = list(
-            zip(*unknowns.decode(self._box[:2])[:, self._free].tolist(), strict=True)
-        )
+        self.start = unknowns.decode(self._theta)[self._free]
+        self.bounds = list(zip(*unknowns.decode(box[:2])[:, self._free].tolist(), strict=True))
 
-    def __call__(self, values: Any) -> tuple[float, Floats]:
+    def __call__(self, values: ArrayLike | Mapping[str, float]) -> tuple[float, Floats]:
         if isinstance(values, Mapping):
             if missing := [name for name in self.names if name not in values]:
                 raise InputError(f"values must include {', '.join(missing)}")
@@ -52,22 +59,21 @@ class Likelihood:
                 f"values must be the {len(self.names)} parameters {self.names}, but has "
                 f"shape {x.shape}"
             )
-        problem, theta = self._problem, np.array(self._theta)
-        hard = np.array([problem.unknowns.scales[j].hard for j in self._free], dtype=bool)
-        if not np.isfinite(x).all() or (x[self._logged] <= 0).any() or (x[hard] < 0).any():
+        if not np.isfinite(x).all() or (x[self._logged] <= 0).any() or (x[self._hard] < 0).any():
             return math.inf, np.zeros(x.size)
+        analysis, theta, factor = self._analysis, np.array(self._theta), 1.0
         theta[self._free] = np.log(x, out=np.array(x), where=self._logged)
-        factor = 1.0
         if self._rescales:
-            counts = problem.observations()
-            total = float(problem.means.values(theta[None], 1)[0][0, ~np.isnan(counts)].sum())
+            (means,), _ = analysis.design.means.values(theta[None], 1)
+            total = float(means[~np.isnan(analysis.observations)].sum())
             if not 1e-290 < total < math.inf:
                 return math.inf, np.zeros(x.size)
-            factor = float(np.nansum(counts)) / total
-            theta = problem.design.rescale(theta, factor)
-        value, gradient = problem.objective.evaluate(theta)
-        gradient[: problem.unknowns.banded * problem.linear] *= factor
+            factor = float(analysis.observed.sum()) / total
+            theta = self._process.rescale(theta, factor)
+        value, gradient = analysis.problem.objective.evaluate(theta)
+        if self._process.scaling.linear:
+            gradient[: self._process.unknowns.banded] *= factor
         return value, gradient[self._free] / np.where(self._logged, x, 1)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Likelihood, (self._problem,)
+    def __reduce__(self) -> tuple[object, ...]:
+        return Likelihood, (self._analysis,)

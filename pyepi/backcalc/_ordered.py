@@ -1,82 +1,57 @@
-"""Eras whose means are held in order. A free fit that breaks it is redone with SLSQP."""
+"""The constraint that holds the means of eras in order."""
 
 import itertools
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pyepi import _core
-from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi.backcalc._joined import JoinedProblem
-from pyepi.inference._problem import Solution
-from pyepi.inference._scipy import minimize_within
+from pyepi.backcalc._incubation import IncubationLayout
+from pyepi.distributions._eras import point_estimate
+from pyepi.inference._delays import Delay
+
+_TIED = 1e-6  # in the log of a ratio of means
 
 
-@dataclass(frozen=True, eq=False)
-class OrderedProblem(JoinedProblem):
-    @cached_property
-    def pairs(self) -> list[tuple[int, int]]:
-        return list(itertools.pairwise(self.model.incubation.ordered))
+class _Pair(NamedTuple):
+    shorter: Delay
+    longer: Delay
+    label: str
 
-    def _gaps(self, theta: Floats) -> Floats:
+
+class OrderedMeans:
+    """Over each pair of neighbours in an order of which at least one is `estimated`."""
+
+    def __init__(self, layouts: Sequence[IncubationLayout], estimated: Sequence[Delay]) -> None:
+        self.pairs: list[_Pair] = []
+        for layout in layouts:
+            order, delays = layout.eras.ordered if layout.eras else (), layout.delays
+            _check_known(layout, [era for era in order if delays[era] not in estimated])
+            for shorter, longer in itertools.pairwise(order):
+                if delays[shorter] in estimated or delays[longer] in estimated:
+                    label = f"eras {shorter} and {longer}{layout.whose}"
+                    self.pairs.append(_Pair(delays[shorter], delays[longer], label))
+
+    def margins(self, theta: Floats) -> Floats:
         """The log of each mean over the one before it in the order."""
-        means = [self.delays[era].at(theta).mean() for era in self.model.incubation.ordered]
-        return np.diff(np.log(np.clip(means, 1e-300, 1e300)))
+        delays = dict.fromkeys(delay for pair in self.pairs for delay in pair[:2])
+        logs = {delay: np.log(np.clip(delay.at(theta).mean(), 1e-300, 1e300)) for delay in delays}
+        return np.array([logs[pair.longer] - logs[pair.shorter] for pair in self.pairs])
 
-    def tied(self, solution: Solution) -> list[tuple[int, int]]:
-        gaps = zip(self.pairs, self._gaps(solution.theta), strict=True)
-        return [
-            pair
-            for pair, gap in gaps
-            if gap < 1e-6 and any(self.delays[era].indices for era in pair)
-        ]
+    def tied(self, theta: Floats) -> list[str]:
+        margins = zip(self.pairs, self.margins(theta), strict=True)
+        return [pair.label for pair, margin in margins if margin < _TIED]
 
-    def binds(self, solution: Solution) -> bool:
-        return bool(self.tied(solution))
+    def is_active(self, theta: Floats) -> bool:
+        return bool(self.tied(theta))
 
-    def check(self) -> None:
-        super().check()
-        known = [era for era in self.model.incubation.ordered if not self.delays[era].indices]
-        for shorter, longer in itertools.pairwise(known):
-            if self.delays[shorter].distribution.mean() > self.delays[longer].distribution.mean():
-                raise InputError(
-                    f"ordered puts era {shorter} before era {longer}, but its known mean is longer"
-                )
 
-    def mend(self, solution: Solution) -> Solution:
-        """The usual starts give all eras one mean, so the best of those join the free fit."""
-        if not np.isfinite(solution.value) or self._gaps(solution.theta).min() >= 0:
-            return solution
-        settings = self.settings(self.box_at(solution), tries=4)
-        usual = _core.best_starts(self.objective, settings, self.starts(), solution.weights)
-        starts = np.append(solution.theta, usual).reshape(-1, solution.theta.size)
-        return minimize_within(self, solution, starts, self._gaps)
-
-    def refit(
-        self,
-        solution: Solution,
-        settings: _core.Settings,
-        seed: int,
-        varied: Floats,
-        workers: int,
-        progress: Callable[[int], None] | None,
-    ) -> tuple[NDArray[Any], ...]:
-        found = super().refit(solution, settings, seed, varied, workers, progress)
-        return self.mend_rows(found, lambda row: self.replicate(solution, seed, row))
-
-    def mend_rows(
-        self, solutions: tuple[NDArray[Any], ...], data: Callable[[int], Floats]
-    ) -> tuple[NDArray[Any], ...]:
-        for row in np.flatnonzero(np.isfinite(solutions[2])).tolist():
-            if self._gaps(solutions[0][row]).min() < 0:
-                mended = self.with_data(data(row)).mend(
-                    Solution(*(column[row] for column in solutions))
-                )
-                for column, value in zip(solutions, mended._arguments().values(), strict=False):
-                    column[row] = value
-        return solutions
+def _check_known(layout: IncubationLayout, eras: list[int]) -> None:
+    for shorter, longer in itertools.pairwise(eras):
+        means = [point_estimate(layout.members[era]).mean() for era in (shorter, longer)]
+        if means[0] > means[1]:
+            raise InputError(
+                f"ordered puts era {shorter} before era {longer}, but its known mean is longer"
+            )

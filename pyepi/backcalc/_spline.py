@@ -9,12 +9,12 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.backcalc._curves import Curve, Smooth
 from pyepi.backcalc._layout import Layout, Place
-from pyepi.backcalc._timeline import Timeline
 from pyepi.distributions._base import Distribution
 from pyepi.inference._penalty import Penalty
 from pyepi.inference._unknowns import Scale, Unknowns
+from pyepi.time._axis import TimeAxis
 
-_COEFFICIENT = Scale(lower=-600.0, upper=600.0, unit=2.0)
+_COEFFICIENT = Scale(lower=-600.0, upper=600.0, unit=2.0, coefficient=True)
 _UNEXPLAINED = 1e-3  # the share of the first count that may come from before the origin
 _WINDOW = 2.5  # a change of smoothness spreads over this many spreads of the delay
 _MOST_BAND = 60_000_000  # cells of the Jacobian
@@ -29,45 +29,38 @@ class SplineLayout(Layout):
     kind = "spline"
     curve: Smooth
 
-    def __init__(self, curve: Smooth, timeline: Timeline, place: Place) -> None:
-        super().__init__(curve, timeline, place)
-        if curve.knots is None:
-            first = float(timeline.lattice(self.start)[0]) if timeline.step else self.start
-            self.gap = self._spacing()
+    def __init__(self, curve: Smooth, axis: TimeAxis, place: Place) -> None:
+        super().__init__(curve, axis, place, given := curve._knots)
+        if given is None:
+            first = float(axis.lattice(self.start)[0]) if axis.step else self.start
+            self.gap, least = self._spacing(), 1
         else:
-            first, self.gap = (
-                float(curve.knots[0]),
-                float(np.ptp(curve.knots)) / (curve.knots.size - 1),
-            )
+            first, least = float(given[0]), given.size - 1
+            self.gap = float(np.ptp(given)) / least
             if first > self.start + 1e-6 * self.gap:
                 raise InputError(
                     f"knots must start by the origin ({self.start:g}), but start at {first:g}"
                 )
-        pieces = max(
-            math.ceil((self.end - first) / self.gap - 1e-6),
-            1 if curve.knots is None else curve.knots.size - 1,
-        )
+        pieces = max(math.ceil((self.end - first) / self.gap - 1e-6), least)
         band = min(self.reach(1e-7) / self.gap, pieces) if curve.coefficients is None else 0
         if (
-            max(pieces, timeline.edges.size) * (band + 4) > _MOST_BAND
+            max(pieces, axis.edges.size) * (band + 4) > _MOST_BAND
             or pieces * band * band > 200 * _MOST_BAND
         ):
             raise InputError(
                 f"Smooth would need {pieces} knots, with {band:.0f} of them behind each count, "
-                "which is over "
-                "the size limit; give it a wider spacing, or use longer intervals"
+                "which is over the size limit; give it a wider spacing, or use longer intervals"
             )
         self.knots = first + self.gap * np.arange(pieces + 1.0)
 
     @cached_property
     def guide(self) -> Distribution:
-        return self.place.guide()  # type: ignore[no-any-return]
+        return self.place.guide()
 
     @property
     def lag(self) -> float:
         """The time that one unit of the guide stands for."""
-        counted = self.guide._discrete and getattr(self.guide, "step", None) is None
-        return self.timeline.width if counted else 1.0
+        return self.axis.width if self.guide._counts_intervals else 1.0
 
     def reach(self, tail: float) -> float:
         return self.guide._reach(tail) * self.lag
@@ -76,23 +69,20 @@ class SplineLayout(Layout):
     def _spread(self) -> float:
         return (self.reach(0.16) - self.reach(0.84)) / 2
 
-    def _default_origin(self, curve: Curve) -> float:
-        given = super()._default_origin(curve)
-        if math.isfinite(self.place.start) or getattr(curve, "knots", None) is not None:
-            return given
-        line = self.timeline
-        cells = min(self.reach(_UNEXPLAINED) / line.width, max(4 * line.edges.size, 200))
-        return line.start - math.ceil(cells - 1e-9) * line.width
+    def _default_origin(self) -> float:
+        axis = self.axis
+        cells = min(self.reach(_UNEXPLAINED) / axis.width, max(4 * axis.edges.size, 200))
+        return axis.start - math.ceil(cells - 1e-9) * axis.width
 
     def _spacing(self) -> float:
         """Half the spread of the delay, which blurs anything finer, and up to three times that on a
         long series; but at least 20 pieces."""
-        line, wanted = self.timeline, self.curve.spacing
+        axis, wanted = self.axis, self.curve.spacing
         if wanted is None:
-            spread, span = self._spread, line.end - line.start
-            wanted = min(max(spread / 2, 2 * line.width, min(span / 100, 1.5 * spread)), span / 20)
-            wanted = max(wanted, line.width, spread / 20)
-        return line.step * max(round(wanted / line.step - 1e-6), 1) if line.step else wanted
+            spread, span = self._spread, axis.end - axis.start
+            wanted = min(max(spread / 2, 2 * axis.width, min(span / 100, 1.5 * spread)), span / 20)
+            wanted = max(wanted, axis.width, spread / 20)
+        return axis.step * max(round(wanted / axis.step - 1e-6), 1) if axis.step else wanted
 
     def add_amplitudes(self, unknowns: Unknowns) -> None:
         count, known = self.knots.size + 2, self.curve.coefficients
@@ -110,26 +100,22 @@ class SplineLayout(Layout):
         return self.curve._replace(origin=self.origin, knots=self.knots, coefficients=values)
 
     def settled(self) -> Curve:
-        return (
-            super().settled()
-            if self.curve.coefficients is None
-            else self.at([v for _, v, _ in self.slots])
-        )
+        return super().settled() if self.is_estimated else self.at([v for _, v, _ in self.slots])
 
     def fill_starts(self, points: Floats) -> None:
         if (first := self.slots[0][0]) >= 0:
-            points[..., first : first + len(self.slots)] = -math.log(self.timeline.width)
+            points[..., first : first + len(self.slots)] = -math.log(self.axis.width)
 
     @cached_property
     def _restraint(self) -> float:
         """The weight that allows a change of one in the log rate over a median delay."""
-        return max(self.reach(0.5), 2 * self.timeline.width, self.gap) / self.gap
+        return max(self.reach(0.5), 2 * self.axis.width, self.gap) / self.gap
 
     def add_penalty(self, penalty: Penalty, seen_from: float, seen_until: float) -> None:
         """Second differences throughout, and first differences where the data see little."""
         count, first = len(self.slots), self.slots[0][0]
         window = _WINDOW * max(self._spread / self.gap, 1)
-        penalty.add_bends(first, count, self.curve.smoothing, window, math.log(self.timeline.width))
+        penalty.add_bends(first, count, self.curve.smoothing, window, math.log(self.axis.width))
         times = self.knots[0] + self.gap * (np.arange(count - 1) - 0.5)
         # On a series that is short beside the delay, only its last third is restrained.
         enough = min(max(float(self.guide.cdf((seen_until - seen_from) / 3 / self.lag)), 0.02), 0.5)

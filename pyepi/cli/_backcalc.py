@@ -1,15 +1,16 @@
 """pyepi backcalc"""
 
-from typing import Annotated
+from typing import Annotated, cast
 
 from typer import Context, Option
 
 import pyepi as ep
-from pyepi._parallel import progress_bar
 from pyepi.cli import _options as o
-from pyepi.cli._emit import count_outcome, emit
+from pyepi.cli._emit import emit
 from pyepi.cli._spec import parse_spec
-from pyepi.inference._diagnostic import issue
+from pyepi.inference._solve import Method
+from pyepi.observation._family import CountFamily
+from pyepi.outputs._diagnostic import issue
 
 
 @o.with_options(o.OUTPUT, o.COUNTS, o.FILE)
@@ -29,15 +30,8 @@ def backcalc(
     infections: o.Infections = "smooth",
     forecast: o.Forecast = 0,
     family: o.Family = "auto",
-    reporting: Annotated[
-        str | None,
-        o.text(
-            "SHARE", "The share reported, a delay distribution, or a fit.json from `pyepi nowcast`."
-        ),
-    ] = None,
-    weekday: Annotated[
-        bool, Option("--weekday", help="Estimate a factor for each day of the week.")
-    ] = False,
+    reporting: o.Reporting = None,
+    weekday: o.Weekday = False,
     method: o.Method = None,
     by: o.By = None,
     workers: Annotated[int | None, o.text("N", "Threads for --by; by default, every core.")] = None,
@@ -51,29 +45,20 @@ def backcalc(
       pyepi backcalc cases.csv --incubation "weibull(shape=2.5, scale=10)" --forecast 3
       pyepi backcalc daily.csv --incubation "gamma(mean=5.5, std=2.3)" --by region --out results
     """
-    shares = None if reporting is None else parse_spec("--reporting", reporting)
     model = ep.BackCalculation(
         parse_spec("--incubation", incubation),
         parse_spec("--infections", infections),
-        family,
-        shares,
+        cast(CountFamily, family),
+        parse_spec("--reporting", reporting),
         weekday=weekday,
     )
     cases = o.cases_from(context)
     if cases.counts.ndim == 1:
-        return emit(
-            context, count_outcome(model.fit(cases, method), forecast, "infections", "prevalence")
-        )
+        return emit(context, model.fit(cases, cast(Method, method)))
     if method not in (None, "scoring"):
         raise ep.InputError(f"several series are fitted by scoring, so --method cannot be {method}")
-    fits, outcomes = model.fit_many(cases, workers), {}
-    with progress_bar("Summarising", len(fits)) as report:
-        for name, fit in zip(cases.names or (), fits, strict=True):
-            outcomes[name] = count_outcome(fit, forecast, "infections", "prevalence")
-            if report is not None:
-                report(len(outcomes))
-    for name, outcome in outcomes.items():
-        issue(
-            ep.Diagnostic(d.code, f"{d.message} (group {name})") for d in outcome.result.diagnostics
-        )
-    return emit(context, outcomes, fits)
+    fits = model.fit_many(cases, workers)
+    groups = dict(zip(cases.names or (), fits, strict=True))
+    for name, fit in groups.items():
+        issue(ep.Diagnostic(d.code, f"{d.message} (group {name})") for d in fit.diagnostics)
+    return emit(context, groups, fits)

@@ -1,4 +1,4 @@
-"""Prints a command's result, and writes its files."""
+"""Prints a command's result, and writes its files, from what the result lists of itself."""
 
 import json
 import math
@@ -6,162 +6,104 @@ import shlex
 import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import typer
 
-from pyepi import _output
-from pyepi.data._cases import Cases
-from pyepi.inference._estimate import Estimate
-from pyepi.inference._fit import Fit
+from pyepi._parallel import progress_bar
 from pyepi.io._files import check_output, csv_text, write_text
 from pyepi.io._saved import save
+from pyepi.outputs._groups import Groups, stacked
+from pyepi.outputs._result import Result, Table
 
-Columns = dict[str, Any]
-
-
-class Outcome:
-    """One result: its `text`, the `fields` of its JSON object, and its `tables` of columns."""
-
-    def __init__(self, result: Any, **fields: Any) -> None:
-        self.result, self.shown = result, [result]
-        notes = [{"code": note.code, "message": note.message} for note in result.diagnostics]
-        self.fields: dict[str, Any] = {**fields, "diagnostics": notes}
-        self.tables: dict[str, Columns] = {}
-        if isinstance(result, Fit):
-            self.fields |= {
-                "params": dict(result.params),
-                "loglik": result.loglik,
-                "aic": result.aic,
-                "converged": result.converged,
-                "unit": result.unit,
-            }
-            rows = result._table()
-            self.tables["parameters"] = {
-                name: [row[j] for row in rows]
-                for j, name in enumerate(("name", "estimate", "stderr", "lower", "upper"))
-            }
-
-    def add(self, name: str, series: Cases | Estimate | None, *, show: bool = False) -> None:
-        """None is a series that was not asked for, whose arrays are empty."""
-        if isinstance(series, Cases):
-            series = Estimate(
-                series.time,
-                *[series.counts] * 3,
-                level=None,
-                calendar=series.calendar,
-                names=series.names,
-            )
-        columns = (
-            dict.fromkeys(("time", "value", "lower", "upper"), ())
-            if series is None
-            else series._columns()
-        )
-        self.tables[name] = {
-            key: values
-            for key, values in columns.items()
-            if series is None or series.level or key not in ("lower", "upper")
-        }
-        self.shown += [series] * (show and series is not None)
-
-    @property
-    def failed(self) -> bool:
-        return not self.fields.get("converged", True)
-
-
-def count_outcome(fit: Any, forecast: int, *outputs: str) -> Outcome:
-    """The counts, the fit to them, and `outputs`, of which the first is printed."""
-    outcome = Outcome(fit, source=fit.cases.source)
-    outcome.add("cases", fit.cases)
-    for position, name in enumerate(("expected", *outputs)):
-        outcome.add(name, None if fit._failure else getattr(fit, name)(), show=position == 1)
-    outcome.add(
-        "forecast", fit.forecast(forecast) if forecast and not fit._failure else None, show=True
-    )
-    return outcome
+_USUAL_READING = {
+    "encoding": "utf-8",
+    "separator": "comma",
+    "header": "line 1",
+    "layout": "long",
+    "times": "numbers",
+    "decimal mark": "point",
+}
 
 
 def emit(
-    context: typer.Context, outcome: Outcome | Mapping[str, Outcome], whole: Any = None
+    context: typer.Context, result: Result | Mapping[str, Result], whole: object = None
 ) -> None:
-    """Groups come as a mapping; `whole` then holds them all, for saving."""
-    given, grouped = context.params, not isinstance(outcome, Outcome)
-    groups = {"": outcome} if isinstance(outcome, Outcome) else outcome
-    results = {name: own.result for name, own in groups.items()} if grouped else groups[""].result
-    files = {}
-    if given["out"] is not None:
-        tables = {
-            name: _stacked(name, groups, grouped) for name in next(iter(groups.values())).tables
-        }
-        files = {
-            Path(given["out"], f"{name}.csv"): csv_text(columns)
-            for name, columns in tables.items()
-            if columns
-        }
-        for path in (*files, saved := Path(given["out"], "fit.json")):
-            check_output(path)
-    if given["report"] is not None:
-        command = shlex.join(["pyepi", *(context.obj or ())])
-        _output.call(
-            "report",
-            "write_report",
-            results,
-            given["report"],
-            forecast=given.get("forecast") or None,
-            command=command,
-        )
-    if given["out"] is not None:
-        save(results if whole is None else whole, saved)
-        for path, text in files.items():
-            write_text(path, text)
+    """Groups come as a mapping; `whole` is then what to save, if not that."""
+    given, grouped = context.params, isinstance(result, Mapping)
+    groups = result if isinstance(result, Mapping) else {"": result}
+    forecast, wants_tables = given.get("forecast", 0), given["as_json"] or given["out"] is not None
+    tables: dict[str, dict[str, Table]] = {}
+    printouts: list[str] = []
+    with progress_bar("Summarising", len(groups)) as report:
+        for done, (name, own) in enumerate(groups.items(), 1):
+            if wants_tables:
+                tables[name] = {t.name: t for t in own._tables(forecast) if t.in_files}
+            if not given["as_json"]:
+                if grouped:
+                    printouts.append(f"== {name} ==")
+                printouts += own._printout(forecast)
+            if report is not None:
+                report(done)
+    _write_files(context, result, result if whole is None else whole, tables)
     if given["as_json"]:
-        objects = {name: own.fields | own.tables for name, own in groups.items()}
+        objects = {name: _object(own, tables[name]) for name, own in groups.items()}
         print(json.dumps(_plain({"groups": objects} if grouped else objects[""]), allow_nan=False))
     else:
-        blocks = (
-            "\n\n".join([f"== {name} =="] * grouped + list(map(str, own.shown)))
-            for name, own in groups.items()
-        )
-        print("\n\n".join([*_reading(next(iter(groups.values())).fields.get("source")), *blocks]))
+        print("\n\n".join([*_reading(next(iter(groups.values()))._source()), *printouts]))
     for written in filter(None, (given["report"], given["out"])):
         print(f"wrote {written}", file=sys.stderr)
-    if all(own.failed for own in groups.values()):
+    if not any(own._succeeded() for own in groups.values()):
         raise typer.Exit(1)
 
 
+def _write_files(
+    context: typer.Context,
+    result: Result | Mapping[str, Result],
+    saved: object,
+    tables: Mapping[str, Mapping[str, Table]],
+) -> None:
+    """Nothing is written until every path has been checked."""
+    folder, page, texts = context.params["out"], context.params["report"], {}
+    if folder is not None:
+        for name, table in next(iter(tables.values())).items():
+            if isinstance(result, Mapping):
+                table = stacked((group, own[name]) for group, own in tables.items())
+            if table.length:
+                texts[Path(folder, f"{name}.csv")] = csv_text(table.columns)
+        for path in (*texts, Path(folder, "fit.json")):
+            check_output(path)
+    if page is not None:
+        shown = Groups(list(result), result.values()) if isinstance(result, Mapping) else result
+        command = shlex.join(["pyepi", *(context.obj or ())])
+        shown.report(page, forecast=context.params.get("forecast") or None, command=command)
+    if folder is not None:
+        save(saved, Path(folder, "fit.json"))  # type: ignore[arg-type]
+        for path, text in texts.items():
+            write_text(path, text)
+
+
+def _object(result: Result, tables: Mapping[str, Table]) -> dict[str, object]:
+    return {
+        "source": result._source(),
+        "diagnostics": [{"code": d.code, "message": d.message} for d in result._warnings()],
+        **result._fields(),
+        **{name: table.columns for name, table in tables.items()},
+    }
+
+
 def _reading(source: Mapping[str, str] | None) -> list[str]:
-    usual = (
-        ("encoding", "utf-8"),
-        ("separator", "comma"),
-        ("header", "line 1"),
-        ("layout", "long"),
-        ("times", "numbers"),
-        ("decimal mark", "point"),
-    )
+    if not source:
+        return []
     notes = [
         f"{key}: {value}"
-        for key, value in (source or {}).items()
-        if key != "file" and (key, value) not in usual
+        for key, value in source.items()
+        if key != "file" and value != _USUAL_READING.get(key)
     ]
-    return [f"Read {source['file']} ({'; '.join(notes)})"] if source else []
+    return [f"Read {source['file']} ({'; '.join(notes)})"]
 
 
-def _stacked(table: str, groups: Mapping[str, Outcome], grouped: bool) -> Columns:
-    joined: dict[str, list[Any]] = {}
-    for name, own in groups.items():
-        if size := len(next(iter(own.tables[table].values()))):
-            for key, values in {
-                **({"group": [name] * size} if grouped else {}),
-                **own.tables[table],
-            }.items():
-                joined.setdefault(key, []).extend(
-                    values.tolist() if isinstance(values, np.ndarray) else values
-                )
-    return joined
-
-
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """JSON has no NaN or infinity, so an unobserved count or an absent limit is null."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()

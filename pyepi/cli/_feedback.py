@@ -1,12 +1,12 @@
 """pyepi feedback"""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Context, Option
 
 import pyepi as ep
 from pyepi.cli import _options as o
-from pyepi.cli._emit import count_outcome, emit
+from pyepi.cli._emit import emit
 from pyepi.cli._spec import parse_spec
 
 
@@ -41,6 +41,8 @@ def feedback(
         int, Option(metavar="N", help="The number of first counts that start the recursion.")
     ] = 1,
     forecast: o.Forecast = 0,
+    reporting: o.Reporting = None,
+    weekday: o.Weekday = False,
 ) -> None:
     """Fit the delayed-feedback model of cases and the response to them.
 
@@ -48,23 +50,14 @@ def feedback(
     Example:
       pyepi feedback cases.csv --diagnosis-lag 5 --response-lag 5 --exponent 2/3 --depletion 3.8e-6
     """
-    known: dict[str, Any] = {
-        name: parse_spec(f"--{name}", text)
-        for name, text in (("exponent", exponent), ("depletion", depletion))
-        if text
-    }
     model = ep.DelayedFeedback(
         diagnosis_lag=diagnosis_lag,
         response_lag=response_lag,
         infectious_from=infectious_from,
         infectious_until=infectious_until,
-        **known,
+        exponent=parse_spec("--exponent", exponent or None),
+        depletion=parse_spec("--depletion", depletion or None),
+        reporting=parse_spec("--reporting", reporting),
+        weekday=weekday,
     )
-    fit = model.fit(o.cases_from(context), free_running=free_running, given=given)
-    outcome = count_outcome(fit, forecast)
-    outcome.fields |= {
-        "sum_of_squares": fit.sum_of_squares,
-        "diagnosis_lag": fit.model.diagnosis_lag,
-        "response_lag": fit.model.response_lag,
-    }
-    emit(context, outcome)
+    emit(context, model.fit(o.cases_from(context), free_running=free_running, given=given))

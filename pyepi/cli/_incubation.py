@@ -1,15 +1,14 @@
 """pyepi incubation"""
 
-from typing import Annotated, Any
+from typing import Annotated, cast
 
 from typer import Context, Option
 
 import pyepi as ep
 from pyepi.cli import _options as o
-from pyepi.cli._emit import Outcome, emit
+from pyepi.cli._emit import emit
 from pyepi.cli._spec import parse_spec
-
-_LEVELS = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
+from pyepi.cohort._fit_distribution import Estimator
 
 
 @o.with_options(o.OUTPUT, o.FILE)
@@ -69,15 +68,8 @@ def incubation(
         **o.file_options(context),
     )
     cohort = cohort._replace(unit=cohort.unit or unit)
-    fitted = ep.fit_distribution(family, cohort, method, growth=growth, by=True if by else None)
-    emit(context, {name: _outcome(fit) for name, fit in fitted.items()} if by else _outcome(fitted))
-
-
-def _outcome(fit: Any) -> Outcome:
-    outcome = Outcome(fit, source=fit.cohort.source)
-    rows = [] if fit._failure else [(q, *fit.quantile(q)) for q in _LEVELS]
-    outcome.tables["quantiles"] = {
-        name: [row[j] for row in rows]
-        for j, name in enumerate(("probability", "value", "lower", "upper"))
-    }
-    return outcome
+    estimator = cast(Estimator, method)
+    if not by:
+        return emit(context, ep.fit_distribution(family, cohort, estimator, growth=growth))
+    fits = ep.fit_distribution(family, cohort, estimator, growth=growth, by=True)
+    return emit(context, {str(group): fit for group, fit in fits.items()})

@@ -2,12 +2,11 @@
 
 from typing import Annotated
 
-import numpy as np
 from typer import Context
 
 import pyepi as ep
 from pyepi.cli import _options as o
-from pyepi.cli._emit import Outcome, emit
+from pyepi.cli._emit import emit
 
 
 @o.with_options(o.OUTPUT, o.COLUMNS, o.FILE)
@@ -42,14 +41,4 @@ def nowcast(
         period=given["period"],
         **o.file_options(context),
     )
-    result = ep.nowcast(triangle, window=window)
-    outcome = Outcome(
-        result, source=triangle.source, dispersion=result.dispersion, unit=triangle.unit
-    )
-    outcome.add("cases", result.cases)
-    outcome.add("totals", result.totals._replace(reported_share=result.reported_share))
-    outcome.tables["delay"] = {
-        "intervals": np.arange(result.delay.pmf.size),
-        "probability": result.delay.pmf,
-    }
-    emit(context, outcome)
+    emit(context, ep.nowcast(triangle, window=window))

@@ -12,6 +12,7 @@ from pyepi._errors import InputError
 from pyepi.data._cases import Cases
 from pyepi.io._read_cases import read_cases
 from pyepi.io._table import Format
+from pyepi.time._dates import Time, check_time, is_date
 
 
 def text(metavar: str, help: str, *names: str) -> Any:
@@ -26,6 +27,11 @@ Forecast = Annotated[int, Option(min=0, metavar="N", help="Forecast this many in
 Family = Annotated[
     str, Option(metavar="NAME", help="auto, poisson, negative_binomial or multinomial.")
 ]
+Reporting = Annotated[
+    str | None,
+    text("SHARE", "The share reported, a delay distribution, or a fit.json from `pyepi nowcast`."),
+]
+Weekday = Annotated[bool, Option("--weekday", help="Estimate a factor for each day of the week.")]
 Infections = Annotated[
     str,
     Option(
@@ -120,6 +126,13 @@ def pairs(option: str, given: Sequence[str] | None) -> list[tuple[str, str]]:
         (name.strip(), value.strip())
         for name, _, value in (item.partition("=") for item in given or ())
     ]
+
+
+def time_or_date(option: str, given: str | None) -> Time | None:
+    """A number, or a date."""
+    if given is None:
+        return None
+    return check_time(option, given) if is_date(given) else float(given)
 
 
 def columns(given: str | None) -> list[str] | None:

@@ -1,18 +1,20 @@
 """pyepi simulate"""
 
-import contextlib
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, cast
 
 import numpy as np
 from typer import Argument, Context, Option
 
 from pyepi import _checks
+from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.cli import _options as o
-from pyepi.cli._emit import Outcome, emit
+from pyepi.cli._emit import emit
 from pyepi.cli._spec import parse_spec
 from pyepi.io._model_file import BUILT_IN, ModelFile, built_in, read_model
+from pyepi.time._calendar import Calendar
+from pyepi.time._dates import as_date, is_date
 
 
 @o.with_options(o.OUTPUT)
@@ -36,8 +38,8 @@ def simulate(
         list[str] | None,
         o.text("NAME=VALUE", "An option of a built-in model, such as therapies=2."),
     ] = None,
-    start: Annotated[float | None, o.text("TIME", "The first time; by default 0.")] = None,
-    end: Annotated[float | None, o.text("TIME", "The last time.")] = None,
+    start: Annotated[str | None, o.text("TIME", "The first time or date; by default 0.")] = None,
+    end: Annotated[str | None, o.text("TIME", "The last time or date.")] = None,
     every: Annotated[
         float | None, o.text("TIME", "The time between outputs; by default 1.")
     ] = None,
@@ -71,47 +73,37 @@ def simulate(
         given = ModelFile(built_in(model, options), {}, {}, {})
     if show:
         return print(f"{given.model!r}\n\nParameters: {', '.join(given.model.parameters)}")
-    states, params = (
-        own | {name: parse_spec(name, text) for name, text in o.pairs(flag, items)}
-        for own, flag, items in (
-            (given.initial, "--initial", initial),
-            (given.params, "--param", param),
-        )
-    )
-    span = (
-        {"start": 0.0, "every": 1.0}
-        | given.times
-        | {
-            name: value
-            for name, value in (("start", start), ("end", end), ("every", every))
-            if value is not None
-        }
-    )
-    run = given.model.solve(states, params, _times(span), method, step=step, rtol=rtol)
-    outcome = Outcome(run, converged=not run.failed.all())
-    outcome.tables["trajectory"] = run._columns()
-    # Some models have no threshold, such as those with constant forces of infection.
-    with contextlib.suppress(InputError):
-        if run.members is None:
-            setting = states, params, span["start"]
-            outcome.fields |= {
-                "r0": (r0 := given.model.r0(*setting)),
-                "doubling_time": (doubling := given.model.doubling_time(*setting)),
-            }
-            outcome.shown.append(f"R0 {r0:.4g}; doubling time {doubling:.4g}")
-    return emit(context, outcome)
+    states = given.initial | _values("--initial", initial)
+    params = given.params | _values("--param", param)
+    flags = {
+        "start": o.time_or_date("--start", start),
+        "end": o.time_or_date("--end", end),
+        "every": every,
+    }
+    times, calendar = _times(given.times | {name: v for name, v in flags.items() if v is not None})
+    how = cast(Literal["adaptive", "rk4"], method)
+    run = given.model.solve(states, params, times, how, step=step, rtol=rtol, calendar=calendar)
+    return emit(context, run)
 
 
-def _times(span: dict[str, Any]) -> Any:
+def _values(flag: str, items: list[str] | None) -> dict[str, Any]:
+    return {name: parse_spec(name, text) for name, text in o.pairs(flag, items)}
+
+
+def _times(span: dict[str, Any]) -> tuple[Floats, Calendar | None]:
     if "end" not in span:
         raise InputError("give the last time with --end, or as end under [times]")
-    start, end, every = (
-        _checks.number(name, span[name], positive=name == "every")
-        for name in ("start", "end", "every")
-    )
+    start, end, calendar = span.get("start", 0.0), span["end"], None
+    if is_date(start):
+        calendar = Calendar("day", as_date("start", start).isoformat())
+        start, end = 0.0, calendar.time_of(end) if is_date(end) else end
+    elif is_date(end):
+        raise InputError("end is a date, so start must be one too")
+    start, end = _checks.number("start", start), _checks.number("end", end)
+    every = _checks.number("every", span.get("every", 1.0), positive=True)
     if not 0 < (count := (end - start) / every) <= 1e6:
         raise InputError(
             f"end must come after start, by at most a million outputs, but they are {end:g} "
             f"and {start:g}"
         )
-    return np.append(start + every * np.arange(math.ceil(count - 1e-9)), end)
+    return np.append(start + every * np.arange(math.ceil(count - 1e-9)), end), calendar

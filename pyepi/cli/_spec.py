@@ -3,6 +3,7 @@
 import ast
 import inspect
 import operator
+import re
 from typing import Any
 
 import pyepi as ep
@@ -11,22 +12,16 @@ from pyepi._errors import InputError
 from pyepi.dynamics._expression import syntax_tree
 from pyepi.io._files import protect
 
-_KINDS = (
-    *(
-        ep.Weibull,
-        ep.Gamma,
-        ep.LogNormal,
-        ep.Logistic,
-        ep.LogLogistic,
-        ep.PlateauWeibull,
-        ep.SteppedWeibull,
-    ),
-    *(ep.Seroconversion, ep.LinearHazard, ep.Discrete, ep.Eras),
-    *(ep.Smooth, ep.Steps, ep.Exponential, ep.QuadraticExponential, ep.Free, ep.Schedule),
-)
-_NAMES: dict[str, Any] = {kind.__name__.lower(): kind for kind in _KINDS} | {
-    "quadratic": ep.QuadraticExponential
+_NAMES: dict[str, Any] = {
+    name.lower(): kind
+    for name, kind in vars(ep).items()
+    if isinstance(kind, type)
+    and issubclass(kind, ep.Distribution | ep.Curve | ep.Eras | ep.Free | ep.Schedule)
+    and not inspect.isabstract(kind)
+    and kind is not ep.SciPyDistribution
 }
+_NAMES["quadratic"] = ep.QuadraticExponential
+_BARE_DATE = re.compile(r"""(?<![\w."'])\d{4}-\d\d-\d\d(?![\w."'])""")  # not a subtraction
 _ARITHMETIC: dict[type, Any] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -35,14 +30,16 @@ _ARITHMETIC: dict[type, Any] = {
 }
 
 
-def parse_spec(option: str, text: str) -> Any:
+def parse_spec(option: str, text: str | None) -> Any:
     """A number, a list, a model part, or the result saved in a .json file. Nothing is run as
     code."""
+    if text is None:
+        return None
     if text.lower().endswith(".json"):
         protect(text)
         return ep.load(text)
     try:
-        return _build(syntax_tree(text.strip()))
+        return _build(syntax_tree(_BARE_DATE.sub(r'"\g<0>"', text.strip())))
     except InputError as error:
         raise InputError(f"{option}: {error}") from None
     except (

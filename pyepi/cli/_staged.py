@@ -1,15 +1,15 @@
 """pyepi staged"""
 
-import math
-from typing import Annotated
+from typing import Annotated, cast
 
 import numpy as np
 from typer import Context, Option
 
 import pyepi as ep
 from pyepi.cli import _options as o
-from pyepi.cli._emit import count_outcome, emit
+from pyepi.cli._emit import emit
 from pyepi.cli._spec import parse_spec
+from pyepi.observation._family import PlainFamily
 
 
 @o.with_options(o.OUTPUT, o.FILE)
@@ -27,13 +27,13 @@ def staged(
     deaths: Annotated[str | None, o.text("COL", "Deaths among the diagnosed.")] = None,
     time: Annotated[str | None, o.text("COL", "The column of times.")] = None,
     complete_from: Annotated[
-        float | None, o.text("YEAR", "Ignore --diagnoses and --late before this.")
+        str | None, o.text("YEAR", "Ignore --diagnoses and --late before this.")
     ] = None,
     aids_before: Annotated[
-        float, Option(metavar="YEAR", help="Ignore --aids from this on, because of therapy.")
-    ] = 1996,
+        str, Option(metavar="YEAR", help="Ignore --aids from this on, because of therapy.")
+    ] = "1996",
     testing_from: Annotated[
-        float | None, o.text("YEAR", "Nobody was diagnosed before AIDS until this.")
+        str | None, o.text("YEAR", "Nobody was diagnosed before AIDS until this.")
     ] = None,
     periods: Annotated[
         str | None,
@@ -45,6 +45,8 @@ def staged(
     infections: o.Infections = "smooth",
     family: o.Family = "auto",
     forecast: o.Forecast = 0,
+    reporting: o.Reporting = None,
+    weekday: o.Weekday = False,
 ) -> None:
     """Estimate HIV infections and the undiagnosed from diagnoses and CD4 stages.
 
@@ -55,35 +57,38 @@ def staged(
     """
 
     def read(
-        count: str | list[str] | None, start: float | None = None, end: float = math.inf
-    ) -> ep.Cases | None:
-        if count is None:
-            return None
+        count: str | list[str], since: str | None = None, until: str | None = None
+    ) -> ep.Cases:
         cases = ep.read_cases(file, time, count, cumulative=False, **o.file_options(context))
-        wanted = (cases.time >= (-math.inf if start is None else start)) & (cases.time < end)
-        return cases._replace(counts=np.where(wanted, cases.counts, np.nan))
+        counts = np.array(cases.counts)
+        if since is not None:
+            counts[..., cases.time < _time_in(cases, "--complete-from", since)] = np.nan
+        if until is not None:
+            counts[..., cases.time >= _time_in(cases, "--aids-before", until)] = np.nan
+        return cases._replace(counts=counts)
 
-    changes = None if periods is None else parse_spec("--periods", f"[{periods}]")
-    diagnosis = ep.Diagnosis(start=testing_from, periods=changes, by_stage=by_stage)
+    diagnosis = ep.Diagnosis(
+        start=o.time_or_date("--testing-from", testing_from),
+        periods=None if periods is None else parse_spec("--periods", f"[{periods}]"),
+        by_stage=by_stage,
+    )
     model = ep.StagedBackCalculation(
-        parse_spec("--infections", infections), diagnosis, family=family
+        parse_spec("--infections", infections),
+        diagnosis,
+        family=cast(PlainFamily, family),
+        reporting=parse_spec("--reporting", reporting),
+        weekday=weekday,
     )
     fit = model.fit(
         read(diagnoses, complete_from),
-        read(o.columns(cd4)),
-        read(late, complete_from),
-        aids=read(aids, end=aids_before),
-        deaths=read(deaths),
+        read(stages) if (stages := o.columns(cd4)) else None,
+        read(late, complete_from) if late else None,
+        aids=read(aids, until=aids_before) if aids else None,
+        deaths=read(deaths) if deaths else None,
     )
-    emit(
-        context,
-        count_outcome(
-            fit,
-            forecast,
-            "infections",
-            "undiagnosed",
-            "share_diagnosed",
-            "time_to_diagnosis",
-            "diagnosis_rate",
-        ),
-    )
+    emit(context, fit)
+
+
+def _time_in(cases: ep.Cases, option: str, given: str) -> float:
+    time = o.time_or_date(option, given)
+    return time if isinstance(time, float) else cases._axis.time(option, time)

@@ -1,6 +1,8 @@
 """A distribution fitted to individual records."""
 
-from typing import NamedTuple
+import contextlib
+from collections.abc import Iterator, Mapping
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,12 +13,18 @@ from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._values import Values
-from pyepi.cohort._problem import CohortProblem
+from pyepi.cohort._analysis import CohortAnalysis
 from pyepi.data._cohort import Cohort
-from pyepi.distributions._base import Distribution
+from pyepi.distributions._base import Distribution, FittedDistribution, delay_chart
+from pyepi.inference import _summaries
 from pyepi.inference._bootstrap import Bootstrap
-from pyepi.inference._diagnostic import Diagnostic
 from pyepi.inference._fit import Fit
+from pyepi.outputs._charts import DelayChart, QuantileChart
+from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.outputs._result import Fact, Picture, Table
+
+_TABULATED = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
+_DRAWN = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 class ChiSquare(NamedTuple):
@@ -30,20 +38,26 @@ class ChiSquare(NamedTuple):
     expected: Floats
 
 
-class DistributionFit(Fit):
+class DistributionFit(Fit, FittedDistribution):
     """Besides the parameters, it knows "mean", "median", "std", "mode" and "quantile(0.95)"."""
 
-    _problem: CohortProblem
+    _analysis: CohortAnalysis
+    _analysis_kind = CohortAnalysis
     _remedy = "More records, or a longer follow-up, would narrow it."
 
     @property
+    def model(self) -> Distribution:
+        """The family as it was given."""
+        return self._analysis.model
+
+    @property
     def cohort(self) -> Cohort:
-        return self._problem.cohort
+        return self._analysis.data
 
     @cached_property
     def distribution(self) -> Distribution:
         """The fitted distribution."""
-        return self._problem.delays[0].at(self._theta)
+        return self._analysis.delay.at(self._theta)
 
     @property
     def incubation(self) -> Distribution:
@@ -59,7 +73,7 @@ class DistributionFit(Fit):
 
         By default the bins are about equally likely, and expect at least five people each.
         """
-        values, weights = self._problem.durations("the chi-square test")
+        values, weights = self._analysis.durations("the chi-square test")
         total = float(weights.sum())
         if edges is None:
             bins = int(min(total / 5, 2 * total**0.4))
@@ -82,15 +96,66 @@ class DistributionFit(Fit):
             statistic, df, float(special.chdtrc(df, statistic)), bounds, observed, expected
         )
 
-    @property
-    def _title(self) -> str:
-        return f"{self.distribution!r} from {len(self.cohort)} records"
+    def _brief(self) -> str:
+        shown = self.model if self._failure else self.distribution
+        return f"{shown!r} from {len(self.cohort)} records"
 
-    def _facts(self) -> list[tuple[str, str]]:
+    def _model_facts(self) -> list[Fact]:
         return [
             ("Distribution", repr(self.model if self._failure else self.distribution)),
             ("Data", repr(self.cohort)),
         ]
+
+    def _chart(self, kind: Literal["density", "cdf"] = "density") -> DelayChart | QuantileChart:
+        """The density, over a histogram if every duration is exact; or the cdf, with intervals."""
+        if _checks.choice("kind", kind, ("density", "cdf")) == "cdf":
+            value, lower, upper = np.array([self.quantile(q) for q in _DRAWN]).T
+            delays = np.linspace(0, 1.4 * value[-1], 400)
+            cdf = self.distribution.cdf(delays)
+            return QuantileChart(delays, cdf, _DRAWN, lower, upper, self.unit)
+        chart = delay_chart([self.distribution], self.unit)
+        with contextlib.suppress(InputError):
+            chart = chart._replace(sample=self._analysis.durations("a histogram"))
+        return chart
+
+    def _heading(self) -> str:
+        return "Incubation period"
+
+    def _source(self) -> Mapping[str, str] | None:
+        return self.cohort.source
+
+    def _findings(self, forecast: int | None) -> Iterator[str]:
+        if not self._failure:
+            yield from _summaries.delay_findings(self)
+            within = _summaries.in_words(self, "quantile(0.95)", timed=True)
+            yield f"Of every 100 people, 95 have their onset within {within}."
+
+    def _pictures(self, forecast: int | None) -> Iterator[Picture]:
+        if self._failure:
+            return
+        yield Picture("Fitted distribution", "Bars, if any, are the records.", self._chart())
+        yield Picture(
+            "Share with onset by each time",
+            "A bar that reaches the right edge may have no upper limit.",
+            self._chart("cdf"),
+        )
+        if self._analysis.estimator == "likelihood":
+            yield from _summaries.profile_pictures(self)
+
+    def _tables(self, forecast: int | None) -> Iterator[Table]:
+        yield from super()._tables(forecast)
+        rows = [] if self._failure else [(q, *self.quantile(q)) for q in _TABULATED]
+        names = ("probability", "value", "lower", "upper")
+        yield Table.of_rows("quantiles", "Quantiles, with 95% intervals", names, rows)
+
+    def _assumptions(self) -> Iterator[str]:
+        yield "The delays follow the stated family, and are independent of when exposure happened."
+        tilt = "equally likely at any time"
+        if self.cohort.growth:
+            tilt = f"in proportion to an epidemic growing at {self.cohort.growth:g}"
+        yield f"Within its window, exposure is {tilt}."
+        if self.cohort.seen_by is None:
+            yield "People with long delays were as likely to be included as those with short ones."
 
 
 class MatchedFit(DistributionFit):

@@ -1,29 +1,55 @@
 """The entry point for fitting a distribution to records."""
 
-from typing import Any
+from collections.abc import Hashable, Iterable
+from typing import Literal, TypeAlias, overload
 
-import numpy as np
+from numpy.typing import ArrayLike
 
 from pyepi import _checks
 from pyepi._errors import FitWarning, InputError, warn
+from pyepi.cohort._analysis import CohortAnalysis
 from pyepi.cohort._fit import DistributionFit, MatchedFit
-from pyepi.cohort._multivariate import MultivariateFit, MultivariateProblem
-from pyepi.cohort._problem import CohortProblem
-from pyepi.data._cohort import Cohort
+from pyepi.cohort._matching import MATCHED, check_estimator
+from pyepi.cohort._multivariate import MultivariateAnalysis, MultivariateFit
+from pyepi.data._cohort import Cohort, RowError
+from pyepi.distributions._base import Distribution
 from pyepi.distributions._family import Family
 from pyepi.distributions._multivariate import MultivariateLogistic
-from pyepi.inference._problem import NOTHING, Solution
-from pyepi.inference._solve import solve
+from pyepi.inference._solve import Method, check_method
+
+Estimator: TypeAlias = Method | Literal["moments", "median", "mle", "likelihood"]
 
 
+@overload
 def fit_distribution(
-    distribution: Family | MultivariateLogistic,
-    cohort: Any,
-    method: str | None = None,
+    distribution: MultivariateLogistic, cohort: ArrayLike, method: Method | None = None
+) -> MultivariateFit: ...
+@overload
+def fit_distribution(
+    distribution: Distribution,
+    cohort: Cohort | ArrayLike,
+    method: Estimator | None = None,
     *,
     growth: float | None = None,
-    by: Any = None,
-) -> Any:
+    by: None = None,
+) -> DistributionFit: ...
+@overload
+def fit_distribution(
+    distribution: Distribution,
+    cohort: Cohort | ArrayLike,
+    method: Estimator | None = None,
+    *,
+    growth: float | None = None,
+    by: Iterable[Hashable] | Literal[True],
+) -> dict[Hashable, DistributionFit]: ...
+def fit_distribution(
+    distribution: Distribution | MultivariateLogistic,
+    cohort: Cohort | ArrayLike,
+    method: Estimator | None = None,
+    *,
+    growth: float | None = None,
+    by: Iterable[Hashable] | Literal[True] | None = None,
+) -> MultivariateFit | DistributionFit | dict[Hashable, DistributionFit]:
     """Estimate the parameters that `distribution` leaves out, and return a `Fit`.
 
     `cohort` is a `Cohort`, or an array of exact durations; `MultivariateLogistic` takes an array
@@ -33,9 +59,10 @@ def fit_distribution(
     in which a group that cannot be fitted does not stop the rest.
     """
     if isinstance(distribution, MultivariateLogistic):
-        return MultivariateFit._solve(
-            MultivariateProblem(distribution, _checks.floats("cohort", cohort)), method
-        )
+        if growth is not None or by is not None:
+            raise InputError("MultivariateLogistic is fitted to plain rows, without growth= or by=")
+        sample = MultivariateAnalysis(distribution, _checks.floats("cohort", cohort))
+        return MultivariateFit._of(sample, sample.solve(method))._announced()
     if not isinstance(distribution, Family):
         raise InputError(
             f"distribution must be a parametric family such as Weibull(), but is {distribution!r}"
@@ -44,45 +71,38 @@ def fit_distribution(
         cohort = Cohort.from_durations(cohort)
     if growth is not None:
         cohort = cohort._replace(growth=growth)
-    method = None if method in ("mle", "likelihood") else method
+    estimator, optimiser = "likelihood", None
+    if method in MATCHED:
+        check_estimator(distribution, estimator := str(method))
+    elif method not in ("mle", "likelihood"):
+        optimiser = check_method(method)
+    analysis = CohortAnalysis(distribution, cohort, estimator)
     if by is None:
-        problem = _problem(distribution, cohort, method)
-        if problem.estimator == "likelihood":
-            return DistributionFit._solve(problem, method)
-        return MatchedFit(problem, problem.match())
+        return _fit(analysis, optimiser)._announced()
     groups = cohort.groups if by is True else cohort._replace(groups=by).groups
     if groups is None:
         raise InputError("by=True needs a cohort with groups")
-    rows: dict[Any, list[int]] = {}
+    rows: dict[Hashable, list[int]] = {}
     for row, group in enumerate(groups):
         rows.setdefault(group if group == group else None, []).append(row)
-    return {
-        group: _fit_group(group, _problem(distribution, cohort[chosen], method), method)
-        for group, chosen in rows.items()
-    }
+    return {group: _fit_group(analysis, optimiser, group, own) for group, own in rows.items()}
 
 
-def _problem(distribution: Family, cohort: Cohort, method: str | None) -> CohortProblem:
-    return CohortProblem(
-        distribution, cohort, method if method in ("moments", "median") else "likelihood"
-    )
+def _fit(analysis: CohortAnalysis, optimiser: str | None) -> DistributionFit:
+    kind = MatchedFit if analysis.estimator in MATCHED else DistributionFit
+    return kind._of(analysis, analysis.solve(optimiser))
 
 
-def _fit_group(group: Any, problem: CohortProblem, method: str | None) -> DistributionFit:
+def _fit_group(
+    whole: CohortAnalysis, optimiser: str | None, group: Hashable, rows: list[int]
+) -> DistributionFit:
+    analysis = whole._replace(data=whole.data[rows])
     try:
-        problem.check()
-    except InputError:
-        fit = DistributionFit(
-            problem,
-            Solution(np.full(len(problem.unknowns), np.nan), NOTHING, np.nan, 0, 0, False, True),
-        )
-    else:
-        matched = problem.estimator != "likelihood"
-        fit = (
-            MatchedFit(problem, problem.match())
-            if matched
-            else DistributionFit(problem, solve(problem, method))
-        )
+        fit = _fit(analysis, optimiser)
+    except InputError as error:
+        if isinstance(error, RowError):
+            error.row = rows[error.row]
+        fit = DistributionFit(analysis, analysis.failure(error))
     for diagnostic in fit.diagnostics:
         warn(f"{diagnostic} (group {group})", FitWarning)
     return fit

@@ -1,6 +1,7 @@
 """The multivariate logistic fitted to complete rows of incubation periods."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,20 +12,23 @@ from pyepi import _checks, _core
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
+from pyepi.distributions._base import delay_chart
 from pyepi.distributions._multivariate import MultivariateLogistic
+from pyepi.inference._analysis import Analysis
 from pyepi.inference._fit import Fit
-from pyepi.inference._problem import Solution
-from pyepi.inference._resampled import PythonProblem
+from pyepi.inference._problem import Problem, Search
 from pyepi.inference._unknowns import Scale, Unknowns, positive
+from pyepi.outputs._charts import DelayChart
+from pyepi.outputs._result import Call, Fact, Picture
 
 
 @dataclass(frozen=True, eq=False)
-class MultivariateProblem(PythonProblem):
+class MultivariateAnalysis(Analysis):
     model: MultivariateLogistic
-    sample: Floats
+    data: Floats
 
     def check(self) -> None:
-        sample, model = self.sample, self.model
+        sample, model = self.data, self.model
         if sample.ndim != 2 or len(sample) < 3 or not sample.size:
             raise InputError(
                 "the sample must have at least 3 rows, and a column for each region, but has "
@@ -40,65 +44,88 @@ class MultivariateProblem(PythonProblem):
             raise InputError(f"column {int(flat.argmax())} of the sample does not vary")
 
     @cached_property
-    def unknowns(self) -> Unknowns:
-        unknowns, spreads = Unknowns(), self.sample.std(axis=0).tolist()
-        for name in ("loc", "scale"):
-            for i, spread in enumerate(spreads if getattr(self.model, name) is None else []):
-                unknowns.add(
-                    f"{name}[{i}]", None, Scale(unit=spread) if name == "loc" else positive(spread)
-                )
-        return unknowns
+    def problem(self) -> Problem:
+        unknowns, spreads = Unknowns(), self.data.std(axis=0).tolist()
+        for i, spread in enumerate(spreads if self.model.loc is None else []):
+            unknowns.add(f"loc[{i}]", None, Scale(unit=spread))
+        for i, spread in enumerate(spreads if self.model.scale is None else []):
+            unknowns.add(f"scale[{i}]", None, positive(spread))
+        return Problem(
+            unknowns,
+            lambda: _core.python_objective(len(unknowns), self._local),
+            Search(self._starts),
+        )
 
     def at(self, theta: Floats) -> MultivariateLogistic:
-        count, loc, scale = self.sample.shape[1], self.model.loc, self.model.scale
+        count, loc, scale = self.data.shape[1], self.model.loc, self.model.scale
         return MultivariateLogistic(
             loc=theta[:count] if loc is None else loc,
             scale=np.exp(theta[-count:]) if scale is None else scale,
         )
 
-    def _free(self, by_loc: Floats, by_scale: Floats) -> Floats:
+    def _of_unknowns(self, by_loc: Floats, by_scale: Floats) -> Floats:
         both = (by_loc, self.model.loc), (by_scale, self.model.scale)
         return np.concatenate(
             [by_loc[..., :0], *(part for part, known in both if known is None)], axis=-1
         )
 
-    @cached_property
-    def objective(self) -> _core.Objective:
-        def local(theta: Floats, _: bool) -> tuple[float, Floats, Floats]:
-            member = self.at(theta)
-            z = member._standard(self.sample)
-            pull = (
-                1 - (z.shape[1] + 1) * special.softmax(np.pad(-z, ((0, 0), (1, 0))), axis=1)[:, 1:]
-            )
-            scores = self._free(pull / member.scale, pull * z - 1)
-            return -float(member.logpdf(self.sample).sum()), -scores.sum(axis=0), scores.T @ scores
+    def _local(self, theta: Floats, _: bool) -> tuple[float, Floats, Floats]:
+        member = self.at(theta)
+        z = member._standard(self.data)
+        shares = special.softmax(np.pad(-z, ((0, 0), (1, 0))), axis=1)[:, 1:]
+        pull = 1 - (z.shape[1] + 1) * shares
+        scores = self._of_unknowns(pull / member.scale, pull * z - 1)
+        return -float(np.sum(member.logpdf(self.data))), -scores.sum(axis=0), scores.T @ scores
 
-        return _core.python_objective(len(self.unknowns), local)
+    def _starts(self) -> Floats:
+        scales = self.data.std(axis=0) * math.sqrt(3) / math.pi
+        return self._of_unknowns(self.data.mean(axis=0), np.log(scales))[None]
 
-    def starts(self) -> Floats:
-        return self._free(
-            self.sample.mean(axis=0), np.log(self.sample.std(axis=0) * math.sqrt(3) / math.pi)
-        )[None]
+    @property
+    def likelihood(self) -> str:
+        return "multivariate"
 
-    def observations(self) -> Floats:
-        return self.sample
+    def evidence(self) -> Floats:
+        return self.data
 
     def with_data(self, values: Floats) -> Self:
-        return self._replace(sample=values)
+        return self._replace(data=values)
 
-    def draw(self, solution: Solution, random: np.random.Generator) -> Floats:
-        return self.at(solution.theta).rvs(len(self.sample), random)
+    @property
+    def refits_natively(self) -> bool:
+        return False
+
+    def replicate(self, theta: Floats, stream: int, index: int) -> Floats:
+        return self.at(theta).rvs(len(self.data), np.random.default_rng([stream, index]))
+
+    def call(self, method: str | None) -> Call:
+        return Call(None, "fit_distribution", [self.model, self.data], {"method": method})
 
 
 class MultivariateFit(Fit):
     """Its parameters are "loc[0]", "scale[0]" and so on."""
 
-    _problem: MultivariateProblem
+    _analysis: MultivariateAnalysis
+    _analysis_kind = MultivariateAnalysis
+
+    @property
+    def model(self) -> MultivariateLogistic:
+        return self._analysis.model
 
     @property
     def distribution(self) -> MultivariateLogistic:
-        return self._problem.at(self._theta)
+        return self._analysis.at(self._theta)
 
-    def _facts(self) -> list[tuple[str, str]]:
-        rows, columns = self._problem.sample.shape
+    def _model_facts(self) -> list[Fact]:
+        rows, columns = self._analysis.data.shape
         return [("Distribution", repr(self.distribution)), ("Data", f"{rows} rows of {columns}")]
+
+    def _chart(self) -> DelayChart:
+        marginals = self.distribution.marginals()
+        return delay_chart(marginals, None, [f"series {i}" for i in range(len(marginals))])
+
+    def _heading(self) -> str:
+        return "Incubation period"
+
+    def _pictures(self, forecast: int | None) -> Iterator[Picture]:
+        yield Picture("Fitted distribution", "The density of each column.", self._chart())

@@ -8,13 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyepi import _checks
+from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi._output import Displayable
 from pyepi._record import Record
 from pyepi._values import read_only
-from pyepi.data._calendar import Calendar, as_date, label_times
-from pyepi.data._periods import grid_of_index
+from pyepi.outputs._charts import CountsChart
+from pyepi.outputs._estimate import Estimate
+from pyepi.outputs._result import Displayable
+from pyepi.time._align import align
+from pyepi.time._axis import TimeAxis, check_edges
+from pyepi.time._calendar import Calendar, label_times
+from pyepi.time._dates import DateLike, TimeLike, TimesLike, as_date, is_date
+from pyepi.time._periods import grid_of_index
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,10 +32,10 @@ _MOST_COUNT = 1e15
 class Cases(Record, Displayable):
     """Counts per interval. NaN is unobserved, and fractions are allowed.
 
-    Give `start` (a number, or a date for daily data) and `step`, or all the `edges`. A pandas
-    Series brings its own times, and periods that it skips are unobserved. Two-dimensional counts
-    are many series on one grid: an array's rows or a DataFrame's columns, labelled by `names`.
-    `source` records how a file was read.
+    Give `start` (a number, or a date for daily data) and `step`, or all the `edges`, as numbers
+    or dates. A pandas Series brings its own times, and periods that it skips are unobserved.
+    Two-dimensional counts are many series on one grid: an array's rows or a DataFrame's columns,
+    labelled by `names`. `source` records how a file was read.
     """
 
     counts: Floats
@@ -42,10 +48,10 @@ class Cases(Record, Displayable):
     def __init__(
         self,
         counts: ArrayLike,
-        start: Any = None,
+        start: TimeLike | None = None,
         step: float | None = None,
         *,
-        edges: ArrayLike | None = None,
+        edges: TimesLike | None = None,
         unit: str | None = None,
         calendar: Calendar | None = None,
         names: Sequence[str] | None = None,
@@ -59,7 +65,7 @@ class Cases(Record, Displayable):
         if edges is not None:
             if start is not None or step is not None:
                 raise InputError("give either edges, or start and step, but not both")
-            edges = check_edges(edges)
+            edges, calendar = check_edges(edges, calendar)
             if edges.size != values.shape[-1] + 1:
                 raise InputError(
                     f"edges must number one more than the counts ({values.shape[-1] + 1}), "
@@ -100,9 +106,9 @@ class Cases(Record, Displayable):
     @property
     def step(self) -> float | None:
         """The length of the intervals, or None if they are uneven."""
-        return even_step(self.edges)
+        return self._axis.step
 
-    def time_of(self, date: Any) -> float:
+    def time_of(self, date: DateLike) -> float:
         """The numeric time of a date, for use as an origin or the start of an era."""
         if self.calendar is None:
             raise InputError(f"these counts have no dates, so {date!r} has no time")
@@ -127,6 +133,45 @@ class Cases(Record, Displayable):
             columns["series"] = np.repeat(self.names or range(len(rows)), len(self))
         return pd.DataFrame({**columns, "value": rows.ravel()})
 
+    @cached_property
+    def _axis(self) -> TimeAxis:
+        return TimeAxis(self.edges, self.calendar, self.unit)
+
+    @cached_property
+    def _observed_span(self) -> tuple[float, float]:
+        """The start of the first observed interval and the end of the last."""
+        observed = np.flatnonzero(~np.isnan(np.atleast_2d(self.counts)).all(axis=0))
+        first, last = (observed[0], observed[-1] + 1) if observed.size else (0, -1)
+        return float(self.edges[first]), float(self.edges[last])
+
+    @property
+    def _cases(self) -> "Cases":
+        """The main series of a model's data, which for most is all of them."""
+        return self
+
+    def _as_estimate(self) -> Estimate:
+        return Estimate(
+            self.time,
+            self.counts,
+            self.counts,
+            self.counts,
+            name="cases",
+            level=None,
+            unit=self.unit,
+            calendar=self.calendar,
+            names=self.names,
+            measure="flow",
+        )
+
+    def _chart(self) -> CountsChart:
+        return CountsChart(self._as_estimate())
+
+    def _code_arguments(self) -> dict[str, Any]:
+        arguments, start, step = super()._code_arguments(), self._axis.start, self.step
+        if step is not None and np.array_equal(start + step * np.arange(len(self) + 1), self.edges):
+            arguments |= {"edges": None, "start": start, "step": step}
+        return arguments
+
     def __len__(self) -> int:
         return self.edges.size - 1
 
@@ -146,9 +191,11 @@ class Cases(Record, Displayable):
         many = f"{len(self.counts)} series of " if self.counts.ndim == 2 else ""
         missing = int(np.isnan(self.counts).sum())
         parts = [f"{many}{len(self)} intervals, {first} to {last}"]
-        parts += [f"time in {self.unit}"] if self.unit else []
-        parts += [f"{np.nansum(self.counts):.10g} cases"]
-        parts += [f"{missing} unobserved"] if missing else []
+        if self.unit:
+            parts.append(f"time in {self.unit}")
+        parts.append(f"{np.nansum(self.counts):.10g} cases")
+        if missing:
+            parts.append(f"{missing} unobserved")
         return f"Cases({', '.join(parts)})"
 
 
@@ -161,15 +208,7 @@ def as_cases(cases: Any) -> Cases:
         isinstance(members, list | tuple) and members and all(isinstance(m, Cases) for m in members)
     ):
         return Cases(cases)
-    for position, member in enumerate(members):
-        if (
-            not np.array_equal(member.edges, members[0].edges)
-            or member.calendar != members[0].calendar
-        ):
-            raise InputError(
-                f"series must share one grid, but series {position} has other intervals "
-                "than series 0"
-            )
+    check_one_grid(members)
     names = list(cases) if isinstance(cases, Mapping) else None
     stacked: Cases = members[0]._replace(counts=[member.counts for member in members], names=names)
     return stacked
@@ -187,24 +226,26 @@ def one_series(cases: Any) -> Cases:
     return series.series(0)
 
 
-def check_edges(edges: Any) -> Floats:
-    checked = _checks.increasing("edges", edges)
-    if checked.size < 2:
-        raise InputError("edges must hold at least two times, but has one")
-    return checked
+def check_one_grid(members: Sequence[Cases]) -> None:
+    first = members[0]
+    for position, member in enumerate(members[1:], 1):
+        offset = align(f"series {position}", member, first).offset(member._axis, first._axis)
+        if offset or len(member) != len(first):
+            raise InputError(
+                f"series must share one grid, but series {position} has other intervals "
+                "than series 0"
+            )
 
 
-def even_step(edges: Floats) -> float | None:
-    """The common length of the intervals, allowing for rounding, or None."""
-    first, last = float(edges[0]), float(edges[-1])
-    step = (last - first) / (edges.size - 1)
-    slack = 1e-11 * step + 1e-15 * max(abs(first), abs(last))
-    gaps = edges[1:] - edges[:-1]
-    widest, narrowest = _checks.highest(gaps), _checks.lowest(gaps)
-    return step if widest - step <= slack and step - narrowest <= slack else None
+def blank_cases(edges: "Cases | TimesLike") -> Cases:
+    """Zeros between plain edges, or on the grid of some `Cases`."""
+    if isinstance(edges, Cases):
+        return edges._replace(counts=np.zeros(len(edges)), names=None, source=None)
+    times, calendar = check_edges(edges, None)
+    return Cases(np.zeros(times.size - 1), edges=times, calendar=calendar)
 
 
-def _checked_counts(counts: Any) -> Floats:
+def _checked_counts(counts: object) -> Floats:
     values = _checks.floats("counts", counts)
     if values.ndim not in (1, 2):
         raise InputError(f"counts must have one or two dimensions, but has shape {values.shape}")
@@ -218,12 +259,12 @@ def _checked_counts(counts: Any) -> Floats:
 
 
 def _even_edges(
-    count: int, start: Any, step: float | None, calendar: Calendar | None
+    count: int, start: TimeLike | None, step: float | None, calendar: Calendar | None
 ) -> tuple[Floats, Calendar | None]:
     if step is None:
         step = calendar.step if calendar else 1.0
     step = _checks.number("step", step, positive=True)
-    if isinstance(start, str | np.datetime64) or hasattr(start, "isoformat"):
+    if start is not None and (isinstance(start, str) or is_date(start)):
         day = as_date("start", start)
         calendar = calendar or Calendar("week" if step == 7 else "day", day.isoformat())
         start = calendar.time_of(day)

@@ -1,8 +1,8 @@
 """People's exposure and onset times."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, TypeAlias, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,7 +12,19 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._record import Record
 from pyepi._values import read_only
-from pyepi.data._calendar import as_times
+from pyepi.time._calendar import DAYS_SINCE_1970, Calendar
+from pyepi.time._dates import TimesLike, as_times
+
+Window: TypeAlias = TimesLike | tuple[TimesLike, TimesLike]
+
+
+class CohortOptions(TypedDict, total=False):
+    seen_by: TimesLike | None
+    weights: ArrayLike | None
+    growth: float
+    unit: str | None
+    groups: Iterable[Hashable] | None
+    source: Mapping[str, str] | None
 
 
 class RowError(InputError):
@@ -34,7 +46,8 @@ class Cohort(Record):
     bounds are exact, and a latest onset of infinity means none yet. A person is in the data only if
     their onset came by `seen_by`. Dates count in days, and a date without a time of day is the
     window of that whole day. Exposure is uniform in its window, or in proportion to
-    exp(growth * time). `groups` labels each person, and `source` records how a file was read.
+    exp(growth * time). `groups` labels each person, `calendar` says which dates numeric times
+    stand for, and `source` records how a file was read.
     """
 
     exposure: tuple[Floats, Floats]
@@ -43,55 +56,62 @@ class Cohort(Record):
     weights: Floats | None
     growth: float
     unit: str | None
-    groups: tuple[Any, ...] | None
+    groups: tuple[Hashable, ...] | None
+    calendar: Calendar | None
     source: Mapping[str, str] | None
 
     def __init__(
         self,
         *,
-        exposure: Any,
-        onset: Any,
-        seen_by: Any = None,
+        exposure: Window,
+        onset: Window,
+        seen_by: TimesLike | None = None,
         weights: ArrayLike | None = None,
         growth: float = 0.0,
         unit: str | None = None,
-        groups: Any = None,
+        groups: Iterable[Hashable] | None = None,
+        calendar: Calendar | None = None,
         source: Mapping[str, str] | None = None,
     ) -> None:
-        columns = {
-            **_bounds("exposure", exposure),
-            **_bounds("onset", onset),
-            **({} if seen_by is None else {"seen_by": as_times("seen_by", seen_by, end=True)}),
-        }
+        columns = _bounds("exposure", exposure) | _bounds("onset", onset)
+        if seen_by is not None:
+            columns["seen_by"] = as_times("seen_by", seen_by, end=True)
         dated = [is_date for times, is_date in columns.values() if np.isfinite(times).any()]
         if any(dated) and not all(dated):
             raise InputError("exposure, onset and seen_by must all be dates, or all be numbers")
+        if any(dated):
+            calendar = DAYS_SINCE_1970
         arrays = {name: times for name, (times, _) in columns.items()}
         if weights is not None:
             arrays["weights"] = _checks.floats("weights", weights)
         arrays = _one_length(arrays)
         first, last, early, late = list(arrays.values())[:4]
-        if (
-            groups is not None
-            and len(groups := tuple(np.asarray(groups, dtype=object).tolist())) != first.size
-        ):
-            raise InputError(
-                f"groups must label each of the {first.size} records, but has {len(groups)}"
-            )
+        if groups is not None:
+            groups = tuple(np.asarray(groups, dtype=object).tolist())
+            if len(groups) != first.size:
+                raise InputError(
+                    f"groups must label each of the {first.size} records, but has {len(groups)}"
+                )
         self._set(
             exposure=(first, last),
             onset=(early, late),
             seen_by=arrays.get("seen_by"),
             weights=arrays.get("weights"),
             growth=_checks.number("growth", growth),
-            unit="days" if any(dated) else unit,
+            unit=calendar.unit if calendar else unit,
+            calendar=calendar,
             groups=groups,
             source=read_only(source),
         )
         self._check(arrays)
 
     @classmethod
-    def from_durations(cls, values: Any, censored: ArrayLike | None = None, **options: Any) -> Self:
+    def from_durations(
+        cls,
+        values: ArrayLike | tuple[ArrayLike, ArrayLike],
+        censored: ArrayLike | None = None,
+        **options: Unpack[CohortOptions],
+    ) -> Self:
         """People exposed at time 0. Where `censored` is true, onset had not come by that value."""
         if censored is not None:
             durations, flags = (
@@ -143,9 +163,9 @@ class Cohort(Record):
     def __len__(self) -> int:
         return self.exposure[0].size
 
-    def __getitem__(self, rows: Any) -> "Cohort":
+    def __getitem__(self, rows: slice | ArrayLike) -> "Cohort":
         """Some of the people, by a slice, a mask or positions."""
-        chosen = np.atleast_1d(np.arange(len(self))[rows])
+        chosen = np.atleast_1d(np.arange(len(self))[rows])  # type: ignore[index]
         return self._replace(
             exposure=tuple(bound[chosen] for bound in self.exposure),
             onset=tuple(bound[chosen] for bound in self.onset),
@@ -164,10 +184,12 @@ class Cohort(Record):
             "right-censored": censored,
         }
         parts = [f"{int(mask.sum())} {kind}" for kind, mask in kinds.items() if mask.any()]
-        parts += ["right-truncated"] * (self.seen_by is not None) + ["weighted"] * (
-            self.weights is not None
-        )
-        parts += [f"growth {self.growth:g}"] * (self.growth != 0)
+        if self.seen_by is not None:
+            parts.append("right-truncated")
+        if self.weights is not None:
+            parts.append("weighted")
+        if self.growth:
+            parts.append(f"growth {self.growth:g}")
         return f"Cohort({len(self)} records: {', '.join(parts)})"
 
 

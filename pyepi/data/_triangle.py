@@ -10,13 +10,16 @@ from numpy.typing import ArrayLike, NDArray
 from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi._output import Displayable
 from pyepi._record import Record
 from pyepi._values import read_only
-from pyepi.data._calendar import Calendar, as_date, as_stamps
 from pyepi.data._cases import Cases
 from pyepi.data._cohort import RowError
-from pyepi.data._periods import grid_of_dates, grid_of_steps
+from pyepi.outputs._charts import TriangleChart
+from pyepi.outputs._result import Displayable
+from pyepi.time._axis import TimeAxis
+from pyepi.time._calendar import Calendar, Period
+from pyepi.time._dates import TimeLike, TimesLike, as_date, as_stamps
+from pyepi.time._periods import grid_of_dates, grid_of_steps
 
 MOST_CELLS = 20_000_000
 
@@ -37,10 +40,10 @@ class Triangle(Record, Displayable):
     def __init__(
         self,
         counts: ArrayLike,
-        start: Any = None,
+        start: TimeLike | None = None,
         step: float | None = None,
         *,
-        edges: ArrayLike | None = None,
+        edges: TimesLike | None = None,
         unit: str | None = None,
         calendar: Calendar | None = None,
         source: Mapping[str, str] | None = None,
@@ -66,12 +69,12 @@ class Triangle(Record, Displayable):
     @classmethod
     def from_line_list(
         cls,
-        event: ArrayLike,
-        report: ArrayLike,
+        event: TimesLike,
+        report: TimesLike,
         *,
-        now: Any = None,
+        now: TimeLike | None = None,
         max_delay: int | None = None,
-        period: str | None = None,
+        period: Period | None = None,
         step: float = 1.0,
     ) -> Self:
         """Count people by their event and report dates, as they were known at the end of `now`.
@@ -92,13 +95,9 @@ class Triangle(Record, Displayable):
         if (early := reports < events).any():
             row = int(early.argmax())
             raise RowError(row, f"the report ({reports[row]}) is before the event ({events[row]})")
-        last = (
-            reports.max()
-            if now is None
-            else np.datetime64(as_date("now", now))
-            if dated
-            else _checks.number("now", now)
-        )
+        last = reports.max()
+        if now is not None:
+            last = np.datetime64(as_date("now", now)) if dated else _checks.number("now", now)
         known = reports <= last
         if not known.any():
             raise InputError(
@@ -127,6 +126,13 @@ class Triangle(Record, Displayable):
         return Cases(
             totals, edges=self.edges, unit=self.unit, calendar=self.calendar, source=self.source
         )
+
+    @property
+    def _axis(self) -> TimeAxis:
+        return TimeAxis(self.edges, self.calendar, self.unit)
+
+    def _chart(self) -> TriangleChart:
+        return TriangleChart(self._axis, self.counts)
 
     def __len__(self) -> int:
         return len(self.counts)

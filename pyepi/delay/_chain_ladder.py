@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyepi._checks import Floats
-from pyepi.inference._diagnostic import Diagnostic
+from pyepi.outputs._diagnostic import Diagnostic
 
 # A row with no reports yet, or too small a share of them to divide by, takes a gamma prior of this
 # shape about the nearest rows.

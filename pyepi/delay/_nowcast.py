@@ -1,23 +1,27 @@
 """Completes recent counts from the pattern of past reporting delays."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi._output import Reportable
-from pyepi._parallel import Seed, generator
+from pyepi._parallel import Seed, generator, plain_seed
 from pyepi._record import Record
 from pyepi.data._cases import Cases
 from pyepi.data._triangle import Triangle
 from pyepi.delay._chain_ladder import ChainLadder, absorb_corrections
 from pyepi.distributions._base import Discrete
-from pyepi.inference._diagnostic import Diagnostic, issue
-from pyepi.inference._estimate import Estimate
-from pyepi.inference._text import format_number, format_table
+from pyepi.outputs._charts import CountsChart
+from pyepi.outputs._diagnostic import Diagnostic, issue
+from pyepi.outputs._estimate import Estimate
+from pyepi.outputs._result import Call, Picture, Result, Table
+from pyepi.outputs._text import format_number, format_table
+from pyepi.outputs._words import about, value_at, when
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,7 +30,7 @@ _DRAWS = 4000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Nowcast(Record, Reportable):
+class Nowcast(Record, Result):
     """The eventual `totals`, the `delay` in whole intervals, and the `reported_share` so far.
 
     Give it as `reporting=` to fit `cases`, the counts reported so far. `dispersion` is the variance
@@ -40,6 +44,7 @@ class Nowcast(Record, Reportable):
     dispersion: float
     diagnostics: tuple[Diagnostic, ...]
     window: int | None = None
+    seed: int | None = None
 
     def __post_init__(self) -> None:
         self._freeze()
@@ -54,9 +59,70 @@ class Nowcast(Record, Reportable):
             reported=self.cases.counts, reported_share=self.reported_share
         )
 
-    @property
-    def _title(self) -> str:
+    def _brief(self) -> str:
         return f"a nowcast of {self.triangle!r}"
+
+    def _chart(self) -> CountsChart:
+        return CountsChart(
+            self.cases._as_estimate(), None, self.totals, "reported so far", "nowcast"
+        )
+
+    def _heading(self) -> str:
+        return "Nowcast"
+
+    def _call(self) -> Call:
+        options = {"level": self.totals.level, "window": self.window, "seed": self.seed}
+        return Call(None, "nowcast", [self.triangle], options)
+
+    def _source(self) -> Mapping[str, str] | None:
+        return self.triangle.source
+
+    def _warnings(self) -> tuple[Diagnostic, ...]:
+        return self.diagnostics
+
+    def _findings(self, forecast: int | None) -> Iterator[str]:
+        totals, reported = self.totals, np.nan_to_num(self.cases.counts)
+        to_come = max(totals.value.sum() - reported.sum(), 0)
+        yield (
+            f"{reported.sum():,.0f} cases have been reported, and about {about(to_come)} more "
+            "have happened but are still to come."
+        )
+        yield (
+            f"The {reported[-1]:,.0f} reported so far {when(totals, -1)} should become "
+            f"{value_at(totals, -1)}."
+        )
+        periods = f"{totals.calendar.period}s" if totals.calendar else "intervals"
+        yield (
+            f"Reports take {about(self.delay.mean())} {periods} on average, and 95% arrive within "
+            f"{self.delay.ppf(0.95):g}."
+        )
+
+    def _pictures(self, forecast: int | None) -> Iterator[Picture]:
+        yield Picture("Cases once all are reported", "Points are the counts so far.", self._chart())
+        yield Picture(
+            "Reporting delay",
+            "The share of cases reported after each number of intervals.",
+            self.delay._chart(),
+        )
+        yield Picture(
+            "Reports by delay", "Blank cells cannot be observed yet.", self.triangle._chart()
+        )
+
+    def _tables(self, forecast: int | None) -> Iterator[Table]:
+        yield self.totals._replace(reported_share=self.reported_share)._table("totals")
+        yield self.cases._as_estimate()._table("cases")
+        pmf = self.delay.pmf
+        yield Table(
+            "delay", "Reporting delay", {"intervals": np.arange(pmf.size), "probability": pmf}
+        )
+
+    def _fields(self) -> dict[str, object]:
+        return {"dispersion": self.dispersion, "unit": self.triangle.unit}
+
+    def _assumptions(self) -> Iterator[str]:
+        stretch = f"over the last {self.window} intervals" if self.window else "throughout"
+        yield f"The pattern of reporting delays is the same {stretch}."
+        yield "No report comes later than the longest delay in the data."
 
     def __repr__(self) -> str:
         totals = self.totals
@@ -80,7 +146,11 @@ class Nowcast(Record, Reportable):
 
 
 def nowcast(
-    triangle: Triangle, *, level: float = 0.95, window: int | None = None, seed: Seed = 0
+    triangle: Triangle | ArrayLike,
+    *,
+    level: float = 0.95,
+    window: int | None = None,
+    seed: Seed = 0,
 ) -> Nowcast:
     """Estimate the delay distribution and each interval's eventual total.
 
@@ -96,6 +166,7 @@ def nowcast(
         raise InputError("the triangle holds no cases, so there is nothing to nowcast")
     ladder = ChainLadder(counts, None if window is None else _checks.whole("window", window, 2))
     notes += ladder.diagnostics()
+    seed = plain_seed(seed)
     random = generator(seed)
     delays = ladder.draw_delays(random, _DRAWS)
     value, lower, upper = (ladder.reported.copy() for _ in range(3))
@@ -115,9 +186,17 @@ def nowcast(
         level=level,
         unit=triangle.unit,
         calendar=triangle.calendar,
+        measure="flow",
     )
     issue(notes)
     share = _checks.floats("share", np.minimum(ladder.share, 1))
     return Nowcast(
-        triangle, totals, Discrete(ladder.delay), share, ladder.dispersion, tuple(notes), window
+        triangle,
+        totals,
+        Discrete(ladder.delay),
+        share,
+        ladder.dispersion,
+        tuple(notes),
+        window,
+        seed,
     )

@@ -2,21 +2,22 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cache
-from typing import Any, ClassVar
+from typing import Any, ClassVar, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from pyepi import _checks, _core
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi._output import Displayable
 from pyepi._parallel import Seed, generator
 from pyepi._parametric import Parametric
+from pyepi.outputs._charts import DelayChart, Density
+from pyepi.outputs._result import Displayable
 
 _MOST_LAGS = 100_000
 HAZARDS = np.append(
@@ -28,6 +29,10 @@ class Distribution(Parametric, Displayable, ABC):
     """The methods follow SciPy's frozen distributions. Each needs every parameter to be known."""
 
     _discrete: ClassVar[bool] = False
+    # How each parameter changes with the unit of time: "shape", "time", "rate", "location" or
+    # "log_time". Fits take their bounds and step sizes from it.
+    _kinds: ClassVar[tuple[str, ...]] = ()
+    _heavy_tailed: ClassVar[bool] = False  # its mean may be infinite
 
     @abstractmethod
     def _cdf(self, t: Floats) -> Floats: ...
@@ -45,38 +50,68 @@ class Distribution(Parametric, Displayable, ABC):
     def _kernel(self, step: float | None) -> _core.Kernel:
         """The native kernel on intervals of length `step`, which is None if they are uneven."""
 
-    def cdf(self, t: ArrayLike) -> Any:
+    @overload
+    def cdf(self, t: float) -> float: ...
+    @overload
+    def cdf(self, t: ArrayLike) -> Floats: ...
+    def cdf(self, t: ArrayLike) -> float | Floats:
         """The chance of a delay of at most `t`."""
         return _apply(self._cdf, t)
 
-    def sf(self, t: ArrayLike) -> Any:
+    @overload
+    def sf(self, t: float) -> float: ...
+    @overload
+    def sf(self, t: ArrayLike) -> Floats: ...
+    def sf(self, t: ArrayLike) -> float | Floats:
         """The chance of a delay longer than `t`, accurate far into the tail."""
         return _apply(self._sf, t)
 
-    def pdf(self, t: ArrayLike) -> Any:
+    @overload
+    def pdf(self, t: float) -> float: ...
+    @overload
+    def pdf(self, t: ArrayLike) -> Floats: ...
+    def pdf(self, t: ArrayLike) -> float | Floats:
         """The density, or for a discrete distribution the probability, at `t`."""
         return _apply(self._pdf, t)
 
-    def logpdf(self, t: ArrayLike) -> Any:
+    @overload
+    def logpdf(self, t: float) -> float: ...
+    @overload
+    def logpdf(self, t: ArrayLike) -> Floats: ...
+    def logpdf(self, t: ArrayLike) -> float | Floats:
         return _apply(self._logpdf, t)
 
-    def hazard(self, t: ArrayLike) -> Any:
+    @overload
+    def hazard(self, t: float) -> float: ...
+    @overload
+    def hazard(self, t: ArrayLike) -> Floats: ...
+    def hazard(self, t: ArrayLike) -> float | Floats:
         """The rate of onset at `t` among those who have had none before."""
         return _apply(self._hazard, t)
 
-    def ppf(self, q: ArrayLike) -> Any:
+    @overload
+    def ppf(self, q: float) -> float: ...
+    @overload
+    def ppf(self, q: ArrayLike) -> Floats: ...
+    def ppf(self, q: ArrayLike) -> float | Floats:
         """The quantile function."""
         levels = _checks.floats("q", q)
         _checks.reject("q", levels, (levels < 0) | (levels > 1), "between 0 and 1")
         return _apply(self._ppf, levels)
 
+    @overload
+    def rvs(self, size: None = None, seed: Seed = None, *, random_state: Seed = None) -> float: ...
+    @overload
+    def rvs(
+        self, size: int | tuple[int, ...], seed: Seed = None, *, random_state: Seed = None
+    ) -> Floats: ...
     def rvs(
         self,
         size: int | tuple[int, ...] | None = None,
         seed: Seed = None,
         *,
         random_state: Seed = None,
-    ) -> Any:
+    ) -> float | Floats:
         """Random delays. `random_state` is SciPy's name for `seed`."""
         for length in np.atleast_1d(1 if size is None else size).tolist():
             _checks.whole("size", length, 0)
@@ -135,6 +170,18 @@ class Distribution(Parametric, Displayable, ABC):
         tail[-2:] = left * (1 - beyond % 1), left * (beyond % 1)
         return Discrete(np.trim_zeros(np.append(pmf, tail), "b"), step=step)
 
+    @property
+    def _counts_intervals(self) -> bool:
+        """Whether its delays are in the intervals of whatever counts it meets, and not in time."""
+        return self._discrete
+
+    def _lag_masses(self, count: int) -> Floats:
+        """For a discrete one, the chances of a delay of 0, 1, ... intervals; at most `count`."""
+        return self.pdf(np.arange(1, count + 1))
+
+    def _chart(self, unit: str | None = None, names: Sequence[str] | None = None) -> DelayChart:
+        return delay_chart([self], unit)
+
     def _logpdf(self, t: Floats) -> Floats:
         return np.log(self._pdf(t))
 
@@ -174,7 +221,19 @@ class Distribution(Parametric, Displayable, ABC):
         return np.asarray((self.sf(t) * t**power if power else self.sf(t)) @ weights * widths)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+class FittedDistribution(ABC):
+    """A fit whose `distribution` may stand as a delay in a model, with its uncertainty."""
+
+    @property
+    @abstractmethod
+    def model(self) -> Distribution: ...
+
+    @property
+    @abstractmethod
+    def distribution(self) -> Distribution: ...
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Discrete(Distribution):
     """A delay of 0, 1, 2, ... whole intervals, with the probabilities in `pmf`.
 
@@ -183,23 +242,31 @@ class Discrete(Distribution):
     """
 
     pmf: Floats
-    _: KW_ONLY
     step: float | None = None
 
     _discrete = True
 
-    def __post_init__(self) -> None:
-        pmf = _checks.vector("pmf", self.pmf)
-        total = float(pmf.sum())
-        _checks.reject("pmf", pmf, pmf < 0, f"non-negative (its sum is {total:.6g})")
+    def __init__(self, pmf: ArrayLike, *, step: float | None = None) -> None:
+        masses = _checks.vector("pmf", pmf)
+        total = float(masses.sum())
+        _checks.reject("pmf", masses, masses < 0, f"non-negative (its sum is {total:.6g})")
         if abs(total - 1) > 0.0200001:
             raise InputError(f"pmf must sum to 1, but its sum is {total:.6g}")
-        self._set(pmf=_checks.floats("pmf", pmf / total) if abs(total - 1) > 1e-13 else pmf)
-        if self.step is not None:
-            self._set(step=_checks.number("step", self.step, positive=True))
+        if abs(total - 1) > 1e-13:
+            masses = _checks.floats("pmf", masses / total)
+        if step is not None:
+            step = _checks.number("step", step, positive=True)
+        self._set(pmf=masses, step=step)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Floats:
         return np.array(self.pmf, dtype=dtype, copy=copy)
+
+    @property
+    def _counts_intervals(self) -> bool:
+        return self.step is None
+
+    def _lag_masses(self, count: int) -> Floats:
+        return self.pmf[:count]
 
     def _lookup(self, table: Floats, t: Floats) -> Floats:
         """table[0] before lag 0, and table[1 + lag] from then on."""
@@ -236,6 +303,23 @@ class Discrete(Distribution):
         return _core.table_kernel(self.pmf, step)
 
 
+def delay_chart(
+    members: Sequence[Distribution], unit: str | None, names: Sequence[str] | None = None
+) -> DelayChart:
+    """The density of each, as far as the longest of them reaches."""
+    longest = max(min(member._reach(0.005), 8 * member._reach(0.3)) for member in members) or 1.0
+    densities = []
+    for member, name in zip(members, names or map(repr, members), strict=True):
+        delays = np.linspace(0, longest, 400)[1:]
+        if member._discrete:
+            lags = member._breaks()
+            delays = lags[: np.searchsorted(lags, longest) + 2]
+        if member._counts_intervals:
+            unit = "intervals"
+        densities.append(Density(name, delays, member.pdf(delays), member._discrete))
+    return DelayChart(densities, unit)
+
+
 def even_intervals(distribution: Distribution, step: float | None) -> float:
     if step is None:
         raise InputError(
@@ -250,9 +334,10 @@ def _gauss_rule() -> tuple[Floats, Floats]:
     return (nodes + 1) / 2, weights / 2
 
 
-def _apply(function: Callable[[Floats], Floats], values: ArrayLike) -> Any:
+def _apply(function: Callable[[Floats], Floats], values: ArrayLike) -> float | Floats:
     """Call `function` on an array; a scalar gives a scalar."""
     is_ready = type(values) is np.ndarray and values.dtype == np.float64
     array: Any = values if is_ready else _checks.floats("t", values)
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        return np.asarray(function(array))[()]
+        result: float | Floats = np.asarray(function(array))[()]
+    return result

@@ -1,89 +1,114 @@
 """An incubation that changes with therapy."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
 
 from pyepi import _checks
 from pyepi._errors import InputError
-from pyepi._output import Displayable
 from pyepi._parametric import describe, is_free
 from pyepi._record import Record
-from pyepi.distributions._base import Distribution
-from pyepi.distributions._scipy import as_distribution
+from pyepi.distributions._base import Distribution, FittedDistribution, delay_chart
+from pyepi.distributions._scipy import FrozenLike, as_distribution
+from pyepi.outputs._charts import DelayChart
+from pyepi.outputs._result import Displayable
+from pyepi.time._dates import Time, TimesLike, as_tuple, check_times, show_time
+
+DelayLike: TypeAlias = Distribution | FrozenLike | FittedDistribution
+_Shared: TypeAlias = str | Mapping[str, Iterable[int]] | Iterable[str | tuple[str, Iterable[int]]]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+def as_delay(name: str, value: object) -> Distribution | FittedDistribution:
+    return value if isinstance(value, FittedDistribution) else as_distribution(name, value)
+
+
+def point_estimate(delay: Distribution | FittedDistribution) -> Distribution:
+    return delay.distribution if isinstance(delay, FittedDistribution) else delay
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Eras(Record, Displayable):
-    """One incubation distribution, known or not, for each era.
+    """One incubation for each era: a distribution, known or not, or the `Fit` of one.
 
-    `starts` holds the time at which each era begins. The first era reaches back to the first
-    infection, so its start may be left out. With `by="infection"` people keep the distribution of
-    the era in which they were infected. With `by="calendar"` everyone still incubating takes on
-    the new era's hazard, at their own time since infection.
+    `starts` holds the time or date at which each era begins. The first era reaches back to the
+    first infection, so its start may be left out. With `by="infection"` people keep the
+    distribution of the era in which they were infected. With `by="calendar"` everyone still
+    incubating takes on the new era's hazard, at their own time since infection.
 
     `shared` names the estimated parameters that all eras have in common, or maps each name to the
     eras (counted from 0) that share it. `ordered` holds the means in order: True for lengthening
     eras, or a list of eras from the shortest mean to the longest.
     """
 
-    starts: Sequence[float]
-    distributions: Sequence[Distribution]
-    by: str = "infection"
-    _: KW_ONLY
-    shared: Any = ()
-    ordered: Any = ()
+    starts: tuple[Time, ...]
+    distributions: tuple[Distribution | FittedDistribution, ...]
+    by: Literal["infection", "calendar"] = "infection"
+    shared: tuple[tuple[str, tuple[int, ...]], ...] = ()
+    ordered: tuple[int, ...] = ()
 
-    def __post_init__(self) -> None:
-        if not isinstance(self.distributions, Sequence) or not self.distributions:
+    def __init__(
+        self,
+        starts: TimesLike,
+        distributions: Sequence[DelayLike],
+        by: Literal["infection", "calendar"] = "infection",
+        *,
+        shared: _Shared = (),
+        ordered: bool | Iterable[int] = (),
+    ) -> None:
+        if not isinstance(distributions, Sequence) or not distributions:
             raise InputError("distributions must be a list with one distribution for each era")
-        members = tuple(
-            as_distribution(f"distributions[{e}]", d) for e, d in enumerate(self.distributions)
+        members = tuple(as_delay(f"distributions[{e}]", d) for e, d in enumerate(distributions))
+        self._set(
+            starts=_check_starts(starts, len(members)),
+            distributions=members,
+            by=_checks.choice("by", by, ("infection", "calendar")),
         )
-        starts = _checks.floats("starts", self.starts).ravel().tolist()
-        if len(starts) not in (len(members), len(members) - 1):
-            raise InputError(
-                f"starts must have one time for each of the {len(members)} eras, or for each but "
-                f"the first, but has {len(starts)}"
-            )
-        starts = starts[1:] if starts[:1] == [-float("inf")] else starts
-        if starts:
-            _checks.increasing("starts", starts)
-        _checks.choice("by", self.by, ("infection", "calendar"))
-        if self.by == "calendar" and any(member._discrete for member in members):
+        if by == "calendar" and any(self[era]._discrete for era in range(len(self))):
             raise InputError('by="calendar" switches hazards, so it needs continuous distributions')
-        self._set(starts=tuple(starts), distributions=members)
-        order = range(len(members)) if self.ordered is True else self.ordered or ()
-        self._set(shared=self._check_shared(), ordered=self._check_eras("ordered", order))
+        order = range(len(members)) if ordered is True else ordered or ()
+        self._set(shared=self._check_shared(shared), ordered=self._check_eras("ordered", order))
 
     @property
-    def changes(self) -> tuple[float, ...]:
-        """The times at which one era gives way to the next."""
-        return tuple(self.starts[len(self.starts) - len(self) + 1 :])
+    def changes(self) -> tuple[Time, ...]:
+        """The times or dates at which one era gives way to the next."""
+        return self.starts[len(self.starts) - len(self) + 1 :]
 
     def means(self) -> list[float]:
         """The mean incubation of each era."""
-        return [member.mean() for member in self.distributions]
+        return [point_estimate(member).mean() for member in self.distributions]
 
     def __len__(self) -> int:
         return len(self.distributions)
 
     def __getitem__(self, era: int) -> Distribution:
-        return self.distributions[era]
+        return point_estimate(self.distributions[era])
 
     def __repr__(self) -> str:
         return describe(self)
 
-    def _check_eras(self, name: str, eras: Any) -> tuple[int, ...]:
-        if isinstance(eras, str) or not hasattr(eras, "__iter__"):
+    @property
+    def _labels(self) -> list[str]:
+        changes = list(map(show_time, self.changes))
+        if not changes:
+            return ["throughout"]
+        return [f"before {changes[0]}", *(f"from {change}" for change in changes)]
+
+    def _chart(self, unit: str | None = None, names: Sequence[str] | None = None) -> DelayChart:
+        return delay_chart(list(map(point_estimate, self.distributions)), unit, self._labels)
+
+    def _check_eras(self, name: str, eras: object) -> tuple[int, ...]:
+        if isinstance(eras, str) or not isinstance(eras, Iterable):
             raise InputError(f"{name} must be a list of eras, but is {eras!r}")
         found = tuple(_checks.whole(f"an era in {name}", e, 0, len(self) - 1) for e in eras)
         if len(set(found)) < len(found):
             raise InputError(f"{name} must name each era once, but is {found}")
         return found
 
-    def _check_shared(self) -> tuple[tuple[str, tuple[int, ...]], ...]:
-        given = [self.shared] if isinstance(self.shared, str) else self.shared
+    def _check_shared(self, shared: Any) -> tuple[tuple[str, tuple[int, ...]], ...]:
+        given = [shared] if isinstance(shared, str) else shared
         groups = []
         for entry in given.items() if isinstance(given, Mapping) else given:
             name, eras = (entry, range(len(self))) if isinstance(entry, str) else entry
@@ -94,3 +119,15 @@ class Eras(Record, Displayable):
                     raise InputError(f"{name} is shared, so era {era} must leave it out")
             groups.append((name, eras))
         return tuple(groups)
+
+
+def _check_starts(starts: object, eras: int) -> tuple[Time, ...]:
+    given = list(starts) if isinstance(starts, list | tuple) else list(np.ravel(starts))  # type: ignore[call-overload]
+    if len(given) not in (eras, eras - 1):
+        raise InputError(
+            f"starts must have one time for each of the {eras} eras, or for each but the first, "
+            f"but has {len(given)}"
+        )
+    if len(given) == eras and isinstance(given[0], float) and given[0] == -math.inf:
+        del given[0]
+    return as_tuple(check_times("starts", given)) if given else ()

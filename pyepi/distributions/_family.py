@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from functools import cache
-from typing import Any, ClassVar, Self, cast
+from typing import Self, cast
 
 import numpy as np
 
@@ -15,10 +15,6 @@ from pyepi.distributions._base import Distribution
 
 class Family(Distribution):
     """A family is a dataclass of its parameters, named as its struct in csrc/distributions is."""
-
-    # How each parameter changes with the unit of time: "shape", "time", "rate", "location" or
-    # "log_time". Fits take their bounds and step sizes from it.
-    _kinds: ClassVar[tuple[str, ...]]
 
     @staticmethod
     @abstractmethod
@@ -40,7 +36,7 @@ class Family(Distribution):
                 f"two moments fix two parameters of {cls.__name__}, not {', '.join(names)}"
             )
 
-        def member(logs: Floats) -> Any:
+        def member(logs: Floats) -> Family:
             return cls(**dict(zip(names, np.exp(logs).tolist(), strict=True)), **known)
 
         def misfit(logs: Floats) -> Floats:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +16,7 @@ from pyepi._record import Record
 from pyepi.distributions._standard import Logistic
 
 
-@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class MultivariateLogistic(Record):
     """cdf(u) = 1 / (1 + sum(exp(-(u - loc) / scale))), after Malik and Abraham.
 
@@ -25,42 +24,44 @@ class MultivariateLogistic(Record):
     coordinates on the last axis.
     """
 
-    loc: Any = None
-    scale: Any = None
+    loc: Floats | None = None
+    scale: Floats | None = None
 
-    def __post_init__(self) -> None:
-        if self.loc is not None:
-            self._set(loc=_checks.vector("loc", self.loc))
-        if self.scale is not None:
-            scale = _checks.floats("scale", self.scale)
-            spread = scale.ndim == 0 and self.loc is not None
-            scale = _checks.vector("scale", np.full(self.loc.size, scale) if spread else scale)
+    def __init__(self, *, loc: ArrayLike | None = None, scale: ArrayLike | None = None) -> None:
+        if loc is not None:
+            loc = _checks.vector("loc", loc)
+        if scale is not None:
+            scale = _checks.floats("scale", scale)
+            if scale.ndim == 0 and loc is not None:
+                scale = np.full(loc.size, scale)
+            scale = _checks.vector("scale", scale)
             _checks.reject("scale", scale, scale <= 0, "positive")
-            if self.loc is not None and scale.size != self.loc.size:
+            if loc is not None and scale.size != loc.size:
                 raise InputError(
-                    f"scale must have one value for each of the {self.loc.size} in loc, but has "
+                    f"scale must have one value for each of the {loc.size} in loc, but has "
                     f"{scale.size}"
                 )
-            self._set(scale=scale)
+        self._set(loc=loc, scale=scale)
 
-    def cdf(self, u: ArrayLike) -> Any:
+    def cdf(self, u: ArrayLike) -> float | Floats:
         return np.exp(-_log_total(self._standard(u)))
 
-    def sf(self, u: ArrayLike) -> Any:
+    def sf(self, u: ArrayLike) -> float | Floats:
         """The chance that some coordinate exceeds its value in `u`."""
         return -np.expm1(-_log_total(self._standard(u)))
 
-    def logpdf(self, u: ArrayLike) -> Any:
+    def logpdf(self, u: ArrayLike) -> float | Floats:
         z = np.clip(self._standard(u), -1e300, 1e300)
         count = z.shape[-1]
-        return (
+        density: Floats = (
             math.lgamma(count + 1)
-            - np.log(self.scale).sum()
+            - np.log(self._known()[1]).sum()
             - z.sum(axis=-1)
             - (count + 1) * _log_total(z)
         )
+        return density
 
-    def pdf(self, u: ArrayLike) -> Any:
+    def pdf(self, u: ArrayLike) -> float | Floats:
         return np.exp(self.logpdf(u))
 
     def rvs(
@@ -121,5 +122,6 @@ class MultivariateLogistic(Record):
         return describe(self)
 
 
-def _log_total(z: Floats) -> Any:
-    return np.logaddexp(0, special.logsumexp(-z, axis=-1))
+def _log_total(z: Floats) -> Floats:
+    total: Floats = np.logaddexp(0, special.logsumexp(-z, axis=-1))
+    return total

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -82,7 +82,11 @@ class LinearHazard(Family):
         median = _checks.number("median", median, positive=True)
         return cls(rate=2 * math.log(2) / (median * (median + 1)))
 
-    def pmf(self, n: ArrayLike) -> Any:
+    @overload
+    def pmf(self, n: float) -> float: ...
+    @overload
+    def pmf(self, n: ArrayLike) -> Floats: ...
+    def pmf(self, n: ArrayLike) -> float | Floats:
         """The chance of onset in interval `n`."""
         return self.pdf(n)
 

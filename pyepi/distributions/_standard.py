@@ -151,6 +151,7 @@ class LogLogistic(Family):
 
     _parameters = ("shape", "scale")
     _kinds = ("shape", "time")
+    _heavy_tailed = True
 
     @staticmethod
     def _guess(mean: float, cv: float) -> tuple[float, ...]:

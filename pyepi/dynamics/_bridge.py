@@ -1,7 +1,6 @@
 """Starts a transmission model from a back-calculation."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -9,11 +8,13 @@ from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._record import Record
-from pyepi.backcalc._convolved import PlainDesign
-from pyepi.backcalc._design import Source
+from pyepi.backcalc._convolution import Convolution
+from pyepi.backcalc._curve_process import Source
+from pyepi.backcalc._fit import BackCalculationFit
 from pyepi.distributions._standard import Gamma
 from pyepi.dynamics._stages import stage_names
 from pyepi.inference._bootstrap import Bootstrap
+from pyepi.inference._delays import Delay
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +23,8 @@ class Start(Record):
     |."""
 
     time: float
-    initial: dict[str, Any]
-    params: dict[str, Any]
+    initial: dict[str, float | Floats]
+    params: dict[str, float | Floats]
 
     def __post_init__(self) -> None:
         self._freeze()
@@ -42,7 +43,11 @@ class Start(Record):
 
 
 def from_fit(
-    fit: Any, infected: str = "infected", progression: str = "progression", *, stages: int = 1
+    fit: BackCalculationFit | Bootstrap[BackCalculationFit],
+    infected: str = "infected",
+    progression: str = "progression",
+    *,
+    stages: int = 1,
 ) -> Start:
     """The people infected and not yet ill when the counts end, and 1 / the mean incubation.
 
@@ -53,59 +58,51 @@ def from_fit(
     shape.
     """
     single = fit.fit if isinstance(fit, Bootstrap) else fit
-    design = getattr(getattr(single, "_problem", None), "design", None)
-    if not isinstance(design, PlainDesign):
+    if type(single) is not BackCalculationFit:
         raise InputError(
             "fit must come from BackCalculation.fit, or be its bootstrap, but is a "
             f"{type(fit).__name__}"
         )
-    stages = _checks.whole("stages", stages, 1, 200)
-    thetas = single._theta[None] if single is fit else fit._solutions[0][fit._usable]
-    initial, params, last = {}, {}, len(design.delays) - 1
-    for era, delay in enumerate(design.delays):
-        suffix = f"_{era}" if last else ""
-        means = np.array(
-            [_mean(design, delay.at(theta)) for theta in (thetas if delay.indices else thetas[:1])]
-        )
-        if not (np.isfinite(means) & (means > 0)).all():
-            raise InputError(f"{delay.title} must have a finite, positive mean to give a rate")
+    stages, process = _checks.whole("stages", stages, 1, 200), single._process
+    thetas = fit._thetas if isinstance(fit, Bootstrap) else single._theta[None]
+    (incubation,), initial, params = process.incubations, {}, {}
+    for era, delay in enumerate(incubation.delays):
+        suffix = f"_{era}" if len(incubation.delays) > 1 else ""
+        means = _means(delay, thetas, process.axis.width)
         params[progression + suffix] = np.broadcast_to(1 / means, len(thetas))
-        sources = (
-            (design.sources if era == last else [])
-            if design.switches
-            else design.sources[era : era + 1]
-        )
-        total = _carriers(design, sources, thetas)
+        sources = [own for own in process.sources if own.end == incubation.bounds[era + 1]]
+        total = _carriers(process, sources, thetas)
         if stages == 1:
             initial[infected + suffix] = total
         else:
-            shares = _stage_shares(design, sources, thetas, means, stages)
-            initial |= dict(
-                zip(stage_names(infected + suffix, stages), shares * total, strict=True)
-            )
-    parts: Any = initial, params
-    if single is fit:
-        parts = (
-            {name: float(values[0]) for name, values in part.items()} for part in (initial, params)
-        )
-    return Start(design.timeline.end, *parts)
+            shares = _stage_shares(process, sources, thetas, means, stages)
+            initial |= zip(stage_names(infected + suffix, stages), shares * total, strict=True)
+
+    def values(arrays: dict[str, Floats]) -> dict[str, float | Floats]:
+        return {name: float(own[0]) if single is fit else own for name, own in arrays.items()}
+
+    return Start(process.axis.end, values(initial), values(params))
 
 
-def _mean(design: PlainDesign, delay: Any) -> float:
-    counted = delay._discrete and getattr(delay, "step", None) is None
-    return float(delay.mean()) * (design.timeline.width if counted else 1)
+def _means(delay: Delay, thetas: Floats, width: float) -> Floats:
+    """In the unit of time: one for each of `thetas`, or one for all if the delay is known."""
+    means = np.array(
+        [delay.at(theta).mean() for theta in (thetas if delay.indices else thetas[:1])]
+    )
+    if not (np.isfinite(means) & (means > 0)).all():
+        raise InputError(f"{delay.title} must have a finite, positive mean to give a rate")
+    return means * width if delay.distribution._counts_intervals else means
 
 
-def _carriers(design: PlainDesign, sources: list[Source], thetas: Floats) -> Floats:
+def _carriers(process: Convolution, sources: list[Source], thetas: Floats) -> Floats:
     if not sources:
         return np.zeros(len(thetas))
-    return design.convolve(sources, design.history, design.exact, prevalence=True).values(
-        thetas, 1
-    )[0][:, -1]
+    means = process.convolve(sources, 1, process.history, process.accuracy, prevalence=True)
+    return means.values(thetas, 1)[0][:, -1]
 
 
 def _stage_shares(
-    design: PlainDesign, sources: list[Source], thetas: Floats, means: Floats, stages: int
+    process: Convolution, sources: list[Source], thetas: Floats, means: Floats, stages: int
 ) -> Floats:
     """Those in the first k stages are the survivors of a gamma of shape k."""
     within = np.zeros((stages + 1, len(thetas)))
@@ -114,5 +111,5 @@ def _stage_shares(
         for k in range(1, stages + 1):
             slots = [(-1, float(k), False), (-1, mean / stages, False)]
             staged = [source._replace(kernel=Gamma._native(), slots=slots) for source in sources]
-            within[k, rows] = _carriers(design, staged, thetas[rows])
+            within[k, rows] = _carriers(process, staged, thetas[rows])
     return np.asarray(np.maximum(np.diff(within, axis=0), 0) / np.maximum(within[-1], 1e-300))

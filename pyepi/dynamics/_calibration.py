@@ -1,222 +1,173 @@
-"""A model's parameters fitted to counts of one of its flows."""
+"""The process whose events are the people who pass along one of a model's flows."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, TypedDict
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from pyepi import _checks, _core
-from pyepi._cached import cached_property
+from pyepi import _core
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi._parametric import Parameter, is_free
-from pyepi.data._cases import Cases
-from pyepi.dynamics._inputs import Inputs, check_values
-from pyepi.dynamics._solver import Method, run
-from pyepi.dynamics._system import Chosen
-from pyepi.dynamics._trajectory import Trajectory
-from pyepi.inference._counts import CountFit, CountProblem, add_dispersion, draw_counts
-from pyepi.inference._estimate import Estimate
-from pyepi.inference._problem import Series
-from pyepi.inference._unknowns import Scale, Unknowns, positive
+from pyepi._parametric import Free, Parameter, is_free
+from pyepi.counts._process import Process
+from pyepi.dynamics._inputs import Given, Inputs, check_names, check_values
+from pyepi.dynamics._schedule import Schedule
+from pyepi.dynamics._solver import Stepping, run
+from pyepi.dynamics._system import Chosen, FlowLike, System
+from pyepi.inference._problem import Search
+from pyepi.inference._unknowns import Scale, positive
+from pyepi.observation._family import PLAIN_FAMILIES, PlainFamily
+from pyepi.observation._observer import Observer, check_observation
+from pyepi.observation._reporting import ReportingLike
+from pyepi.time._axis import TimeAxis
+from pyepi.time._dates import TimeLike, check_time
 
-_METHOD = Method("adaptive", None, 1e-11, 1e-11)
+_STEPPING = Stepping("adaptive", None, 1e-11, 1e-11)
 _NUDGE = 1e-4  # of a unit, for central differences
+_MOST_STARTS = 1024
 
 
-@dataclass(frozen=True, eq=False)
-class CalibrationProblem(CountProblem):
-    """`given` holds every initial state, every parameter and "reporting", each known or free."""
+class Observed(TypedDict, total=False):
+    reporting: ReportingLike
+    weekday: bool
+    family: PlainFamily
+    dispersion: Parameter
 
-    model: Any
-    cases: Cases
-    flow: str
-    given: dict[str, Any]
-    start: float
-    count_family: str
-    count_dispersion: Parameter
 
-    @property
-    def family(self) -> str:
-        return self.count_family
+def check_options(
+    system: System,
+    flow: FlowLike,
+    initial: Given | None,
+    params: Given | None,
+    start: TimeLike | None,
+    *,
+    reporting: ReportingLike = 1.0,
+    weekday: bool = False,
+    family: str = "auto",
+    dispersion: Parameter = None,
+) -> dict[str, Any]:
+    """The arguments of a fit. None for `reporting`, as for a parameter, has it estimated."""
+    check_names(system, initial := initial or {}, params := params or {}, complete=False)
+    chosen = system.choose(flow)
+    share = Free() if reporting is None else reporting
+    return {
+        "flow": flow if isinstance(flow, str) else system.flows[chosen[0]].label,
+        "initial": dict(initial),
+        "params": dict(params),
+        "start": None if start is None else check_time("start", start),
+        **check_observation(family, dispersion, share, weekday, PLAIN_FAMILIES),
+    }
 
-    @cached_property
-    def unknowns(self) -> Unknowns:
-        unknowns = Unknowns()
-        for name, value in self.given.items():
-            if is_free(value):
-                unknowns.add(name, value, self._scale(name, value))
-        add_dispersion(unknowns, self.family, self.count_dispersion)
-        return unknowns
 
-    def _scale(self, name: str, free: Any) -> Scale:
+class Calibration(Process):
+    """Its unknowns are the model's parameters, "beta[1]" for a value in a schedule, and
+    "initial.I" for a state. `total` is the sum of the counts, by which those are first guessed."""
+
+    def __init__(
+        self, system: System, axis: TimeAxis, options: Mapping[str, Any], total: float
+    ) -> None:
+        super().__init__(axis)
+        self.system, self.options, self.total = system, options, total
+        self.start = (
+            axis.start if options["start"] is None else axis.time("start", options["start"])
+        )
+        if self.start > axis.start:
+            raise InputError(
+                f"start must not be after the first count ({axis.start:g}), but is {self.start:g}"
+            )
+        self.initial = {name: options["initial"].get(name, 0.0) for name in system.states}
+        self.params = {name: options["params"].get(name) for name in system.parameters}
+        rate, people = math.sqrt(len(axis)) / (axis.end - self.start), math.sqrt(max(total, 1))
+        for name, given in self.params.items():
+            if isinstance(given, Schedule):
+                self.params[name] = given._on(axis.calendar)
+                for k, value in enumerate(given.values):
+                    self._add(f"{name}[{k}]", value, rate)
+            else:
+                self._add(name, given, rate)
+        for name, given in self.initial.items():
+            self._add(f"initial.{name}", given, people)
+        self.own = len(self.unknowns)
+
+    def _add(self, name: str, given: Any, typical: float) -> None:
         """Unknowns are positive, unless a start or a bound says otherwise."""
-        hints = [v for v in (free.start, free.lower, free.upper) if v is not None] if free else []
-        if min(hints, default=1) < 0 or (free and free.start == 0):
-            return Scale(unit=max(map(abs, hints)) or 1 / self._span)
-        return positive(self._typical(name) if not (free and free.start) else free.start, 1e9)
+        if not is_free(given):
+            return
+        free = given or Free()
+        hints = [value for value in (free.start, free.lower, free.upper) if value is not None]
+        if min(hints, default=1) < 0 or free.start == 0:
+            self.unknowns.add(name, free, Scale(unit=max(map(abs, hints)) or typical), 0.0)
+        else:
+            self.unknowns.add(name, free, positive(free.start or typical, 1e9), typical)
 
-    @property
-    def _span(self) -> float:
-        return float(self.cases.edges[-1]) - self.start
+    def complete(self, observer: Observer) -> None:
+        theta = np.clip(np.zeros(len(self.unknowns)), *self.unknowns.box[:2])
+        values = check_values(self.system, *self.values(theta), self.start, None)
+        if Inputs(*values, self.start, self.axis.end).members is not None:
+            raise InputError("a fit needs one value of each known parameter, not an ensemble")
 
-    def _typical(self, name: str) -> float:
-        if name.startswith("initial."):
-            return math.sqrt(max(float(np.nansum(self.cases.counts)), 1))
-        return 0.3 if name == "reporting" else math.sqrt(len(self.cases)) / self._span
+    def continued(self, axis: TimeAxis) -> "Calibration":
+        return Calibration(self.system, axis, self.options, self.total)
 
-    @property
-    def dispersion(self) -> int:
-        return self.unknowns.index.get("dispersion", -1) if self.family != "poisson" else -1
+    def values(self, thetas: Floats) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The initial states and the parameters; rows of theta give an ensemble."""
+        estimates = self.unknowns.by_name(thetas)
 
-    @property
-    def tries(self) -> int:
-        return 4
+        def filled(name: str, given: Any) -> Any:
+            if isinstance(given, Schedule) and isinstance(given.values, tuple):
+                parts = (filled(f"{name}[{k}]", value) for k, value in enumerate(given.values))
+                return given._replace(values=np.transpose(np.broadcast_arrays(*parts)))
+            return estimates[name] if is_free(given) else given
 
-    def starts(self) -> Floats:
-        """A quasi-random spread, over the bounds where both are given."""
-        from scipy.stats import qmc
+        initial = {name: filled(f"initial.{name}", given) for name, given in self.initial.items()}
+        return initial, {name: filled(name, given) for name, given in self.params.items()}
 
-        unknowns = self.unknowns
-        spread = qmc.Sobol(len(unknowns), scramble=False).random(min(32 * 2 ** len(unknowns), 1024))
-        points = np.zeros(spread.shape)
-        for j, (name, scale) in enumerate(zip(unknowns.names, unknowns.scales, strict=True)):
-            centre = math.log(self._typical(name)) if scale.logged else 0.0
-            low, high = centre - 5 * scale.unit, centre + 4 * scale.unit
-            if None not in unknowns.limits.get(j, [None]):
-                low, high = scale.lower, scale.upper
-            if j != self.dispersion:
-                points[:, j] = np.clip(low + (high - low) * spread[:, j], scale.lower, scale.upper)
-        return unknowns.steered(points)
-
-    def values(self, thetas: Floats) -> tuple[dict[str, Any], dict[str, Any], Any]:
-        """The initial states, the parameters and the share reported; rows of theta give arrays."""
-        estimates = dict(zip(self.unknowns.names, self.unknowns.decode(thetas).T, strict=True))
-        values = {name: estimates.get(name, value) for name, value in self.given.items()}
-        system = self.model._system
-        initial = {name: values[f"initial.{name}"] for name in system.states}
-        return initial, {name: values[name] for name in system.parameters}, values["reporting"]
-
-    def flows(
-        self, thetas: Floats, edges: Floats, chosen: Chosen, *, reported: bool = True
-    ) -> Floats:
-        """A row of counts for each row of `thetas`; NaN where the model fails."""
-        initial, params, share = self.values(thetas)
+    def _passages(self, thetas: Floats, edges: Floats, flows: Chosen) -> Floats:
+        """A row of events for each row of `thetas`; NaN where the model fails."""
         times = edges if edges[0] == self.start else np.append(self.start, edges)
-        solved = run(
-            self.model._system,
-            Inputs(initial, params, self.start, float(edges[-1])),
-            times,
-            _METHOD,
-            1,
-            chosen,
-        )
-        counts = np.maximum(np.diff(solved.values[-1, :, -edges.size :]), 0) * (
-            np.reshape(share, (-1, 1)) if reported else 1
-        )
+        inputs = Inputs(*self.values(thetas), self.start, float(edges[-1]))
+        solved = run(self.system, inputs, times, _STEPPING, 1, flows)
+        counts = np.maximum(np.diff(solved.values[-1, :, -edges.size :]), 0)
         return np.broadcast_to(counts, (len(thetas), edges.size - 1))
 
-    def model_of(self, edges: Floats, flow: str, *, reported: bool = True) -> _core.MeanModel:
-        chosen, steps = self.model._system.choose(flow), _NUDGE * np.diag(self.box[2])
+    def flow(self, name: str, edges: Floats) -> _core.MeanModel:
+        flows, size = self.system.choose(name), len(self.unknowns)
+        steps = _NUDGE * np.diag(self.unknowns.box[2])[: self.own]
 
         def table(theta: Floats, slopes: bool) -> Floats:
             if not slopes:
-                return self.flows(theta[None], edges, chosen, reported=reported)
-            rows = self.flows(
-                np.vstack([theta, theta + steps, theta - steps]), edges, chosen, reported=reported
-            )
+                return self._passages(theta[None], edges, flows)
+            rows = self._passages(np.vstack([theta, theta + steps, theta - steps]), edges, flows)
             above, below = np.split(rows[1:], 2)
-            both = np.vstack([rows[0], (above - below) / (2 * np.diag(steps))[:, None]])
+            both = np.zeros((1 + size, edges.size - 1))
+            both[0], both[1 : 1 + self.own] = (
+                rows[0],
+                (above - below) / (2 * np.diag(steps)[:, None]),
+            )
             return both if np.isfinite(both).all() else np.full(both.shape, np.nan)
 
-        return _core.python_means(edges.size - 1, len(self.unknowns), table)
+        return _core.python_means(edges.size - 1, size, table)
 
-    @cached_property
-    def means(self) -> _core.MeanModel:
-        return self.model_of(self.cases.edges, self.flow)
+    def events(self, edges: Floats) -> _core.MeanModel:
+        return self.flow(self.options["flow"], edges)
 
-    @cached_property
-    def objective(self) -> _core.Objective:
-        return _core.counts(self.means, self.observations(), False, self.dispersion, -1, False, 0)
+    def search(self) -> Search:
+        return Search(self._starts, tries=4)
 
-    def check(self) -> None:
-        super().check()
-        if self.start > self.cases.edges[0]:
-            raise InputError(
-                f"start must not be after the first count ({self.cases.edges[0]:g}), but is "
-                f"{self.start:g}"
-            )
-        self.model._system.choose(self.flow)
-        if self.dispersion >= 0 and "dispersion" in self.given:
-            raise InputError("the counts have a dispersion of their own, so rename the model's")
-        initial, params, _ = self.values(np.clip(np.zeros(len(self.unknowns)), *self.box[:2]))
-        if (
-            Inputs(*check_values(self.model._system, initial, params, self.start), 0, 1).members
-            is not None
-        ):
-            raise InputError("a fit needs one value of each known parameter, not an ensemble")
+    def _starts(self) -> Floats:
+        """A quasi-random spread about the typical values, or between the bounds given."""
+        from scipy.stats import qmc
 
-    def series(self, name: str) -> Series:
-        if name != "infections":
-            return super().series(name)
-        means = self.model_of(self.cases.edges, "infections", reported=False)
-        return Series(means, "infections", self.cases.time, kind="infections")
-
-
-class CalibrationFit(CountFit):
-    """Its parameters are the model's own, "initial.I" and the like, and "reporting"."""
-
-    _problem: CalibrationProblem
-
-    def infections(self, level: float = 0.95) -> Estimate:
-        """The new infections in each interval, reported or not."""
-        return self._band(self._problem.series("infections"), level)
-
-    def forecast(self, steps: int, level: float = 0.95) -> Estimate:
-        """The expected counts of the next `steps` intervals, with prediction intervals."""
-        series = self._ahead(steps)
-        return self._prediction(series, *self._uncertainty.propagate(series.means), level)
-
-    def solve(self, times: ArrayLike | None = None, replicates: Any = None) -> Trajectory:
-        """The fitted model's trajectory from its start; with this fit's `bootstrap`, an
-        ensemble."""
-        problem = self._problem
-        thetas = self._theta if replicates is None else replicates._solutions[0][replicates._usable]
-        initial, params, _ = problem.values(thetas)
-        wanted = problem.cases.edges if times is None else _checks.increasing("times", times)
-        if wanted[0] < problem.start:
-            raise InputError(
-                f"times must not be before the start ({problem.start:g}), but the first is "
-                f"{wanted[0]:g}"
-            )
-        solved: Trajectory = self.model.solve(initial, params, np.union1d(problem.start, wanted))
-        return solved
-
-    def _ahead(self, steps: int) -> Series:
-        past = self.cases.edges
-        edges = past[-1] + (past[-1] - past[-2]) * np.arange(
-            _checks.whole("steps", steps, 1, 10_000) + 1.0
-        )
-        return Series(
-            self._problem.model_of(edges, self._problem.flow), "forecast cases", edges[:-1]
-        )
-
-    def _futures(
-        self, steps: int, thetas: Floats, weights: Floats, random: np.random.Generator
-    ) -> Floats:
-        index = self._problem.dispersion
-        return draw_counts(
-            random,
-            self._ahead(steps).means.values(thetas, 1)[0],
-            thetas[:, [index]] if index >= 0 else 0.0,
-        )
-
-    def _facts(self) -> list[tuple[str, str]]:
-
-        return [
-            ("Model", self.model._title),
-            ("Data", f"{self.cases!r}, of {self._problem.flow}"),
-            ("Family", self.family.replace("_", " ")),
-        ]
+        unknowns, size = self.unknowns, len(self.unknowns.typical)
+        if not size:
+            return unknowns.steered(np.zeros((1, len(unknowns))))
+        spread = qmc.Sobol(size, scramble=False).random(min(64 * 2**size, _MOST_STARTS))
+        points = np.zeros((len(spread), len(unknowns)))
+        for shares, (j, centre) in zip(spread.T, unknowns.typical.items(), strict=True):
+            scale = unknowns.scales[j]
+            low, high = centre - 5 * scale.unit, centre + 4 * scale.unit
+            if None not in unknowns.limits[j]:
+                low, high = scale.lower, scale.upper
+            points[:, j] = np.clip(low + (high - low) * shares, scale.lower, scale.upper)
+        return unknowns.steered(points)

@@ -1,9 +1,9 @@
 """Transmission models declared as data."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, Literal, Self, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,24 +12,45 @@ from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parallel import Seed, count_workers
-from pyepi._parametric import Free, Parameter, is_free
-from pyepi._record import Record
+from pyepi._parametric import Parameter
 from pyepi._values import Values
-from pyepi.data._cases import Cases, one_series
+from pyepi.counts._analysis import CountAnalysis
+from pyepi.counts._backtest import Backtest, run_backtest
+from pyepi.counts._many import SeriesFits, fit_many
+from pyepi.counts._model import CountModel, CountsLike, ManyCountsLike
+from pyepi.data._cases import Cases
 from pyepi.dynamics import _sensitivity, _stages
-from pyepi.dynamics._calibration import CalibrationFit, CalibrationProblem
+from pyepi.dynamics._calibration import Calibration, Observed, check_options
+from pyepi.dynamics._calibration_fit import CalibrationFit
 from pyepi.dynamics._flow import Flow
-from pyepi.dynamics._inputs import Given, Inputs, check_names, check_values
-from pyepi.dynamics._solver import Method, run
-from pyepi.dynamics._system import System
+from pyepi.dynamics._inputs import Given, Inputs, as_model_times, check_values
+from pyepi.dynamics._solver import Stepping, negative_states, run
+from pyepi.dynamics._system import FlowLike, System
 from pyepi.dynamics._threshold import Linearised, Threshold
 from pyepi.dynamics._trajectory import Trajectory
-from pyepi.inference._counts import check_family
-from pyepi.inference._diagnostic import Diagnostic, issue
+from pyepi.inference._solve import Method
+from pyepi.observation._family import PlainFamily
+from pyepi.observation._observer import Observation
+from pyepi.observation._reporting import ReportingLike
+from pyepi.outputs._diagnostic import issue
+from pyepi.time._calendar import Calendar
+from pyepi.time._dates import DateLike, TimeLike, TimesLike
+
+_Numbers = Mapping[str, float]
+_MOST_SHOWN = 60
+
+
+class SolveOptions(TypedDict, total=False):
+    method: Literal["adaptive", "rk4"]
+    rtol: float
+    atol: float
+    step: float | None
+    workers: int | None
+    calendar: Calendar | None
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Compartments(Record):
+class Compartments(CountModel[CalibrationFit]):
     """A system of ordinary differential equations, given as the flows between compartments.
 
     Names in a rate other than compartments and `t` are parameters. `define` names expressions that
@@ -40,6 +61,8 @@ class Compartments(Record):
     flows: tuple[Flow, ...]
     define: Mapping[str, str]
     _system: System = field(init=False)
+
+    _fit_kind = CalibrationFit
 
     def __init__(
         self,
@@ -77,58 +100,44 @@ class Compartments(Record):
         self,
         initial: Given,
         params: Given | None = None,
-        times: ArrayLike = (),
-        method: str = "adaptive",
+        times: TimesLike = (),
+        method: Literal["adaptive", "rk4"] = "adaptive",
         *,
         rtol: float = 1e-8,
         atol: float = 1e-10,
         step: float | None = None,
         workers: int | None = None,
+        calendar: Calendar | None = None,
     ) -> Trajectory:
         """Solve from `initial` at the first of `times`. Arrays among the values make an ensemble.
 
         `method` is "adaptive" (order 8, to `rtol` and `atol`, with `step` as its longest if given)
-        or "rk4" (with `step`, shortened to land on each time).
+        or "rk4" (with `step`, shortened to land on each time). Dates count in days from the first,
+        unless a `calendar` says otherwise: `Calendar("year")` suits rates that are per year.
         """
-        system, when, how = (
-            self._system,
-            _checks.increasing("times", times),
-            Method(method, step, rtol, atol),
+        numbers, calendar = as_model_times(times, calendar)
+        system, when = self._system, _checks.increasing("times", numbers)
+        how, start, end = Stepping(method, step, rtol, atol), float(when[0]), float(when[-1])
+        states, rates = check_values(
+            system, initial, {} if params is None else params, start, calendar
         )
-        start, end = float(when[0]), float(when[-1])
-        initial, params = check_values(system, initial, {} if params is None else params, start)
-        inputs = Inputs(initial, params, start, end)
+        inputs = Inputs(states, rates, start, end)
         threads = 1 if inputs.members is None and workers is None else count_workers(workers)
         values, failed, notes, failure = run(system, inputs, when, how, threads)
         if inputs.members is None:
             if failure:
                 raise InputError(failure)
             values, failed = values[:, 0], failed.reshape(())
-        values.flags.writeable = False
+        values.setflags(write=False)
+        failed.setflags(write=False)
         if not values.min() >= 0:
-            notes += self._negative(values, when, how)
+            notes += negative_states(system, values, when, how)
         issue(notes)
-        return Trajectory(self, initial, params, when, values, failed, tuple(notes), how)
-
-    def _negative(self, values: Floats, times: Floats, method: Method) -> list[Diagnostic]:
-        largest = np.fmax.reduce(np.abs(values), axis=-1, keepdims=True)
-        below = values < -100 * (method.atol + max(method.rtol, 1e-8) * largest)
-        if not below.any():
-            return []
-        when = int(below.any(axis=tuple(range(values.ndim - 1))).argmax())
-        name = self.compartments[int(np.argwhere(below[..., when])[0, 0])]
-        remedy = "Shorten the step, or check" if method.name == "rk4" else "Check"
-        return [
-            Diagnostic(
-                "negative",
-                f"{name} is below zero by t = {times[when]:g}. {remedy} that its outflows stop "
-                "when it is empty.",
-            )
-        ]
+        return Trajectory(self, states, rates, when, values, failed, tuple(notes), how, calendar)
 
     def derivatives(
-        self, state: Given, params: Given | None = None, t: float = 0.0
-    ) -> dict[str, Any]:
+        self, state: Given, params: Given | None = None, t: TimeLike = 0.0
+    ) -> dict[str, float | Floats]:
         """The rate of change of each compartment."""
         inputs, rows = self._rows(state, params, t)
         slopes = self._system.derivatives(inputs.ramps).evaluate(rows)
@@ -136,36 +145,46 @@ class Compartments(Record):
             zip(self.compartments, slopes.T if inputs.members else slopes[0].tolist(), strict=True)
         )
 
-    def r0(self, initial: Given, params: Given, t: float = 0.0) -> Any:
+    @overload
+    def r0(self, initial: _Numbers, params: _Numbers, t: TimeLike = 0.0) -> float: ...
+    @overload
+    def r0(self, initial: Given, params: Given, t: TimeLike = 0.0) -> float | Floats: ...
+    def r0(self, initial: Given, params: Given, t: TimeLike = 0.0) -> float | Floats:
         """The basic reproduction number: the spectral radius of the next-generation matrix.
 
         It is taken in the population `initial` less its infected, with the parameters at time `t`.
+        A date as `t` picks the values of dated schedules, and is time 0 to the rates.
         """
         return self._threshold(Linearised.r0, initial, params, t)
 
-    def growth_rate(self, initial: Given, params: Given, t: float = 0.0) -> Any:
+    @overload
+    def growth_rate(self, initial: _Numbers, params: _Numbers, t: TimeLike = 0.0) -> float: ...
+    @overload
+    def growth_rate(self, initial: Given, params: Given, t: TimeLike = 0.0) -> float | Floats: ...
+    def growth_rate(self, initial: Given, params: Given, t: TimeLike = 0.0) -> float | Floats:
         """The early exponential growth rate of the infected, in the same setting as `r0`."""
         return self._threshold(Linearised.growth_rate, initial, params, t)
 
-    def doubling_time(self, initial: Given, params: Given, t: float = 0.0) -> Any:
+    @overload
+    def doubling_time(self, initial: _Numbers, params: _Numbers, t: TimeLike = 0.0) -> float: ...
+    @overload
+    def doubling_time(self, initial: Given, params: Given, t: TimeLike = 0.0) -> float | Floats: ...
+    def doubling_time(self, initial: Given, params: Given, t: TimeLike = 0.0) -> float | Floats:
         """ln 2 over the growth rate; infinite if the infected do not grow."""
-        return self._threshold(
-            lambda at: math.log(2) / r if (r := at.growth_rate()) > 0 else math.inf,
-            initial,
-            params,
-            t,
-        )
+        return self._threshold(Linearised.doubling_time, initial, params, t)
 
-    def _rows(self, initial: Given, params: Given | None, t: float) -> tuple[Inputs, Floats]:
-        t = _checks.number("t", t)
-        inputs = Inputs(
-            *check_values(self._system, initial, {} if params is None else params, t), t, t
+    def _rows(self, initial: Given, params: Given | None, t: TimeLike) -> tuple[Inputs, Floats]:
+        _, calendar = as_model_times([t], None)
+        now = 0.0 if calendar else _checks.number("t", t)
+        values = check_values(
+            self._system, initial, {} if params is None else params, now, calendar
         )
-        return inputs, np.array([inputs.row(member, t) for member in range(inputs.members or 1)])
+        inputs = Inputs(*values, now, now)
+        return inputs, np.array([inputs.row(member, now) for member in range(inputs.members or 1)])
 
     def _threshold(
-        self, measure: Callable[[Linearised], float], initial: Given, params: Given, t: float
-    ) -> Any:
+        self, measure: Callable[[Linearised], float], initial: Given, params: Given, t: TimeLike
+    ) -> float | Floats:
         inputs, rows = self._rows(initial, params, t)
         threshold = Threshold(self._system, inputs.ramps)
         found = [measure(threshold.at(row)) for row in rows]
@@ -176,10 +195,10 @@ class Compartments(Record):
         ranges: Given,
         initial: Given,
         params: Given,
-        times: ArrayLike,
+        times: TimesLike,
         *,
         points: int = 5,
-        **options: Any,
+        **options: Unpack[SolveOptions],
     ) -> _sensitivity.Sweep:
         """Vary each parameter or initial state in `ranges` while the others stay as given.
 
@@ -194,11 +213,11 @@ class Compartments(Record):
         output: str | Callable[[Trajectory], ArrayLike],
         initial: Given,
         params: Given,
-        times: ArrayLike,
+        times: TimesLike,
         *,
         n: int = 1024,
         seed: Seed = None,
-        **options: Any,
+        **options: Unpack[SolveOptions],
     ) -> _sensitivity.Sobol:
         """Sobol indices, from n * (len(ranges) + 2) solves.
 
@@ -210,7 +229,7 @@ class Compartments(Record):
         )
 
     def _varied(
-        self, initial: Given, params: Given, times: ArrayLike, options: Given
+        self, initial: Given, params: Given, times: TimesLike, options: SolveOptions
     ) -> _sensitivity.Solve:
         def solve(changes: Given) -> Trajectory:
             states = {
@@ -221,7 +240,7 @@ class Compartments(Record):
 
         return solve
 
-    def with_stages(self, compartment: str, stages: int, flow: Any = None) -> Self:
+    def with_stages(self, compartment: str, stages: int, flow: FlowLike | None = None) -> Self:
         """This model with an Erlang (gamma) time in `compartment`, of the same mean.
 
         `flow` is the progression that the stages lead to; by default, the only flow from there into
@@ -251,51 +270,82 @@ class Compartments(Record):
     def fit(
         self,
         cases: Cases | ArrayLike,
-        flow: Any = "infections",
+        flow: FlowLike = "infections",
         initial: Given | None = None,
         params: Given | None = None,
         *,
-        start: float | None = None,
-        reporting: Parameter = 1.0,
-        family: str = "auto",
+        start: TimeLike | None = None,
+        reporting: ReportingLike = 1.0,
+        weekday: bool = False,
+        family: PlainFamily = "auto",
         dispersion: Parameter = None,
-        method: str = "L-BFGS-B",
+        method: Method | None = "L-BFGS-B",
     ) -> CalibrationFit:
         """Estimate the parameters that are left out or `Free`, from counts of `flow`.
 
-        An initial state, at `start` (by default the first edge), and the share `reporting` are
-        estimated if they are `Free`. Unknowns are positive unless a start or bound is negative.
-        `method` is any of `scipy.optimize.minimize`, or "scoring".
+        An initial state, at `start` (by default the first edge), is estimated if it is `Free`, as
+        are a `Schedule`'s values and the share `reporting`. Unknowns are positive unless a start or
+        bound is negative. `reporting`, `weekday`, `family` and `dispersion` are otherwise as for
+        `BackCalculation`. `method` is any of `scipy.optimize.minimize`, or "scoring".
         """
-        series, system = one_series(cases), self._system
-        check_names(system, initial := initial or {}, params := params or {}, complete=False)
-        if "reporting" in system.parameters:
-            raise InputError(
-                "a fit has a share called reporting of its own, so rename the model's parameter"
-            )
-        if is_free(reporting):
-            free = reporting if isinstance(reporting, Free) else Free()
-            reporting = free._replace(upper=min(free.upper or 1.0, 1.0))
-        elif not 0 < _checks.number("reporting", reporting) <= 1:
-            raise InputError(f"reporting must be a share above 0 and at most 1, but is {reporting}")
-        given = {name: params.get(name) for name in system.parameters}
-        given |= {f"initial.{name}": initial.get(name, 0.0) for name in system.states} | {
-            "reporting": reporting
-        }
-        label = flow if isinstance(flow, str) else system.flows[system.choose(flow)[0]].label
-        begin = float(series.edges[0]) if start is None else _checks.number("start", start)
-        spread = check_family(family, dispersion, ("auto", "poisson", "negative_binomial"))
-        return CalibrationFit._solve(
-            CalibrationProblem(self, series, label, given, begin, family, spread), method
+        observed = Observed(
+            reporting=reporting, weekday=weekday, family=family, dispersion=dispersion
         )
+        options = check_options(self._system, flow, initial, params, start, **observed)
+        return self._fit(cases, method, **options)
 
-    @property
-    def _title(self) -> str:
+    def fit_many(  # type: ignore[override]
+        self,
+        cases: ManyCountsLike,
+        flow: FlowLike = "infections",
+        initial: Given | None = None,
+        params: Given | None = None,
+        *,
+        start: TimeLike | None = None,
+        method: Method | None = "L-BFGS-B",
+        workers: int | None = None,
+        executor: Executor | None = None,
+        progress: bool | None = None,
+        **observed: Unpack[Observed],
+    ) -> SeriesFits[CalibrationFit]:
+        """As for `BackCalculation`, with the arguments of `fit`, which are common to all series."""
+        options = check_options(self._system, flow, initial, params, start, **observed)
+        return fit_many(self, cases, options, method, workers, executor, progress)
+
+    def backtest(
+        self,
+        cases: CountsLike,
+        horizon: int,
+        flow: FlowLike = "infections",
+        initial: Given | None = None,
+        params: Given | None = None,
+        *,
+        start: int | DateLike | None = None,
+        every: int | None = None,
+        level: float = 0.95,
+        initial_time: TimeLike | None = None,
+        method: Method | None = "L-BFGS-B",
+        **observed: Unpack[Observed],
+    ) -> Backtest:
+        """As for `BackCalculation`, with the arguments of `fit`. `start` is the backtest's own, so
+        the time of the initial state is `initial_time`."""
+        options = check_options(self._system, flow, initial, params, initial_time, **observed)
+        return run_backtest(self._analyse(cases, **options), method, horizon, start, every, level)
+
+    def _observation(self, options: Mapping[str, Any]) -> Observation:
+        return Observation._make(options[name] for name in Observation._fields)
+
+    def _process(self, analysis: CountAnalysis) -> Calibration:
+        total = float(np.nansum(analysis.cases.counts))
+        return Calibration(self._system, analysis.cases._axis, analysis.options, total)
+
+    def _brief(self) -> str:
         return f"{len(self.compartments)} compartments and {len(self.flows)} flows"
 
     def __repr__(self) -> str:
-        lines = [f"    {flow!r}," for flow in self.flows[:60]] + ["    ..."] * (
-            len(self.flows) > 60
-        )
-        lines += [f"    define={str(self.define)[:600]},"] * bool(self.define)
+        lines = [f"    {flow!r}," for flow in self.flows[:_MOST_SHOWN]]
+        if len(self.flows) > _MOST_SHOWN:
+            lines.append("    ...")
+        if self.define:
+            lines.append(f"    define={self.define!s:.600},")
         return "\n".join(["Compartments(", *lines, ")"])

@@ -61,9 +61,9 @@ class _Compiler:
         return register
 
     def times(self, a: int, b: int) -> int:
-        return (
-            a if b == self.one else b if a == self.one else self.emit("dot", (min(a, b), max(a, b)))
-        )
+        if self.one in (a, b):
+            return a if b == self.one else b
+        return self.emit("dot", (min(a, b), max(a, b)))
 
     def add(self, pairs: Sequence[Pair]) -> int:
         return self.times(*pairs[0]) if len(pairs) == 1 else self.emit("dot", *pairs)

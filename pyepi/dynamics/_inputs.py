@@ -3,18 +3,31 @@
 import math
 from collections.abc import Mapping
 from difflib import get_close_matches
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi.dynamics._flow import Schedule
+from pyepi.dynamics._schedule import Schedule
 from pyepi.dynamics._system import System
-from pyepi.inference._text import listed
+from pyepi.outputs._text import listed
+from pyepi.time._calendar import Calendar
+from pyepi.time._dates import as_dates, has_dates
+from pyepi.time._periods import times_of_dates
 
-Given = Mapping[str, Any]
+# Not narrower, because a dictionary that mixes numbers and schedules has no narrower type.
+Given: TypeAlias = Mapping[str, object]
+Value: TypeAlias = float | Floats | Schedule
+
+
+def as_model_times(times: object, calendar: Calendar | None) -> tuple[object, Calendar | None]:
+    """Numbers as they are. Dates become times in `calendar`, or else days from the first."""
+    if not has_dates(times):
+        return times, calendar
+    calendar = calendar or Calendar("day", as_dates("times", times)[0].isoformat())
+    return times_of_dates("times", times, calendar)
 
 
 def check_names(system: System, initial: Any, params: Any, *, complete: bool = True) -> None:
@@ -27,12 +40,11 @@ def check_names(system: System, initial: Any, params: Any, *, complete: bool = T
         _checks.choice("a name in initial", name, system.states)
     if complete and (missing := [name for name in system.parameters if name not in params]):
         others = [*system.states, *map(str, params)]
-        near = [
-            other for other in others if other.lower() == missing[0].lower()
-        ] or get_close_matches(missing[0], others, 1)
+        near = [other for other in others if other.lower() == missing[0].lower()]
+        near = near or get_close_matches(missing[0], others, 1)
+        hint = f" (a misspelling, beside {near[0]}?)" if near else ""
         raise InputError(
-            "params is missing "
-            f"{listed(missing)}{f' (a misspelling, beside {near[0]}?)' if near else ''}. "
+            f"params is missing {listed(missing)}{hint}. "
             f"The model's compartments are {listed(system.states, 30)}, and its parameters are "
             f"{listed(system.parameters, 30)}"
         )
@@ -43,25 +55,27 @@ def check_names(system: System, initial: Any, params: Any, *, complete: bool = T
 
 
 def check_values(
-    system: System, initial: Any, params: Any, start: float
-) -> tuple[dict[str, Any], dict[str, Any]]:
+    system: System, initial: Given, params: Given, start: float, calendar: Calendar | None
+) -> tuple[dict[str, Value], dict[str, Value]]:
     """Copies in the model's order, holding floats, vectors and schedules."""
     check_names(system, initial, params)
-    states = {name: _value(f"initial {name}", initial.get(name, 0.0)) for name in system.states}
+    states = {
+        name: _value(f"initial {name}", initial.get(name, 0.0), None) for name in system.states
+    }
     for name, value in states.items():
         if isinstance(value, Schedule):
             raise InputError(f"initial {name} must be a number or an array, not a Schedule")
         if type(value) is not float or value < 0:
             label = f"non-negative at the start (t = {start:g})"
             _checks.reject(f"initial {name}", np.asarray(value), np.asarray(value) < 0, label)
-    return states, {name: _value(name, params[name]) for name in system.parameters}
+    return states, {name: _value(name, params[name], calendar) for name in system.parameters}
 
 
-def _value(name: str, value: Any) -> Any:
+def _value(name: str, value: Any, calendar: Calendar | None) -> Value:
     if type(value) is float and math.isfinite(value):
         return value
     if isinstance(value, Schedule):
-        return value
+        return value._on(calendar)
     if not hasattr(value, "__len__") or isinstance(value, str) or getattr(value, "ndim", 1) == 0:
         return _checks.number(name, value)
     array = _checks.floats(name, value)
@@ -76,7 +90,9 @@ def _value(name: str, value: Any) -> Any:
 class Inputs:
     """`values` and `layout` are those of csrc/ode/solve.hpp. `members` is None for a single run."""
 
-    def __init__(self, initial: Given, params: Given, start: float, end: float) -> None:
+    def __init__(
+        self, initial: Mapping[str, Any], params: Mapping[str, Any], start: float, end: float
+    ) -> None:
         columns = [*initial.values(), *params.values()]
         self.states = len(initial)
         self.members: int | None = None
@@ -93,7 +109,7 @@ class Inputs:
             self.layout[1:, 0], self.layout[:, 1] = np.cumsum(sizes[:-1]), [n > 1 for n in sizes]
             self.values = np.concatenate(columns, axis=None, dtype=float)
             return
-        breaks = np.unique(np.concatenate([[end], *(s.times for s in schedules.values())]))
+        breaks = np.unique(np.concatenate([[end], *(s._times for s in schedules.values())]))
         self.ends = np.append(breaks[(breaks > start) & (breaks < end)], end)
         starts = np.append(start, self.ends[:-1])
         self.ramps = tuple(name for name, schedule in schedules.items() if schedule.linear)
@@ -111,8 +127,9 @@ class Inputs:
     def _count_members(self, given: Given) -> None:
         first = ""
         for name, value in given.items():
-            scheduled = isinstance(value, Schedule)
-            shape = value.values.shape[:-1] if scheduled else getattr(value, "shape", ())
+            shape = getattr(value, "shape", ())
+            if isinstance(value, Schedule):
+                shape = value._values.shape[:-1]
             if shape and self.members is None:
                 first, self.members = name, shape[0]
             elif shape and shape[0] != self.members:

@@ -1,5 +1,7 @@
 """The papers' systems of equations. Every rate is per person and per unit of time."""
 
+from typing import Literal, TypeAlias
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,6 +9,8 @@ from pyepi import _checks
 from pyepi._errors import InputError
 from pyepi.dynamics._compartments import Compartments
 from pyepi.dynamics._flow import Flow
+
+Forces: TypeAlias = Literal["constant", "prevalence"]
 
 
 def _course(susceptible: str, own: str, force: str, mortality: str) -> list[Flow]:
@@ -32,12 +36,12 @@ def _classes(therapies: int) -> list[str]:
     return [f"_{k}" for k in range(therapies + 1)] if therapies else [""]
 
 
-def basic(forces: str = "constant") -> Compartments:
+def basic(forces: Forces = "constant") -> Compartments:
     """Susceptible, infected and AIDS: Rao's model 1.1, which is `therapy(0)`."""
     return therapy(0, forces)
 
 
-def therapy(therapies: int = 3, forces: str = "constant") -> Compartments:
+def therapy(therapies: int = 3, forces: Forces = "constant") -> Compartments:
     """Rao's model 1.5: class 0 is untreated, and class k has therapy k.
 
     Class k has infected_k and aids_k, with progression_k and aids_mortality_k; all share
@@ -103,7 +107,7 @@ def therapy_by_age(
     return Compartments(flows, define=define)
 
 
-def two_sex(mixing: str = "frequency") -> Compartments:
+def two_sex(mixing: Literal["frequency", "mass_action"] = "frequency") -> Compartments:
     """Rao and Kakehashi's equations 1 to 6, with names that start male_ and female_.
 
     Each sex has susceptible, infected and aids; and recruitment (which grows at
@@ -116,7 +120,9 @@ def two_sex(mixing: str = "frequency") -> Compartments:
     flows = []
     for sex, other in (("male", "female"), ("female", "male")):
         well, infected, aids = (f"{sex}_{state}" for state in ("susceptible", "infected", "aids"))
-        partners = f"{other}_infected" + f" / ({other}_susceptible + {other}_infected)" * divided
+        partners = f"{other}_infected"
+        if divided:
+            partners += f" / ({other}_susceptible + {other}_infected)"
         flows += [
             Flow(None, well, f"{sex}_recruitment * exp({sex}_recruitment_growth * t)"),
             Flow(

@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi._output import Displayable
 from pyepi._parallel import Seed, generator
 from pyepi._record import Record
 from pyepi.dynamics._trajectory import Trajectory
-from pyepi.inference._text import format_number, format_table
+from pyepi.outputs._charts import BarChart, LinesChart
+from pyepi.outputs._estimate import Estimate
+from pyepi.outputs._result import Displayable
+from pyepi.outputs._text import format_number, format_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,8 +28,8 @@ Solve = Callable[[Mapping[str, Any]], Trajectory]  # with some parameters or ini
 class Sweep(Record, Displayable):
     """`sweep["beta"]` is the ensemble in which beta alone takes each of `values["beta"]`."""
 
-    values: dict[str, Floats]
-    runs: dict[str, Trajectory]
+    values: Mapping[str, Floats]
+    runs: Mapping[str, Trajectory]
 
     def __post_init__(self) -> None:
         self._freeze()
@@ -53,6 +55,19 @@ class Sweep(Record, Displayable):
         values = np.nan_to_num(run.values[:, ~run.failed] if not run.failed.all() else run.values)
         change = np.ptp(values, axis=1).max(axis=1) / np.maximum(values.max(axis=(1, 2)), 1e-300)
         return run.compartments[int(change.argmax())]
+
+    def _chart(
+        self, parameter: str | None = None, compartment: str | None = None, unit: str | None = None
+    ) -> LinesChart:
+        """By default the first parameter, and the compartment that it moves most."""
+        parameter = parameter or next(iter(self.values))
+        run, compartment = self[parameter], compartment or self._most_moved(parameter)
+        details: dict[str, Any] = {"level": None, "unit": unit, "calendar": run.calendar}
+        lines = [
+            Estimate(run.times, path, path, path, name=f"{parameter} = {value:.4g}", **details)
+            for value, path in zip(self.values[parameter], run[compartment], strict=True)
+        ]
+        return LinesChart(lines, compartment, ordered=True)
 
     def __repr__(self) -> str:
         rows = []
@@ -80,10 +95,10 @@ class Sobol(Record, Displayable):
     interactions (`total_order`). The `errors` of each are cautious 95% margins, as of a random
     sample."""
 
-    first_order: dict[str, float]
-    total_order: dict[str, float]
-    first_order_errors: dict[str, float]
-    total_order_errors: dict[str, float]
+    first_order: Mapping[str, float]
+    total_order: Mapping[str, float]
+    first_order_errors: Mapping[str, float]
+    total_order_errors: Mapping[str, float]
 
     def __post_init__(self) -> None:
         self._freeze()
@@ -91,7 +106,21 @@ class Sobol(Record, Displayable):
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame(self._arguments())
+        return pd.DataFrame({name: dict(own) for name, own in self._arguments().items()})
+
+    def _chart(self) -> BarChart:
+        bars = {
+            "alone": (self.first_order, self.first_order_errors),
+            "with interactions": (self.total_order, self.total_order_errors),
+        }
+        return BarChart(
+            list(self.first_order),
+            {
+                kind: (list(own.values()), list(error.values()))
+                for kind, (own, error) in bars.items()
+            },
+            "Share of the output's variance",
+        )
 
     def __repr__(self) -> str:
         columns = (

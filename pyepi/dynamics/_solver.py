@@ -14,14 +14,14 @@ from pyepi._record import Record
 from pyepi.dynamics import _stiff
 from pyepi.dynamics._inputs import Inputs
 from pyepi.dynamics._system import Chosen, System
-from pyepi.inference._diagnostic import Diagnostic
+from pyepi.outputs._diagnostic import Diagnostic
 
 _NOT_FINITE, _STIFF, _VANISHED, _TOO_MANY = 1, 2, 3, 4  # Status in csrc/ode/solve.hpp
 _MOST_ADAPTIVE, _MOST_FIXED, _MOST_VALUES = 1_000_000, 100_000_000, 500_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Method(Record):
+class Stepping(Record):
     name: str
     step: float | None
     rtol: float
@@ -50,7 +50,7 @@ def run(
     system: System,
     inputs: Inputs,
     times: Floats,
-    method: Method,
+    method: Stepping,
     workers: int,
     counted: Chosen = (),
 ) -> Solved:
@@ -102,8 +102,8 @@ def run(
             Diagnostic(
                 "stiff",
                 f"{which} stiff (from t = {stops[stiff, 0].min():.6g}), so SciPy's implicit solver "
-                "took over. The "
-                "result is as accurate, but far slower; check for a rate in the wrong unit.",
+                "took over. The result is as accurate, but far slower; check for a rate in the "
+                "wrong unit.",
             )
         )
     if failure:
@@ -111,11 +111,28 @@ def run(
             Diagnostic(
                 "failed_members",
                 f"{int(failed.sum())} of {members} members failed, and are NaN from then on; "
-                "see .failed. "
-                f"In member {int(failed.argmax())}, {failure}.",
+                f"see .failed. In member {int(failed.argmax())}, {failure}.",
             )
         )
     return Solved(values, failed, notes, failure)
+
+
+def negative_states(
+    system: System, values: Floats, times: Floats, method: Stepping
+) -> list[Diagnostic]:
+    """Names the first compartment to fall further below zero than the solver's error explains."""
+    largest = np.fmax.reduce(np.abs(values), axis=-1, keepdims=True)
+    below = values < -100 * (method.atol + max(method.rtol, 1e-8) * largest)
+    if not below.any():
+        return []
+    when = int(below.any(axis=tuple(range(values.ndim - 1))).argmax())
+    name = system.states[int(np.argwhere(below[..., when])[0, 0])]
+    remedy = "Shorten the step, or check" if method.name == "rk4" else "Check"
+    message = (
+        f"{name} is below zero by t = {times[when]:g}. {remedy} that its outflows stop when it is "
+        "empty."
+    )
+    return [Diagnostic("negative", message)]
 
 
 def _explain(
@@ -143,7 +160,7 @@ def _explain(
             "NaN" if np.isnan(rates[tuple(bad[0])]) else "infinite",
         )
         return (
-            f"the rate of {flow.label} ({flow.rate[:80]}) is not finite: it turns {kind} at t = "
+            f"the rate of {flow.label} ({flow.rate!s:.80}) is not finite: it turns {kind} at t = "
             f"{probes[bad[0, 0], 0]:.6g}{remedy}"
         )
     name = system.states[fastest]

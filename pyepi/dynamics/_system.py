@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
-from typing import Any
+from typing import Any, TypeAlias
 
 from pyepi import _checks, _core
 from pyepi._errors import InputError
@@ -10,6 +10,7 @@ from pyepi.dynamics._compiler import compile_program
 from pyepi.dynamics._expression import Node, parse
 from pyepi.dynamics._flow import Flow, check_name
 
+FlowLike: TypeAlias = str | tuple[str | None, str | None] | Flow
 Chosen = tuple[int, ...]  # positions among the flows
 
 
@@ -43,7 +44,7 @@ class System:
                 f"definitions must not be circular, but these are: {' -> '.join(error.args[1])}"
             ) from None
 
-    def choose(self, flow: Any) -> Chosen:
+    def choose(self, flow: FlowLike) -> Chosen:
         """The flows meant by a name, "S->I", ("S", "I"), a Flow, or "infections"."""
         if isinstance(flow, Flow):
             if found := tuple(j for j, own in enumerate(self.flows) if own == flow):
@@ -53,16 +54,12 @@ class System:
         known: dict[str, list[int]] = {}
         for j, own in enumerate(self.flows):
             for key in dict.fromkeys(
-                filter(None, (own.name, "infections" * own.infection, own.label))
+                [own.name, "infections" if own.infection else None, own.label]
             ):
-                known.setdefault(key, []).append(j)
-        return tuple(
-            known[
-                _checks.choice(
-                    "flow", flow.replace(" ", "") if isinstance(flow, str) else flow, known
-                )
-            ]
-        )
+                if key is not None:
+                    known.setdefault(key, []).append(j)
+        wanted = flow.replace(" ", "") if isinstance(flow, str) else flow
+        return tuple(known[_checks.choice("flow", wanted, known)])
 
     def derivatives(self, ramps: tuple[str, ...] = (), counted: Chosen = ()) -> _core.Program:
         """The states' derivatives, and then the sum of any `counted` flows."""
@@ -72,7 +69,8 @@ class System:
                 for sign, name in ((-1, flow.source), (1, flow.target)):
                     if name is not None:
                         sums[self.position[name]].append((sign, flow._tree))
-            sums += [[(1, self.flows[j]._tree) for j in counted]] * bool(counted)
+            if counted:
+                sums.append([(1, self.flows[j]._tree) for j in counted])
             self._programs[ramps, counted] = compile_program(
                 self.states, self.parameters, ramps, self.defined, sums
             )

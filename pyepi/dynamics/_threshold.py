@@ -1,5 +1,6 @@
 """New infections and transitions, linearised about a population without infection."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -26,6 +27,10 @@ class Linearised(NamedTuple):
 
     def growth_rate(self) -> float:
         return float(np.linalg.eigvals(self.infections - self.transitions).real.max())
+
+    def doubling_time(self) -> float:
+        rate = self.growth_rate()
+        return math.log(2) / rate if rate > 0 else math.inf
 
 
 def _reach(start: Iterable[int], links: Iterable[tuple[int, int]]) -> list[int]:
@@ -106,7 +111,7 @@ class Threshold:
         if not np.isfinite(slopes).all():
             flow = self.system.flows[int(np.argwhere(~np.isfinite(slopes))[0, 0])]
             raise InputError(
-                f"the rate of {flow.label} ({flow.rate[:80]}) is not finite without infection; "
+                f"the rate of {flow.label} ({flow.rate!s:.80}) is not finite without infection; "
                 "give the susceptibles in initial"
             )
         return slopes

@@ -1,7 +1,9 @@
 """A solved model."""
 
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,41 +11,55 @@ from numpy.typing import ArrayLike, NDArray
 from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi._output import Reportable
 from pyepi._parallel import count_workers
 from pyepi._record import Record
-from pyepi.dynamics._inputs import Inputs
-from pyepi.dynamics._solver import Method, run
-from pyepi.inference._diagnostic import Diagnostic
-from pyepi.inference._estimate import Estimate
-from pyepi.inference._text import format_number, format_table
+from pyepi._values import Values
+from pyepi.dynamics._inputs import Inputs, Value
+from pyepi.dynamics._solver import Stepping, run
+from pyepi.dynamics._system import FlowLike
+from pyepi.outputs._charts import MOST_NAMED, LinesChart
+from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.outputs._estimate import Estimate
+from pyepi.outputs._result import Call, Fact, Picture, Result, Table
+from pyepi.outputs._text import format_number, format_table
+from pyepi.outputs._words import about, value_at
+from pyepi.time._calendar import Calendar, label_times
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from pyepi.dynamics._compartments import Compartments
+
+DETERMINISTIC = (
+    "People move between compartments only by the stated flows, and chance plays no part in them."
+)
+_MOST_LISTED, _MOST_DESCRIBED, _MOST_FLOWS = 40, 12, 100
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trajectory(Record, Reportable):
+class Trajectory(Record, Result):
     """`run["I"]` is a compartment at `times`, with a row for each member of an ensemble.
 
     `failed` marks the members that could not be finished; they are NaN from where they stopped.
+    With a `calendar`, the times stand for dates.
     """
 
-    model: Any
-    initial: dict[str, Any]
-    params: dict[str, Any]
+    model: "Compartments"
+    initial: Mapping[str, Value]
+    params: Mapping[str, Value]
     times: Floats
     values: Floats
     failed: NDArray[np.bool_]
     diagnostics: tuple[Diagnostic, ...]
-    _method: Method
+    _stepping: Stepping
+    calendar: Calendar | None = None
 
     def __post_init__(self) -> None:
-        self._freeze()
+        self._set(initial=Values(self.initial), params=Values(self.params))
 
     @property
     def compartments(self) -> tuple[str, ...]:
-        return tuple(self.model.compartments)
+        return self.model.compartments
 
     @property
     def members(self) -> int | None:
@@ -53,7 +69,7 @@ class Trajectory(Record, Reportable):
     def keys(self) -> tuple[str, ...]:
         return self.compartments
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[str]:
         return iter(self.compartments)
 
     def __getitem__(self, name: str) -> Floats:
@@ -67,7 +83,7 @@ class Trajectory(Record, Reportable):
             _checks.choice("compartment", prefixes[0], self.compartments)
         return np.asarray(self.values[chosen].sum(axis=0))
 
-    def cumulative(self, flow: Any = "infections") -> Floats:
+    def cumulative(self, flow: FlowLike = "infections") -> Floats:
         """The people who have passed along `flow` since the first time.
 
         `flow` is "S->I", a flow's name, or "infections" for all that are marked as such. The model
@@ -76,11 +92,11 @@ class Trajectory(Record, Reportable):
         system = self.model._system
         inputs = Inputs(self.initial, self.params, *self.times[[0, -1]].tolist())
         solved = run(
-            system, inputs, self.times, self._method, count_workers(None), system.choose(flow)
+            system, inputs, self.times, self._stepping, count_workers(None), system.choose(flow)
         )
         return np.array(solved.values[-1].reshape(self.values.shape[1:]))
 
-    def incidence(self, flow: Any = "infections") -> Floats:
+    def incidence(self, flow: FlowLike = "infections") -> Floats:
         """The people who pass along `flow` between each time and the next."""
         return np.diff(self.cumulative(flow))
 
@@ -106,7 +122,16 @@ class Trajectory(Record, Reportable):
             table[~self.failed.ravel()], [0.5, tail, 1 - tail], axis=0
         )
         name = output if isinstance(output, str) else "people"
-        return Estimate(self.times[: value.size], value, lower, upper, name=name, level=level)
+        return Estimate(
+            self.times[: value.size],
+            value,
+            lower,
+            upper,
+            name=name,
+            level=level,
+            unit=self.calendar.unit if self.calendar else None,
+            calendar=self.calendar,
+        )
 
     def to_frame(self) -> "pd.DataFrame":
         """A column for each compartment, after time and, in an ensemble, member."""
@@ -115,35 +140,123 @@ class Trajectory(Record, Reportable):
         return pd.DataFrame(self._columns())
 
     def _columns(self) -> dict[str, Any]:
-        columns = (
-            {}
-            if self.members is None
-            else {"member": np.repeat(np.arange(self.members), self.times.size)}
-        )
-        index = {**columns, "time": np.tile(self.times, self.members or 1)}
-        return index | {
-            name + "_" * (name in index): self[name].ravel() for name in self.compartments
+        columns: dict[str, Any] = {}
+        if self.members is not None:
+            columns["member"] = np.repeat(np.arange(self.members), self.times.size)
+        columns["time"] = np.tile(self.times, self.members or 1)
+        if self.calendar is not None:
+            columns["label"] = label_times(self.times, self.calendar) * (self.members or 1)
+        return columns | {
+            f"{name}_" if name in columns else name: self[name].ravel()
+            for name in self.compartments
         }
 
-    def __repr__(self) -> str:
-        values, title = self.values, "Trajectory"
-        if self.members is not None:
-            good = ~self.failed if not self.failed.all() else self.failed
-            values, title = (
-                np.median(values[:, good], axis=1),
-                f"Median of {self.members} trajectories",
+    def _state(self) -> dict[str, Any]:
+        state = self._arguments()
+        state["stepping"] = state.pop("_stepping")._arguments()
+        return state
+
+    @classmethod
+    def _restore(cls, **state: Any) -> Self:
+        restored = cls(_stepping=Stepping(**state.pop("stepping")), **state)
+        restored._freeze()
+        return restored
+
+    def _chart(
+        self, compartments: Sequence[str] | str | None = None, unit: str | None = None
+    ) -> LinesChart:
+        """Lines, or for an ensemble medians in 95% bands. By default all, or those that peak
+        highest."""
+        if compartments is None:
+            highest = sorted(self.compartments, key=lambda name: -np.nanmax(self[name]))
+            compartments = [name for name in self.compartments if name in highest[:MOST_NAMED]]
+        names = [compartments] if isinstance(compartments, str) else compartments
+        level = 0.95 if self.members else None
+        lines = [self.band(name)._replace(level=level, unit=unit) for name in names]
+        return LinesChart(lines, "People" if len(names) > 1 else names[0])
+
+    def _heading(self) -> str:
+        return "Simulation"
+
+    def _call(self) -> Call:
+        how = self._stepping
+        options = {"step": how.step, "rtol": how.rtol, "atol": how.atol, "calendar": self.calendar}
+        return Call(self.model, "solve", [self.initial, self.params, self.times, how.name], options)
+
+    def _succeeded(self) -> bool:
+        return not self.failed.all()
+
+    def _warnings(self) -> tuple[Diagnostic, ...]:
+        return self.diagnostics
+
+    def _findings(self, forecast: int | None) -> Iterator[str]:
+        labels = label_times(self.times, self.calendar)
+        at = "on" if self.calendar and self.calendar.unit == "days" else "at time"
+        for name in self.compartments[:_MOST_DESCRIBED]:
+            band = self.band(name)
+            peak, between = int(band.value.argmax()), ""
+            if 0 < peak < len(band) - 1:
+                between = f", peaks at {about(band.value[peak])} {at} {labels[peak]},"
+            yield (
+                f"{name} starts at {about(band.value[0])}{between} and ends at "
+                f"{value_at(band, -1)} {at} {labels[-1]}."
             )
-        first, last = (f"t = {t:g}" for t in self.times[[0, -1]])
-        rows = [
-            [name, *map(format_number, (row[0], row[-1], row.max(), self.times[row.argmax()]))]
-            for name, row in zip(self.compartments[:40], values, strict=False)
-        ]
-        rows += [["..."] * 5] * (len(values) > 40)
-        table = format_table(["", first, last, "peak", "peak time"], rows)
-        return "\n".join(
-            [
-                f"{title} at {self.times.size} times",
-                table,
-                *(f"Warning, {d}" for d in self.diagnostics),
-            ]
+
+    def _pictures(self, forecast: int | None) -> Iterator[Picture]:
+        yield Picture(
+            "Compartments", "Medians and 95% bands." if self.members else "", self._chart()
         )
+
+    def _tables(self, forecast: int | None) -> Iterator[Table]:
+        yield Table("trajectory", "People", self._columns(), on_page=False)
+        if self._succeeded():
+            medians = {name: self.band(name).value for name in self.compartments[:_MOST_LISTED]}
+            columns = {"time": label_times(self.times, self.calendar), **medians}
+            yield Table("medians", "People", columns, in_files=False)
+
+    def _threshold(self) -> dict[str, float | Floats]:
+        """Some models have none, such as those with constant forces of infection."""
+        setting = self.initial, self.params, float(self.times[0])
+        with contextlib.suppress(InputError):
+            if self.members is None:
+                return {
+                    "r0": self.model.r0(*setting),
+                    "doubling_time": self.model.doubling_time(*setting),
+                }
+        return {}
+
+    def _fields(self) -> dict[str, object]:
+        return {"converged": self._succeeded(), **self._threshold()}
+
+    def _facts(self) -> list[Fact]:
+        return [(flow.label, str(flow.rate)) for flow in self.model.flows[:_MOST_FLOWS]]
+
+    def _assumptions(self) -> Iterator[str]:
+        yield DETERMINISTIC
+
+    def _printout(self, forecast: int | None) -> Iterator[str]:
+        yield str(self)
+        if found := self._threshold():
+            yield f"R0 {found['r0']:.4g}; doubling time {found['doubling_time']:.4g}"
+
+    def __repr__(self) -> str:
+        values, title = self.values, f"Trajectory at {self.times.size} times"
+        if self.members is not None:
+            values = np.median(values[:, ~self.failed] if self._succeeded() else values, axis=1)
+            title = f"Median of {self.members} trajectories at {self.times.size} times"
+        if self.calendar is None:
+            ends, times = (
+                [f"t = {t:g}" for t in self.times[[0, -1]]],
+                list(map(format_number, self.times)),
+            )
+        else:
+            times = self.calendar.labels(self.times)
+            ends, title = [times[0], times[-1]], f"{title} (time in {self.calendar.unit})"
+        rows = [
+            [name, *map(format_number, (row[0], row[-1], row.max())), times[row.argmax()]]
+            for name, row in zip(self.compartments[:_MOST_LISTED], values, strict=False)
+        ]
+        if len(values) > _MOST_LISTED:
+            rows.append(["..."] * 5)
+        table = format_table(["", *ends, "peak", "peak time"], rows)
+        return "\n".join([title, table, *(f"Warning, {d}" for d in self.diagnostics)])

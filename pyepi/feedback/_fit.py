@@ -1,8 +1,8 @@
 """A fitted delayed-feedback model."""
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
@@ -12,128 +12,112 @@ from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parallel import Seed, generator
-from pyepi.feedback._problem import KAPPAS, FeedbackProblem, run
-from pyepi.inference._counts import CountFit
-from pyepi.inference._diagnostic import Diagnostic
-from pyepi.inference._estimate import Estimate
-from pyepi.inference._problem import Series
-from pyepi.inference._text import format_number
+from pyepi.counts._bands import Series
+from pyepi.counts._fit import CountFit
+from pyepi.counts._future import Future
+from pyepi.feedback._process import KAPPAS, Feedback, as_events, run
+from pyepi.outputs._declared import output
+from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.outputs._estimate import Estimate
+from pyepi.outputs._result import Fact
+from pyepi.outputs._text import format_number
+from pyepi.time._dates import TimeLike
 
-_PATHS = 4000
+if TYPE_CHECKING:
+    from pyepi.feedback._model import DelayedFeedback
+
+LAGS = ("diagnosis_lag", "infectious_from", "infectious_until", "response_lag")
+_PATHS, _MOST_STEPS = 4000, 1000
 
 
 class FeedbackFit(CountFit):
     """`loglik` is that of normal errors. Intervals allow for their variance being estimated."""
 
-    _problem: FeedbackProblem
-
     @property
+    def model(self) -> "DelayedFeedback":
+        """The model as it was given, with any lags that were searched for."""
+        model: DelayedFeedback = self._analysis.model
+        return model
+
+    @cached_property
     def sum_of_squares(self) -> float:
-        return self._problem.sum_of_squares(self._theta)
+        return float(np.nansum((self._analysis.observations - self._fitted) ** 2))
 
     @property
     def degrees_of_freedom(self) -> float:
         return super().degrees_of_freedom + 1
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
-        spare, count = self._problem.spare, int(self._problem.used.sum())
-        t = special.stdtrit(spare, (1 + _checks.probability("level", level)) / 2)
-        return super().interval(
-            name, min(float(special.chdtr(1, count * math.log1p(t * t / spare))), 1 - 1e-15)
-        )
+        t = special.stdtrit(self._spare, (1 + _checks.probability("level", level)) / 2)
+        ratio = self._analysis.observed.size * math.log1p(t * t / self._spare)
+        return super().interval(name, min(float(special.chdtr(1, ratio)), 1 - 1e-15))
 
     def forecast(self, steps: int, level: float = 0.95, *, seed: Seed = 0) -> Estimate:
         """The next `steps` counts, each feeding the next, with simulated prediction intervals."""
         return self.what_if(steps, level, seed=seed)
 
+    @output("A scenario", shown="nowhere")
     def what_if(
         self,
         steps: int,
         level: float = 0.95,
         *,
-        start: float | None = None,
+        start: TimeLike | None = None,
         seed: Seed = 0,
-        **changes: Any,
+        **changes: float,
     ) -> Estimate:
         """The forecast had some of the model's arguments been changed, such as `response_lag=3`.
 
-        With `start`, history is rerun from that time on. An estimate that is not changed keeps its
-        uncertainty.
+        With `start`, history is rerun from that time or date on. An estimate that is not changed
+        keeps its uncertainty.
         """
-        problem, random = self._problem, generator(seed)
-        spread = np.sqrt(problem.used.sum() / random.chisquare(problem.spare, (_PATHS, 1)))
-        thetas = np.tile(self._theta, (_PATHS + 1, 1))
-        if self._theta.size:
-            covariance = self._uncertainty.covariance.multiply(np.eye(self._theta.size))
-            thetas[1:] += spread * random.multivariate_normal(
-                0 * self._theta, covariance, _PATHS, check_valid="ignore"
-            )
-        first = len(self.cases)
-        if start is not None:
-            first = int(np.searchsorted(self.cases.edges, _checks.number("start", start) - 1e-9))
-            if not problem.given <= first <= len(self.cases):
-                raise InputError(
-                    f"start must lie between {self.cases.edges[problem.given]:g} and "
-                    f"{self.cases.edges[-1]:g}, but is {start:g}"
-                )
-        scale = np.vstack([0, spread]) * math.sqrt(self.sum_of_squares / problem.used.sum())
-        paths = self._paths(steps, np.clip(thetas, *problem.box[:2]), scale, random, first, changes)
-        if not np.isfinite(paths[0]).all():
+        random, tail = generator(seed), (1 - _checks.probability("level", level)) / 2
+        scenario = _Scenario(self, steps, start, changes)
+        count, theta = self._analysis.observed.size, self._theta
+        spread = np.sqrt(count / random.chisquare(self._spare, (_PATHS, 1)))
+        thetas = np.tile(theta, (_PATHS + 1, 1))
+        if theta.size:
+            covariance = self._uncertainty.covariance.multiply(np.eye(theta.size))
+            errors = random.multivariate_normal(0 * theta, covariance, _PATHS, check_valid="ignore")
+            thetas[1:] += spread * errors
+        noise = np.vstack([0, spread]) * math.sqrt(self.sum_of_squares / count)
+        value, *paths = scenario.paths(
+            np.clip(thetas, *self._design.unknowns.box[:2]), noise, random
+        )
+        if not np.isfinite(value).all():
             raise InputError(
                 "the counts grow without limit under these values; forecast fewer steps"
             )
-        tail = (1 - _checks.probability("level", level)) / 2
-        lower, upper = np.quantile(
-            np.nan_to_num(paths[1:], nan=np.inf, posinf=np.inf),
-            [tail, 1 - tail],
-            axis=0,
-            method="nearest",
-        )
-        times = self.cases.edges[first] + (self.cases.step or 1) * np.arange(lower.size)
-        series = Series(
-            problem.means, "cases under the scenario" if changes else "forecast cases", times
-        )
+        unbounded = np.nan_to_num(paths, nan=np.inf, posinf=np.inf)
         return self._estimate(
-            series, paths[0], np.minimum(lower, paths[0]), np.maximum(upper, paths[0]), level
+            Series("cases under the scenario" if changes else "forecast cases", scenario.times),
+            value,
+            np.quantile(unbounded, [tail, 1 - tail], axis=0, method="nearest"),
+            level,
+            lambda draws: scenario.paths(draws.theta, self._error, draws.random),
         )
 
-    def _paths(
-        self,
-        steps: int,
-        thetas: Floats,
-        scale: Any,
-        random: np.random.Generator,
-        first: int,
-        changes: dict[str, Any],
-    ) -> Floats:
-        problem, count = self._problem, len(self.cases) + _checks.whole("steps", steps, 1, 1000)
-        for name in changes:
-            _checks.choice("a change", name, self.model._arguments())
-        model, kappas = self.model._replace(**changes), problem.kappas(thetas)
-        for name in changes.keys() & KAPPAS:
-            kappas[:, KAPPAS.index(name)] = _checks.number(name, changes[name])
-        past, noise = np.full(count, np.nan), np.zeros((len(thetas), count))
-        past[:first] = problem.past[:first]
-        noise[:, first:] = scale * random.normal(size=(len(thetas), count - first))
-        # A free-running fit's errors are of observation, and do not feed back.
-        means = run(model, kappas, past, None if problem.free_running else noise)[0]
-        return np.maximum(means + noise, 0)[:, first:]
+    @property
+    def _process(self) -> Feedback:
+        process = self._design.process
+        assert isinstance(process, Feedback)
+        return process
 
-    def _futures(
-        self, steps: int, thetas: Floats, weights: Floats, random: np.random.Generator
-    ) -> Floats:
-        return self._paths(steps, thetas, self._error, random, len(self.cases), {})
+    @property
+    def _spare(self) -> int:
+        """The residual degrees of freedom."""
+        return self._analysis.observed.size - self._theta.size
 
     @property
     def _error(self) -> float:
-        return math.sqrt(self.sum_of_squares / self._problem.spare)
+        return math.sqrt(self.sum_of_squares / self._spare)
 
     @cached_property
     def _pearson(self) -> Floats:
-        return (self._problem.observations() - self._fitted) / (self._error or 1.0)
+        return (self._analysis.observations - self._fitted) / (self._error or 1.0)
 
     def _own_diagnostics(self) -> Iterator[Diagnostic]:
-        counts = self._problem.observations()[self._problem.used]
+        counts = self._analysis.observed
         if self.sum_of_squares > 0.5 * counts.size * counts.var() > 0:
             yield Diagnostic(
                 "poor_fit",
@@ -141,7 +125,55 @@ class FeedbackFit(CountFit):
                 "with search().",
             )
 
-    def _facts(self) -> list[tuple[str, str]]:
-        how = "free-running" if self._problem.free_running else "one step ahead"
-        squares = "" if self._failure else f"; sum of squares {format_number(self.sum_of_squares)}"
-        return [*super()._facts(), ("Data", repr(self.cases)), ("Least squares", how + squares)]
+    def _fields(self) -> dict[str, object]:
+        return super()._fields() | {
+            "sum_of_squares": math.nan if self._failure else self.sum_of_squares,
+            "diagnosis_lag": self.model.diagnosis_lag,
+            "response_lag": self.model.response_lag,
+        }
+
+    def _model_facts(self) -> list[Fact]:
+        how = "free-running" if self._process.free_running else "one step ahead"
+        if not self._failure:
+            how += f"; sum of squares {format_number(self.sum_of_squares)}"
+        return [("Model", repr(self.model)), ("Data", repr(self.cases)), ("Least squares", how)]
+
+    def _assumptions(self) -> Iterator[str]:
+        yield "The lags are exactly as stated, and there were no cases before the first count."
+        yield from super()._assumptions()
+
+
+class _Scenario:
+    """A fit run on from `start`, or from its end, with some of its model's values changed."""
+
+    def __init__(
+        self, fit: FeedbackFit, steps: int, start: TimeLike | None, changes: Mapping[str, float]
+    ) -> None:
+        for name in changes:
+            _checks.choice("a change", name, (*LAGS, *KAPPAS))
+        self.process, self.changes = fit._process, changes
+        self.model = fit.model._replace(**changes)
+        axis, given = self.process.axis, self.process.given
+        self.first = (
+            len(axis) if start is None else axis.intervals_before(axis.time("start", start))
+        )
+        if not given <= self.first <= len(axis):
+            raise InputError(
+                f"start must lie between {axis.edges[given]:g} and {axis.end:g}, but is {start}"
+            )
+        longer = Future(fit._design, _checks.whole("steps", steps, 1, _MOST_STEPS)).design
+        self.observer, self.times = longer.observer, longer.axis.edges[self.first : -1]
+        self.past = np.full(len(longer.axis), np.nan)
+        self.past[: self.first] = self.process.past(fit._theta)[: self.first]
+
+    def paths(self, thetas: Floats, error: float | Floats, random: np.random.Generator) -> Floats:
+        """The counts as they would be recorded, with normal errors of this size."""
+        kappas, factors = self.process.kappas(thetas), self.observer.factors(thetas)
+        for name in self.changes.keys() & KAPPAS:
+            kappas[:, KAPPAS.index(name)] = _checks.number(name, self.changes[name])
+        noise = np.zeros(factors.shape)
+        noise[:, self.first :] = error * random.normal(size=(len(thetas), self.times.size))
+        # A free-running fit's errors are of observation, and do not feed back.
+        fed_back = None if self.process.free_running else as_events(noise, factors)
+        means, _ = run(self.model, kappas, self.past, fed_back)
+        return np.maximum(means * factors + noise, 0)[:, self.first :]

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pyepi import _checks
 from pyepi._errors import InputError
 from pyepi.data._cases import Cases, one_series
+from pyepi.time._dates import TimesLike, as_dates, has_dates
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 def spending_response(
     cases: Cases,
-    times: ArrayLike,
+    times: TimesLike,
     spending: ArrayLike,
     lags: Iterable[int] = range(1, 6),
     exponent: float = 2 / 3,
@@ -24,16 +25,15 @@ def spending_response(
     """Least squares of spending[t] = intercept + slope * cases[t - lag] ** exponent, best lag
     first.
 
-    `times` holds the start of the interval of each budget. A model's `response_lag` less the best
-    lag is the time that spending takes to act.
+    `times` holds the start, as a time or a date, of the interval of each budget. A model's
+    `response_lag` less the best lag is the time that spending takes to act.
     """
     import pandas as pd
 
-    series, when, amounts = (
-        one_series(cases),
-        _checks.vector("times", times),
-        _checks.vector("spending", spending),
-    )
+    series, amounts = one_series(cases), _checks.vector("spending", spending)
+    if has_dates(times):
+        times = [series.time_of(day) for day in as_dates("times", times)]
+    when = _checks.vector("times", times)
     if when.size != amounts.size or when.size < 3:
         raise InputError(
             f"times and spending must have one length of at least 3, but have {when.size} and "

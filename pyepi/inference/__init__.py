@@ -1,1 +1,1 @@
-"""What every model shares: parameters, optimisers, results, intervals and diagnostics."""
+"""Optimisers, intervals and the bootstrap, given unknowns, an objective and a penalty."""

@@ -1,134 +1,224 @@
 """The bootstrap."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from pyepi import _checks
+from pyepi import _checks, _core
+from pyepi._cached import cached_property
 from pyepi._checks import Floats
-from pyepi._errors import FitWarning, InputError, warn
-from pyepi._parallel import Seed, count_workers, generator, progress_bar
-from pyepi.inference._estimate import Estimate
-from pyepi.inference._fits import Fits, blank_failures
-from pyepi.inference._problem import REFIT_TOLERANCE, Problem, Solution
+from pyepi._errors import InputError
+from pyepi._parallel import Progress, Seed, count_workers, generator, plain_seed, progress_bar
+from pyepi.inference._analysis import Analysis
+from pyepi.inference._fits import Fits, FitT, check_size
+from pyepi.inference._problem import REFIT_TOLERANCE, Problem
+from pyepi.inference._solution import Solution, Solutions, fields_of, state_of
+from pyepi.inference._solve import breaks_constraint, enforce_constraint
+from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.outputs._estimate import Draws, Estimate
+from pyepi.outputs._result import Call, Fact, Picture, Table
 
-MOST_FITS = 10_000_000
-MOST_CELLS = 250_000_000
+if TYPE_CHECKING:
+    from pyepi.inference._fit import Fit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Bootstrap(Fits):
-    """Refits of replicates of one fit's data, with percentile intervals for any quantity."""
+class Bootstrap(Fits[FitT]):
+    """Refits of replicates of one fit's data, with percentile intervals for any quantity.
 
-    fit: Any
-    _seed: int
+    Each output is the fit's own, with percentiles as its band. For a forecast they are of one
+    simulated future for each replicate.
+    """
+
+    fit: FitT
+    _seed: int | None  # the user's; a file of format 1 does not hold it
+    _stream: int  # the seed of the replicates, which follows from that
+
+    @overload
+    def interval(
+        self, quantity: str | Callable[[FitT], float], level: float = 0.95
+    ) -> tuple[float, float]: ...
+    @overload
+    def interval(
+        self, quantity: Callable[[FitT], ArrayLike], level: float = 0.95
+    ) -> tuple[Floats, Floats]: ...
+    def interval(
+        self, quantity: str | Callable[[FitT], ArrayLike], level: float = 0.95
+    ) -> tuple[float, float] | tuple[Floats, Floats]:
+        """The percentile interval of a named quantity, or of any function of a `Fit`."""
+        if callable(quantity):
+            values = np.array([quantity(self[i]) for i in self._usable.tolist()], dtype=float)
+        else:
+            try:
+                values = self.params[quantity][self._usable]
+            except KeyError as error:
+                raise InputError(error.args[0]) from None
+        lower, upper = _percentiles(values, level)
+        return (float(lower), float(upper)) if values.ndim == 1 else (lower, upper)
+
+    @property
+    def _problem(self) -> Problem:
+        return self.fit._problem
+
+    @property
+    def _fit_kind(self) -> type:
+        return type(self.fit)
 
     @property
     def _box(self) -> Floats:
         return self._problem.box_at(self.fit._solution)
 
-    def interval(
-        self, quantity: str | Callable[[Any], Any], level: float = 0.95
-    ) -> tuple[Any, Any]:
-        """The percentile interval of a named quantity, or of any function of a `Fit`."""
-        if callable(quantity):
-            return self._percentiles(
-                np.array([quantity(self[i]) for i in self._usable.tolist()]), level
-            )
-        try:
-            return self._percentiles(self.params[quantity][self._usable], level)
-        except KeyError as error:
-            raise InputError(error.args[0]) from None
-
-    def expected(self, level: float = 0.95) -> Estimate:
-        return self._band("expected", level)
-
-    def infections(self, level: float = 0.95) -> Estimate:
-        return self._band("infections", level)
-
-    def prevalence(self, level: float = 0.95) -> Estimate:
-        return self._band("prevalence", level)
-
-    def forecast(self, steps: int, level: float = 0.95) -> Estimate:
-        """The fit's forecast, with percentiles of one simulated future for each replicate."""
-        point: Estimate = self.fit.forecast(steps, level)
-        thetas, weights = (column[self._usable] for column in self._solutions[:2])
-        futures = self.fit._futures(steps, thetas, weights, generator(self._seed))
-        return self._around(point, futures, level)
-
     @property
-    def _usable(self) -> Any:
+    def _usable(self) -> NDArray[np.int64]:
         usable = np.flatnonzero(np.isfinite(self.loglik))
         if not usable.size:
             raise InputError("no replicate could be fitted, so there is no interval")
         return usable
 
-    def _percentiles(self, values: Floats, level: float) -> tuple[Any, Any]:
-        tail = (1 - _checks.probability("level", level)) / 2
-        # Interpolating next to an infinite value would give NaN.
-        method: Any = "linear" if np.isfinite(values).all() else "nearest"
-        lower, upper = np.quantile(values.astype(float), [tail, 1 - tail], axis=0, method=method)
-        return (float(lower), float(upper)) if values.ndim == 1 else (lower, upper)
+    @cached_property
+    def _thetas(self) -> Floats:
+        """Those of the usable replicates, as a saved file gives them back."""
+        unknowns = self._problem.unknowns
+        return unknowns.encode(unknowns.decode(self._solutions.theta[self._usable]))
 
-    def _band(self, name: str, level: float) -> Estimate:
-        series = self._problem.series(name)
-        values, _ = series.means.values(self._solutions[0][self._usable], count_workers(None))
-        return self._around(getattr(self.fit, name)(level), values, level)
-
-    def _around(self, point: Estimate, values: Floats, level: float) -> Estimate:
-        lower, upper = (end.reshape(point.value.shape) for end in self._percentiles(values, level))
+    def _combine(self, name: str, *args: object, **options: object) -> Estimate:
+        point: Estimate = getattr(self.fit, name)(*args, **options)
+        if point._replicate is None or point.level is None:
+            raise InputError(f"{name} belong to the data, not to the model, so they have no band")
+        draws = Draws(self._thetas, self._solutions.weights[self._usable], generator(self._stream))
+        limits = _percentiles(point._replicate(draws), point.level)
+        lower, upper = limits.reshape(2, *point.value.shape)
         return point._replace(lower=lower, upper=upper)
 
-    def _member(self, index: int, solution: Solution) -> Any:
-        data = self._problem.replicate(self.fit._solution, self._seed, index)
-        return self.fit._replace(_problem=self._problem.with_data(data), _solution=solution)
+    def _member(self, index: int, solution: Solution) -> FitT:
+        replicate = _replicate(self.fit._analysis, self.fit._theta, self._stream, index)
+        return self.fit._of(replicate, solution)
+
+    def _state(self) -> dict[str, Any]:
+        found = state_of(self._solutions, self._problem.unknowns)
+        return {"fit": self.fit, "seed": self._seed, "stream": self._stream, **found}
+
+    @classmethod
+    def _restore(cls, **state: Any) -> Self:
+        fit = state["fit"]
+        fields = fields_of(state["estimates"], state["search"], fit._problem.unknowns)
+        return cls(Solutions(**fields), fit, state["seed"], state["stream"])
+
+    def _heading(self) -> str:
+        return self.fit._heading()
+
+    def _call(self) -> Call:
+        return Call(self.fit, "bootstrap", [len(self)], {"seed": self._seed})
+
+    def _source(self) -> Mapping[str, str] | None:
+        return self.fit._source()
+
+    def _warnings(self) -> Sequence[Diagnostic]:
+        return self.fit._warnings()
+
+    def _findings(self, forecast: int | None) -> Iterator[str]:
+        return self.fit._findings(forecast)
+
+    def _pictures(self, forecast: int | None) -> Iterator[Picture]:
+        return self.fit._pictures(forecast)
+
+    def _tables(self, forecast: int | None) -> Iterator[Table]:
+        names = self._listed_params()
+        lower, upper = np.reshape([self.interval(name) for name in names], (-1, 2)).T
+        title = f"95% percentile intervals from {len(self)} bootstrap refits"
+        yield Table("bootstrap", title, {"name": names, "lower": lower, "upper": upper})
+        yield from self.fit._tables(forecast)
+
+    def _facts(self) -> list[Fact]:
+        return self.fit._facts()
+
+    def _assumptions(self) -> Iterator[str]:
+        return self.fit._assumptions()
+
+    def __repr__(self) -> str:
+        return self._describe(self.fit.unit)
 
 
-def check_size(name: str, count: int, width: int) -> None:
-    if count > MOST_FITS or count * width > MOST_CELLS:
-        raise InputError(
-            f"{name} is too large: a batch holds at most {MOST_FITS} fits and "
-            f"{MOST_CELLS} numbers, "
-            f"but this has {count} fits of {width}. Split it."
-        )
-
-
-def warn_of_failures(fits: Fits) -> None:
-    if failed := len(fits) - int(np.count_nonzero(fits.converged)):
-        warn(
-            f"not_converged: {failed} of {len(fits)} fits did not converge; see .converged",
-            FitWarning,
-        )
+def _percentiles(values: Floats, level: float) -> Floats:
+    tail = (1 - _checks.probability("level", level)) / 2
+    if np.isfinite(values).all():
+        return np.quantile(values, [tail, 1 - tail], axis=0)
+    # Interpolating next to an infinite value would give NaN.
+    return np.quantile(values, [tail, 1 - tail], axis=0, method="nearest")
 
 
 def run_bootstrap(
-    fit: Any,
-    problem: Problem,
-    solution: Solution,
-    n: int,
-    seed: Seed,
-    workers: int | None,
-    progress: bool | None,
-) -> Bootstrap:
-    n = _checks.whole("n", n)
-    check_size("n", n, solution.theta.size)
-    if not solution.theta.size:
+    fit: "Fit", n: int, seed: Seed, workers: int | None, progress: bool | None
+) -> Bootstrap[Any]:
+    n, theta = _checks.whole("n", n), fit._theta
+    check_size("n", n, theta.size)
+    if not theta.size:
         raise InputError("every parameter is known, so there is nothing to bootstrap")
-    random, threads = generator(seed), count_workers(workers)
+    seed, threads = plain_seed(seed), count_workers(workers)
+    random = generator(seed)
     stream = int(random.integers(2**63))
-    varied = np.empty((n, 0))
-    if count := len(problem.outside):
-        varied = random.multivariate_normal(
-            solution.theta[-count:], problem.outside, n, method="cholesky"
-        )
-        varied = np.clip(varied, *problem.unknowns.box[:2, -count:])
-    settings = problem.settings(
-        problem.box_at(solution), tolerance=REFIT_TOLERANCE, choose_weights=True
-    )
     with progress_bar("Bootstrap", n, progress) as report:
-        solutions = problem.refit(solution, settings, stream, varied, threads, report)
-    fits = Bootstrap(problem, blank_failures(solutions), fit, stream)
-    warn_of_failures(fits)
+        if fit._analysis.refits_natively:
+            external = _draw_external(fit._problem, theta, n, random)
+            found = _refit_natively(fit._analysis, fit._solution, stream, external, threads, report)
+        else:
+            found = _refit_each(fit._analysis, theta, stream, n, report)
+    fits = Bootstrap(found, fit, seed, stream)
+    fits._warned()
     return fits
+
+
+def _replicate(analysis: Analysis, theta: Floats, stream: int, index: int) -> Analysis:
+    return analysis.with_data(analysis.replicate(theta, stream, index))
+
+
+def _draw_external(problem: Problem, theta: Floats, n: int, random: np.random.Generator) -> Floats:
+    """For each replicate, its own values of the unknowns that other data fixed."""
+    unknowns = problem.unknowns
+    if not unknowns.external:
+        return np.empty((n, 0))
+    scales = [unknowns.scales[j] for j in unknowns.external]
+    draws = random.multivariate_normal(
+        theta[unknowns.external], unknowns.external_covariance, n, method="cholesky"
+    )
+    return np.clip(draws, [scale.lower for scale in scales], [scale.upper for scale in scales])
+
+
+def _refit_natively(
+    analysis: Analysis,
+    solution: Solution,
+    stream: int,
+    external: Floats,
+    workers: int,
+    report: Progress,
+) -> Solutions:
+    problem, start = analysis.problem, (solution.theta, solution.weights)
+    box = problem.box_at(solution)
+    settings = problem.settings(box, tolerance=REFIT_TOLERANCE, choose_weights=True)
+    found = Solutions.of_native(
+        _core.bootstrap(problem.objective, settings, *start, stream, external, workers, report)
+    )
+    if problem.constraint is not None:
+        for row in np.flatnonzero(np.isfinite(found.value)).tolist():
+            if breaks_constraint(problem, found.theta[row]):
+                own = _replicate(analysis, solution.theta, stream, row).problem
+                found.put(row, enforce_constraint(own, found.row(row)))
+    return found
+
+
+def _refit_each(
+    analysis: Analysis, theta: Floats, stream: int, n: int, report: Progress
+) -> Solutions:
+    """For a likelihood or an estimator that is in Python."""
+    found = []
+    for index in range(n):
+        try:
+            found.append(_replicate(analysis, theta, stream, index).solve())
+        except InputError:
+            found.append(analysis.failure())
+        if report is not None:
+            report(index + 1)
+    return Solutions.of(found)

@@ -24,17 +24,17 @@ def compare(*fits: Fit | Iterable[Fit] | Mapping[str, Fit]) -> "pd.DataFrame":
     members = list(given.values() if isinstance(given, Mapping) else given)
     if not members or not all(isinstance(fit, Fit) for fit in members):
         raise InputError("compare takes one or more results of fit()")
-    names = list(given) if isinstance(given, Mapping) else [_label(fit) for fit in members]
-    first = members[0]._problem
+    names = list(given) if isinstance(given, Mapping) else [fit._label() for fit in members]
+    first = members[0]._analysis
     for position, fit in enumerate(members):
-        if not np.array_equal(fit._problem.evidence(), first.evidence(), equal_nan=True):
+        if not np.array_equal(fit._analysis.evidence(), first.evidence(), equal_nan=True):
             raise InputError(
                 f"fits must share their data, but fit {position} has other data than fit 0"
             )
-        if fit._problem.likelihood != first.likelihood:
+        if fit._analysis.likelihood != first.likelihood:
             raise InputError(
                 f"AIC cannot compare a {first.likelihood} likelihood with the "
-                f"{fit._problem.likelihood} likelihood of fit {position}"
+                f"{fit._analysis.likelihood} likelihood of fit {position}"
             )
     aic = np.array([fit.aic for fit in members])
     delta = aic - np.nanmin(aic)
@@ -50,9 +50,3 @@ def compare(*fits: Fit | Iterable[Fit] | Mapping[str, Fit]) -> "pd.DataFrame":
         }
     )
     return table.sort_values("aic", kind="stable", ignore_index=True)
-
-
-def _label(fit: Fit) -> str:
-    model = fit.model
-    parts = [getattr(model, name) for name in ("incubation", "infections") if hasattr(model, name)]
-    return ", ".join(getattr(part, "_title", None) or repr(part) for part in parts or [model])

@@ -6,7 +6,8 @@ import numpy as np
 
 from pyepi import _core
 from pyepi._checks import Floats
-from pyepi.inference._delays import Quantity, encoded_slope
+from pyepi.inference._delays import encoded_slope
+from pyepi.inference._unknowns import Quantity
 
 # The pull of the likelihood across the constraint leaves a gain of its square over the stiffness,
 # which a search must be told not to chase.
@@ -32,17 +33,15 @@ def constrained(
     indices = list(quantity.indices)
     lower, upper, unit = box[:, indices]
     stiffness, theta = _STIFFNESS / spread**2, np.clip(np.zeros(box.shape[1]), box[0], box[1])
-    metric, nothing = (
-        np.minimum(unit, 1e100) ** 2,
-        (np.zeros(len(indices)), np.zeros((len(indices),) * 2)),
-    )
+    metric = np.minimum(unit, 1e100) ** 2
+    impossible = math.inf, np.zeros(len(indices)), np.zeros((len(indices), len(indices)))
 
     def miss_at(point: Floats) -> float:
         return quantity.scale.encode(quantity.of(point)) - target
 
     def project(point: Floats, miss: float) -> float:
         """Secant steps along the gradient, which is taken afresh only when they falter."""
-        rate, direction = 0.0, nothing[0]
+        rate, direction = 0.0, np.zeros(len(indices))
         for _ in range(20):
             part = point[indices]
             if not rate > 0:
@@ -62,7 +61,7 @@ def constrained(
     def local(part: Floats, may_move: bool) -> tuple[float, Floats, Floats]:
         nonlocal budget
         if (budget := budget - 1) < 0:
-            return math.inf, *nothing
+            return impossible
         point = theta.copy()
         point[indices] = part
         miss = miss_at(point)
@@ -70,7 +69,7 @@ def constrained(
             miss, part[:] = project(point, miss), point[indices]
         slope = encoded_slope(quantity, point, box[2])
         if not math.isfinite(miss + slope.sum()):
-            return math.inf, *nothing
+            return impossible
         return (
             stiffness * miss * miss / 2,
             stiffness * miss * slope,

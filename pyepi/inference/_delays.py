@@ -2,9 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,27 +11,32 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.distributions._base import Distribution
 from pyepi.distributions._family import Family
-from pyepi.inference._unknowns import Scale, Slot, Unknowns, positive
+from pyepi.inference._unknowns import (
+    Quantity,
+    Scale,
+    Slot,
+    Unknowns,
+    logarithm,
+    positive,
+    read_slots,
+)
 
 SUMMARIES = ("mean", "median", "std", "mode")
 _QUANTILE = re.compile(r"quantile\((0?\.\d*[1-9]\d*)\)")
 
 
-class Quantity(NamedTuple):
-    """A function of theta that can be given an interval; `indices` are the unknowns it reads."""
-
-    of: Callable[[Floats], float]
-    indices: Sequence[int]
-    scale: Scale
-
-
 @lru_cache(maxsize=256)
 def _scale(kind: str, span: float) -> Scale:
-    if kind == "location":
-        return Scale(False, -1e4 * span, 1e4 * span, span / 4)
-    if kind == "log_time":
-        return positive(span)._replace(logged=False)
-    return positive(1, 1e5) if kind == "shape" else positive(span if kind == "time" else 1 / span)
+    match kind:
+        case "location":
+            return Scale(False, -1e4 * span, 1e4 * span, span / 4)
+        case "log_time":
+            return logarithm(span)
+        case "shape":
+            return positive(1, 1e5)
+        case "time":
+            return positive(span)
+    return positive(1 / span)
 
 
 @lru_cache(maxsize=256)
@@ -43,43 +47,43 @@ def _guesses(family: type[Family], moments: tuple[tuple[float, float], ...]) -> 
 
 
 class Delay:
-    """A distribution laid out in theta. `span` is the length of time that the data cover."""
+    """A distribution laid out in theta. `span` is the length of time that the data cover.
+
+    `shared` gives other names to some parameters; a name that is taken means that same unknown. A
+    relative standard error below `determined_below` needs no profile to be called determined.
+    """
 
     def __init__(
         self,
         distribution: Distribution,
         prefix: str,
+        title: str,
         unknowns: Unknowns,
         span: float,
+        *,
         shared: Mapping[str, str] | None = None,
-        title: str = "the incubation period",
+        determined_below: float = 0.03,
     ) -> None:
-        self.title = title
-        self.distribution, self.prefix, self.unknowns, self.span = (
-            distribution,
-            prefix,
-            unknowns,
-            span,
-        )
+        self.distribution, self.prefix, self.title = distribution, prefix, title
+        self.scales, self.span, self.determined_below = unknowns.scales, span, determined_below
         self.slots: list[Slot] = []
-        for name, kind in zip(
-            distribution._parameters, getattr(distribution, "_kinds", ()), strict=True
-        ):
+        for name, kind in zip(distribution._parameters, distribution._kinds, strict=True):
             key, scale = (shared or {}).get(name, prefix + name), _scale(kind, span)
             if shared and key in unknowns.names:
                 self.slots.append((unknowns.names.index(key), 0.0, scale.logged))
             else:
                 self.slots.append(unknowns.add(key, getattr(distribution, name), scale))
         self.indices = [index for index, _, _ in self.slots if index >= 0]
+        unknowns.delays.append(self)
 
     def at(self, theta: Floats) -> Distribution:
         if not self.indices:
             return self.distribution
-        return self.distribution._with(self.unknowns.read(self.slots, theta))
+        return self.distribution._with(read_slots(self.slots, theta))
 
     def fill_starts(self, points: Floats, moments: tuple[tuple[float, float], ...]) -> None:
         """Write a guess for each (mean, coefficient of variation) along the first axis."""
-        if isinstance(self.distribution, Family):
+        if self.indices and isinstance(self.distribution, Family):
             guesses = _guesses(type(self.distribution), moments)
             for column, (index, _, _) in enumerate(self.slots):
                 if index >= 0:
@@ -89,21 +93,17 @@ class Delay:
         """A summary, quantile or parameter of the distribution, if `name` is one."""
         if not name.startswith(self.prefix):
             return None
-        key = name.removeprefix(self.prefix)
-        signed = "location" in getattr(self.distribution, "_kinds", ()) and key != "std"
-        scale = (
-            Scale(False, -1e3 * self.span, 1e3 * self.span, self.span / 4)
-            if signed
-            else positive(self.span, 1e4)
-        )
+        key, distribution = name.removeprefix(self.prefix), self.distribution
+        scale = positive(self.span, 1e4)
+        if "location" in distribution._kinds and key != "std":
+            scale = Scale(False, -1e3 * self.span, 1e3 * self.span, self.span / 4)
         if key in SUMMARIES:
             return Quantity(lambda theta: getattr(self.at(theta), key)(), self.indices, scale)
-        if key in self.distribution._parameters:
-            index = self.slots[self.distribution._parameters.index(key)][0]
-            scale = self.unknowns.scales[index] if index >= 0 else Scale()
-            return Quantity(
-                lambda theta: getattr(self.at(theta), key), [index] * (index >= 0), scale
-            )
+        if key in distribution._parameters:
+            index, known, _ = self.slots[distribution._parameters.index(key)]
+            if index < 0:
+                return Quantity(lambda theta: known, [], Scale())
+            return Quantity(lambda theta: getattr(self.at(theta), key), [index], self.scales[index])
         if not key.startswith("quantile"):
             return None
         if not (match := _QUANTILE.fullmatch(key)):
@@ -111,10 +111,10 @@ class Delay:
         level = float(match[1])
         return Quantity(lambda theta: float(self.at(theta).ppf(level)), self.indices, scale)
 
+    @property
     def centre(self) -> str:
-        """The name of the summary by which to judge whether the data determine this delay."""
-        heavy = type(self.distribution).__name__ == "LogLogistic"
-        return self.prefix + ("median" if heavy else "mean")
+        """The summary by which to judge whether the data determine this delay."""
+        return "median" if self.distribution._heavy_tailed else "mean"
 
 
 def encoded_slope(quantity: Quantity, theta: Floats, units: Floats) -> Floats:

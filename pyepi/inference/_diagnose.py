@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterator
 
 from pyepi.inference._delays import Delay
-from pyepi.inference._diagnostic import Diagnostic
-from pyepi.inference._text import listed
+from pyepi.inference._problem import Problem
 from pyepi.inference._uncertainty import Uncertainty
+from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.outputs._text import listed
 
 # A delay is weakly identified when twice or half its mean lies inside the 99.9% region, or when a
 # parameter's standard error exceeds a factor of 1.65.
@@ -34,8 +35,7 @@ def diagnose(uncertainty: Uncertainty, remedy: str) -> Iterator[Diagnostic]:
     problem = uncertainty.problem
     unknowns, (lower, upper, _) = problem.unknowns, uncertainty.box.tolist()
     names, limit = unknowns.names, unknowns.limit
-    # A spline's coefficients mean nothing one by one.
-    first = unknowns.banded if unknowns.banded and not unknowns.scales[0].hard else 0
+    first = unknowns.banded if unknowns.scales[0].coefficient else 0
     bounded, runaway = [], set()
     for j, value in enumerate(solution.theta.tolist()[first:], first):
         if value in (lower[j], upper[j]) and lower[j] < upper[j]:
@@ -49,19 +49,20 @@ def diagnose(uncertainty: Uncertainty, remedy: str) -> Iterator[Diagnostic]:
             f"At a bound: {listed(bounded)}. Standard errors mislead there; use interval().",
         )
     explained: set[int] = set()
-    for delay in problem.delays:
+    for delay in unknowns.delays:
         free = [j for j in delay.indices if lower[j] < upper[j]]
         if free and (runaway.intersection(free) or _is_weak(uncertainty, delay)):
             explained.update(free)
             yield Diagnostic(
                 "weakly_identified",
                 f"The data barely determine {delay.title}: very different distributions fit almost "
-                f"as well. Quote interval({delay.centre()!r}), not the estimate. {remedy}",
+                f"as well. Quote interval({delay.prefix + delay.centre!r}), not the estimate. "
+                + remedy,
             )
     loose = [
         names[j]
         for j, spread in enumerate(uncertainty.spreads[first:], first)
-        if j not in explained and (j in runaway or problem.is_loose(j, spread))
+        if j not in explained and (j in runaway or _is_loose(problem, j, spread))
     ]
     if not explained and (loose or uncertainty.covariance.singular):
         yield Diagnostic(
@@ -71,22 +72,28 @@ def diagnose(uncertainty: Uncertainty, remedy: str) -> Iterator[Diagnostic]:
         )
 
 
+def _is_loose(problem: Problem, index: int, spread: float) -> bool:
+    scale = problem.unknowns.scales[index]
+    return spread > (scale.loose * problem.total_count() if scale.per_count else scale.loose)
+
+
 def _is_weak(uncertainty: Uncertainty, delay: Delay) -> bool:
-    theta, scales = uncertainty.solution.theta, delay.unknowns.scales
+    theta, scales = uncertainty.solution.theta, delay.scales
     worst = max(
         uncertainty.spreads[j]
         / (1 if scales[j].unit == 1 else max(abs(theta[j]), scales[j].unit / 100))
         for j in delay.indices
     )
-    problem = uncertainty.problem
-    sharp = _LOOSE if problem.binds(uncertainty.solution) else problem.sharp
-    if not sharp < worst < _LOOSE:
-        return not worst <= sharp
-    profiler = uncertainty.profiler(delay.centre())
+    determined = delay.determined_below
+    if uncertainty.problem.constraint_is_active(uncertainty.solution):
+        determined = _LOOSE
+    if not determined < worst < _LOOSE:
+        return not worst <= determined
+    profiler = uncertainty.profiler(delay.prefix + delay.centre)
     top = profiler.top
     if not math.isfinite(top.at):
         return True
-    if profiler.spread < sharp * (1 if profiler.scale.logged else abs(top.at)):
+    if profiler.spread < determined * (1 if profiler.scale.logged else abs(top.at)):
         return False
     value = profiler.scale.decode(top.at)
     far = (profiler.visit(profiler.scale.encode(value * factor), theta) for factor in (2, 0.5))

@@ -9,51 +9,59 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyepi import _checks, _output
+from pyepi import _checks
 from pyepi._cached import cached_property
+from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parallel import Seed
+from pyepi._parametric import brief
 from pyepi._record import Record
 from pyepi._values import Values
+from pyepi.inference import _summaries
+from pyepi.inference._analysis import Analysis
 from pyepi.inference._bootstrap import Bootstrap, run_bootstrap
 from pyepi.inference._diagnose import diagnose
-from pyepi.inference._diagnostic import Diagnostic, issue
-from pyepi.inference._problem import Problem, Solution
+from pyepi.inference._problem import Problem
 from pyepi.inference._profile import Profile
-from pyepi.inference._solve import solve
-from pyepi.inference._text import format_number, format_table
-from pyepi.inference._uncertainty import Uncertainty, find_quantity
+from pyepi.inference._solution import Solution, fields_of, state_of
+from pyepi.inference._solve import NO_CHANCE
+from pyepi.inference._uncertainty import Uncertainty
+from pyepi.outputs._diagnostic import Diagnostic, issue
+from pyepi.outputs._result import Call, Fact, Picture, Result, Summary, Table
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_ROWS = 30
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Record, _output.Reportable):
+class Fit(Record, Result):
     """Estimates, how far to trust them, and what follows from them. Models make these."""
 
-    _problem: Problem
+    _analysis: Analysis
     _solution: Solution
 
+    _analysis_kind: ClassVar[type[Analysis]]
     _remedy: ClassVar[str] = "More data, or a known parameter, would narrow it."
 
     @classmethod
-    def _solve(cls, problem: Problem, method: str | None = None) -> Self:
-        fit = cls(problem, solve(problem, method))
-        issue(fit.diagnostics)
-        return fit
+    def _of(cls, analysis: Analysis, solution: Solution) -> Self:
+        theta = analysis.problem.unknowns.rounded(solution.theta)
+        return cls(analysis, Solution(theta, *solution[1:]))
+
+    def _announced(self) -> Self:
+        """This fit, once its diagnostics have been issued as warnings."""
+        issue(self.diagnostics)
+        return self
 
     @property
-    def model(self) -> Any:
+    def model(self) -> object:
         """The model as it was given."""
-        return self._problem.model
+        return self._analysis.model
 
     @property
     def unit(self) -> str | None:
         """The unit of time, if the data state one."""
-        return self._problem.unit
+        return self._analysis.unit
 
     @property
     def loglik(self) -> float:
@@ -62,7 +70,7 @@ class Fit(Record, _output.Reportable):
     @property
     def degrees_of_freedom(self) -> float:
         """The number of parameters fitted; for a spline, the effective number."""
-        return self._solution.parameters - (self._problem.likelihood == "multinomial")
+        return self._solution.parameters
 
     @property
     def aic(self) -> float:
@@ -74,7 +82,7 @@ class Fit(Record, _output.Reportable):
 
     @property
     def method(self) -> str:
-        """The optimiser that gave the result."""
+        """The optimiser that found the estimates: not the one asked for, if that fell short."""
         return self._solution.method
 
     @property
@@ -84,17 +92,16 @@ class Fit(Record, _output.Reportable):
     @cached_property
     def params(self) -> Values[float]:
         """The estimated parameters. Derived ones, such as a mean, can be looked up here too."""
-        problem, theta = self._problem, self._solution.theta
-        names, scales, values = problem.unknowns.names, problem.unknowns.scales, theta.tolist()
-        shown = problem.reported(problem.box_at(self._solution))
-        return Values({names[j]: scales[j].decode(values[j]) for j in shown}, self._value)
+        unknowns, values = self._problem.unknowns, self._solution.theta.tolist()
+        shown = unknowns.estimated(self._problem.box_at(self._solution))
+        listed = {unknowns.names[j]: unknowns.scales[j].decode(values[j]) for j in shown}
+        return Values(listed, self._value)
 
     @cached_property
     def stderr(self) -> Values[float]:
         """Standard errors from the curvature of the likelihood."""
-        return Values(
-            {name: self._uncertainty.stderr(name) for name in self.params}, self._uncertainty.stderr
-        )
+        stderr = self._uncertainty.stderr
+        return Values({name: stderr(name) for name in self.params}, stderr)
 
     @cached_property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
@@ -110,7 +117,7 @@ class Fit(Record, _output.Reportable):
 
     def profile(self, name: str, values: ArrayLike) -> Profile:
         """The highest log-likelihood with `name` held at each of `values`."""
-        return self._uncertainty.profile(name, _checks.vector("values", values))
+        return self._uncertainty.profile(name, _checks.vector("values", values), self.unit)
 
     def bootstrap(
         self,
@@ -119,31 +126,31 @@ class Fit(Record, _output.Reportable):
         workers: int | None = None,
         *,
         progress: bool | None = None,
-    ) -> Bootstrap:
+    ) -> Bootstrap[Self]:
         """Refit `n` replicates of the data. The result depends on `seed`, but not on `workers`."""
-        uncertainty = self._uncertainty
-        return run_bootstrap(
-            self, uncertainty.problem, uncertainty.solution, n, seed, workers, progress
-        )
+        return run_bootstrap(self, n, seed, workers, progress)
 
     def to_frame(self, level: float = 0.95) -> "pd.DataFrame":
         """The summary table: each estimate with its standard error and interval."""
         import pandas as pd
 
-        return pd.DataFrame(
-            self._table(level), columns=["name", "estimate", "stderr", "lower", "upper"]
-        )
+        return pd.DataFrame(_summaries.parameter_table(self, level).columns)
+
+    @property
+    def _problem(self) -> Problem:
+        return self._analysis.problem
 
     @cached_property
     def _failure(self) -> str | None:
         """Why a member of a batch has no estimates."""
-        if math.isfinite(self._solution.value) or not self._solution.theta.size:
-            return None
+        solution = self._solution
+        if solution.failure or math.isfinite(solution.value) or not solution.theta.size:
+            return solution.failure
         try:
-            self._problem.check()
+            self._analysis.check()
         except InputError as error:
             return str(error)
-        return "the model gives these data no chance at any starting point"
+        return NO_CHANCE
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:
@@ -152,51 +159,86 @@ class Fit(Record, _output.Reportable):
         return Uncertainty(self._problem, self._solution)
 
     @property
-    def _theta(self) -> _checks.Floats:
+    def _theta(self) -> Floats:
         return self._uncertainty.solution.theta
 
-    @property
-    def _title(self) -> str:
-        return f"a fit of {self.model!r}"
-
     def _value(self, name: str) -> float:
-        quantity, _ = find_quantity(self._problem, name)
+        quantity, _ = self._problem.quantity(name)
         return math.nan if self._failure else float(quantity.of(self._solution.theta))
 
     def _own_diagnostics(self) -> Iterator[Diagnostic]:
         return iter(())
 
-    def _facts(self) -> list[tuple[str, str]]:
-        """What was fitted to what, as labelled lines."""
-        return [("Model", repr(self.model))]
+    def _state(self) -> dict[str, Any]:
+        return self._analysis._state() | state_of(self._solution, self._problem.unknowns)
 
-    def _table(self, level: float = 0.95) -> list[tuple[str, float, float, float, float]]:
-        if self._failure:
-            return []
-        names = [name for name in self.params if "coefficient[" not in name]
-        if len(names) > _MOST_ROWS:
-            names = [name for name in names if not name.endswith("]")]
-        return [
-            (name, self.params[name], self.stderr[name], *self.interval(name, level))
-            for name in [*names, *self._problem.derived()]
-        ]
+    @classmethod
+    def _restore(cls, **state: Any) -> Self:
+        estimates, search = state.pop("estimates"), state.pop("search")
+        analysis = cls._analysis_kind._restore(**state)
+        return cls(analysis, Solution(**fields_of(estimates, search, analysis.problem.unknowns)))
 
-    def _verdict(self) -> str:
+    def _brief(self) -> str:
+        return f"a fit of {self.model!r}"
+
+    def _label(self) -> str:
+        """What sets it apart from other fits of the same data."""
+        return brief(self.model)
+
+    def _model_facts(self) -> list[Fact]:
+        return [("Model", brief(self.model))]
+
+    def _call(self) -> Call:
+        return self._analysis.call(self._solution.requested)
+
+    def _succeeded(self) -> bool:
+        return self.converged
+
+    def _warnings(self) -> tuple[Diagnostic, ...]:
+        return self.diagnostics
+
+    def _findings(self, forecast: int | None) -> Iterator[str]:
+        if not self._failure:
+            yield from _summaries.delay_findings(self)
+            yield from _summaries.parameter_findings(self)
+
+    def _pictures(self, forecast: int | None) -> Iterator[Picture]:
+        if not self._failure:
+            yield from _summaries.profile_pictures(self)
+
+    def _tables(self, forecast: int | None) -> Iterator[Table]:
+        yield _summaries.parameter_table(self)
+
+    def _fields(self) -> dict[str, object]:
+        return {
+            "params": self.params,
+            "loglik": self.loglik,
+            "aic": self.aic,
+            "converged": self.converged,
+            "unit": self.unit,
+        }
+
+    def _facts(self) -> list[Fact]:
         state = "converged" if self.converged else "NOT CONVERGED"
-        return (
+        method, requested = self.method, self._solution.requested
+        if requested not in (None, method):
+            method += f", which took over from {requested}"
+        verdict = (
             f"log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, "
-            f"{np.round(self.degrees_of_freedom, 1):g} parameters; {state} ({self.method})"
+            f"{np.round(self.degrees_of_freedom, 1):g} parameters; {state} ({method})"
         )
+        unit = self.unit or "the units of the data"
+        return [*self._model_facts(), ("Time", f"in {unit}"), ("Fit", verdict)]
+
+    def _summary(self) -> Summary:
+        return Summary(self._facts(), [_summaries.parameter_table(self)], self.diagnostics)
 
     def __repr__(self) -> str:
-        unit = self.unit or "the units of the data"
-        facts = [*self._facts(), ("Time", f"in {unit}"), ("Fit", self._verdict())]
+        facts = self._facts()
         width = max(len(label) for label, _ in facts) + 2
         parts = ["\n".join(f"{label + ':':<{width}}{text}" for label, text in facts)]
-        if rows := [[name, *map(format_number, numbers)] for name, *numbers in self._table()]:
-            parts.append(
-                format_table(["", "estimate", "std. error", "95% lower", "95% upper"], rows)
-            )
+        if (table := _summaries.parameter_table(self)).length:
+            parts.append(_summaries.printed_parameters(table))
         notes = [
             textwrap.fill(f"Warning, {d}", 100, subsequent_indent="  ") for d in self.diagnostics
         ]

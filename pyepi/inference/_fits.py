@@ -4,45 +4,83 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Generic, Protocol, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
-from pyepi._output import Reportable
+from pyepi._errors import FitWarning, InputError, warn
 from pyepi._record import Record
 from pyepi._values import Values
-from pyepi.inference._problem import Problem, Solution
-from pyepi.inference._text import format_number, format_table
-from pyepi.inference._uncertainty import find_quantity
+from pyepi.inference._problem import Problem
+from pyepi.inference._solution import Solution, Solutions
+from pyepi.outputs._charts import Chart, HistogramChart
+from pyepi.outputs._declared import declared_outputs
+from pyepi.outputs._estimate import Estimate
+from pyepi.outputs._result import Result
+from pyepi.outputs._text import format_number, format_table, listed
 
 if TYPE_CHECKING:
     import pandas as pd
+    from typing_extensions import TypeVar
+
+    from pyepi.inference._fit import Fit
+
+    # The default lets a program write plain `Fits`. Python itself knows defaults from 3.13 on.
+    FitT = TypeVar("FitT", bound=Fit, default=Fit, covariant=True)
+else:
+    from typing import TypeVar
+
+    FitT = TypeVar("FitT", covariant=True)
+
+MOST_FITS, MOST_CELLS = 10_000_000, 250_000_000
+
+
+class OutputMethod(Protocol):
+    def __call__(self, *args: object, **options: object) -> Estimate: ...
+
+
+class _NoSuchOutput(InputError, AttributeError):
+    pass
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fits(Record, Reportable, ABC):
+class Fits(Record, Result, ABC, Generic[FitT]):
     """Arrays with one entry for each fit; `fits[i]` is the whole `Fit`.
 
-    A series that could not be fitted has `converged` False and NaN estimates, and the diagnostics
-    of its `Fit` say why.
+    Every output of that fit, such as `infections()` or `undiagnosed()`, is a method here too. A
+    series that could not be fitted has `converged` False and NaN estimates, and the diagnostics of
+    its `Fit` say why.
     """
 
-    _problem: Problem
-    _solutions: tuple[NDArray[Any], ...]  # the fields of Solution, one row for each fit
+    _solutions: Solutions
 
     def __post_init__(self) -> None:
         for column in self._solutions:
-            column.flags.writeable = False
+            column.setflags(write=False)
+
+    @property
+    @abstractmethod
+    def _problem(self) -> Problem:
+        """One that has the same unknowns as every member's."""
+
+    @property
+    @abstractmethod
+    def _fit_kind(self) -> type: ...
 
     @abstractmethod
-    def _member(self, index: int, solution: Solution) -> Any: ...
+    def _member(self, index: int, solution: Solution) -> FitT: ...
+
+    @abstractmethod
+    def _combine(self, name: str, *args: object, **options: object) -> Estimate:
+        """One output of all the members."""
 
     @property
     def _box(self) -> Floats:
-        return self._problem.box
+        return self._problem.unknowns.box
 
     @property
     def names(self) -> tuple[str, ...] | None:
@@ -53,20 +91,30 @@ class Fits(Record, Reportable, ABC):
     def params(self) -> Values[Floats]:
         """The estimated parameters. Derived ones, such as a mean, can be looked up here too."""
         unknowns = self._problem.unknowns
-        table = unknowns.decode(self._solutions[0])
-        table.flags.writeable = False
-        return Values(
-            {unknowns.names[j]: table[:, j] for j in self._problem.reported(self._box)},
-            self._derive,
-        )
+        table = unknowns.decode(self._solutions.theta)
+        table.setflags(write=False)
+        columns = {unknowns.names[j]: table[:, j] for j in unknowns.estimated(self._box)}
+        return Values(columns, self._derive)
 
     @property
     def loglik(self) -> Floats:
-        return -self._solutions[2]
+        return -self._solutions.value
 
     @property
     def converged(self) -> NDArray[np.bool_]:
-        return self._solutions[5]
+        return self._solutions.converged
+
+    def expected(self, level: float = 0.95) -> Estimate:
+        return self._output("expected")(level)
+
+    def infections(self, level: float = 0.95) -> Estimate:
+        return self._output("infections")(level)
+
+    def prevalence(self, level: float = 0.95) -> Estimate:
+        return self._output("prevalence")(level)
+
+    def forecast(self, steps: int, level: float = 0.95) -> Estimate:
+        return self._output("forecast")(steps, level)
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each fit."""
@@ -75,43 +123,84 @@ class Fits(Record, Reportable, ABC):
         columns = {**self.params, "loglik": self.loglik, "converged": self.converged}
         return pd.DataFrame(columns, index=None if self.names is None else list(self.names))
 
+    def _output(self, name: str) -> OutputMethod:
+        if name not in (outputs := declared_outputs(self._fit_kind)):
+            known = f"; it has {listed(list(outputs), 20)}" if outputs else ""
+            raise _NoSuchOutput(f"a {self._fit_kind.__name__} has no output called {name}{known}")
+        return partial(self._combine, name)
+
+    def __getattr__(self, name: str) -> OutputMethod:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self._output(name)
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *declared_outputs(self._fit_kind)})
+
     def _derive(self, name: str) -> Floats:
-        quantity, _ = find_quantity(self._problem, name)
-        rows = zip(self._solutions[0], np.isfinite(self._solutions[2]), strict=True)
+        quantity, _ = self._problem.quantity(name)
+        rows = zip(self._solutions.theta, np.isfinite(self.loglik), strict=True)
         return np.array([quantity.of(theta) if usable else math.nan for theta, usable in rows])
+
+    def _listed_params(self) -> list[str]:
+        unknowns = self._problem.unknowns
+        return [n for n in self.params if not unknowns.scales[unknowns.index[n]].coefficient]
+
+    def _chart(self, name: str | None = None) -> Chart:
+        """An output, or a histogram of a quantity: by default the first parameter of interest, or
+        for a flexible curve the main output."""
+        unknowns, outputs = self._problem.unknowns, declared_outputs(self._fit_kind)
+        if name is None:
+            plain = [j for j in unknowns.estimated(self._box) if j >= unknowns.banded]
+            headlines = list(declared_outputs(self._fit_kind, "headline"))
+            if headlines and (not plain or plain[0] == unknowns.dispersion):
+                name = headlines[0]
+            else:
+                name = next(iter(self.params))
+        if name in outputs and name not in self.params:
+            return self._output(name)()._chart()
+        return HistogramChart(name, self.params[name], "Fits")
+
+    def _warned(self) -> None:
+        if failed := len(self) - int(np.count_nonzero(self.converged)):
+            warn(
+                f"not_converged: {failed} of {len(self)} fits did not converge; see .converged",
+                FitWarning,
+            )
 
     def __len__(self) -> int:
         return len(self.converged)
 
-    def __getitem__(self, key: int | str | slice) -> Any:
+    @overload
+    def __getitem__(self, key: int | str) -> FitT: ...
+    @overload
+    def __getitem__(self, key: slice) -> list[FitT]: ...
+    def __getitem__(self, key: int | str | slice) -> FitT | list[FitT]:
         if isinstance(key, slice):
             return [self[index] for index in range(len(self))[key]]
         if isinstance(key, str) and key not in (self.names or ()):
             raise KeyError(f"no series is called {key!r}")
         index = (self.names or ()).index(key) if isinstance(key, str) else range(len(self))[key]
-        theta, weights, *scalars = (column[index] for column in self._solutions)
-        return self._member(index, Solution(theta, weights, *(value.item() for value in scalars)))
+        return self._member(index, self._solutions.row(index))
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[FitT]:
         return (self[index] for index in range(len(self)))
 
-    def __repr__(self) -> str:
+    def _describe(self, unit: str | None) -> str:
         good = self.converged
         title = f"{len(self)} fits, {int(good.sum())} converged"
-        title += f" (time in {self._problem.unit})" if self._problem.unit else ""
+        if unit:
+            title += f" (time in {unit})"
         rows = [
-            [name, *map(format_number, np.quantile(values[good], [0.5, 0.025, 0.975]))]
-            for name, values in self.params.items()
-            if good.any() and "coefficient[" not in name
+            [name, *map(format_number, np.quantile(self.params[name][good], [0.5, 0.025, 0.975]))]
+            for name in (self._listed_params() if good.any() else [])
         ]
-        return "\n".join(
-            [title, format_table(["", "median", "2.5%", "97.5%"], rows)] if rows else [title]
+        return f"{title}\n{format_table(['', 'median', '2.5%', '97.5%'], rows)}" if rows else title
+
+
+def check_size(name: str, count: int, width: int) -> None:
+    if count > MOST_FITS or count * width > MOST_CELLS:
+        raise InputError(
+            f"{name} is too large: a batch holds at most {MOST_FITS} fits and {MOST_CELLS} "
+            f"numbers, but this has {count} fits of {width}. Split it."
         )
-
-
-def blank_failures(solutions: tuple[NDArray[Any], ...]) -> tuple[NDArray[Any], ...]:
-    """Give every fit without a finite likelihood NaN estimates, in place of its starting point."""
-    theta, _, value, _, _, converged, _ = solutions
-    failed = ~np.isfinite(value)
-    theta[failed], value[failed], converged[failed] = np.nan, np.nan, False
-    return solutions

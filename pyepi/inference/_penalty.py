@@ -67,3 +67,6 @@ class Penalty:
         matrix = np.zeros((size, size))
         np.add.at(matrix, (touched[:, :, None], touched[:, None]), taps[:, :, None] * taps[:, None])
         return matrix
+
+
+NO_PENALTY = Penalty()

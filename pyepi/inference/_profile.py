@@ -2,23 +2,27 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, overload
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 from scipy import special
 
 from pyepi import _core
 from pyepi._checks import Floats
-from pyepi._output import Displayable
 from pyepi._record import Record
 from pyepi.inference._constraint import CONSTRAINED_TOLERANCE, constrained
-from pyepi.inference._delays import Quantity
-from pyepi.inference._problem import Problem, Solution
-from pyepi.inference._text import format_number, format_table
+from pyepi.inference._problem import Problem
+from pyepi.inference._solution import Solution
+from pyepi.inference._unknowns import Quantity
+from pyepi.outputs._charts import ProfileChart
+from pyepi.outputs._result import Displayable
+from pyepi.outputs._text import format_number, format_table
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_TIMES = ("mean", "median", "std", "mode", "scale", "cutoff", "loc", ")")  # as their names end
 _BUDGET = 150  # a smooth likelihood needs about ten; only a kink or a jump uses them all
 
 
@@ -45,14 +49,24 @@ class Profile(Record, Displayable):
 
         return pd.DataFrame({self.name: self.values, "loglik": self.loglik})
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Floats:
         return np.array(self.loglik, dtype=dtype, copy=copy)
 
     def __len__(self) -> int:
         return self.loglik.size
 
-    def __getitem__(self, key: Any) -> Any:
-        return self.loglik[key]
+    @overload
+    def __getitem__(self, key: int) -> float: ...
+    @overload
+    def __getitem__(self, key: slice | ArrayLike) -> Floats: ...
+    def __getitem__(self, key: slice | ArrayLike) -> float | Floats:
+        return self.loglik[key]  # type: ignore[index]
+
+    def _chart(self) -> ProfileChart:
+        order = np.argsort(self.values)
+        drop = np.where(np.isfinite(self.loglik), self.loglik - self.maximum, np.nan)
+        unit = self.unit if self.name.endswith(_TIMES) else None
+        return ProfileChart(self.name, self.values[order], drop[order], unit)
 
     def __repr__(self) -> str:
         rows = [
@@ -115,7 +129,7 @@ class Profiler:
             box = np.array(self.box)
             box[:2, self.index] = at = target
             # Fresh starts find the branches that following one path would miss.
-            fresh = problem.starts() if thorough and not problem.unknowns.banded else ()
+            fresh = problem.search.starts() if thorough and not problem.unknowns.banded else ()
             theta = self._refit(problem.objective, box, np.vstack([start, *fresh]))
         return Point(at, problem.objective.evaluate(theta)[0] + self._penalty(theta), theta)
 

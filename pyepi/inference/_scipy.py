@@ -2,20 +2,32 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
 from pyepi._checks import Floats
 from pyepi._global_state import ignoring, one_thread_at_a_time
-from pyepi.inference._problem import Problem, Solution
+from pyepi.inference._problem import Problem
+from pyepi.inference._solution import Solution
 
-_WITHOUT_GRADIENT = ("Nelder-Mead", "Powell", "COBYLA", "COBYQA")
-_WITH_HESSIAN = ("Newton-CG", "dogleg", "trust-ncg", "trust-exact", "trust-krylov", "trust-constr")
-METHODS = (*_WITHOUT_GRADIENT, "CG", "BFGS", "L-BFGS-B", "TNC", "SLSQP", *_WITH_HESSIAN)
+_WithoutGradient: TypeAlias = Literal["Nelder-Mead", "Powell", "COBYLA", "COBYQA"]
+_WithGradient: TypeAlias = Literal["CG", "BFGS", "L-BFGS-B", "TNC", "SLSQP"]
+_WithHessian: TypeAlias = Literal[
+    "Newton-CG", "dogleg", "trust-ncg", "trust-exact", "trust-krylov", "trust-constr"
+]
+Method: TypeAlias = _WithoutGradient | _WithGradient | _WithHessian
+
+_WITHOUT_GRADIENT, _WITH_HESSIAN = get_args(_WithoutGradient), get_args(_WithHessian)
+METHODS: tuple[str, ...] = (*_WITHOUT_GRADIENT, *get_args(_WithGradient), *_WITH_HESSIAN)
 MOST_FALLBACK = 300
 _ROUNDS = 25
 _COMPLAINERS = r"scipy\.|pyepi\.inference\._scipy"
+
+
+def suits_splines(method: str) -> bool:
+    """Without a gradient, the dozens of coefficients of a spline would take hours."""
+    return method not in _WITHOUT_GRADIENT
 
 
 def minimize(problem: Problem, method: str, template: Solution, starts: Floats) -> Solution:

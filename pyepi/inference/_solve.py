@@ -1,6 +1,7 @@
-"""Chooses and runs an optimiser."""
+"""Chooses and runs an optimiser. A solution's `method` is always the one that found it."""
 
 import math
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -8,76 +9,117 @@ from pyepi import _checks, _core
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.inference import _scipy
-from pyepi.inference._problem import Problem, Solution
+from pyepi.inference._problem import Alternation, Problem
+from pyepi.inference._solution import NO_WEIGHTS, Solution
+
+Method: TypeAlias = Literal["scoring", "alternating"] | _scipy.Method
+
+NO_CHANCE = "the model gives these data no chance at any starting point"
+_SPELLINGS = {name.lower(): name for name in ("scoring", "alternating", *_scipy.METHODS)}
+# Two optimisers whose log-likelihoods differ by less have found the same peak.
+_SAME_PEAK = 0.01
 
 
-def solve(problem: Problem, method: str | None = None) -> Solution:
+def check_method(method: object) -> str | None:
+    if method is None:
+        return None
+    spelt = _SPELLINGS.get(str(method).lower(), method)
+    return _checks.choice("method", spelt, _SPELLINGS.values())
+
+
+def optimise(problem: Problem, method: str | None = None) -> Solution:
     """Native scoring, with SciPy as its fallback, unless `method` names one optimiser."""
-    problem.check()
-    return problem.mend(_search(problem, method))
-
-
-def _search(problem: Problem, method: str | None) -> Solution:
+    method = check_method(method)
     if not len(problem.unknowns):
         value = problem.objective.evaluate(np.empty(0))[0]
-        return Solution(np.empty(0), np.empty(0), value, 0, 0, math.isfinite(value), True, "none")
-    if method is not None:
-        spelt = {name.lower(): name for name in ("scoring", "alternating", *_scipy.METHODS)}
-        method = _checks.choice("method", spelt.get(str(method).lower(), method), spelt.values())
-    starts = problem.starts()
-    solution = _score(problem, _alternate(problem) if method == "alternating" else starts)
+        return Solution(np.empty(0), NO_WEIGHTS, value, 0, 0, math.isfinite(value), True, "none")
+    plan = None
+    if method == "alternating" and problem.search.alternation is not None:
+        plan = problem.search.alternation()
+    starts = problem.search.starts() if plan is None else _alternate(problem, plan)
+    solution = _score(problem, starts)
     if not math.isfinite(solution.value):
         raise InputError(
-            "the model gives these data no chance at any starting point: check the known "
-            "parameters and their unit of time, or give Free(start=...)"
+            f"{NO_CHANCE}: check the known parameters and their unit of time, or give "
+            "Free(start=...)"
         )
-    if method in _scipy.METHODS:
-        found = _scipy.minimize(problem, method, solution, _scipy_starts(problem, solution, starts))
-        # A lower peak than one already seen is not worth returning.
-        missed = found.value > solution.value + 0.01
-        return _scipy.minimize(problem, method, solution, solution.theta[None]) if missed else found
-    if method is None and not solution.converged and len(problem.unknowns) <= _scipy.MOST_FALLBACK:
-        rescued = _scipy.minimize(problem, "L-BFGS-B", solution, solution.theta[None])
-        return rescued if rescued.converged or rescued.value < solution.value else solution
-    return solution._replace(method=method) if method == "alternating" else solution
+    if method is None:
+        return finish(problem, solution)
+    if plan is not None:
+        solution = solution._replace(method=method)
+    elif method in _scipy.METHODS:
+        solution = _by_scipy(problem, method, solution, starts)
+    return enforce_constraint(problem, solution)._replace(requested=method)
+
+
+def finish(problem: Problem, scored: Solution) -> Solution:
+    """What a default fit does after scoring, alone or in a batch."""
+    if not scored.converged and len(problem.unknowns) <= _scipy.MOST_FALLBACK:
+        rescued = _scipy.minimize(problem, "L-BFGS-B", scored, scored.theta[None])
+        if np.array_equal(rescued.theta, scored.theta):
+            scored = scored._replace(converged=rescued.converged)
+        elif rescued.converged or rescued.value < scored.value:
+            scored = rescued
+    return enforce_constraint(problem, scored)
+
+
+def breaks_constraint(problem: Problem, theta: Floats) -> bool:
+    return problem.constraint is not None and problem.constraint.margins(theta).min() < 0
+
+
+def enforce_constraint(problem: Problem, solution: Solution) -> Solution:
+    """A free fit that breaks it is redone by SLSQP, from there and from the best usual starts."""
+    if problem.constraint is None or not breaks_constraint(problem, solution.theta):
+        return solution
+    usual = _best_starts(problem, solution, problem.search.starts(), tries=4)
+    starts = np.vstack([solution.theta, usual])
+    return _scipy.minimize_within(problem, solution, starts, problem.constraint.margins)
 
 
 def _score(problem: Problem, starts: Floats) -> Solution:
-    settings = problem.settings(searching=True, tries=problem.tries, tolerance=problem.tolerance)
-    return Solution(*_core.fit(problem.objective, settings, starts, problem.weights, True))
+    settings, weights = problem.search_settings(), problem.start_weights()
+    return Solution(*_core.fit(problem.objective, settings, starts, weights, True))
 
 
-def _scipy_starts(problem: Problem, scored: Solution, starts: Floats) -> Floats:
-    """SciPy searches on its own; only a spline's smoothness and the family come from scoring."""
-    if problem.penalty:
-        return scored.theta[None]
-    if problem.dispersion >= 0:
-        starts[:, problem.dispersion] = scored.theta[problem.dispersion]
-    settings = problem.settings(problem.box_at(scored), tries=min(problem.tries, 3))
+def _best_starts(problem: Problem, scored: Solution, starts: Floats, tries: int) -> Floats:
+    settings = problem.settings(problem.box_at(scored), tries=tries)
     best = _core.best_starts(problem.objective, settings, starts, scored.weights)
     return best.reshape(-1, scored.theta.size)
 
 
-def _alternate(problem: Problem) -> Floats:
+def _by_scipy(problem: Problem, method: str, scored: Solution, starts: Floats) -> Solution:
+    """SciPy searches on its own; only a spline's smoothness and the family come from scoring.
+    Where it ends on a lower peak than scoring did, scoring's answer stands, under its own name."""
+    if problem.penalty and not _scipy.suits_splines(method):
+        return scored
+    if (dispersion := problem.unknowns.dispersion) >= 0:
+        starts[:, dispersion] = scored.theta[dispersion]
+    best = _best_starts(problem, scored, starts, tries=min(problem.search.tries, 3))
+    found = _scipy.minimize(problem, method, scored, best)
+    penalties = [problem.penalty.value(own.weights, own.theta) for own in (found, scored)]
+    shortfall = found.value + penalties[0] - scored.value - penalties[1]
+    stalled = scored.converged and not found.converged and shortfall > -_SAME_PEAK
+    return scored if shortfall > _SAME_PEAK or stalled else found
+
+
+def _alternate(problem: Problem, plan: Alternation) -> Floats:
     """Fit the incubation at each growth rate of a grid, then each side in turn.
 
     Turns crawl along a ridge, so the caller finishes with joint steps from where they stall.
     """
-    plan = problem.alternation()
-    if plan is None:
-        return problem.starts()
-    incubation, curve, grid = plan
+    dispersion, weights = problem.unknowns.dispersion, problem.start_weights()
 
     def turn(starts: Floats, held: list[int]) -> Solution:
-        box = np.array(problem.box)
-        held = [*held, problem.dispersion] if problem.dispersion >= 0 else held
+        box = np.array(problem.unknowns.box)
+        held = [*held, dispersion] if dispersion >= 0 else held
         box[:2, held] = np.clip(starts[0, held], box[0, held], box[1, held])
         settings = problem.settings(box, tries=2)
-        return Solution(*_core.fit(problem.objective, settings, starts, problem.weights, True))
+        return Solution(*_core.fit(problem.objective, settings, starts, weights, True))
 
-    best = min((turn(starts, curve) for starts in grid), key=lambda solution: solution.value)
+    best = min((turn(starts, plan.curve) for starts in plan.grid), key=lambda found: found.value)
     for _ in range(100):
-        before, best = best, turn(turn(best.theta[None], incubation).theta[None], curve)
+        before, halfway = best, turn(best.theta[None], plan.incubation)
+        best = turn(halfway.theta[None], plan.curve)
         if not before.value - best.value > 1e-6:
             break
     return best.theta[None]

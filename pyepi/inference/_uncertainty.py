@@ -9,31 +9,15 @@ from pyepi import _checks, _core
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi.inference._delays import SUMMARIES, Quantity, encoded_slope
-from pyepi.inference._problem import NOTHING, Problem, Solution
+from pyepi.inference._delays import encoded_slope
+from pyepi.inference._problem import Problem
 from pyepi.inference._profile import Profile, Profiler
+from pyepi.inference._solution import Solution
+from pyepi.inference._unknowns import Quantity
 
 
 def normal_quantile(level: float) -> float:
     return float(special.ndtri((1 + _checks.probability("level", level)) / 2))
-
-
-def find_quantity(problem: Problem, name: str) -> tuple[Quantity, int | None]:
-    """What `name` refers to, and its index in theta if it is an unknown itself."""
-    unknowns = problem.unknowns
-    if (index := unknowns.index.get(name)) is not None:
-        scale = unknowns.scales[index]
-        return Quantity(lambda theta: scale.decode(float(theta[index])), [index], scale), index
-    quantity = problem.quantity(name) if isinstance(name, str) else None
-    if quantity is None:
-        keys = (*SUMMARIES, "quantile(0.95)")
-        derived = [
-            *problem.derived(),
-            *(delay.prefix + key for delay in problem.delays for key in keys),
-        ]
-        _checks.choice("name", name, dict.fromkeys([*unknowns.names, *derived]))
-    assert quantity is not None
-    return quantity, None
 
 
 class Uncertainty:
@@ -46,8 +30,8 @@ class Uncertainty:
 
     @cached_property
     def covariance(self) -> _core.Covariance:
-        problem, outside = self.problem, self.problem.outside
-        precision = np.linalg.cholesky(np.linalg.inv(outside)) if outside.size else NOTHING
+        problem, external = self.problem, self.problem.unknowns.external_covariance
+        precision = np.linalg.cholesky(np.linalg.inv(external)) if external.size else external
         settings = problem.settings(self.box)
         return _core.Covariance(
             problem.objective, settings, self.solution.theta, self.solution.weights, precision
@@ -82,15 +66,14 @@ class Uncertainty:
         return math.sqrt(self.variances(slope)[0]) if np.isfinite(slope).all() else math.inf
 
     def stderr(self, name: str) -> float:
-        quantity, index = find_quantity(self.problem, name)
+        quantity, index = self.problem.quantity(name)
         if not quantity.indices:
             return 0.0
-        return self.spread(quantity, index) * (
-            quantity.of(self.solution.theta) if quantity.scale.logged else 1
-        )
+        spread = self.spread(quantity, index)
+        return spread * quantity.of(self.solution.theta) if quantity.scale.logged else spread
 
     def profiler(self, name: str) -> Profiler:
-        quantity, index = find_quantity(self.problem, name)
+        quantity, index = self.problem.quantity(name)
         return Profiler(self.problem, self.solution, quantity, index, self.spread(quantity, index))
 
     def interval(self, name: str, level: float) -> tuple[float, float]:
@@ -100,11 +83,11 @@ class Uncertainty:
 
     def _find_interval(self, name: str, level: float) -> tuple[float, float]:
         z = normal_quantile(level)
-        quantity, index = find_quantity(self.problem, name)
+        quantity, index = self.problem.quantity(name)
         scale, value = quantity.scale, quantity.of(self.solution.theta)
         if not quantity.indices:
             return value, value
-        if self._profiles(name, index):
+        if self._can_profile(name, index):
             profiler = self.profiler(name)
             ends = [profiler.limit(side, level) for side in (0, 1)]
         else:
@@ -112,17 +95,17 @@ class Uncertainty:
             ends = [max(centre - reach, scale.lower if scale.hard else -math.inf), centre + reach]
         return min(scale.decode(ends[0]), value), max(scale.decode(ends[1]), value)
 
-    def _profiles(self, name: str, index: int | None) -> bool:
+    def _can_profile(self, name: str, index: int | None) -> bool:
         """A profile would leave out uncertainty from other data, and needs a fit at its peak, which
         a spline's dispersion is not."""
-        problem = self.problem
-        smoothed = problem.penalty and index in (None, problem.dispersion)
-        if problem.outside.size or problem.binds(self.solution):
+        problem, unknowns = self.problem, self.problem.unknowns
+        if unknowns.external or problem.constraint_is_active(self.solution):
             return False
-        return not smoothed or any(delay.quantity(name) for delay in problem.delays)
+        smoothed = problem.penalty and index in (None, unknowns.dispersion)
+        return not smoothed or any(delay.quantity(name) for delay in unknowns.delays)
 
-    def profile(self, name: str, values: Floats) -> Profile:
-        quantity, _ = find_quantity(self.problem, name)
+    def profile(self, name: str, values: Floats, unit: str | None) -> Profile:
+        quantity, _ = self.problem.quantity(name)
         if not any(self.box[0, j] < self.box[1, j] for j in quantity.indices):
             raise InputError(f"{name} is known in this model; leave it out to profile it")
         if quantity.scale.logged:
@@ -131,18 +114,12 @@ class Uncertainty:
             _checks.reject("values", values, values < 0, f"non-negative for {name}")
         profiler = self.profiler(name)
         targets = np.array([quantity.scale.encode(value) for value in values.tolist()])
-        loglik = np.empty(values.size)
+        loglik = np.full(values.size, -math.inf)
         for sign in (-1, 1):
             point = profiler.top
             for i in np.argsort(sign * targets):
                 if sign * (targets[i] - profiler.top.at) >= 0:
                     point = profiler.reach(float(targets[i]), point)
-                    reached = abs(point.at - targets[i]) < 1e-3 * profiler.spread
-                    loglik[i] = (
-                        profiler.top.value - point.value - self.solution.value
-                        if reached
-                        else -math.inf
-                    )
-        return Profile(
-            name, values, _checks.floats("loglik", loglik), -self.solution.value, self.problem.unit
-        )
+                    if abs(point.at - targets[i]) < 1e-3 * profiler.spread:
+                        loglik[i] = profiler.top.value - point.value - self.solution.value
+        return Profile(name, values, loglik, -self.solution.value, unit)

@@ -1,23 +1,34 @@
-"""The vector of unknowns, theta: its names, scales and bounds."""
+"""The vector of unknowns, theta: its names, scales and bounds, and what follows from it."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
+from pyepi._errors import InputError
 from pyepi._parametric import Free, Parameter
+
+if TYPE_CHECKING:
+    from pyepi.inference._delays import Delay
 
 # The index in theta (negative if known), the known value, and whether theta holds the log.
 Slot = tuple[int, float, bool]
+
+NO_COVARIANCE = np.empty((0, 0))
+# A standard error of the log beyond this gives a 95% interval that spans a factor of over 350.
+LOOSE_LOG = 1.5
 
 
 class Scale(NamedTuple):
     """How an unknown is held in theta. The bounds and the unit, a large step, are in theta's terms.
 
-    Unless `hard`, the bounds only keep a search finite and stand for no limit at all.
+    Unless `hard`, the bounds only keep a search finite and stand for no limit at all. A standard
+    error above `loose`, times the total count if `per_count`, leaves the unknown undetermined. A
+    spline's `coefficient` means nothing on its own, so it is not printed.
     """
 
     logged: bool = False
@@ -25,76 +36,137 @@ class Scale(NamedTuple):
     upper: float = math.inf
     unit: float = 1.0
     hard: bool = False
+    loose: float = math.inf
+    per_count: bool = False
+    coefficient: bool = False
 
     def encode(self, value: float) -> float:
-        return value if not self.logged else math.log(value) if value > 0 else -math.inf
+        if not self.logged:
+            return value
+        return -math.inf if value <= 0 else math.log(value)
 
     def decode(self, value: float) -> float:
-        return value if not self.logged else math.inf if value > 709 else math.exp(value)
+        if not self.logged:
+            return value
+        return math.inf if value > 709 else math.exp(value)
+
+
+_SCALES = {False: Scale(False), True: Scale(True)}
 
 
 def positive(typical: float = 1.0, factor: float = 1e7) -> Scale:
     """A positive unknown within `factor` of `typical`."""
-    return Scale(True, math.log(typical / factor), math.log(typical * factor))
+    return Scale(True, math.log(typical / factor), math.log(typical * factor), loose=LOOSE_LOG)
+
+
+def logarithm(typical: float = 1.0, factor: float = 1e7) -> Scale:
+    """An unknown that is itself the log of such a number."""
+    return Scale(False, math.log(typical / factor), math.log(typical * factor))
+
+
+class Quantity(NamedTuple):
+    """A function of theta that can be given an interval; `indices` are the unknowns it reads."""
+
+    of: Callable[[Floats], float]
+    indices: Sequence[int]
+    scale: Scale
 
 
 class Unknowns:
-    """Filled once, in theta's order, while a model is laid out."""
+    """Filled once, in theta's order, by each part of a model in turn."""
 
     def __init__(self) -> None:
         self.names: list[str] = []
         self.scales: list[Scale] = []
+        self.runs: dict[int, str] = {}  # the name that the members of a run have in common
+        self.banded = 0  # how many lead theta, each reaching only a stretch of the counts
         self.limits: dict[int, tuple[float | None, float | None]] = {}  # those that a user set
         self.starts: dict[int, float] = {}  # likewise, in theta's terms
-        self.banded = 0
+        self.typical: dict[int, float] = {}  # where to search, for those that have no better guess
+        self.delays: list[Delay] = []
+        self.quantities: dict[str, Callable[[float], Quantity]] = {}  # given the total count
+        self.dispersion = -1  # the index of the negative binomial's, if there is one
+        self.tests_dispersion = False  # it is kept only if the counts demand it
+        self.external_covariance = NO_COVARIANCE  # of the last unknowns, if other data fixed them
 
     def __len__(self) -> int:
         return len(self.names)
 
-    def add(self, name: str, given: Parameter, scale: Scale) -> Slot:
+    def add(self, name: str, given: Parameter, scale: Scale, typical: float | None = None) -> Slot:
         """Make room for a parameter unless it is known, and say where its value comes from."""
         if given is not None and not isinstance(given, Free):
             return -1, given, False
+        if name in self.names:
+            raise InputError(f"the fit has a {name} of its own, so rename the model's")
         index = len(self.names)
         if given is not None:
             scale = self._steer(index, given, scale)
+        if typical is not None:
+            self.typical[index] = scale.encode(typical)
         self.names.append(name)
         self.scales.append(scale)
         return index, 0.0, scale.logged
 
     def add_run(self, name: str, count: int, scale: Scale, *, banded: bool) -> list[Slot]:
-        first = len(self.names)
+        indices = range(len(self), len(self) + count)
         self.names += [f"{name}[{j}]" for j in range(count)]
         self.scales += [scale] * count
-        self.banded += count * banded
-        return [(first + j, 0.0, scale.logged) for j in range(count)]
+        self.runs |= dict.fromkeys(indices, name)
+        if banded:
+            self.banded += count
+        return [(index, 0.0, scale.logged) for index in indices]
+
+    def hold_last(self, theta: Floats, covariance: Floats) -> None:
+        """Fix the unknowns just added at what other data gave. Nothing of its own may follow."""
+        before, size = len(self.external_covariance), theta.size
+        self.starts |= enumerate(theta.tolist(), len(self) - size)
+        self.external_covariance = np.pad(self.external_covariance, (0, size))
+        self.external_covariance[before:, before:] = covariance
 
     def _steer(self, index: int, free: Free, scale: Scale) -> Scale:
         lower = None if scale.logged and (free.lower or 0) <= 0 else free.lower
         if scale.hard and lower is not None:
             lower = max(lower, scale.lower)
         self.limits[index] = lower, free.upper
-        given = [scale.encode(v) for v in (lower, free.start, free.upper) if v is not None]
         if free.start is not None:
             self.starts[index] = scale.encode(free.start)
+        # A side that the user leaves open makes room for the values that they did give.
+        given = [scale.encode(v) for v in (lower, free.start, free.upper) if v is not None]
         room = 0 if scale.hard else scale.unit
-        return scale._replace(
-            lower=min([scale.lower, *(v - room for v in given)]) if lower is None else given[0],
-            upper=max([scale.upper, *(v + room for v in given)])
-            if free.upper is None
-            else given[-1],
-        )
+        lowest = min([scale.lower, *(v - room for v in given)]) if lower is None else given[0]
+        highest = max([scale.upper, *(v + room for v in given)])
+        return scale._replace(lower=lowest, upper=highest if free.upper is None else given[-1])
 
     @cached_property
     def box(self) -> Floats:
-        """The rows lower, upper and unit."""
+        """The rows lower, upper and unit. Equal bounds hold an unknown still."""
         box = np.array(list(zip(*self.scales, strict=True))[1:4] or [(), (), ()], dtype=float)
+        for j in self.external:
+            box[:2, j] = self.starts[j]
         box.setflags(write=False)
         return box
+
+    @property
+    def external(self) -> range:
+        return range(len(self) - len(self.external_covariance), len(self))
+
+    @cached_property
+    def movable(self) -> list[bool]:
+        return _movable(self.box)
 
     @cached_property
     def index(self) -> dict[str, int]:
         return {name: j for j, name in enumerate(self.names)}
+
+    @cached_property
+    def _logged(self) -> list[int]:
+        return [j for j, scale in enumerate(self.scales) if scale.logged]
+
+    def estimated(self, box: Floats) -> list[int]:
+        """The unknowns that `box` lets move, those of the delays first."""
+        first = [index for delay in self.delays for index in delay.indices]
+        movable = _movable(box)
+        return [j for j in dict.fromkeys([*first, *range(len(self))]) if movable[j]]
 
     def limit(self, index: int, side: int) -> float | None:
         """The real lower (0) or upper (1) limit of an unknown, or None if it has none."""
@@ -102,17 +174,50 @@ class Unknowns:
         scale = self.scales[index]
         return scale.lower if given is None and side == 0 and scale.hard else given
 
-    def read(self, slots: Sequence[Slot], theta: Floats) -> list[float]:
-        return [known if j < 0 else self.scales[j].decode(float(theta[j])) for j, known, _ in slots]
-
     def decode(self, thetas: Floats) -> Floats:
         """Natural values, for one theta or for rows of them."""
-        logged = np.array([scale.logged for scale in self.scales], dtype=bool)
-        return np.exp(thetas, out=np.array(thetas), where=logged)
+        return self._convert(thetas, Scale.decode)
+
+    def encode(self, values: Floats) -> Floats:
+        return self._convert(values, Scale.encode)
+
+    def _convert(self, given: Floats, convert: Callable[[Scale, float], float]) -> Floats:
+        """Not through NumPy's exp and log, whose last bit depends on the processor."""
+        table = np.array(given, dtype=float, ndmin=2)
+        for j in self._logged:
+            scale = self.scales[j]
+            table[:, j] = [convert(scale, value) for value in table[:, j].tolist()]
+        return table.reshape(np.shape(given))
+
+    def rounded(self, theta: Floats) -> Floats:
+        """`theta` as its own values give it back, so that a saved fit is the same to the bit."""
+        rounded = np.array(theta)
+        for j in self._logged:
+            rounded[j] = self.scales[j].encode(self.scales[j].decode(theta.item(j)))
+        return rounded
+
+    def by_name(self, thetas: Floats) -> dict[str, float | Floats]:
+        """Every natural value: a number for one theta, or an array for rows of them."""
+        values = self.decode(thetas).T
+        return dict(zip(self.names, values.tolist() if thetas.ndim == 1 else values, strict=True))
+
+    def from_names(self, values: Mapping[str, float | Floats]) -> Floats:
+        if values.keys() != self.index.keys():
+            raise ValueError("its estimates are not those of its model")
+        return self.encode(np.ascontiguousarray(np.transpose([values[n] for n in self.names])))
 
     def steered(self, points: Floats) -> Floats:
-        """The starting points, with the user's own starts in place."""
+        """The starting points, with the user's own starts and the held values in place."""
         if not self.starts:
             return points
         points[:, list(self.starts)] = list(self.starts.values())
         return np.unique(points, axis=0)
+
+
+def read_slots(slots: Sequence[Slot], theta: Floats) -> list[float]:
+    return [known if j < 0 else _SCALES[logged].decode(theta.item(j)) for j, known, logged in slots]
+
+
+def _movable(box: Floats) -> list[bool]:
+    lower, upper, _ = box.tolist()
+    return list(map(operator.lt, lower, upper))

@@ -9,12 +9,12 @@ import numpy as np
 
 from pyepi import _checks
 from pyepi._errors import DataWarning, InputError, warn
-from pyepi.data._calendar import STEPS
-from pyepi.data._periods import Grid, grid_of_dates, grid_of_numbers, grid_of_steps
 from pyepi.io import _words
 from pyepi.io._numbers import is_number
 from pyepi.io._table import Cells, Table, as_list
 from pyepi.io._times import MONTHS, Times, is_value, match_time
+from pyepi.time._calendar import STEPS
+from pyepi.time._periods import Grid, grid_of_dates, grid_of_numbers, grid_of_steps
 
 
 def _part(table: Table, column: int) -> str | None:

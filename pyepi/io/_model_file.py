@@ -7,7 +7,8 @@ from pyepi import _checks
 from pyepi._errors import InputError
 from pyepi.dynamics import _papers
 from pyepi.dynamics._compartments import Compartments
-from pyepi.dynamics._flow import Flow, Schedule
+from pyepi.dynamics._flow import Flow
+from pyepi.dynamics._schedule import Schedule
 from pyepi.io._decode import decode
 from pyepi.io._files import PathLike, protect, read_bytes
 

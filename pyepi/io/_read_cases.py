@@ -1,22 +1,23 @@
 """Reads counts over time."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Unpack
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple, Unpack
 
 import numpy as np
 
 from pyepi._checks import Floats
 from pyepi._errors import DataWarning, InputError, warn
 from pyepi.data._cases import Cases
-from pyepi.data._periods import Grid
 from pyepi.data._triangle import MOST_CELLS
 from pyepi.io import _axis
 from pyepi.io._corrections import looks_cumulative, new_cases
 from pyepi.io._files import PathLike
 from pyepi.io._numbers import CellError, is_number
 from pyepi.io._sheet import Ints
-from pyepi.io._table import Cells, Format, Table, as_list, open_table
+from pyepi.io._table import Cells, Columns, Format, Table, Where, as_list, open_table
 from pyepi.io._times import is_value, match_time
+from pyepi.time._calendar import Period
+from pyepi.time._periods import Grid
 
 
 class _Entries(NamedTuple):
@@ -32,13 +33,13 @@ class _Entries(NamedTuple):
 
 def read_cases(
     path: PathLike,
-    time: Any = None,
-    count: Any = None,
-    where: Mapping[Any, Any] | None = None,
-    by: Any = None,
+    time: Columns | None = None,
+    count: Columns | Literal[False] | None = None,
+    where: Where | None = None,
+    by: Columns | None = None,
     cumulative: bool | None = None,
     *,
-    period: str | None = None,
+    period: Period | None = None,
     add_repeats: bool = False,
     corrections: bool = False,
     **options: Unpack[Format],

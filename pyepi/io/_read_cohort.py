@@ -1,7 +1,6 @@
 """Reads individual records."""
 
 import re
-from collections.abc import Mapping
 from typing import Any, Unpack
 
 import numpy as np
@@ -11,8 +10,10 @@ from pyepi._errors import InputError
 from pyepi.data._cohort import Cohort, RowError
 from pyepi.io import _words
 from pyepi.io._files import PathLike
-from pyepi.io._table import Cells, Format, Table, as_list, open_table
+from pyepi.io._table import Cells, Column, Columns, Format, Table, Where, as_list, open_table
 from pyepi.io._times import is_value
+from pyepi.time._calendar import DAYS_SINCE_1970
+from pyepi.time._dates import TimeLike
 
 _EARLIEST = re.compile(r"\b(l|left|start|from|first|earliest|min|lower|low|lwr|begin)\b|^[es]l$")
 _LATEST = re.compile(r"\b(r|u|right|end|to|until|last|latest|max|upper|high|upr)\b|^[es]r$")
@@ -31,16 +32,16 @@ _TRUTHS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y"), 1.0) | dict.fromk
 
 def read_cohort(
     path: PathLike,
-    exposure: Any = None,
-    onset: Any = None,
+    exposure: Columns | None = None,
+    onset: Columns | None = None,
     *,
-    duration: Any = None,
-    censored: Any = None,
-    seen_by: Any = None,
-    weights: Any = None,
-    where: Mapping[Any, Any] | None = None,
-    by: Any = None,
-    not_yet: Any = None,
+    duration: Columns | None = None,
+    censored: Columns | None = None,
+    seen_by: Column | TimeLike | None = None,
+    weights: Columns | None = None,
+    where: Where | None = None,
+    by: Columns | None = None,
+    not_yet: TimeLike | None = None,
     drop_incomplete: bool = False,
     **options: Unpack[Format],
 ) -> Cohort:
@@ -101,7 +102,7 @@ def read_cohort(
                 source=table.source,
             )
         except RowError as error:
-            fault = re.sub(r" \([^)]*\)", "", error.fault) if arguments["unit"] else error.fault
+            fault = re.sub(r" \([^)]*\)", "", error.fault) if arguments["calendar"] else error.fault
             raise InputError(f"line {table.line(error.row)}: {fault}") from None
 
 
@@ -202,7 +203,7 @@ def _arguments(
         if "seen_by" in roles
         else _deadline(table, deadline, dated),
         "weights": table.numbers(roles["weights"])[0] if "weights" in roles else None,
-        "unit": "days" if dated else None,
+        "calendar": DAYS_SINCE_1970 if dated else None,
     }
 
 

@@ -1,21 +1,22 @@
 """Reads counts by time of event and delay to report."""
 
 import re
-from collections.abc import Mapping
-from typing import Any, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 
 from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import DataWarning, InputError, warn
-from pyepi.data._periods import Grid
 from pyepi.data._triangle import Triangle, check_cells
 from pyepi.io import _axis, _words
 from pyepi.io._files import PathLike
 from pyepi.io._sheet import Ints
-from pyepi.io._table import Format, Table, open_table
+from pyepi.io._table import Columns, Format, Table, Where, open_table
 from pyepi.io._times import is_value
+from pyepi.time._calendar import Period
+from pyepi.time._dates import TimeLike
+from pyepi.time._periods import Grid
 
 _REPORT = re.compile(r"\b(report\w*|notif\w+|received|melde\w*)\b")
 _DELAY = re.compile(r"\b(delay|lag)\b")
@@ -24,16 +25,16 @@ _DELAY_HEAD = re.compile(r"(?:d|delay|lag|x)? ?(\d{1,4})(?: (?:days?|weeks?|mont
 
 def read_triangle(
     path: PathLike,
-    time: Any = None,
+    time: Columns | None = None,
     *,
-    event: Any = None,
-    report: Any = None,
-    delay: Any = None,
-    count: Any = None,
-    where: Mapping[Any, Any] | None = None,
-    now: Any = None,
+    event: Columns | None = None,
+    report: Columns | None = None,
+    delay: Columns | None = None,
+    count: Columns | Literal[False] | None = None,
+    where: Where | None = None,
+    now: TimeLike | None = None,
     max_delay: int | None = None,
-    period: str | None = None,
+    period: Period | None = None,
     **options: Unpack[Format],
 ) -> Triangle:
     """A reporting triangle from a CSV, TSV or Excel file.

@@ -1,16 +1,16 @@
 """Saved work: versioned JSON that holds the model, the data and the estimates.
 
-A record is its tag and the arguments that rebuild it, so tags, argument names and the order of a
-problem's unknowns are all part of the format. To change one, raise VERSION, convert older content
-in `load`, and add a file of the new version to tests/saved.
+A record is its public name and its `_state`, so those and the names of a model's parameters are the
+format. To change one, raise VERSION, add a step to _UPGRADES, and add a file to tests/saved.
 """
 
 import hashlib
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, overload
 
 import numpy as np
 
@@ -18,17 +18,19 @@ from pyepi._errors import InputError
 from pyepi._record import Record
 from pyepi.distributions._scipy import SciPyDistribution
 from pyepi.inference._fit import Fit
-from pyepi.inference._problem import Problem
 from pyepi.io._files import PathLike, read_bytes, write_text
-from pyepi.io._tags import RECORDS
+from pyepi.io._format_1 import upgrade_format_1
 
-VERSION = 1
-_TAGS = {kind: tag for tag, kind in RECORDS.items()}
+Kind = TypeVar("Kind")
+Key = TypeVar("Key", bound=Hashable)
+
+VERSION = 2
+_UPGRADES = {1: upgrade_format_1}  # each gives the content of the next version
 _DTYPES = {"b": "bool", "i": "int64", "f": "float64"}
 
 
-def save(result: Any, path: PathLike) -> Path:
-    """Write a fit, or any other result, model or data set, for `load`."""
+def save(result: Record | Mapping[Key, Record], path: PathLike) -> Path:
+    """Write a fit, any other result, model or data set, or a dictionary of them, for `load`."""
     if not isinstance(result, Record | dict):
         raise InputError(
             f"only pyepi's results, models and data can be saved, not a {type(result).__name__}"
@@ -37,21 +39,43 @@ def save(result: Any, path: PathLike) -> Path:
     document = {"format": "pyepi", "version": VERSION}
     if isinstance(result, Fit):
         # For people and other programs; `load` does not read it.
-        estimates = {name: _encode(value) for name, value in result.params.items()}
         document["summary"] = {
-            "params": estimates,
+            "params": {name: _encode(value) for name, value in result.params.items()},
             "loglik": _encode(result.loglik),
             "converged": result.converged,
         }
-    return write_text(
-        path,
-        json.dumps({**document, "sha256": _digest(content), "content": content}, allow_nan=False)
-        + "\n",
-    )
+    document |= {"sha256": _digest(content), "content": content}
+    return write_text(path, json.dumps(document, allow_nan=False) + "\n")
 
 
-def load(path: PathLike) -> Any:
-    """What `save` wrote, in this release or an earlier one. Nothing in the file is run as code."""
+@overload
+def load(path: PathLike) -> object: ...
+@overload
+def load(path: PathLike, kind: type[Kind]) -> Kind: ...
+def load(path: PathLike, kind: type = object) -> object:
+    """What `save` wrote, in this release or an earlier one. Nothing in the file is run as code.
+
+    Give the `kind` that you expect, such as `BackCalculationFit`, to have it checked and typed.
+    """
+    document = _read_document(path)
+    try:
+        version, content = document.get("version"), document["content"]
+        if type(version) is not int or version < 1:
+            raise ValueError(f"its version is {version!r}")
+        if _digest(content) != document["sha256"]:
+            raise ValueError("its content does not match its checksum")
+        for older in range(version, VERSION):
+            content = _UPGRADES[older](content)
+        found = _decode(content)
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{path} is damaged: {reason}") from None
+    if not isinstance(found, kind):
+        raise InputError(f"{path} holds a {type(found).__name__}, not a {kind.__name__}")
+    return found
+
+
+def _read_document(path: PathLike) -> dict[str, Any]:
     raw = read_bytes(path)
     try:
         document = json.loads(raw)
@@ -61,28 +85,26 @@ def load(path: PathLike) -> Any:
         ) from None
     if not isinstance(document, dict) or document.get("format") != "pyepi":
         raise InputError(f"{path} is not a file that pyepi saved")
-    version = document.get("version")
-    if type(version) is int and version > VERSION:
+    if type(version := document.get("version")) is int and version > VERSION:
         raise InputError(
             f"{path} has format version {version}, which is newer than this pyepi reads "
             f"({VERSION}); upgrade pyepi"
         )
-    try:
-        if version != VERSION:
-            raise ValueError(f"its version is {version!r}")
-        if _digest(document["content"]) != document["sha256"]:
-            raise ValueError("its content does not match its checksum")
-        return _decode(document["content"])
-    except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
-        reason = f"it lacks {error}" if isinstance(error, KeyError) else error
-        raise InputError(f"{path} is damaged: {reason}") from None
+    return document
 
 
-def _digest(content: Any) -> str:
+def _digest(content: object) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
-def _encode(value: Any) -> Any:
+def _public_record(name: str) -> type[Record] | None:
+    """Being exported is all the registration that a record needs."""
+    package = import_module("pyepi")
+    kind = getattr(package, name) if name in package.__all__ else None
+    return kind if isinstance(kind, type) and issubclass(kind, Record) else None
+
+
+def _encode(value: object) -> object:
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
@@ -90,41 +112,33 @@ def _encode(value: Any) -> Any:
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, np.ndarray):
-        numbers = [x if math.isfinite(x) else str(x) for x in value.ravel().tolist()]
         return {
             "type": "array",
             "dtype": _DTYPES[value.dtype.kind],
             "shape": list(value.shape),
-            "values": numbers,
+            "values": [x if math.isfinite(x) else str(x) for x in value.ravel().tolist()],
         }
     if isinstance(value, tuple | list):
         return [_encode(item) for item in value]
     if isinstance(value, Mapping):
+        if all(type(key) is str for key in value):
+            return {"type": "mapping", "items": {key: _encode(own) for key, own in value.items()}}
         return {"type": "mapping", "items": _encode(list(value.items()))}
     if isinstance(value, SciPyDistribution):
-        return _encode_scipy(value.frozen)
-    if type(value) not in _TAGS:
-        raise InputError(f"a {type(value).__name__} cannot be saved")
-    record = value.settled() if isinstance(value, Problem) else value
-    encoded = {
-        "type": _TAGS[type(value)],
-        **{name: _encode(item) for name, item in record._arguments().items()},
-    }
-    return {**encoded, "unknowns": value.unknowns.names} if isinstance(value, Problem) else encoded
-
-
-def _encode_scipy(frozen: Any) -> dict[str, Any]:
-    from scipy import stats
-
-    name = getattr(getattr(frozen, "dist", None), "name", None)
-    if name is None or type(getattr(stats, name, None)) is not type(frozen.dist):
-        raise InputError("of SciPy's distributions, only those named in scipy.stats can be saved")
-    return {
-        "type": "scipy",
-        "name": name,
-        "args": _encode(frozen.args),
-        "kwds": _encode(frozen.kwds),
-    }
+        if (call := value._named_call()) is None:
+            raise InputError(
+                "of SciPy's distributions, only those named in scipy.stats can be saved"
+            )
+        return {
+            "type": "scipy",
+            "name": call[0],
+            "args": _encode(call[1]),
+            "kwds": _encode(call[2]),
+        }
+    name = type(value).__name__
+    if not isinstance(value, Record) or _public_record(name) is not type(value):
+        raise InputError(f"a {name} cannot be saved")
+    return {"type": name, **{key: _encode(own) for key, own in value._state().items()}}
 
 
 def _decode(value: Any) -> Any:
@@ -132,22 +146,27 @@ def _decode(value: Any) -> Any:
         return tuple(map(_decode, value))
     if not isinstance(value, dict):
         return value
-    tag = value["type"]
-    if tag == "array":
-        array = np.array(value["values"], dtype=_DTYPES[value["dtype"][0]]).reshape(value["shape"])
-        array.flags.writeable = False
-        return array
-    fields = {name: _decode(item) for name, item in value.items() if name != "type"}
-    if tag in ("float", "mapping"):
-        return float(fields["value"]) if tag == "float" else dict(fields["items"])
-    if tag == "scipy":
-        from scipy import stats
+    match value["type"]:
+        case "float":
+            return float(value["value"])
+        case "array":
+            array = np.array(value["values"], dtype=_DTYPES[value["dtype"][0]])
+            array.setflags(write=False)
+            return array.reshape(value["shape"])
+        case "mapping" if isinstance(value["items"], dict):
+            return {key: _decode(item) for key, item in value["items"].items()}
+        case "mapping":
+            return dict(_decode(value["items"]))
+        case "scipy":
+            return _decode_scipy(value["name"], _decode(value["args"]), _decode(value["kwds"]))
+    if (kind := _public_record(value["type"])) is None:
+        raise ValueError(f"{value['type']} is not one of pyepi's records")
+    return kind._restore(**{key: _decode(item) for key, item in value.items() if key != "type"})
 
-        if not isinstance(family := getattr(stats, fields["name"]), stats.rv_continuous):
-            raise ValueError(f"{fields['name']} is not a distribution")
-        return SciPyDistribution(family(*fields["args"], **fields["kwds"]))
-    names = fields.pop("unknowns", None)
-    record = RECORDS[tag](**fields)
-    if isinstance(record, Problem) and tuple(record.unknowns.names) != names:
-        raise ValueError("its estimates are not those of its model")
-    return record
+
+def _decode_scipy(name: str, args: tuple[float, ...], kwds: dict[str, float]) -> SciPyDistribution:
+    from scipy import stats
+
+    if not isinstance(family := getattr(stats, name), stats.rv_continuous):
+        raise ValueError(f"{name} is not a distribution")
+    return SciPyDistribution(family(*args, **kwds))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,15 +11,20 @@ from numpy.typing import NDArray
 from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import DataWarning, InputError, warn
-from pyepi.inference._text import listed
 from pyepi.io import _words
 from pyepi.io._decode import rows_of
 from pyepi.io._files import PathLike, protect, read_bytes
 from pyepi.io._numbers import CellError, decimal_marks, is_number, parse_numbers
 from pyepi.io._sheet import Ints, Sheet
 from pyepi.io._times import Times, is_value, parse_times
+from pyepi.outputs._text import listed
 
 Mask = NDArray[np.bool_]
+
+
+Column: TypeAlias = str | int  # a heading, or a position from 0
+Columns: TypeAlias = Column | Sequence[Column]
+Where: TypeAlias = Mapping[str, object] | Mapping[int, object] | Mapping[Column, object]
 
 
 class Format(TypedDict, total=False):

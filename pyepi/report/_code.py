@@ -1,111 +1,87 @@
 """The Python that reproduces a result."""
 
+import inspect
 import math
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from importlib import import_module
 
 import numpy as np
 
 from pyepi._record import Record
-from pyepi.backcalc._joined import JoinedProblem
-from pyepi.cohort._multivariate import MultivariateProblem
-from pyepi.cohort._problem import CohortProblem
-from pyepi.data._cases import Cases
-from pyepi.delay._nowcast import Nowcast
-from pyepi.dynamics._calibration import CalibrationProblem
-from pyepi.dynamics._trajectory import Trajectory
-from pyepi.feedback._problem import FeedbackProblem
-from pyepi.inference._bootstrap import Bootstrap
-from pyepi.inference._fit import Fit
-from pyepi.inference._fits import Fits
-from pyepi.staged._problem import StagedProblem
+from pyepi.distributions._scipy import SciPyDistribution
+from pyepi.outputs._result import Result
 
-_LONGEST_ARRAY = 3000
+_LONGEST_ARRAY = 200_000
 
 
-def script(result: Any) -> str:
-    """Long arrays are left as `...`, for the reader's own data."""
-    return f"from math import inf, nan\n\nimport pyepi as ep\n\nresult = {_code(result)}"
+def script(result: Result) -> str:
+    writer = _Writer()
+    line = f"result = {writer.code(result)}"
+    imports = ["from math import inf, nan", "", "import pyepi as ep"]
+    if writer.needs_scipy:
+        imports.append("from scipy import stats")
+    notes = [f"# Put {gap} in place of the dots." for gap in writer.gaps]
+    return "\n".join([*imports, "", *notes, line])
 
 
-def _call(function: str, *args: Any, **options: Any) -> str:
-    given = [
-        *map(_code, args),
-        *(f"{name}={_code(value)}" for name, value in options.items() if value is not None),
-    ]
-    return f"{function}({', '.join(given)})"
+class _Writer:
+    """Writes values as code. `gaps` says what could not be written."""
 
+    def __init__(self) -> None:
+        self.needs_scipy = False
+        self.gaps: dict[str, None] = {}
 
-def _code(value: Any) -> str:
-    if isinstance(value, Fit | Fits | Nowcast | Trajectory):
-        return _result(value)
-    if isinstance(value, np.ndarray):
-        return _code(value.tolist()) if value.size <= _LONGEST_ARRAY else "..."
-    if isinstance(value, float):
-        return (
-            str(int(value))
-            if math.isfinite(value) and value.is_integer() and abs(value) < 1e15
-            else repr(float(value))
-        )
-    if isinstance(value, list | tuple):
-        inner = ", ".join(map(_code, value)) if len(value) <= _LONGEST_ARRAY else "..."
-        return f"[{inner}]" if isinstance(value, list) else f"({inner}{',' * (len(value) == 1)})"
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{name!r}: {_code(item)}" for name, item in value.items()) + "}"
-    if not isinstance(value, Record) or hasattr(value, "frozen"):
+    def code(self, value: object) -> str:
+        if isinstance(value, np.ndarray | np.generic):
+            value = value.tolist()
+        if isinstance(value, float):
+            whole = math.isfinite(value) and value.is_integer() and abs(value) < 1e15
+            return str(int(value)) if whole else repr(value)
+        if isinstance(value, list | tuple):
+            return self._sequence(value)
+        if isinstance(value, Mapping):
+            items = (f"{name!r}: {self.code(item)}" for name, item in value.items())
+            return "{" + ", ".join(items) + "}"
+        if isinstance(value, Result):
+            owner, name, arguments, options = value._call()
+            function = getattr(import_module("pyepi") if owner is None else owner, name)
+            prefix = "ep" if owner is None else self.code(owner)
+            return self._call(f"{prefix}.{name}", arguments, _not_default(function, options))
+        if isinstance(value, SciPyDistribution):
+            if (call := value._named_call()) is None:
+                return self._gap(f"your own distribution, the {value!r},")
+            self.needs_scipy = True
+            return self._call(f"stats.{call[0]}", *call[1:])
+        if isinstance(value, Record):
+            options = _not_default(type(value), value._code_arguments())
+            return self._call(f"ep.{type(value).__name__}", (), options)
         return repr(value)
-    arguments = value._arguments() | ({} if hasattr(value, "rate") else {"source": None})
-    if isinstance(value, Cases) and value.step is not None:
-        arguments |= {"edges": None, "start": float(value.edges[0]), "step": value.step}
-    if hasattr(value, "target"):
-        return repr(value).replace("Flow", "ep.Flow", 1)
-    return _call(f"ep.{type(value).__name__}", **arguments)
+
+    def _sequence(self, items: list[object] | tuple[object, ...]) -> str:
+        width = len(items[0]) if items and isinstance(items[0], list) else 1
+        if isinstance(items, list) and len(items) * width > _LONGEST_ARRAY:
+            return self._gap("your data, which are too long to list,")
+        inner = ", ".join(map(self.code, items))
+        if isinstance(items, list):
+            return f"[{inner}]"
+        return f"({inner},)" if len(items) == 1 else f"({inner})"
+
+    def _call(self, name: str, arguments: Sequence[object], options: Mapping[str, object]) -> str:
+        named = (f"{key}={self.code(value)}" for key, value in options.items())
+        return f"{name}({', '.join([*map(self.code, arguments), *named])})"
+
+    def _gap(self, what: str) -> str:
+        self.gaps[what] = None
+        return "..."
 
 
-def _result(result: Any) -> str:
-    if isinstance(result, Nowcast):
-        return _call("ep.nowcast", result.triangle, level=result.totals.level, window=result.window)
-    if isinstance(result, Trajectory):
-        how = result._method
-        return _call(
-            f"{_code(result.model)}.solve",
-            result.initial,
-            result.params,
-            result.times,
-            how.name,
-            step=how.step,
-            rtol=how.rtol,
-            atol=how.atol,
-        )
-    if isinstance(result, Bootstrap):
-        return _call(f"{_code(result.fit)}.bootstrap", len(result))
-    problem = result._problem
-    model = _code(problem.model)
-    if isinstance(result, Fits):
-        return _call(f"{model}.fit_many", result.cases)  # type: ignore[attr-defined]
-    options: dict[str, Any] = {
-        "method": None if result.method in ("scoring", "none") else result.method
-    }
-    if isinstance(problem, CohortProblem | MultivariateProblem):
-        data = problem.cohort if isinstance(problem, CohortProblem) else problem.sample
-        return _call("ep.fit_distribution", problem.model, data, **options)
-    if isinstance(problem, FeedbackProblem):
-        options |= {"free_running": problem.free_running, "given": problem.given}
-    elif isinstance(problem, JoinedProblem):
-        options["cohort"] = problem.cohort
-    elif isinstance(problem, CalibrationProblem):
-        options |= {
-            "flow": problem.flow,
-            "initial": {
-                name: problem.given[f"initial.{name}"] for name in problem.model.compartments
-            },
-            "params": {name: problem.given[name] for name in problem.model.parameters},
-            "start": problem.start,
-            "reporting": problem.given["reporting"],
-            "family": problem.family,
-            "dispersion": problem.count_dispersion,
-        }
-    return _call(
-        f"{model}.fit",
-        problem.data if isinstance(problem, StagedProblem) else problem.cases,
-        **options,
-    )
+def _not_default(
+    function: Callable[..., object], options: Mapping[str, object]
+) -> dict[str, object]:
+    defaults = {name: own.default for name, own in inspect.signature(function).parameters.items()}
+
+    def is_default(name: str, value: object) -> bool:
+        default = defaults.get(name)
+        return type(value) is type(default) and value == default
+
+    return {name: value for name, value in options.items() if not is_default(name, value)}

@@ -15,14 +15,16 @@ from matplotlib.figure import Figure
 
 from pyepi import _checks
 from pyepi._global_state import ignoring, one_thread_at_a_time
-from pyepi.inference._estimate import Estimate
-from pyepi.inference._fit import Fit
 from pyepi.io._files import PathLike, check_output, write_text
-from pyepi.report import _content
+from pyepi.outputs._charts import Chart
+from pyepi.outputs._result import Displayable, Result, Summary
 from pyepi.report._code import script
+from pyepi.report._plot import draw
+from pyepi.report._tables import grids
 
 # Each plot is drawn twice, so that its text is as large on a phone as on a desktop.
 _WIDE, _NARROW = (7.2, 3.5), (3.9, 3.1)
+_NOTEBOOK_ROWS = 34
 
 
 @cache
@@ -51,11 +53,11 @@ def _svg_settings() -> Iterator[None]:
             matplotlib.rcParams.update(before)
 
 
-def _image(picture: _content.Picture, size: tuple[float, float]) -> str:
+def _image(chart: Chart, size: tuple[float, float]) -> str:
     svg = io.BytesIO()
     with _svg_settings():
         figure = Figure(size, layout="constrained")
-        picture.draw(figure.add_subplot())
+        draw(chart, figure.add_subplot())
         figure.savefig(
             svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
         )
@@ -63,44 +65,39 @@ def _image(picture: _content.Picture, size: tuple[float, float]) -> str:
 
 
 def write_report(
-    result: Any,
-    path: PathLike,
-    title: str | None = None,
-    forecast: int | None = None,
-    command: str | None = None,
+    result: Result, path: PathLike, title: str | None, forecast: int | None, command: str | None
 ) -> Path:
     check_output(path)
-    content = _content.describe(
-        result, None if forecast is None else _checks.whole("forecast", forecast, 0)
-    )
+    if forecast is not None:
+        forecast = _checks.whole("forecast", forecast, 0)
     try:
         maker = f"pyepi {version('pyepi')}"
     except PackageNotFoundError:
         maker = "pyepi"
-    page = (
-        _templates()
-        .get_template("report.html")
-        .render(
-            content=content,
-            title=title or content.title,
-            images=[
-                (picture, _image(picture, _WIDE), _image(picture, _NARROW))
-                for picture in content.pictures
-            ],
-            command=command or script(result),
-            maker=maker,
-        )
+    template = _templates().get_template("report.html")
+    page = template.render(
+        title=title or result._heading(),
+        source=result._source(),
+        findings=list(result._findings(forecast)),
+        warnings=result._warnings(),
+        images=[
+            (picture, _image(picture.chart, _WIDE), _image(picture.chart, _NARROW))
+            for picture in result._pictures(forecast)
+        ],
+        tables=grids(result._tables(forecast)),
+        assumptions=list(result._assumptions()),
+        facts=result._facts(),
+        command=command or script(result),
+        maker=maker,
     )
     return write_text(path, page)
 
 
-def notebook_html(result: Any) -> str:
-    parts: dict[str, Any] = {"facts": [], "tables": [], "text": None}
-    if isinstance(result, Fit):
-        parts |= {"facts": _content.fit_facts(result), "tables": _content.parameter_tables(result)}
-    elif isinstance(result, Estimate):
-        parts["tables"] = [_content.estimate_table(result, 24)]
-    else:
-        parts["text"] = repr(result)
-    notes = () if parts["text"] else result.diagnostics
-    return _templates().get_template("notebook.html").render(warnings=notes, **parts)
+def notebook_html(result: Displayable) -> str:
+    summary = result._summary()
+    text = repr(result) if summary is None else None
+    facts, tables, warnings = summary or Summary([], [], [])
+    template = _templates().get_template("notebook.html")
+    return template.render(
+        facts=facts, tables=grids(tables, _NOTEBOOK_ROWS), warnings=warnings, text=text
+    )

@@ -1,45 +1,36 @@
 """Heat maps."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
-from pyepi.backcalc._ages import AgeMatrix
-from pyepi.data._triangle import Triangle
+from pyepi.outputs._charts import MatrixChart, TriangleChart
 from pyepi.report import _style
 
+_MOST_WRITTEN, _MOST_UPRIGHT = 8, 6  # rows whose cells hold numbers, and labels that are not tilted
 
-def plot_age_matrix(matrix: AgeMatrix, ax: Axes) -> Axes:
-    count, labels = len(matrix.labels), [_style.plain(label) for label in matrix.labels]
-    image = ax.imshow(
-        np.ma.masked_where(np.tri(count, k=-1) > 0, matrix.value),
-        cmap="viridis",
-        vmin=0,
-        aspect="auto",
-    )
-    ax.set_xticks(range(count), labels, rotation=45 * (count > 6))
+
+def draw_matrix(chart: MatrixChart, ax: Axes) -> Axes:
+    count, labels = len(chart.labels), [_style.plain(label) for label in chart.labels]
+    image = ax.imshow(np.ma.masked_invalid(chart.value), cmap="viridis", vmin=0, aspect="auto")
+    ax.set_xticks(range(count), labels, rotation=45 if count > _MOST_UPRIGHT else 0)
     ax.set_yticks(range(count), labels)
-    ax.set(xlabel="Age at onset", ylabel="Age at infection")
-    for row, column in np.transpose(np.triu_indices(count if count <= 8 else 0)).tolist():
-        value = matrix.value[row, column]
-        colour = "black" if value > 0.6 * matrix.value.max() else "white"
+    ax.set(xlabel=chart.column_title, ylabel=chart.row_title)
+    for row, column in np.argwhere(~np.isnan(chart.value)) if count <= _MOST_WRITTEN else ():
+        value = chart.value[row, column]
+        colour = "black" if value > 0.6 * np.nanmax(chart.value) else "white"
         ax.text(
             column, row, f"{value:,.0f}", ha="center", va="center", color=colour, fontsize="small"
         )
-    ax.figure.colorbar(image, ax=ax, label="Expected cases")
+    ax.figure.colorbar(image, ax=ax, label=chart.value_title)
     return ax
 
 
-def plot_triangle(triangle: Triangle, ax: Axes) -> Axes:
-    x: Any = _style.positions(triangle.edges, triangle.calendar)
-    delays = np.arange(triangle.counts.shape[1] + 1) - 0.5
-    mesh = ax.pcolormesh(
-        x, delays, np.ma.masked_invalid(triangle.counts.T), cmap="viridis", rasterized=True
-    )
+def draw_triangle(chart: TriangleChart, ax: Axes) -> Axes:
+    axis, delays = chart.axis, np.arange(chart.counts.shape[1] + 1) - 0.5
+    x, counts = _style.positions(axis.edges, axis.calendar), np.ma.masked_invalid(chart.counts.T)
+    mesh = ax.pcolormesh(x, delays, counts, cmap="viridis", rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label="Cases")
-    period = f"{triangle.calendar.period}s" if triangle.calendar else "intervals"
+    period = f"{axis.calendar.period}s" if axis.calendar else "intervals"
     ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    return _style.finish_timeline(
-        ax, triangle.calendar, triangle.unit, f"Reporting delay ({period})", from_zero=False
-    )
+    ylabel = f"Reporting delay ({period})"
+    return _style.finish_timeline(ax, axis.calendar, axis.unit, ylabel, from_zero=False)

@@ -8,13 +8,13 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from pyepi.data._calendar import Calendar
+from pyepi.outputs._charts import MOST_NAMED
+from pyepi.time._calendar import Calendar
 
 # Okabe and Ito's palette, which stays distinct under each common colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, RED = COLOURS[:2]
 GREY, SHADE = "#595959", "#E6E6E6"
-MOST_NAMED = 14
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -27,11 +27,8 @@ def line_style(index: int) -> dict[str, Any]:
 def plain(text: str) -> str:
     """Text that Matplotlib shows as written: neither as maths, nor hidden for its underscore."""
     text = text if len(text) <= 60 else text[:57] + "..."
-    return " " * text.startswith("_") + text.replace("$", r"\$")
-
-
-def sentence(text: str) -> str:
-    return plain(text[:1].upper() + text[1:] if len(text) > 1 and text[1:].islower() else text)
+    text = text.replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
 
 
 def positions(times: ArrayLike, calendar: Calendar | None) -> Any:
@@ -65,7 +62,7 @@ def finish(ax: Axes, xlabel: str, ylabel: str, *, from_zero: bool = True) -> Axe
         ax.legend(
             frameon=False,
             fontsize="small" if max(map(len, labels)) < 35 else "x-small",
-            ncols=1 + (len(labels) > 7),
+            ncols=2 if len(labels) > 7 else 1,
         )
     return ax
 
@@ -82,19 +79,10 @@ def finish_timeline(
         locator: Any = dates.AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-    xlabel = (
-        in_unit("Time", unit)
-        if calendar is None
-        else "Year"
-        if calendar.period == "year"
-        else "Date"
-    )
+    xlabel = in_unit("Time", unit)
+    if calendar is not None:
+        xlabel = "Year" if calendar.period == "year" else "Date"
     return finish(ax, xlabel, ylabel, from_zero=from_zero)
-
-
-def per_interval(label: str, calendar: Calendar | None, times: Any) -> str:
-    regular = calendar is not None and np.allclose(np.diff(times)[1:], calendar.step)
-    return f"{label} per {calendar.period if calendar and regular else 'interval'}"
 
 
 def series_names(names: Sequence[str] | None, count: int) -> list[str | None]:

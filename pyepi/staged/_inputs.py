@@ -1,10 +1,11 @@
 """What a CD4-staged model is given: the natural history, the form of diagnosis, and the counts."""
 
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pyepi import _checks
 from pyepi._checks import Floats
@@ -12,9 +13,26 @@ from pyepi._errors import InputError
 from pyepi._parametric import describe
 from pyepi._record import Record
 from pyepi.data._cases import Cases, as_cases, one_series
+from pyepi.time._align import align
+from pyepi.time._dates import (
+    Time,
+    TimeLike,
+    TimesLike,
+    as_tuple,
+    check_time,
+    check_times,
+    show_time,
+)
+
+StagesLike: TypeAlias = Cases | ArrayLike | Sequence[Cases] | Mapping[str, Cases]
+
+_MOST_STAGES, _MOST_INTERVALS = 20, 2000
+_PRIMARY_EXIT = 12 / 2.9
+_ENTRY: Any = (0.58, 0.23, 0.16, 0.03)
+_EXIT: Any = (1 / 6.37, 1 / 2.86, 1 / 3.54, 1 / 2.3)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Progression(Record):
     """Untreated infection: a primary stage, entry into a CD4 stage, and descent to AIDS.
 
@@ -23,28 +41,35 @@ class Progression(Record):
     349, and under 200. Any number of stages may replace them.
     """
 
-    primary_exit: float = 12 / 2.9
-    entry: Any = (0.58, 0.23, 0.16, 0.03)
-    exit: Any = (1 / 6.37, 1 / 2.86, 1 / 3.54, 1 / 2.3)
+    primary_exit: float = _PRIMARY_EXIT
+    entry: Floats = _ENTRY
+    exit: Floats = _EXIT
 
-    def __post_init__(self) -> None:
-        entry, exits = _checks.vector("entry", self.entry), _checks.vector("exit", self.exit)
-        _checks.reject("entry", entry, entry < 0, "non-negative")
-        _checks.reject("exit", exits, exits <= 0, "positive")
-        if entry.size != exits.size or entry.size > 20:
+    def __init__(
+        self,
+        *,
+        primary_exit: float = _PRIMARY_EXIT,
+        entry: ArrayLike = _ENTRY,
+        exit: ArrayLike = _EXIT,
+    ) -> None:
+        shares, rates = _checks.vector("entry", entry), _checks.vector("exit", exit)
+        _checks.reject("entry", shares, shares < 0, "non-negative")
+        _checks.reject("exit", rates, rates <= 0, "positive")
+        if shares.size != rates.size or shares.size > _MOST_STAGES:
             raise InputError(
-                "entry and exit must have one value for each of at most 20 stages, but have "
-                f"{entry.size} and {exits.size}"
+                f"entry and exit must have one value for each of at most {_MOST_STAGES} stages, "
+                f"but have {shares.size} and {rates.size}"
             )
-        if abs(entry.sum() - 1) > 1e-6:
-            raise InputError(f"entry must sum to 1, but its sum is {entry.sum():.6g}")
-        self._set(
-            primary_exit=_checks.number("primary_exit", self.primary_exit, positive=True),
-            entry=entry,
-            exit=exits,
-        )
+        if abs(shares.sum() - 1) > 1e-6:
+            raise InputError(f"entry must sum to 1, but its sum is {shares.sum():.6g}")
+        primary_exit = _checks.number("primary_exit", primary_exit, positive=True)
+        self._set(primary_exit=primary_exit, entry=shares, exit=rates)
 
-    def time_to_diagnosis(self, rates: Any = 0.0) -> Any:
+    @overload
+    def time_to_diagnosis(self, rates: float = 0.0) -> float: ...
+    @overload
+    def time_to_diagnosis(self, rates: ArrayLike) -> Floats: ...
+    def time_to_diagnosis(self, rates: ArrayLike = 0.0) -> float | Floats:
         """The mean time from infection to diagnosis or AIDS, with stages on the last axis of
         `rates`."""
         leaving = self.exit + _checks.floats("rates", rates)
@@ -58,49 +83,55 @@ class Progression(Record):
         return describe(self)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Diagnosis(Record):
     """How the rate of diagnosis before AIDS varies.
 
     It is zero before `start`, when testing began. After that it changes smoothly, or, if `periods`
-    lists the times at which it changes (possibly none), is constant between them. With `by_stage`,
-    each later stage has its own multiple of the first stage's rate. Given `rates`, it is known: one
-    for each period, or a row of stages for each.
+    lists the times or dates at which it changes (possibly none), is constant between them. With
+    `by_stage`, each later stage has its own multiple of the first stage's rate. Given `rates`, it
+    is known: one for each period, or a row of stages for each.
     """
 
-    start: float | None = None
-    periods: Sequence[float] | None = None
+    start: Time | None = None
+    periods: tuple[Time, ...] | None = None
     by_stage: bool = False
-    rates: Any = None
+    rates: Floats | None = None
 
-    def __post_init__(self) -> None:
-        if self.start is not None:
-            self._set(start=_checks.number("start", self.start))
-        periods = () if self.periods is None and self.rates is not None else self.periods
-        if periods is not None:
-            times = _checks.increasing("periods", periods).tolist() if np.size(periods) else []
-            if times and self.start is not None and times[0] <= self.start:
+    def __init__(
+        self,
+        *,
+        start: TimeLike | None = None,
+        periods: TimesLike | None = None,
+        by_stage: bool = False,
+        rates: ArrayLike | None = None,
+    ) -> None:
+        first = None if start is None else check_time("start", start)
+        changes: tuple[Time, ...] = ()
+        if periods is not None and np.size(periods):  # type: ignore[arg-type]
+            changes = as_tuple(check_times("periods", periods))
+            if type(first) is type(changes[0]) and changes[0] <= first:  # type: ignore[operator]
                 raise InputError(
-                    f"periods must come after start ({self.start:g}), but the first is {times[0]:g}"
+                    f"periods must come after start ({show_time(first or 0.0)}), but the first is "
+                    f"{show_time(changes[0])}"
                 )
-            self._set(periods=tuple(times))
-        if self.rates is not None:
-            rates = np.atleast_1d(_checks.floats("rates", self.rates))
-            _checks.reject(
-                "rates", rates, ~((rates >= 0) & np.isfinite(rates)), "finite and non-negative"
-            )
-            if rates.ndim > 2 or len(rates) != len(self.periods or ()) + 1:
+        if rates is not None:
+            rates = np.atleast_1d(_checks.floats("rates", rates))
+            usable = (rates >= 0) & np.isfinite(rates)
+            _checks.reject("rates", rates, ~usable, "finite and non-negative")
+            if rates.ndim > 2 or len(rates) != len(changes) + 1:
                 raise InputError(
-                    f"rates must have an entry for each of the {len(self.periods or ()) + 1} "
-                    f"periods, but has shape {rates.shape}"
+                    f"rates must have an entry for each of the {len(changes) + 1} periods, but "
+                    f"has shape {rates.shape}"
                 )
-            self._set(rates=rates)
+        smooth = periods is None and rates is None
+        self._set(start=first, periods=None if smooth else changes, by_stage=by_stage, rates=rates)
 
     def __repr__(self) -> str:
         return describe(self)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class StagedCases(Record):
     """HIV diagnoses, and what is known of them. Each series may cover its own intervals.
 
@@ -110,84 +141,76 @@ class StagedCases(Record):
     aids: all new AIDS cases, diagnosed before or not. Give only the intervals before effective
         therapy (about 1996), because the model lets the diagnosed progress untreated.
     deaths: among the diagnosed; they enter only the share diagnosed.
-    Plain arrays start with `diagnoses`.
+    Plain arrays start with `diagnoses`. A slice takes the same intervals of every series.
     """
 
-    diagnoses: Any
-    _: KW_ONLY
-    cd4: Any = None
-    late: Any = None
-    aids: Any = None
-    deaths: Any = None
+    diagnoses: Cases
+    cd4: Cases | None = None
+    late: Cases | None = None
+    aids: Cases | None = None
+    deaths: Cases | None = None
 
-    def __post_init__(self) -> None:
-        main = one_series(self.diagnoses)
+    def __init__(
+        self,
+        diagnoses: Cases | ArrayLike,
+        *,
+        cd4: StagesLike | None = None,
+        late: Cases | ArrayLike | None = None,
+        aids: Cases | ArrayLike | None = None,
+        deaths: Cases | ArrayLike | None = None,
+    ) -> None:
+        main = one_series(diagnoses)
         if main.step is None:
             raise InputError("diagnoses must have even intervals")
-        given = {"diagnoses": main}
-        for name in ("cd4", "late", "aids", "deaths"):
-            if (series := getattr(self, name)) is not None:
-                given[name] = _placed(name, series, main)
-        first = min(round((s.edges[0] - main.edges[0]) / main.step) for s in given.values())
-        last = max(
-            round((s.edges[-1] - main.edges[0]) / main.step)
-            for name, s in given.items()
-            if name != "deaths"
-        )
-        edges = main.edges[0] + main.step * np.arange(
-            first, _checks.whole("the number of intervals", last - first, 1, 2000) + first + 1
-        )
-        self._set(**{name: _padded(series, edges, main) for name, series in given.items()})
+        others = {"cd4": cd4, "late": late, "aids": aids, "deaths": deaths}
+        placed = {"diagnoses": (0, main)}
+        placed |= {
+            name: _placed(name, own, main) for name, own in others.items() if own is not None
+        }
+        first = min(offset for offset, _ in placed.values())
+        last = max(offset + len(own) for name, (offset, own) in placed.items() if name != "deaths")
+        _checks.whole("the number of intervals", last - first, 1, _MOST_INTERVALS)
+        edges = main.edges[0] + main.step * np.arange(first, last + 1)
+        for name, (offset, own) in placed.items():
+            self._set(**{name: _padded(own, offset - first, edges, main)})
+        most = self.diagnoses.counts * (1 + 1e-9)
         if self.late is not None:
-            excess = self.late.counts > self.diagnoses.counts * (1 + 1e-9)
+            counts = self.late.counts
             _checks.reject(
-                "late", self.late.counts, excess, "at most the diagnoses, which include them"
+                "late", counts, counts > most, "at most the diagnoses, which include them"
             )
         if self.cd4 is not None:
             known = np.nansum(self.cd4.counts, axis=0)
-            _checks.reject(
-                "cd4 totals",
-                known,
-                known > self.diagnoses.counts * (1 + 1e-9),
-                "at most the diagnoses",
-            )
+            _checks.reject("cd4 totals", known, known > most, "at most the diagnoses")
+
+    @property
+    def _cases(self) -> Cases:
+        return self.diagnoses
+
+    def __getitem__(self, key: slice) -> "StagedCases":
+        given = self._arguments().items()
+        return self._replace(**{name: own[key] for name, own in given if own is not None})
 
     def __repr__(self) -> str:
-        extra = [
-            name for name in ("cd4", "late", "aids", "deaths") if getattr(self, name) is not None
-        ]
+        extra = [name for name, own in self._arguments().items() if own is not None][1:]
         return repr(self.diagnoses) + (f" with {', '.join(extra)}" if extra else "")
 
 
-def _placed(name: str, series: Any, main: Cases) -> Cases:
-    """`series` as Cases, with its times in the terms of `main`."""
-    if (
-        name == "cd4"
-        and isinstance(series, list | tuple)
-        and all(isinstance(s, Cases) for s in series)
-    ):
-        series = as_cases(series)
-    timed = isinstance(series, Cases) or hasattr(series, "iloc")
-    cases = (as_cases if name == "cd4" else one_series)(
-        series if timed else Cases(series, main.edges[0], main.step)
-    )
-    assert main.step is not None
-    offset = (cases.edges[0] - main.edges[0]) / main.step
-    if (
-        cases.step is None
-        or abs(cases.step / main.step - 1) > 1e-6
-        or abs(offset - round(offset)) > 1e-6
-        or abs(offset) > 2000
-    ):
-        raise InputError(f"{name} must be on the same intervals as diagnoses, but is {cases!r}")
+def _placed(name: str, series: object, main: Cases) -> tuple[int, Cases]:
+    """How many intervals after `main` the series begins, and the series as Cases."""
+    cases = as_cases(series) if name == "cd4" else one_series(series)
     if name == "cd4" and cases.counts.ndim != 2:
         raise InputError("cd4 must have one row for each stage")
-    return cases
+    members = list(series.values()) if isinstance(series, Mapping) else series
+    if isinstance(members, list | tuple):
+        members = members[0]
+    if not isinstance(members, Cases) and not hasattr(series, "iloc"):
+        return 0, cases
+    return align(name, cases, main).offset(cases._axis, main._axis), cases
 
 
-def _padded(series: Cases, edges: Floats, main: Cases) -> Cases:
+def _padded(series: Cases, offset: int, edges: Floats, main: Cases) -> Cases:
     counts = np.full((*series.counts.shape[:-1], edges.size - 1), np.nan)
-    first = round((series.edges[0] - edges[0]) / (edges[1] - edges[0]))
-    room = counts[..., first : first + len(series)]
+    room = counts[..., offset : offset + len(series)]
     room[...] = series.counts[..., : room.shape[-1]]
     return series._replace(counts=counts, edges=edges, unit=main.unit, calendar=main.calendar)

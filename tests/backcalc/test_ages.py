@@ -131,7 +131,7 @@ def test_a_wide_band_is_inverted_as_a_dense_matrix_would_be(groups, years, famil
     fit = model.fit(counts)
     problem, theta = fit._problem, fit._theta
     dense = problem.objective.information(theta) + problem.penalty.matrix(
-        problem.weights, theta.size
+        problem.start_weights(), theta.size
     )
     free = np.less(*fit._uncertainty.box[:2])
     assert_allclose(

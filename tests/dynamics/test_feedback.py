@@ -70,9 +70,9 @@ def test_a_simulated_path_returns_its_parameters_and_lags(free_running):
     fit = ep.DelayedFeedback(diagnosis_lag=4).fit(counts, free_running=free_running)
     assert fit.model.response_lag == 3
     assert dict(fit.params) == pytest.approx(known, rel=1e-4)
-    problem, theta = fit._problem, fit._theta * 1.02
+    means, theta = fit._design.means, fit._theta * 1.02
     assert_allclose(
-        problem.table(theta)[1:], slope(lambda x: problem.table(x)[0], theta), rtol=1e-5, atol=1e-5
+        means.jacobian(theta).T, slope(lambda x: means.linearise(x)[0], theta), rtol=1e-5, atol=1e-5
     )
 
 

@@ -40,7 +40,7 @@ def test_every_format_version_still_opens(version, name):
     [
         (lambda text: text[:-40], "damaged"),
         (lambda text: text.replace("640.0", "641.0"), "checksum"),
-        (lambda text: text.replace('"version": 1', '"version": 99'), "newer"),
+        (lambda text: text.replace(f'"version": {VERSION}', '"version": 99'), "newer"),
         (lambda text: text.replace('"content"', '"contents"'), "damaged"),
         (lambda text: "[1, 2]", "not a file that pyepi saved"),
         (lambda text: "[" * 100_000, "not JSON"),

@@ -1,0 +1,137 @@
+"""The process whose events are infections convolved with an incubation."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyepi import _core
+from pyepi._cached import cached_property
+from pyepi._checks import Floats
+from pyepi.backcalc._curve_process import SEARCH, CurveProcess, Source
+from pyepi.backcalc._curves import Curve
+from pyepi.backcalc._incubation import IncubationLayout
+from pyepi.backcalc._layout import Place
+from pyepi.backcalc._ordered import OrderedMeans
+from pyepi.backcalc._records import join_records
+from pyepi.cohort._fit import DistributionFit
+from pyepi.counts._process import Records, Rows
+from pyepi.data._cohort import Cohort
+from pyepi.inference._unknowns import Slot, read_slots
+from pyepi.observation._observer import Observer
+from pyepi.time._axis import TimeAxis
+
+
+class Convolution(CurveProcess):
+    """One series of events, from one curve or from one for each era."""
+
+    sees_counts = False
+    constraint: OrderedMeans | None
+
+    def __init__(
+        self,
+        axis: TimeAxis,
+        curves: Sequence[Curve],
+        incubations: Sequence[IncubationLayout],
+        places: Sequence[Place] = (),
+    ) -> None:
+        super().__init__(axis, curves, places or incubations[0].places(len(curves)))
+        self.incubations = incubations
+        self.fitted: dict[str, DistributionFit] = {}  # incubations from other data, by prefix
+        for incubation in incubations:
+            incubation.add_own(self.unknowns, self.span)
+            if incubation.switches:
+                self.switches = tuple(sorted({*self.switches, *incubation.switches}))
+
+    def complete(self, observer: Observer) -> None:
+        for incubation in self.incubations:
+            incubation.add_fitted(self.unknowns, self.span, self.fitted)
+        if any(incubation.eras and incubation.eras.ordered for incubation in self.incubations):
+            order = OrderedMeans(self.incubations, self.estimated_delays)
+            self.constraint = order if order.pairs else None
+
+    def continued(self, axis: TimeAxis) -> "Convolution":
+        return Convolution(
+            axis, self.settled(), [IncubationLayout(self.incubations[0].given, axis)]
+        )
+
+    @cached_property
+    def carriers(self) -> list[Source]:
+        """Each curve through each of its kernels, in the row of its infections."""
+        (incubation,) = self.incubations
+        return [
+            Source(curve, *piece[1:])
+            for curve in range(len(self.layouts))
+            for piece in incubation.pieces
+        ]
+
+    @property
+    def sources(self) -> list[Source]:
+        """The same in the rows of the events."""
+        return self.carriers
+
+    def events(self, edges: Floats) -> _core.MeanModel:
+        return self.convolve(self.sources, self.series, edges, self.accuracy)
+
+    def fitted_rows(self) -> Rows:
+        accuracy = max(self.accuracy, SEARCH)
+        return Rows(
+            self.convolve(self.sources, self.series, self.axis.edges, accuracy), self.series
+        )
+
+    def records(self, cohort: Cohort) -> Records:
+        return join_records(cohort, self.incubations[0], self.estimated_delays, self.origin)
+
+    def prevalence(self) -> _core.MeanModel:
+        return self.convolve(
+            self.carriers, self.series, self.history, self.accuracy, prevalence=True
+        )
+
+    def reported_share(self, theta: Floats, seen_until: float, shares: Floats | None) -> Floats:
+        """The derivative of the weighted counts by a step of one infection in each interval."""
+        history, axis = self.history, self.axis
+        if shares is None and self._is_stationary:
+            return self._share_by_symmetry(theta, round((axis.end - seen_until) / axis.width))
+        cells = history.size - 1
+        weights = np.ones(cells)
+        if shares is not None:
+            weights[-shares.size :] = shares[-cells:]
+        weights[history[:-1] >= seen_until - 1e-7 * axis.width] = 0
+        steps = [
+            _core.Curve("steps", [(r * cells + j, 0.0, False) for j in range(cells)], history[:-1])
+            for r in range(self.series)
+        ]
+        terms, lengths = [], np.zeros((self.series, cells))
+        for source in self.carriers:
+            layout = self.layouts[source.curve]
+            start, end = max(source.start, layout.start), min(source.end, layout.end)
+            if start < end and (cuts := axis.cuts(start, end, self.switches)).size > 1:
+                terms.append((steps[source.series], source.kernel, _known(source, theta), cuts, 0))
+                lengths[source.series] += np.diff(np.clip(history, start, end))
+        shape = cells, lengths.size, lengths.size
+        means = _core.convolution(
+            shape, terms, history, axis.step or 0.0, self.switches, False, self.accuracy, 1e-12
+        )
+        reported = means.gradient(np.ones(lengths.size), weights)
+        return np.clip(reported / np.maximum(lengths.ravel(), 1e-300), 0, 1)
+
+    @property
+    def _is_stationary(self) -> bool:
+        """Whether every interval's infections meet the same delays."""
+        whole = self.axis.step is not None and self.history[0] == self.origin
+        return whole and len(self.carriers) == 1 and not self.switches
+
+    def _share_by_symmetry(self, theta: Floats, unseen: int) -> Floats:
+        """The share of the interval k before the end is the count in interval k of a steady
+        epidemic of one infection an interval."""
+        (source,), history, width = self.carriers, self.history, self.axis.width
+        steady = _core.Curve("steps", [(-1, 1 / width, False)], history[:1])
+        terms = [(steady, source.kernel, _known(source, theta), history, 0)]
+        means = _core.convolution(
+            (history.size - 1, 0, 0), terms, history, width, (), False, self.accuracy, 1e-12
+        )
+        shares = np.minimum(means.values(np.empty((1, 0)), 1)[0][0], 1)
+        return np.concatenate([shares[::-1][unseen:], np.zeros(unseen)])
+
+
+def _known(source: Source, theta: Floats) -> list[Slot]:
+    return [(-1, value, False) for value in read_slots(source.slots, theta)]

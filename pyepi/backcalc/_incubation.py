@@ -1,0 +1,123 @@
+"""An incubation laid out on a time axis: one delay, or one for each era, any of them fitted."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from pyepi import _core
+from pyepi._cached import cached_property
+from pyepi._checks import Floats
+from pyepi.backcalc._curve_process import Source
+from pyepi.backcalc._layout import Place, rough_delay
+from pyepi.cohort._fit import DistributionFit
+from pyepi.distributions._base import Distribution, FittedDistribution
+from pyepi.distributions._eras import DelayLike, Eras, as_delay, point_estimate
+from pyepi.inference._delays import Delay
+from pyepi.inference._unknowns import Unknowns
+from pyepi.time._align import align
+from pyepi.time._axis import TimeAxis
+
+Incubation: TypeAlias = Distribution | FittedDistribution | Eras
+IncubationLike: TypeAlias = DelayLike | Eras
+
+
+def check_incubation(name: str, given: object) -> Incubation:
+    return given if isinstance(given, Eras) else as_delay(name, given)
+
+
+class IncubationLayout:
+    """`name` starts the names of its unknowns, and `whose` ends its title."""
+
+    def __init__(
+        self, given: Incubation, axis: TimeAxis, name: str = "incubation", whose: str = ""
+    ) -> None:
+        self.given, self.axis, self.name, self.whose = given, axis, name, whose
+        self.eras = given if isinstance(given, Eras) else None
+        self.members = given.distributions if isinstance(given, Eras) else (given,)
+        self.changes: tuple[float, ...] = ()
+        self.switches: tuple[float, ...] = ()  # the changes, if they are of everyone's hazard
+        if self.eras is not None:
+            self.changes = tuple(axis.times("Eras", self.eras.changes).tolist())
+            self.switches = self.changes if self.eras.by == "calendar" else ()
+        self.bounds = [-math.inf, *self.changes, math.inf]
+        self._delays: dict[int, Delay] = {}
+
+    @cached_property
+    def delays(self) -> list[Delay]:
+        """One for each era, once they have all been added."""
+        return [self._delays[era] for era in range(len(self.members))]
+
+    def guide(self, era: int) -> Callable[[], Distribution]:
+        """Gives a known delay that is roughly like that of the era."""
+        member = point_estimate(self.members[era])
+        return partial(rough_delay, member, self.axis.end - self.axis.start)
+
+    def places(self, curves: int) -> list[Place]:
+        """Those of one curve, or of one for each era."""
+        if curves == 1:
+            return [Place("infections.", self.guide(0))]
+        return [
+            Place(f"infections[{era}].", self.guide(era), *self.bounds[era : era + 2])
+            for era in range(curves)
+        ]
+
+    def add_own(self, unknowns: Unknowns, span: float) -> None:
+        """Lay out the eras that are known or to be estimated."""
+        for era, member in enumerate(self.members):
+            if isinstance(member, Distribution):
+                self._add(era, member, unknowns, span, self._shared(era))
+
+    def add_fitted(self, unknowns: Unknowns, span: float, used: dict[str, DistributionFit]) -> None:
+        """Lay out the rest, held at their estimates. `used` gains each under its prefix; a fit that
+        serves twice keeps one set of unknowns, so that its error is the same in both places."""
+        for era, fit in enumerate(self.members):
+            if not isinstance(fit, DistributionFit):
+                continue
+            align("the fit given as the incubation", fit.cohort, self.axis).require_same_unit()
+            first = next((prefix for prefix, other in used.items() if other == fit), None)
+            names = {} if first is None else {name: first + name for name in fit.model._free}
+            used[self._add(era, fit.model, unknowns, span, names).prefix] = fit
+            if first is None and fit._theta.size:
+                covariance = fit._uncertainty.covariance.multiply(np.eye(fit._theta.size))
+                unknowns.hold_last(fit._theta, covariance)
+
+    def _add(
+        self, era: int, member: Distribution, unknowns: Unknowns, span: float, names: dict[str, str]
+    ) -> Delay:
+        prefix, title = f"{self.name}.", f"the incubation{self.whose or ' period'}"
+        if self.eras is not None:
+            prefix = f"{self.name}[{era}]."
+            title = f"the incubation of era {era} ({self.eras._labels[era]}){self.whose}"
+        self._delays[era] = Delay(member, prefix, title, unknowns, span, shared=names)
+        return self._delays[era]
+
+    def _shared(self, era: int) -> dict[str, str]:
+        """The names of the parameters that this era has in common with others."""
+        names = {}
+        for name, eras in self.eras.shared if self.eras is not None else ():
+            if era in eras:
+                which = "" if len(eras) == len(self.members) else f"[{','.join(map(str, eras))}]"
+                names[name] = f"{self.name}{which}.{name}"
+        return names
+
+    @cached_property
+    def pieces(self) -> list[Source]:
+        """Its kernels, each with the window of infection times that it serves."""
+        kernels = [delay.distribution._kernel(self.axis.step) for delay in self.delays]
+        if self.switches:
+            slots = [slot for delay in self.delays for slot in delay.slots]
+            return [Source(0, _core.calendar_kernel(kernels, self.switches), slots)]
+        return [
+            Source(0, kernel, delay.slots, 0, self.bounds[era], self.bounds[era + 1])
+            for era, (kernel, delay) in enumerate(zip(kernels, self.delays, strict=True))
+        ]
+
+    def at(self, theta: Floats) -> Distribution | Eras:
+        """With any estimates in place."""
+        fitted = [delay.at(theta) for delay in self.delays]
+        if self.eras is None:
+            return fitted[0]
+        return self.eras._replace(distributions=fitted, shared=())

@@ -1,0 +1,1 @@
+"""Joins any process to the observation model, and gives it fits, batches and backtests."""

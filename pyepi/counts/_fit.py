@@ -1,0 +1,284 @@
+"""The result of fitting any model of counts."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pyepi import _checks, _core
+from pyepi._cached import cached_property
+from pyepi._checks import Floats
+from pyepi._parallel import count_workers
+from pyepi.counts._analysis import CountAnalysis
+from pyepi.counts._bands import Formula, Series, Spread
+from pyepi.counts._design import Design
+from pyepi.counts._future import Future
+from pyepi.data._cases import Cases
+from pyepi.inference import _summaries
+from pyepi.inference._fit import Fit
+from pyepi.inference._uncertainty import normal_quantile
+from pyepi.observation._family import ASSUMPTIONS
+from pyepi.observation._misfit import check_misfit
+from pyepi.observation._weekday import WEEKDAYS
+from pyepi.outputs._charts import Chart, CountsChart
+from pyepi.outputs._declared import Output, Shown, declared_outputs, output
+from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.outputs._estimate import Draws, Estimate, empty_table
+from pyepi.outputs._result import Fact, Picture, Table
+from pyepi.outputs._words import value_at, when
+
+_TABULATED: tuple[Shown, ...] = ("headline", "report", "table")
+
+
+class CountFit(Fit):
+    """A fit to counts."""
+
+    _analysis: CountAnalysis
+    _analysis_kind = CountAnalysis
+
+    @property
+    def cases(self) -> Cases:
+        return self._analysis.cases
+
+    @property
+    def dispersion(self) -> float:
+        """d in: variance = mean + d * mean**2. Zero for the Poisson."""
+        index = self._design.unknowns.dispersion
+        return float(self._solution.theta[index]) if index >= 0 else 0.0
+
+    @property
+    def family(self) -> str:
+        """The family fitted, which "auto" has chosen."""
+        if (given := self._analysis.observation.family) != "auto":
+            return given
+        return "negative_binomial" if self.dispersion > 0 else "poisson"
+
+    @property
+    def weekday(self) -> dict[str, float] | None:
+        """Each weekday's reports over the weekly average, if the model has a weekday effect."""
+        if (weekdays := self._design.observer.weekdays) is None:
+            return None
+        return dict(zip(WEEKDAYS, weekdays.factors(self._solution.theta).tolist(), strict=True))
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        """The number of parameters fitted; for a spline, the effective number."""
+        return self._solution.parameters - (self.family == "multinomial")
+
+    @output("Expected counts", shown="table")
+    def expected(self, level: float = 0.95) -> Estimate:
+        """The expected count in each interval, with a confidence band."""
+        cases, design = self.cases, self._design
+        series = Series(f"expected {design.process.noun}", cases.time, cases.names)
+        return self._band(design.expected(cases.edges), series, level)
+
+    @output("Forecast", shown="nowhere")
+    def forecast(self, steps: int, level: float = 0.95) -> Estimate:
+        """The expected counts of the next `steps` intervals, with prediction intervals."""
+        future = Future(self._design, steps)
+        series = Series(
+            f"forecast {self._design.process.noun}", future.edges[:-1], self.cases.names
+        )
+        value, slopes, shocks = future.linearise(self._theta, self._solution.weights)
+        spread = self._spread(series, value, self._uncertainty.variances(slopes) + shocks)
+        limits = spread.count_limits(normal_quantile(level), level, self.dispersion)
+        return self._estimate(series, value, limits, level, future.simulate)
+
+    @output("Residuals", shown="plot")
+    def residuals(self) -> Estimate:
+        """Pearson residuals: each count less its mean, in standard deviations."""
+        series = Series("Pearson residuals", self.cases.time, self._row_names, "residual")
+        return self._estimate(series, self._pearson, np.array([self._pearson] * 2), None)
+
+    # How outputs are made.
+
+    @property
+    def _design(self) -> Design:
+        return self._analysis.design
+
+    @property
+    def _row_names(self) -> tuple[str, ...] | None:
+        """Those of the series that were fitted."""
+        return self.cases.names
+
+    @cached_property
+    def _fitted(self) -> Floats:
+        return np.asarray(self._design.means.values(self._theta[None], 1)[0][0])
+
+    @cached_property
+    def _pearson(self) -> Floats:
+        mean, dispersion = self._fitted, self.dispersion
+        variance = mean * (1 + dispersion * mean) if dispersion else mean
+        return np.asarray((self._analysis.observations - mean) / np.sqrt(variance + 1e-200))
+
+    def _band(
+        self, means: _core.MeanModel | Formula, series: Series, level: float, **extra: Any
+    ) -> Estimate:
+        """`means` at the estimate, with its confidence band. `extra` goes to the Estimate."""
+        z = normal_quantile(level)
+        if isinstance(means, Formula):
+            centre = means.linked(self._theta[None])[0]
+            reach = z * np.sqrt(self._uncertainty.variances(means.slopes))
+            value, *ends = means.inverse(np.array([centre, centre - reach, centre + reach]))
+            limits = np.array(ends)
+        else:
+            value, variance = self._uncertainty.propagate(means)
+            limits = self._spread(series, value, variance).limits(z)
+        return self._estimate(series, value, limits, level, partial(_values, means), **extra)
+
+    def _spread(self, series: Series, value: Floats, variance: Floats) -> Spread:
+        linear = self._design.process.scaling.linear
+        return Spread(value, variance, linear, partial(self._ceiling, series))
+
+    def _ceiling(self, series: Series, z: float) -> Floats | float:
+        return math.inf
+
+    def _estimate(
+        self,
+        series: Series,
+        value: Floats,
+        limits: Floats,
+        level: float | None,
+        replicate: Callable[[Draws], Floats] | None = None,
+        **extra: Any,
+    ) -> Estimate:
+        shape = (-1, series.time.size) if series.names else (-1,)
+        parts = value, np.minimum(limits[0], value), np.maximum(limits[1], value)
+        return Estimate(
+            series.time,
+            *(part.reshape(shape) for part in parts),
+            name=series.name,
+            level=level,
+            unit=self.unit,
+            calendar=self.cases.calendar,
+            names=series.names,
+            measure=series.measure,
+            **extra,
+        )._replicated_by(replicate)
+
+    def _own_diagnostics(self) -> Iterator[Diagnostic]:
+        analysis, means, pearson = self._analysis, self._fitted, self._pearson
+        if analysis.observed.size < means.size:
+            seen = ~np.isnan(analysis.observations)
+            means, pearson = means[seen], pearson[seen]
+        parameters = self._solution.parameters
+        yield from check_misfit(analysis.observed, means, pearson, parameters, self.dispersion)
+
+    # What it lists of itself.
+
+    def _outputs(self, *shown: Shown) -> dict[str, Output]:
+        """Those of the declared outputs that this fit can give."""
+        return declared_outputs(type(self), *shown)
+
+    def _horizon(self, forecast: int | None) -> int:
+        """By default an eighth of the series, from 3 to 14 intervals."""
+        if self._failure:
+            return 0
+        if forecast is None:
+            return min(max(len(self.cases) // 8, 3), 14)
+        return _checks.whole("forecast", forecast, 0)
+
+    def _other_charts(self) -> dict[str, Callable[[], Chart]]:
+        """Kinds of plot that are not of an output."""
+        return {}
+
+    def _chart(self, kind: str = "cases", forecast: int = 0, level: float = 0.95) -> Chart:
+        """`kind` is "cases", or the name of an output such as "infections"."""
+        others, outputs = self._other_charts(), self._outputs(*_TABULATED, "plot")
+        if _checks.choice("kind", kind, ["cases", *others, *outputs]) in others:
+            return others[kind]()
+        if kind != "cases":
+            series = self.residuals() if kind == "residuals" else getattr(self, kind)(level)
+            return series._chart()
+        ahead = self.forecast(steps, level) if (steps := self._horizon(forecast)) else None
+        return CountsChart(self.cases._as_estimate(), self.expected(level), ahead)
+
+    def _heading(self) -> str:
+        return "Fit to cases"
+
+    def _source(self) -> Mapping[str, str] | None:
+        return self.cases.source
+
+    def _main_findings(self) -> Iterator[str]:
+        return _summaries.parameter_findings(self)
+
+    def _findings(self, forecast: int | None) -> Iterator[str]:
+        if self._failure:
+            return
+        yield from self._main_findings()
+        for name, declared in self._outputs().items():
+            if declared.finding is not None:
+                yield declared.finding(getattr(self, name)())
+        yield from _summaries.delay_findings(self)
+        if steps := self._horizon(forecast):
+            ahead = self.forecast(steps)
+            ends = [f"{value_at(ahead, i)} {when(ahead, i)}" for i in sorted({0, steps - 1})]
+            yield f"The forecast of {self._design.process.noun} is {', and '.join(ends)}."
+
+    def _output_pictures(self, shown: Shown) -> Iterator[Picture]:
+        for name, declared in self._outputs(shown).items():
+            yield Picture(declared.title, declared.caption, self._chart(name))
+
+    def _other_pictures(self) -> Iterator[Picture]:
+        return _summaries.profile_pictures(self)
+
+    def _pictures(self, forecast: int | None) -> Iterator[Picture]:
+        if self._failure:
+            return
+        yield from self._output_pictures("headline")
+        yield Picture(
+            "Reported cases and the fit",
+            "The fit's band is for the mean count; a forecast's is for the count itself.",
+            self._chart(forecast=self._horizon(forecast)),
+        )
+        yield from self._output_pictures("report")
+        yield from self._other_pictures()
+        yield Picture(
+            "Residuals",
+            "In a good fit, about 19 in 20 lie in the grey band, with no pattern over time.",
+            self._chart("residuals"),
+        )
+
+    def _tables(self, forecast: int | None) -> Iterator[Table]:
+        yield from super()._tables(forecast)
+        steps = self._horizon(forecast)
+        yield self.forecast(steps)._table("forecast") if steps else empty_table("forecast")
+        for shown in _TABULATED:
+            for name in self._outputs(shown):
+                yield empty_table(name) if self._failure else getattr(self, name)()._table(name)
+        yield self.cases._as_estimate()._table("cases")
+
+    def _printout(self, forecast: int | None) -> Iterator[str]:
+        yield str(self)
+        for name in () if self._failure else self._outputs("headline"):
+            yield str(getattr(self, name)())
+        if steps := self._horizon(forecast):
+            yield str(self.forecast(steps))
+
+    def _data_facts(self) -> list[Fact]:
+        """What was fitted, and how it was observed."""
+        analysis = self._analysis
+        facts = [("Data", repr(analysis.data))]
+        if analysis.records is not None:
+            facts.append(("Records", f"{analysis.cohort!r}{analysis.records.note}"))
+        facts += analysis.observation.facts()
+        if not self._failure:
+            chosen = " (chosen from the counts)" if analysis.observation.family == "auto" else ""
+            facts.append(("Family", self.family.replace("_", " ") + chosen))
+        return facts
+
+    def _model_facts(self) -> list[Fact]:
+        return [*super()._model_facts(), *self._data_facts()]
+
+    def _assumptions(self) -> Iterator[str]:
+        yield from self._analysis.observation.assumptions()
+        if not self._failure:
+            yield ASSUMPTIONS[self.family]
+
+
+def _values(means: _core.MeanModel | Formula, draws: Draws) -> Floats:
+    if isinstance(means, Formula):
+        return means.inverse(means.linked(draws.theta))
+    return means.values(draws.theta, count_workers(None))[0]

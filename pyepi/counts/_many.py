@@ -1,0 +1,191 @@
+"""One model fitted to many data sets."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from pyepi._cached import cached_property
+from pyepi._errors import InputError
+from pyepi._parallel import count_workers, progress_bar
+from pyepi.counts import _batch
+from pyepi.counts._analysis import CountAnalysis
+from pyepi.data._cases import Cases, as_cases, check_one_grid
+from pyepi.inference._fits import Fits, FitT, check_size
+from pyepi.inference._problem import Problem
+from pyepi.inference._solution import Solution, Solutions, fields_of, state_of
+from pyepi.inference._solve import check_method
+from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.outputs._estimate import Estimate
+from pyepi.outputs._groups import Groups
+from pyepi.outputs._result import Call, Fact, Picture, Table
+
+_STACKED = ("value", "lower", "upper", "reported_share")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SeriesFits(Fits[FitT]):
+    """One fit for each data set. `cases` and outputs have a row for each, NaN where the fit failed;
+    or, where each has several series, a row for each of those, named as "north: 15-25"."""
+
+    cases: Cases
+    _model: Any
+    _analyses: tuple[CountAnalysis, ...]  # or the first alone, if the rest differ only in counts
+    _names: tuple[str, ...] | None
+    _method: str | None
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        return self._names
+
+    @property
+    def _problem(self) -> Problem:
+        return self._analyses[0].problem
+
+    @property
+    def _fit_kind(self) -> Any:
+        return self._model._fit_kind
+
+    def _member(self, index: int, solution: Solution) -> FitT:
+        if len(self._analyses) == len(self):
+            analysis = self._analyses[index]
+        else:
+            analysis = self._analyses[0].with_cases(self.cases.series(index))
+        fit: FitT = self._fit_kind._of(analysis, solution._replace(requested=self._method))
+        return fit
+
+    def _combine(self, name: str, *args: object, **options: object) -> Estimate:
+        usable = np.flatnonzero(np.isfinite(self.loglik)).tolist()
+        if not usable:
+            raise InputError(
+                f"no series could be fitted; the first: {self[0].diagnostics[0].message}"
+            )
+        estimates = {index: getattr(self[index], name)(*args, **options) for index in usable}
+        first = estimates[usable[0]]
+        if not isinstance(first, Estimate):
+            raise InputError(f"{name} is not a series, so ask each fit for it: fits[0].{name}()")
+        tables = {}
+        for part in _STACKED:
+            if (values := getattr(first, part)) is not None:
+                table = np.full((len(self), *values.shape), np.nan)
+                table[usable] = [getattr(estimate, part) for estimate in estimates.values()]
+                tables[part] = table.reshape(-1, len(first))
+        return first._replace(names=_row_names(self.names, len(self), first.names), **tables)
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            "model": self._model,
+            "cases": self.cases,
+            "names": self.names,
+            "method": self._method,
+            "members": tuple(analysis._state() for analysis in self._analyses),
+            **state_of(self._solutions, self._problem.unknowns),
+        }
+
+    @classmethod
+    def _restore(cls, **state: Any) -> Self:
+        analyses = tuple(CountAnalysis._restore(**member) for member in state["members"])
+        fields = fields_of(state["estimates"], state["search"], analyses[0].design.unknowns)
+        solutions, model = Solutions(**fields), state["model"]
+        return cls(solutions, state["cases"], model, analyses, state["names"], state["method"])
+
+    @cached_property
+    def _groups(self) -> Groups:
+        return Groups(self.names or [str(index) for index in range(len(self))], self)
+
+    def _heading(self) -> str:
+        return self._groups._heading()
+
+    def _call(self) -> Call:
+        data: object = self.cases
+        if not self._model._takes_one_series:
+            members = [analysis.data for analysis in self._analyses]
+            data = members if self.names is None else dict(zip(self.names, members, strict=True))
+        options = {**self._analyses[0].options, "method": self._method}
+        return Call(self._model, "fit_many", [data], options)
+
+    def _source(self) -> Mapping[str, str] | None:
+        return self.cases.source
+
+    def _warnings(self) -> Sequence[Diagnostic]:
+        return self._groups._warnings()
+
+    def _findings(self, forecast: int | None) -> Iterator[str]:
+        return self._groups._findings(forecast)
+
+    def _pictures(self, forecast: int | None) -> Iterator[Picture]:
+        return self._groups._pictures(forecast)
+
+    def _tables(self, forecast: int | None) -> Iterator[Table]:
+        return self._groups._tables(forecast)
+
+    def _facts(self) -> list[Fact]:
+        return self._groups._facts()
+
+    def _assumptions(self) -> Iterator[str]:
+        return self._groups._assumptions()
+
+    def __repr__(self) -> str:
+        return self._describe(self.cases.unit)
+
+
+def fit_many(
+    model: Any,
+    given: object,
+    options: Mapping[str, object],
+    method: str | None,
+    workers: int | None,
+    executor: Executor | None,
+    progress: bool | None,
+) -> SeriesFits[Any]:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(f"executor must be a concurrent.futures.Executor, but is {executor!r}")
+    method = check_method(method)
+    threads = count_workers(1 if executor is not None and workers is None else workers)
+    cases, names, members = _split(model, given)
+    count = len(members or np.atleast_2d(cases.counts))
+    first = model._analyse(members[0] if members else cases.series(0), **options)
+    check_size("cases", count, len(first.design.unknowns))
+    if not len(first.design.unknowns):
+        raise InputError("every parameter is known, so there is nothing to fit")
+    with progress_bar("Fitting", count, progress) as report:
+        if members or first.design.process.sees_counts:
+            data = members or map(cases.series, range(count))
+            alone = [model._analyse(member, **options) for member in data]
+            analyses, solutions = _batch.fit_each(alone, method, threads, executor, report)
+        else:
+            rows = np.atleast_2d(cases.counts)
+            analyses, solutions = (first,), _batch.fit_rows(first, rows, threads, executor, report)
+    fits: SeriesFits[Any] = SeriesFits(solutions, cases, model, analyses, names, method)
+    fits._warned()
+    return fits
+
+
+def _split(model: Any, given: Any) -> tuple[Cases, tuple[str, ...] | None, list[Any]]:
+    """All the counts as rows, the name of each data set, and each data set unless it is a row."""
+    if model._takes_one_series:
+        if isinstance(given, Mapping):
+            given = {name: as_cases(series) for name, series in given.items()}
+        cases = as_cases(given)
+        return cases, cases.names, []
+    names = tuple(map(str, given)) if isinstance(given, Mapping) else None
+    if isinstance(given, Cases):
+        names, given = given.names, list(map(given.series, range(len(np.atleast_2d(given.counts)))))
+    if not isinstance(given, Mapping | Sequence | np.ndarray) or not len(given):
+        raise InputError("cases must be a list or a dictionary of what fit takes, and not empty")
+    members = list(map(model._check_data, given.values() if isinstance(given, Mapping) else given))
+    series = [member._cases for member in members]
+    check_one_grid(series)
+    counts = np.vstack([own.counts for own in series])
+    rows = _row_names(names, len(series), series[0].names)
+    return series[0]._replace(counts=counts, names=rows), names, members
+
+
+def _row_names(
+    names: tuple[str, ...] | None, count: int, within: tuple[str, ...] | None
+) -> tuple[str, ...] | None:
+    if within is None:
+        return names
+    return tuple(f"{name}: {own}" for name in names or range(count) for own in within)

@@ -1,0 +1,76 @@
+"""A transmission model fitted to counts."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pyepi._errors import InputError
+from pyepi.counts._bands import Series
+from pyepi.counts._fit import CountFit
+from pyepi.dynamics._calibration import Calibration
+from pyepi.dynamics._trajectory import DETERMINISTIC, Trajectory
+from pyepi.inference._bootstrap import Bootstrap
+from pyepi.outputs._declared import Output, Shown, output
+from pyepi.outputs._estimate import Estimate
+from pyepi.outputs._result import Fact
+from pyepi.time._dates import TimesLike, check_times
+
+if TYPE_CHECKING:
+    from pyepi.dynamics._compartments import Compartments
+
+
+class CalibrationFit(CountFit):
+    """Its parameters are the model's own, "beta[1]" for a value in a schedule, "initial.I" and the
+    like, and "reporting"."""
+
+    @property
+    def model(self) -> "Compartments":
+        model: Compartments = self._analysis.model
+        return model
+
+    @output("New infections", "Reported or not. The band is the 95% interval.")
+    def infections(self, level: float = 0.95) -> Estimate:
+        """The new infections in each interval, reported or not."""
+        means = self._process.flow("infections", self.cases.edges)
+        return self._band(means, Series("infections", self.cases.time), level)
+
+    def solve(
+        self,
+        times: TimesLike | None = None,
+        replicates: "Bootstrap[CalibrationFit] | None" = None,
+    ) -> Trajectory:
+        """The fitted model's trajectory from its start, at `times` or dates; with this fit's
+        `bootstrap`, an ensemble."""
+        process = self._process
+        given = self.cases.edges if times is None else check_times("times", times)
+        wanted = process.axis.times("times", given)
+        if wanted[0] < process.start:
+            raise InputError(
+                f"times must not be before the start ({process.start:g}), but the first is "
+                f"{wanted[0]:g}"
+            )
+        initial, params = process.values(self._theta if replicates is None else replicates._thetas)
+        calendar = self.cases.calendar if isinstance(given, tuple) else None
+        return self.model.solve(
+            initial, params, np.union1d(process.start, wanted), calendar=calendar
+        )
+
+    @property
+    def _process(self) -> Calibration:
+        process = self._design.process
+        assert isinstance(process, Calibration)
+        return process
+
+    def _outputs(self, *shown: Shown) -> dict[str, Output]:
+        infects = any(flow.infection or flow.name == "infections" for flow in self.model.flows)
+        outputs = super()._outputs(*shown).items()
+        return {name: own for name, own in outputs if infects or name != "infections"}
+
+    def _data_facts(self) -> list[Fact]:
+        (label, data), *rest = super()._data_facts()
+        return [(label, f"{data}, of {self._analysis.options['flow']}"), *rest]
+
+    def _assumptions(self) -> Iterator[str]:
+        yield DETERMINISTIC
+        yield from super()._assumptions()

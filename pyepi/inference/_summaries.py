@@ -1,0 +1,89 @@
+"""A fit's parameters as a table, as sentences and as profiles."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pyepi.outputs._result import Picture, Table
+from pyepi.outputs._text import format_number, format_table
+from pyepi.outputs._words import ranged
+
+if TYPE_CHECKING:
+    from pyepi.inference._fit import Fit
+
+_MOST_ROWS, _MOST_SENTENCES, _MOST_PROFILES = 30, 8, 4
+_COLUMNS = ("name", "estimate", "stderr", "lower", "upper")
+
+
+def parameter_table(fit: "Fit", level: float = 0.95) -> Table:
+    rows = [
+        (name, fit.params[name], fit.stderr[name], *fit.interval(name, level))
+        for name in ([] if fit._failure else _listed_names(fit))
+    ]
+    return Table.of_rows(
+        "parameters", f"Parameters, with {100 * level:g}% intervals", _COLUMNS, rows
+    )
+
+
+def _listed_names(fit: "Fit") -> list[str]:
+    unknowns = fit._problem.unknowns
+    indices = [unknowns.index[name] for name in fit.params]
+    indices = [j for j in indices if not unknowns.scales[j].coefficient]
+    if len(indices) > _MOST_ROWS:
+        indices = [j for j in indices if j not in unknowns.runs]
+    estimated = [delay for delay in unknowns.delays if delay.indices]
+    summaries = [delay.prefix + key for delay in estimated for key in ("mean", "median")]
+    return [unknowns.names[j] for j in indices] + summaries
+
+
+def printed_parameters(table: Table) -> str:
+    rows = [
+        [name, *map(format_number, numbers)]
+        for name, *numbers in zip(*table.columns.values(), strict=True)
+    ]
+    return format_table(["", "estimate", "std. error", "95% lower", "95% upper"], rows)
+
+
+def in_words(fit: "Fit", name: str, *, timed: bool = False) -> str:
+    unit = f" {fit.unit}" if timed and fit.unit else ""
+    return ranged(fit.params[name], *fit.interval(name), unit)
+
+
+def delay_findings(fit: "Fit") -> Iterator[str]:
+    for delay in fit._problem.unknowns.delays:
+        if delay.indices:
+            mean = in_words(fit, delay.prefix + "mean", timed=True)
+            median = in_words(fit, delay.prefix + "median", timed=True)
+            yield f"The mean of {delay.title} is {mean}, and its median is {median}."
+
+
+def parameter_findings(fit: "Fit") -> Iterator[str]:
+    for name in list(fit.params)[:_MOST_SENTENCES]:
+        yield f"The estimate of {name} is {in_words(fit, name)}."
+
+
+def profile_pictures(fit: "Fit") -> Iterator[Picture]:
+    unknowns = fit._problem.unknowns
+    if unknowns.external:
+        return
+    for delay in unknowns.delays[:_MOST_PROFILES]:
+        name = delay.prefix + delay.centre
+        if delay.indices and 0 < (value := fit.params[name]) < math.inf:
+            profile = fit.profile(name, _around(value, *fit.interval(name)))
+            yield Picture(
+                f"How well the data fix the {delay.centre} of {delay.title}",
+                "Values above the dashed line fit the data about as well as the estimate does.",
+                profile._chart(),
+            )
+
+
+def _around(value: float, lower: float, upper: float) -> list[float]:
+    """Values that reach a little past an interval, or some way into one that is very wide."""
+    low = lower
+    if math.isfinite(upper) or lower <= 0:
+        low = max(lower, value / 1000)
+    first = low * math.sqrt(low / min(value, 2 * low))
+    last = upper * math.sqrt(upper / value) if upper < 20 * low else 20 * low
+    return list(np.geomspace(first, last, 15))

@@ -1,0 +1,1 @@
+"""How events become recorded counts: the share reported, delays, weekdays and noise."""

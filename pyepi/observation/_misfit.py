@@ -1,0 +1,53 @@
+"""Whether counts stray from their fitted means by more than their family allows."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from pyepi._checks import Floats
+from pyepi.outputs._diagnostic import Diagnostic
+
+# A test that clean data fail once in a thousand times, and the normal deviate that goes with it.
+_FALSE_ALARMS, _DEVIATE = 1e-3, 3.1
+# On a long series a weaker autocorrelation is significant, but hardly widens an interval.
+_LEAST_AUTOCORRELATION = 0.2
+
+
+def check_misfit(
+    counts: Floats, means: Floats, pearson: Floats, parameters: float, dispersion: float
+) -> Iterator[Diagnostic]:
+    """The arrays are of the observed intervals alone."""
+    spare, squares = counts.size - parameters, float(pearson.dot(pearson))
+    if squares > 1e12 and (counts[means < 1e-12] > 0).any():
+        yield Diagnostic(
+            "poor_fit",
+            "Cases were reported where the model allows none. Move the origin earlier, or check "
+            "the incubation and its unit of time.",
+        )
+    elif spare >= 1 and dispersion == 0 and _is_improbable(squares, spare):
+        # Pearson's statistic overstates with tiny means and the deviance with small ones.
+        deviance = 2 * float(special.kl_div(counts, np.maximum(means, 1e-200)).sum())
+        if _is_improbable(deviance, spare):
+            yield Diagnostic(
+                "poor_fit",
+                f"The counts stray from the fit more than chance allows (deviance {deviance:.0f} "
+                f"on {spare:.0f} degrees of freedom), so the intervals are too narrow. Use "
+                'family="negative_binomial", or a more flexible model.',
+            )
+    elif dispersion > 0 and counts.size > 7:
+        autocorrelation = float(pearson[1:] @ pearson[:-1]) / max(squares, 1e-300)
+        if autocorrelation > max(_DEVIATE / math.sqrt(counts.size), _LEAST_AUTOCORRELATION):
+            yield Diagnostic(
+                "poor_fit",
+                "The counts stay above or below the fit for long runs (autocorrelation "
+                f"{autocorrelation:.2f}), so the model misses a pattern. Look at the residuals.",
+            )
+
+
+def _is_improbable(chi_square: float, freedom: float) -> bool:
+    """The tail starts over three deviations up, which is quicker to check than the tail itself."""
+    if chi_square <= freedom + 3 * math.sqrt(2 * freedom):
+        return False
+    return bool(special.chdtrc(freedom, chi_square) < _FALSE_ALARMS)

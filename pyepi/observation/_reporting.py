@@ -1,0 +1,91 @@
+"""The share of each interval's events that is in the counts."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyepi import _checks
+from pyepi._checks import Floats
+from pyepi._errors import InputError
+from pyepi._parametric import Free, check_parameter
+from pyepi.delay._nowcast import Nowcast
+from pyepi.distributions._base import Distribution, FittedDistribution
+from pyepi.distributions._eras import DelayLike
+from pyepi.distributions._scipy import as_distribution
+from pyepi.time._align import align
+from pyepi.time._axis import TimeAxis
+
+Reporting: TypeAlias = float | Floats | Free | Distribution | Nowcast | None
+ReportingLike: TypeAlias = ArrayLike | Free | DelayLike | Nowcast | None
+
+
+def check_reporting(reporting: object) -> Reporting:
+    """None, a share known or free, an array of shares, a nowcast or a known delay distribution."""
+    if reporting is None or isinstance(reporting, Nowcast):
+        return reporting
+    if isinstance(reporting, Free):
+        check_parameter("reporting", reporting, positive=True)
+        return reporting._replace(upper=min(reporting.upper or 1.0, 1.0))
+    if isinstance(reporting, FittedDistribution):
+        return reporting.distribution
+    if hasattr(reporting, "cdf"):
+        delay = as_distribution("reporting", reporting)
+        if delay._free:
+            raise InputError(
+                f"reporting must be known, but {delay!r} leaves out {', '.join(delay._free)}"
+            )
+        return delay
+    shares = _checks.floats("reporting", reporting)
+    if shares.ndim > 1:
+        raise InputError(
+            f"reporting must be one share, or one for each interval, but has shape {shares.shape}"
+        )
+    _checks.reject("reporting", shares, ~((shares >= 0) & (shares <= 1)), "a share between 0 and 1")
+    if not shares.any():
+        raise InputError("reporting must be a share above 0 for some interval")
+    return shares if shares.ndim else float(shares)
+
+
+def reported_shares(reporting: Reporting, axis: TimeAxis) -> Floats:
+    """The known share of each interval. A delay is counted up to the end of the last one."""
+    if isinstance(reporting, Nowcast):
+        return _from_nowcast(reporting, axis)
+    if isinstance(reporting, Distribution):
+        return _from_delay(reporting, axis)
+    if isinstance(reporting, np.ndarray) and len(reporting) != len(axis):
+        raise InputError(
+            f"reporting must have one share for each of the {len(axis)} intervals, but has "
+            f"{len(reporting)}"
+        )
+    return np.full(len(axis), 1.0 if isinstance(reporting, Free | None) else reporting)
+
+
+def eventual_reporting(reporting: Reporting) -> Reporting:
+    """What a forecast assumes: every report once a delay is over, or the fullest share so far."""
+    if isinstance(reporting, Nowcast | Distribution):
+        return None
+    return float(reporting.max()) if isinstance(reporting, np.ndarray) else reporting
+
+
+def _from_delay(delay: Distribution, axis: TimeAxis) -> Floats:
+    if delay._discrete:
+        delay._kernel(axis.step)  # refuses intervals that do not suit it
+        masses = delay._lag_masses(len(axis))
+        return np.minimum(np.cumsum(np.pad(masses, (0, len(axis) - masses.size))), 1)[::-1]
+    lags = (axis.end - axis.edges)[::-1]
+    return np.clip(1 - delay._sf_integrals(lags) / np.diff(lags), 0, 1)[::-1]
+
+
+def _from_nowcast(nowcast: Nowcast, axis: TimeAxis) -> Floats:
+    """Line the two up by date, or else by their last intervals. Earlier ones are complete."""
+    own, beyond = nowcast.triangle._axis, 0
+    alignment = align("the nowcast given as reporting", own, axis)
+    if alignment.is_dated:
+        beyond = alignment.offset(own, axis) + len(own) - len(axis)
+        if beyond < 0:
+            raise InputError(
+                "reporting is a nowcast that does not cover the last interval of the counts"
+            )
+    shares = np.concatenate([np.ones(len(axis) + beyond), nowcast.reported_share])
+    return shares[: shares.size - beyond][-len(axis) :]

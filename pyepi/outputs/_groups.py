@@ -1,0 +1,79 @@
+"""Several results of one kind, each under a name, as one result."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
+
+import numpy as np
+
+from pyepi._errors import InputError
+from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.outputs._result import Fact, Picture, Result, Table
+
+_MOST_GROUPS, _MOST_DETAILED = 1000, 20
+
+
+class Groups(Result):
+    """A report gives the findings and warnings of every group, and details of the first few."""
+
+    def __init__(self, names: Sequence[str], members: Iterable[Result]) -> None:
+        if len(names) > _MOST_GROUPS:
+            raise InputError(
+                f"a report holds at most {_MOST_GROUPS} series, but there are {len(names)}"
+            )
+        self.members = dict(zip(names, members, strict=True))
+        self.first = self.members[names[0]]
+
+    def _heading(self) -> str:
+        return f"{self.first._heading()}: {len(self.members)} groups"
+
+    def _source(self) -> Mapping[str, str] | None:
+        return self.first._source()
+
+    def _warnings(self) -> list[Diagnostic]:
+        return [
+            Diagnostic(found.code, f"{name}: {found.message}")
+            for name, member in self.members.items()
+            for found in member._warnings()
+        ]
+
+    def _findings(self, forecast: int | None) -> Iterator[str]:
+        for name, member in self.members.items():
+            main = " ".join(islice(member._findings(forecast), 2))
+            yield f"{name}: {main or 'no fit was possible.'}"
+
+    def _pictures(self, forecast: int | None) -> Iterator[Picture]:
+        for name, member in islice(self.members.items(), _MOST_DETAILED):
+            for picture in islice(member._pictures(forecast), 2):
+                yield picture._replace(title=f"{name}: {picture.title.lower()}")
+
+    def _tables(self, forecast: int | None) -> Iterator[Table]:
+        """Each group's first table, which sums it up, as one; and then the others."""
+        yield stacked((name, next(member._tables(0))) for name, member in self.members.items())
+        for name, member in islice(self.members.items(), _MOST_DETAILED):
+            for table in islice(member._tables(forecast), 1, None):
+                yield table._replace(title=f"{name}: {table.title.lower()}")
+
+    def _facts(self) -> list[Fact]:
+        """Those that all groups share."""
+        shared = self.first._facts()
+        for member in self.members.values():
+            own = member._facts() if member._succeeded() else shared
+            shared = [fact for fact in shared if fact in own]
+        if len(self.members) > _MOST_DETAILED:
+            shared.append(("Plots and tables", f"of the first {_MOST_DETAILED} groups"))
+        return shared
+
+    def _assumptions(self) -> Iterator[str]:
+        listed = (text for member in self.members.values() for text in member._assumptions())
+        return iter(dict.fromkeys(listed))
+
+
+def stacked(tables: Iterable[tuple[str, Table]]) -> Table:
+    """One table of each group, under each other, with the group in a first column."""
+    columns: dict[str, list[object]] = {}
+    for group, table in tables:
+        if table.length:
+            for name, values in {"group": [group] * table.length, **table.columns}.items():
+                cells = values.tolist() if isinstance(values, np.ndarray) else values
+                columns.setdefault(name, []).extend(cells)
+    return table._replace(columns=columns)

@@ -1,0 +1,151 @@
+"""What every result lists of itself. Reports, plots, JSON and CSV only walk these lists.
+
+`io` and `report` import the results. A result's `plot`, `report` and `save` methods call back by
+name and on first use, so that imports run one way and Matplotlib loads late.
+"""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from pyepi.outputs._diagnostic import Diagnostic
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from pyepi.outputs._charts import Chart
+
+Fact = tuple[str, str]  # a label and its text
+
+
+class Table(NamedTuple):
+    """Columns of one length. `name` is its key in JSON, and the name of its CSV file."""
+
+    name: str
+    title: str
+    columns: Mapping[str, Any]
+    on_page: bool = True
+    in_files: bool = True
+
+    @classmethod
+    def of_rows(
+        cls, name: str, title: str, header: Sequence[str], rows: Sequence[Sequence[object]]
+    ) -> "Table":
+        return cls(name, title, {key: [row[j] for row in rows] for j, key in enumerate(header)})
+
+    @property
+    def length(self) -> int:
+        return len(next(iter(self.columns.values()), ()))
+
+
+class Picture(NamedTuple):
+    title: str
+    caption: str
+    chart: "Chart"
+
+
+class Summary(NamedTuple):
+    """What a notebook shows."""
+
+    facts: Sequence[Fact]
+    tables: Sequence[Table]
+    diagnostics: Sequence[Diagnostic]
+
+
+class Call(NamedTuple):
+    """The public call that makes a result: a method of `owner`, or with none, one of pyepi's."""
+
+    owner: object
+    function: str
+    arguments: Sequence[object]
+    options: Mapping[str, object]
+
+
+def _later_layer(package: str) -> Any:
+    return import_module(f"pyepi.{package}")
+
+
+class Displayable:
+    """Something that can be plotted and shown in a notebook."""
+
+    def plot(self, ax: "Axes | None" = None, **options: object) -> "Axes":
+        """Draw on `ax`, or on a new figure, and return the axes."""
+        axes: Axes = _later_layer("report").plot(self, ax, **options)
+        return axes
+
+    def _repr_html_(self) -> str:
+        return str(_later_layer("report").notebook_html(self))
+
+    def _chart(self) -> "Chart":
+        """What `plot` draws. The arguments that a subclass adds are the options of `plot`."""
+        raise NotImplementedError
+
+    def _summary(self) -> Summary | None:
+        """None shows the printout."""
+        return None
+
+
+class Result(Displayable):
+    """Something that can also be written out.
+
+    `forecast` is the number of intervals to forecast, for a result that can; None lets it choose.
+    """
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        forecast: int | None = None,
+        command: str | None = None,
+    ) -> Path:
+        """Write one self-contained HTML page. A `command` replaces the code that reproduces it."""
+        return Path(_later_layer("report").write_report(self, path, title, forecast, command))
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the model, data and estimates as JSON, for `pyepi.load`."""
+        return Path(_later_layer("io._saved").save(self, path))
+
+    def _heading(self) -> str:
+        raise NotImplementedError
+
+    def _call(self) -> Call:
+        raise NotImplementedError
+
+    def _source(self) -> Mapping[str, str] | None:
+        """How its data were read from a file."""
+        return None
+
+    def _succeeded(self) -> bool:
+        return True
+
+    def _warnings(self) -> Sequence[Diagnostic]:
+        return ()
+
+    def _findings(self, forecast: int | None) -> Iterator[str]:
+        """What it shows, in plain sentences, the most important first."""
+        return iter(())
+
+    def _pictures(self, forecast: int | None) -> Iterator[Picture]:
+        return iter(())
+
+    def _tables(self, forecast: int | None) -> Iterator[Table]:
+        """A table that it could not fill is listed too, without rows."""
+        return iter(())
+
+    def _fields(self) -> dict[str, object]:
+        """Its single values, for JSON."""
+        return {}
+
+    def _facts(self) -> list[Fact]:
+        """What was done to what."""
+        return []
+
+    def _assumptions(self) -> Iterator[str]:
+        return iter(())
+
+    def _printout(self, forecast: int | None) -> Iterator[str]:
+        """The blocks of text that a command prints."""
+        yield str(self)

@@ -1,0 +1,30 @@
+"""Numbers and tables for printouts."""
+
+from collections.abc import Sequence
+
+
+def format_number(value: float) -> str:
+    """About five significant figures, without an exponent for everyday counts."""
+    return f"{value:.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.5g}"
+
+
+def format_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """Aligned columns: the first to the left, the rest to the right."""
+    lines = [header, *rows]
+    widths = [max(len(line[i]) for line in lines) for i in range(len(header))]
+    return "\n".join(
+        "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip()
+        for line in lines
+    )
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def capitalised(text: str) -> str:
+    """With a capital first letter, unless it is a symbol such as S or nR."""
+    if len(text) == 1 or text[1:2].isupper():
+        return text
+    return text[:1].upper() + text[1:]

@@ -1,0 +1,47 @@
+"""Numbers and times as they stand in a sentence."""
+
+import math
+
+import numpy as np
+
+from pyepi.outputs._estimate import Estimate
+
+
+def about(value: float) -> str:
+    """Three significant figures, which is as many as an estimate deserves."""
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:,.0f}" if 100 <= abs(rounded) < 1e12 else f"{rounded:g}"
+
+
+def ranged(value: float, lower: float, upper: float, unit: str = "", level: float = 0.95) -> str:
+    if lower == upper:
+        return about(value) + unit
+    span = f"{about(lower)} to {about(upper)}"
+    if not math.isfinite(upper):
+        span = f"at least {about(lower)}, with no upper limit"
+    return f"{about(value)}{unit} ({100 * level:g}% interval {span})"
+
+
+def value_at(estimate: Estimate, index: int, unit: str = "") -> str:
+    """With its interval; of several series, their sum alone. Shares and times bring a unit."""
+    factor = 1
+    if estimate.measure == "share":
+        factor, unit = 100, "%"
+    elif estimate.measure == "time" and estimate.unit:
+        unit = f" {estimate.unit}"
+    value, lower, upper = (
+        factor * np.atleast_2d(part)[:, index]
+        for part in (estimate.value, estimate.lower, estimate.upper)
+    )
+    if value.size > 1 or estimate.level is None:
+        return about(value.sum()) + unit
+    return ranged(value[0], lower[0], upper[0], unit, estimate.level)
+
+
+def when(estimate: Estimate, index: int) -> str:
+    label, calendar = estimate.labels[index], estimate.calendar
+    if calendar is None:
+        return f"in the interval from {label}"
+    if calendar.period == "week" and calendar.weeks is None:
+        return f"in the week from {label}"
+    return f"on {label}" if calendar.period == "day" else f"in {label}"

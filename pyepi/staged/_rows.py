@@ -1,0 +1,85 @@
+"""The counts of a staged model, as the rows that are fitted.
+
+Each interval has a row for its diagnoses, one for the late ones, one for each stage, and one for
+AIDS; the first and last leave out the late diagnoses where those are known. The stages' means are
+scaled to the number with a known CD4 count, which makes their Poisson terms the multinomial given
+that number.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyepi._checks import Floats
+from pyepi._errors import InputError
+from pyepi.staged._inputs import StagedCases
+
+DIAGNOSES, LATE, STAGES, AIDS = 0, 1, slice(2, -1), -1
+
+
+class Sums(NamedTuple):
+    """Weights that pick each output from an interval's quantities, which are those of
+    csrc/convolution/staged.hpp."""
+
+    undiagnosed: Floats
+    stages: Floats  # a row for the diagnoses in each
+    late: Floats
+    aids_after_diagnosis: Floats
+
+    @classmethod
+    def of(cls, stages: int) -> "Sums":
+        unit = np.eye(2 * stages + 3)
+        return cls(unit[: stages + 1].sum(axis=0), unit[stages + 1 : -2], unit[-2], unit[-1])
+
+    @property
+    def diagnoses(self) -> Floats:
+        return np.asarray(self.stages.sum(axis=0) + self.late)
+
+
+class StagedRows:
+    """`untested` marks the intervals in which the model allows only late diagnoses. There every
+    diagnosis is late, however it was recorded; `recounted` is how many were recorded otherwise."""
+
+    def __init__(self, data: StagedCases, stages: int, untested: NDArray[np.bool_]) -> None:
+        self.counts = rows = _as_recorded(data, stages)
+        early = np.nansum(rows[DIAGNOSES, untested & ~np.isnan(rows[LATE])])
+        self.recounted = float(max(early, np.nansum(rows[STAGES, untested])))
+        rows[DIAGNOSES, untested] = data.diagnoses.counts[untested]
+        rows[LATE, untested & ~np.isnan(rows[DIAGNOSES])] = np.nan
+        rows[STAGES, untested] = np.nan
+        # Then AIDS cases and diagnoses are the same people, and count once.
+        if data.aids is not None:
+            whole = untested & ~np.isnan(data.aids.counts)
+            rows[:, whole] = np.nan
+            rows[AIDS, whole] = data.aids.counts[whole]
+
+    def weights(self, sums: Sums) -> tuple[Floats, Floats]:
+        """For each count, the numerator of its mean, and the denominator if it has one."""
+        rows = self.counts
+        top, bottom = np.zeros((2, *rows.shape, sums.late.size))
+        unsplit = np.isnan(rows[LATE])[:, None] * sums.late
+        top[DIAGNOSES] = sums.stages.sum(axis=0) + unsplit
+        top[LATE] = sums.late
+        top[STAGES] = sums.stages[:, None] * np.nansum(rows[STAGES], axis=0)[:, None]
+        top[AIDS] = sums.aids_after_diagnosis + unsplit
+        top[np.isnan(rows)] = 0
+        bottom[STAGES] = ~np.isnan(rows[STAGES]).T @ sums.stages
+        return top.reshape(rows.size, -1), bottom.reshape(rows.size, -1)
+
+
+def _as_recorded(data: StagedCases, stages: int) -> Floats:
+    rows = np.full((stages + 3, len(data.diagnoses)), np.nan)
+    if data.late is not None:
+        rows[LATE] = data.late.counts
+    rows[DIAGNOSES] = np.maximum(data.diagnoses.counts - np.nan_to_num(rows[LATE]), 0)
+    if data.aids is not None:
+        rows[AIDS] = np.maximum(data.aids.counts - np.nan_to_num(rows[LATE]), 0)
+    if data.cd4 is not None:
+        if len(data.cd4.counts) != stages:
+            raise InputError(
+                f"cd4 must have a row for each of the {stages} stages, but has "
+                f"{len(data.cd4.counts)}"
+            )
+        rows[STAGES] = np.where(np.nansum(data.cd4.counts, axis=0) > 0, data.cd4.counts, np.nan)
+    return rows

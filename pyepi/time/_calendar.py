@@ -1,0 +1,98 @@
+"""The link between numeric time and the dates that a user knows."""
+
+import datetime as dt
+import math
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pyepi import _checks
+from pyepi._record import Record
+from pyepi.time._dates import DateLike, as_date
+
+Period: TypeAlias = Literal["day", "week", "month", "quarter", "year"]
+STEPS = {"day": 1.0, "week": 7.0, "month": 1 / 12, "quarter": 0.25, "year": 1.0}
+_SLACK = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar(Record):
+    """How times are labelled.
+
+    With a `period` of "day" or "week", time counts days from `epoch`, an ISO date. With "month",
+    "quarter" or "year" it counts calendar years, and every month is a twelfth: July 1984 is 1984.5.
+    `weeks` is "iso" or "mmwr" to label weeks by number in place of their first day.
+    """
+
+    period: str
+    epoch: str | None = None
+    weeks: str | None = None
+
+    def __post_init__(self) -> None:
+        _checks.choice("period", self.period, STEPS)
+        if self.weeks is not None:
+            _checks.choice("weeks", self.weeks, ("iso", "mmwr"))
+        if self.unit == "days":
+            self._set(epoch=as_date("epoch", self.epoch).isoformat())
+
+    @property
+    def unit(self) -> str:
+        return "days" if self.period in ("day", "week") else "years"
+
+    @property
+    def step(self) -> float:
+        """The length of one period in `unit`."""
+        return STEPS[self.period]
+
+    def time_of(self, date: DateLike) -> float:
+        """The time at the start of `date`."""
+        day = as_date("date", date)
+        if self.unit == "days":
+            return float((day - as_date("epoch", self.epoch)).days)
+        month = np.datetime64(day, "M")
+        length = int(((month + 1).astype("M8[D]") - month.astype("M8[D]")).astype(int))
+        return day.year + (day.month - 1 + (day.day - 1) / length) / 12
+
+    def dates(self, times: ArrayLike) -> NDArray[np.datetime64]:
+        """The day on which each time falls."""
+        values = np.asarray(times, dtype=float)
+        if self.unit == "days":
+            return np.asarray(
+                np.datetime64(self.epoch, "D") + np.floor(values + _SLACK).astype(int)
+            )
+        months = (values - 1970) * 12 + _SLACK
+        month = np.floor(months).astype(int).astype("M8[M]")
+        first = month.astype("M8[D]")
+        length = ((month + 1).astype("M8[D]") - first).astype(int)
+        return np.asarray(first + (months % 1 * length).astype(int))
+
+    def labels(self, times: ArrayLike) -> list[str]:
+        """The name of the period that starts at each time: 2020-03-02, 2020-W10, 1984-Q3, ..."""
+        values = np.asarray(times, dtype=float)
+        if self.period == "year":
+            return [f"{time:.10g}" for time in values]
+        if self.period == "quarter":
+            quarters = (math.floor(4 * time + _SLACK) for time in values)
+            return [f"{quarter // 4}-Q{quarter % 4 + 1}" for quarter in quarters]
+        days = self.dates(values)
+        if self.weeks is not None:
+            return [self._week_label(day) for day in days.tolist()]
+        return [str(day) for day in (days.astype("M8[M]") if self.period == "month" else days)]
+
+    def _week_label(self, day: dt.date) -> str:
+        from epiweeks import Week
+
+        week = Week.fromdate(day, system="iso" if self.weeks == "iso" else "cdc")
+        return f"{week.year}-W{week.week:02d}"
+
+
+DAYS_SINCE_1970 = Calendar("day", "1970-01-01")
+
+
+def label_times(times: ArrayLike, calendar: Calendar | None) -> list[str]:
+    """The user's own labels for `times`, or the numbers themselves without a calendar."""
+    if calendar is not None:
+        return calendar.labels(times)
+    return [f"{time:.10g}" for time in np.asarray(times, dtype=float)]
