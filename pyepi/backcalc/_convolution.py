@@ -45,8 +45,8 @@ class Convolution(CurveProcess):
     def complete(self, observer: Observer) -> None:
         for incubation in self.incubations:
             incubation.add_fitted(self.unknowns, self.span, self.fitted)
-        if any(incubation.eras and incubation.eras.ordered for incubation in self.incubations):
-            order = OrderedMeans(self.incubations, self.estimated_delays)
+        if ordered := [own for own in self.incubations if own.eras and own.eras.ordered]:
+            order = OrderedMeans(ordered, self.estimated_delays)
             self.constraint = order if order.pairs else None
 
     def continued(self, axis: TimeAxis) -> "Convolution":

@@ -4,6 +4,7 @@ starts and their continuation."""
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -59,8 +60,9 @@ class CurveProcess(Process):
         amplitudes = len(unknowns)
         for layout in self.layouts:
             layout.add_shape(unknowns)
-        self.splines = [s for s in self.layouts if isinstance(s, SplineLayout) and s.is_estimated]
-        linear = any(isinstance(s, StepsLayout) and s.is_estimated for s in self.layouts)
+        tables = [layout for layout in self.layouts if layout.banded and layout.is_estimated]
+        self.splines = [s for s in tables if isinstance(s, SplineLayout)]
+        linear = len(tables) > len(self.splines)
         if linear and self.splines:
             raise InputError("infections may not mix Steps and Smooth curves in one model")
         if linear and unknowns.banded > _MOST_RATES:
@@ -71,6 +73,7 @@ class CurveProcess(Process):
         one_level = amplitudes == 1 == len(self.layouts) and not unknowns.banded
         self.scaling = Scaling(amplitudes, 0 if one_level else -1, linear)
         self.origin = min(layout.start for layout in self.layouts)
+        self._shapes = max([layout.shapes for layout in self.layouts])  # guesses at the curves
         self.span = axis.end - self.origin
         self.accuracy = SMOOTH if self.splines else EXACT
         # A spline needs only enough observations for a level, a slope and a bend.
@@ -158,11 +161,6 @@ class CurveProcess(Process):
             return 2
         return 10 if unknown > 2 or self._shapes > 1 else 4
 
-    @property
-    def _shapes(self) -> int:
-        """How many guesses at the curves there are."""
-        return max(layout.shapes for layout in self.layouts)
-
     def starts(self) -> Floats:
         return self._starts.copy()
 
@@ -219,14 +217,15 @@ class CurveProcess(Process):
 
 
 def _lay_out(curve: Curve, axis: TimeAxis, place: Place) -> Layout:
-    if isinstance(curve, Smooth):
-        return SplineLayout(curve._on(axis), axis, place)
+    if isinstance(curve, Exponential):
+        return QuadraticLayout(curve, axis, place)
     if isinstance(curve, Steps):
         return StepsLayout(curve._on(axis), axis, place)
-    assert isinstance(curve, Exponential)
-    return QuadraticLayout(curve, axis, place)
+    assert isinstance(curve, Smooth)
+    return SplineLayout(curve._on(axis), axis, place)
 
 
+@lru_cache(maxsize=64)
 def _delay_guesses(span: float, width: float) -> tuple[tuple[float, float], ...]:
     """Means from the whole span down to half an interval, each narrow, middling and wide."""
     ratio = (width / span / 2) ** (1 / 5)

@@ -59,16 +59,21 @@ def check_values(
 ) -> tuple[dict[str, Value], dict[str, Value]]:
     """Copies in the model's order, holding floats, vectors and schedules."""
     check_names(system, initial, params)
-    states = {
-        name: _value(f"initial {name}", initial.get(name, 0.0), None) for name in system.states
-    }
-    for name, value in states.items():
-        if isinstance(value, Schedule):
-            raise InputError(f"initial {name} must be a number or an array, not a Schedule")
-        if type(value) is not float or value < 0:
-            label = f"non-negative at the start (t = {start:g})"
-            _checks.reject(f"initial {name}", np.asarray(value), np.asarray(value) < 0, label)
+    states = {name: _state(name, initial.get(name, 0.0), start) for name in system.states}
     return states, {name: _value(name, params[name], calendar) for name in system.parameters}
+
+
+def _state(name: str, given: object, start: float) -> Value:
+    if (type(given) is float or type(given) is int) and 0 <= given < 1e300:
+        return float(given)
+    value = _value(f"initial {name}", given, None)
+    if isinstance(value, Schedule):
+        raise InputError(f"initial {name} must be a number or an array, not a Schedule")
+    people = np.asarray(value)
+    _checks.reject(
+        f"initial {name}", people, people < 0, f"non-negative at the start (t = {start:g})"
+    )
+    return value
 
 
 def _value(name: str, value: Any, calendar: Calendar | None) -> Value:

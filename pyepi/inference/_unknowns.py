@@ -41,17 +41,18 @@ class Scale(NamedTuple):
     coefficient: bool = False
 
     def encode(self, value: float) -> float:
-        if not self.logged:
-            return value
-        return -math.inf if value <= 0 else math.log(value)
+        return _log(value) if self.logged else value
 
     def decode(self, value: float) -> float:
-        if not self.logged:
-            return value
-        return math.inf if value > 709 else math.exp(value)
+        return _exp(value) if self.logged else value
 
 
-_SCALES = {False: Scale(False), True: Scale(True)}
+def _log(value: float) -> float:
+    return -math.inf if value <= 0 else math.log(value)
+
+
+def _exp(value: float) -> float:
+    return math.inf if value > 709 else math.exp(value)
 
 
 def positive(typical: float = 1.0, factor: float = 1e7) -> Scale:
@@ -87,7 +88,8 @@ class Unknowns:
         self.quantities: dict[str, Callable[[float], Quantity]] = {}  # given the total count
         self.dispersion = -1  # the index of the negative binomial's, if there is one
         self.tests_dispersion = False  # it is kept only if the counts demand it
-        self.external_covariance = NO_COVARIANCE  # of the last unknowns, if other data fixed them
+        self.external = range(0)  # the last unknowns, if other data fixed them
+        self.external_covariance = NO_COVARIANCE
 
     def __len__(self) -> int:
         return len(self.names)
@@ -118,7 +120,8 @@ class Unknowns:
 
     def hold_last(self, theta: Floats, covariance: Floats) -> None:
         """Fix the unknowns just added at what other data gave. Nothing of its own may follow."""
-        before, size = len(self.external_covariance), theta.size
+        before, size = len(self.external), theta.size
+        self.external = range(len(self) - before - size, len(self))
         self.starts |= enumerate(theta.tolist(), len(self) - size)
         self.external_covariance = np.pad(self.external_covariance, (0, size))
         self.external_covariance[before:, before:] = covariance
@@ -146,10 +149,6 @@ class Unknowns:
         box.setflags(write=False)
         return box
 
-    @property
-    def external(self) -> range:
-        return range(len(self) - len(self.external_covariance), len(self))
-
     @cached_property
     def movable(self) -> list[bool]:
         return _movable(self.box)
@@ -176,24 +175,23 @@ class Unknowns:
 
     def decode(self, thetas: Floats) -> Floats:
         """Natural values, for one theta or for rows of them."""
-        return self._convert(thetas, Scale.decode)
+        return self._convert(thetas, _exp)
 
     def encode(self, values: Floats) -> Floats:
-        return self._convert(values, Scale.encode)
+        return self._convert(values, _log)
 
-    def _convert(self, given: Floats, convert: Callable[[Scale, float], float]) -> Floats:
+    def _convert(self, given: Floats, convert: Callable[[float], float]) -> Floats:
         """Not through NumPy's exp and log, whose last bit depends on the processor."""
         table = np.array(given, dtype=float, ndmin=2)
         for j in self._logged:
-            scale = self.scales[j]
-            table[:, j] = [convert(scale, value) for value in table[:, j].tolist()]
+            table[:, j] = list(map(convert, table[:, j].tolist()))
         return table.reshape(np.shape(given))
 
     def rounded(self, theta: Floats) -> Floats:
         """`theta` as its own values give it back, so that a saved fit is the same to the bit."""
-        rounded = np.array(theta)
+        rounded = theta.copy()
         for j in self._logged:
-            rounded[j] = self.scales[j].encode(self.scales[j].decode(theta.item(j)))
+            rounded[j] = _log(_exp(theta.item(j)))
         return rounded
 
     def by_name(self, thetas: Floats) -> dict[str, float | Floats]:
@@ -215,7 +213,11 @@ class Unknowns:
 
 
 def read_slots(slots: Sequence[Slot], theta: Floats) -> list[float]:
-    return [known if j < 0 else _SCALES[logged].decode(theta.item(j)) for j, known, logged in slots]
+    values = []
+    for index, known, logged in slots:
+        value = known if index < 0 else theta.item(index)
+        values.append(_exp(value) if logged else value)
+    return values
 
 
 def _movable(box: Floats) -> list[bool]:

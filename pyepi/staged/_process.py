@@ -144,7 +144,8 @@ class Staged(CurveProcess):
         unseen, missed = np.ones(self.stages + 2), np.zeros(lengths.size)
         for cell in reversed(range(lengths.size)):
             lost = unreported[interval[cell]]
-            unseen = moves[cell] @ np.append(unseen[:-1] - lost, 0) + lost
+            unseen[-1] = lost
+            unseen = moves[cell] @ (unseen - lost) + lost
             missed[cell] = unseen[-1] - lost + lost * lengths[cell]
         found, whole = (np.bincount(interval, part, count) for part in (lengths - missed, lengths))
         return np.clip(found / np.maximum(whole, 1e-300), 0, 1)
