@@ -102,14 +102,14 @@ py::tuple refit(const Objective& objective, const Settings& settings, const Arra
 }
 
 Covariance make_covariance(const Objective& objective, const Settings& settings, const Array& theta,
-                           const Array& weights, const Array& outside) {
+                           const Array& weights, const Array& external) {
   const Starts at = to_starts(objective, settings, theta, weights, false);
-  require(theta.size() == objective.size && outside.ndim() == 2 &&
-              outside.shape(0) == outside.shape(1) && outside.shape(0) <= objective.size,
-          "the outside precision has the wrong shape");
+  require(theta.size() == objective.size && external.ndim() == 2 &&
+              external.shape(0) == external.shape(1) && external.shape(0) <= objective.size,
+          "the external precision has the wrong shape");
   return released([&] {
     return Covariance(objective, settings, at.points, at.weights,
-                      static_cast<int>(outside.shape(0)), outside.data());
+                      static_cast<int>(external.shape(0)), external.data());
   });
 }
 

@@ -222,15 +222,15 @@ void Term::values_at(Samples& samples, int level, bool adapted, const double* th
   add_values(chosen, sample(samples, chosen.order, theta), out.data());
 }
 
-bool Term::agree(Yardstick yardstick) const {
+bool Term::agree(ErrorScale error_scale) const {
   for (std::size_t i = 0; i < fine_.size(); ++i) {
-    const double size = std::abs(yardstick.total[spec_.first_row + i]) + yardstick.floor;
+    const double size = std::abs(error_scale.total[spec_.first_row + i]) + error_scale.floor;
     if (std::abs(own_[i] - fine_[i]) > spec_.tolerance * size) return false;
   }
   return true;
 }
 
-Accuracy Term::refine(Samples& samples, const double* theta, Yardstick yardstick) {
+Accuracy Term::refine(Samples& samples, const double* theta, ErrorScale error_scale) {
   if (level_ + 1 == levels) return Accuracy::inaccurate;
   const Stage& now = stage(level_, adapted_);
   const Kernel::Traits traits = spec_.kernel->traits();
@@ -241,20 +241,20 @@ Accuracy Term::refine(Samples& samples, const double* theta, Yardstick yardstick
     const auto& weights = now.weights().value;
     if (std::all_of(weights.begin(), weights.end(), [](double w) { return w < 0.45; })) {
       values_at(samples, level_ + 1, false, theta, fine_);
-      if (agree(yardstick)) return Accuracy::accurate;
+      if (agree(error_scale)) return Accuracy::accurate;
     }
   }
   values_at(samples, level_ + 1, adapts, theta, fine_);
-  if (agree(yardstick)) return Accuracy::accurate;
+  if (agree(error_scale)) return Accuracy::accurate;
   if (adapts) {
     adapted_ = true;
     values_at(samples, level_, true, theta, own_);
-    if (agree(yardstick)) return Accuracy::refined;
+    if (agree(error_scale)) return Accuracy::refined;
   }
   while (++level_ + 1 < levels) {
     own_.swap(fine_);
     values_at(samples, level_ + 1, adapts, theta, fine_);
-    if (agree(yardstick)) return Accuracy::refined;
+    if (agree(error_scale)) return Accuracy::refined;
   }
   return Accuracy::inaccurate;
 }

@@ -21,7 +21,7 @@ struct TermSpec {
 
 // Where two values of a term count as the same: within the tolerance of the model's own total for
 // the row, plus `floor`.
-struct Yardstick {
+struct ErrorScale {
   const double* total;
   double floor;
 };
@@ -43,7 +43,7 @@ class Term {
   void add(const Samples& samples, Means& out, bool slopes);
 
   // Follows `add` at the same theta.
-  Accuracy refine(Samples& samples, const double* theta, Yardstick yardstick);
+  Accuracy refine(Samples& samples, const double* theta, ErrorScale error_scale);
 
  private:
   // The term at one order of Gauss rule, either on fixed panels or adapted to the kernel.
@@ -75,7 +75,7 @@ class Term {
   void add_coefficient_slopes(const Stage& stage, const CurveNodes& nodes, Means& out) const;
   void values_at(Samples& samples, int level, bool adapted, const double* theta,
                  std::vector<double>& out);
-  bool agree(Yardstick yardstick) const;
+  bool agree(ErrorScale error_scale) const;
 
   TermSpec spec_;
   bool free_;

@@ -7,9 +7,10 @@
 namespace pyepi {
 
 Covariance::Covariance(const Objective& objective, Settings settings, std::vector<double> theta,
-                       const std::vector<double>& weights, int outside_count, const double* outside)
+                       const std::vector<double>& weights, int external_count,
+                       const double* external)
     : theta_(std::move(theta)), held_(theta_.size()) {
-  const int own = size() - outside_count;
+  const int own = size() - external_count;
   const auto model = objective.clone();
   model->refine(theta_.data());
   Local local;
@@ -18,7 +19,7 @@ Covariance::Covariance(const Objective& objective, Settings settings, std::vecto
     local.gradient.assign(size(), 0.0);
     local.information.reset(size(), size());
   }
-  bool interior = settings.penalty.rows.empty() && !outside_count && size() <= most_differenced;
+  bool interior = settings.penalty.rows.empty() && !external_count && size() <= most_differenced;
   for (int j = 0; j < own; ++j) {
     held_[j] = settings.held(j);
     interior &= held_[j] || (theta_[j] > settings.lower[j] && theta_[j] < settings.upper[j]);
@@ -40,8 +41,8 @@ Covariance::Covariance(const Objective& objective, Settings settings, std::vecto
   }
   // The factor's last block is the marginal precision of the last unknowns, and the rest of it
   // gives the others conditional on them.
-  for (int i = 0; i < outside_count; ++i)
-    std::copy_n(outside + i * outside_count, i + 1, factor_.row(own + i) + own);
+  for (int i = 0; i < external_count; ++i)
+    std::copy_n(external + i * external_count, i + 1, factor_.row(own + i) + own);
   factor_.invert_into(inverse_);
 }
 

@@ -8,11 +8,11 @@ namespace pyepi {
 
 class Covariance {
  public:
-  // `outside` is the Cholesky factor, row by row, of the precision of the last unknowns when they
+  // `external` is the Cholesky factor, row by row, of the precision of the last unknowns when they
   // were estimated from other data and held still in this fit. Their uncertainty then passes into
   // the others as a refit would pass it on.
   Covariance(const Objective& objective, Settings settings, std::vector<double> theta,
-             const std::vector<double>& weights, int outside_count, const double* outside);
+             const std::vector<double>& weights, int external_count, const double* external);
 
   int size() const { return static_cast<int>(theta_.size()); }
   bool singular() const { return singular_; }

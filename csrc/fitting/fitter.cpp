@@ -5,6 +5,10 @@ namespace {
 
 // The 1% point of a likelihood-ratio test of a variance against zero.
 constexpr double significant = 5.41;
+// After this many rounds of choosing the smoothness, each step is this much shorter than the last.
+// Damping sooner or harder ends a cycle sooner, but may stop short of the best weights.
+constexpr int full_rounds = 12;
+constexpr double late_pace = 0.8;
 
 }  // namespace
 
@@ -157,7 +161,7 @@ void Fitter::fit_smooth() {
     const Smoothing smoothing = update_weights(settings_, scoring_.local(), scoring_.point(),
                                                solution_.weights, workspace_);
     // Late rounds take ever smaller steps, which ends a cycle between two near-equal choices.
-    const double pace = round < 12 ? 1 : std::pow(0.8, round - 11);
+    const double pace = std::pow(late_pace, std::max(round + 1 - full_rounds, 0));
     double moved = 0;
     for (std::size_t g = 0; g < before.size(); ++g) {
       const double step = pace * std::log(solution_.weights[g] / before[g]);

@@ -15,6 +15,12 @@ constexpr double prior_strength = 5;
 constexpr double least_weight = 0.05, most_weight = 1e11;
 // The quadratic model is trusted for this much change in a log weight.
 constexpr double reach = 3;
+// Intervals relax a weight that has fallen below this share of its spline's, where the data found a
+// bend. A higher share widens them at chance wiggles too, and a lower one misses real turns.
+constexpr double bend_threshold = 0.8;
+// It is multiplied by its shortfall to this power, which trades coverage at a turn against width;
+// the shortfall stops at this ratio, so that the penalty never vanishes.
+constexpr double bend_caution = 5, least_bend_ratio = 0.3;
 
 using Spline = Penalty::Spline;
 
@@ -148,8 +154,8 @@ std::vector<double> cautious_weights(const Settings& settings, const std::vector
     const auto baseline = relative_baseline(settings, spline, theta);
     double* own = &weights[settings.penalty.rows[spline.first_row].group];
     for (int r = 0; r < spline.count; ++r) {
-      const double bent = std::clamp(own[r] / (0.8 * own[spline.count] * baseline[r]), 0.3, 1.0);
-      own[r] *= std::pow(bent, 5);
+      const double expected = bend_threshold * own[spline.count] * baseline[r];
+      own[r] *= std::pow(std::clamp(own[r] / expected, least_bend_ratio, 1.0), bend_caution);
     }
   }
   return weights;

@@ -171,7 +171,7 @@ class Covariance:
         settings: Settings,
         theta: ArrayLike,
         weights: ArrayLike,
-        outside: ArrayLike,
+        external_precision: ArrayLike,
         /,
     ) -> None: ...
     @property
