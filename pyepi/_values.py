@@ -6,6 +6,7 @@ from typing import NoReturn, TypeVar
 from pyepi._errors import InputError
 
 Value = TypeVar("Value")
+Other = TypeVar("Other")
 
 
 class Values(dict[str, Value]):
@@ -27,6 +28,9 @@ class Values(dict[str, Value]):
             return self._derive(name)
         except InputError as error:
             raise KeyError(str(error)) from None
+
+    def __or__(self, other: Mapping[str, Other]) -> dict[str, Value | Other]:  # type: ignore[override]
+        return {**self, **other}
 
     def __reduce__(self) -> tuple[object, ...]:
         return dict, (dict(self),)

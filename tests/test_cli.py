@@ -231,3 +231,35 @@ def test_help_imports_neither_pandas_nor_matplotlib():
 def test_odd_text_gives_a_model_part_or_a_clean_error(text):
     with contextlib.suppress(ep.InputError):
         assert ep.BackCalculation(parse_spec("--incubation", text)).incubation is not None
+
+
+def test_reporting_reaches_every_command_of_counts(run, tmp_path):
+    feedback = (
+        "feedback examples/nakhon_pathom.csv --diagnosis-lag 5 --response-lag 5 --exponent 1 "
+        "--depletion 0 --json"
+    )
+    whole, half = (run(feedback + option)["params"] for option in ("", " --reporting 0.5"))
+    assert half["feedback"] == pytest.approx(whole["feedback"] / 2, rel=1e-4)
+    assert "daily counts" in run(feedback + " --weekday", 2).err
+    (tmp_path / "hiv.csv").write_text(
+        "year,all,late\n" + "".join(f"{1990 + i},{20 + 9 * i},{2 + i}\n" for i in range(15))
+    )
+    staged = (
+        f"staged {tmp_path}/hiv.csv --diagnoses all --late late --infections exponential "
+        "--testing-from 1990-01-01 --periods 1998-10-11 --complete-from 1991-01-01 --json"
+    )
+    whole, half = (run(staged + option) for option in ("", " --reporting 0.5"))
+    assert half["undiagnosed"]["value"][-1] == pytest.approx(
+        2 * whole["undiagnosed"]["value"][-1], rel=1e-4
+    )
+    assert whole["cases"]["value"][:2] == [None, 29]
+
+
+def test_a_bare_date_is_not_a_subtraction(run):
+    assert parse_spec("it", "eras([2020-10-11], [gamma, gamma])").starts == ("2020-10-11",)
+    command = "simulate examples/sir.toml --json --start {0} --end {2} --param"
+    command += " 'beta=schedule([{0}, {1}], [0.4, 0.1])'"
+    dated = run(command.format("2020-10-01", "2020-10-11", "2020-10-31"))
+    numbered = run(command.format(0, 10, 30))
+    assert dated["trajectory"]["I"] == numbered["trajectory"]["I"]
+    assert dated["trajectory"]["label"][-1] == "2020-10-31"

@@ -33,16 +33,13 @@ class AgeFit(BackCalculationFit):
     """Counts and forecasts have a row for each age at onset; infections and prevalence have one for
     each age at infection."""
 
-    @property
-    def model(self) -> "AgeBackCalculation":  # type: ignore[override]
-        model: AgeBackCalculation = self._analysis.model
-        return model
+    model: "AgeBackCalculation"  # type: ignore[assignment]
+    _process: AgeConvolution
 
     @output("Age at infection and at onset", "Expected cases over the whole series.")
     def age_matrix(self, level: float = 0.95) -> AgeMatrix:
         """The expected onsets over the whole series, by age at infection and age at onset."""
         process, labels = self._process, self.model.labels
-        assert isinstance(process, AgeConvolution)
         groups, size = len(labels), self._theta.size
         by_age = [process.onsets_of(age) for age in range(groups)]
 

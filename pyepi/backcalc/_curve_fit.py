@@ -31,6 +31,7 @@ RECENT = (
 class CurveFit(CountFit):
     """A fit of any model with an infection curve. It also knows "infections.total"."""
 
+    _process: CurveProcess
     _remedy = "Fix the incubation from other studies, or add individual records with cohort=."
 
     @property
@@ -74,12 +75,6 @@ class CurveFit(CountFit):
         """The people infected and not yet counted as cases, at the end of each interval."""
         name = "people infected and not yet ill"
         return self._since_origin(self._process.prevalence(), name, "people", level)
-
-    @property
-    def _process(self) -> CurveProcess:
-        process = self._design.process
-        assert isinstance(process, CurveProcess)
-        return process
 
     @property
     def _times(self) -> Floats:

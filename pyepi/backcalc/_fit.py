@@ -20,10 +20,8 @@ if TYPE_CHECKING:
 class BackCalculationFit(CurveFit):
     """It also knows the incubation's quantities, such as "incubation.mean"."""
 
-    @property
-    def model(self) -> "BackCalculation":
-        model: BackCalculation = self._analysis.model
-        return model
+    model: "BackCalculation"
+    _process: Convolution
 
     @cached_property
     def incubation(self) -> Distribution | Eras | tuple[Distribution | Eras, ...]:
@@ -36,12 +34,6 @@ class BackCalculationFit(CurveFit):
             if isinstance(name, str) and name.startswith(prefix):
                 return fit.interval(name.removeprefix(prefix), level)
         return super().interval(name, level)
-
-    @property
-    def _process(self) -> Convolution:
-        process = self._design.process
-        assert isinstance(process, Convolution)
-        return process
 
     def _own_diagnostics(self) -> Iterator[Diagnostic]:
         yield from super()._own_diagnostics()

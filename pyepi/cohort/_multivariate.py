@@ -107,10 +107,7 @@ class MultivariateFit(Fit):
 
     _analysis: MultivariateAnalysis
     _analysis_kind = MultivariateAnalysis
-
-    @property
-    def model(self) -> MultivariateLogistic:
-        return self._analysis.model
+    model: MultivariateLogistic
 
     @property
     def distribution(self) -> MultivariateLogistic:

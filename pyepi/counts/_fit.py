@@ -15,6 +15,7 @@ from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._bands import Formula, Series, Spread
 from pyepi.counts._design import Design
 from pyepi.counts._future import Future
+from pyepi.counts._process import Process
 from pyepi.data._cases import Cases
 from pyepi.inference import _summaries
 from pyepi.inference._fit import Fit
@@ -78,9 +79,7 @@ class CountFit(Fit):
     def forecast(self, steps: int, level: float = 0.95) -> Estimate:
         """The expected counts of the next `steps` intervals, with prediction intervals."""
         future = Future(self._design, steps)
-        series = Series(
-            f"forecast {self._design.process.noun}", future.edges[:-1], self.cases.names
-        )
+        series = Series(f"forecast {self._process.noun}", future.edges[:-1], self.cases.names)
         value, slopes, shocks = future.linearise(self._theta, self._solution.weights)
         spread = self._spread(series, value, self._uncertainty.variances(slopes) + shocks)
         limits = spread.count_limits(normal_quantile(level), level, self.dispersion)
@@ -97,6 +96,10 @@ class CountFit(Fit):
     @property
     def _design(self) -> Design:
         return self._analysis.design
+
+    @property
+    def _process(self) -> Process:
+        return self._design.process
 
     @property
     def _row_names(self) -> tuple[str, ...] | None:
@@ -129,7 +132,7 @@ class CountFit(Fit):
         return self._estimate(series, value, limits, level, partial(_values, means), **extra)
 
     def _spread(self, series: Series, value: Floats, variance: Floats) -> Spread:
-        linear = self._design.process.scaling.linear
+        linear = self._process.scaling.linear
         return Spread(value, variance, linear, partial(self._ceiling, series))
 
     def _ceiling(self, series: Series, z: float) -> Floats | float:
@@ -215,7 +218,7 @@ class CountFit(Fit):
         if steps := self._horizon(forecast):
             ahead = self.forecast(steps)
             ends = [f"{value_at(ahead, i)} {when(ahead, i)}" for i in sorted({0, steps - 1})]
-            yield f"The forecast of {self._design.process.noun} is {', and '.join(ends)}."
+            yield f"The forecast of {self._process.noun} is {', and '.join(ends)}."
 
     def _output_pictures(self, shown: Shown) -> Iterator[Picture]:
         for name, declared in self._outputs(shown).items():

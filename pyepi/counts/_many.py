@@ -1,6 +1,6 @@
 """One model fitted to many data sets."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, Self
@@ -17,10 +17,9 @@ from pyepi.inference._fits import Fits, FitT, check_size
 from pyepi.inference._problem import Problem
 from pyepi.inference._solution import Solution, Solutions, fields_of, state_of
 from pyepi.inference._solve import check_method
-from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._groups import Groups
-from pyepi.outputs._result import Call, Fact, Picture, Table
+from pyepi.outputs._result import Call
 
 _STACKED = ("value", "lower", "upper", "reported_share")
 
@@ -92,11 +91,12 @@ class SeriesFits(Fits[FitT]):
         return cls(solutions, state["cases"], model, analyses, state["names"], state["method"])
 
     @cached_property
-    def _groups(self) -> Groups:
+    def _shown(self) -> Groups:
         return Groups(self.names or [str(index) for index in range(len(self))], self)
 
-    def _heading(self) -> str:
-        return self._groups._heading()
+    @property
+    def _unit(self) -> str | None:
+        return self.cases.unit
 
     def _call(self) -> Call:
         data: object = self.cases
@@ -105,30 +105,6 @@ class SeriesFits(Fits[FitT]):
             data = members if self.names is None else dict(zip(self.names, members, strict=True))
         options = {**self._analyses[0].options, "method": self._method}
         return Call(self._model, "fit_many", [data], options)
-
-    def _source(self) -> Mapping[str, str] | None:
-        return self.cases.source
-
-    def _warnings(self) -> Sequence[Diagnostic]:
-        return self._groups._warnings()
-
-    def _findings(self, forecast: int | None) -> Iterator[str]:
-        return self._groups._findings(forecast)
-
-    def _pictures(self, forecast: int | None) -> Iterator[Picture]:
-        return self._groups._pictures(forecast)
-
-    def _tables(self, forecast: int | None) -> Iterator[Table]:
-        return self._groups._tables(forecast)
-
-    def _facts(self) -> list[Fact]:
-        return self._groups._facts()
-
-    def _assumptions(self) -> Iterator[str]:
-        return self._groups._assumptions()
-
-    def __repr__(self) -> str:
-        return self._describe(self.cases.unit)
 
 
 def fit_many(

@@ -123,15 +123,7 @@ class Cases(Record, Displayable):
 
     def to_frame(self) -> "pd.DataFrame":
         """A tidy table with the columns time and value, and label and series where they apply."""
-        import pandas as pd
-
-        rows = np.atleast_2d(self.counts)
-        columns: dict[str, Any] = {"time": np.tile(self.time, len(rows))}
-        if self.calendar is not None:
-            columns["label"] = self.labels * len(rows)
-        if self.counts.ndim == 2:
-            columns["series"] = np.repeat(self.names or range(len(rows)), len(self))
-        return pd.DataFrame({**columns, "value": rows.ravel()})
+        return self._as_estimate().to_frame().drop(columns=["lower", "upper"])
 
     @cached_property
     def _axis(self) -> TimeAxis:

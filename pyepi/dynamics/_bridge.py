@@ -1,5 +1,6 @@
 """Starts a transmission model from a back-calculation."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._record import Record
+from pyepi._values import Values
 from pyepi.backcalc._convolution import Convolution
 from pyepi.backcalc._curve_process import Source
 from pyepi.backcalc._fit import BackCalculationFit
@@ -17,16 +19,22 @@ from pyepi.inference._bootstrap import Bootstrap
 from pyepi.inference._delays import Delay
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Start(Record):
     """Part of a model's `initial` and `params` at `time`. Join several, as for two sexes, with
     |."""
 
     time: float
-    initial: dict[str, float | Floats]
-    params: dict[str, float | Floats]
+    initial: Values[float | Floats]
+    params: Values[float | Floats]
 
-    def __post_init__(self) -> None:
+    def __init__(
+        self,
+        time: float,
+        initial: Mapping[str, float | Floats],
+        params: Mapping[str, float | Floats],
+    ) -> None:
+        self._set(time=time, initial=dict(initial), params=dict(params))
         self._freeze()
 
     def __or__(self, other: "Start") -> "Start":

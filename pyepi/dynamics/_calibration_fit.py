@@ -24,10 +24,8 @@ class CalibrationFit(CountFit):
     """Its parameters are the model's own, "beta[1]" for a value in a schedule, "initial.I" and the
     like, and "reporting"."""
 
-    @property
-    def model(self) -> "Compartments":
-        model: Compartments = self._analysis.model
-        return model
+    model: "Compartments"
+    _process: Calibration
 
     @output("New infections", "Reported or not. The band is the 95% interval.")
     def infections(self, level: float = 0.95) -> Estimate:
@@ -55,12 +53,6 @@ class CalibrationFit(CountFit):
         return self.model.solve(
             initial, params, np.union1d(process.start, wanted), calendar=calendar
         )
-
-    @property
-    def _process(self) -> Calibration:
-        process = self._design.process
-        assert isinstance(process, Calibration)
-        return process
 
     def _outputs(self, *shown: Shown) -> dict[str, Output]:
         infects = any(flow.infection or flow.name == "infections" for flow in self.model.flows)

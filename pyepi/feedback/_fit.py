@@ -31,13 +31,11 @@ _PATHS, _MOST_STEPS = 4000, 1000
 
 
 class FeedbackFit(CountFit):
-    """`loglik` is that of normal errors. Intervals allow for their variance being estimated."""
+    """`loglik` is that of normal errors. Intervals allow for their variance being estimated.
+    `model` has any lags that were searched for."""
 
-    @property
-    def model(self) -> "DelayedFeedback":
-        """The model as it was given, with any lags that were searched for."""
-        model: DelayedFeedback = self._analysis.model
-        return model
+    model: "DelayedFeedback"
+    _process: Feedback
 
     @cached_property
     def sum_of_squares(self) -> float:
@@ -96,12 +94,6 @@ class FeedbackFit(CountFit):
             level,
             lambda draws: scenario.paths(draws.theta, self._error, draws.random),
         )
-
-    @property
-    def _process(self) -> Feedback:
-        process = self._design.process
-        assert isinstance(process, Feedback)
-        return process
 
     @property
     def _spare(self) -> int:

@@ -1,8 +1,8 @@
 """The bootstrap."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self, overload
+from typing import TYPE_CHECKING, Any, Self, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,12 +17,13 @@ from pyepi.inference._fits import Fits, FitT, check_size
 from pyepi.inference._problem import REFIT_TOLERANCE, Problem
 from pyepi.inference._solution import Solution, Solutions, fields_of, state_of
 from pyepi.inference._solve import breaks_constraint, enforce_constraint
-from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Draws, Estimate
-from pyepi.outputs._result import Call, Fact, Picture, Table
+from pyepi.outputs._result import Call, Table
 
 if TYPE_CHECKING:
     from pyepi.inference._fit import Fit
+
+Ends = TypeVar("Ends", float, Floats)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,16 +39,14 @@ class Bootstrap(Fits[FitT]):
     _stream: int  # the seed of the replicates, which follows from that
 
     @overload
-    def interval(
-        self, quantity: str | Callable[[FitT], float], level: float = 0.95
-    ) -> tuple[float, float]: ...
+    def interval(self, quantity: str, level: float = 0.95) -> tuple[float, float]: ...
     @overload
     def interval(
-        self, quantity: Callable[[FitT], ArrayLike], level: float = 0.95
-    ) -> tuple[Floats, Floats]: ...
+        self, quantity: Callable[[FitT], Ends], level: float = 0.95
+    ) -> tuple[Ends, Ends]: ...
     def interval(
         self, quantity: str | Callable[[FitT], ArrayLike], level: float = 0.95
-    ) -> tuple[float, float] | tuple[Floats, Floats]:
+    ) -> tuple[float | Floats, float | Floats]:
         """The percentile interval of a named quantity, or of any function of a `Fit`."""
         if callable(quantity):
             values = np.array([quantity(self[i]) for i in self._usable.tolist()], dtype=float)
@@ -107,23 +106,16 @@ class Bootstrap(Fits[FitT]):
         fields = fields_of(state["estimates"], state["search"], fit._problem.unknowns)
         return cls(Solutions(**fields), fit, state["seed"], state["stream"])
 
-    def _heading(self) -> str:
-        return self.fit._heading()
+    @property
+    def _shown(self) -> "Fit":
+        return self.fit
+
+    @property
+    def _unit(self) -> str | None:
+        return self.fit.unit
 
     def _call(self) -> Call:
         return Call(self.fit, "bootstrap", [len(self)], {"seed": self._seed})
-
-    def _source(self) -> Mapping[str, str] | None:
-        return self.fit._source()
-
-    def _warnings(self) -> Sequence[Diagnostic]:
-        return self.fit._warnings()
-
-    def _findings(self, forecast: int | None) -> Iterator[str]:
-        return self.fit._findings(forecast)
-
-    def _pictures(self, forecast: int | None) -> Iterator[Picture]:
-        return self.fit._pictures(forecast)
 
     def _tables(self, forecast: int | None) -> Iterator[Table]:
         names = self._listed_params()
@@ -131,15 +123,6 @@ class Bootstrap(Fits[FitT]):
         title = f"95% percentile intervals from {len(self)} bootstrap refits"
         yield Table("bootstrap", title, {"name": names, "lower": lower, "upper": upper})
         yield from self.fit._tables(forecast)
-
-    def _facts(self) -> list[Fact]:
-        return self.fit._facts()
-
-    def _assumptions(self) -> Iterator[str]:
-        return self.fit._assumptions()
-
-    def __repr__(self) -> str:
-        return self._describe(self.fit.unit)
 
 
 def _percentiles(values: Floats, level: float) -> Floats:

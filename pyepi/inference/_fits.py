@@ -20,7 +20,7 @@ from pyepi.inference._solution import Solution, Solutions
 from pyepi.outputs._charts import Chart, HistogramChart
 from pyepi.outputs._declared import declared_outputs
 from pyepi.outputs._estimate import Estimate
-from pyepi.outputs._result import Result
+from pyepi.outputs._result import Wrapper
 from pyepi.outputs._text import format_number, format_table, listed
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ class _NoSuchOutput(InputError, AttributeError):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fits(Record, Result, ABC, Generic[FitT]):
+class Fits(Record, Wrapper, ABC, Generic[FitT]):
     """Arrays with one entry for each fit; `fits[i]` is the whole `Fit`.
 
     Every output of that fit, such as `infections()` or `undiagnosed()`, is a method here too. A
@@ -70,6 +70,10 @@ class Fits(Record, Result, ABC, Generic[FitT]):
     @property
     @abstractmethod
     def _fit_kind(self) -> type: ...
+
+    @property
+    @abstractmethod
+    def _unit(self) -> str | None: ...
 
     @abstractmethod
     def _member(self, index: int, solution: Solution) -> FitT: ...
@@ -186,11 +190,11 @@ class Fits(Record, Result, ABC, Generic[FitT]):
     def __iter__(self) -> Iterator[FitT]:
         return (self[index] for index in range(len(self)))
 
-    def _describe(self, unit: str | None) -> str:
+    def __repr__(self) -> str:
         good = self.converged
         title = f"{len(self)} fits, {int(good.sum())} converged"
-        if unit:
-            title += f" (time in {unit})"
+        if self._unit:
+            title += f" (time in {self._unit})"
         rows = [
             [name, *map(format_number, np.quantile(self.params[name][good], [0.5, 0.025, 0.975]))]
             for name in (self._listed_params() if good.any() else [])

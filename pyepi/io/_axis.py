@@ -14,7 +14,13 @@ from pyepi.io._numbers import is_number
 from pyepi.io._table import Cells, Table, as_list
 from pyepi.io._times import MONTHS, Times, is_value, match_time
 from pyepi.time._calendar import STEPS
-from pyepi.time._periods import Grid, grid_of_dates, grid_of_numbers, grid_of_steps
+from pyepi.time._periods import (
+    Grid,
+    TooManyIntervals,
+    grid_of_dates,
+    grid_of_numbers,
+    grid_of_steps,
+)
 
 
 def _part(table: Table, column: int) -> str | None:
@@ -182,10 +188,8 @@ def place(times: Times, period: str | None, line: Callable[[int], int], *, event
             grid = grid._replace(calendar=grid_of_numbers(grid.edges[:2]).calendar)
         else:
             grid = grid_of_numbers(values)
-    except InputError as error:
-        raise InputError(
-            f"{error} (see {suspect})" if "limit" in str(error) else str(error)
-        ) from None
+    except TooManyIntervals as error:
+        raise InputError(f"{error} (see {suspect})") from None
     if (
         gaps.size > 1
         and gaps[widest] > 3 * (gaps.sum() - gaps[widest])

@@ -100,8 +100,10 @@ def _find_separator(text: str) -> str:
 
     scores = {mark: agreement([line.count(mark) for line in bare]) for mark in "\t;|,"}
     best = max(scores, key=lambda mark: scores[mark])
+    if scores[best]:
+        return best
     spaced = agreement([len(line.split()) - 1 for line in bare])
-    return " " if not scores[best] and spaced == len(lines) > 1 else best if scores[best] else ","
+    return " " if spaced == len(lines) > 1 else ","
 
 
 def _text_rows(text: str, separator: str) -> Rows:
@@ -189,12 +191,9 @@ def _check_workbook_size(content: bytes) -> None:
 def _cell_text(value: Any) -> str:
     if isinstance(value, dt.date):
         return value.isoformat()
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
     # The exponent keeps a true 1.336 from being taken for a thousand and more.
-    if isinstance(value, float):
-        return (
-            str(int(value))
-            if value.is_integer()
-            else repr(value)
-            + "e0" * (abs(value) < 1000 and len(repr(value).partition(".")[2]) == 3)
-        )
+    if isinstance(value, float) and abs(value) < 1000 and len(repr(value).partition(".")[2]) == 3:
+        return f"{value!r}e0"
     return str(value)

@@ -31,15 +31,11 @@ def protect(path: PathLike) -> None:
 def read_bytes(path: PathLike) -> bytes:
     file = _as_path(path)
     try:
-        too_large = file.stat().st_size > MOST_BYTES
-        with file.open("rb") as stream:
-            content = (
-                b""
-                if too_large
-                else stream.read()
-                if file.is_file()
-                else stream.read(MOST_BYTES + 1)
-            )
+        too_large, content = file.stat().st_size > MOST_BYTES, b""
+        if not too_large:
+            with file.open("rb") as stream:
+                # A pipe or a device has no size, and may have no end.
+                content = stream.read(-1 if file.is_file() else MOST_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read {file}: {error.strerror or error}") from None
     if too_large or len(content) > MOST_BYTES:
@@ -86,7 +82,9 @@ def csv_text(columns: Mapping[str, Any]) -> str:
     def cell(value: Any) -> Any:
         if isinstance(value, str):
             return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
-        return "" if value != value else f"{value:.12g}" if isinstance(value, float) else value
+        if value != value:
+            return ""
+        return f"{value:.12g}" if isinstance(value, float) else value
 
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")

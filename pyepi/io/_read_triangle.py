@@ -63,9 +63,8 @@ def read_triangle(
         )
         if not table.rows.size:
             raise InputError("no row has both an event and its report")
-        table.source["layout"] = (
-            "wide" if wide else "long" if amounts else "line list, one case in each row"
-        )
+        layout = "long" if amounts else "line list, one case in each row"
+        table.source["layout"] = "wide" if wide else layout
         table.source |= {
             "report column" if reported else "delay column": table.names[j] for j in later
         }

@@ -49,9 +49,9 @@ class Cells(NamedTuple):
 
 
 def as_list(given: Any) -> list[Any]:
-    return (
-        [] if given is None else list(given) if isinstance(given, list | tuple | set) else [given]
-    )
+    if isinstance(given, list | tuple | set):
+        return list(given)
+    return [] if given is None else [given]
 
 
 @contextmanager
@@ -160,9 +160,9 @@ class Table:
     def skip(self, rows: Mask, what: str) -> None:
         if rows.any():
             lines = [str(line) for line in self.sheet.lines[self.rows[rows]][:7].tolist()]
-            self.source[f"skipped {what}"] = (
-                f"{int(rows.sum())} (line {', '.join(lines[:6])}{', ...' * (len(lines) > 6)})"
-            )
+            if len(lines) > 6:
+                lines[6] = "..."
+            self.source[f"skipped {what}"] = f"{int(rows.sum())} (line {', '.join(lines)})"
             self.rows = self.rows[~rows]
 
     def leave_out(self, rows: Any, what: str) -> None:

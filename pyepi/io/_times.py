@@ -121,9 +121,7 @@ def parse_times(
                 "column with time=",
             )
     fields = [match[1] for match in matches if match]
-    years = [
-        int(f["y"]) + (0 if len(f["y"]) > 2 else 2000 if int(f["y"]) < 69 else 1900) for f in fields
-    ]
+    years = [_full_year(f["y"]) for f in fields]
     if kind == "day":
         return _dates(texts, fields, years, dayfirst, origin)
     numbers = [MONTHS[f["name"]] if "name" in f else int(f.get("n", 0)) for f in fields]
@@ -142,6 +140,13 @@ def parse_times(
             raise CellError(position, f"{texts[position]!r} has no {kind} {number}")
     months = (np.array(years) - 1970) * 12 + (np.array(numbers) - 1) * length
     return Times(months.astype("M8[M]").astype("M8[s]"), kind, None, f"{kind}s")
+
+
+def _full_year(text: str) -> int:
+    """Two digits pivot where POSIX has them do so."""
+    if len(text) > 2:
+        return int(text)
+    return int(text) + (2000 if int(text) < 69 else 1900)
 
 
 def _dates(
@@ -164,7 +169,9 @@ def _dates(
                 "dayfirst=True or dayfirst=False",
             )
         dayfirst = days_first >= months_first
-    order = "" if not pairs else ", day first" if dayfirst else ", month first"
+    order = ""
+    if pairs:
+        order = ", day first" if dayfirst else ", month first"
     moments = []
     for position, (f, year) in enumerate(zip(fields, years, strict=True)):
         if position in pairs:

@@ -149,3 +149,35 @@ class Result(Displayable):
     def _printout(self, forecast: int | None) -> Iterator[str]:
         """The blocks of text that a command prints."""
         yield str(self)
+
+
+class Wrapper(Result):
+    """A result whose page is that of another."""
+
+    @property
+    def _shown(self) -> Result:
+        raise NotImplementedError
+
+    def _heading(self) -> str:
+        return self._shown._heading()
+
+    def _source(self) -> Mapping[str, str] | None:
+        return self._shown._source()
+
+    def _warnings(self) -> Sequence[Diagnostic]:
+        return self._shown._warnings()
+
+    def _findings(self, forecast: int | None) -> Iterator[str]:
+        return self._shown._findings(forecast)
+
+    def _pictures(self, forecast: int | None) -> Iterator[Picture]:
+        return self._shown._pictures(forecast)
+
+    def _tables(self, forecast: int | None) -> Iterator[Table]:
+        return self._shown._tables(forecast)
+
+    def _facts(self) -> list[Fact]:
+        return self._shown._facts()
+
+    def _assumptions(self) -> Iterator[str]:
+        return self._shown._assumptions()

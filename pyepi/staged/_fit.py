@@ -27,10 +27,8 @@ class StagedFit(CurveFit):
 
     _remedy = "Add CD4 stages or late diagnoses, or give Diagnosis(rates=...)."
 
-    @property
-    def model(self) -> "StagedBackCalculation":
-        model: StagedBackCalculation = self._analysis.model
-        return model
+    model: "StagedBackCalculation"
+    _process: Staged
 
     @output("People undiagnosed", shown="plot")
     def prevalence(self, level: float = 0.95) -> Estimate:
@@ -124,12 +122,6 @@ class StagedFit(CurveFit):
         return self._band(
             means, Series("expected diagnoses by stage", self.cases.time, names), level
         )
-
-    @property
-    def _process(self) -> Staged:
-        process = self._design.process
-        assert isinstance(process, Staged)
-        return process
 
     @property
     def _stages(self) -> tuple[str, ...]:

@@ -14,6 +14,10 @@ from pyepi.time._dates import as_dates
 MOST_INTERVALS = 100_000
 
 
+class TooManyIntervals(InputError):
+    """A reader can add the line of the time that lies furthest out."""
+
+
 class Grid(NamedTuple):
     """Even intervals, and the interval that each observation falls in."""
 
@@ -32,7 +36,9 @@ def infer_period(days: NDArray[np.datetime64]) -> str:
     month_ends = ((distinct + 1).astype("M8[M]") != months).all()
     if same_day or month_ends:
         gap = int(np.gcd.reduce(np.diff(months).astype(int)))
-        return "year" if gap % 12 == 0 else "quarter" if gap % 3 == 0 else "month"
+        if gap % 12 == 0:
+            return "year"
+        return "quarter" if gap % 3 == 0 else "month"
     return "week" if np.gcd.reduce(np.diff(distinct).astype(int)) % 7 == 0 else "day"
 
 
@@ -129,7 +135,7 @@ def _grid(
 ) -> Grid:
     count = int(positions.max()) + 1
     if count > MOST_INTERVALS:
-        raise InputError(
+        raise TooManyIntervals(
             f"the times run from {span}, which is {count} intervals; the limit is "
             f"{MOST_INTERVALS}. Is one of them mistyped?"
         )

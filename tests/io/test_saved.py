@@ -1,6 +1,7 @@
 import json
 import os
 import pickle
+import re
 
 import pytest
 from numpy.testing import assert_allclose
@@ -72,3 +73,46 @@ def test_an_input_is_never_overwritten(file, tmp_path):
         with pytest.raises(ep.InputError, match="is an input"):
             write(target)
     assert path.read_text().startswith("year")
+
+
+def names_within(value):
+    if isinstance(value, dict):
+        yield from value
+        yield value.get("type", "")
+    for part in (
+        value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    ):
+        yield from names_within(part)
+
+
+@pytest.mark.parametrize("name", [*MAKERS, *PARTS])
+def test_a_file_holds_public_names_alone(tmp_path, name):
+    content = json.loads(ep.save(made(name), tmp_path / "result.json").read_text())["content"]
+    names = set(names_within(content))
+    assert not [key for key in names if key.startswith("_") or key == "theta"]
+    assert {key for key in names if re.fullmatch("[A-Z][a-z].*", key)} <= set(ep.__all__)
+
+
+def test_estimates_are_saved_as_their_values_and_in_any_order(tmp_path):
+    fit = made("carried")
+    document = json.loads((path := fit.save(tmp_path / "fit.json")).read_text())
+    estimates = document["content"]["estimates"]["items"]
+    assert estimates["incubation.scale"] == fit.incubation.scale
+    path.write_text(json.dumps(document, sort_keys=True))
+    assert ep.load(path).forecast(2) == fit.forecast(2)
+
+
+@pytest.mark.parametrize("name", MAKERS)
+def test_the_first_format_has_the_same_estimates_and_is_saved_anew(tmp_path, name):
+    saved = ep.load(ROOT / "tests" / "saved" / "v1.json")[name]
+    if isinstance(saved, ep.Fit | ep.Fits):
+        assert list(saved.params) == list(made(name).params)
+        assert_allclose(list(saved.params.values()), list(made(name).params.values()), 1e-3, 1e-3)
+    assert ep.load(saved.save(tmp_path / "again.json")) == saved
+
+
+def test_load_checks_the_kind_asked_for(tmp_path):
+    path = made("wave").save(tmp_path / "fit.json")
+    assert ep.load(path, ep.Fit) == made("wave")
+    with pytest.raises(ep.InputError, match="holds a BackCalculationFit, not a Nowcast"):
+        ep.load(path, ep.Nowcast)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from results import MAKERS, PARTS, made
+from scipy import stats
 from support import DAYS, WAVE
 
 import pyepi as ep
@@ -44,6 +45,8 @@ def test_infections_are_drawn_on_dates_with_the_unreliable_end_shaded():
         "staged",
         "cohort",
         "calibration",
+        "feedback",
+        "multivariate",
         "bootstrap",
         "many",
         "nowcast",
@@ -65,10 +68,26 @@ def test_a_report_is_self_contained_and_opens_with_findings_and_warnings(tmp_pat
     assert not re.search(r"\bnan\b", page.split("<h2>Plots")[0])
 
 
-@pytest.mark.parametrize("name", [name for name in MAKERS if name != "bootstrap"])
+@pytest.mark.parametrize("name", MAKERS)
 def test_the_code_in_a_report_reproduces_it(name):
-    exec(script(made(name)), scope := {"scipy": __import__("scipy")})
+    exec(script(made(name)), scope := {})
     assert str(scope["result"]) == str(made(name))
+
+
+@pytest.mark.parametrize("seed", [None, 7, np.random.default_rng(1)])
+def test_the_code_repeats_what_was_random(seed):
+    triangle = made("nowcast").triangle
+    for result in (made("wave").bootstrap(5, seed), ep.nowcast(triangle, level=0.8, seed=seed)):
+        exec(script(result), scope := {})
+        assert scope["result"] == result
+
+
+def test_the_code_holds_long_data_and_marks_what_it_cannot_hold():
+    fit = ep.fit_distribution(ep.Gamma(), DAYS.rvs(5000, 1))
+    exec(script(fit), scope := {})
+    assert scope["result"] == fit
+    own = stats.rv_histogram(([1, 2, 1], np.arange(4.0)), density=False)()
+    assert "# Put your own distribution" in script(ep.BackCalculation(own).fit(WAVE))
 
 
 def test_labels_stay_plain_text(tmp_path):
