@@ -55,9 +55,16 @@ def describe(record: Record) -> str:
     given = (
         f"{name}={brief(value)}"
         for name, value in record._arguments().items()
-        if value is not None and value is not False and not (isinstance(value, tuple) and not value)
+        if not _was_left_out(value, getattr(type(record), name, None))
     )
     return f"{type(record).__name__}({', '.join(given)})"
+
+
+def _was_left_out(value: object, default: object) -> bool:
+    """An empty list counts only where it is the default: no periods is not a smooth rate."""
+    if isinstance(value, tuple) and not value:
+        return isinstance(default, tuple)
+    return value is None or value is False
 
 
 def brief(value: object) -> str:

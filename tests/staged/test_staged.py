@@ -155,3 +155,8 @@ def test_total_infections_are_near_the_ecdc_tools(shared, country):
         given["HIV"].loc[1996:], stages, given["HIVAIDS"].loc[1996:], aids=given["AIDS"].loc[:1995]
     )
     assert fit.infections().value[: len(tool)].sum() == pytest.approx(tool.sum(), rel=0.1)
+
+
+def test_one_constant_rate_does_not_print_as_the_smooth_default():
+    assert repr(ep.Diagnosis(periods=[])) == "Diagnosis(periods=[])"
+    assert repr(ep.Diagnosis()) == "Diagnosis()"
