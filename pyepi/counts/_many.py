@@ -147,7 +147,8 @@ def _split(model: Any, given: Any) -> tuple[Cases, tuple[str, ...] | None, list[
         cases = as_cases(given)
         return cases, cases.names, []
     names = tuple(map(str, given)) if isinstance(given, Mapping) else None
-    if isinstance(given, Cases):
+    if isinstance(given, Cases) or hasattr(given, "columns"):
+        given = as_cases(given)
         names, given = given.names, list(map(given.series, range(len(np.atleast_2d(given.counts)))))
     if not isinstance(given, Mapping | Sequence | np.ndarray) or not len(given):
         raise InputError("cases must be a list or a dictionary of what fit takes, and not empty")

@@ -46,8 +46,11 @@ def check_options(
     weekday: bool = False,
     family: str = "auto",
     dispersion: Parameter = None,
+    **unknown: object,
 ) -> dict[str, Any]:
     """The arguments of a fit. None for `reporting`, as for a parameter, has it estimated."""
+    if unknown:
+        raise TypeError(f"a calibration takes no argument called {next(iter(unknown))!r}")
     check_names(system, initial := initial or {}, params := params or {}, complete=False)
     chosen = system.choose(flow)
     share = Free() if reporting is None else reporting

@@ -11,6 +11,7 @@ from pyepi._checks import Floats
 from pyepi.inference._unknowns import Unknowns
 
 NO_WEIGHTS = np.empty(0)
+_COLUMN_TYPES = (float, float, float, float, np.int32, bool, bool, object)  # of Solutions
 
 
 class Solution(NamedTuple):
@@ -62,8 +63,8 @@ class Solutions(NamedTuple):
 
     @classmethod
     def of(cls, members: Sequence[Solution]) -> "Solutions":
-        *numbers, methods = list(zip(*members, strict=True))[: len(cls._fields)]
-        return cls._make([*map(np.array, numbers), np.array(methods, object)])
+        columns = list(zip(*members, strict=True))[: len(cls._fields)]
+        return cls._make(map(np.array, columns, _COLUMN_TYPES))
 
     @classmethod
     def joined(cls, parts: Sequence["Solutions"]) -> "Solutions":

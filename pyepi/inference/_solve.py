@@ -93,6 +93,8 @@ def _by_scipy(problem: Problem, method: str, scored: Solution, starts: Floats) -
     if problem.penalty and not _scipy.suits_splines(method):
         return scored
     if (dispersion := problem.unknowns.dispersion) >= 0:
+        if len(problem.unknowns) == 1:
+            return scored
         starts[:, dispersion] = scored.theta[dispersion]
     best = _best_starts(problem, scored, starts, tries=min(problem.search.tries, 3))
     found = _scipy.minimize(problem, method, scored, best)

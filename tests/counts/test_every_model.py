@@ -6,6 +6,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from support import DAYS, SIR, codes
@@ -177,6 +178,30 @@ def test_a_batch_agrees_with_single_fits_and_outlives_a_bad_member(name, tmp_pat
     exec(script(fits), scope := {})
     assert scope["result"] == fits
     assert "empty: no fit was possible" in " ".join(fits._findings(0))
+
+
+def test_a_batch_of_splines_keeps_their_effective_parameters():
+    model, series = ep.BackCalculation(DAYS), [noisy("plain", seed) for seed in (1, 2)]
+    for member, counts in zip(model.fit_many(series), series, strict=True):
+        assert member == model.fit(counts)
+        assert (member.aic / 2 + member.loglik) % 1 > 1e-6
+
+
+def test_a_staged_batch_takes_a_table_with_a_column_for_each_region():
+    model = ep.StagedBackCalculation(diagnosis=ep.Diagnosis(rates=[0.2]))
+    counts = [3, 5, 9, 14, 22, 30, 41, 45, 52, 50, 47, 44]
+    table = pd.DataFrame({"north": counts, "south": np.multiply(counts, 2)}, range(1990, 2002))
+    assert model.fit_many(table)["south"] == model.fit(table["south"])
+
+
+def test_a_misspelt_argument_of_a_batch_of_calibrations_is_named():
+    with pytest.raises(TypeError, match="no argument called 'reportng'"):
+        SIR.fit_many([[3, 4, 6]], initial=START, reportng=0.9)
+
+
+def test_scoring_is_credited_when_it_leaves_scipy_nothing_to_find():
+    fit = SIR.fit([9, 1, 30, 4, 50, 8], initial=START, params=RATES, family="negative_binomial")
+    assert fit.method == "scoring"
 
 
 @pytest.mark.parametrize("name", ["ages", "staged", "feedback"])
