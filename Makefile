@@ -36,10 +36,10 @@ bench: .venv-bench/installed
 # Builds a wheel from the sdist, and runs it outside the checkout.
 wheel: $(SDIST)
 	rm -rf dist wheelhouse .venv-wheel
-	$(BIN)/pip wheel -q --no-deps --no-cache-dir -w dist $(SDIST)
+	$(BIN)/pip wheel -q --no-deps --no-cache-dir --no-build-isolation -w dist $(SDIST)
 	$(ON_PATH) auditwheel repair -w wheelhouse dist/*.whl
-	$(PYTHON) -m venv .venv-wheel
-	.venv-wheel/bin/pip install -q --no-compile wheelhouse/*.whl
+	$(PYTHON) -m venv --without-pip .venv-wheel
+	$(BIN)/pip --python .venv-wheel/bin/python install -q --no-compile wheelhouse/*.whl
 	cd .venv-wheel && bin/python ../tools/check_install.py ..
 
 # $(call instrumented,folder,flags,runtime) installs an instrumented copy, and starts its tests.
@@ -72,12 +72,22 @@ clean:
 
 $(SDIST): .venv/installed $(SOURCES)
 	rm -rf $(@D)
-	$(BIN)/python -m build --sdist -o $(@D) > /dev/null
+	$(BIN)/python -m build --sdist --no-isolation -o $(@D) > /dev/null
 	mv $(@D)/*.tar.gz $@
 
+# The dependencies install while the core compiles.
 .venv/installed: $(BUILD_INPUTS)
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install -q --no-compile -e ".[test,lint,wheel]"
+	$(MAKE) -j 2 .venv/dependencies .venv/compiled
+	touch $@
+
+.venv/dependencies: pyproject.toml
+	$(BIN)/python tools/requirements.py test lint wheel > .venv/requirements.txt
+	$(BIN)/pip install -q --no-compile -r .venv/requirements.txt
+	touch $@
+
+.venv/compiled: $(BUILD_INPUTS)
+	$(BIN)/pip install -q --no-deps -e .
 	touch $@
 
 .venv-demo/installed: $(SOURCES)

@@ -63,7 +63,7 @@ def errors(tmp_path_factory):
         programs[f"page_{page.stem.replace('-', '_')}"] = "\n".join(blocks)
     for name, program in programs.items():
         (folder / f"{name}.py").write_text(program, "utf-8")
-    command = [sys.executable, "-m", "mypy", "--strict", "--cache-dir", folder / "cache", folder]
+    command = [sys.executable, "-m", "mypy", "--strict", folder]
     printed = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
     found = {name: {} for name in programs}
     for name, line, message in re.findall(r"(\w+)\.py:(\d+): error: (.*)", printed):

@@ -166,7 +166,8 @@ def test_a_batch_agrees_with_single_fits_and_outlives_a_bad_member(name, tmp_pat
     assert fits.converged.tolist() == [True, False, True]
     assert "all zero" in fits["empty"].diagnostics[0].message
     assert fits["a"] == fitted(name)
-    assert str(fits["a"]) == str(fitted(name))
+    assert fits["a"].stderr == fitted(name).stderr
+    assert fits["a"].diagnostics == fitted(name).diagnostics
 
     stacked, single = fits.forecast(2), fitted(name).forecast(2)
     by_member = stacked.upper.reshape(3, *single.upper.shape)

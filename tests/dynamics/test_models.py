@@ -132,7 +132,7 @@ def test_two_sex_matches_its_printed_equations(mixing):
         slopes,
         (0, 30),
         start,
-        "DOP853" if mixing == "frequency" else "Radau",
+        "DOP853" if mixing == "frequency" else "LSODA",
         TIMES,
         rtol=1e-12,
         atol=1e-9,
