@@ -81,7 +81,7 @@ def _fit_rows(
             problem.search_settings(),
             problem.search.starts(),
             problem.start_weights(),
-            rows[chosen],
+            rows if chosen.size == len(rows) else rows[chosen],
             workers,
             report and partial(_advance, report, done),
         )
