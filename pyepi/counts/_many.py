@@ -128,8 +128,8 @@ def fit_many(
         raise InputError("every parameter is known, so there is nothing to fit")
     with progress_bar("Fitting", count, progress) as report:
         if members or first.design.process.sees_counts:
-            data = members or map(cases.series, range(count))
-            alone = [model._analyse(member, **options) for member in data]
+            others = members[1:] if members else map(cases.series, range(1, count))
+            alone = [first, *(model._analyse(member, **options) for member in others)]
             analyses, solutions = _batch.fit_each(alone, method, threads, executor, report)
         else:
             rows = np.atleast_2d(cases.counts)
