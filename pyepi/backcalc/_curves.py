@@ -13,7 +13,7 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import Parameter, Parametric
 from pyepi.time._axis import TimeAxis
-from pyepi.time._calendar import Calendar
+from pyepi.time._calendar import DAYS_SINCE_1970, Calendar
 from pyepi.time._dates import (
     TimeLike,
     Times,
@@ -125,7 +125,7 @@ class Exponential(Curve):
 def _survey_calendar(dates: TimesLike, unit: str | None) -> Calendar:
     if unit is not None:
         yearly = _checks.choice("unit", unit, ("days", "years")) == "years"
-        return Calendar("year") if yearly else Calendar("day", "1970-01-01")
+        return Calendar("year") if yearly else DAYS_SINCE_1970
     times, calendar = times_of_dates("times", dates)
     if calendar.unit == "days" and np.unique(np.diff(np.sort(times))).tolist() != [calendar.step]:
         raise InputError('uneven dates need the unit of the counts: unit="days" or unit="years"')

@@ -1,5 +1,6 @@
 """Forecasts made from the past, set beside what was then reported."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -174,5 +175,5 @@ def _ends(cases: Cases, horizon: int, start: object, every: int | None) -> range
         first = min(max(count // 2, 3), last)
     else:
         first = _checks.whole("start", start, 1, last)
-    stride = -(-(last - first + 1) // _MOST_ORIGINS) if every is None else every
+    stride = math.ceil((last - first + 1) / _MOST_ORIGINS) if every is None else every
     return range(last, first - 1, -_checks.whole("every", stride))[::-1]

@@ -1,5 +1,6 @@
 """The loops behind `fit_many`: native over rows of counts, or one whole fit after another."""
 
+import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
@@ -114,7 +115,7 @@ def _distribute(
     size: int | None = None,
 ) -> list[Part]:
     """`work` on each chunk of `items`, in order. Whatever stops this cancels the chunks to come."""
-    size = size or min(-(-len(items) // _CHUNKS), _LARGEST_CHUNK)
+    size = size or min(math.ceil(len(items) / _CHUNKS), _LARGEST_CHUNK)
     futures = [executor.submit(work, items[i : i + size]) for i in range(0, len(items), size)]
     parts = []
     try:
