@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Collection
 from difflib import get_close_matches
 from typing import Any
@@ -19,16 +20,25 @@ def floats(name: str, values: Any) -> Floats:
     try:
         if isinstance(values, np.ma.MaskedArray):
             values = np.ma.filled(values.astype(float), np.nan)
-        elif hasattr(values, "isna") and values.isna().any():
-            values = np.where(values.isna(), np.nan, np.asarray(values, dtype=object))
         array = np.asarray(values)
         if array.dtype.kind in "cmM":
             raise TypeError(f"got {array.dtype} values")
+        # pandas' NA has no value as a float, and can exist only once pandas is loaded.
+        if array.dtype.kind == "O" and "pandas" in sys.modules:
+            array = np.where(sys.modules["pandas"].isna(array), np.nan, array)
         array = np.array(array, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be an array of real numbers: {error}") from None
     array.setflags(write=False)
     return array
+
+
+def is_absent(value: object) -> bool:
+    """Whether `value` is None, NaN, NaT or pandas' NA."""
+    try:
+        return value is None or bool(value != value)
+    except TypeError:  # NA is neither equal nor unequal to anything
+        return True
 
 
 def lowest(values: Floats) -> float:

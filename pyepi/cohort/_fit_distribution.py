@@ -84,7 +84,7 @@ def fit_distribution(
         raise InputError("by=True needs a cohort with groups")
     rows: dict[Hashable, list[int]] = {}
     for row, group in enumerate(groups):
-        rows.setdefault(group if group == group else None, []).append(row)
+        rows.setdefault(group, []).append(row)
     return {group: _fit_group(analysis, optimiser, group, own) for group, own in rows.items()}
 
 

@@ -87,7 +87,7 @@ class Cohort(Record):
         arrays = _one_length(arrays)
         first, last, early, late = list(arrays.values())[:4]
         if groups is not None:
-            groups = tuple(np.asarray(groups, dtype=object).tolist())
+            groups = _labels(groups)
             if len(groups) != first.size:
                 raise InputError(
                     f"groups must label each of the {first.size} records, but has {len(groups)}"
@@ -204,6 +204,16 @@ def _bounds(name: str, given: Any) -> dict[str, tuple[Floats, bool]]:
         f"the earliest {name}": as_times(name, given[0], end=False),
         f"the latest {name}": as_times(name, given[1], end=True),
     }
+
+
+def _labels(groups: Iterable[Hashable]) -> tuple[Hashable, ...]:
+    """Every kind of missing label becomes None."""
+    if isinstance(groups, str) or not isinstance(groups, Iterable):
+        raise InputError(f"groups must have a label for each record, but is {groups!r}")
+    if getattr(groups, "ndim", 1) != 1:
+        raise InputError("groups must be one column of labels; join several into tuples")
+    labels = np.asarray(groups, dtype=object).tolist() if hasattr(groups, "ndim") else groups
+    return tuple(None if _checks.is_absent(label) else label for label in labels)
 
 
 def _one_length(arrays: dict[str, Floats]) -> dict[str, Floats]:
