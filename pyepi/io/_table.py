@@ -14,6 +14,7 @@ from pyepi._errors import DataWarning, InputError, warn
 from pyepi.io import _words
 from pyepi.io._decode import rows_of
 from pyepi.io._files import PathLike, protect, read_bytes
+from pyepi.io._frame import Frame, frame_rows, is_frame
 from pyepi.io._numbers import CellError, decimal_marks, is_number, parse_numbers
 from pyepi.io._sheet import Ints, Sheet
 from pyepi.io._times import Times, is_value, parse_times
@@ -22,6 +23,7 @@ from pyepi.outputs._text import listed
 Mask = NDArray[np.bool_]
 
 
+Source: TypeAlias = PathLike | Frame
 Column: TypeAlias = str | int  # a heading, or a position from 0
 Columns: TypeAlias = Column | Sequence[Column]
 Where: TypeAlias = Mapping[str, object] | Mapping[int, object] | Mapping[Column, object]
@@ -56,7 +58,7 @@ def as_list(given: Any) -> list[Any]:
 
 @contextmanager
 def open_table(
-    path: PathLike, options: Format, named: Sequence[Any], where: Any
+    path: Source, options: Format, named: Sequence[Any], where: Any
 ) -> Iterator["Table"]:
     """Errors raised while the table is in use gain the file's name."""
     for option in options:
@@ -68,11 +70,23 @@ def open_table(
         raise InputError(
             f'where must be a dictionary such as {{"region": "North"}}, but is {where!r}'
         )
-    protect(path)
-    content, source = read_bytes(path), {"file": Path(path).name}
+    file: Any = path
+    if is_frame(path):
+        content, source = b"", {"file": "a DataFrame"}
+    else:
+        protect(file)
+        content, source = read_bytes(file), {"file": Path(file).name}
     try:
-        rows = rows_of(
-            content, options.get("encoding"), options.get("separator"), options.get("sheet"), source
+        rows = (
+            frame_rows(path)
+            if is_frame(path)
+            else rows_of(
+                content,
+                options.get("encoding"),
+                options.get("separator"),
+                options.get("sheet"),
+                source,
+            )
         )
         del content
         names = [
@@ -86,7 +100,7 @@ def open_table(
             table.filter(table.find("where", column), as_list(values))
         yield table
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{'the DataFrame' if is_frame(path) else path}: {error}") from None
 
 
 class Table:
@@ -306,11 +320,7 @@ class Table:
             times = times or Times(self._parse_numbers(present), None, None, "numbers")
         except CellError as error:
             raise CellError(known[error.position], str(error)) from None
-        values = np.full(
-            len(texts), "NaT" if times.values.dtype.kind == "M" else np.nan, times.values.dtype
-        )
-        values[known] = times.values
-        return times._replace(values=values)
+        return times.spread(known, len(texts))
 
     def times(self, columns: Sequence[int], cells: Cells | None = None) -> Times:
         """A row for each column, all read by one convention."""
@@ -320,7 +330,13 @@ class Table:
                 cells.texts, " ".join(_words.words(self.names[j]) for j in columns)
             )
         self.source["times"] = times.convention
-        return times._replace(values=times.values[cells.codes])
+        times = times.take(cells.codes)
+        if times.timed is None:
+            return times
+        # Programs write a column of dates with midnight after each.
+        clocked = times.timed & (times.values != times.values.astype("M8[D]"))
+        timed = times.timed & clocked.any(axis=-1, keepdims=True)
+        return times._replace(timed=timed if timed.any() else None)
 
 
 def _label_key(text: str) -> str:

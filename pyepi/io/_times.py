@@ -26,7 +26,7 @@ MONTHS = {
 }
 _CLOCK = (
     r"(?:[t ,]+(?P<h>\d\d?):(?P<min>\d\d)(?::(?P<s>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)? "
-    r"?(?:z|utc|gmt|[+-]\d\d:?\d*)?)?"
+    r"?(?P<zone>z|utc|gmt|(?P<sign>[+-])(?P<zh>\d\d):?(?P<zm>\d\d)?)?)?"
 )
 _NAME, _WEEKDAY = r"(?P<name>[^\W\d]{3,10})\.?", r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _FORMS = [
@@ -66,6 +66,33 @@ class Times(NamedTuple):
     period: str | None
     weeks: str | None
     convention: str
+    # Values are local times, as written. Each has its offset from UTC (timedelta64, NaT where it
+    # had none), and is `timed` or else a bare date. Either is None if no value had one.
+    offsets: NDArray[np.timedelta64] | None = None
+    timed: NDArray[np.bool_] | None = None
+
+    def take(self, index: Any) -> "Times":
+        """The values at `index`, each with what is known of it."""
+        return self._replace(
+            values=self.values[index],
+            offsets=None if self.offsets is None else self.offsets[index],
+            timed=None if self.timed is None else self.timed[index],
+        )
+
+    def spread(self, positions: Any, size: int) -> "Times":
+        """With these values at `positions` among `size`, and the rest missing."""
+
+        def padded(own: NDArray[Any]) -> NDArray[Any]:
+            blank = {"f": np.nan, "b": False}.get(own.dtype.kind, "NaT")
+            full = np.full(size, blank, own.dtype)
+            full[positions] = own
+            return full
+
+        return self._replace(
+            values=padded(self.values),
+            offsets=None if self.offsets is None else padded(self.offsets),
+            timed=None if self.timed is None else padded(self.timed),
+        )
 
 
 def match_time(text: str) -> tuple[str, dict[str, Any]] | None:
@@ -188,7 +215,21 @@ def _dates(
                 position, f"{texts[position]!r} is not a date{order}: {error}"
             ) from None
     century = "; years 69 to 99 are 19xx" if any(len(f["y"]) == 2 for f in fields) else ""
-    return Times(np.array(moments, dtype="M8[s]"), None, None, f"{origin}dates{order}{century}")
+    minutes = [
+        int(f"{f['sign'] or ''}1") * (60 * int(f["zh"] or 0) + int(f["zm"] or 0))
+        if f["zone"]
+        else None
+        for f in fields
+    ]
+    offsets, timed = np.array(minutes, "m8[m]"), np.array([bool(f["h"]) for f in fields])
+    return Times(
+        np.array(moments, dtype="M8[s]"),
+        None,
+        None,
+        f"{origin}dates{order}{century}",
+        None if np.isnat(offsets).all() else offsets.astype("m8[s]"),
+        timed if timed.any() else None,
+    )
 
 
 def _weeks(texts: Sequence[str], years: list[int], numbers: list[int], weeks: str | None) -> Times:

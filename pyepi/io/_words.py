@@ -13,6 +13,10 @@ MISSING = re.compile(
     r"data|unavailable"
     r"|(<=?|≤|less than) ?\d+|[01] ?(-|–|to) ?\d{1,2}"
 )
+# In any language; a column too narrow for its dates is saved as a row of hashes.
+_ERROR = re.compile(
+    r"#[¡¿]?[^\W\d][\w/. ]{0,20}[!?]|#[^\W\d][^\W\d]*([/._][^\W\d]+)?|#{3,}|err:\d{3}"
+)
 TOTAL = re.compile(
     r"(grand |sub-? ?)?totals?\b.*|.* total|sum|overall|all|all [a-z/ ]+|both "
     r"sexes|(ins)?gesamt|summe|totale|totaal"
@@ -57,4 +61,9 @@ def words(name: str) -> str:
 
 
 def is_missing(text: str) -> bool:
-    return bool(MISSING.fullmatch(key(text[:200])))
+    return bool(MISSING.fullmatch(key(text[:200]))) or is_error(text)
+
+
+def is_error(text: str) -> bool:
+    """Whether a spreadsheet failed to work out the cell, as in #N/A, #REF! or #WERT!."""
+    return text[:1] in ("#", "E") and bool(_ERROR.fullmatch(key(text[:200])))
