@@ -11,9 +11,11 @@ import numpy as np
 import typer
 
 from pyepi._parallel import progress_bar
-from pyepi.io._files import check_output, csv_text, write_text
-from pyepi.io._saved import save
-from pyepi.outputs._groups import Groups, stacked
+from pyepi.io._files import held_back
+from pyepi.io._folder import write_folder
+from pyepi.io._folder_record import table_texts
+from pyepi.io._together import write_together
+from pyepi.outputs._groups import Groups
 from pyepi.outputs._result import Result, Table
 
 _USUAL_READING = {
@@ -63,24 +65,19 @@ def _write_files(
     saved: object,
     tables: Mapping[str, Mapping[str, Table]],
 ) -> None:
-    """Nothing is written until every path has been checked."""
-    folder, page, texts = context.params["out"], context.params["report"], {}
-    if folder is not None:
-        for name, table in next(iter(tables.values())).items():
-            if isinstance(result, Mapping):
-                table = stacked((group, own[name]) for group, own in tables.items())
-            if table.length:
-                texts[Path(folder, f"{name}.csv")] = csv_text(table.columns)
-        for path in (*texts, Path(folder, "fit.json")):
-            check_output(path)
+    """All of them or none."""
+    folder, page = context.params["out"], context.params["report"]
+    files: dict[Path, bytes] = {}
     if page is not None:
         shown = Groups(list(result), result.values()) if isinstance(result, Mapping) else result
         command = shlex.join(["pyepi", *(context.obj or ())])
-        shown.report(page, forecast=context.params.get("forecast") or None, command=command)
-    if folder is not None:
-        save(saved, Path(folder, "fit.json"))  # type: ignore[arg-type]
-        for path, text in texts.items():
-            write_text(path, text)
+        with held_back() as files:
+            shown.report(page, forecast=context.params.get("forecast") or None, command=command)
+    if folder is None:
+        write_together(files)
+    else:
+        texts = table_texts(tables, grouped=isinstance(result, Mapping))
+        write_folder(Path(folder), saved, texts, files)
 
 
 def _object(result: Result, tables: Mapping[str, Table]) -> dict[str, object]:

@@ -3,18 +3,20 @@
 import csv
 import io
 import os
-import secrets
-import shutil
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 from pyepi._errors import InputError
+from pyepi.io._together import write_together
 
 PathLike = str | os.PathLike[str]
 MOST_BYTES = 1_000_000_000
 
 _inputs: set[str] = set()  # every data file that this process has read
+_held: ContextVar[dict[Path, bytes] | None] = ContextVar("held", default=None)
 
 
 def _as_path(path: Any) -> Path:
@@ -43,13 +45,17 @@ def read_bytes(path: PathLike) -> bytes:
     return content
 
 
+def is_input(path: Path) -> bool:
+    return any(os.path.exists(source) and path.samefile(source) for source in tuple(_inputs))
+
+
 def check_output(path: PathLike) -> Path:
     """Where an output would really go."""
     target = Path(os.path.realpath(_as_path(path)))
     if os.path.exists(target):
         if not target.is_file():
             raise InputError(f"cannot write {path}: it is a folder or a device, not a file")
-        if any(os.path.exists(source) and target.samefile(source) for source in tuple(_inputs)):
+        if is_input(target):
             raise InputError(
                 f"{path} is an input, and will not be overwritten; choose another name"
             )
@@ -58,22 +64,26 @@ def check_output(path: PathLike) -> Path:
 
 def write_text(path: PathLike, text: str) -> Path:
     target = check_output(path)
-    draft = target.with_name(f".pyepi-{secrets.token_hex(8)}.tmp")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with draft.open("xb") as stream:
-                stream.write(text.encode("utf-8", "backslashreplace"))
-                stream.flush()
-                os.fsync(stream.fileno())
-            if target.exists():
-                shutil.copymode(target, draft)
-            os.replace(draft, target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+    if (held := _held.get()) is not None:
+        held[target] = as_bytes(text)
+    else:
+        write_together({target: as_bytes(text)})
     return _as_path(path)
+
+
+def as_bytes(text: str) -> bytes:
+    return text.encode("utf-8", "backslashreplace")
+
+
+@contextmanager
+def held_back() -> Iterator[dict[Path, bytes]]:
+    """Gather what `write_text` is given, by where it would really go, and write none of it."""
+    held: dict[Path, bytes] = {}
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
 
 
 def csv_text(columns: Mapping[str, Any]) -> str:
