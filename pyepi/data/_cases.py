@@ -20,7 +20,7 @@ from pyepi.time._align import align
 from pyepi.time._axis import TimeAxis, check_edges
 from pyepi.time._calendar import Calendar, label_times
 from pyepi.time._dates import DateLike, TimeLike, TimesLike, as_date, is_date
-from pyepi.time._periods import grid_of_index
+from pyepi.time._index import grid_of_index
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,7 +72,7 @@ class Cases(Record, Displayable):
                     f"but there are {edges.size}"
                 )
         elif index is not None and start is None and step is None:
-            edges, positions, calendar = grid_of_index(index)
+            edges, positions, calendar = grid_of_index(index, None)
             placed = np.full((*values.shape[:-1], edges.size - 1), np.nan)
             placed[..., positions] = values
             values = placed

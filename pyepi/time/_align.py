@@ -94,6 +94,7 @@ def _intervals(axis: TimeAxis) -> str:
     (first,) = label_times([axis.start], axis.calendar)
     if axis.step is None:
         return f"uneven intervals from {first}"
-    if axis.calendar is not None and np.isclose(axis.step, axis.calendar.step):
-        return f"{axis.calendar.period}s from {first}"
+    if axis.calendar is not None:
+        length = axis.calendar._length(axis.step)
+        return f"{f'steps of {length}' if ' ' in length else f'{length}s'} from {first}"
     return f"steps of {axis.step:g} from {first}"

@@ -23,15 +23,18 @@ class Calendar(Record):
 
     With a `period` of "day" or "week", time counts days from `epoch`, an ISO date. With "month",
     "quarter" or "year" it counts calendar years, and every month is a twelfth: July 1984 is 1984.5.
-    `weeks` is "iso" or "mmwr" to label weeks by number in place of their first day.
+    `weeks` is "iso" or "mmwr" to label weeks by number in place of their first day. Years and
+    quarters whose `first_month` is not January are labelled by the month in which they start.
     """
 
     period: str
     epoch: str | None = None
     weeks: str | None = None
+    first_month: int = 1
 
     def __post_init__(self) -> None:
         _checks.choice("period", self.period, STEPS)
+        self._set(first_month=_checks.whole("first_month", self.first_month, 1, 12))
         if self.weeks is not None:
             _checks.choice("weeks", self.weeks, ("iso", "mmwr"))
         if self.unit == "days":
@@ -71,6 +74,8 @@ class Calendar(Record):
     def labels(self, times: ArrayLike) -> list[str]:
         """The name of the period that starts at each time: 2020-03-02, 2020-W10, 1984-Q3, ..."""
         values = np.asarray(times, dtype=float)
+        if self.first_month > 1 and self.unit == "years":
+            return [str(month) for month in self.dates(values).astype("M8[M]")]
         if self.period == "year":
             return [f"{time:.10g}" for time in values]
         if self.period == "quarter":
@@ -80,6 +85,21 @@ class Calendar(Record):
         if self.weeks is not None:
             return [self._week_label(day) for day in days.tolist()]
         return [str(day) for day in (days.astype("M8[M]") if self.period == "month" else days)]
+
+    def _length(self, step: float) -> str:
+        """How long an interval of `step` is, in words: "week", "14 days" or "6 months"."""
+        names = ("week", "day") if self.unit == "days" else ("year", "quarter", "month")
+        for name in names:
+            if math.isclose(step, STEPS[name], rel_tol=_SLACK):
+                return name
+        if self.unit == "days" or math.isclose(step, round(step), rel_tol=_SLACK):
+            return f"{step:g} {self.unit}"
+        return f"{12 * step:g} months"
+
+    def _days_covered(self, start: float, end: float) -> str:
+        """The first and the last day between two times."""
+        first, after = self.dates([start, end])
+        return f"{first} to {max(first, after - 1)}"
 
     def _week_label(self, day: dt.date) -> str:
         from epiweeks import Week

@@ -1,6 +1,7 @@
 """Places dated or numbered observations on an even grid of periods."""
 
-from typing import Any, NamedTuple
+import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +11,18 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.time._calendar import Calendar
 from pyepi.time._dates import as_dates
+from pyepi.time._spacing import (
+    WORKING_DAY_SHIFT,
+    Days,
+    Spacing,
+    check_period,
+    days_into_month,
+    infer_spacing,
+)
+from pyepi.time._stamp import Stamp
 
 MOST_INTERVALS = 100_000
+_MID_MONTH = (13, 14, 15)  # days into a month; such a date stands for the middle of its period
 
 
 class TooManyIntervals(InputError):
@@ -26,36 +37,61 @@ class Grid(NamedTuple):
     calendar: Calendar | None
 
 
-def infer_period(days: NDArray[np.datetime64]) -> str:
-    """The longest period at which the distinct dates recur."""
-    distinct = np.unique(days)
-    if distinct.size < 2:
-        return "day"
-    months = distinct.astype("M8[M]")
-    same_day = np.ptp((distinct - months).astype(int)) == 0
-    month_ends = ((distinct + 1).astype("M8[M]") != months).all()
-    if same_day or month_ends:
-        gap = int(np.gcd.reduce(np.diff(months).astype(int)))
-        if gap % 12 == 0:
-            return "year"
-        return "quarter" if gap % 3 == 0 else "month"
-    return "week" if np.gcd.reduce(np.diff(distinct).astype(int)) % 7 == 0 else "day"
-
-
 def grid_of_dates(
-    days: NDArray[np.datetime64], period: str | None = None, weeks: str | None = None
+    days: Days,
+    period: str | Spacing | None = None,
+    weeks: str | None = None,
+    stamp: Stamp | None = None,
+    *,
+    totals: bool = False,
 ) -> Grid:
-    """The grid of `period` (inferred if None) that covers `days`, an array of datetime64[D]."""
-    period = period or infer_period(days)
-    first, last = days.min(), days.max()
-    if period in ("day", "week"):
-        calendar = Calendar(period, str(first), weeks)
-        positions, start = (days - first).astype(np.int64) // int(calendar.step), 0.0
-    else:
-        calendar = Calendar(period)
-        index = days.astype("M8[M]").astype(np.int64) // round(12 * calendar.step)
-        positions, start = index - index.min(), 1970 + index.min() * calendar.step
-    return _grid(start, calendar.step, positions, calendar, f"{first} to {last}")
+    """The grid of `period` (inferred if None) that covers `days`, an array of datetime64[D].
+
+    Dates that recur at the period mark its `stamp`. By default that is its start; but the end of a
+    month ends its period, and so does the date of a running total, if they are `totals`.
+    """
+    distinct = np.unique(days)
+    spacing = infer_spacing(distinct) if period is None else check_period(period)
+    span = f"{distinct[0]} to {distinct[-1]}"
+    if spacing.in_months:
+        return _grid_of_months(days, distinct, spacing, stamp, span)
+    first, gaps = distinct[0], np.diff(distinct).astype(np.int64)
+    ends = stamp == "end" or (stamp is None and totals)
+    if ends and (not gaps.size or 2 * np.median(gaps) > spacing.size):
+        first -= spacing.size - 1
+    positions = (days - first).astype(np.int64) // spacing.size
+    return _grid(0.0, spacing.step, positions, Calendar(spacing.period, str(first), weeks), span)
+
+
+def _grid_of_months(
+    days: Days, distinct: Days, spacing: Spacing, stamp: Stamp | None, span: str
+) -> Grid:
+    months, size = days.astype("M8[M]").astype(np.int64), spacing.size
+    first_month = int(months.min())
+    start = _marked_start(distinct, size, stamp)
+    if start is None:
+        first_month -= first_month % math.gcd(size, 12)
+        start = 1970 + first_month / 12
+    calendar = Calendar(spacing.period)
+    if (month := math.floor(12 * start + 1e-6) % 12) % round(12 * calendar.step):
+        calendar = Calendar(spacing.period, first_month=month % round(12 * calendar.step) + 1)
+    return _grid(start, spacing.step, (months - first_month) // size, calendar, span)
+
+
+def _marked_start(distinct: Days, size: int, stamp: Stamp | None) -> float | None:
+    """When the first period of `size` months begins, if the dates mark their periods' edges. None
+    if they merely fall within the calendar's own periods."""
+    months, (since, until) = distinct.astype("M8[M]").astype(np.int64), days_into_month(distinct)
+    near_start, near_end = since.max() <= WORKING_DAY_SHIFT, until.max() <= WORKING_DAY_SHIFT
+    is_recurring = not (np.diff(months) % size).any() and np.diff(months).all()
+    if not is_recurring or not (near_start or near_end or np.ptp(since) == 0):
+        return None
+    if stamp is None and (size == 1 or distinct.size == 1 or since[0] in _MID_MONTH):
+        return None
+    ends = stamp == "end" or (stamp is None and near_end)
+    if near_start or near_end:
+        return 1970 + int(months[0] + near_end - ends * size) / 12
+    return Calendar("month").time_of(distinct[0] + int(ends)) - ends * size / 12
 
 
 def times_of_dates(
@@ -68,11 +104,13 @@ def times_of_dates(
     return np.array([calendar.time_of(day) for day in days]), calendar
 
 
-def grid_of_numbers(times: Floats) -> Grid:
-    """The even grid on which finite `times` are interval starts. Plausible years count as years."""
+def grid_of_numbers(times: Floats, stamp: Stamp | None = None) -> Grid:
+    """The even grid whose intervals finite `times` start or end. Plausible years count as years."""
     distinct = np.unique(times)
     first, last = float(distinct[0]), float(distinct[-1])
     step = float(np.diff(distinct).min()) if distinct.size > 1 else 1.0
+    if distinct.size > 1 and last - first < 2**53 and not (distinct % 1).any():
+        step = float(np.gcd.reduce(np.diff(distinct).astype(np.int64)))
     calendar = None
     if first >= 1500 and last <= 2200:
         for period in ("year", "quarter", "month"):
@@ -83,7 +121,8 @@ def grid_of_numbers(times: Floats) -> Grid:
             calendar = Calendar("year")
     exact = (times - first) / step
     positions = np.rint(np.minimum(exact, 2.0**62)).astype(np.int64)
-    grid = _grid(first, step, positions, calendar, f"{first:g} to {last:g}")
+    start = first - step if stamp == "end" else first
+    grid = _grid(start, step, positions, calendar, f"{first:g} to {last:g}")
     off = np.abs(exact - positions) > (0.06 if calendar and step < 1 else 1e-6)
     if off.any():
         raise InputError(
@@ -100,34 +139,6 @@ def grid_of_steps(times: Floats, step: float) -> Grid:
     return _grid(
         float(index.min()) * step, step, positions, None, f"{times.min():g} to {times.max():g}"
     )
-
-
-def grid_of_index(index: Any) -> Grid:
-    """The grid of a pandas index of dates, periods, intervals or numbers."""
-    import pandas as pd
-
-    if index.hasnans:
-        raise InputError(f"the index must be complete, but row {index.isna().argmax()} has no time")
-    if index.has_duplicates:
-        raise InputError(f"the index must not repeat, but {index[index.duplicated()][0]} does")
-    if isinstance(index, pd.PeriodIndex):
-        periods = {"D": "day", "W": "week", "M": "month", "Q": "quarter", "Y": "year"}
-        if index.freqstr[0] in periods:
-            days = index.to_timestamp().to_numpy().astype("M8[D]")
-            return grid_of_dates(days, periods[index.freqstr[0]])
-        index = index.to_timestamp()
-    if pd.api.types.is_numeric_dtype(index):
-        return grid_of_numbers(index.to_numpy(dtype=float))
-    try:
-        days = pd.to_datetime(index, format="ISO8601").tz_localize(None).to_numpy().astype("M8[D]")
-    except (TypeError, ValueError):
-        raise InputError(
-            f"the index must hold dates, periods or numbers, but starts with {index[0]!r}; "
-            "pass start= or edges= to ignore it"
-        ) from None
-    if np.unique(days).size < days.size:
-        raise InputError("the index has several times in one day; resample it, or pass edges=")
-    return grid_of_dates(days)
 
 
 def _grid(
