@@ -52,16 +52,17 @@ class Sum(NamedTuple):
 
 
 def sums_among(strata: Strata) -> list[Sum]:
-    """Subtotals are found first, so that no sum has both a subtotal and its parts."""
+    """Each sum that is found is set aside, which lets the one above it show."""
     found: list[Sum] = []
     left = np.arange(strata.counts.shape[1])
     while left.size > 2:
         sums: dict[int, Sum] = {}
-        for total, parts, tries in _candidates(strata.counts[:, left]):
-            if left[total] not in sums:
-                own = _confirm(strata, int(left[total]), left[parts], math.log(tries))
-                if own is not None:
-                    sums[own.total] = own
+        for search, tries in ((_largest, 1), (_runs, left.size**2), (_solutions, left.size**2)):
+            for total, parts in search(strata.counts[:, left]):
+                if own := _confirm(strata, int(left[total]), left[parts], math.log(tries)):
+                    sums.setdefault(own.total, own)
+            if sums:
+                break
         if not sums:
             break
         found += sums.values()
@@ -69,19 +70,21 @@ def sums_among(strata: Strata) -> list[Sum]:
     return found
 
 
-def _candidates(counts: Floats) -> Iterator[tuple[int, Ints, int]]:
-    """A stratum, its possible parts, and among how many sets of parts those were chosen."""
-    sizes = np.nansum(counts, axis=0)
-    largest = int(sizes.argmax())
-    yield largest, np.delete(np.arange(sizes.size), largest), 1
-    complete = counts[~np.isnan(counts).any(axis=1)]
-    if sizes.size > 3 and complete.size:
-        for total, parts in (*_runs(complete), *_solutions(complete)):
-            yield total, parts, sizes.size**2
+def _largest(counts: Floats) -> Iterator[tuple[int, Ints]]:
+    """A grand total, and its parts."""
+    largest = int(np.nansum(counts, axis=0).argmax())
+    yield largest, np.delete(np.arange(counts.shape[1]), largest)
+
+
+def _complete(counts: Floats) -> Floats:
+    return np.asarray(counts[~np.isnan(counts).any(axis=1)])
 
 
 def _runs(counts: Floats) -> Iterator[tuple[int, Ints]]:
     """Subtotals that stand just above or below their parts."""
+    counts = _complete(counts)
+    if not counts.size:
+        return
     sizes = np.abs(counts.sum(axis=0))
     running = np.append(0, np.cumsum(sizes))
     own = np.arange(sizes.size)
@@ -97,6 +100,7 @@ def _runs(counts: Floats) -> Iterator[tuple[int, Ints]]:
 
 def _solutions(counts: Floats) -> Iterator[tuple[int, Ints]]:
     """Subtotals in any order, as the columns that depend linearly on smaller ones."""
+    counts = _complete(counts)
     height, width = counts.shape
     if width >= height or width > _MOST_SOLVED:
         return

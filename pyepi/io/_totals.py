@@ -18,7 +18,7 @@ _TOTAL_CODE = re.compile(r"|0+ ?\+?|9{2,}|-1|\*|_?t|tot|alle?|tous|todos|total.*
 _SAMPLE = 500_000
 
 
-def find_sums(table: Table, labels: Sequence[int], keys: Ints, values: Floats) -> Mask:
+def find_sums(table: Table, labels: Sequence[int], keys: Ints, values: Floats, *, quiet: bool = False) -> Mask:
     """Which of `table.rows` are sums of other rows. Skip them, and the rest can be added up.
 
     labels: the columns that tell strata apart, of words or numeric codes. Leave out other
@@ -32,7 +32,8 @@ def find_sums(table: Table, labels: Sequence[int], keys: Ints, values: Floats) -
     subtotals are found. A total none of whose parts is listed in its cell is not marked, as it is
     the only count there. Rows labelled "Total" may be left in the table or skipped beforehand.
 
-    A total slightly above its parts is marked too, with a `DataWarning` that names `where=`.
+    A total slightly above its parts is marked too, with a `DataWarning` that names `where=`,
+    unless the caller will compare them itself and asks for `quiet`.
     Separate breakdowns of one total (by age, and again by sex) are an `InputError`. The table's
     rows are not changed; its `source` gains the labels found.
     """
@@ -45,7 +46,7 @@ def find_sums(table: Table, labels: Sequence[int], keys: Ints, values: Floats) -
     columns = _independent({column: table.cells(column) for column in labels})
     for column, cells in columns.items():
         scopes = joint_codes([own.codes for j, own in columns.items() if j != column], keys.size)
-        times_marked += _sums_in(table, column, cells, joint_codes([keys, scopes]), scopes, values)
+        times_marked += _sums_in(table, column, cells, joint_codes([keys, scopes]), scopes, values, quiet)
     _refuse_separate_breakdowns(table, list(columns), keys, values, times_marked)
     return times_marked > 0
 
@@ -82,7 +83,7 @@ def _follows(cells: Cells, other: Cells) -> bool:
 
 
 def _sums_in(
-    table: Table, column: int, cells: Cells, groups: Ints, scopes: Ints, values: Floats
+    table: Table, column: int, cells: Cells, groups: Ints, scopes: Ints, values: Floats, quiet: bool
 ) -> Mask:
     """The totals in one column. The rows of each of `groups` differ in no other."""
     marked = np.zeros(groups.size, dtype=bool)
@@ -97,7 +98,7 @@ def _sums_in(
     for found in sums_among(_sample(texts, codes, groups, scopes, values)):
         has_parts = np.bincount(groups[np.isin(codes, found.parts)], minlength=sizes.size) > 0
         marked |= (codes == found.total) & has_parts[groups]
-        _record(table, table.names[column], texts[found.total], found.excess)
+        _record(table, table.names[column], texts[found.total], 0 if quiet else found.excess)
     return marked
 
 

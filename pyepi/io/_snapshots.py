@@ -1,0 +1,108 @@
+"""Running totals by report date: how to tell them from new reports, and how to undo them."""
+
+import re
+
+import numpy as np
+
+from pyepi._checks import Floats
+from pyepi._errors import DataWarning, InputError, warn
+from pyepi.io import _words
+from pyepi.io._sheet import Ints
+from pyepi.io._table import Mask
+from pyepi.io._totals import joint_codes
+from pyepi.io._triangle_columns import SNAPSHOT
+from pyepi.io._triangle_entries import Entries
+
+_RUNNING = re.compile(r"\b(cum\w*|kum\w*|acum\w*|running|to date|so far|confirm)\b")
+# Revisions take little off a running total, whereas new reports dwindle to a fraction of their peak.
+_RETAINED = 0.9
+# The reports at the longest delay, over the mean of all delays, in a total that is levelling off.
+_LEVELLING = 0.75
+# Successive new reports differ by their Poisson variance or more; settled totals, by far less.
+_STEADINESS = 0.1
+_SIGNIFICANT = 3.0  # standard errors
+
+
+def _in_order(entries: Entries) -> tuple[Entries, Mask]:
+    """Each event's counts in each stratum by the time of report, and where each such run starts."""
+    series = joint_codes([entries.strata, entries.events.astype(np.int64)])
+    order = np.lexsort((entries.reports, series))
+    return entries.take(order), np.diff(series[order], prepend=-1) > 0
+
+
+def increases(entries: Entries, source: dict[str, str]) -> Entries:
+    """What each total adds to the last known one. A run without any stays unobserved."""
+    entries, starts = _in_order(entries)
+    runs, known = np.cumsum(starts) - 1, ~np.isnan(entries.values)
+    kept = known | (np.bincount(runs, known) == 0)[runs]
+    entries, runs = entries.where(kept), runs[kept]
+    # Rows that repeat a cell, if they were allowed, are parts of one total.
+    is_new = (np.diff(runs, prepend=-1) > 0) | (entries.reports != np.roll(entries.reports, 1))
+    totals = np.add.reduceat(entries.values, np.flatnonzero(is_new))
+    entries, runs = entries.where(is_new), runs[is_new]
+    added = np.where(np.diff(runs, prepend=-1) > 0, totals, np.diff(totals, prepend=0))
+    source["cumulative"] = "differenced by report"
+    if (fell := added < 0).any():
+        source["downward revisions"] = f"{int(fell.sum())}, of {-added[fell].sum():.10g} cases"
+    return entries._replace(values=added)
+
+
+def check_not_running(entries: Entries, headings: list[str]) -> None:
+    """Refuse counts that are plainly running totals, and warn of those that may be."""
+    entries = entries.where(~np.isnan(entries.values))
+    if (entries.values < 0).any():
+        return
+    entries, starts = _in_order(entries)
+    firsts, values = np.flatnonzero(starts), entries.values
+    lengths = np.diff(firsts, append=values.size)
+    lasts = firsts + lengths - 1
+    # Young events have not had time to dwindle.
+    mature = lengths >= max(2, np.quantile(lengths, 0.5))
+    peaks = np.maximum.reduceat(values, firsts)
+    if not mature.any() or values[lasts[mature]].sum() < _RETAINED * peaks[mature].sum():
+        return
+    before, after = values[:-1][~starts[1:]], values[~starts]
+    words = [_words.words(heading) for heading in headings]
+    is_called_so = any(_RUNNING.search(own) or SNAPSHOT.search(own) for own in words)
+    is_plain = is_called_so and before.size > 1 and after.sum() > before.sum() > 2 * before.size
+    if not is_plain:
+        if not _never_dwindle(before, after, values[firsts[mature]], values[lasts[mature]]):
+            return
+        longest = lengths >= max(3, np.quantile(lengths, 0.75))
+        final = values[lasts[longest]]
+        last_rise = (final - values[lasts[longest] - 1]).sum()
+        is_plain = last_rise < _LEVELLING * (final / lengths[longest]).sum()
+    advice = (
+        "If they are running totals (snapshots), give cumulative=True; if each is new reports, "
+        "cumulative=False"
+    )
+    if is_plain:
+        raise InputError(f"an event's count hardly ever falls from one report to the next. {advice}")
+    warn(f"An event's count hardly ever falls from one report to the next. {advice}.", DataWarning)
+
+
+def _never_dwindle(before: Floats, after: Floats, first: Floats, last: Floats) -> bool:
+    """Whether they rise, or keep still, more than independent counts could by chance."""
+    rises, falls = int((after > before).sum()), int((after < before).sum())
+    if rises + falls < 3:
+        return False
+    if rises - falls >= _SIGNIFICANT * np.sqrt(rises + falls) and rises > 3 * falls:
+        return True
+    if not falls and (last - first).sum() >= _SIGNIFICANT * np.sqrt((last + first).sum()):
+        return True
+    is_steady = ((after - before) ** 2).sum() < _STEADINESS * (after + before).sum()
+    return bool(is_steady and before.size >= 10 and np.median(after) >= 5)
+
+
+def spread_first_snapshot(counts: Floats, ages: Ints) -> None:
+    """The first snapshot gives each row's total by the delay in `ages`, and not when it came. Share
+    it among those delays as the later reports are shared, which leaves their hazards unchanged."""
+    running = np.cumsum(np.nan_to_num(counts), axis=1)
+    for delay in range(min(int(ages.max()), counts.shape[1] - 1), 0, -1):
+        watched = (ages < delay) & ~np.isnan(counts[:, delay])
+        by_then = running[watched, delay].sum()
+        earlier = running[watched, delay - 1].sum() / by_then if by_then > 0 else 1.0
+        running[ages >= delay, delay - 1] = running[ages >= delay, delay] * min(earlier, 1)
+    before = np.arange(counts.shape[1]) < np.minimum(ages, counts.shape[1] - 1)[:, None]
+    shared = np.diff(np.where(before, running.round(), running), axis=1, prepend=0)
+    counts[...] = np.where(np.isnan(counts), np.nan, shared)

@@ -1,0 +1,156 @@
+"""The counts of a triangle as one list, and which of them can be used."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyepi._checks import Floats
+from pyepi._errors import DataWarning, InputError, warn
+from pyepi.data._coverage import warn_of_early_end, warn_of_late_start
+from pyepi.io._sheet import Ints
+from pyepi.io._table import Mask, Table
+from pyepi.io._triangle_grid import Intervals, Placed
+from pyepi.time._spacing import Days
+
+# A report is suspect if it comes this many intervals after all the others, and half their span.
+_STRAY = 30
+
+
+class Entries(NamedTuple):
+    """One element for each count. The first four are as in `Placed`."""
+
+    events: NDArray[Any]
+    reports: NDArray[Any]
+    rows: Ints
+    lags: Ints
+    values: Floats
+    groups: Ints
+    strata: Ints  # numbered across the groups
+    positions: Ints  # among the table's rows
+
+    @property
+    def arrivals(self) -> Ints:
+        """The interval of each report."""
+        return self.rows + self.lags
+
+    def take(self, index: Any) -> "Entries":
+        return Entries(*(own[index] for own in self))
+
+    def where(self, kept: Mask) -> "Entries":
+        return self if kept.all() else self.take(kept)
+
+
+def entries_of(placed: Placed, values: Floats, groups: Ints, strata: Ints) -> Entries:
+    """Rows of a negative stratum are left out."""
+    arrays = placed.events, placed.reports, placed.rows, placed.lags, values, groups, strata
+    entries = Entries(*(a.ravel() for a in np.broadcast_arrays(*arrays, np.arange(groups.size))))
+    return entries.where(entries.strata >= 0)
+
+
+def possible(table: Table, entries: Entries, kind: str, drop_invalid: bool) -> Entries:
+    """Without the reports that come before their events. Those of no cases are only padding."""
+    early = entries.lags < 0
+    wrong = early & (np.nan_to_num(entries.values) != 0)
+    if wrong.any():
+        positions = np.unique(entries.positions[wrong])
+        lines = ", ".join(str(table.line(position)) for position in positions[:6])
+        lines += ", ..." * (positions.size > 6)
+        fault = "a report before the event" if kind == "report" else "a negative delay"
+        rows = "1 row" if positions.size == 1 else f"{positions.size} rows"
+        if not drop_invalid:
+            raise InputError(
+                f"{rows} of {table.rows.size} {'has' if positions.size == 1 else 'have'} {fault} "
+                f"(line {lines}); correct the times, or give drop_invalid=True to leave such "
+                "reports out"
+            )
+        table.source["skipped impossible rows"] = f"{positions.size} (line {lines})"
+        cases = entries.values[wrong].sum()
+        warn(f"Left out {fault} in {rows} (line {lines}), counting {cases:.10g}.", DataWarning)
+    if np.isnan(entries.values[~early]).all():
+        raise InputError("no count is left that has an event and a report at or after it")
+    return entries.where(~early)
+
+
+def warn_of_stray_report(table: Table, entries: Entries) -> None:
+    """The last report sets the present, so a mistyped one would make every count look complete."""
+    arrivals = np.where(np.isnan(entries.values), entries.rows.min(), entries.arrivals)
+    last = arrivals == arrivals.max()
+    if last.all() or last.sum() > 2:
+        return
+    before = max(arrivals[~last].max(), entries.rows.max())
+    if arrivals.max() - before > max(_STRAY, (before - entries.rows.min()) / 2):
+        warn(
+            f"The report on line {table.line(entries.positions[last.argmax()])} is far later than "
+            "all the others. If it is mistyped, correct it, or set the present with now=.",
+            DataWarning,
+        )
+
+
+def without_padding(table: Table, entries: Entries) -> Entries:
+    """Some tables fill the cells that cannot be observed yet with zeros."""
+    counted = np.nan_to_num(entries.values) != 0
+    if counted.all() or not (counted & (entries.lags > 1)).any():
+        return entries
+    if entries.arrivals[counted].max() > entries.rows.max() + 1:
+        return entries
+    newest = entries.reports[entries.events == entries.events.max()].min()
+    future = entries.reports > max(entries.reports[counted].max(), newest)
+    padding = future & (entries.values == 0) & (entries.arrivals > entries.rows.max() + 1)
+    if np.unique(entries.rows[padding] * (entries.lags.max() + 1) + entries.lags[padding]).size < 3:
+        return entries
+    table.source["future cells"] = (
+        "are zero, so all after the last interval were read as not yet observable"
+    )
+    warn(f"The future cells {table.source['future cells']}.", DataWarning)
+    return entries.where(~future)
+
+
+def known_by(entries: Entries, placed: Placed) -> tuple[Entries, int]:
+    """Those reported by `now` or by the last report, and the interval of that time."""
+    counted = ~np.isnan(entries.values)
+    if placed.now is None:
+        last = int(entries.arrivals[counted].max())
+        return entries.where(entries.reports <= entries.reports[counted].max()), last
+    if entries.reports.dtype.kind != "M":
+        known, last = entries.reports <= placed.now, placed.now
+    else:
+        days = entries.reports.astype("M8[D]")
+        known, last = days <= placed.now, int(placed.intervals.locate(placed.now[None])[0])
+        due = known[entries.arrivals == last]
+        # An interval with a single report date is not observed until that date.
+        if due.size and not due.any() and not _are_finer(days, placed.intervals):
+            last -= 1
+    if not (known & counted).any():
+        raise InputError("now= is before the first report")
+    return entries.where(known), last
+
+
+def warn_of_partial_periods(entries: Entries, placed: Placed, last: int, listed: bool) -> None:
+    """In a table that has only the cells with cases (`listed`), the last event is not the last day
+    that was watched."""
+    intervals = placed.intervals
+    if entries.events.dtype.kind != "M" or intervals.spacing is None or intervals.spacing.days == 1:
+        return
+    events = np.unique(entries.events)
+    are_grouped = _are_finer(events, intervals)
+    if are_grouped:
+        warn_of_late_start(events, *intervals.span(entries.rows.min()))
+    if entries.reports.dtype.kind == "M":
+        reports = np.unique(entries.reports.astype("M8[D]"))
+        if _are_finer(reports, intervals):
+            if placed.now is None:
+                warn_of_early_end("reports", reports, *intervals.span(last))
+            elif np.diff(reports).min().astype(int) == 1 or listed:
+                warn_of_early_end("reports", placed.now[None], *intervals.span(last), exact=True)
+            else:
+                warn_of_early_end("reports", reports, *intervals.span(entries.arrivals.max()))
+            if listed or entries.rows.max() == last:
+                return
+    if are_grouped and (not listed or entries.rows.max() == last):
+        warn_of_early_end("events", events, *intervals.span(entries.rows.max()))
+
+
+def _are_finer(days: Days, intervals: Intervals) -> bool:
+    """Whether some interval has several of them."""
+    return not np.diff(intervals.locate(np.unique(days))).all()
