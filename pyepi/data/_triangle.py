@@ -1,5 +1,6 @@
 """Counts by when they happened and how late they were reported."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -14,12 +15,16 @@ from pyepi._record import Record
 from pyepi._values import read_only
 from pyepi.data._cases import Cases
 from pyepi.data._cohort import RowError
+from pyepi.data._coverage import warn_of_early_end, warn_of_late_start
 from pyepi.outputs._charts import TriangleChart
 from pyepi.outputs._result import Displayable
+from pyepi.outputs._text import listed
 from pyepi.time._axis import TimeAxis
 from pyepi.time._calendar import Calendar, Period
 from pyepi.time._dates import TimeLike, TimesLike, as_date, as_stamps
+from pyepi.time._index import grid_of_index
 from pyepi.time._periods import grid_of_dates, grid_of_steps
+from pyepi.time._stamp import Stamp, check_stamp
 
 MOST_CELLS = 20_000_000
 
@@ -28,7 +33,8 @@ MOST_CELLS = 20_000_000
 class Triangle(Record, Displayable):
     """counts[i, d] events of interval i were reported d intervals later; NaN is not yet observable.
 
-    A negative cell is a correction of earlier reports. Times are given as for `Cases`.
+    A negative cell is a correction of earlier reports. Times are given as for `Cases`: a DataFrame
+    brings its own in its index, and has a column for each delay.
     """
 
     counts: Floats
@@ -47,7 +53,11 @@ class Triangle(Record, Displayable):
         unit: str | None = None,
         calendar: Calendar | None = None,
         source: Mapping[str, str] | None = None,
+        stamp: Stamp | None = None,
     ) -> None:
+        frame: Any = counts if hasattr(counts, "iloc") and hasattr(counts, "columns") else None
+        if frame is not None:
+            _check_delay_columns(frame)
         table = _checks.floats("counts", counts)
         if table.ndim != 2 or not table.size:
             raise InputError(
@@ -55,6 +65,11 @@ class Triangle(Record, Displayable):
                 f"{table.shape}"
             )
         _checks.reject("counts", table, np.abs(table) > 1e15, "finite, and at most 1e15")
+        if frame is not None and start is None and step is None and edges is None:
+            edges, positions, calendar = grid_of_index(frame.index, check_stamp(stamp))
+            placed = np.full((edges.size - 1, table.shape[1]), np.nan)
+            placed[positions] = table
+            table = _checks.floats("counts", placed)
         grid = Cases(np.zeros(len(table)), start, step, edges=edges, unit=unit, calendar=calendar)
         if grid.step is None:
             raise InputError("edges must be even, because delays count whole intervals")
@@ -94,7 +109,10 @@ class Triangle(Record, Displayable):
             )
         if (early := reports < events).any():
             row = int(early.argmax())
-            raise RowError(row, f"the report ({reports[row]}) is before the event ({events[row]})")
+            others = f", as in {early.sum() - 1} more rows" if early.sum() > 1 else ""
+            raise RowError(
+                row, f"the report ({reports[row]}) is before the event ({events[row]}){others}"
+            )
         last = reports.max()
         if now is not None:
             last = np.datetime64(as_date("now", now)) if dated else _checks.number("now", now)
@@ -106,6 +124,11 @@ class Triangle(Record, Displayable):
         times = np.concatenate([events[known], reports[known], [last]])
         grid = grid_of_dates(times, period) if dated else grid_of_steps(times, step)
         rows, reported = np.split(grid.positions[:-1], 2)
+        if grid.calendar is not None and period not in (None, "day"):
+            days = grid.calendar.dates(grid.edges)
+            warn_of_late_start(events[known], days[0], days[1] - 1)
+            seen = reports if now is None else times[-1:]
+            warn_of_early_end("reports", seen, days[-2], days[-1] - 1, exact=now is not None)
         delays = reported - rows
         longest = (
             int(delays.max()) if max_delay is None else _checks.whole("max_delay", max_delay, 0)
@@ -150,6 +173,20 @@ def check_cells(height: int, width: int) -> None:
         raise InputError(
             f"{height} intervals by {width} delays is over the limit of {MOST_CELLS} cells; "
             "look for a mistyped date, or set max_delay="
+        )
+
+
+def _check_delay_columns(frame: Any) -> None:
+    """A pivoted table may lack a delay, or be by date of report; its columns would then shift."""
+    columns = frame.columns
+    if columns.dtype.kind in "iuf":
+        are_delays = bool((np.diff(columns) == 1).all()) and (columns[:1] <= 1).all()
+    else:
+        are_delays = not any(re.match(r"\d{4}[-/Q]", str(name)) for name in columns)
+    if not are_delays or any(kind.kind in "mM" for kind in frame.dtypes):
+        raise InputError(
+            "the columns must be the counts at the delays 0, 1, 2, ..., but are "
+            f"{listed([str(name) for name in columns], 6)}; give other tables to read_triangle"
         )
 
 

@@ -142,6 +142,8 @@ class Nowcast(Record, Result):
             f"Nowcast of {self.triangle!r}{unit}\nMean delay {self.delay.mean():.3g} intervals; "
             f"dispersion {self.dispersion:.3g}"
         )
+        if counted := (self.triangle.source or {}).get("count column"):
+            head += f"; counts from column {counted!r}"
         return "\n\n".join([head, table, *(f"Warning, {d}" for d in self.diagnostics)])
 
 

@@ -24,7 +24,7 @@ def whole(table: Table, delays: Floats) -> Ints:
             f"line {table.line(bad[0].argmax())}: a delay must be a whole number of intervals, but "
             f"is {delays[bad][0]:g}"
         )
-    return np.floor(delays.clip(min=-1)).astype(np.int64)
+    return np.asarray(np.floor(delays.clip(min=-1)), dtype=np.int64)
 
 
 def report_days(events: Days, delays: Ints, unit: Spacing) -> Days:

@@ -70,7 +70,7 @@ def read_triangle(
     """A reporting triangle from a file or a DataFrame.
 
     Each row has the `time` (or `event`) of the event, and the time of its `report` or its `delay`;
-    or else there is a column for each delay or report date. Without a `count`, each row is one case.
+    or else there is a column for each delay or report date. Without a `count`, a row is one case.
 
     now: leaves out what was reported later.
     max_delay: longer delays count as this many intervals.

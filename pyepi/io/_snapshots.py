@@ -14,7 +14,7 @@ from pyepi.io._triangle_columns import SNAPSHOT
 from pyepi.io._triangle_entries import Entries
 
 _RUNNING = re.compile(r"\b(cum\w*|kum\w*|acum\w*|running|to date|so far|confirm)\b")
-# Revisions take little off a running total, whereas new reports dwindle to a fraction of their peak.
+# Revisions take little off a running total, but new reports dwindle to a fraction of their peak.
 _RETAINED = 0.9
 # The reports at the longest delay, over the mean of all delays, in a total that is levelling off.
 _LEVELLING = 0.75
@@ -77,7 +77,9 @@ def check_not_running(entries: Entries, headings: list[str]) -> None:
         "cumulative=False"
     )
     if is_plain:
-        raise InputError(f"an event's count hardly ever falls from one report to the next. {advice}")
+        raise InputError(
+            f"an event's count hardly ever falls from one report to the next. {advice}"
+        )
     warn(f"An event's count hardly ever falls from one report to the next. {advice}.", DataWarning)
 
 

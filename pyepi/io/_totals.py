@@ -18,7 +18,9 @@ _TOTAL_CODE = re.compile(r"|0+ ?\+?|9{2,}|-1|\*|_?t|tot|alle?|tous|todos|total.*
 _SAMPLE = 500_000
 
 
-def find_sums(table: Table, labels: Sequence[int], keys: Ints, values: Floats, *, quiet: bool = False) -> Mask:
+def find_sums(
+    table: Table, labels: Sequence[int], keys: Ints, values: Floats, *, quiet: bool = False
+) -> Mask:
     """Which of `table.rows` are sums of other rows. Skip them, and the rest can be added up.
 
     labels: the columns that tell strata apart, of words or numeric codes. Leave out other
@@ -46,7 +48,9 @@ def find_sums(table: Table, labels: Sequence[int], keys: Ints, values: Floats, *
     columns = _independent({column: table.cells(column) for column in labels})
     for column, cells in columns.items():
         scopes = joint_codes([own.codes for j, own in columns.items() if j != column], keys.size)
-        times_marked += _sums_in(table, column, cells, joint_codes([keys, scopes]), scopes, values, quiet)
+        times_marked += _sums_in(
+            table, column, cells, joint_codes([keys, scopes]), scopes, values, quiet
+        )
     _refuse_separate_breakdowns(table, list(columns), keys, values, times_marked)
     return times_marked > 0
 

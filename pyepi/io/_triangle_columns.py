@@ -66,7 +66,8 @@ def find_layout(
         layout = Layout(when, later, named, kind)
         table.source["layout"] = "long" if named else "line list, one case in each row"
         table.source[f"{kind} column"] = " and ".join(table.names[j] for j in later)
-        table.source |= {"count column": table.names[j] for j in named}
+        if named:
+            table.source["count column"] = table.names[named[0]]
     _keep_data(table, layout)
     return layout
 

@@ -66,7 +66,8 @@ def possible(table: Table, entries: Entries, kind: str, drop_invalid: bool) -> E
             )
         table.source["skipped impossible rows"] = f"{positions.size} (line {lines})"
         cases = entries.values[wrong].sum()
-        warn(f"Left out {fault} in {rows} (line {lines}), counting {cases:.10g}.", DataWarning)
+        size = "" if cases == positions.size else f", {cases:.10g} cases in all"
+        warn(f"Left out {fault} in {rows} (line {lines}){size}.", DataWarning)
     if np.isnan(entries.values[~early]).all():
         raise InputError("no count is left that has an event and a report at or after it")
     return entries.where(~early)

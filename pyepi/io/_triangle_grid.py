@@ -94,7 +94,8 @@ def place_reports(
         if timing.report_stamp is None and (reported < days).any() and _own(timing, days) == DAY:
             lags = np.where(reported < days, -1, lags)
         return Placed(intervals, days, reports, rows, lags, last_day)
-    assert timing.delays is not None and intervals.spacing is not None
+    assert timing.delays is not None
+    assert intervals.spacing is not None
     own, step = _own(timing, days), intervals.spacing
     unit = check_period(timing.unit) if timing.unit else _implied_unit(table, timing, rows, step)
     if unit is not None and own.days <= unit.days < step.days:

@@ -36,12 +36,7 @@ def find_strata(
     totals |= _called_totals(table, labels, own_cells)
     skipped, is_confirmed = _totals_or_parts(table, totals, groups.codes, strata, own_cells, values)
     if by:
-        kept, table.rows = table.rows, table.rows[~skipped]
-        sums = find_sums(table, by, cells[~skipped], values[:, ~skipped], quiet=True)
-        skipped[~skipped] = sums | table.totals(by)
-        table.rows = kept
-        # A group that is a total goes whole, with any rows of it that have no parts.
-        skipped |= np.isin(groups.codes, groups.codes[skipped & ~totals & ~is_confirmed])
+        skipped |= _total_groups(table, by, groups.codes, cells, values, ~skipped)
     if skipped.any():
         table.source["skipped totals or their parts"] = f"{int(skipped.sum())} rows"
     kept = np.flatnonzero(~skipped)
@@ -126,12 +121,24 @@ def _totals_or_parts(
             skipped[own] = ~grand[own]
         if not (is_whole and np.isnan(values[:, parts]).any()):
             warn(
-                f"The totals (such as line {table.line(grand.argmax())}) come to {stated:.10g}, and "
-                f"their parts to {added:.10g}. The {'totals' if is_whole else 'parts'} were used; "
-                "pick other rows with where=.",
+                f"The totals (such as line {table.line(grand.argmax())}) come to {stated:.10g}, "
+                f"and their parts to {added:.10g}. The {'totals' if is_whole else 'parts'} were "
+                "used; pick other rows with where=.",
                 DataWarning,
             )
     return skipped, is_confirmed
+
+
+def _total_groups(
+    table: Table, by: list[int], groups: Ints, cells: Ints, values: Floats, counted: Mask
+) -> Mask:
+    """Every row of the groups that are sums of other groups."""
+    rows, table.rows = table.rows, table.rows[counted]
+    try:
+        totals = table.totals(by) | find_sums(table, by, cells[counted], values[:, counted])
+    finally:
+        table.rows = rows
+    return np.isin(groups, groups[counted][totals])
 
 
 def _first_repeat(table: Table, positions: Ints, keys: Ints) -> tuple[int, int] | None:
