@@ -7,6 +7,7 @@ import numpy as np
 
 from pyepi._checks import Floats
 from pyepi._errors import InputError
+from pyepi.io._cells import of_form
 from pyepi.io._words import is_missing, key
 
 _PLAIN = re.compile(r"[+-]?\d+")
@@ -27,11 +28,16 @@ class CellError(InputError):
         self.position = position
 
 
+class Number(str):
+    """The text of a value that was stored as a number, and so has no marks to guess at."""
+
+
 def _bare(text: str) -> str:
     """Without a footnote mark, or the apostrophe that makes a spreadsheet's cell text."""
     return key(text[:400]).replace("−", "-").rstrip("*†‡").removeprefix("'")
 
 
+@of_form
 def is_number(text: str) -> bool:
     return any(pattern.fullmatch(_bare(text)) for pattern in _WRITTEN.values())
 
@@ -54,7 +60,9 @@ def parse_numbers(
     """
     values, marked = np.full(len(texts), np.nan), {}
     for position, text in enumerate(texts):
-        if _PLAIN.fullmatch(bare := text if text.isascii() and text.isdigit() else _bare(text)):
+        if type(text) is Number:
+            values[position] = float(text)
+        elif _PLAIN.fullmatch(bare := text if text.isascii() and text.isdigit() else _bare(text)):
             values[position] = float(bare)
         elif not is_missing(text):
             marked[position] = bare
@@ -86,7 +94,7 @@ def _find_mark(
         return max(own, default=".")
     position, mark = next(iter(doubtful.items()))
     # Whole numbers that stop short of a thousand suggest that the mark groups digits.
-    whole = np.abs(plain[~np.isnan(plain)])
+    whole = np.abs(plain[np.isfinite(plain)])
     grouping = bool(whole.size and whole.max() < 1000)
     if len(marks := elsewhere()) == 1:
         return marks.pop()

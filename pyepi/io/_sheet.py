@@ -1,26 +1,66 @@
-"""Every cell of a file, each distinct text held once, and the row that names the columns."""
+"""Every cell of a file or a DataFrame, as rows that have no headings yet."""
 
+from abc import ABC, abstractmethod
 from array import array
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable, Sequence
 from itertools import count
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyepi._errors import InputError
 from pyepi.io import _words
-from pyepi.io._decode import MOST_CELLS, Rows
-from pyepi.io._times import is_value
+from pyepi.io._cells import MOST_CELLS, Cells, Ints, Mask, stack
+from pyepi.io._numbers import Number
 
-Ints = NDArray[np.int64]
-_SEARCHED_ROWS = 200
-_KNOWN = (*_words.PARTS.values(), _words.DATE, _words.TIME, _words.COUNT)
+__all__ = ["ColumnSheet", "Ints", "RowSheet", "Rows", "Sheet", "Stored"]
+
+Rows = Iterable[tuple[int, list[str]]]  # each with its line
+_SAMPLED_TEXTS = 50_000
 
 
-class Sheet:
-    """The rows that are not blank. A cell is a position in `texts`, and 0 is the empty one."""
+class Sheet(ABC):
+    """The rows that are not blank. Each has a line, a length, and some cells `filled`."""
+
+    lines: Ints
+    lengths: Ints
+    filled: NDArray[np.integer[Any]]
+    labels: Sequence[Any] | None = None  # of a DataFrame's columns; its rows have no header
+    merged: Collection[tuple[int, int]] = ()  # (line, column) of cells merged with that on the left
+    date1904 = False  # whether serial numbers count days from 1904
+    margin = 0  # the empty columns that were dropped from the left
+
+    def __len__(self) -> int:
+        return self.lines.size
+
+    @abstractmethod
+    def row(self, row: int) -> list[str]: ...
+
+    @abstractmethod
+    def cells(self, rows: Ints, columns: int | Sequence[int]) -> Cells:
+        """Several columns give a row of codes for each."""
+
+    @abstractmethod
+    def codes(self, rows: Ints, columns: Any) -> NDArray[Any]:
+        """For `rows` and `columns` broadcast together: equal for equal cells, and 0 if empty."""
+
+    @abstractmethod
+    def sample(self) -> Sequence[str]:
+        """Texts from all the columns, to show how the file writes its numbers."""
+
+    def candidates(self, rows: Ints, column: int, test: Callable[[str, str], bool]) -> Ints:
+        """The positions in `rows` of at least those filled cells whose first two letters and last
+        letter pass `test`. It spares reading a column of identifiers."""
+        return np.arange(rows.size)
+
+    def drop_margin(self, width: int) -> None:
+        self.margin, self.lengths = width, np.maximum(self.lengths - width, 0)
+
+
+class RowSheet(Sheet):
+    """Made row by row, of any lengths. A cell is a position in `texts`; 0 is the empty one."""
 
     def __init__(self, rows: Rows) -> None:
         codes: dict[str, int] = defaultdict(count().__next__)
@@ -34,68 +74,95 @@ class Sheet:
                 lines.append(line)
                 if len(cells) > MOST_CELLS:
                     raise InputError(f"it has more than the limit of {MOST_CELLS} cells")
-        self.texts = list(map(_words.clean, codes))
+        self.texts = [text if type(text) is Number else _words.clean(text) for text in codes]
         del codes, code
-        self.cells = np.array(cells, dtype=np.int32)
-        self.cells[np.array([not text for text in self.texts])[self.cells]] = 0
-        starts, used = np.array(ends[:-1]), self.cells > 0
+        self._flat = np.array(cells, dtype=np.int32)
+        self._flat[np.array([not text for text in self.texts])[self._flat]] = 0
+        starts, used = np.array(ends[:-1]), self._flat > 0
         if not used.any():
             raise InputError("it is empty")
         filled = np.add.reduceat(used, starts, dtype=np.int64)
-        self.starts, self.lengths, self.lines, self.filled = (
+        self._starts, self.lengths, self.lines, self.filled = (
             a[filled > 0] for a in (starts, np.diff(ends), np.array(lines), filled)
         )
 
-    def __len__(self) -> int:
-        return self.starts.size
+    def row(self, row: int) -> list[str]:
+        codes = self._flat[self._starts[row] + self.margin :][: self.lengths[row]]
+        return [self.texts[code] for code in codes.tolist()]
+
+    def cells(self, rows: Ints, columns: int | Sequence[int]) -> Cells:
+        codes = self.codes(rows, np.asarray(columns, dtype=int)[..., None])
+        return Cells(self.texts, codes.astype(np.int64)).compact()
+
+    def codes(self, rows: Ints, columns: Any) -> NDArray[Any]:
+        inside = columns < self.lengths[rows]
+        places = np.where(inside, self._starts[rows] + self.margin + columns, 0)
+        return np.where(inside, self._flat[places], 0)
+
+    def sample(self) -> Sequence[str]:
+        return self.texts[:_SAMPLED_TEXTS]
+
+
+class Stored(Protocol):
+    """A column that is turned into text only as far as it is asked for."""
+
+    def filled(self) -> Mask: ...
+    def text(self, row: int) -> str: ...
+    def cells(self, rows: Ints) -> Cells: ...
+    def candidates(self, rows: Ints, test: Callable[[str, str], bool]) -> Ints: ...
+
+
+class ColumnSheet(Sheet):
+    """Made of whole columns. No row is shorter than its length in `lengths`."""
+
+    def __init__(self, columns: Sequence[Stored], lines: Ints, lengths: Ints) -> None:
+        self._columns, self._seen = columns, {"": 0}
+        self.lines, self.lengths, self.filled = lines, lengths, np.zeros(lines.size, np.int32)
+        shortest = lengths.min(initial=len(columns))
+        for j, column in enumerate(columns):
+            filled = column.filled()
+            self.filled += filled
+            if j >= shortest:
+                self.lengths[filled & (self.lengths <= j)] = j + 1
+        if not self.filled.any():
+            raise InputError("it is empty")
+        self._kept = None if self.filled.all() else np.flatnonzero(self.filled)
+        if self._kept is not None:
+            self.lines, self.lengths, self.filled = (
+                self.lines[self._kept], self.lengths[self._kept], self.filled[self._kept]
+            )  # fmt: skip
+
+    def _stored(self, rows: Any) -> Any:
+        return rows if self._kept is None else self._kept[rows]
 
     def row(self, row: int) -> list[str]:
-        return [
-            self.texts[code]
-            for code in self.cells[self.starts[row] :][: self.lengths[row]].tolist()
-        ]
+        stored = self._stored(row)
+        return [column.text(stored) for column in self._columns[: self.lengths[row]]]
 
-    def codes(self, rows: Ints, columns: Any) -> NDArray[np.int32]:
-        """The cells at `rows` and `columns`, broadcast together."""
-        inside = columns < self.lengths[rows]
-        return np.where(inside, self.cells[np.where(inside, self.starts[rows] + columns, 0)], 0)
+    def cells(self, rows: Ints, columns: int | Sequence[int]) -> Cells:
+        stored = self._stored(rows)
+        if isinstance(columns, int | np.integer):
+            return self._columns[columns].cells(stored)
+        if not len(columns):
+            return Cells([], np.zeros((0, rows.size), np.int64))
+        return stack([self._columns[j].cells(stored) for j in columns])
 
-    def find_header(self, wanted: Collection[str]) -> int | None:
-        """Of the rows just above some values, the one that looks most like names for them."""
-        rows = [self.row(row) for row in range(min(len(self), _SEARCHED_ROWS))]
-        values = [sum(map(is_value, row[:60])) for row in rows]
-        busy = [row for row, number in enumerate(values) if number]
-        width = int(np.median(self.filled[busy or [0]]))
-        first_full = next(
-            (row for row in busy if self.filled[row] >= width and values[row] > 1), None
-        )
-        scores = {}
-        for index, row in enumerate(rows):
-            named = sum(_words.key(cell) in wanted for cell in row)
-            size = self.filled[index] + (not row[0]) - 0.5 * bool(values[index])
-            # Times or delays may head the columns, but then nothing like them comes earlier.
-            heads = (
-                index == first_full and not is_value(row[0]) and values[index] > min(2, width / 2)
-            )
-            if (
-                (not values[index] or heads or named)
-                and size >= min(width, 2)
-                and any(values[index + 1 : index + 4])
-            ):
-                known = any(
-                    pattern.search(_words.words(cell[:60]))
-                    for cell in row[:60]
-                    for pattern in _KNOWN
-                )
-                scores[index] = named, size >= 0.6 * width, known, size, -index
-        best = max(scores, key=lambda index: scores[index], default=None)
-        if best is None and not busy:
-            raise InputError("it has no rows of numbers or dates")
-        # Words below a run of values are a footer.
-        return (
-            None
-            if best is not None
-            and not scores[best][0]
-            and sum(row < best for row in busy) > len(busy) / 2
-            else best
-        )
+    def codes(self, rows: Ints, columns: Any) -> NDArray[Any]:
+        rows, columns = np.broadcast_arrays(rows, columns)
+        codes = np.zeros(rows.shape, np.int64)
+        for j in np.unique(columns).tolist():
+            cells = self.cells(rows[columns == j], j)
+            own = [self._seen.setdefault(text, len(self._seen)) for text in cells.texts]
+            codes[columns == j] = np.array(own)[cells.codes]
+        return codes
+
+    def sample(self) -> Sequence[str]:
+        rows = np.arange(min(len(self), _SAMPLED_TEXTS))
+        return [text for j in range(len(self._columns)) for text in self.cells(rows, j).texts]
+
+    def candidates(self, rows: Ints, column: int, test: Callable[[str, str], bool]) -> Ints:
+        return self._columns[column].candidates(self._stored(rows), test)
+
+    def drop_margin(self, width: int) -> None:
+        super().drop_margin(width)
+        self._columns = self._columns[width:]

@@ -131,7 +131,7 @@ def test_strata_without_a_total_are_added_up_aloud():
     with pytest.warns(ep.DataWarning, match="differ in 'sex'.*by="):
         ep.read_triangle(table)
     assert_array_equal(ep.read_triangle(table, add_repeats=True).counts, COUNTS + OTHER)
-    with pytest.raises(ep.InputError, match="line 16 repeats .* line 2"):
+    with pytest.raises(ep.InputError, match="row 14 repeats .* row 0"):
         ep.read_triangle(table.assign(sex="f"))
 
 
@@ -223,9 +223,9 @@ def test_an_unknown_column_is_asked_about_or_announced():
     people = line_list(COUNTS)
     with pytest.raises(ep.InputError, match="'ward'.*count=False"):
         ep.read_triangle(people.assign(ward=people.index % 9))
-    with pytest.warns(ep.DataWarning, match="'tapaukset' was read as the counts"):
-        triangle = ep.read_triangle(long(COUNTS).rename(columns={"cases": "tapaukset"}))
-    assert "'tapaukset'" in str(ep.nowcast(triangle))
+    with pytest.warns(ep.DataWarning, match="'esetek' was read as the counts"):
+        triangle = ep.read_triangle(long(COUNTS).rename(columns={"cases": "esetek"}))
+    assert "'esetek'" in str(ep.nowcast(triangle))
 
 
 def test_impossible_rows_are_counted_and_can_be_dropped(file):

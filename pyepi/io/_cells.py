@@ -1,0 +1,153 @@
+"""Cells of text, held so that the work on them goes by distinct texts and not by rows."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Test = Callable[[str], Any]
+
+MOST_CELLS = 100_000_000
+MANY = 5000  # distinct texts, from which a loop over them in Python is felt
+_TESTS_OF_FORM: set[Test] = set()
+
+
+def of_form(test: Callable[[str], bool]) -> Callable[[str], bool]:
+    """Marks a test whose answer for a text with a colon does not depend on which digits it has."""
+    _TESTS_OF_FORM.add(test)
+    return test
+
+
+class Packed(Sequence[str]):
+    """Many texts, such as identifiers or timestamps, as an array of UTF-8 bytes."""
+
+    def __init__(self, raw: NDArray[np.bytes_], within: "Cells | None" = None) -> None:
+        """`within` places these among more texts, whose forms then serve."""
+        self.raw, self._within = raw, within
+
+    def __len__(self) -> int:
+        return self.raw.size
+
+    @overload
+    def __getitem__(self, index: int) -> str: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Packed": ...
+    def __getitem__(self, index: int | slice) -> "str | Packed":
+        return Packed(self.raw[index]) if isinstance(index, slice) else self.raw[index].decode()
+
+    def __iter__(self) -> Iterator[str]:
+        return map(bytes.decode, self.raw.tolist())
+
+    @cached_property
+    def forms(self) -> "Cells":
+        """One text to stand for all the timestamps that differ only in their digits."""
+        if self._within is not None:
+            texts, codes = forms_of(self._within.texts)
+            return Cells(texts, codes[self._within.codes]).compact()
+        letters = letters_of(self.raw)
+        is_digit = letters - np.uint8(ord("0")) < 10
+        is_digit[np.strings.find(self.raw, b":") < 0] = False
+        is_digit[np.flatnonzero(letters.ravel() > 127) // self.raw.itemsize] = False
+        masked = letters | (is_digit.view(np.uint8) * np.uint8(0xFF))  # which UTF-8 never uses
+        codes, first = number_distinct(masked.view(self.raw.dtype).ravel())
+        return Cells(list(Packed(self.raw[first])), codes)
+
+
+class Cells(NamedTuple):
+    """The distinct `texts` of some cells, and for each cell its position among them."""
+
+    texts: Sequence[str]
+    codes: Ints
+
+    def where(self, test: Test) -> Mask:
+        if isinstance(self.texts, Packed) and test in _TESTS_OF_FORM:
+            passed = self.texts.forms.where(test)
+        else:
+            passed = np.array([bool(test(text)) for text in self.texts], dtype=bool)
+        if passed.all() or not passed.any():
+            return np.full(self.codes.shape, passed.all())
+        return passed[self.codes]
+
+    def compact(self) -> "Cells":
+        """Without the texts that no cell has."""
+        used = np.zeros(len(self.texts), dtype=bool)
+        used[self.codes] = True
+        if used.all():
+            return self
+        return Cells(pick(self.texts, np.flatnonzero(used)), (np.cumsum(used) - 1)[self.codes])
+
+
+def pick(texts: Sequence[str], positions: Ints) -> Sequence[str]:
+    """The texts at `positions`, which rise."""
+    if positions.size == len(texts):
+        return texts
+    if isinstance(texts, Packed) and positions.size >= MANY:
+        return Packed(texts.raw[positions], Cells(texts, positions))
+    return [texts[position] for position in positions.tolist()]
+
+
+def forms_of(texts: Sequence[str]) -> Cells:
+    """Texts that stand for `texts` in any test of form."""
+    return texts.forms if isinstance(texts, Packed) else Cells(texts, np.arange(len(texts)))
+
+
+def stack(columns: Sequence[Cells]) -> Cells:
+    """With a row of codes for each of `columns`."""
+    if len(columns) == 1:
+        return Cells(columns[0].texts, columns[0].codes[None])
+    texts: Sequence[str]
+    if any(isinstance(cells.texts, Packed) for cells in columns) and all(
+        isinstance(cells.texts, Packed) or "".join(cells.texts).isascii() for cells in columns
+    ):
+        raw = np.concatenate(
+            [
+                cells.texts.raw if isinstance(cells.texts, Packed) else np.array(cells.texts, "S")
+                for cells in columns
+            ]
+        )
+        codes, first = number_distinct(raw)
+        texts = Packed(raw[first])
+    else:
+        seen: dict[str, int] = {}
+        codes = np.array(
+            [seen.setdefault(text, len(seen)) for cells in columns for text in cells.texts], int
+        )
+        texts = list(seen)
+    starts = np.cumsum([0, *(len(cells.texts) for cells in columns)])
+    return Cells(
+        texts, np.array([codes[starts[k] + cells.codes] for k, cells in enumerate(columns)])
+    )
+
+
+def letters_of(raw: NDArray[np.bytes_]) -> NDArray[np.uint8]:
+    """A row of bytes for each text, padded with zeros."""
+    return np.ascontiguousarray(raw).view(np.uint8).reshape(raw.size, raw.itemsize)
+
+
+def number_distinct(raw: NDArray[np.bytes_]) -> tuple[Ints, Ints]:
+    """A code for each text, counting up in the order met, and where each code is first met."""
+    from pandas import factorize
+
+    size = -(-raw.itemsize // 8)
+    words = letters_of(raw.astype(f"S{8 * size}", copy=False)).view(np.uint64)
+    hashes = words[:, 0].copy()
+    for word in words.T[1:]:
+        hashes *= np.uint64(0x9E3779B97F4A7C15)  # Fibonacci hashing
+        hashes ^= hashes >> np.uint64(29)
+        hashes += word
+    codes = factorize(hashes)[0]
+    first = first_met(codes)
+    if size > 1 and first.size < raw.size and (words[first].take(codes, axis=0) != words).any():
+        codes = factorize(raw.astype(object))[0]  # two texts had one hash
+        first = first_met(codes)
+    return codes, first
+
+
+def first_met(codes: Ints) -> Ints:
+    """Where each code first comes, if they count up in the order met."""
+    highest = np.maximum.accumulate(codes)
+    return np.searchsorted(highest, np.arange(highest[-1] + 1 if codes.size else 0))

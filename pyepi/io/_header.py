@@ -1,0 +1,211 @@
+"""Finds the rows that name a sheet's columns, and the names that they give together."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from pyepi._errors import InputError
+from pyepi.io import _words
+from pyepi.io._frame import cell_text
+from pyepi.io._sheet import Sheet
+from pyepi.io._time_forms import is_value, match_time
+
+_SEARCHED_ROWS = 200
+_SEARCHED_COLUMNS = 60
+_MOST_ROWS = 4  # of headings, one above another
+_KNOWN = (*_words.PARTS.values(), _words.DATE, _words.TIME, _words.COUNT)
+
+Row = list[str]
+
+
+class Header(NamedTuple):
+    """The sheet's `rows` that head it, and for each column a name and the `headings` above it."""
+
+    rows: range
+    names: list[str]
+    headings: list[tuple[str, ...]]
+
+
+def find_header(sheet: Sheet, wanted: Collection[str]) -> Header | None:
+    """`wanted` are the keys of names that the caller will ask for."""
+    if sheet.labels is not None:
+        levels = [label if isinstance(label, tuple) else (label,) for label in sheet.labels]
+        headings = [_distinct([_level_text(part) for part in own]) for own in levels]
+        return Header(range(0), _join(headings), headings)
+    rows = [sheet.row(row) for row in range(min(len(sheet), _SEARCHED_ROWS))]
+    if (main := _main_row(sheet, rows, wanted)) is None:
+        return None
+    top = bottom = main
+    while bottom - top < _MOST_ROWS - 1 and _has_subheadings(rows, top, bottom):
+        bottom += 1
+    while bottom - top < _MOST_ROWS - 1 and top and _groups_columns(sheet, rows, top):
+        top -= 1
+    headings = _headings(sheet, rows, range(top, bottom + 1))
+    names = rows[main] + [""] * (len(headings) - len(rows[main]))
+    if top == bottom:
+        return Header(range(main, main + 1), names, headings)
+    joined = _join(headings)
+    if bottom > main:
+        # What stands under a heading of a single column is its unit.
+        shared = Counter(own[:1] for own in headings)
+        names = [
+            name if name and shared[own[:1]] == 1 and not match_time(full) else full
+            for name, own, full in zip(names, headings, joined, strict=True)
+        ]
+    elif _repeats(names) or names.count("") > joined.count("") or any(map(match_time, joined)):
+        names = joined
+    else:
+        top = main
+    return Header(range(top, bottom + 1), names, headings)
+
+
+def _level_text(part: object) -> str:
+    text = _words.clean(cell_text(part))
+    return "" if text.startswith("Unnamed: ") and "_level_" in text else text
+
+
+def _main_row(sheet: Sheet, rows: list[Row], wanted: Collection[str]) -> int | None:
+    """Of the rows just above some values, the one that looks most like names for them."""
+    values = [sum(map(is_value, row[:_SEARCHED_COLUMNS])) for row in rows]
+    busy = [row for row, number in enumerate(values) if number]
+    width = int(np.median(sheet.filled[busy or [0]]))
+    first_full = next((row for row in busy if sheet.filled[row] >= width and values[row] > 1), None)
+    margin = min(map(_indent, rows))
+    scores = {}
+    for index, row in enumerate(rows):
+        named = sum(_words.key(cell) in wanted for cell in row) if wanted else 0
+        size = sheet.filled[index] + (not row[margin]) - 0.5 * bool(values[index])
+        # Times or delays may head the columns, but then nothing like them comes earlier.
+        heads = (
+            index == first_full and not is_value(row[margin]) and values[index] > min(2, width / 2)
+        )
+        if (
+            (not values[index] or ((heads or named) and not _is_record(rows, index)))
+            and size >= min(width, 2)
+            and any(values[index + 1 : index + _MOST_ROWS + 1])
+        ):
+            names = [_words.words(cell[:60]) for cell in row[:_SEARCHED_COLUMNS]]
+            known = any(pattern.search(name) for name in names for pattern in _KNOWN)
+            scores[index] = named, size >= 0.6 * width, known, size, -index
+    best = max(scores, key=lambda index: scores[index], default=None)
+    if best is None and not busy:
+        raise InputError("it has no rows of numbers or dates")
+    # Words below a run of values are a footer.
+    if best is not None and not scores[best][0] and sum(row < best for row in busy) > len(busy) / 2:
+        return None
+    return best
+
+
+def _indent(row: Row) -> int:
+    return next((j for j, cell in enumerate(row) if cell), len(row))
+
+
+def _is_date(cell: str) -> bool:
+    return is_value(cell) and (match_time(cell) or ("year",))[0] != "year"
+
+
+def _is_record(rows: list[Row], index: int) -> bool:
+    """Whether a row with values is data, whatever words it also has."""
+    row, above = rows[index], rows[index - 1] if index else []
+    below = rows[index + 1] if index + 1 < len(rows) else []
+    if any(_is_date(own) and _is_date(other) for own, other in zip(row, below, strict=False)):
+        return True
+    is_named_above = (
+        len(above) >= len(row)
+        and all(name for name, own in zip(above, row, strict=False) if is_value(own))
+        and not (_repeats(above) or any(map(is_value, above)))
+    )
+    return is_named_above and sum(map(is_value, row)) > 1 and not _is_scale(row)
+
+
+def _is_scale(row: Row) -> bool:
+    """Whether the row's values are times, or count up from 0 or 1 as delays and weeks do."""
+    values = [cell for cell in row if is_value(cell)]
+    if all(map(match_time, values)):
+        return len(values) > 1
+    if len(values) < 3 or not all(cell.isdecimal() and len(cell) < 5 for cell in values):
+        return False
+    steps = pairwise(map(int, values))
+    return int(values[0]) <= 1 and all(
+        b == a + 1 or (a > 1 and b == int(values[0])) for a, b in steps
+    )
+
+
+def _repeats(row: Row) -> bool:
+    names = [name for name in row if name]
+    return len(set(names)) < len(names)
+
+
+def _cell(row: Row, column: int) -> str:
+    return row[column] if column < len(row) else ""
+
+
+def _has_subheadings(rows: list[Row], top: int, bottom: int) -> bool:
+    """Whether the row after `bottom` names columns of values that those above do not tell apart."""
+    if bottom + 2 >= len(rows):
+        return False
+    row, data = rows[bottom + 1], rows[bottom + 2 : bottom + 12]
+    above = [tuple(_cell(own, j) for own in rows[top : bottom + 1]) for j in range(len(row))]
+    shared = Counter(above)
+    unnamed = [
+        j
+        for j, cell in enumerate(row)
+        if cell
+        and (not any(above[j]) or shared[above[j]] > 1)
+        and any(is_value(_cell(own, j)) for own in data)
+    ]
+    if not any(map(is_value, row)):
+        return any(not _words.is_missing(row[j]) or row[j][0].isdigit() for j in unnamed)
+    corner = _indent(rows[top])
+    return bool(unnamed) and _cell(row, corner) in ("", rows[top][corner]) and _is_scale(row)
+
+
+def _groups_columns(sheet: Sheet, rows: list[Row], top: int) -> bool:
+    """Whether the row above `top` heads some of its columns, and is not a title or a remark."""
+    row, below = rows[top - 1], rows[top]
+    filled = [j for j, cell in enumerate(row) if cell]
+    if sheet.lines[top] - sheet.lines[top - 1] > 1 + sheet.lengths[top - 1] * _repeats(below):
+        return False
+    if filled[-1] <= _indent(below) and (len(filled) == 1 and filled[0] <= min(map(_indent, rows))):
+        return False
+    if filled[-1] >= len(below) or row[filled[0]].endswith(":"):
+        return False
+    timed = [j for j in filled if is_value(row[j])]
+    return not timed or _repeats(below) or all(match_time(f"{row[j]} {below[j]}") for j in timed)
+
+
+def _headings(sheet: Sheet, rows: list[Row], stacked: range) -> list[tuple[str, ...]]:
+    """A heading reaches over the empty cells on its right, as far as there are headings below."""
+    width = max(len(rows[index]) for index in stacked)
+    grid = [[_cell(rows[index], j) for j in range(width)] for index in stacked]
+    for j in range(1, width):
+        for level, index in enumerate(stacked):
+            if grid[level][j]:
+                break
+            is_merged = (int(sheet.lines[index]), j) in sheet.merged and any(
+                _cell(row, j) for row in rows[index + 1 :]
+            )
+            below = grid[level + 1 :]
+            if is_merged or any(own[j] and own[j - 1] for own in below):
+                grid[level][j] = grid[level][j - 1]
+    return [_distinct(column) for column in zip(*grid, strict=True)]
+
+
+def _distinct(parts: Sequence[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(filter(None, parts)))
+
+
+def _join(headings: list[tuple[str, ...]]) -> list[str]:
+    """A time or a delay that heads just one column is its whole name."""
+    lowest = Counter(own[-1] for own in headings if own)
+    names = []
+    for own in headings:
+        if len(own) > 1 and match_time(pair := " ".join(own[-2:])):
+            own = (pair,) if len({h[:-2] for h in headings if len(h) > 1}) == 1 else own
+        elif own and is_value(own[-1]) and lowest[own[-1]] == 1:
+            own = own[-1:]
+        names.append(" ".join(own))
+    return names
