@@ -9,6 +9,7 @@ from pyepi.cli import _options as o
 from pyepi.cli._emit import emit
 from pyepi.cli._spec import parse_spec
 from pyepi.cohort._fit_distribution import Estimator
+from pyepi.time._align import days_in
 
 
 @o.with_options(o.OUTPUT, o.FILE)
@@ -46,6 +47,19 @@ def incubation(
     ] = False,
     method: Annotated[str | None, o.text("NAME", "An optimiser, or moments.")] = None,
     by: o.By = None,
+    earliest: Annotated[
+        str | None, o.text("COL|TIME", "The earliest possible exposure, where that cell is blank.")
+    ] = None,
+    drop_invalid: Annotated[
+        bool, Option("--drop-invalid", help="Leave out impossible rows, and say how many.")
+    ] = False,
+    calendar_years: Annotated[
+        bool | None,
+        Option(
+            "--calendar-years/--not-calendar-years",
+            help="Whether a number such as 1984 is that whole year, or an exact time.",
+        ),
+    ] = None,
 ) -> None:
     """Fit a distribution to people's times of exposure and onset.
 
@@ -54,6 +68,8 @@ def incubation(
       pyepi incubation people.csv --distribution weibull --exposure EL,ER --onset SL,SR
     """
     family = parse_spec("--distribution", distribution)
+    if calendar_years is None and unit is not None and days_in(unit) != days_in("years"):
+        calendar_years = False
     cohort = ep.read_cohort(
         file,
         o.columns(exposure),
@@ -65,6 +81,9 @@ def incubation(
         by=by or None,
         not_yet=not_yet,
         drop_incomplete=drop_incomplete,
+        earliest=earliest,
+        drop_invalid=drop_invalid,
+        calendar_years=calendar_years,
         **o.file_options(context),
     )
     cohort = cohort._replace(unit=cohort.unit or unit)

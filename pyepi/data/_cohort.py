@@ -5,15 +5,19 @@ from dataclasses import dataclass
 from typing import Any, Self, TypeAlias, TypedDict, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._record import Record
 from pyepi._values import read_only
+from pyepi.data._impossible import find_impossible
+from pyepi.outputs._text import listed
 from pyepi.time._calendar import DAYS_SINCE_1970, Calendar
-from pyepi.time._dates import TimesLike, as_times
+from pyepi.time._dates import TimesLike
+from pyepi.time._given_moments import as_moments
+from pyepi.time._moments import Moments, on_one_clock, warn_of_months_as_days, window
 
 Window: TypeAlias = TimesLike | tuple[TimesLike, TimesLike]
 
@@ -44,9 +48,9 @@ class Cohort(Record):
 
     `exposure` and `onset` are each an array of times or a tuple (earliest, latest) of arrays. Equal
     bounds are exact, and a latest onset of infinity means none yet. A person is in the data only if
-    their onset came by `seen_by`. Dates count in days, and a date without a time of day is the
-    window of that whole day. Exposure is uniform in its window, or in proportion to
-    exp(growth * time). `groups` labels each person, `calendar` says which dates numeric times
+    their onset came by `seen_by`. Dates count in days, and each is the window of the whole day,
+    week, month, quarter or year that it names. Exposure is uniform in its window, or in proportion
+    to exp(growth * time). `groups` labels each person, `calendar` says which dates numeric times
     stand for, and `source` records how a file was read.
     """
 
@@ -73,19 +77,28 @@ class Cohort(Record):
         calendar: Calendar | None = None,
         source: Mapping[str, str] | None = None,
     ) -> None:
-        columns = _bounds("exposure", exposure) | _bounds("onset", onset)
+        given = _bounds("exposure", exposure) | _bounds("onset", onset)
         if seen_by is not None:
-            columns["seen_by"] = as_times("seen_by", seen_by, end=True)
-        dated = [is_date for times, is_date in columns.values() if np.isfinite(times).any()]
-        if any(dated) and not all(dated):
-            raise InputError("exposure, onset and seen_by must all be dates, or all be numbers")
-        if any(dated):
-            calendar = DAYS_SINCE_1970
-        arrays = {name: times for name, (times, _) in columns.items()}
+            given["seen_by"] = seen_by
+        columns = as_moments(given)
+        arrays = {name: own.start for name, own in columns.items()}
         if weights is not None:
             arrays["weights"] = _checks.floats("weights", weights)
         arrays = _one_length(arrays)
+        for name, values in arrays.items():
+            if (missing := np.isnan(values)).any():
+                raise RowError(int(missing.argmax()), f"{name} is missing (NaN)")
         first, last, early, late = list(arrays.values())[:4]
+        deadline = arrays.get("seen_by")
+        if not all(own.is_plain for own in columns.values()):
+            if columns["the earliest exposure"].dated:
+                calendar = DAYS_SINCE_1970
+            else:
+                unit = "years"
+            for name, bounds in (("exposure", exposure), ("onset", onset)):
+                if not isinstance(bounds, tuple):
+                    warn_of_months_as_days(name, columns[f"the earliest {name}"])
+            (first, last), (early, late), deadline = _periods(columns, first.size)
         if groups is not None:
             groups = _labels(groups)
             if len(groups) != first.size:
@@ -95,7 +108,7 @@ class Cohort(Record):
         self._set(
             exposure=(first, last),
             onset=(early, late),
-            seen_by=arrays.get("seen_by"),
+            seen_by=deadline,
             weights=arrays.get("weights"),
             growth=_checks.number("growth", growth),
             unit=calendar.unit if calendar else unit,
@@ -103,7 +116,7 @@ class Cohort(Record):
             groups=groups,
             source=read_only(source),
         )
-        self._check(arrays)
+        self._check()
 
     @classmethod
     def from_durations(
@@ -126,39 +139,13 @@ class Cohort(Record):
             values = durations, np.where(flags, np.inf, durations)
         return cls(exposure=0.0, onset=values, **options)
 
-    def _check(self, arrays: dict[str, Floats]) -> None:
-        (first, last), (early, late) = self.exposure, self.onset
-        for name, values in arrays.items():
-            _refuse(np.isnan(values), f"{name} is missing (NaN)")
-        _refuse(
-            np.isinf(first) | np.isinf(last),
-            "exposure must have finite bounds, but runs from {} to {}",
-            first,
-            last,
-        )
-        _refuse(last < first, "the latest exposure ({}) is before the earliest ({})", last, first)
-        _refuse(late < early, "the latest onset ({}) is before the earliest ({})", late, early)
-        _refuse(early == np.inf, "the earliest onset must not be infinite")
-        too_early = (late < first) | ((late == first) & ((early < late) | (first < last)))
-        _refuse(too_early, "onset (by {}) is before exposure (from {})", late, first)
-        if self.seen_by is not None:
-            unseen = (
-                (self.seen_by < early)
-                | ((self.seen_by == early) & (early < late))
-                | (self.seen_by <= first)
-            )
-            _refuse(
-                unseen,
-                "onset (from {}) is after seen_by ({}), so it could not have been seen",
-                early,
-                self.seen_by,
-            )
-        if self.weights is not None:
-            _refuse(
-                (self.weights < 0) | np.isinf(self.weights),
-                "weights must be finite and non-negative, but one is {}",
-                self.weights,
-            )
+    def _check(self) -> None:
+        impossible = find_impossible(self.exposure, self.onset, self.seen_by, self.weights)
+        if rows := np.flatnonzero(impossible.rows).tolist():
+            fault = impossible.describe(rows[0], with_values=self.calendar is None)
+            if len(rows) > 1:
+                fault += f"; {len(rows)} rows are impossible: {listed([str(row) for row in rows])}"
+            raise RowError(rows[0], fault)
 
     def __len__(self) -> int:
         return self.exposure[0].size
@@ -193,17 +180,28 @@ class Cohort(Record):
         return f"Cohort({len(self)} records: {', '.join(parts)})"
 
 
-def _bounds(name: str, given: Any) -> dict[str, tuple[Floats, bool]]:
+def _bounds(name: str, given: Any) -> dict[str, Any]:
     if not isinstance(given, tuple):
         given = given, given
     if len(given) != 2:
         raise InputError(
             f"{name} must be an array or a tuple (earliest, latest), but is a tuple of {len(given)}"
         )
-    return {
-        f"the earliest {name}": as_times(name, given[0], end=False),
-        f"the latest {name}": as_times(name, given[1], end=True),
-    }
+    return {f"the earliest {name}": given[0], f"the latest {name}": given[1]}
+
+
+def _periods(
+    columns: Mapping[str, Moments], size: int
+) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats], Floats | None]:
+    """The windows of exposure and of onset, and the end of `seen_by`."""
+    full = {name: own.broadcast(size) for name, own in columns.items()}
+    first, last, early, late, *deadline = on_one_clock(full).values()
+    exposure, onset = window(first, last), window(early, late)
+    seen_by = deadline[0].end if deadline else None
+    for array in (*exposure, *onset, seen_by):
+        if array is not None:
+            array.setflags(write=False)
+    return exposure, onset, seen_by
 
 
 def _labels(groups: Iterable[Hashable]) -> tuple[Hashable, ...]:
@@ -231,9 +229,3 @@ def _one_length(arrays: dict[str, Floats]) -> dict[str, Floats]:
     if count == 0:
         raise InputError("the cohort is empty")
     return {name: np.broadcast_to(array, count) for name, array in arrays.items()}
-
-
-def _refuse(bad: NDArray[np.bool_], fault: str, *columns: Floats) -> None:
-    if bad.any():
-        row = int(bad.argmax())
-        raise RowError(row, fault.format(*(f"{column[row]:.10g}" for column in columns)))

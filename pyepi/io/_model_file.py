@@ -1,5 +1,6 @@
 """A transmission model, with its values, as a TOML file."""
 
+import inspect
 import tomllib
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from pyepi.dynamics._flow import Flow
 from pyepi.dynamics._schedule import Schedule
 from pyepi.io._decode import decode
 from pyepi.io._files import PathLike, protect, read_bytes
+from pyepi.time._dates import has_dates
 
 BUILT_IN: dict[str, Any] = {
     name: getattr(_papers, name)
@@ -27,6 +29,9 @@ class ModelFile(NamedTuple):
 
 def built_in(name: Any, options: dict[str, Any]) -> Compartments:
     make = BUILT_IN[_checks.choice("model", str(name).replace("-", "_"), BUILT_IN)]
+    for option, parameter in inspect.signature(make).parameters.items():
+        if option in options and isinstance(parameter.default, bool):
+            _flag(option, options[option])
     try:
         return make(**options)  # type: ignore[no-any-return]
     except TypeError as error:
@@ -45,8 +50,14 @@ def read_model(path: PathLike) -> ModelFile:
         if ("model" in document) == ("flows" in document):
             raise InputError('it must have either [[flows]], or a built-in model = "name"')
         if "model" in document:
-            model = built_in(document["model"], _table("options", document.get("options", {})))
+            _only_with("[[flows]]", "define", document)
+            options = _table("options", document.get("options", {}))
+            for name, value in options.items():
+                if isinstance(value, list):
+                    _numbers(name, value)
+            model = built_in(document["model"], options)
         else:
+            _only_with("a built-in model", "options", document)
             flows = (
                 document["flows"] if isinstance(document["flows"], list) else [document["flows"]]
             )
@@ -57,9 +68,13 @@ def read_model(path: PathLike) -> ModelFile:
             name: _parameter(name, value)
             for name, value in _table("params", document.get("params", {})).items()
         }
+        initial = {
+            name: _numbers(f"initial {name}", value)
+            for name, value in _table("initial", document.get("initial", {})).items()
+        }
         return ModelFile(
             model,
-            _table("initial", document.get("initial", {})),
+            initial,
             params,
             _table("times", document.get("times", {}), ("start", "end", "every")),
         )
@@ -75,26 +90,49 @@ def _table(name: str, given: Any, keys: tuple[str, ...] | None = None) -> dict[s
     return given
 
 
+def _only_with(owner: str, key: str, document: dict[str, Any]) -> None:
+    if document.get(key):
+        raise InputError(f"[{key}] goes only with {owner}, and here would have no effect")
+
+
+def _flag(name: str, given: Any) -> bool:
+    if not isinstance(given, bool):
+        raise InputError(f"{name} must be true or false, without quotation marks, but is {given!r}")
+    return given
+
+
+def _numbers(name: str, given: Any) -> Any:
+    """A number, or lists of them. NumPy would take true as 1, and "2" as 2."""
+    if isinstance(given, list):
+        for position, item in enumerate(given):
+            _numbers(f"{name}[{position}]", item)
+    else:
+        _checks.number(name, given)
+    return given
+
+
 def _flow(given: Any) -> Flow:
     flow = _table("a flow", given, ("source", "target", "rate", "infection", "name"))
-    infection = flow.get("infection", False)
-    if "rate" not in flow or not isinstance(infection, bool):
-        raise InputError(
-            f"a flow needs a rate, and infection must be true or false, but one is {flow}"
-        )
+    if "rate" not in flow:
+        raise InputError(f"a flow needs a rate, but one is {flow}")
     return Flow(
         flow.get("source"),
         flow.get("target"),
         flow["rate"],
-        infection=infection,
+        infection=_flag("infection", flow.get("infection", False)),
         name=flow.get("name"),
     )
 
 
 def _parameter(name: str, given: Any) -> Any:
     if not isinstance(given, dict):
-        return given
+        return _numbers(name, given)
     _table(name, given, ("times", "values", "linear"))
+    times = given.get("times", [])
+    if not has_dates(times):
+        _numbers(f"{name}.times", times)
     return Schedule(
-        given.get("times", ()), given.get("values", ()), linear=given.get("linear", False)
+        times,
+        _numbers(f"{name}.values", given.get("values", [])),
+        linear=_flag(f"{name}.linear", given.get("linear", False)),
     )

@@ -1,37 +1,45 @@
 """Reads individual records."""
 
 import re
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi.data._cohort import Cohort, RowError
+from pyepi.data._cohort import Cohort
+from pyepi.data._impossible import find_impossible
 from pyepi.io import _words
-from pyepi.io._files import PathLike
-from pyepi.io._table import Cells, Column, Columns, Format, Table, Where, as_list, open_table
+from pyepi.io._record_roles import Roles, ending, find_roles
+from pyepi.io._record_windows import Censoring, Windows, read_windows
+from pyepi.io._summary_rows import skip_summaries
+from pyepi.io._table import (
+    Column,
+    Columns,
+    Format,
+    Mask,
+    Source,
+    Table,
+    Where,
+    as_list,
+    open_table,
+)
 from pyepi.io._times import is_value
-from pyepi.time._calendar import DAYS_SINCE_1970
+from pyepi.outputs._text import listed
 from pyepi.time._dates import TimeLike
 
-_EARLIEST = re.compile(r"\b(l|left|start|from|first|earliest|min|lower|low|lwr|begin)\b|^[es]l$")
-_LATEST = re.compile(r"\b(r|u|right|end|to|until|last|latest|max|upper|high|upr)\b|^[es]r$")
-_ROLES = {
-    "exposure": re.compile(r"\b(expos\w*|infect(ion|ed)?)\b|^e[lr]$"),
-    "onset": re.compile(r"\b(onset|symptoms?)\b|^s[lr]$"),
-    "duration": re.compile(r"\b(duration|incubation|induct\w*|delay|time|days|years)\b"),
-    "censored": re.compile(r"^(is )?censor(ed)?$"),
-    "seen_by": re.compile(r"^seen by$"),
-    "weights": re.compile(r"^(weights|count|n|freq|frequency)$"),
-}
+# The ways to write an empty cell, or an onset that has not come. Any other mark of a missing value
+# says only that the time is not known.
+_NO_ONSET = re.compile(
+    r"|[-–—.]+|n\.?/?a\.?|<na>|nan|nat|null|none|not applicable|censored|not yet|\+?inf(inity)?|∞"
+)
 _TRUTHS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y"), 1.0) | dict.fromkeys(
     ("0", "0.0", "false", "f", "no", "n"), 0.0
 )
 
 
 def read_cohort(
-    path: PathLike,
+    path: Source,
     exposure: Columns | None = None,
     onset: Columns | None = None,
     *,
@@ -43,22 +51,30 @@ def read_cohort(
     by: Columns | None = None,
     not_yet: TimeLike | None = None,
     drop_incomplete: bool = False,
+    earliest: TimeLike | None = None,
+    drop_invalid: bool = False,
+    calendar_years: bool | None = None,
     **options: Unpack[Format],
 ) -> Cohort:
-    """One record from each row of a CSV, TSV or Excel file.
+    """One record from each row of a file or a DataFrame.
 
-    exposure, onset: a column of times or dates, or two for a window (earliest, latest). An empty
-        latest onset, or one equal to `not_yet`, means that there had been none.
+    exposure, onset: a column of times or dates, or two for a window (earliest, latest). A date is
+        the whole day, week, month, quarter or year that it names. An empty latest onset, or one
+        equal to `not_yet`, means that there had been none.
     duration: in place of onset, the time since exposure, again in one column or two.
     censored: a column that is true where onset had not come by the time given.
     seen_by: a column, or one time or date, by which onset had to come for a row to exist.
     by: the column or columns that give the cohort's `groups`.
     drop_incomplete: leave out, with a warning, rows that lack a time, instead of refusing them.
+    earliest: a time, a date or a column, for the rows whose earliest exposure is blank.
+    drop_invalid: likewise leave out impossible rows, such as an onset before its exposure.
+    calendar_years: whether whole numbers such as 1984 are whole years, or else exact times. By
+        default they are years if all lie from 1800 to 2100, and no heading names another unit.
 
     Columns with usual names, such as "exposure_start" or "EL", are found. The rest is as for
     `read_cases`.
     """
-    given = {
+    given: dict[str, object] = {
         "exposure": exposure,
         "onset": onset,
         "duration": duration,
@@ -66,168 +82,161 @@ def read_cohort(
         "weights": weights,
     }
     with open_table(path, options, [*given.values(), by], where) as table:
-        fixed = seen_by is not None and (not isinstance(seen_by, str) or is_value(seen_by))
-        roles = _find_roles(table, given if fixed else given | {"seen_by": seen_by})
-        ending = roles.get("onset") or roles["duration"]
-        table.keep_data([*roles.get("exposure", []), *ending])
-        table.skip(
-            table.totals([0]) & ~table.cells(roles.get("exposure", ending)[0]).where(is_value),
-            "totals",
-        )
-        needed = [
-            j
-            for role, columns in roles.items()
-            for j in (columns[:1] if columns is ending else columns)
-        ]
-        lacking = table.cells(needed).where(_words.is_missing)
-        if lacking.any() and not drop_incomplete:
-            row, column = np.argwhere(lacking.T)[0]
+        limits = {"seen_by": seen_by, "earliest": earliest}
+        fixed = {role: value for role, value in limits.items() if _is_time(value)}
+        roles = find_roles(table, given | {r: v for r, v in limits.items() if r not in fixed})
+        if earliest is not None and len(roles.get("exposure", [])) != 2:
             raise InputError(
-                f"line {table.line(row)} has no {table.show([needed[column]])}; fill it in, or "
-                "give drop_incomplete=True"
+                "the value of earliest= opens a window of exposure, so name its two columns with "
+                "exposure="
             )
-        table.leave_out(lacking.any(axis=0), "incomplete rows")
-        if not table.rows.size:
-            raise InputError("no row is complete")
+        _keep_people(table, roles)
+        _keep_complete(table, roles, not_yet, earliest is not None, drop=drop_incomplete)
         table.source |= {
             f"{role} column": " to ".join(table.names[j] for j in columns)
             for role, columns in roles.items()
         }
-        arguments = _arguments(table, roles, not_yet, seen_by if fixed else None)
+        censoring = Censoring(_open_ended(table, roles, not_yet), _flags(table, roles) == 1)
+        windows = read_windows(table, roles, fixed, censoring, calendar_years)
+        counts = table.numbers(roles["weights"])[0] if "weights" in roles else None
+        kept = _keep_possible(table, windows, counts, drop=drop_invalid)
         labels = table.groups([table.find("by", name) for name in as_list(by)])
-        try:
-            return Cohort(
-                **arguments,
-                groups=None if by is None else np.array(labels.texts, dtype=object)[labels.codes],
-                source=table.source,
-            )
-        except RowError as error:
-            fault = re.sub(r" \([^)]*\)", "", error.fault) if arguments["calendar"] else error.fault
-            raise InputError(f"line {table.line(error.row)}: {fault}") from None
+        return Cohort(
+            exposure=(windows.exposure[0][kept], windows.exposure[1][kept]),
+            onset=(windows.onset[0][kept], windows.onset[1][kept]),
+            seen_by=None if windows.seen_by is None else windows.seen_by[kept],
+            weights=None if counts is None else counts[kept],
+            unit=windows.unit,
+            groups=None if by is None else np.array(labels.texts, dtype=object)[labels.codes],
+            calendar=windows.calendar,
+            source=table.source,
+        )
 
 
-def _find_roles(table: Table, given: dict[str, Any]) -> dict[str, list[int]]:
-    roles = {
-        role: [table.find(role, name) for name in as_list(names)]
-        for role, names in given.items()
-        if names is not None
-    }
-    if "onset" in roles and "duration" in roles:
-        raise InputError("give onset= or duration=, but not both")
-    for role in (role for role in _ROLES if role in given and role not in roles):
-        if role in ("onset", "duration") and roles.keys() & {"onset", "duration"}:
-            continue
-        taken = [j for columns in (*roles.values(), table.filtered) for j in columns]
-        found = [j for j in table.matching(_ROLES[role].search) if j not in taken]
-        found = [j for j in found if role == "censored" or table.share(j, is_value) > 0]
-        if role == "duration" and len(table.names) == 1:
-            found = [0]
-        ends = [
-            [j for j in found if j in table.matching(side.search)] for side in (_EARLIEST, _LATEST)
-        ]
-        if len(found) > 1 and not (
-            len(found) == 2 and len(ends[0]) == len(ends[1]) == 1 and ends[0] != ends[1]
-        ):
+def _is_time(given: object) -> bool:
+    """As opposed to the name of a column, or nothing."""
+    return given is not None and (not isinstance(given, str) or is_value(given))
+
+
+def _is_unknown(text: str) -> bool:
+    return _words.is_missing(text) and not _NO_ONSET.fullmatch(_words.key(text))
+
+
+def _keep_people(table: Table, roles: Roles) -> None:
+    times = [*roles.get("exposure", []), *ending(roles)]
+    # Above the first time or below the last, a row of "#N/A" or "unknown" is still a person.
+    cells = table.cells(times)
+    unknown = table.rows[
+        cells.where(_words.is_missing).all(axis=0) & cells.where(_is_unknown).any(axis=0)
+    ]
+    table.rows = np.setdiff1d(table.rows, unknown, assume_unique=True)
+    table.keep_data(times)
+    table.rows = np.sort(np.concatenate([table.rows, unknown]))
+    censored = np.zeros(table.rows.size, dtype=bool)
+    if "censored" in roles:
+        censored = table.cells(roles["censored"][0]).where(
+            lambda text: _TRUTHS.get(_words.key(text))
+        )
+    if len(ending(roles)) == 2:
+        censored |= ~table.cells(times[-1]).where(is_value)
+    skip_summaries(table, roles, censored)
+
+
+def _open_ended(table: Table, roles: Roles, not_yet: object) -> Mask:
+    """The rows whose latest onset says that there has been none."""
+    columns = ending(roles)
+    cells = table.cells(columns[-1])
+    said = np.zeros(table.rows.size, dtype=bool)
+    if not_yet is not None:
+        wanted = _plain(str(not_yet))
+        said = cells.where(lambda text: _plain(text) == wanted)
+    if len(columns) == 1:
+        if said.any():
             raise InputError(
-                f"the {role} may be in {table.show(found)} ({table.source['header']}); choose "
-                f"with {role}="
+                f"line {table.line(said.argmax())} has had no onset, but does not say until when; "
+                "give the time last seen, as the first of two columns or with censored="
             )
-        if len(found) == 1 and any(ends):
-            raise InputError(
-                f"{table.show(found)} is one end of a window, and the other was not found; name "
-                f"both with {role}="
-            )
-        if found:
-            roles[role] = ends[0] + ends[1] if len(found) == 2 else found
-    if "duration" not in roles and not {"exposure", "onset"} <= roles.keys():
-        raise InputError(
-            "name the columns with exposure= and onset=, or with duration=; the file has "
-            f"{table.show(range(len(table.names)))}"
-        )
-    for role, columns in roles.items():
-        if len(columns) not in ((1, 2) if role in ("exposure", "onset", "duration") else (1,)):
-            raise InputError(f"{role}= cannot take {len(columns)} columns")
-    return roles
-
-
-def _arguments(
-    table: Table, roles: dict[str, list[int]], not_yet: Any, deadline: Any
-) -> dict[str, Any]:
-    timed = [j for role in ("exposure", "onset", "seen_by") for j in roles.get(role, [])]
-    ending = roles.get("onset") or roles["duration"]
-
-    def cells(columns: list[int]) -> Cells:
-        """With a blank wherever onset is said not to have come."""
-        found = table.cells(columns)
-        codes, never = (
-            np.array(found.codes),
-            ("inf", "+inf", "infinity", "∞", _words.key(str(not_yet))),
-        )
-        if len(ending) == 2 and ending[1] in columns:
-            row = columns.index(ending[1])
-            codes[row, found.where(lambda text: _words.key(text) in never)[row]] = len(found.texts)
-        used, codes = np.unique(codes, return_inverse=True)
-        texts = [*found.texts, ""]
-        return Cells([texts[code] for code in used.tolist()], codes.reshape(found.codes.shape))
-
-    values: Any = (
-        table.times(timed, cells(timed)).values if timed else np.zeros((0, table.rows.size))
+        return said
+    none = cells.where(lambda text: _NO_ONSET.fullmatch(_words.key(text)))
+    flags = _flags(table, roles)
+    return np.asarray(
+        said | (none & (flags != 0)) | (cells.where(_words.is_missing) & (flags == 1))
     )
-    dated = values.dtype.kind == "M"
-    if dated:
-        values = (values - np.datetime64(0, "s")) / np.timedelta64(1, "D")
-    column = dict(zip(timed, values, strict=True))
-
-    def window(columns: list[int]) -> tuple[Floats, Floats]:
-        """A date without a time of day is that whole day."""
-        latest = column[columns[-1]]
-        return column[columns[0]], latest + (dated and not np.any(latest % 1 > 0))
-
-    first, last = (
-        window(roles["exposure"]) if "exposure" in roles else np.zeros((2, table.rows.size))
-    )
-    if "onset" in roles:
-        early, late = window(ending)
-    elif len(roles.get("exposure", [])) > 1:
-        raise InputError("a duration needs one time of exposure; with a window, give onset=")
-    else:
-        early, late = first + table.numbers(ending, cells(ending))[[0, -1]]
-        last = first
-    open_ended = np.isnan(late) | (
-        _flags(table, roles["censored"]) > 0 if "censored" in roles else False
-    )
-    return {
-        "exposure": (first, last),
-        "onset": (early, np.where(open_ended, np.inf, late)),
-        "seen_by": window(roles["seen_by"])[1]
-        if "seen_by" in roles
-        else _deadline(table, deadline, dated),
-        "weights": table.numbers(roles["weights"])[0] if "weights" in roles else None,
-        "calendar": DAYS_SINCE_1970 if dated else None,
-    }
 
 
-def _deadline(table: Table, deadline: Any, dated: bool) -> float | None:
-    if deadline is None:
-        return None
-    value = table.parse_times([str(deadline)], "").values[0]
-    if isinstance(value, np.datetime64) != dated:
-        raise InputError(
-            f"seen_by= must be a {'date' if dated else 'number'}, as the times are, but is "
-            f"{deadline!r}"
-        )
-    table.source["seen by"] = str(deadline)
-    days = float((value - np.datetime64(0, "s")) / np.timedelta64(1, "D") if dated else value)
-    return days + (dated and not days % 1)
+def _plain(text: str) -> str:
+    """99 and 99.0 are one value, as are a date and its midnight."""
+    return re.sub(r"(\.0+|[t ]00:00(:00)?)$", "", _words.key(text))
 
 
-def _flags(table: Table, columns: list[int]) -> Floats:
-    cells = table.cells(columns[0])
+def _flags(table: Table, roles: Roles) -> Floats:
+    """1 where a row is marked as censored, 0 where it is marked as not, and otherwise NaN."""
+    if "censored" not in roles:
+        return np.full(table.rows.size, np.nan)
+    cells = table.cells(roles["censored"][0])
     flags = np.array([_TRUTHS.get(_words.key(text), np.nan) for text in cells.texts])[cells.codes]
-    if np.isnan(flags).any():
-        row = int(np.isnan(flags).argmax())
+    if (wrong := np.isnan(flags) & ~cells.where(_words.is_missing)).any():
+        row = int(wrong.argmax())
         raise InputError(
-            f"line {table.line(row)}, column {table.show(columns)}: "
+            f"line {table.line(row)}, column {table.show(roles['censored'])}: "
             f"{cells.texts[cells.codes[row]]!r} is not 0 or 1, or true or false"
         )
     return np.asarray(flags)
+
+
+def _keep_complete(
+    table: Table, roles: Roles, not_yet: object, has_earliest: bool, *, drop: bool
+) -> None:
+    needed = [j for role, columns in roles.items() if role != "earliest" for j in columns]
+    lacking = {j: table.cells(j).where(_words.is_missing) for j in needed}
+    remedies: dict[int, str] = {}
+    if len(columns := ending(roles)) == 2 and columns[0] != columns[1]:
+        lacking[columns[1]] &= ~_open_ended(table, roles, not_yet)
+        remedies[columns[1]] = "say with not_yet= that it means no onset yet, "
+    if len(columns := roles.get("exposure", [])) == 2 and columns[0] != columns[1]:
+        if has_earliest:
+            unfilled = table.cells(columns[0]).where(_words.is_error)
+            if "earliest" in roles:
+                unfilled |= table.cells(roles["earliest"][0]).where(_words.is_missing)
+            lacking[columns[0]] &= unfilled
+        else:
+            remedies[columns[0]] = "give the earliest possible exposure with earliest= for all, "
+    rows = np.logical_or.reduce(list(lacking.values()))
+    if rows.any() and not drop:
+        row = int(rows.argmax())
+        column = next(j for j, own in lacking.items() if own[row])
+        cells = table.cells(column)
+        text, remedy = cells.texts[cells.codes[row]], remedies.get(column, "")
+        if _words.is_error(text) or ("not_yet" in remedy and not _is_unknown(text)):
+            remedy = ""
+        shown = f", only {text[:30]!r}" if text else ""
+        raise InputError(
+            f"line {table.line(row)} has no {table.show([column])}{shown}"
+            f"{_counted(table, rows, 'incomplete')}; fill it in, {remedy}or give "
+            "drop_incomplete=True"
+        )
+    table.leave_out(rows, "incomplete rows")
+    if not table.rows.size:
+        raise InputError("no row is complete")
+
+
+def _keep_possible(table: Table, windows: Windows, weights: Floats | None, *, drop: bool) -> Mask:
+    impossible = find_impossible(windows.exposure, windows.onset, windows.seen_by, weights)
+    rows = impossible.rows
+    if rows.any() and (rows.all() or not drop):
+        row = int(rows.argmax())
+        fault = impossible.describe(row, with_values=windows.unit is None)
+        if rows.all():
+            advice = ". No row is possible, so check which column is which"
+        else:
+            advice = f"{_counted(table, rows, 'impossible')}; correct it, or give drop_invalid=True"
+        raise InputError(f"line {table.line(row)}: {fault}{advice}")
+    table.leave_out(rows, "impossible rows")
+    return ~rows
+
+
+def _counted(table: Table, rows: Mask, adjective: str) -> str:
+    if rows.sum() == 1:
+        return f" (1 {adjective} row)"
+    lines = [str(table.line(row)) for row in np.flatnonzero(rows).tolist()]
+    return f" ({len(lines)} {adjective} rows, on lines {listed(lines, 10)})"
