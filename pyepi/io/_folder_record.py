@@ -9,7 +9,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pyepi._errors import InputError
+from pyepi._errors import DataWarning, FitWarning, InputError
+from pyepi._global_state import ignoring
 from pyepi.io._files import csv_text, read_bytes
 from pyepi.io._saved import load
 from pyepi.outputs._groups import stacked
@@ -76,12 +77,14 @@ def earlier_run(folder: Path) -> EarlierRun:
 def _reproduced(folder: Path, files: Mapping[str, Path]) -> set[str]:
     """Without a record, a table is pyepi's if the saved result gives the same table again."""
     try:
-        groups = _groups(load(folder / SAVED))
-        steps = _forecast_length(files.get("forecast.csv"))
-        tables = {
-            group: {table.name: table for table in result._tables(steps) if table.in_files}
-            for group, result in groups.items()
-        }
+        # A warning about that result would seem to be about this run's.
+        with ignoring(FitWarning), ignoring(DataWarning):
+            groups = _groups(load(folder / SAVED))
+            steps = _forecast_length(files.get("forecast.csv"))
+            tables = {
+                group: {table.name: table for table in result._tables(steps) if table.in_files}
+                for group, result in groups.items()
+            }
     except InputError:
         return set()
     texts = table_texts(tables, grouped=list(groups) != [""]) if tables else {}

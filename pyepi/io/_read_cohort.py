@@ -132,14 +132,16 @@ def _keep_people(table: Table, roles: Roles) -> None:
     table.rows = np.setdiff1d(table.rows, unknown, assume_unique=True)
     table.keep_data(times)
     table.rows = np.sort(np.concatenate([table.rows, unknown]))
-    censored = np.zeros(table.rows.size, dtype=bool)
+    # Half of a cohort may well be censored, or have an unknown time.
+    people = np.isin(table.rows, unknown)
     if "censored" in roles:
-        censored = table.cells(roles["censored"][0]).where(
+        people |= table.cells(roles["censored"][0]).where(
             lambda text: _TRUTHS.get(_words.key(text))
         )
     if len(ending(roles)) == 2:
-        censored |= ~table.cells(times[-1]).where(is_value)
-    skip_summaries(table, roles, censored)
+        early, late = table.cells(ending(roles)).where(is_value)
+        people |= early & ~late
+    skip_summaries(table, roles, people)
 
 
 def _open_ended(table: Table, roles: Roles, not_yet: object) -> Mask:
@@ -200,7 +202,9 @@ def _keep_complete(
                 unfilled |= table.cells(roles["earliest"][0]).where(_words.is_missing)
             lacking[columns[0]] &= unfilled
         else:
-            remedies[columns[0]] = "give the earliest possible exposure with earliest= for all, "
+            remedies[columns[0]] = (
+                "give the earliest possible exposure with earliest= where it is blank, "
+            )
     rows = np.logical_or.reduce(list(lacking.values()))
     if rows.any() and not drop:
         row = int(rows.argmax())

@@ -16,6 +16,7 @@ from pyepi.time._moments import Moments, are_firsts_of, in_days
 
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 _DAYS_IN_WEEK = 7
+_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?")  # 202003 or 20200301
 _ENDING = re.compile(r"\bweek end(ing|ed)\b")
 
 
@@ -83,6 +84,10 @@ class _Reader:
             else:
                 # Only its heading says whether 2020-03 is a month, a week or a quarter.
                 groups[match[0], periods[entry.key] if match[0] == "pair" else ""].append(entry)
+        numbers = groups.get(("number", ""), [])
+        if numbers and all(_COMPACT.fullmatch(entry.text) for entry in numbers):
+            for entry in groups.pop(("number", "")):
+                groups["number", f"{len(entry.text)} digits"].append(entry)
         return groups
 
     def parse(self, entries: Sequence[_Entry]) -> Times:

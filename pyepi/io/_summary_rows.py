@@ -25,13 +25,14 @@ _MEAN = re.compile(
 )
 _MEDIAN = re.compile(r"(\w+ )?median[ea]?\b.*")
 _FOOTNOTE = re.compile(
-    r"summary|sources?|notes?|(last )?updated|(generated|exported|extracted|downloaded)\b.*"
+    r"(summary|sources?|notes?|(last )?updated|generated|exported|extracted|downloaded)\b.*"
     r"|(number|no) of .*|(standard|std?) ?(dev|err)\w*|variance|(min|max)imum|iqr|sample size"
     r"|.*(percentile|quartile)"
 )
 # Also names, codes and diagnoses, so they count only with other evidence.
 _AMBIGUOUS = re.compile(r"all|alle|n|count|min|max|sd|std|se|var|range|mode|q[13]|\d\d? ?%")
 _DIGIT = re.compile(r"\d")
+_CODE = re.compile(r"(?i)(?!q[13]$)[\w./-]*\d[\w./:+-]*")  # a number, a date or an identifier
 _LONGEST_LABEL = 60
 # With fewer records than these, a weight or a duration is often the sum of the others by chance.
 _FEWEST_WEIGHTS, _FEWEST_DURATIONS = 3, 5
@@ -46,27 +47,27 @@ class _Label(NamedTuple):
     ambiguous: bool
 
 
-def skip_summaries(table: Table, roles: Roles, censored: Mask) -> None:
-    """`censored` rows are people, even if they are as many as all the others."""
+def skip_summaries(table: Table, roles: Roles, people: Mask) -> None:
+    """No sum makes a total of the rows that are known to be `people`."""
     times, weights = [*roles.get("exposure", []), *ending(roles)], roles.get("weights", [])
     timeless = np.asarray(~table.cells(times).where(is_value).any(axis=0))
     amounts = np.array([_amounts(table, column) for column in (*times, *weights)])
     sure, likely = _labelled(table, [*times, *weights], timeless, amounts)
     if weights:
         counts = np.where(sure | likely, np.nan, amounts[-1])
-        sure |= _sums_without_times(counts, timeless & ~sure)
+        sure |= _sums_without_times(counts, timeless & ~sure) & ~people
         sure[~sure] = _sums_of_strata(table, roles, ~sure, amounts[-1])
         likely &= ~sure
     table.skip(sure, "totals")
-    table.leave_out(likely[~sure], "rows that are labelled as summaries")
-    amounts, censored = amounts[:, ~(sure | likely)], censored[~(sure | likely)]
+    table.leave_out(likely[~sure], "rows that look like summaries")
+    amounts, people = amounts[:, ~(sure | likely)], people[~(sure | likely)]
     if weights:
         column, row = weights[0], _sum_of_others(amounts[-1], _FEWEST_WEIGHTS, amounts[:-1])
     elif "duration" in roles:
         column, row = times[-1], _sum_of_others(amounts[-1], _FEWEST_DURATIONS, amounts[:0])
     else:
         return
-    if row is not None and not censored[row]:
+    if row is not None and not people[row]:
         warn(
             f"Line {table.line(row)} was left out as a total, since its {table.show([column])} is "
             "the sum of all the others. If it is a record, move it in among them.",
@@ -76,9 +77,9 @@ def skip_summaries(table: Table, roles: Roles, censored: Mask) -> None:
 
 
 def _label(text: str) -> _Label | None:
-    if len(text) > _LONGEST_LABEL or is_value(text):
+    if len(text) > _LONGEST_LABEL or _CODE.fullmatch(text):
         return None
-    words = _words.words(text)
+    words = text.lower() if text.isascii() and text.isalpha() else _words.words(text)
     ambiguous = bool(_AMBIGUOUS.fullmatch(words))
     if _words.TOTAL.fullmatch(words) or _TOTAL.fullmatch(words) or words == "alle":
         return _Label(np.sum, ambiguous)
@@ -133,7 +134,21 @@ def _labelled(
                     likely |= rows & outer & (rows.sum() == 1)
             sure |= _rest_of_footer(cells, footer & leading, sure | likely)
         leading &= ~filled
+    sure |= likely & _adds_up(_Label(np.sum, False), likely, sure | likely, amounts)
+    if 0 not in used and not (sure | likely)[-1]:
+        likely[-1] = _ends_with_summary(table.cells(0), amounts)
     return sure, likely & ~sure
+
+
+def _ends_with_summary(names: Cells, amounts: Floats) -> bool:
+    """Whether, in any language, the last row alone has no number in its name, and sums up."""
+    if _DIGIT.search(names.texts[names.codes[-1]]) or not names.where(_DIGIT.search)[:-1].all():
+        return False
+    return any(
+        _is_statistic(statistic, own[-1], own[:-1])
+        for own in amounts
+        for statistic in (np.sum, np.mean)
+    )
 
 
 def _rest_of_footer(cells: Cells, footer: Mask, found: Mask) -> Mask:

@@ -4,8 +4,9 @@ import datetime as dt
 import math
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -85,10 +86,12 @@ def _zoned(values: Any) -> Moments:
 
 
 def _objects(name: str, array: NDArray[Any]) -> Moments:
-    of_text, spans = cache(_text), []
-    for position, value in enumerate(array.flat):
+    # Other types may be equal and yet differ in their zone or their precision.
+    readers: dict[type, Callable[[Any], _Span]] = {str: cache(_text), dt.date: cache(_value)}
+    spans = []
+    for position, value in enumerate(array.ravel().tolist()):
         try:
-            spans.append(of_text(value) if isinstance(value, str) else _value(value))
+            spans.append(readers.get(type(value), _value)(value))
         except (TypeError, ValueError, OverflowError):
             shown = repr(str(value)) if isinstance(value, str) else repr(value)
             where = f"has {shown} in row {position}" if array.ndim else f"is {shown}"
@@ -96,13 +99,16 @@ def _objects(name: str, array: NDArray[Any]) -> Moments:
                 f"{name} must hold numbers, or else dates such as '2020-03-01' or '2020-03', but "
                 f"{where}"
             ) from None
-    start, end, offset = np.array(spans).T.reshape(3, *array.shape)
+    table = np.fromiter(chain.from_iterable(spans), float).reshape(-1, 3)
+    start, end, offset = table.T.reshape(3, *array.shape)
     return Moments(start, end, offset, True)
 
 
 def _value(value: Any) -> _Span:
     if _checks.is_absent(value):
         return math.nan, math.nan, math.nan
+    if isinstance(value, str):
+        return _text(value)
     if isinstance(value, dt.datetime):
         return _instant(value)
     if isinstance(value, dt.date):
