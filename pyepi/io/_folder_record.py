@@ -85,9 +85,9 @@ def _reproduced(folder: Path, files: Mapping[str, Path]) -> set[str]:
                 group: {table.name: table for table in result._tables(steps) if table.in_files}
                 for group, result in groups.items()
             }
-    except InputError:
+        texts = table_texts(tables, grouped=list(groups) != [""]) if tables else {}
+    except (InputError, KeyError):  # damaged, or a dictionary of unlike results from a program
         return set()
-    texts = table_texts(tables, grouped=list(groups) != [""]) if tables else {}
     return {
         name
         for name, text in texts.items()

@@ -10,6 +10,7 @@ from pyepi._errors import InputError
 from pyepi.data._cohort import Cohort
 from pyepi.data._impossible import find_impossible
 from pyepi.io import _words
+from pyepi.io._frame import as_pandas, is_frame
 from pyepi.io._record_roles import Roles, ending, find_roles
 from pyepi.io._record_windows import Censoring, Windows, read_windows
 from pyepi.io._summary_rows import skip_summaries
@@ -97,7 +98,7 @@ def read_cohort(
             for role, columns in roles.items()
         }
         censoring = Censoring(_open_ended(table, roles, not_yet), _flags(table, roles) == 1)
-        windows = read_windows(table, roles, fixed, censoring, calendar_years)
+        windows = read_windows(table, roles, fixed, censoring, calendar_years, _timestamps(path))
         counts = table.numbers(roles["weights"])[0] if "weights" in roles else None
         kept = _keep_possible(table, windows, counts, drop=drop_invalid)
         labels = table.groups([table.find("by", name) for name in as_list(by)])
@@ -116,6 +117,11 @@ def read_cohort(
 def _is_time(given: object) -> bool:
     """As opposed to the name of a column, or nothing."""
     return given is not None and (not isinstance(given, str) or is_value(given))
+
+
+def _timestamps(source: Source) -> set[str]:
+    types = as_pandas(source).dtypes.items() if is_frame(source) else ()
+    return {str(name) for name, own in types if own.kind == "M"}
 
 
 def _is_unknown(text: str) -> bool:

@@ -26,6 +26,7 @@ class TimeColumn(NamedTuple):
     name: str
     cells: Cells
     position: int | None
+    of_timestamps: bool = False  # in which a midnight is written as a bare date
 
 
 class _Entry(NamedTuple):
@@ -47,8 +48,11 @@ def read_moments(table: Table, columns: Mapping[str, TimeColumn]) -> dict[str, M
     reader = _Reader(table, columns)
     groups = reader.by_form(entries)
     years = groups.pop(("year", ""), [])
+    spans = groups.pop(("span", ""), [])
     parts = [(group, reader.parse(group)) for group in groups.values()]
     dated = [group for group, times in parts if times.values.dtype.kind == "M"]
+    if spans:
+        dated.append(spans)
     if not dated:
         whole = parts[0][1] if len(parts) == 1 and not years else reader.parse(entries)
         table.source["times"] = whole.convention
@@ -58,13 +62,16 @@ def read_moments(table: Table, columns: Mapping[str, TimeColumn]) -> dict[str, M
             raise reader.mismatch(group, dated[0])
     conventions = [times.convention for _, times in parts]
     found = [(group, _spans(times)) for group, times in parts]
+    if spans:
+        found.append((spans, reader.spans(spans)))
+        conventions.append("first to last day")
     if years:
         numbers = np.array([float(entry.text[:4]) for entry in years])
         found.append((years, Moments.of_numbers(numbers).as_dated_years()))
         conventions.append("years")
     table.source["times"] = " and ".join(dict.fromkeys(conventions))
     return {
-        key: _as_headed(table, columns[key].name, own.with_midnights_as_days())
+        key: _as_headed(table, columns[key].name, _settle_midnights(columns[key], own))
         for key, own in reader.gather(found, dated=True).items()
     }
 
@@ -100,8 +107,19 @@ class _Reader:
             fault = str(error).replace(", or choose the column with time=", "")
             raise self.fault(entries[error.position], fault) from None
 
+    def spans(self, entries: Sequence[_Entry]) -> Moments:
+        """Periods of any length, given by their first and last days."""
+        days = np.empty((2, len(entries)), "M8[D]")
+        for place, entry in enumerate(entries):
+            _, fields = match_time(entry.text) or ("", {})
+            try:
+                days[:, place] = fields["first"], fields["last"]
+            except ValueError:
+                raise self.fault(entry, f"{entry.text!r} is not two dates") from None
+        return Moments(in_days(days[0]), in_days(days[1] + 1), np.full(len(entries), np.nan), True)
+
     def fault(self, entry: _Entry, text: str) -> InputError:
-        name, cells, position = self.columns[entry.key]
+        name, cells, position, _ = self.columns[entry.key]
         if position is None:
             return InputError(f"the value of {name}= is wrong: {text}")
         line = self.table.line(int((cells.codes == entry.code).argmax()))
@@ -132,6 +150,12 @@ class _Reader:
             start, end, offset = values[:, column.cells.codes]
             found[key] = Moments(start, end, offset, dated)
         return found
+
+
+def _settle_midnights(column: TimeColumn, moments: Moments) -> Moments:
+    if column.of_timestamps:
+        moments = moments._replace(end=moments.start)
+    return moments.with_midnights_as_days()
 
 
 def _period_in(name: str) -> str:

@@ -1,7 +1,7 @@
 """Turns the cells of a table of records into windows of exposure and onset."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -49,9 +49,14 @@ def read_windows(
     fixed: Mapping[str, object],
     censoring: Censoring,
     calendar_years: bool | None,
+    timestamps: Collection[str],
 ) -> Windows:
-    """`fixed` has the times that were given once for all rows."""
-    columns = _time_columns(table, roles, fixed, censoring)
+    """`fixed` has the times that were given once for all rows, and `timestamps` names the columns
+    that have that type."""
+    columns = {
+        key: own._replace(of_timestamps=own.name in timestamps)
+        for key, own in _time_columns(table, roles, fixed, censoring).items()
+    }
     times = read_moments(table, columns) if columns else {}
     dated = any(own.dated for own in times.values())
     unit = "days" if dated else None

@@ -68,8 +68,9 @@ def skip_summaries(table: Table, roles: Roles, people: Mask) -> None:
     else:
         return
     if row is not None and not people[row]:
+        place = table.in_own_terms(f"line {table.line(row)}")
         warn(
-            f"Line {table.line(row)} was left out as a total, since its {table.show([column])} is "
+            f"Left out {place} as a total, since its {table.show([column])} is "
             "the sum of all the others. If it is a record, move it in among them.",
             DataWarning,
         )

@@ -114,6 +114,7 @@ def test_an_unknown_latest_onset_is_not_censoring(read, mark):
         ("exposure,onset|1,4|2,99", {"not_yet": 99}, "line 3 .* until when"),
         ("exposure,onset|1,4|5,3|2,6|9,1", {}, "2 impossible rows, on lines 3, 5.* drop_invalid"),
         ("exposure,onset|4,1|5,3", {"drop_invalid": True}, "No row is possible"),
+        ("exposure,onset|2020-03,2020-04|2020-03,5", {}, "line 3, column 'onset': '5' is not a"),
         ("duration|4|5|#N/A", {}, "line 4 has no 'duration'"),
     ],
 )
@@ -153,3 +154,13 @@ def test_a_frame_of_periods_timestamps_and_nullable_columns():
     cohort = ep.read_cohort(frame)
     assert (widths(cohort.exposure), widths(cohort.onset)) == ([31, 29], [2, np.inf])
     assert cohort.weights.tolist() == [2, 3]
+
+
+def test_a_frame_is_read_as_its_columns_are():
+    columns = {
+        "exposure": pd.period_range("2019", periods=4, freq="Q-MAR"),
+        "onset": pd.date_range("2020-03-02", periods=4, freq="6h"),
+    }
+    read, made = ep.read_cohort(pd.DataFrame(columns)), ep.Cohort(**columns)
+    assert widths(read.onset) == [0] * 4
+    assert_allclose([*read.exposure, *read.onset], [*made.exposure, *made.onset], rtol=1e-12)
