@@ -104,6 +104,7 @@ def read_triangle(
                 values,
                 add_repeats=add_repeats,
                 must_differ=bool(cumulative) or (layout.is_wide and not add_repeats),
+                events=placed.events[0].astype(np.int64) if cumulative and layout.later else None,
             )
         entries = _entries.entries_of(placed, values, groups.codes, strata)
         entries = _entries.possible(table, entries, layout.kind, drop_invalid)
@@ -140,7 +141,8 @@ def _tabulate(
     listed = not layout.is_wide and bool((entries.values != 0).all())
     first, newest, soonest = entries.rows.min(), entries.rows.max(), entries.lags.min()
     latest = entries.arrivals[~np.isnan(entries.values)].max()
-    entries = _entries.without_padding(table, entries)
+    if not by_report:
+        entries = _entries.without_padding(table, entries)
     if cumulative is None and layout.amounts:
         headings = [table.names[j] for j in (*layout.later, layout.amounts[0])]
         _snapshots.check_not_running(entries, headings)
@@ -153,11 +155,13 @@ def _tabulate(
     entries, last = _entries.known_by(entries, placed)
     _entries.warn_of_partial_periods(entries, placed, last, listed and not cumulative)
     if cumulative:
-        # Nothing is known after the last snapshot, nor of an interval that none could yet hold.
-        last = min(last, latest)
-        final = min(last, max(newest, last - soonest) if by_report else newest)
+        last = min(last, latest)  # nothing is known after the last snapshot
+    if by_report and (cumulative or (layout.amounts and _entries.are_mid_period(placed))):
+        final = min(last, max(newest, last - soonest))  # no report could yet hold a later interval
+    elif by_report or placed.now is not None:
+        final = last
     else:
-        final = last if by_report or placed.now is not None else min(last, newest)
+        final = min(last, newest)
     width = 1 + (int(entries.lags.max()) if longest is None else longest)
     counts = fill(
         entries,

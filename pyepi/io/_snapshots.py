@@ -21,6 +21,10 @@ _LEVELLING = 0.75
 # Successive new reports differ by their Poisson variance or more; settled totals, by far less.
 _STEADINESS = 0.1
 _SIGNIFICANT = 3.0  # standard errors
+# Of steps between independent counts of one mean, half fall, by a mean square of 0.26 variances if
+# each is capped at 1. Revisions are rarer or smaller than these shares of all steps.
+_REVISED, _NOISE = 0.15, 0.05
+_LONG_RUN = 14  # steps without a fall, each of which has a chance of a half or so
 
 
 def _in_order(entries: Entries) -> tuple[Entries, Mask]:
@@ -66,7 +70,7 @@ def check_not_running(entries: Entries, headings: list[str]) -> None:
     is_called_so = any(_RUNNING.search(own) or SNAPSHOT.search(own) for own in words)
     is_plain = is_called_so and before.size > 1 and after.sum() > before.sum() > 2 * before.size
     if not is_plain:
-        if not _never_dwindle(before, after, values[firsts[mature]], values[lasts[mature]]):
+        if not _never_dwindle(before, after, has_zeros=not values.all()):
             return
         longest = lengths >= max(3, np.quantile(lengths, 0.75))
         final = values[lasts[longest]]
@@ -83,17 +87,22 @@ def check_not_running(entries: Entries, headings: list[str]) -> None:
     warn(f"An event's count hardly ever falls from one report to the next. {advice}.", DataWarning)
 
 
-def _never_dwindle(before: Floats, after: Floats, first: Floats, last: Floats) -> bool:
+def _never_dwindle(before: Floats, after: Floats, *, has_zeros: bool) -> bool:
     """Whether they rise, or keep still, more than independent counts could by chance."""
     rises, falls = int((after > before).sum()), int((after < before).sum())
-    if rises + falls < 3:
+    squares = (after - before) ** 2 / (after + before).clip(min=1)
+    falls_by_chance = squares[after < before].clip(max=1).sum() > _NOISE * before.size
+    if not rises or (falls > _REVISED * before.size and falls_by_chance):
         return False
     if rises - falls >= _SIGNIFICANT * np.sqrt(rises + falls) and rises > 3 * falls:
         return True
-    if not falls and (last - first).sum() >= _SIGNIFICANT * np.sqrt((last + first).sum()):
+    # Where zeros are not listed, a 1 cannot fall.
+    could_fall = int((before > (0 if has_zeros else 1)).sum())
+    if could_fall >= _LONG_RUN * (1 + 2 * falls):
         return True
-    is_steady = ((after - before) ** 2).sum() < _STEADINESS * (after + before).sum()
-    return bool(is_steady and before.size >= 10 and np.median(after) >= 5)
+    if rises + falls < 4 or np.median(after) < 5:
+        return False
+    return bool(not falls or (squares.mean() < _STEADINESS and before.size >= 10))
 
 
 def spread_first_snapshot(counts: Floats, ages: Ints) -> None:

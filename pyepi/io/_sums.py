@@ -32,8 +32,8 @@ _MOST_SOLVED = 400
 class Strata(NamedTuple):
     """A column for each stratum, in the file's order, and a row for each occasion to compare them.
 
-    `counts` are zero where they are not `listed`, and NaN where suppressed. A stratum is expected
-    only in the `scopes` (the other labels of an occasion) in which it is ever listed. `labelled`
+    `counts` are zero where they are not `listed`, and NaN where suppressed. Strata are compared
+    only in the `scopes` (the other labels of an occasion) in which they ever meet. `labelled`
     marks the strata whose names suggest a total.
     """
 
@@ -121,8 +121,9 @@ def _confirm(strata: Strata, total: int, parts: Ints, log_tries: float) -> Sum |
     stated, is_listed = strata.counts[:, total], strata.listed[:, total]
     added = np.nansum(counts, axis=1)
     size = np.abs(stated) + np.abs(added)
-    compared = np.isin(strata.scopes, strata.scopes[is_listed]) & (size > 0)
-    compared &= (is_listed & listed.any(axis=1)) | (size <= _SMALL)
+    together = is_listed & listed.any(axis=1)
+    compared = np.isin(strata.scopes, strata.scopes[together]) & (size > 0)
+    compared &= together | (size <= _SMALL)
     counts, listed, size = counts[compared], listed[compared], size[compared]
     stated, added = stated[compared], added[compared]
     if not size.size or (counts == stated[:, None]).all(axis=0).any():

@@ -34,9 +34,9 @@ def find_sums(
     subtotals are found. A total none of whose parts is listed in its cell is not marked, as it is
     the only count there. Rows labelled "Total" may be left in the table or skipped beforehand.
 
-    A total slightly above its parts is marked too, with a `DataWarning` that names `where=`,
-    unless the caller will compare them itself and asks for `quiet`.
-    Separate breakdowns of one total (by age, and again by sex) are an `InputError`. The table's
+    A total slightly above its parts is marked too, with a `DataWarning` that names `where=`.
+    Separate breakdowns of one total (by age, and again by sex) are an `InputError`. A caller that
+    compares the totals with the rest itself can ask for `quiet`, and gets neither. The table's
     rows are not changed; its `source` gains the labels found.
     """
     times_marked = np.zeros(table.rows.size, dtype=np.int64)
@@ -51,7 +51,8 @@ def find_sums(
         times_marked += _sums_in(
             table, column, cells, joint_codes([keys, scopes]), scopes, values, quiet
         )
-    _refuse_separate_breakdowns(table, list(columns), keys, values, times_marked)
+    if not quiet:
+        _refuse_separate_breakdowns(table, list(columns), keys, values, times_marked)
     return times_marked > 0
 
 

@@ -40,12 +40,12 @@ def fill(
     """Counts by group, interval and delay. A table that is `listed` has only the cells with cases,
     so the others so far are zero."""
     height, width = shape.final - shape.first + 1, shape.width
-    check_cells(shape.groups * height, width)
     if height > MOST_INTERVALS:
         raise InputError(
             f"the times span {height} intervals, and the limit is {MOST_INTERVALS}. Is one of "
             "them mistyped?"
         )
+    check_cells(shape.groups * height, width)
     # A blank beyond the longest delay must not blank the cell that holds such delays.
     entries = entries.where((entries.lags < width) | ~np.isnan(entries.values))
     rows = entries.groups * height + entries.rows - shape.first

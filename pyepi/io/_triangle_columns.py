@@ -3,11 +3,9 @@
 import re
 from typing import Any, Literal, NamedTuple
 
-import numpy as np
-
 from pyepi._errors import DataWarning, InputError, warn
 from pyepi.io import _axis, _words
-from pyepi.io._delay_headings import delay_series, time_heading
+from pyepi.io._delay_headings import delay_heading, delay_series, time_heading
 from pyepi.io._numbers import is_number
 from pyepi.io._table import Table, as_list
 from pyepi.io._times import is_value
@@ -53,7 +51,8 @@ def find_layout(
     if report is not None and delay is not None:
         raise InputError("give report= or delay=, but not both")
     named = [table.find("count", name) for name in as_list(None if count is False else count)]
-    layout = _wide(table, time, named, groups) if report is None and delay is None else None
+    may_be_wide = report is None and delay is None and count is not False
+    layout = _wide(table, time, named, groups) if may_be_wide else None
     if layout is None:
         later, kind = _find_later(table, time, report, delay, [*named, *groups])
         when = _axis.find_time(table, time, [*later, *named, *groups])
@@ -109,14 +108,17 @@ def _find_later(
         taken = [*taken, *_axis.find_time(table, time)]
     free = [j for j in range(min(len(table.names), 300)) if table.share(j, is_value) > 0.5]
     dated = [j for j in free if table.share(j, _axis.is_dated) > 0.5]
-    delays = [j for j in table.matching(_DELAY.search) if j in free and j not in taken]
+    delays = [j for j in table.matching(_DELAY.search) if j not in taken]
+    delays = [j for j in delays if j in free or table.share(j, delay_heading) > 0.5]
     # Beside dates, a column of numbers called "reported" holds counts.
     times = [j for j in dated or free if j not in (*taken, *delays)]
     # Of only two dates, that of notification is the event if the other is that of a snapshot.
     for pattern in (SNAPSHOT, _REPORT) if len(times) == 2 and time is None else (_REPORT, SNAPSHOT):
         found = [j for j in table.matching(pattern.search) if j in times]
         is_the_only_time = time is None and len(dated) == 1 and bool(delays)
-        if len(found) == 1 and not is_the_only_time and (pattern is _REPORT or not delays):
+        if pattern is SNAPSHOT:  # one that never changes is the date of the export
+            found = [j for j in found if len(table.cells(j).texts) > 1]
+        if len(found) == 1 and not is_the_only_time:
             return found, "report"
     if len(delays) == 1:
         return delays, "delay"
@@ -136,22 +138,37 @@ def _guess_count(table: Table, times: list[int], groups: list[int]) -> list[int]
     taken += [*table.matching(_DELAY.search), *table.matching(_ATTRIBUTE.search)]
     taken += [j for j in range(len(table.names)) if j not in plain and _numbers_rows(table, j)]
     found = _axis.find_counts(table, None, taken)
-    if not found or found[0] in (*plain, *called):
+    if not found or found[0] in plain:
         return found
-    texts = [text for text in table.cells(found[0], 400).texts if is_number(text)]
-    labels = [j for j in range(len(table.names)) if table.share(j, is_value) < 0.5]
-    cells = joint_codes([table.cells(j).codes for j in (*times, *groups, *labels)])
-    if texts != ["1"] and (len(texts) == 1 or np.bincount(cells).max() > 1):
+    if _may_describe_cases(table, found[0], times, is_called_count=found[0] in called):
         raise InputError(
             f"column {table.show(found)} may hold counts, or describe one case in each row; name "
             "it with count=, or give count=False"
         )
+    if found[0] in called:
+        return found
     warn(
         f"Column {table.show(found)} was read as the counts. Confirm it with count=, or give "
         "count=False if each row is one case.",
         DataWarning,
     )
     return found
+
+
+def _may_describe_cases(
+    table: Table, column: int, times: list[int], *, is_called_count: bool
+) -> bool:
+    """A table of counts has one row for each time and stratum, where a line list repeats them."""
+    texts = set(filter(is_number, table.cells(column).texts))
+    if texts == {"1"}:
+        return False
+    if len(texts) == 1 and not is_called_count:
+        return True
+    others = [table.cells(j) for j in range(len(table.names)) if j not in (column, *times)]
+    # A name or a number for each person is no stratum, and a 0 or 1 is mostly a yes or no.
+    strata = [own.codes for own in others if len(own.texts) <= table.rows.size / 2]
+    cells = joint_codes([*table.cells(times).codes, *([] if texts == {"0", "1"} else strata)])
+    return bool(cells.max() + 1 < cells.size)
 
 
 def _numbers_rows(table: Table, column: int) -> bool:
@@ -165,6 +182,10 @@ def _numbers_rows(table: Table, column: int) -> bool:
     return max(numbers) - min(numbers) < 1.5 * len(numbers)
 
 
+def _lacks_a_value(text: str) -> bool:
+    return _words.is_missing(text) or not any(map(str.isdigit, text))
+
+
 def _keep_data(table: Table, layout: Layout) -> None:
     times = [*layout.when, *layout.later]
     table.keep_data(times, layout.amounts)
@@ -173,7 +194,9 @@ def _keep_data(table: Table, layout: Layout) -> None:
     lacking = {"time": layout.when, layout.kind: layout.later}
     for what, columns in lacking.items():
         if columns:
-            blank = table.cells(columns).where(_words.is_missing).any(axis=0)
+            # A word such as "pending" is no time, though a month may be named beside its year.
+            is_blank = _words.is_missing if len(columns) > 1 else _lacks_a_value
+            blank = table.cells(columns).where(is_blank).any(axis=0)
             table.leave_out(blank, f"rows without a {'report date' if what == 'report' else what}")
     if not table.rows.size:
         raise InputError("no row has both an event and its report")

@@ -10,8 +10,9 @@ from pyepi._errors import DataWarning, InputError, warn
 from pyepi.data._coverage import warn_of_early_end, warn_of_late_start
 from pyepi.io._sheet import Ints
 from pyepi.io._table import Mask, Table
+from pyepi.io._totals import joint_codes
 from pyepi.io._triangle_grid import Intervals, Placed
-from pyepi.time._spacing import Days
+from pyepi.time._spacing import DAY, Days
 
 # A report is suspect if it comes this many intervals after all the others, and half their span.
 _STRAY = 30
@@ -91,20 +92,34 @@ def warn_of_stray_report(table: Table, entries: Entries) -> None:
 def without_padding(table: Table, entries: Entries) -> Entries:
     """Some tables fill the cells that cannot be observed yet with zeros."""
     counted = np.nan_to_num(entries.values) != 0
-    if counted.all() or not (counted & (entries.lags > 1)).any():
+    if counted.all() or not counted.any():
         return entries
-    if entries.arrivals[counted].max() > entries.rows.max() + 1:
+    order = joint_codes([entries.reports.astype(np.int64)])
+    newest = entries.events == entries.events.max()
+    present, latest = order[newest].min(), order[counted].max()
+    padding = (order > present + 1) & (entries.values == 0)
+    cells = joint_codes([entries.events[padding].astype(np.int64), order[padding]])
+    if latest > present + 1 or cells.max(initial=0) < 2 or not _has_late_reports(entries):
         return entries
-    newest = entries.reports[entries.events == entries.events.max()].min()
-    future = entries.reports > max(entries.reports[counted].max(), newest)
-    padding = future & (entries.values == 0) & (entries.arrivals > entries.rows.max() + 1)
-    if np.unique(entries.rows[padding] * (entries.lags.max() + 1) + entries.lags[padding]).size < 3:
-        return entries
+    # The interval after the present may have begun, unless no case is reported without delay.
+    if not (counted & newest & (order == present)).any():
+        present = max(present, latest)
+    future = order > present
     table.source["future cells"] = (
         "are zero, so all after the last interval were read as not yet observable"
     )
+    if begun := np.nansum(entries.values[future]):
+        table.source["future cells"] += f", with the {begun:.10g} cases of the very next one"
     warn(f"The future cells {table.source['future cells']}.", DataWarning)
     return entries.where(~future)
+
+
+def _has_late_reports(entries: Entries) -> bool:
+    """Without any, zeros at long delays are to be expected."""
+    delays = entries.lags
+    if entries.reports.dtype.kind == "M":
+        delays = (entries.reports - entries.events).astype(np.int64)
+    return bool(np.nansum(entries.values[delays > 1]) > 0)
 
 
 def known_by(entries: Entries, placed: Placed) -> tuple[Entries, int]:
@@ -150,6 +165,13 @@ def warn_of_partial_periods(entries: Entries, placed: Placed, last: int, listed:
                 return
     if are_grouped and (not listed or entries.rows.max() == last):
         warn_of_early_end("events", events, *intervals.span(entries.rows.max()))
+
+
+def are_mid_period(placed: Placed) -> bool:
+    """Whether the reports are dated on other days than the events' periods are."""
+    if placed.reports.dtype.kind != "M" or placed.intervals.spacing == DAY:
+        return False
+    return not np.isin(placed.reports.astype("M8[D]"), placed.events).any()
 
 
 def _are_finer(days: Days, intervals: Intervals) -> bool:

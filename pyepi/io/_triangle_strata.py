@@ -11,6 +11,10 @@ from pyepi.io._table import Cells, Mask, Table
 from pyepi.io._totals import find_sums, joint_codes
 
 LEFT_OUT = -1
+# The share of cases that a breakdown may lack, being of unknown age or place.
+_UNCLASSIFIED = 0.05
+# Subtotals that are each a whole fraction of all cases are within this ratio of each other.
+_SIBLING = 0.8
 
 
 def find_strata(
@@ -23,18 +27,25 @@ def find_strata(
     *,
     add_repeats: bool,
     must_differ: bool,
+    events: Ints | None = None,
 ) -> Ints:
     """Each row's stratum, or `LEFT_OUT` if other rows count its cases.
 
     `used` are the columns of times and counts, and `cells` number each row's times. Rows that
-    `must_differ` are refused, and not just warned of, if nothing tells them apart.
+    `must_differ` are refused, and not just warned of, if nothing tells them apart. Running totals
+    come with their `events`, since each depends on the rows before it.
     """
     own_cells = joint_codes([cells, groups.codes])
     labels = _labels(table, [*used, *by, *table.filtered], own_cells)
     strata = joint_codes([groups.codes, *(table.cells(j).codes for j in labels)])
     totals = find_sums(table, labels, own_cells, values, quiet=True)
     totals |= _called_totals(table, labels, own_cells)
-    skipped, is_confirmed = _totals_or_parts(table, totals, groups.codes, strata, own_cells, values)
+    compared = own_cells, values
+    if events is not None:
+        series = joint_codes([strata, events])
+        totals = np.isin(series, series[totals])
+        compared = joint_codes([events, groups.codes]), values * _latest(series, cells)
+    skipped, is_confirmed = _totals_or_parts(table, totals, groups.codes, strata, *compared)
     if by:
         skipped |= _total_groups(table, by, groups.codes, cells, values, ~skipped)
     if skipped.any():
@@ -99,27 +110,39 @@ def _called_totals(table: Table, labels: list[int], cells: Ints) -> Mask:
     return found
 
 
+def _latest(series: Ints, cells: Ints) -> Mask:
+    """The last report in each series."""
+    last = np.zeros(series.max() + 1, dtype=np.int64)
+    np.maximum.at(last, series, cells)
+    return np.asarray(cells == last[series])
+
+
 def _totals_or_parts(
     table: Table, totals: Mask, groups: Ints, strata: Ints, cells: Ints, values: Floats
 ) -> tuple[Mask, Mask]:
     """The rows to skip, and those of the groups whose sum a total confirms. A group's total is used
-    in place of its parts if it holds more cases, as when some are suppressed or of unknown age."""
+    in place of its parts if some are suppressed or left out, or if they count each case twice."""
     skipped, is_confirmed = totals.copy(), np.zeros(totals.size, dtype=bool)
     counts = np.nansum(values, axis=0)
     sizes = np.bincount(strata, counts)
     for group in np.unique(groups[totals]).tolist():
         own = groups == group
-        candidates = np.unique(strata[own & totals])
-        grand = strata == candidates[sizes[candidates].argmax()]
+        *others, largest = sorted(np.unique(strata[own & totals]).tolist(), key=sizes.__getitem__)
+        grand = strata == largest
         parts, covered = own & ~totals, np.isin(cells, cells[grand])
-        stated, added = counts[grand].sum(), counts[(parts & covered)].sum()
-        is_confirmed[own] = stated >= added or np.isclose(stated, added)
-        if stated <= added or np.isclose(stated, added):
+        stated, added = counts[grand].sum(), counts[parts & covered].sum()
+        breakdowns = max(round(added / stated), 1) if stated > 0 else 1
+        is_exact = bool(np.isclose(added, breakdowns * stated, rtol=1e-9))
+        is_multiple = abs(added - breakdowns * stated) <= _UNCLASSIFIED * added
+        if added > stated and not is_exact and (breakdowns == 1 or not is_multiple):
             continue
+        if breakdowns > 1 and others and sizes[others[-1]] > _SIBLING * stated:
+            continue  # they are subtotals of much the same size
         is_whole = not counts[parts & ~covered].any()
-        if is_whole:
+        is_confirmed[own] = is_whole or breakdowns == 1
+        if is_whole and (breakdowns > 1 or not is_exact):
             skipped[own] = ~grand[own]
-        if not (is_whole and np.isnan(values[:, parts]).any()):
+        if not is_exact and not (is_whole and np.isnan(values[:, parts]).any()):
             warn(
                 f"The totals (such as line {table.line(grand.argmax())}) come to {stated:.10g}, "
                 f"and their parts to {added:.10g}. The {'totals' if is_whole else 'parts'} were "
@@ -135,7 +158,10 @@ def _total_groups(
     """Every row of the groups that are sums of other groups."""
     rows, table.rows = table.rows, table.rows[counted]
     try:
-        totals = table.totals(by) | find_sums(table, by, cells[counted], values[:, counted])
+        totals = table.totals(by)
+        for column in by:
+            keys = joint_codes([cells[counted], *(table.cells(j).codes for j in by if j != column)])
+            totals |= find_sums(table, [column], keys, values[:, counted])
     finally:
         table.rows = rows
     return np.isin(groups, groups[counted][totals])

@@ -8,7 +8,7 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.io import _axis, _words
 from pyepi.io._delay_headings import delay_heading, time_heading, unit_in
-from pyepi.io._numbers import CellError
+from pyepi.io._numbers import CellError, is_number
 from pyepi.io._table import Table
 from pyepi.io._times import Times
 from pyepi.io._triangle_columns import Layout
@@ -108,15 +108,24 @@ def _with_dated_headings(table: Table, layout: Layout, stamp: Any, values: Float
 
 
 def _delays(table: Table, layout: Layout) -> tuple[Floats, str | None]:
-    if not layout.is_wide:
-        return table.numbers(layout.later), unit_in(table.names[layout.later[0]])
-    headings = [own for j in layout.amounts if (own := delay_heading(table.names[j]))]
-    units = {heading.unit for heading in headings} - {None}
+    if layout.is_wide:
+        delays, unit = _in_words([table.names[j] for j in layout.amounts])
+        _refuse_repeats(table, layout.amounts, delays)
+        return delays[:, None], unit
+    cells, named = table.cells(layout.later), unit_in(table.names[layout.later[0]])
+    if all(map(is_number, cells.texts)) or not all(map(delay_heading, cells.texts)):
+        return table.numbers(layout.later, cells), named
+    delays, unit = _in_words(cells.texts)
+    return delays[cells.codes], unit or named
+
+
+def _in_words(texts: list[str]) -> tuple[Floats, str | None]:
+    """Delays that are written as "d3" or ">2 weeks", and their unit."""
+    headings = [own for own in map(delay_heading, texts) if own]
+    units = sorted({heading.unit for heading in headings if heading.unit})
     if len(units) > 1:
-        raise InputError(f"the delays must have one unit, but are {table.show(layout.amounts)}")
-    delays = np.array([heading.delay for heading in headings], dtype=float)
-    _refuse_repeats(table, layout.amounts, delays)
-    return delays[:, None], next(iter(units), None)
+        raise InputError(f"the delays must have one unit, but are in {units[0]}s and {units[1]}s")
+    return np.array([heading.delay for heading in headings], dtype=float), next(iter(units), None)
 
 
 def _refuse_repeats(table: Table, columns: list[int], headings: Any) -> None:
