@@ -15,11 +15,11 @@ from pyepi.io._triangle_entries import Entries
 
 _RUNNING = re.compile(r"\b(cum\w*|kum\w*|acum\w*|running|to date|so far|confirm)\b")
 # Revisions take little off a running total, but new reports dwindle to a fraction of their peak.
-_RETAINED = 0.9
+_RETAINED = 0.7
 # The reports at the longest delay, over the mean of all delays, in a total that is levelling off.
 _LEVELLING = 0.75
-# Successive new reports differ by their Poisson variance or more; settled totals, by far less.
-_STEADINESS = 0.1
+# The median squared step, in Poisson variances, is 0.45 or more between new reports.
+_STEADINESS = 0.05
 _SIGNIFICANT = 3.0  # standard errors
 # Of steps between independent counts of one mean, half fall, by a mean square of 0.26 variances if
 # each is capped at 1. Revisions are rarer or smaller than these shares of all steps.
@@ -70,6 +70,10 @@ def check_not_running(entries: Entries, headings: list[str]) -> None:
     is_called_so = any(_RUNNING.search(own) or SNAPSHOT.search(own) for own in words)
     is_plain = is_called_so and before.size > 1 and after.sum() > before.sum() > 2 * before.size
     if not is_plain:
+        # Equal counts are an even spread of delays, unless they go on for as long as the data.
+        endless = max(_LONG_RUN / 2, np.ptp(entries.rows))
+        if np.array_equal(before, after) and lengths.max() < endless:
+            return
         if not _never_dwindle(before, after, has_zeros=not values.all()):
             return
         longest = lengths >= max(3, np.quantile(lengths, 0.75))
@@ -92,7 +96,7 @@ def _never_dwindle(before: Floats, after: Floats, *, has_zeros: bool) -> bool:
     rises, falls = int((after > before).sum()), int((after < before).sum())
     squares = (after - before) ** 2 / (after + before).clip(min=1)
     falls_by_chance = squares[after < before].clip(max=1).sum() > _NOISE * before.size
-    if not rises or (falls > _REVISED * before.size and falls_by_chance):
+    if falls > _REVISED * before.size and falls_by_chance:
         return False
     if rises - falls >= _SIGNIFICANT * np.sqrt(rises + falls) and rises > 3 * falls:
         return True
@@ -102,7 +106,7 @@ def _never_dwindle(before: Floats, after: Floats, *, has_zeros: bool) -> bool:
         return True
     if rises + falls < 4 or np.median(after) < 5:
         return False
-    return bool(not falls or (squares.mean() < _STEADINESS and before.size >= 10))
+    return bool(not falls or (np.median(squares) < _STEADINESS and before.size >= 20))
 
 
 def spread_first_snapshot(counts: Floats, ages: Ints) -> None:

@@ -139,7 +139,8 @@ def _confirm(strata: Strata, total: int, parts: Ints, log_tries: float) -> Sum |
     evidence = 0.5 * np.log(2 * np.pi * size[gap == 0].clip(min=1)).sum()
     is_exact = evidence >= needed and matches >= max(_MATCHING * (~explained).sum(), gap.size / 2)
     if is_exact or _is_slightly_above(counts, gap, size, needed, bool(strata.labelled[total])):
-        excess = gap[~suppressed].sum() / max(added[~suppressed].sum(), 1)
+        known = together[compared] & ~suppressed
+        excess = gap[known].sum() / max(added[known].sum(), 1)
         return Sum(total, parts, float(excess))
     return None
 

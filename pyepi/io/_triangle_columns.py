@@ -136,7 +136,8 @@ def _guess_count(table: Table, times: list[int], groups: list[int]) -> list[int]
     if len(plain) == 1 and called <= {*plain, *taken} and table.share(plain[0], is_number) > 0.5:
         return plain
     taken += [*table.matching(_DELAY.search), *table.matching(_ATTRIBUTE.search)]
-    taken += [j for j in range(len(table.names)) if j not in plain and _numbers_rows(table, j)]
+    others = {*range(len(table.names))} - {*taken, *plain, *table.matching(_words.NOT_COUNT.search)}
+    taken += [j for j in others if _numbers_rows(table, j)]
     found = _axis.find_counts(table, None, taken)
     if not found or found[0] in plain:
         return found
@@ -189,8 +190,11 @@ def _lacks_a_value(text: str) -> bool:
 def _keep_data(table: Table, layout: Layout) -> None:
     times = [*layout.when, *layout.later]
     table.keep_data(times, layout.amounts)
-    undated = ~table.cells(layout.when[0]).where(is_value)
-    table.skip(table.totals(times) | (table.totals([0]) & undated), "totals")
+    totals = table.totals(times)
+    # Beside a date, "all" or "total" in the first column names a stratum or describes a case.
+    if (undated := ~table.cells(layout.when[0]).where(is_value)).any():
+        totals |= table.totals([0]) & undated
+    table.skip(totals, "totals")
     lacking = {"time": layout.when, layout.kind: layout.later}
     for what, columns in lacking.items():
         if columns:

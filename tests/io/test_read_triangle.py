@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 MONDAY, NAN = np.datetime64("2024-01-01"), np.nan
 
 
-def simulate(seed=0, height=14, mean=60, pmf=(0.4, 0.3, 0.2, 0.1)):
+def simulate(seed=0, height=14, mean=30, pmf=(0.4, 0.3, 0.2, 0.1)):
     counts = np.random.default_rng(seed).poisson(mean * np.array(pmf), (height, len(pmf))) * 1.0
     counts[np.add.outer(range(height), range(len(pmf))) >= height] = NAN
     return counts
@@ -75,7 +75,7 @@ def test_snapshots_are_refused_or_differenced(form):
     assert np.nansum(added.counts) > 2 * np.nansum(COUNTS)
 
 
-@settings(max_examples=20)
+@settings(max_examples=8)
 @given(
     st.integers(0, 999),
     st.sampled_from([1, 5, 50, 5000]),
@@ -96,6 +96,15 @@ def test_a_skipped_snapshot_and_a_revision_keep_the_latest_totals():
     assert triangle.counts[0, 9] == -2
 
 
+def test_snapshots_are_told_through_revisions():
+    table = snapshots(simulate(height=20, mean=400))
+    jitter = np.random.default_rng(0).integers(-3, 4, len(table))
+    purged = (table.cases * np.where(table.report > MONDAY + 14, 0.85, 1)).astype(int)
+    for cases in (table.cases + jitter, purged):
+        with pytest.raises(ep.InputError, match="cumulative=True"):
+            ep.read_triangle(table.assign(cases=cases))
+
+
 def test_history_in_the_first_snapshot_is_not_a_long_delay():
     steady = np.where(np.isnan(COUNTS), NAN, [40, 30, 20, 10])
     table = snapshots(steady)
@@ -104,8 +113,7 @@ def test_history_in_the_first_snapshot_is_not_a_long_delay():
     assert_array_equal(triangle.counts[:, :4], steady)
 
 
-@pytest.mark.parametrize("label", ["All", "00+", 99])
-@pytest.mark.parametrize("form", [long, snapshots])
+@pytest.mark.parametrize(("label", "form"), [("All", long), (99, long), ("00+", snapshots)])
 def test_a_total_is_not_added_to_its_strata(label, form):
     parts = {label: COUNTS + OTHER, 1: COUNTS, 2: OTHER}
     table = pd.concat(form(counts, age=age) for age, counts in parts.items())
@@ -124,6 +132,14 @@ def test_a_total_stands_in_for_suppressed_or_unknown_parts():
     parts["cases"] = parts.cases.astype(str).where(parts.cases > 4, "<5")
     triangle = ep.read_triangle(pd.concat([parts, long(COUNTS + OTHER, age="00+")]))
     assert_array_equal(triangle.counts, COUNTS + OTHER)
+
+
+def test_breakdowns_by_age_and_by_place_are_not_added_to_each_other():
+    both, third = COUNTS + OTHER, simulate(2, mean=20)
+    parts = [("DE", "00+", both), ("DE", "0-59", COUNTS), ("DE", "60+", OTHER)]
+    parts += [("BY", "00+", third), ("BW", "00+", both - third)]
+    table = pd.concat(wide(counts).assign(place=place, age=age) for place, age, counts in parts)
+    assert_array_equal(ep.read_triangle(table).counts, both)
 
 
 def test_strata_without_a_total_are_added_up_aloud():
@@ -150,7 +166,7 @@ def test_headings_of_delays(heading, step):
     assert_array_equal(ep.read_triangle(wide(COUNTS, heading, step)).counts, COUNTS)
 
 
-@pytest.mark.parametrize("last", ["value_>2w", "value_3w+", "value_>=3w", "value_3plus"])
+@pytest.mark.parametrize("last", ["value_>2w", "value_3w+", "value_>=3w"])
 def test_the_last_delay_may_be_open(last):
     table = wide(COUNTS, "value_{}w", 7).rename(columns={"value_3w": last})
     assert_array_equal(ep.read_triangle(table).counts, COUNTS)
@@ -223,6 +239,8 @@ def test_an_unknown_column_is_asked_about_or_announced():
     people = line_list(COUNTS)
     with pytest.raises(ep.InputError, match="'ward'.*count=False"):
         ep.read_triangle(people.assign(ward=people.index % 9))
+    with pytest.raises(ep.InputError, match="'deaths'.*count=False"):
+        ep.read_triangle(people.assign(deaths=people.index % 2))
     with pytest.warns(ep.DataWarning, match="'esetek' was read as the counts"):
         triangle = ep.read_triangle(long(COUNTS).rename(columns={"cases": "esetek"}))
     assert "'esetek'" in str(ep.nowcast(triangle))

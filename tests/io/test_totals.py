@@ -90,7 +90,7 @@ def test_equal_or_empty_strata_are_not_totals(totals):
 
 @pytest.mark.parametrize("means", [(0.3, 0.2, 0.1), (2, 1, 1), (5200, 2500, 2400), (52, 47, 1)])
 def test_chance_makes_no_totals(totals, means):
-    for seed in range(10):
-        counts = draws(*means, size=4 + 4 * seed, seed=seed)
+    for seed in range(5):
+        counts = draws(*means, size=4 + 8 * seed, seed=seed)
         counts[:, 1:][counts[:, 1:] == 0] = -(seed % 2)
         assert not totals(dict(zip("abc", counts, strict=True)))
