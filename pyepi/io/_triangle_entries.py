@@ -57,18 +57,19 @@ def possible(table: Table, entries: Entries, kind: str, drop_invalid: bool) -> E
         positions = np.unique(entries.positions[wrong])
         lines = ", ".join(str(table.line(position)) for position in positions[:6])
         lines += ", ..." * (positions.size > 6)
+        place = table.in_own_terms(f"line {lines}")
         fault = "a report before the event" if kind == "report" else "a negative delay"
         rows = "1 row" if positions.size == 1 else f"{positions.size} rows"
         if not drop_invalid:
             raise InputError(
                 f"{rows} of {table.rows.size} {'has' if positions.size == 1 else 'have'} {fault} "
-                f"(line {lines}); correct the times, or give drop_invalid=True to leave such "
+                f"({place}); correct the times, or give drop_invalid=True to leave such "
                 "reports out"
             )
-        table.source["skipped impossible rows"] = f"{positions.size} (line {lines})"
+        table.source["skipped impossible rows"] = f"{positions.size} ({place})"
         cases = entries.values[wrong].sum()
         size = "" if cases == positions.size else f", {cases:.10g} cases in all"
-        warn(f"Left out {fault} in {rows} (line {lines}){size}.", DataWarning)
+        warn(f"Left out {fault} in {rows} ({place}){size}.", DataWarning)
     if np.isnan(entries.values[~early]).all():
         raise InputError("no count is left that has an event and a report at or after it")
     return entries.where(~early)
@@ -82,9 +83,10 @@ def warn_of_stray_report(table: Table, entries: Entries) -> None:
         return
     before = max(arrivals[~last].max(), entries.rows.max())
     if arrivals.max() - before > max(_STRAY, (before - entries.rows.min()) / 2):
+        place = table.in_own_terms(f"line {table.line(entries.positions[last.argmax()])}")
         warn(
-            f"The report on line {table.line(entries.positions[last.argmax()])} is far later than "
-            "all the others. If it is mistyped, correct it, or set the present with now=.",
+            f"The report on {place} is far later than all the others. If it is mistyped, correct "
+            "it, or set the present with now=.",
             DataWarning,
         )
 

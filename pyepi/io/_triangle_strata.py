@@ -57,8 +57,8 @@ def find_strata(
         if must_differ:
             raise InputError(f"{fault}; remove one of them, or pick some rows with where=")
         warn(
-            f"Rows were added up, though {fault}. If that is right, give add_repeats=True; if each "
-            "row is one case, count=False.",
+            f"Rows were added up, though {table.in_own_terms(fault)}. If that is right, give "
+            "add_repeats=True; if each row is one case, count=False.",
             DataWarning,
         )
     if _first_repeat(table, kept, own_cells):
@@ -143,8 +143,9 @@ def _totals_or_parts(
         if is_whole and (breakdowns > 1 or not is_exact):
             skipped[own] = ~grand[own]
         if not is_exact and not (is_whole and np.isnan(values[:, parts]).any()):
+            place = table.in_own_terms(f"line {table.line(grand.argmax())}")
             warn(
-                f"The totals (such as line {table.line(grand.argmax())}) come to {stated:.10g}, "
+                f"The totals (such as {place}) come to {stated:.10g}, "
                 f"and their parts to {added:.10g}. The {'totals' if is_whole else 'parts'} were "
                 "used; pick other rows with where=.",
                 DataWarning,

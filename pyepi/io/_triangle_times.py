@@ -1,5 +1,7 @@
 """Reads the times of a triangle's events, and those of its reports or their delays."""
 
+import re
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -119,7 +121,7 @@ def _delays(table: Table, layout: Layout) -> tuple[Floats, str | None]:
     return delays[cells.codes], unit or named
 
 
-def _in_words(texts: list[str]) -> tuple[Floats, str | None]:
+def _in_words(texts: Sequence[str]) -> tuple[Floats, str | None]:
     """Delays that are written as "d3" or ">2 weeks", and their unit."""
     headings = [own for own in map(delay_heading, texts) if own]
     units = sorted({heading.unit for heading in headings if heading.unit})
@@ -149,13 +151,17 @@ def _ends_numbered_weeks(table: Table, events: Times) -> bool:
         return False
     days, rows = np.unique(events.values.astype("M8[D]"), return_index=True)
     cells = table.cells(numbered[0])
-    numbers = [cells.texts[code].lstrip("0") for code in cells.codes[rows].tolist()]
+    numbers = {
+        day: round(float(text))
+        for day, code in zip(days.tolist(), cells.codes[rows].tolist(), strict=True)
+        if re.fullmatch(r"\d\d?(\.\d+)?(e\+?0*\d)?", text := _words.key(cells.texts[code]))
+    }
     weekdays = {day.weekday() for day in days.tolist()}
 
     def agrees(system: Any) -> bool:
-        return numbers == [str(Week.fromdate(day, system).week) for day in days.tolist()]
+        return all(Week.fromdate(day, system).week == week for day, week in numbers.items())
 
-    if days.size < 2:
+    if len(numbers) < 2:
         return False
     if weekdays == {_SATURDAY}:
         return agrees("cdc")
