@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from itertools import takewhile
 from typing import Any, NamedTuple, overload
 
 import numpy as np
@@ -13,6 +14,8 @@ Test = Callable[[str], Any]
 
 MOST_CELLS = 100_000_000
 MANY = 5000  # distinct texts, from which a loop over them in Python is felt
+_SCRAMBLER = np.uint64(0x9E3779B97F4A7C15)  # of Fibonacci hashing
+_WITHOUT_DIGITS = bytes.maketrans(b"123456789", b"000000000")
 _TESTS_OF_FORM: set[Test] = set()
 
 
@@ -40,20 +43,23 @@ class Packed(Sequence[str]):
         return Packed(self.raw[index]) if isinstance(index, slice) else self.raw[index].decode()
 
     def __iter__(self) -> Iterator[str]:
-        return map(bytes.decode, self.raw.tolist())
+        for start in range(0, self.raw.size, MANY):
+            yield from map(bytes.decode, self.raw[start : start + MANY].tolist())
 
     @cached_property
     def forms(self) -> "Cells":
         """One text to stand for all the timestamps that differ only in their digits."""
         if self._within is not None:
             texts, codes = forms_of(self._within.texts)
-            return Cells(texts, codes[self._within.codes]).compact()
-        letters = letters_of(self.raw)
-        is_digit = letters - np.uint8(ord("0")) < 10
-        is_digit[np.strings.find(self.raw, b":") < 0] = False
-        is_digit[np.flatnonzero(letters.ravel() > 127) // self.raw.itemsize] = False
-        masked = letters | (is_digit.view(np.uint8) * np.uint8(0xFF))  # which UTF-8 never uses
-        codes, first = number_distinct(masked.view(self.raw.dtype).ravel())
+            return Cells(texts, codes[as_slice(self._within.codes)]).compact()
+        masked = np.frombuffer(self.raw.tobytes().translate(_WITHOUT_DIGITS), self.raw.dtype)
+        codes, first = number_distinct(masked)
+        # Any other text stands for itself.
+        is_timestamp = [b":" in raw and raw.isascii() for raw in self.raw[first].tolist()]
+        if (others := np.flatnonzero(~np.array(is_timestamp)[codes])).size:
+            own, met = number_distinct(self.raw[others])
+            codes[others] = first.size + own
+            return Cells(list(Packed(self.raw[[*first, *others[met]]])), codes).compact()
         return Cells(list(Packed(self.raw[first])), codes)
 
 
@@ -78,6 +84,8 @@ class Cells(NamedTuple):
         used[self.codes] = True
         if used.all():
             return self
+        if not used[:1].any() and used[1:].all():  # all but a heading
+            return Cells(pick(self.texts, np.arange(1, used.size)), self.codes - 1)
         return Cells(pick(self.texts, np.flatnonzero(used)), (np.cumsum(used) - 1)[self.codes])
 
 
@@ -86,8 +94,16 @@ def pick(texts: Sequence[str], positions: Ints) -> Sequence[str]:
     if positions.size == len(texts):
         return texts
     if isinstance(texts, Packed) and positions.size >= MANY:
-        return Packed(texts.raw[positions], Cells(texts, positions))
+        return Packed(texts.raw[as_slice(positions)], Cells(texts, positions))
     return [texts[position] for position in positions.tolist()]
+
+
+def as_slice(positions: Ints) -> Ints | slice:
+    """A slice if `positions` are an unbroken run, so that indexing by them copies nothing."""
+    if positions.size < MANY or positions[-1] - positions[0] != positions.size - 1:
+        return positions
+    is_run = (positions[1:] > positions[:-1]).all()
+    return slice(positions[0], positions[-1] + 1) if is_run else positions
 
 
 def forms_of(texts: Sequence[str]) -> Cells:
@@ -134,20 +150,22 @@ def number_distinct(raw: NDArray[np.bytes_]) -> tuple[Ints, Ints]:
 
     size = -(-raw.itemsize // 8)
     words = letters_of(raw.astype(f"S{8 * size}", copy=False)).view(np.uint64)
+    later = list(takewhile(np.any, words.T[1:]))
     hashes = words[:, 0].copy()
-    for word in words.T[1:]:
-        hashes *= np.uint64(0x9E3779B97F4A7C15)  # Fibonacci hashing
-        hashes ^= hashes >> np.uint64(29)
+    for word in later:
+        hashes *= _SCRAMBLER
+        hashes.byteswap(inplace=True)
         hashes += word
-    codes = factorize(hashes)[0]
+    codes = factorize(hashes, size_hint=min(raw.size, MANY))[0]
     first = first_met(codes)
-    if size > 1 and first.size < raw.size and (words[first].take(codes, axis=0) != words).any():
-        codes = factorize(raw.astype(object))[0]  # two texts had one hash
+    # Each step can be undone, so with equal hashes and later words, the first words are equal too.
+    if first.size < raw.size and any((word[first][codes] != word).any() for word in later):
+        codes = factorize(raw.astype(object))[0]
         first = first_met(codes)
     return codes, first
 
 
 def first_met(codes: Ints) -> Ints:
     """Where each code first comes, if they count up in the order met."""
-    highest = np.maximum.accumulate(codes)
-    return np.searchsorted(highest, np.arange(highest[-1] + 1 if codes.size else 0))
+    highest = np.maximum.accumulate(codes[: codes.argmax() + 1] if codes.size else codes)
+    return np.flatnonzero(np.diff(highest, prepend=-1))

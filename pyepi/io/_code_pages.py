@@ -11,9 +11,10 @@ from collections.abc import Callable
 from functools import partial
 
 # Each language's letters beyond ASCII, the commonest first.
+_ICELANDIC = "áðíóúöéæþý"  # few files, and its own letters have the codes of Turkish ones
 _WESTERN = (
-    "éèàêôçîâûëïùœ", "üäößé", "óíáéñúü", "ãçáéíóõêúâôà", "àèìòùé", "äåöé", "øåæé", "áðíóúöéæþý",
-    "óàèíéòçúïü", "ëéïèöü", "äõüöšž",
+    "éèàêôçîâûëïùœ", "üäößé", "óíáéñúü", "ãçáéíóõêúâôà", "àèìòùé", "äåöé", "øåæé",
+    "óàèíéáòçñúïü", "ëéïèöü", "äõüöšž", _ICELANDIC,
 )  # fmt: skip
 _CENTRAL = ("łóąęśżńćź", "íáěýřéčžšůúňťď", "áíýčžéšúľťóňôäďĺŕ", "éáóöőíüúű", "ăşţâî", "čšćžđ")
 _CYRILLIC = (
@@ -24,7 +25,8 @@ _CYRILLIC = (
 _GREEK = ("αοιτενσρκηςμπλυίάέόήδγωύχθφβώξζψϊϋΐ",)
 # With the log of the odds against each, beside cp1252.
 _ALPHABETS = (
-    ("cp1252", 0, _WESTERN), ("cp1250", 4, _CENTRAL), ("iso8859-2", 5, _CENTRAL),
+    ("cp1252", 0, _WESTERN[:-1]), ("cp1252", 4, (_ICELANDIC,)),
+    ("cp1250", 4, _CENTRAL), ("iso8859-2", 5, _CENTRAL),
     ("cp1254", 4, ("ıüşğçöİâ",)), ("cp1257", 6, ("ėšųįžūąčę", "āēīšūņļžķģč")),
     ("mac-roman", 6, _WESTERN), ("cp850", 6, _WESTERN),
     ("cp1251", 2, _CYRILLIC), ("koi8-r", 5, _CYRILLIC[:1]), ("cp866", 5, _CYRILLIC[:1]),
@@ -56,9 +58,9 @@ _IDEOGRAPHS = (
     ("cp950", (0xA440, 0xC67E), _TRADITIONAL),
     ("cp949", (0xB0A1, 0xC8FE), _KOREAN),
 )
-_SIGNS = "\u00a0–—‘’“”„«»…°±µ€£§©®·•†‡×≤≥№"
+_WORDS = "àáåèéíóø"  # the accented letters that stand alone
 # What a character costs, as minus the log of its chance.
-_SIGN, _FOREIGN, _UNLIKELY, _MISPLACED = 3.0, 6.0, 12.0, 4.0
+_SIGN, _FOREIGN, _UNLIKELY, _MISPLACED = 3.0, 5.0, 12.0, 4.0
 _COMMON_IDEOGRAPH, _EVERYDAY_IDEOGRAPH, _RARE_IDEOGRAPH = 4.5, 8.5, 15.0
 _MOST_WORDS = 200
 _AS_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
@@ -91,7 +93,7 @@ def guess_code_page(content: bytes) -> tuple[str, str]:
             continue
         costs[name] = min(own, costs.get(name, own))
     ranked = sorted(costs, key=costs.__getitem__)
-    if high > 50 and costs[ranked[0]] > (_FOREIGN + 1) * high:  # a language that is not listed
+    if high > 50 and costs[ranked[0]] > (_FOREIGN + 2) * high:  # a language that is not listed
         from charset_normalizer import from_bytes
 
         if (best := from_bytes(content).best()) is not None:
@@ -130,9 +132,8 @@ def _alphabet_cost(letters: str, text: str) -> float:
         if own.isascii():
             continue
         small = own if own in letters else own.lower()
-        if own in _SIGNS:
-            inside = before.isalpha() and after.isalpha() and own not in "\u00a0–—’·"
-            cost += _UNLIKELY if inside or (own == "£" and after.isalpha()) else _SIGN
+        if _is_sign(before, own, after):
+            cost += _SIGN
             continue
         if small in letters:
             rank = letters.index(small)
@@ -145,13 +146,25 @@ def _alphabet_cost(letters: str, text: str) -> float:
             cost += _UNLIKELY
         if is_latin:  # accents come singly, among plain letters
             cost += _MISPLACED * (before.isalpha() and not before.isascii())
+            cost += _MISPLACED * (not (before.isalpha() or after.isalpha() or small in _WORDS))
         else:
             cost += _MISPLACED * (_is_plain(before) + _is_plain(after))
         if own.isupper() and before.isalpha():
             cost += _MISPLACED if before.islower() or after.islower() else 0.5
-        elif own.islower() and not is_latin and not before.isalpha():
+        elif own.islower() and not is_latin and after.isalpha() and not before.isalpha():
             cost += 1  # labels mostly start with a capital, where the script has them
     return cost
+
+
+def _is_sign(before: str, own: str, after: str) -> bool:
+    """Whether `own` is a sign in a place where that sign is written."""
+    if own in "\u00a0–—’´·":
+        return True
+    if own in "ªº²³½¼¾£":
+        return not after.isalpha() and (not before.isalpha() or before in "nNm")
+    if own in "¿¡":
+        return not before.isalpha()
+    return own in "‘“”„«»…°±µ€§©®™‰•†‡×≤≥№" and not (before.isalpha() and after.isalpha())
 
 
 def _ideograph_cost(name: str, everyday: tuple[int, int], common: str, text: str) -> float:

@@ -1,6 +1,7 @@
 """The columns of a sheet, found by their names, their headings or their positions."""
 
 from collections.abc import Callable, Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -58,13 +59,12 @@ class NamedColumns:
 
     def _under(self, heading: str) -> list[int]:
         """The columns under a heading, or under several that are given together."""
-        wanted = _words.plain(heading)
-        return [
-            j
-            for j, own in enumerate(self._headings)
-            for parts in [[_words.plain(part) for part in own]]
-            if wanted in (*parts, *(" ".join(parts[:k]) for k in range(2, len(parts) + 1)))
-        ]
+
+        def runs(parts: Sequence[str]) -> set[str]:
+            bounds = combinations(range(len(parts) + 1), 2)
+            return {_words.plain(" ".join(parts[start:end])) for start, end in bounds}
+
+        return [j for j, own in enumerate(self._headings) if _words.plain(heading) in runs(own)]
 
     def _check_whole(self, option: str, name: str, column: int) -> int:
         """A name may be merged over the unnamed columns beside its own."""

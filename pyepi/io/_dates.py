@@ -66,11 +66,14 @@ def _numbers(texts: Sequence[str], forms: Cells, fields: Sequence[Fields]) -> Pa
     """Each numeric field of every text, or zero. The timestamps of one form are read together."""
     written = [{**f, "m": MONTHS[f["name"]]} if "name" in f else f for f in fields]
     parts = {
-        name: np.array([int(f.get(name) or 0) for f in written], np.int32)[forms.codes]
-        for name in _NUMBERS
+        name: np.array([int(f.get(name) or 0) for f in written], np.int32) for name in _NUMBERS
     }
     if not isinstance(texts, Packed):
         return parts
+    parts = {
+        name: own[forms.codes] if own.any() else np.zeros(len(texts), np.int32)
+        for name, own in parts.items()
+    }
     letters = letters_of(texts.raw)
     sizes = np.bincount(forms.codes)
     order = np.argsort(forms.codes, kind="stable") if sizes.size > 1 else np.arange(0)

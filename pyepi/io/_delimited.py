@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import islice
 
 from pyepi._errors import InputError
@@ -91,13 +92,15 @@ def check_quotes(record: Sequence[str], separator: str, line: int) -> None:
 
 def _is_well_quoted(record: Sequence[str], separator: str) -> bool:
     """As RFC 4180 has it, but for spaces after a closing mark."""
-    padding = re.compile(rf'" +(?={re.escape(separator)}|$)')
-    lines = (padding.sub('"', line) for line in record)
-    try:
-        list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
-    except csv.Error:
-        return False
-    return True
+    return _quoting(separator).fullmatch("".join(record)) is not None
+
+
+@cache
+def _quoting(separator: str) -> re.Pattern[str]:
+    mark = re.escape(separator)
+    padding = "" if separator == " " else " *+"
+    cell = rf'(?: *+"(?:[^"]++|"")*+"{padding}| *+(?:[^"{mark}\n][^{mark}\n]*+)?)'
+    return re.compile(rf"{cell}(?:{mark}{cell})*+\n?")
 
 
 def _repeats_a_row(record: Sequence[str], separator: str) -> bool:
@@ -105,6 +108,8 @@ def _repeats_a_row(record: Sequence[str], separator: str) -> bool:
     first and last lines are each as wide as the whole row, with times and numbers in like places.
     """
     width = len(next(csv.reader(record, delimiter=separator, skipinitialspace=True)))
+    if min(record[0].count(separator), record[-1].count(separator)) < width - 1:
+        return False
     mark = re.escape(separator)
     closed = re.compile(rf'(?<![^{mark}])"([^"]*)"(?![^{mark}\n])')
 

@@ -113,6 +113,9 @@ def _is_record(rows: list[Row], index: int) -> bool:
     below = rows[index + 1] if index + 1 < len(rows) else []
     if any(_is_date(own) and _is_date(other) for own, other in zip(row, below, strict=False)):
         return True
+    is_timed_above = any(map(_is_scale, rows[max(index - 2, 0) : index])) and len(above) >= len(row)
+    if is_timed_above and not all(match_time(cell) for cell in row if is_value(cell)):
+        return True
     is_named_above = (
         len(above) >= len(row)
         and all(name for name, own in zip(above, row, strict=False) if is_value(own))

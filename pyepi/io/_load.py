@@ -50,8 +50,9 @@ def load_sheet(content: bytes, options: Format, found: dict[str, str]) -> Sheet:
         raise InputError("it is a binary file, but not Excel, Parquet or Stata; save it as CSV")
     if "member" in found and sheet not in (None, 0, "0") and str(sheet) not in found["member"]:
         raise InputError(f"sheet= is {sheet!r}, but its only table is {found['member']!r}")
-    text = decode(content, options.get("encoding"), found).replace("\0", "").lstrip("\ufeff")
+    text = decode(content, options.get("encoding"), found)
     del content
+    text = (text.replace("\0", "") if "\0" in text else text).lstrip("\ufeff")
     text, separator = settle_separator(text, options.get("separator"))
     found["separator"] = SEPARATORS.get(separator, separator)
     return bulk_sheet(text, separator) or RowSheet(text_rows(text, separator))

@@ -39,7 +39,8 @@ def _bare(text: str) -> str:
 
 @of_form
 def is_number(text: str) -> bool:
-    return any(pattern.fullmatch(_bare(text)) for pattern in _WRITTEN.values())
+    bare = _bare(text)
+    return bool(_WRITTEN["."].fullmatch(bare) or _WRITTEN[","].fullmatch(bare))
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:

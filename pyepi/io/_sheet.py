@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from pyepi._errors import InputError
 from pyepi.io import _words
-from pyepi.io._cells import MOST_CELLS, Cells, Ints, Mask, stack
+from pyepi.io._cells import MANY, MOST_CELLS, Cells, Ints, Mask, stack
 from pyepi.io._numbers import Number
 
 __all__ = ["ColumnSheet", "Ints", "RowSheet", "Rows", "Sheet", "Stored"]
@@ -117,6 +117,8 @@ class ColumnSheet(Sheet):
 
     def __init__(self, columns: Sequence[Stored], lines: Ints, lengths: Ints) -> None:
         self._columns, self._seen = columns, {"": 0}
+        self._last_rows: Ints | None = None
+        self._last_cells: dict[int, Cells] = {}
         self.lines, self.lengths, self.filled = lines, lengths, np.zeros(lines.size, np.int32)
         shortest = lengths.min(initial=len(columns))
         for j, column in enumerate(columns):
@@ -140,12 +142,21 @@ class ColumnSheet(Sheet):
         return [column.text(stored) for column in self._columns[: self.lengths[row]]]
 
     def cells(self, rows: Ints, columns: int | Sequence[int]) -> Cells:
-        stored = self._stored(rows)
         if isinstance(columns, int | np.integer):
-            return self._columns[columns].cells(stored)
+            return self._column_cells(rows, columns)
         if not len(columns):
             return Cells([], np.zeros((0, rows.size), np.int64))
-        return stack([self._columns[j].cells(stored) for j in columns])
+        return stack([self._column_cells(rows, j) for j in columns])
+
+    def _column_cells(self, rows: Ints, column: int) -> Cells:
+        """Readers ask for the same rows of a column again and again."""
+        if rows.size < MANY:
+            return self._columns[column].cells(self._stored(rows))
+        if rows is not self._last_rows:
+            self._last_rows, self._last_cells = rows, {}
+        if column not in self._last_cells:
+            self._last_cells[column] = self._columns[column].cells(self._stored(rows))
+        return self._last_cells[column]
 
     def codes(self, rows: Ints, columns: Any) -> NDArray[Any]:
         rows, columns = np.broadcast_arrays(rows, columns)
@@ -165,4 +176,4 @@ class ColumnSheet(Sheet):
 
     def drop_margin(self, width: int) -> None:
         super().drop_margin(width)
-        self._columns = self._columns[width:]
+        self._columns, self._last_rows = self._columns[width:], None

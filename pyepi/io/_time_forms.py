@@ -98,6 +98,11 @@ def match_time(text: str) -> tuple[str, Fields] | None:
 
 @of_form
 def is_value(text: str) -> bool:
+    return _is_value(text[:400])
+
+
+@lru_cache(maxsize=8192)
+def _is_value(text: str) -> bool:
     return any(map(str.isdigit, text[:40])) and (is_number(text) or match_time(text) is not None)
 
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from pyepi.io._cells import of_form
 
@@ -72,6 +73,8 @@ def clean(text: str) -> str:
 
 def key(text: str) -> str:
     """As a cell is compared: without case, width or extra spaces."""
+    if text.isascii():
+        return " ".join(text.lower().split())
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
@@ -90,7 +93,12 @@ def plain(name: str) -> str:
 
 @of_form
 def is_missing(text: str) -> bool:
-    return bool(MISSING.fullmatch(key(text[:200]))) or is_error(text)
+    return _is_missing(text[:200])
+
+
+@lru_cache(maxsize=8192)  # a column's texts are tested several times over
+def _is_missing(text: str) -> bool:
+    return bool(MISSING.fullmatch(key(text))) or is_error(text)
 
 
 @of_form
