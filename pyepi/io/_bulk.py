@@ -145,7 +145,9 @@ class _Piece:
             if b"\n" in raw.tobytes():
                 np.add.at(breaks, np.flatnonzero(letters_of(raw) == _NEWLINE) // raw.itemsize, 1)
         for j, raw in self.columns.items():
-            cut = np.flatnonzero(letters_of(raw)[:, -1]) if breaks.sum() < expected else np.arange(0)
+            cut = (
+                np.flatnonzero(letters_of(raw)[:, -1]) if breaks.sum() < expected else np.arange(0)
+            )
             for row in cut.tolist():
                 breaks[row] += self.in_full(j, row).count("\n") - raw[row].count(b"\n")
         if breaks.sum() != expected:

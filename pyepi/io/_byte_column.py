@@ -116,7 +116,8 @@ class ByteColumn:
         last = letters.ravel()[starts + np.maximum(np.strings.str_len(self._raw) - 1, 0)]
         last[self._cut] = _DELETE
         codes, outlines = factorize(
- letters.view("<u2")[:, 0] | last.astype(np.uint32) << 16, size_hint=MANY)
+            letters.view("<u2")[:, 0] | last.astype(np.uint32) << 16, size_hint=MANY
+        )
         texts = (own.to_bytes(3, "little").decode("latin-1") for own in outlines.tolist())
         return Cells([text if re.fullmatch("[!-~]+", text) else _UNTOLD for text in texts], codes)
 

@@ -60,7 +60,7 @@ _IDEOGRAPHS = (
 )
 _WORDS = "àáåèéíóø"  # the accented letters that stand alone
 # What a character costs, as minus the log of its chance.
-_SIGN, _FOREIGN, _UNLIKELY, _MISPLACED = 3.0, 5.0, 12.0, 4.0
+_SIGN, _FOREIGN, _UNLIKELY, _MISPLACED = 3.0, 5.5, 12.0, 4.0
 _COMMON_IDEOGRAPH, _EVERYDAY_IDEOGRAPH, _RARE_IDEOGRAPH = 4.5, 8.5, 15.0
 _MOST_WORDS = 200
 _AS_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
@@ -133,7 +133,7 @@ def _alphabet_cost(letters: str, text: str) -> float:
             continue
         small = own if own in letters else own.lower()
         if _is_sign(before, own, after):
-            cost += _SIGN
+            cost += _SIGN + _MISPLACED * (not before.isascii() and not before.isalpha())
             continue
         if small in letters:
             rank = letters.index(small)
@@ -153,6 +153,9 @@ def _alphabet_cost(letters: str, text: str) -> float:
             cost += _MISPLACED if before.islower() or after.islower() else 0.5
         elif own.islower() and not is_latin and after.isalpha() and not before.isalpha():
             cost += 1  # labels mostly start with a capital, where the script has them
+    if kin:  # each word is of one language
+        accents = ({own for own in word if own in kin} for word in text.lower().split())
+        cost += _FOREIGN * sum(not any(map(own.issubset, _WESTERN)) for own in accents)
     return cost
 
 

@@ -68,7 +68,10 @@ def test_a_long_line_list_is_counted_by_day(file, moments):
         [
             ["Cases to date"],
             ["id", "onset", "sex", "note"],
-            *([f"P{k}", t, "fm"[k % 2], "a\nb" * (k == 7)] for k, t in enumerate(moments.strftime(form))),
+            *(
+                [f"P{k}", t, "fm"[k % 2], "a\nb" * (k == 7)]
+                for k, t in enumerate(moments.strftime(form))
+            ),
             ["id", "onset", "sex", "note"],
             ["Total", "", "", ROWS],
         ]

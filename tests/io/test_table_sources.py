@@ -47,7 +47,10 @@ FRAMES = {
     "unnamed years": (by_index([2001, 2002, 2003]), "2001"),
     "float years": (by_index(pd.Index([2001.0, 2002.0, 2003.0], name="year")), "2001"),
     "quarters": (by_index(pd.period_range("2001Q4", periods=3, freq="Q")), "2001-Q4"),
-    "levels": (by_index(pd.MultiIndex.from_product([[2001], [4, 5, 6]], names=["year", "month"])), "2001-04"),
+    "levels": (
+        by_index(pd.MultiIndex.from_product([[2001], [4, 5, 6]], names=["year", "month"])),
+        "2001-04",
+    ),
     "numbered columns": (pd.DataFrame([[2001, 5], [2002, 3], [2003, 7]]), "2001"),
     "wide": (pd.DataFrame([[5, 3, 7]], ["North"], DAYS), "2020-03-28"),
     "another library's": (SimpleNamespace(to_pandas=lambda: DAILY), "2020-03-28"),
@@ -110,7 +113,9 @@ def tarred(content):
 
 
 def with_litter(content):
-    return zipped({"__MACOSX/._a.csv": b"\0", ".DS_Store": b"\0", "README.txt": b"1", "a.csv": content})
+    return zipped(
+        {"__MACOSX/._a.csv": b"\0", ".DS_Store": b"\0", "README.txt": b"1", "a.csv": content}
+    )
 
 
 def workbook(rows, change=lambda book: None):
@@ -137,7 +142,9 @@ def test_one_of_several_files_in_a_zip_is_chosen(file, monkeypatch):
     path = file(zipped({"data/hiv.csv": TEXT, "aids.xlsx": book}))
     with pytest.raises(ep.InputError, match="'data/hiv.csv', 'aids.xlsx'.*sheet="):
         ep.read_cases(path)
-    totals = [ep.read_cases(path, sheet=own).counts.sum() for own in ("hiv.csv", "aids.xlsx/Sheet", 1)]
+    totals = [
+        ep.read_cases(path, sheet=own).counts.sum() for own in ("hiv.csv", "aids.xlsx/Sheet", 1)
+    ]
     assert totals == [15, 3, 3]
     monkeypatch.setattr(_files, "MOST_BYTES", len(book))
     with pytest.raises(ep.InputError, match="unpacked, it is over the limit"):
@@ -161,7 +168,9 @@ def test_parquet_names_the_extra_that_it_needs(file, monkeypatch):
 
 @pytest.mark.parametrize("first", [42434, dt.date(2020, 3, 6)])
 def test_a_workbook_that_counts_from_1904(file, first):
-    content = workbook([["date", "cases"], [first, 4]], lambda b: setattr(b, "epoch", CALENDAR_MAC_1904))
+    content = workbook(
+        [["date", "cases"], [first, 4]], lambda b: setattr(b, "epoch", CALENDAR_MAC_1904)
+    )
     assert ep.read_cases(file(content)).labels[0] == "2020-03-06"
 
 

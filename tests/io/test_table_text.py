@@ -45,7 +45,10 @@ def test_a_heading_over_several_columns_is_asked_about(file, head):
         ("Area,Cases,,\n,2019,2020,2021\nN,1,2,3\nS,1,2,3\n", ["Area", "2019", "2020"]),
         ("Onset,Delay,,\n,0,1,2\n2020-01-01,1,2,3\n2020-01-02,1,2,3\n", ["Onset", "0", "1"]),
         ("Exported:,today\n,date,cases\n0,2020-01-01,1\n", ["column 1", "date", "cases"]),
-        ("K,EL,SL,SR,Remark\n" + "a,2020-01-01,2020-01-03,2020-01-04,a case\n" * 3, ["K", "EL", "SL"]),
+        (
+            "K,EL,SL,SR,Remark\n" + "a,2020-01-01,2020-01-03,2020-01-04,a case\n" * 3,
+            ["K", "EL", "SL"],
+        ),
         ("K,EL,SL,SR,Remark\n" + "a,1,5,7,a case\n" * 3, ["K", "EL", "SL"]),
     ],
 )
@@ -61,7 +64,7 @@ def test_a_rate_under_the_same_heading_is_not_a_count(file):
 
 @pytest.mark.parametrize(
     "notes",
-    [('"big', "a", "b"), ('"big', "a", '"x y"'), ('"', "a", '"'), ('a', '"big', '5 ft 3"')],
+    [('"big', "a", "b"), ('"big', "a", '"x y"'), ('"', "a", '"'), ("a", '"big', '5 ft 3"')],
 )
 @pytest.mark.parametrize("row", ["200{0},{0},{1}", "200{0},{1},{0}", "{1},200{0},{0}"])
 def test_a_stray_quotation_mark_never_swallows_rows(row, notes):
@@ -71,7 +74,10 @@ def test_a_stray_quotation_mark_never_swallows_rows(row, notes):
 
 
 @settings(max_examples=25)
-@given(st.lists(st.sampled_from(["\n", "12 High St", ", ", "; ", '"', "\t", "bed 2"])), st.integers(0, 2))
+@given(
+    st.lists(st.sampled_from(["\n", "12 High St", ", ", "; ", '"', "\t", "bed 2"])),
+    st.integers(0, 2),
+)
 def test_what_a_csv_writer_writes_is_read(words, column):
     rows = [[f"2020-03-0{k}", str(k)] for k in range(1, 4)]
     for row in rows:
