@@ -103,6 +103,14 @@ std::shared_ptr<MeanModel> make_reported(const MeanModel& model, const Array& sh
   return reported(model, {to_vector(shares), days, first_weekday, share, std::move(untouched)});
 }
 
+std::shared_ptr<MeanModel> make_accumulated(const MeanModel& model, const ArrayOf<int>& carried) {
+  std::vector<char> flags;
+  for (const int flag : to_vector(carried)) flags.push_back(flag != 0);
+  require(carried.size() == model.shape.rows && (flags.empty() || !flags.back()),
+          "each row needs a flag, and the last cannot be carried");
+  return accumulated(model, std::move(flags));
+}
+
 // The means at each row of `thetas`, and whether all are accurate.
 py::tuple values(const MeanModel& prototype, const Array& thetas, int workers) {
   const Shape shape = prototype.shape;
@@ -185,6 +193,7 @@ void bind_convolution(py::module_ m) {
   m.def("convolution", &make_convolution);
   m.def("reported", &make_reported, "model"_a, "shares"_a, "weekdays"_a, "first_weekday"_a,
         "share"_a = -1, "exempt"_a = py::tuple());
+  m.def("accumulated", &make_accumulated);
   m.def("python_means",
         [](int rows, int size, py::function function) -> std::shared_ptr<MeanModel> {
           return std::make_shared<PythonMeans>(to_shape({rows, size, 0}), function);

@@ -88,6 +88,44 @@ class Reported final : public MeanModel {
   Reporting reporting_;
 };
 
+class Accumulated final : public MeanModel {
+ public:
+  Accumulated(const MeanModel& model, std::vector<int> targets)
+      : MeanModel(model.shape), model_(model.clone()), targets_(std::move(targets)) {}
+
+  std::unique_ptr<MeanModel> clone() const override {
+    return std::make_unique<Accumulated>(*model_, targets_);
+  }
+
+  void evaluate(const double* theta, Means& out, bool slopes) override {
+    model_->evaluate(theta, parts_, slopes);
+    out.clear(shape);
+    for (int i = 0; i < shape.rows; ++i) out.value[targets_[i]] += parts_.value[i];
+    if (slopes) add_slopes(out);
+  }
+
+  Accuracy refine(const double* theta) override { return model_->refine(theta); }
+
+ private:
+  void add_slopes(Means& out) const {
+    const int banded_rows = shape.banded ? shape.rows : 0;
+    for (int i = 0; i < banded_rows; ++i)
+      if (parts_.first[i] < parts_.last[i]) out.touch(targets_[i], parts_.first[i], parts_.last[i]);
+    out.allocate();
+    for (int i = 0; i < banded_rows; ++i) {
+      const int target = targets_[i];
+      for (int j = parts_.first[i]; j < parts_.last[i]; ++j)
+        out.run(target)[j - out.first[target]] += parts_.run(i)[j - parts_.first[i]];
+    }
+    for (int j = shape.banded; j < shape.size; ++j)
+      for (int i = 0; i < shape.rows; ++i) out.column(j)[targets_[i]] += parts_.column(j)[i];
+  }
+
+  std::unique_ptr<MeanModel> model_;
+  std::vector<int> targets_;  // the row that each is added to
+  Means parts_;
+};
+
 }  // namespace
 
 std::shared_ptr<MeanModel> convolution(Shape shape, std::vector<TermSpec> terms) {
@@ -96,6 +134,12 @@ std::shared_ptr<MeanModel> convolution(Shape shape, std::vector<TermSpec> terms)
 
 std::shared_ptr<MeanModel> reported(const MeanModel& model, Reporting reporting) {
   return std::make_shared<Reported>(model, std::move(reporting));
+}
+
+std::shared_ptr<MeanModel> accumulated(const MeanModel& model, std::vector<char> carried) {
+  std::vector<int> targets(carried.size());
+  for (int i = model.shape.rows - 1; i >= 0; --i) targets[i] = carried[i] ? targets[i + 1] : i;
+  return std::make_shared<Accumulated>(model, std::move(targets));
 }
 
 }  // namespace pyepi

@@ -21,4 +21,7 @@ struct Reporting {
 
 std::shared_ptr<MeanModel> reported(const MeanModel& model, Reporting reporting);
 
+// Each row that is `carried` is added to the next, and is left at zero. The last is not carried.
+std::shared_ptr<MeanModel> accumulated(const MeanModel& model, std::vector<char> carried);
+
 }  // namespace pyepi
