@@ -62,6 +62,10 @@ class Record:
     def _restore(cls, **state: Any) -> Self:
         return cls(**state)
 
+    def _compared(self) -> dict[str, Any]:
+        """What two equal records have in common."""
+        return self._state()
+
     def _brief(self) -> str:
         """How it appears within the printout of something else."""
         return repr(self)
@@ -100,7 +104,7 @@ class Record:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Record) or type(other) is not type(self):
             return NotImplemented
-        return self is other or _same(self._state(), other._state())
+        return self is other or _same(self._compared(), other._compared())
 
     def __hash__(self) -> int:
         plain = (v for v in self._arguments().values() if isinstance(v, str | float | int))

@@ -9,6 +9,7 @@ from support import DAYS, HIV, SIR, WAVE, WAVE_MODEL
 import pyepi as ep
 
 DATED = ep.Cases([*WAVE[:9], np.nan, *WAVE[10:]], start="2020-03-01")
+WITH_GAPS, PARTIAL = [*WAVE[:8], np.nan, WAVE[8] + WAVE[9], *WAVE[10:]], [*[1] * 14, 0.5]
 START = {"S": 9990, "I": 10}
 
 
@@ -105,6 +106,9 @@ PARTS = {
         {"beta": (0.2, 0.4), "gamma": (0.1, 0.2)}, "R", START, {}, [0, 20], n=64, seed=1
     ),
     "cases": lambda: DATED,
+    "gaps": lambda: ep.BackCalculation(DAYS).fit(
+        ep.Cases(WITH_GAPS, gaps="accumulated")._replace(coverage=PARTIAL)
+    ),
     "triangle": lambda: made("nowcast").triangle,
     "discrete": lambda: DAYS.discretize(),
 }

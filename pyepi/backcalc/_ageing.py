@@ -149,7 +149,7 @@ class AgeConvolution(Convolution):
         if self.cases is None or self.estimated_delays or not 1 < len(splines) == self.series:
             return False
         alike = all(s.curve == splines[0].curve for s in splines)
-        return alike and int(np.count_nonzero(self.cases.counts.sum(axis=0) > 0)) > 4
+        return alike and int(np.count_nonzero(self.cases._per_interval.sum(axis=0) > 0)) > 4
 
     @cached_property
     def _pooled(self) -> Solution:
@@ -158,7 +158,7 @@ class AgeConvolution(Convolution):
         reporting, weekday = self.observation.reporting, self.observation.weekday
         curve = self.splines[0].settled()
         pooled = BackCalculation(middle, curve, "poisson", reporting, weekday=weekday)
-        totals = self.cases._replace(counts=self.cases.counts.sum(axis=0), names=None)
+        totals = self.cases._with_counts(self.cases._per_interval.sum(axis=0), names=None)
         return pooled._analyse(totals).solve("scoring")
 
     def _pooled_weights(self) -> Floats:

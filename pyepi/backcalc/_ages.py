@@ -132,7 +132,7 @@ class AgeBackCalculation(ConvolutionModel[AgeFit]):
 
     def _blank(self, edges: Cases | TimesLike) -> Cases:
         grid = super()._blank(edges)
-        return grid._replace(counts=np.zeros((len(self.ages), len(grid))), names=self.labels)
+        return grid._with_counts(np.zeros((len(self.ages), len(grid))), names=self.labels)
 
     def _check_data(self, data: object) -> Cases:
         table = as_cases(data)
@@ -142,7 +142,7 @@ class AgeBackCalculation(ConvolutionModel[AgeFit]):
                 f"cases must have one row for each of the {len(self.ages)} age groups, but has "
                 f"{len(counts)}"
             )
-        return table._replace(counts=counts, names=table.names or self.labels)
+        return table._mapped(np.atleast_2d, names=table.names or self.labels)
 
 
 def _check_incubations(given: object, groups: int) -> Incubation | tuple[Incubation, ...]:

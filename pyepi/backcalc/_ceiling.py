@@ -19,7 +19,7 @@ def ceiling(spline: SplineLayout, cases: Cases, shares: Floats, series: Series, 
 
     width, (seen_from, seen_until) = spline.axis.width, cases._observed_span
     median, reach = max(spline.reach(0.5), width), max(spline.reach(0.1), width)
-    counts = np.atleast_2d(cases.counts).sum(axis=0) / np.maximum(shares, 1e-9)
+    counts = np.atleast_2d(cases._per_interval).sum(axis=0) / np.maximum(shares, 1e-9)
     seen = ~np.isnan(counts)
     window = 2 * int(min(reach / width, counts.size)) + 1
     limit = _poisson_limit(maximum_filter1d(counts[seen], window, mode="nearest"), z)

@@ -9,10 +9,13 @@ from pyepi import _checks
 from pyepi._errors import InputError
 from pyepi.backcalc._ems_loop import iterate
 from pyepi.data._cases import Cases, one_series
+from pyepi.data._doubts import data_diagnostics
+from pyepi.distributions._aligned import aligned_delay
 from pyepi.distributions._base import Discrete, Distribution
 from pyepi.distributions._scipy import FrozenLike, as_distribution
 from pyepi.outputs._diagnostic import Diagnostic, issue
 from pyepi.outputs._estimate import Estimate
+from pyepi.time._axis import TimeAxis
 
 
 def back_project(
@@ -27,14 +30,16 @@ def back_project(
     `pmf` holds the chances of a delay of 0, 1, 2, ... intervals, or is a known distribution.
     `window` is backprojNP's even `k`, the width of the binomial smoother; 0 is plain EM. The
     iterations stop when the relative L2 change falls to `tol`. The method assumes no infections
-    before the first count and gives no intervals; `BackCalculation` has neither limit.
+    before the first count and gives no intervals; `BackCalculation` has neither limit. An
+    accumulated count is spread evenly over its gap.
     """
     cases = one_series(counts)
+    observed = cases._per_interval
     if cases.step is None:
         raise InputError("back_project needs even intervals")
-    if not (cases.counts > 0).any():
+    if not (observed > 0).any():
         raise InputError("counts are all zero or unobserved, so there is nothing to project")
-    delay = _probabilities(pmf, cases.step, len(cases))
+    delay = _probabilities(pmf, cases._axis)
     window = _checks.whole("window", window, 0, 1000)
     if window % 2:
         raise InputError(f"window must be even, but is {window}")
@@ -47,10 +52,10 @@ def back_project(
         )
     smoother = [math.comb(window, k) / 2**window for k in range(window + 1)]
     value, done, change = iterate(
-        cases.counts, delay, smoother, tol, _checks.whole("max_iter", max_iter, 1, 10**9)
+        observed, delay, smoother, tol, _checks.whole("max_iter", max_iter, 1, 10**9)
     )
 
-    notes = []
+    notes = [doubt for doubt in data_diagnostics(cases._series) if doubt not in cases.diagnostics]
     if change > tol:
         notes.append(
             Diagnostic(
@@ -59,7 +64,7 @@ def back_project(
                 "max_iter or window.",
             )
         )
-    if cases.counts[0] > 0.25 * np.nanmax(cases.counts) and delay[0] < 0.5:
+    if observed[0] > 0.25 * np.nanmax(observed) and delay[0] < 0.5:
         notes.append(
             Diagnostic(
                 "edge_bias",
@@ -82,13 +87,11 @@ def back_project(
         calendar=cases.calendar,
         reported_share=np.minimum(share, 1),
         reliable_until=float(reliable[-1]) if reliable.size else None,
-        diagnostics=tuple(notes),
+        diagnostics=(*notes, *cases.diagnostics),
     )
 
 
-def _probabilities(
-    pmf: ArrayLike | Distribution | FrozenLike, step: float, count: int
-) -> _checks.Floats:
+def _probabilities(pmf: ArrayLike | Distribution | FrozenLike, axis: TimeAxis) -> _checks.Floats:
     delay = as_distribution("pmf", pmf) if hasattr(pmf, "cdf") else Discrete(pmf)
-    delay._kernel(step)  # refuses a pmf of another step
-    return delay._lag_masses(count) if delay._discrete else delay.discretize(step).pmf
+    delay = aligned_delay("pmf", delay, axis)
+    return delay._lag_masses(len(axis)) if delay._discrete else delay.discretize(axis.width).pmf

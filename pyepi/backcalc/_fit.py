@@ -7,8 +7,9 @@ from pyepi._cached import cached_property
 from pyepi._parametric import brief
 from pyepi.backcalc._convolution import Convolution
 from pyepi.backcalc._curve_fit import CurveFit
+from pyepi.distributions._aligned import lag_note
 from pyepi.distributions._base import Distribution, delay_chart
-from pyepi.distributions._eras import Eras
+from pyepi.distributions._eras import Eras, point_estimate
 from pyepi.outputs._charts import Chart, DelayChart
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._result import Fact, Picture
@@ -80,11 +81,22 @@ class BackCalculationFit(CurveFit):
     def _label(self) -> str:
         return f"{brief(self.model.incubation)}, {brief(self.model.infections)}"
 
+    def _lag_notes(self) -> list[str]:
+        if self._failure:
+            return []
+        fitted = [layout.at(self._theta) for layout in self._process.incubations]
+        delays = [
+            d for own in fitted for d in (own.distributions if isinstance(own, Eras) else [own])
+        ]
+        notes = (lag_note(point_estimate(delay), self.cases._axis) for delay in delays)
+        return list(dict.fromkeys(filter(None, notes)))
+
     def _model_facts(self) -> list[Fact]:
         as_given = self._failure or (self._process.fitted and not self._process.estimated_delays)
         incubation = self.model.incubation if as_given else self.incubation
         return [
             ("Incubation", brief(incubation)),
+            *(("Lags", note) for note in self._lag_notes()),
             self._curve_fact(),
             *self._data_facts(),
             *self._infection_facts(),

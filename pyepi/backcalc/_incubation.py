@@ -13,6 +13,7 @@ from pyepi._checks import Floats
 from pyepi.backcalc._curve_process import Source
 from pyepi.backcalc._layout import Place, rough_delay
 from pyepi.cohort._fit import DistributionFit
+from pyepi.distributions._aligned import aligned_delay
 from pyepi.distributions._base import Distribution, FittedDistribution
 from pyepi.distributions._eras import DelayLike, Eras, as_delay, point_estimate
 from pyepi.inference._delays import Delay
@@ -68,6 +69,7 @@ class IncubationLayout:
         """Lay out the eras that are known or to be estimated."""
         for era, member in enumerate(self.members):
             if isinstance(member, Distribution):
+                member = aligned_delay("the incubation", member, self.axis)
                 self._add(era, member, unknowns, span, self._shared(era))
 
     def add_fitted(self, unknowns: Unknowns, span: float, used: dict[str, DistributionFit]) -> None:
@@ -117,7 +119,10 @@ class IncubationLayout:
 
     def at(self, theta: Floats) -> Distribution | Eras:
         """With any estimates in place."""
-        fitted = [delay.at(theta) for delay in self.delays]
+        fitted = [
+            given if isinstance(given, Distribution) and not given._free else delay.at(theta)
+            for given, delay in zip(self.members, self.delays, strict=True)
+        ]
         if self.eras is None:
             return fitted[0]
         return self.eras._replace(distributions=fitted, shared=())

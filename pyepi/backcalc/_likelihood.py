@@ -64,7 +64,7 @@ class Likelihood:
         analysis, theta, factor = self._analysis, np.array(self._theta), 1.0
         theta[self._free] = np.log(x, out=np.array(x), where=self._logged)
         if self._rescales:
-            (means,), _ = analysis.design.means.values(theta[None], 1)
+            (means,), _ = analysis.means.values(theta[None], 1)
             total = float(means[~np.isnan(analysis.observations)].sum())
             if not 1e-290 < total < math.inf:
                 return math.inf, np.zeros(x.size)

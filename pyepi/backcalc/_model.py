@@ -26,6 +26,7 @@ from pyepi.counts._design import Design
 from pyepi.counts._model import CountFitT, CountModel
 from pyepi.data._cases import Cases, blank_cases
 from pyepi.data._cohort import Cohort
+from pyepi.distributions._aligned import aligned_delay
 from pyepi.distributions._eras import Eras
 from pyepi.distributions._family import Family
 from pyepi.inference._solve import Method
@@ -189,5 +190,6 @@ class BackCalculation(ConvolutionModel[BackCalculationFit]):
 
     def _design(self, analysis: CountAnalysis) -> Design:
         if self.reporting is None and isinstance(self.incubation, Family):
+            aligned_delay("the incubation", self.incubation, analysis.cases._axis)
             return cached_design(analysis, super()._design)
         return super()._design(analysis)

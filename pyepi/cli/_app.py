@@ -1,11 +1,11 @@
 """Gathers the commands, and turns errors and warnings into plain lines on standard error."""
 
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated, Any, NoReturn
+from functools import cache
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -13,21 +13,11 @@ import pyepi
 from pyepi._errors import InputError
 from pyepi.cli._backcalc import backcalc
 from pyepi.cli._feedback import feedback
+from pyepi.cli._flags import as_flags
 from pyepi.cli._incubation import incubation
 from pyepi.cli._nowcast import nowcast
 from pyepi.cli._simulate import simulate
 from pyepi.cli._staged import staged
-
-_SPELLINGS = {
-    "count=False": "--line-list",
-    "dayfirst=True": "--dayfirst",
-    "dayfirst=False": "--monthfirst",
-    "report=": "--reported",
-}
-_OPTIONS = (
-    "time|count|where|by|cumulative|period|add_repeats|corrections|encoding|separator|decimal|weeks|sheet|exposure|onset"
-    "|duration|censored|seen_by|weights|drop_incomplete|delay|now|max_delay|family|given"
-)
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -68,19 +58,19 @@ def _root(
     """
 
 
-def _as_flags(message: str) -> str:
-    """The library's messages name keyword arguments; here they are options."""
-    for argument, flag in _SPELLINGS.items():
-        message = message.replace(f" {argument}", f" {flag}")
-    return re.sub(
-        rf'(?<= )({_OPTIONS})=(True|(?="))?(?![\w\[])',
-        lambda match: f"--{match[1].replace('_', '-')}{' ' if match[2] == '' else ''}",
-        message,
-    )
+@cache
+def _flags() -> dict[str, set[str]]:
+    """The options of each command."""
+    return {
+        name: {flag for option in command.params for flag in (*option.opts, *option.secondary_opts)}
+        for name, command in typer.main.get_group(app).commands.items()
+    }
 
 
-def _show_warning(message: Any, *details: Any) -> None:
-    print(f"warning: {_as_flags(str(message))}", file=sys.stderr)
+def _reworded(message: object, arguments: Sequence[str]) -> str:
+    known = set().union(*_flags().values())
+    own = next((_flags()[word] for word in arguments if word in _flags()), known)
+    return as_flags(str(message), own, known)
 
 
 def _stop(message: str, status: int) -> NoReturn:
@@ -93,14 +83,18 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     given = list(sys.argv[1:] if arguments is None else arguments)
+
+    def show_warning(message: object, *details: object) -> None:
+        print(f"warning: {_reworded(message, given)}", file=sys.stderr)
+
     with warnings.catch_warnings():
-        warnings.showwarning = _show_warning  # type: ignore[assignment]
+        warnings.showwarning = show_warning  # type: ignore[assignment]
         for category in (pyepi.FitWarning, pyepi.DataWarning):
             warnings.simplefilter("always", category)
         try:
             app(given, prog_name="pyepi", obj=given)
         except InputError as error:
-            _stop(_as_flags(str(error)), 2)
+            _stop(_reworded(error, given), 2)
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             sys.exit(1)

@@ -79,13 +79,17 @@ FILE = _declare(
     weeks=_text("SYSTEM", "How weeks are numbered: iso or mmwr."),
     sheet=_text("NAME", "The sheet of a workbook."),
 )
-COLUMNS = _declare(
+TIMES = _declare(
     time=_text("COL", "The column of times, or YEAR,WEEK and the like."),
+    period=_text("NAME", "Group by day, week, month, quarter or year, or such as '14 days'."),
+)
+COLUMNS = TIMES + _declare(
     count=_text("COL", "The column of counts."),
     line_list=_flag("Each row is one case.", "--line-list"),
-    period=_text("NAME", "Group dates by day, week, month, quarter or year."),
 )
-COUNTS = COLUMNS + _declare(
+MEANING = _declare(
+    stamp=_text("start|end", "Which end of its period a date marks."),
+    gaps=_text("KIND", "A skipped period is unobserved, zero, or accumulated into the next count."),
     cumulative=(
         Annotated[
             bool | None,
@@ -96,6 +100,7 @@ COUNTS = COLUMNS + _declare(
     add_repeats=_flag("Add up rows that share a time.", "--add-repeats"),
     corrections=_flag("Negative counts correct earlier ones.", "--corrections"),
 )
+COUNTS = COLUMNS + MEANING
 
 
 def with_options(
@@ -147,17 +152,13 @@ def file_options(context: Context) -> dict[str, Any]:
     return {"where": where, **{name: context.params[name] for name in Format.__annotations__}}
 
 
-def cases_from(context: Context) -> Cases:
-    """The counts that a command's options describe."""
+def cases_from(context: Context, count: str | list[str] | None = None) -> Cases:
+    """The counts that a command's options describe, in the column `count` if that is given."""
     given = context.params
-    count = False if given["line_list"] else given["count"]
-    rest = {
-        name: given[name] for name in ("time", "cumulative", "period", "add_repeats", "corrections")
-    }
     return read_cases(
         given["file"],
-        count=count,
+        count=count or (False if given["line_list"] else given["count"]),
         by=list(given.get("by") or ()) or None,
-        **rest,
+        **{option.name: given[option.name] for option in TIMES + MEANING},
         **file_options(context),
     )

@@ -12,7 +12,7 @@ from pyepi.cli._spec import parse_spec
 from pyepi.observation._family import PlainFamily
 
 
-@o.with_options(o.OUTPUT, o.FILE)
+@o.with_options(o.OUTPUT, o.TIMES, o.MEANING, o.FILE)
 def staged(
     context: Context,
     file: o.File,
@@ -25,7 +25,6 @@ def staged(
     late: Annotated[str | None, o.text("COL", "Those who already had AIDS.")] = None,
     aids: Annotated[str | None, o.text("COL", "All new AIDS cases.")] = None,
     deaths: Annotated[str | None, o.text("COL", "Deaths among the diagnosed.")] = None,
-    time: Annotated[str | None, o.text("COL", "The column of times.")] = None,
     complete_from: Annotated[
         str | None, o.text("YEAR", "Ignore --diagnoses and --late before this.")
     ] = None,
@@ -59,7 +58,7 @@ def staged(
     def read(
         count: str | list[str], since: str | None = None, until: str | None = None
     ) -> ep.Cases:
-        cases = ep.read_cases(file, time, count, cumulative=False, **o.file_options(context))
+        cases = o.cases_from(context, count)
         counts = np.array(cases.counts)
         if since is not None:
             counts[..., cases.time < _time_in(cases, "--complete-from", since)] = np.nan

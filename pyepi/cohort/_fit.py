@@ -57,7 +57,7 @@ class DistributionFit(Fit, FittedDistribution):
     @cached_property
     def distribution(self) -> Distribution:
         """The fitted distribution."""
-        return self._analysis.delay.at(self._theta)
+        return self._analysis.delay.at(self._theta)._in_unit(self.unit)
 
     @property
     def incubation(self) -> Distribution:

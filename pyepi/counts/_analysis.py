@@ -30,6 +30,8 @@ class CountData(Protocol):
 
     @property
     def _cases(self) -> Cases: ...
+    @property
+    def _series(self) -> Mapping[str, Cases]: ...
     def __getitem__(self, key: slice, /) -> "CountData": ...
 
 
@@ -77,6 +79,14 @@ class CountAnalysis(Analysis):
         return self.design.process.observations(self.cases)
 
     @cached_property
+    def means(self) -> _core.MeanModel:
+        """Those of the observations. A count that holds a gap has the sum over it."""
+        means, accumulated = self.design.means, self.cases.accumulated
+        if accumulated is None:
+            return means
+        return _core.accumulated(means, np.resize(accumulated, self.observations.size))
+
+    @cached_property
     def observed(self) -> Floats:
         """The observations that are not NaN."""
         counts = self.observations
@@ -99,7 +109,7 @@ class CountAnalysis(Analysis):
         )
 
     def _objective(self) -> _core.Objective:
-        objective = self.design.observer.objective(self.design.means, self.observations)
+        objective = self.design.observer.objective(self.means, self.observations)
         if self.records is None:
             return objective
         return _core.joint(objective, self.records.objective, self.records.indices)
@@ -116,6 +126,10 @@ class CountAnalysis(Analysis):
     def check(self) -> None:
         design, counts = self.design, self.observed
         design.process.check()
+        if not counts.size and self.cases.coverage is not None:
+            raise InputError(
+                "no count covers a whole period, so there is nothing to fit; use shorter periods"
+            )
         if not counts.size:
             raise InputError("counts are all unobserved (NaN), so there is nothing to fit")
         if _checks.highest(counts) == 0:
@@ -127,7 +141,7 @@ class CountAnalysis(Analysis):
                 "give some parameters, or use more data"
             )
         if design.impossible is not None:
-            where, given = "where reporting is zero", self.cases.counts
+            where, given = "where reporting is zero", self.cases._single
             if (origin := design.process.origin) > design.axis.start:
                 where = f"before the origin of infections ({origin:g}) and {where}"
             _checks.reject("counts", given, design.impossible & (given > 0), f"zero {where}")
@@ -138,7 +152,8 @@ class CountAnalysis(Analysis):
             return self._replace(redrawn=values)
         if self.cohort is not None:
             options = {**options, "cohort": self.cohort._replace(weights=values[size:])}
-        cases = self.cases._replace(counts=values[:size].reshape(self.cases.counts.shape))
+        counts = values[:size].reshape(self.cases.counts.shape)
+        cases = self.cases._replace(counts=counts, coverage=None)
         return self.with_cases(cases, options)
 
     def with_cases(self, cases: Cases, options: Mapping[str, Any] | None = None) -> Self:
@@ -169,7 +184,7 @@ class CountAnalysis(Analysis):
     def replicate(self, theta: Floats, stream: int, index: int) -> Floats:
         if self.refits_natively:
             return super().replicate(theta, stream, index)
-        (means,), _ = self.design.means.values(theta[None], 1)
+        (means,), _ = self.means.values(theta[None], 1)
         random = np.random.default_rng([stream, index])
         return draw_normal(random, means, self.observations, theta.size)
 

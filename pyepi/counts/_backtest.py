@@ -8,7 +8,7 @@ import numpy as np
 
 from pyepi import _checks
 from pyepi._checks import Floats
-from pyepi._errors import FitWarning, InputError, warn
+from pyepi._errors import DataWarning, FitWarning, InputError, warn
 from pyepi._parallel import progress_bar
 from pyepi._record import Record
 from pyepi.counts._analysis import CountAnalysis
@@ -102,7 +102,7 @@ class Backtest(Record, Displayable):
 
     def _chart(self, horizon: int | None = None) -> CountsChart:
         """The forecasts made `horizon` intervals ahead; by default the furthest."""
-        counts, most = self.cases._as_estimate(), self.value.shape[-1]
+        counts, most = self.cases._chart().counts, self.value.shape[-1]
         step = _checks.whole("horizon", most if horizon is None else horizon, 1, most) - 1
         ahead = counts._replace(
             time=self.origins + step * (self.cases.step or 1),
@@ -154,7 +154,13 @@ def run_backtest(
             f"{failures[0]}",
             FitWarning,
         )
-    observed = np.stack([cases.counts[..., end : end + horizon] for end in ends], axis=-2)
+    observed = np.stack([cases._single[..., end : end + horizon] for end in ends], axis=-2)
+    if cases.accumulated is not None:
+        warn(
+            "A forecast is of one interval, so counts that hold a gap are not scored; group the "
+            "counts by longer periods to score them all.",
+            DataWarning,
+        )
     return Backtest(cases, cases.edges[list(ends)], observed, table[0], table[1], table[2], level)
 
 

@@ -68,7 +68,7 @@ def _fit_rows(
     design, seen = first.design, ~np.isnan(rows)
     usable = (rows > 0).any(axis=1) & (seen.sum(axis=1) >= design.observations_needed)
     if design.impossible is not None:
-        usable &= ~(rows[:, design.impossible] > 0).any(axis=1)
+        usable &= ~(rows[:, design.impossible & (first.cases._spans == 1)] > 0).any(axis=1)
     # A spline is restrained beyond the observed intervals, so rows are grouped by where those lie.
     window = np.zeros(len(rows), int)
     if first.problem.penalty:

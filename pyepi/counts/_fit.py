@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,15 +17,16 @@ from pyepi.counts._design import Design
 from pyepi.counts._future import Future
 from pyepi.counts._process import Process
 from pyepi.data._cases import Cases
+from pyepi.data._doubts import data_diagnostics
 from pyepi.inference import _summaries
 from pyepi.inference._fit import Fit
 from pyepi.inference._uncertainty import normal_quantile
 from pyepi.observation._family import ASSUMPTIONS
 from pyepi.observation._misfit import check_misfit
 from pyepi.observation._weekday import WEEKDAYS
-from pyepi.outputs._charts import Chart, CountsChart
+from pyepi.outputs._charts import Chart
 from pyepi.outputs._declared import Output, Shown, declared_outputs, output
-from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.outputs._diagnostic import Diagnostic, issue
 from pyepi.outputs._estimate import Draws, Estimate, empty_table
 from pyepi.outputs._result import Fact, Picture, Table
 from pyepi.outputs._words import value_at, when
@@ -108,7 +109,7 @@ class CountFit(Fit):
 
     @cached_property
     def _fitted(self) -> Floats:
-        return np.asarray(self._design.means.values(self._theta[None], 1)[0][0])
+        return np.asarray(self._analysis.means.values(self._theta[None], 1)[0][0])
 
     @cached_property
     def _pearson(self) -> Floats:
@@ -168,6 +169,13 @@ class CountFit(Fit):
             means, pearson = means[seen], pearson[seen]
         parameters = self._solution.parameters
         yield from check_misfit(analysis.observed, means, pearson, parameters, self.dispersion)
+        yield from data_diagnostics(analysis.data._series)
+
+    def _announced(self) -> Self:
+        """Doubts about the data were issued when they were read."""
+        known = [doubt for own in self._analysis.data._series.values() for doubt in own.diagnostics]
+        issue(found for found in self.diagnostics if found not in known)
+        return self
 
     # What it lists of itself.
 
@@ -196,7 +204,7 @@ class CountFit(Fit):
             series = self.residuals() if kind == "residuals" else getattr(self, kind)(level)
             return series._chart()
         ahead = self.forecast(steps, level) if (steps := self._horizon(forecast)) else None
-        return CountsChart(self.cases._as_estimate(), self.expected(level), ahead)
+        return self.cases._chart()._replace(fitted=self.expected(level), predicted=ahead)
 
     def _heading(self) -> str:
         return "Fit to cases"
@@ -251,7 +259,7 @@ class CountFit(Fit):
         for shown in _TABULATED:
             for name in self._outputs(shown):
                 yield empty_table(name) if self._failure else getattr(self, name)()._table(name)
-        yield self.cases._as_estimate()._table("cases")
+        yield self.cases._table()
 
     def _printout(self, forecast: int | None) -> Iterator[str]:
         yield str(self)
@@ -266,7 +274,7 @@ class CountFit(Fit):
         facts = [("Data", repr(analysis.data))]
         if analysis.records is not None:
             facts.append(("Records", f"{analysis.cohort!r}{analysis.records.note}"))
-        facts += analysis.observation.facts()
+        facts += analysis.observation.facts(self.cases._axis)
         if not self._failure:
             chosen = " (chosen from the counts)" if analysis.observation.family == "auto" else ""
             facts.append(("Family", self.family.replace("_", " ") + chosen))

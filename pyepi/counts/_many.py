@@ -12,11 +12,13 @@ from pyepi._errors import InputError
 from pyepi._parallel import count_workers, progress_bar
 from pyepi.counts import _batch
 from pyepi.counts._analysis import CountAnalysis
-from pyepi.data._cases import Cases, as_cases, check_one_grid
+from pyepi.data._cases import Cases, as_cases, check_one_grid, stack_cases
+from pyepi.data._doubts import data_diagnostics
 from pyepi.inference._fits import Fits, FitT, check_size
 from pyepi.inference._problem import Problem
 from pyepi.inference._solution import Solution, Solutions, fields_of, state_of
 from pyepi.inference._solve import check_method
+from pyepi.outputs._diagnostic import issue
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._groups import Groups
 from pyepi.outputs._result import Call
@@ -127,16 +129,25 @@ def fit_many(
     if not len(first.design.unknowns):
         raise InputError("every parameter is known, so there is nothing to fit")
     with progress_bar("Fitting", count, progress) as report:
-        if members or first.design.process.sees_counts:
+        if members or first.design.process.sees_counts or _gaps_differ(cases):
             others = members[1:] if members else map(cases.series, range(1, count))
             alone = [first, *(model._analyse(member, **options) for member in others)]
             analyses, solutions = _batch.fit_each(alone, method, threads, executor, report)
         else:
-            rows = np.atleast_2d(cases.counts)
+            rows = np.atleast_2d(cases._whole)
             analyses, solutions = (first,), _batch.fit_rows(first, rows, threads, executor, report)
     fits: SeriesFits[Any] = SeriesFits(solutions, cases, model, analyses, names, method)
     fits._warned()
+    issue(doubt for doubt in data_diagnostics(cases._series) if doubt not in cases.diagnostics)
     return fits
+
+
+def _gaps_differ(cases: Cases) -> bool:
+    """The native loop has one model of the means for all its rows."""
+    if cases.accumulated is None:
+        return False
+    rows = np.atleast_2d(cases.accumulated)
+    return bool((rows != rows[0]).any())
 
 
 def _split(model: Any, given: Any) -> tuple[Cases, tuple[str, ...] | None, list[Any]]:
@@ -155,9 +166,8 @@ def _split(model: Any, given: Any) -> tuple[Cases, tuple[str, ...] | None, list[
     members = list(map(model._check_data, given.values() if isinstance(given, Mapping) else given))
     series = [member._cases for member in members]
     check_one_grid(series)
-    counts = np.vstack([own.counts for own in series])
     rows = _row_names(names, len(series), series[0].names)
-    return series[0]._replace(counts=counts, names=rows), names, members
+    return stack_cases(series, rows), names, members
 
 
 def _row_names(

@@ -86,7 +86,7 @@ class Process(ABC):
 
     def observations(self, cases: Cases) -> Floats:
         """The numbers that `fitted_rows` are the means of. NaN is left out of the fit."""
-        return cases.counts.ravel()
+        return cases._whole.ravel()
 
     def check(self) -> None:  # noqa: B027
         """Raise InputError if the counts that it was made from do not suit it."""

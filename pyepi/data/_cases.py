@@ -1,8 +1,8 @@
 """Reported counts per interval."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,22 +10,26 @@ from numpy.typing import ArrayLike
 from pyepi import _checks
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
-from pyepi._errors import InputError
+from pyepi._errors import DataWarning, InputError, warn
 from pyepi._record import Record
 from pyepi._values import read_only
+from pyepi.data import _given_counts as given
+from pyepi.data._gaps import Gaps, Ints, Mask, check_gaps, find_gaps, spans_of, spread_evenly
+from pyepi.data._interpret import Numbers, find_doubts, interpret
 from pyepi.outputs._charts import CountsChart
+from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate
-from pyepi.outputs._result import Displayable
+from pyepi.outputs._result import Displayable, Table
 from pyepi.time._align import align
 from pyepi.time._axis import TimeAxis, check_edges
 from pyepi.time._calendar import Calendar, label_times
-from pyepi.time._dates import DateLike, TimeLike, TimesLike, as_date, is_date
-from pyepi.time._index import grid_of_index
+from pyepi.time._dates import DateLike, TimeLike, TimesLike
+from pyepi.time._stamp import Stamp, check_stamp
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_COUNT = 1e15
+_PER_COUNT = {"counts": np.nan, "accumulated": False, "coverage": 1.0}  # and what pads each
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -33,9 +37,19 @@ class Cases(Record, Displayable):
     """Counts per interval. NaN is unobserved, and fractions are allowed.
 
     Give `start` (a number, or a date for daily data) and `step`, or all the `edges`, as numbers
-    or dates. A pandas Series brings its own times, and periods that it skips are unobserved.
-    Two-dimensional counts are many series on one grid: an array's rows or a DataFrame's columns,
-    labelled by `names`. `source` records how a file was read.
+    or dates. A pandas Series brings its own times. Two-dimensional counts are many series on one
+    grid: an array's rows or a DataFrame's columns, labelled by `names`.
+
+    stamp: whether a date marks the "start" or the "end" of its interval.
+    gaps: whether a skipped interval, or NaN, is "unobserved", "zero", or "accumulated" into the
+        next count.
+    cumulative: whether the counts are running totals.
+
+    If one of those three is left out and the data speak against its default, a `DataWarning` says
+    so and is kept in `diagnostics`. `accumulated` marks each interval whose cases are in the next
+    count. `coverage` is the share of its interval that each count covers, or NaN if that is
+    unknown; only whole ones are fitted. Each is None if it has nothing to say. `source` records how
+    a file was read.
     """
 
     counts: Floats
@@ -44,6 +58,9 @@ class Cases(Record, Displayable):
     calendar: Calendar | None
     names: tuple[str, ...] | None
     source: Mapping[str, str] | None
+    accumulated: Mask | None
+    coverage: Floats | None
+    diagnostics: tuple[Diagnostic, ...]
 
     def __init__(
         self,
@@ -56,41 +73,62 @@ class Cases(Record, Displayable):
         calendar: Calendar | None = None,
         names: Sequence[str] | None = None,
         source: Mapping[str, str] | None = None,
+        stamp: Stamp | None = None,
+        gaps: Gaps | None = None,
+        cumulative: bool | None = None,
+        accumulated: ArrayLike | None = None,
+        coverage: ArrayLike | None = None,
+        diagnostics: Sequence[Diagnostic] | None = None,
     ) -> None:
-        index = counts.index if hasattr(counts, "iloc") else None  # type: ignore[union-attr]
-        if index is not None and hasattr(counts, "columns"):
-            names = names or list(counts.columns)
-            counts = counts.astype("Float64").to_numpy(float, na_value=np.nan).T  # type: ignore[union-attr]
-        values = _checked_counts(counts)
+        stamp, gaps = check_stamp(stamp), check_gaps(gaps)
+        index, heading, skipped = None, "", None
+        if hasattr(counts, "iloc"):
+            table: Any = counts
+            index = table.index
+            if hasattr(table, "columns"):
+                names = names or list(table.columns)
+                counts = _checks.floats("counts", table).T
+            elif isinstance(table.name, str):
+                heading = table.name
+        values, doubts = given.check_counts(counts), list[Diagnostic]()
         if edges is not None:
-            if start is not None or step is not None:
-                raise InputError("give either edges, or start and step, but not both")
-            edges, calendar = check_edges(edges, calendar)
-            if edges.size != values.shape[-1] + 1:
-                raise InputError(
-                    f"edges must number one more than the counts ({values.shape[-1] + 1}), "
-                    f"but there are {edges.size}"
-                )
+            if start is not None or step is not None or stamp == "end":
+                raise InputError("give either edges, or start, step and stamp, but not both")
+            edges, calendar = given.given_edges(values.shape[-1], edges, calendar)
         elif index is not None and start is None and step is None:
-            edges, positions, calendar = grid_of_index(index, None)
+            grid, doubts = given.place_on_index(index, stamp, totals=bool(cumulative))
+            edges, calendar = grid.edges, grid.calendar
             placed = np.full((*values.shape[:-1], edges.size - 1), np.nan)
-            placed[..., positions] = values
-            values = placed
+            placed[..., grid.positions] = values
+            values, skipped = placed, np.bincount(grid.positions, minlength=edges.size - 1) == 0
         else:
-            edges, calendar = _even_edges(values.shape[-1], start, step, calendar)
-        values.setflags(write=False)
-        edges.setflags(write=False)
+            edges, calendar = given.even_edges(values.shape[-1], start, step, calendar, stamp)
         if calendar is not None and unit not in (None, calendar.unit):
             raise InputError(f"unit must be {calendar.unit!r} for these dates, but is {unit!r}")
-        if names is not None and (values.ndim != 2 or len(names) != len(values)):
-            raise InputError(f"names must label each row of the counts, but there are {len(names)}")
+        names = given.check_names(names, values)
+        if diagnostics is None or gaps or cumulative:
+            numbers = _as_numbers(values, skipped, edges, calendar, names, heading)
+            if diagnostics is None:
+                doubts += find_doubts(numbers, gaps if accumulated is None else "zero", cumulative)
+                for doubt in doubts:
+                    warn(doubt.message, DataWarning)
+            if gaps or cumulative:
+                if accumulated is not None or coverage is not None:
+                    raise InputError("accumulated and coverage follow from gaps and cumulative")
+                counted = interpret(numbers, gaps, cumulative, {})
+                values, accumulated, coverage = counted if values.ndim == 2 else counted.take(0)
+        values.setflags(write=False)
+        edges.setflags(write=False)
         self._set(
             counts=values,
             edges=edges,
             unit=calendar.unit if calendar else unit,
             calendar=calendar,
-            names=None if names is None else tuple(map(str, names)),
+            names=names,
             source=read_only(source),
+            accumulated=given.check_accumulated(accumulated, values),
+            coverage=given.check_coverage(coverage, values),
+            diagnostics=tuple(doubts if diagnostics is None else diagnostics),
         )
 
     @property
@@ -116,14 +154,16 @@ class Cases(Record, Displayable):
 
     def series(self, key: int | str) -> "Cases":
         """One of many series, by position or name."""
-        rows = np.atleast_2d(self.counts)
         if isinstance(key, str):
             key = (self.names or ()).index(_checks.choice("series", key, self.names or ()))
-        return self._replace(counts=rows[key], names=None)
+        return self._mapped(lambda part: np.atleast_2d(part)[key], names=None)
 
     def to_frame(self) -> "pd.DataFrame":
-        """A tidy table with the columns time and value, and label and series where they apply."""
-        return self._as_estimate().to_frame().drop(columns=["lower", "upper"])
+        """A tidy table with the columns time and value. Where they apply it also has label, series,
+        the number of intervals that each count holds, and its coverage."""
+        import pandas as pd
+
+        return pd.DataFrame(self._table().columns)
 
     @cached_property
     def _axis(self) -> TimeAxis:
@@ -132,21 +172,62 @@ class Cases(Record, Displayable):
     @cached_property
     def _observed_span(self) -> tuple[float, float]:
         """The start of the first observed interval and the end of the last."""
-        observed = np.flatnonzero(~np.isnan(np.atleast_2d(self.counts)).all(axis=0))
+        observed = np.flatnonzero(~np.isnan(np.atleast_2d(self._per_interval)).all(axis=0))
         first, last = (observed[0], observed[-1] + 1) if observed.size else (0, -1)
         return float(self.edges[first]), float(self.edges[last])
+
+    @cached_property
+    def _whole(self) -> Floats:
+        """The counts that can be fitted: those known to cover their intervals, and no more."""
+        if self.coverage is None:
+            return self.counts
+        return np.where(self.coverage == 1, self.counts, np.nan)
+
+    @property
+    def _per_interval(self) -> Floats:
+        """The whole counts, each spread evenly over the intervals that it holds."""
+        return spread_evenly(self._whole, self.accumulated)
+
+    @property
+    def _spans(self) -> Ints:
+        """How many intervals each count holds."""
+        if self.accumulated is None:
+            return np.ones(self.counts.shape, np.int64)
+        return spans_of(self.accumulated)
+
+    @property
+    def _single(self) -> Floats:
+        """The whole counts of one interval alone."""
+        return np.where(self._spans == 1, self._whole, np.nan)
+
+    def _mapped(self, change: Callable[[Any], Any], **others: Any) -> "Cases":
+        """With the same `change` to the counts, and to all that has their shape."""
+        parts = {name: getattr(self, name) for name in _PER_COUNT}
+        changed = {name: change(part) for name, part in parts.items() if part is not None}
+        return self._replace(**changed | others)
+
+    def _with_counts(self, counts: ArrayLike, **others: Any) -> "Cases":
+        """Plain counts on the same grid."""
+        plain = {"accumulated": None, "coverage": None, "diagnostics": ()}
+        return self._replace(counts=counts, **plain | others)
 
     @property
     def _cases(self) -> "Cases":
         """The main series of a model's data, which for most is all of them."""
         return self
 
-    def _as_estimate(self) -> Estimate:
+    @property
+    def _series(self) -> Mapping[str, "Cases"]:
+        """Every part of a model's data, under the name of what it counts."""
+        return {"cases": self}
+
+    def _as_estimate(self, values: Floats | None = None) -> Estimate:
+        values = self.counts if values is None else values
         return Estimate(
             self.time,
-            self.counts,
-            self.counts,
-            self.counts,
+            values,
+            values,
+            values,
             name="cases",
             level=None,
             unit=self.unit,
@@ -155,11 +236,26 @@ class Cases(Record, Displayable):
             measure="flow",
         )
 
+    def _table(self) -> Table:
+        table = self._as_estimate()._table("cases")
+        columns = dict(table.columns)
+        if self.accumulated is not None:
+            columns["intervals"] = np.where(self.accumulated, 0, self._spans).ravel()
+        if self.coverage is not None:
+            columns["coverage"] = self.coverage.ravel()
+        return table._replace(columns=columns)
+
     def _chart(self) -> CountsChart:
-        return CountsChart(self._as_estimate())
+        label = "reported" if self.accumulated is None else "reported, averaged over each gap"
+        return CountsChart(self._as_estimate(self._per_interval), counts_label=label)
+
+    @classmethod
+    def _restore(cls, **state: Any) -> Self:
+        return cls(**{"diagnostics": ()} | state)
 
     def _code_arguments(self) -> dict[str, Any]:
         arguments, start, step = super()._code_arguments(), self._axis.start, self.step
+        del arguments["diagnostics"]
         if step is not None and np.array_equal(start + step * np.arange(len(self) + 1), self.edges):
             arguments |= {"edges": None, "start": start, "step": step}
         return arguments
@@ -173,22 +269,51 @@ class Cases(Record, Displayable):
         run = range(chosen, chosen + 1) if isinstance(chosen, int) else chosen
         if run.step != 1 or not run:
             raise InputError(f"a slice of Cases must be a non-empty run of intervals, not {key}")
-        return self._replace(
-            counts=self.counts[..., run.start : run.stop],
-            edges=self.edges[run.start : run.stop + 1],
-        )
+        edges, cut = self.edges[run.start : run.stop + 1], slice(run.start, run.stop)
+        if self.accumulated is None:
+            return self._mapped(lambda part: part[..., cut], edges=edges)
+        # A count that holds cases from before the run no longer has a known span.
+        reaches_back = np.arange(len(self)) + 1 - self._spans < run.start
+        coverage = np.where(reaches_back, np.nan, 1 if self.coverage is None else self.coverage)
+        return self._mapped(lambda part: part[..., cut], edges=edges, coverage=coverage[..., cut])
 
     def __repr__(self) -> str:
         first, last = label_times(self.time[[0, -1]], self.calendar)
         many = f"{len(self.counts)} series of " if self.counts.ndim == 2 else ""
-        missing = int(np.isnan(self.counts).sum())
         parts = [f"{many}{len(self)} intervals, {first} to {last}"]
+        if self.calendar is not None:
+            covered = self.calendar._days_covered(self._axis.start, self._axis.end)
+            if covered != f"{first} to {last}":
+                parts.append(f"covering {covered}")
         if self.unit:
             parts.append(f"time in {self.unit}")
         parts.append(f"{np.nansum(self.counts):.10g} cases")
-        if missing:
+        accumulated = 0 if self.accumulated is None else int(self.accumulated.sum())
+        if accumulated:
+            parts.append(f"{accumulated} intervals accumulated into the next count")
+        if missing := int(np.isnan(self.counts).sum()) - accumulated:
             parts.append(f"{missing} unobserved")
+        if self.coverage is not None:
+            parts.append(f"{np.count_nonzero(self.coverage != 1)} left out of fits")
         return f"Cases({', '.join(parts)})"
+
+
+def _as_numbers(
+    values: Floats,
+    skipped: Mask | None,
+    edges: Floats,
+    calendar: Calendar | None,
+    names: Sequence[str] | None,
+    heading: str,
+) -> Numbers:
+    """`skipped` marks the intervals that an index lacks. A table of several series can skip an
+    interval for one of them only by NaN."""
+    rows = values.reshape(-1, values.shape[-1])
+    gaps = np.isnan(rows)
+    absent = np.zeros(rows.shape, bool) if skipped is None else gaps & skipped
+    if skipped is not None and len(rows) == 1:
+        gaps = find_gaps(absent, gaps & ~absent)
+    return Numbers(rows, gaps, absent, edges, calendar, names, heading)
 
 
 def as_cases(cases: Any) -> Cases:
@@ -202,8 +327,36 @@ def as_cases(cases: Any) -> Cases:
         return Cases(cases)
     check_one_grid(members)
     names = list(cases) if isinstance(cases, Mapping) else None
-    stacked: Cases = members[0]._replace(counts=[member.counts for member in members], names=names)
-    return stacked
+    if any(member.counts.ndim > 1 for member in members):
+        raise InputError("each of a list or dictionary of Cases must be one series")
+    return stack_cases(members, names)
+
+
+def stack_cases(members: Sequence[Cases], names: Sequence[str] | None) -> Cases:
+    """All the series of `members`, which share a grid, as rows."""
+    parts: dict[str, Any] = {}
+    for name, default in _PER_COUNT.items():
+        own = [getattr(member, name) for member in members]
+        if any(part is not None for part in own):
+            shapes = (member.counts.shape for member in members)
+            pairs = zip(own, shapes, strict=True)
+            parts[name] = np.vstack([np.full(s, default) if p is None else p for p, s in pairs])
+    doubts = dict.fromkeys(doubt for member in members for doubt in member.diagnostics)
+    return members[0]._replace(names=names, diagnostics=tuple(doubts), **parts)
+
+
+def padded_cases(cases: Cases, offset: int, edges: Floats, **others: Any) -> Cases:
+    """On `edges`, which begin `offset` intervals earlier. What lies beyond them is cut off."""
+
+    def pad(name: str, part: Any) -> Any:
+        longer = np.full((*part.shape[:-1], edges.size - 1), _PER_COUNT[name])
+        room = longer[..., offset : offset + len(cases)]
+        room[...] = part[..., : room.shape[-1]]
+        return longer
+
+    parts = {name: getattr(cases, name) for name in _PER_COUNT}
+    padded = {name: pad(name, part) for name, part in parts.items() if part is not None}
+    return cases._replace(edges=edges, **padded, **others)
 
 
 def one_series(cases: Any) -> Cases:
@@ -232,35 +385,6 @@ def check_one_grid(members: Sequence[Cases]) -> None:
 def blank_cases(edges: "Cases | TimesLike") -> Cases:
     """Zeros between plain edges, or on the grid of some `Cases`."""
     if isinstance(edges, Cases):
-        return edges._replace(counts=np.zeros(len(edges)), names=None, source=None)
+        return edges._with_counts(np.zeros(len(edges)), names=None, source=None)
     times, calendar = check_edges(edges, None)
     return Cases(np.zeros(times.size - 1), edges=times, calendar=calendar)
-
-
-def _checked_counts(counts: object) -> Floats:
-    values = _checks.floats("counts", counts)
-    if values.ndim not in (1, 2):
-        raise InputError(f"counts must have one or two dimensions, but has shape {values.shape}")
-    if values.size == 0:
-        raise InputError("counts is empty: at least one interval is needed")
-    if not 0 <= _checks.lowest(values) <= _checks.highest(values) <= _MOST_COUNT:
-        _checks.reject("counts", values, np.isinf(values), "finite, not infinite")
-        _checks.reject("counts", values, values < 0, "non-negative")
-        _checks.reject("counts", values, values > _MOST_COUNT, f"at most {_MOST_COUNT:g}")
-    return values
-
-
-def _even_edges(
-    count: int, start: TimeLike | None, step: float | None, calendar: Calendar | None
-) -> tuple[Floats, Calendar | None]:
-    if step is None:
-        step = calendar.step if calendar else 1.0
-    step = _checks.number("step", step, positive=True)
-    if start is not None and (isinstance(start, str) or is_date(start)):
-        day = as_date("start", start)
-        calendar = calendar or Calendar("week" if step == 7 else "day", day.isoformat())
-        start = calendar.time_of(day)
-    first = 0.0 if start is None else _checks.number("start", start)
-    if not 1e-12 * abs(first) < step < 1e300 / count:
-        raise InputError(f"step {step:g} cannot separate intervals that start at {first:g}")
-    return first + step * np.arange(count + 1.0), calendar

@@ -195,10 +195,17 @@ def nowcast(
     return Nowcast(
         triangle,
         totals,
-        Discrete(ladder.delay),
+        _as_delay(ladder.delay, triangle),
         share,
         ladder.dispersion,
         tuple(notes),
         window,
         seed,
     )
+
+
+def _as_delay(pmf: Floats, triangle: Triangle) -> Discrete:
+    """Its lags count intervals. Where one of those is a unit of time, it remembers which."""
+    if triangle.unit is None or triangle._axis.step != 1:
+        return Discrete(pmf)
+    return Discrete(pmf, step=1)._in_unit(triangle.unit)

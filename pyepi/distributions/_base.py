@@ -1,11 +1,12 @@
 """What every distribution of one delay can do, given its two tails and its density."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, ClassVar, overload
+from typing import Any, ClassVar, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -33,6 +34,7 @@ class Distribution(Parametric, Displayable, ABC):
     # "log_time". Fits take their bounds and step sizes from it.
     _kinds: ClassVar[tuple[str, ...]] = ()
     _heavy_tailed: ClassVar[bool] = False  # its mean may be infinite
+    _unit: str | None = None  # of time, if it was fitted to data that state one
 
     @abstractmethod
     def _cdf(self, t: Floats) -> Floats: ...
@@ -168,7 +170,28 @@ class Distribution(Parametric, Displayable, ABC):
             )
         tail = np.zeros(int(beyond) + 2)
         tail[-2:] = left * (1 - beyond % 1), left * (beyond % 1)
-        return Discrete(np.trim_zeros(np.append(pmf, tail), "b"), step=step)
+        return Discrete(np.trim_zeros(np.append(pmf, tail), "b"), step=step)._in_unit(self._unit)
+
+    def _in_unit(self, unit: str | None) -> Self:
+        """An equal one that remembers its unit, so that counts in another are refused."""
+        if unit is None:
+            return self
+        marked = copy.copy(self)
+        marked._set(_unit=unit)
+        return marked
+
+    def _state(self) -> dict[str, Any]:
+        return super()._state() | ({"fitted_in": self._unit} if self._unit else {})
+
+    @classmethod
+    def _restore(cls, **state: Any) -> Self:
+        unit = state.pop("fitted_in", None)
+        restored = super()._restore(**state)
+        restored._set(_unit=unit)
+        return restored
+
+    def _compared(self) -> dict[str, Any]:
+        return super()._state()
 
     @property
     def _counts_intervals(self) -> bool:
@@ -237,8 +260,9 @@ class FittedDistribution(ABC):
 class Discrete(Distribution):
     """A delay of 0, 1, 2, ... whole intervals, with the probabilities in `pmf`.
 
-    With a `step`, the intervals have that length, the methods count in time, and counts on other
-    intervals are refused. A sum within 0.02 of 1 is taken as rounding, and rescaled.
+    With a `step`, the intervals have that length, and the methods count in time. It is then
+    regrouped to suit counts whose intervals are several steps long, as a daily pmf is for weekly
+    counts. A sum within 0.02 of 1 is taken as rounding, and rescaled.
     """
 
     pmf: Floats
@@ -295,12 +319,7 @@ class Discrete(Distribution):
         return float(self.pmf @ self._breaks() ** order)
 
     def _kernel(self, step: float | None) -> _core.Kernel:
-        step = even_intervals(self, step)
-        if self.step is not None and not math.isclose(step, self.step, rel_tol=1e-6):
-            raise InputError(
-                f"the pmf has a step of {self.step:g}, but the intervals are {step:g} long"
-            )
-        return _core.table_kernel(self.pmf, step)
+        return _core.table_kernel(self.pmf, even_intervals(self, step))
 
 
 def delay_chart(

@@ -49,6 +49,8 @@ class Schedule(Record):
                 f"values must have one entry for each of the {len(when)} times, but has shape "
                 f"{shape}"
             )
+        if isinstance(linear, str):
+            raise InputError(f"linear must be True or False, but is {linear!r}")
         self._set(times=when, values=checked, linear=bool(linear))
 
     @overload

@@ -25,6 +25,7 @@ from pyepi.feedback._process import KAPPAS, Feedback, as_events, run
 from pyepi.inference._solve import Method
 from pyepi.observation._observer import Observation
 from pyepi.observation._reporting import ReportingLike, check_reporting, reported_shares
+from pyepi.time._axis import TimeAxis
 from pyepi.time._dates import DateLike
 
 if TYPE_CHECKING:
@@ -166,7 +167,9 @@ class DelayedFeedback(Parametric, CountModel[FeedbackFit]):
             raise InputError("simulating needs every parameter, and weekday factors are estimated")
         known = one_series(np.atleast_1d(first)).counts
         past = np.append(known, np.full(_checks.whole("steps", steps, 1, 100_000), np.nan))
-        shares = reported_shares(self._observation({}).reporting, Cases(past)._axis)
+        shares = reported_shares(
+            self._observation({}).reporting, TimeAxis(np.arange(past.size + 1.0))
+        )
         means, _ = run(self, np.array([self._values]), as_events(past, shares))
         counts = np.where(np.isnan(past), shares * means[0], past)
         _checks.reject(
@@ -178,7 +181,9 @@ class DelayedFeedback(Parametric, CountModel[FeedbackFit]):
         return Observation("normal", None, check_reporting(self.reporting), self.weekday)
 
     def _process(self, analysis: CountAnalysis) -> Feedback:
-        return Feedback(self, analysis.cases._axis, analysis.cases.counts, **analysis.options)
+        return Feedback(
+            self, analysis.cases._axis, analysis.cases._per_interval, **analysis.options
+        )
 
     def _solve(self, analysis: CountAnalysis, method: str | None) -> FeedbackFit:
         if self.diagnosis_lag is None or self.response_lag is None:

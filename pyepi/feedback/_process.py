@@ -116,7 +116,7 @@ class Feedback(Process):
         )
 
     def observations(self, cases: Cases) -> Floats:
-        return np.where(np.arange(len(cases)) < self.given, np.nan, cases.counts)
+        return np.where(np.arange(len(cases)) < self.given, np.nan, cases._whole)
 
     def check(self) -> None:
         first = as_events(self.counts, self.observer.shares)[: self.given]

@@ -45,7 +45,7 @@ def spending_response(
     _checks.reject(
         "times", when, np.abs(position - np.rint(position)) > 1e-6, "the starts of intervals"
     )
-    powers, rows = series.counts ** _checks.number("exponent", exponent, positive=True), []
+    powers, rows = series._per_interval ** _checks.number("exponent", exponent, positive=True), []
     for lag in (_checks.whole("lag", lag, 0) for lag in lags):
         index = np.rint(position).astype(int) - lag
         x = np.where(

@@ -1,4 +1,4 @@
-"""Finds a table's columns of time and of counts, and places its rows on a grid."""
+"""Finds a table's columns of time and of counts."""
 
 import itertools
 import re
@@ -7,20 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from pyepi._errors import DataWarning, InputError, warn
+from pyepi._errors import InputError
 from pyepi.io import _words
 from pyepi.io._numbers import is_number
+from pyepi.io._place import place as place
+from pyepi.io._place import stamp_of as stamp_of
 from pyepi.io._table import Cells, Table, as_list
 from pyepi.io._times import MONTHS, Times, is_value, match_time
-from pyepi.time._periods import (
-    Grid,
-    TooManyIntervals,
-    grid_of_dates,
-    grid_of_numbers,
-    grid_of_steps,
-)
-from pyepi.time._spacing import DAY, Days, Spacing, check_period, infer_spacing
-from pyepi.time._stamp import Stamp, check_stamp, stamp_in
 
 
 def _part(table: Table, column: int) -> str | None:
@@ -136,8 +129,7 @@ def find_counts(table: Table, count: Any, taken: Sequence[int]) -> list[int]:
     if len(found) > 1:
         raise InputError(
             f"the counts may be in {table.show(found)} ({table.source['header']}); choose "
-            "with count=, "
-            "or give count=False if each row is one case"
+            "with count=. If each row is one case, give count=False"
         )
     return found
 
@@ -165,74 +157,3 @@ def read_times(table: Table, columns: Sequence[int]) -> Times:
         "" if any(map(_words.is_missing, row)) else joiner.join(map(number, row)) for row in rows
     ]
     return table.times(columns, Cells(texts, codes))
-
-
-def stamp_of(table: Table, columns: Sequence[int], stamp: object = None) -> Stamp | None:
-    """What the times in `columns` mark: as the option says, or else as their heading does."""
-    if stamp is not None or len(columns) != 1:
-        return check_stamp(stamp)
-    return stamp_in(table.names[columns[0]])
-
-
-def place(
-    times: Times,
-    period: str | None,
-    line: Callable[[int], int],
-    *,
-    events: bool,
-    stamp: Stamp | None = None,
-    totals: bool = False,
-) -> Grid:
-    """The grid of complete `times`. Those of `events` fall in intervals; others start or end them,
-    by `stamp`. `totals` is as for `grid_of_dates`."""
-    values = times.values
-    spacing = None if period is None else check_period(period)
-    distinct = np.unique(values)
-    gaps = np.diff(distinct).astype(float)
-    widest = int(gaps.argmax()) if gaps.size else 0
-    stray = distinct[0 if widest < gaps.size / 2 else -1]
-    suspect = f"line {line(int((values == stray).argmax()))}"
-    try:
-        if values.dtype.kind == "M":
-            grid = _place_dates(times, spacing, events, stamp, totals)
-        elif events:
-            grid = grid_of_steps(values, 1.0)
-            grid = grid._replace(calendar=grid_of_numbers(grid.edges[:2]).calendar)
-        else:
-            grid = grid_of_numbers(values, stamp)
-    except TooManyIntervals as error:
-        raise InputError(f"{error} (see {suspect})") from None
-    if (
-        gaps.size > 1
-        and gaps[widest] > 3 * (gaps.sum() - gaps[widest])
-        and grid.edges.size > 30
-        and min(widest, gaps.size - 1 - widest) < 2
-    ):
-        warn(f"The time on {suspect} is far from all the others. Is it mistyped?", DataWarning)
-    return grid
-
-
-def _place_dates(
-    times: Times, spacing: Spacing | None, events: bool, stamp: Stamp | None, totals: bool
-) -> Grid:
-    days = times.values.astype("M8[D]")
-    spacing = spacing or _own_spacing(np.unique(days), times.period, events)
-    if times.period is None:
-        return grid_of_dates(days, spacing, times.weeks, stamp, totals=totals)
-    # A named week or month is a whole period, but a month may name the end of a longer one.
-    if times.period == "month" and stamp == "end":
-        last_days = (days.astype("M8[M]") + 1).astype("M8[D]") - 1
-        return grid_of_dates(last_days, spacing, stamp="end")
-    return grid_of_dates(days, spacing, times.weeks)
-
-
-def _own_spacing(distinct: Days, named: str | None, events: bool) -> Spacing:
-    """A few events, or named periods with some skipped, may recur at a longer step by chance."""
-    found = infer_spacing(distinct)
-    if named is not None:
-        own = check_period(named)
-        steps = np.diff(grid_of_dates(distinct, found).positions)
-        is_regular = steps.size > 2 and (steps == 1).all() and found.in_months == own.in_months
-        return found if is_regular and not events else own
-    is_usual = found == check_period(found.period)
-    return DAY if events and distinct.size < (4 if is_usual else 10) else found

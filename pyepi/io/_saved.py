@@ -7,7 +7,7 @@ format. To change one, raise VERSION, add a step to _UPGRADES, and add a file to
 import hashlib
 import json
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar, overload
@@ -24,8 +24,9 @@ from pyepi.io._format_1 import upgrade_format_1
 Kind = TypeVar("Kind")
 Key = TypeVar("Key", bound=Hashable)
 
-VERSION = 2
-_UPGRADES = {1: upgrade_format_1}  # each gives the content of the next version
+VERSION = 3
+# Each gives the content of the next version. Version 3 only added fields that have defaults.
+_UPGRADES: dict[int, Callable[[Any], Any]] = {1: upgrade_format_1, 2: lambda content: content}
 _DTYPES = {"b": "bool", "i": "int64", "f": "float64"}
 
 

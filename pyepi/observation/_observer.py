@@ -10,6 +10,8 @@ from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import Free, Parameter, brief
+from pyepi.distributions._aligned import lag_note
+from pyepi.distributions._base import Distribution
 from pyepi.inference._unknowns import Unknowns, positive
 from pyepi.observation._family import FAMILIES, add_dispersion, check_family
 from pyepi.observation._least_squares import least_squares
@@ -38,11 +40,13 @@ class Observation(NamedTuple):
         """That of a forecast."""
         return self._replace(reporting=eventual_reporting(self.reporting))
 
-    def facts(self) -> Iterator[Fact]:
+    def facts(self, axis: TimeAxis) -> Iterator[Fact]:
         if isinstance(self.reporting, Free):
             yield "Reporting", "one share, estimated"
         elif not self.is_complete:
             yield "Reporting", brief(self.reporting)
+        if isinstance(self.reporting, Distribution) and (note := lag_note(self.reporting, axis)):
+            yield "Report lags", note
 
     def assumptions(self) -> Iterator[str]:
         if self.is_complete:

@@ -10,6 +10,7 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import Free, check_parameter
 from pyepi.delay._nowcast import Nowcast
+from pyepi.distributions._aligned import aligned_delay
 from pyepi.distributions._base import Distribution, FittedDistribution
 from pyepi.distributions._eras import DelayLike
 from pyepi.distributions._scipy import as_distribution
@@ -69,8 +70,8 @@ def eventual_reporting(reporting: Reporting) -> Reporting:
 
 
 def _from_delay(delay: Distribution, axis: TimeAxis) -> Floats:
+    delay = aligned_delay("the delay given as reporting", delay, axis)
     if delay._discrete:
-        delay._kernel(axis.step)  # refuses intervals that do not suit it
         masses = delay._lag_masses(len(axis))
         return np.minimum(np.cumsum(np.pad(masses, (0, len(axis) - masses.size))), 1)[::-1]
     lags = (axis.end - axis.edges)[::-1]
@@ -78,14 +79,13 @@ def _from_delay(delay: Distribution, axis: TimeAxis) -> Floats:
 
 
 def _from_nowcast(nowcast: Nowcast, axis: TimeAxis) -> Floats:
-    """Line the two up by date, or else by their last intervals. Earlier ones are complete."""
-    own, beyond = nowcast.triangle._axis, 0
-    alignment = align("the nowcast given as reporting", own, axis)
-    if alignment.is_dated:
-        beyond = alignment.offset(own, axis) + len(own) - len(axis)
-        if beyond < 0:
-            raise InputError(
-                "reporting is a nowcast that does not cover the last interval of the counts"
-            )
+    """Intervals before the nowcast's first are complete."""
+    own = nowcast.triangle._axis
+    beyond = align("the nowcast given as reporting", own, axis).overhang(own, axis)
+    if beyond < 0:
+        raise InputError(
+            "reporting is a nowcast that does not cover the last interval of the counts: it ends "
+            f"with {nowcast.cases.labels[-1]}, {-beyond} intervals earlier"
+        )
     shares = np.concatenate([np.ones(len(axis) + beyond), nowcast.reported_share])
     return shares[: shares.size - beyond][-len(axis) :]

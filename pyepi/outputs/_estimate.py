@@ -102,14 +102,21 @@ class Estimate(Replicable):
         return columns
 
     @property
+    def _length(self) -> str | None:
+        """That of its intervals in words, if they are dated and even. The first may be short."""
+        if self.calendar is None:
+            return None
+        steps = np.diff(self.time)[-max(len(self) - 2, 1) :]
+        if not steps.size:
+            return self.calendar.period
+        return self.calendar._length(float(steps[0])) if np.allclose(steps, steps[0]) else None
+
+    @property
     def _quantity(self) -> str:
         """Its name with the unit of its values, such as "Infections per day"."""
         name = capitalised(self.name)
         if self.measure == "flow":
-            calendar = self.calendar
-            if calendar is None or not np.allclose(np.diff(self.time)[1:], calendar.step):
-                return f"{name} per interval"
-            return f"{name} per {calendar.period}"
+            return f"{name} per {self._length or 'interval'}"
         if self.measure == "residual":
             return f"{name} (standard deviations)"
         if self.measure == "time" and self.unit:

@@ -42,6 +42,10 @@ def when(estimate: Estimate, index: int) -> str:
     label, calendar = estimate.labels[index], estimate.calendar
     if calendar is None:
         return f"in the interval from {label}"
-    if calendar.period == "week" and calendar.weeks is None:
-        return f"in the week from {label}"
-    return f"on {label}" if calendar.period == "day" else f"in {label}"
+    length = estimate._length or "interval"
+    if length == "day":
+        return f"on {label}"
+    is_named = calendar.first_month == 1 and (calendar.period != "week" or calendar.weeks)
+    return (
+        f"in {label}" if length == calendar.period and is_named else f"in the {length} from {label}"
+    )

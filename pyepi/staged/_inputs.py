@@ -12,7 +12,7 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import describe
 from pyepi._record import Record
-from pyepi.data._cases import Cases, as_cases, one_series
+from pyepi.data._cases import Cases, as_cases, one_series, padded_cases
 from pyepi.time._align import align
 from pyepi.time._dates import (
     Time,
@@ -141,7 +141,8 @@ class StagedCases(Record):
     aids: all new AIDS cases, diagnosed before or not. Give only the intervals before effective
         therapy (about 1996), because the model lets the diagnosed progress untreated.
     deaths: among the diagnosed; they enter only the share diagnosed.
-    Plain arrays start with `diagnoses`. A slice takes the same intervals of every series.
+    Plain arrays start with `diagnoses`, and share its accumulated gaps. A slice takes the same
+    intervals of every series.
     """
 
     diagnoses: Cases
@@ -172,7 +173,9 @@ class StagedCases(Record):
         _checks.whole("the number of intervals", last - first, 1, _MOST_INTERVALS)
         edges = main.edges[0] + main.step * np.arange(first, last + 1)
         for name, (offset, own) in placed.items():
-            self._set(**{name: _padded(own, offset - first, edges, main)})
+            clock = {"unit": main.unit, "calendar": main.calendar}
+            self._set(**{name: padded_cases(own, offset - first, edges, **clock)})
+        self._check_gaps()
         most = self.diagnoses.counts * (1 + 1e-9)
         if self.late is not None:
             counts = self.late.counts
@@ -183,34 +186,47 @@ class StagedCases(Record):
             known = np.nansum(self.cd4.counts, axis=0)
             _checks.reject("cd4 totals", known, known > most, "at most the diagnoses")
 
+    def _check_gaps(self) -> None:
+        """The series are parts of one another, so their counts must hold the same intervals."""
+        wanted = self.diagnoses._spans
+        for name, own in self._series.items():
+            differs = np.atleast_2d((own._spans != wanted) & ~np.isnan(own.counts)).any(axis=0)
+            if name != "deaths" and differs.any():
+                raise InputError(
+                    f"{name} must be accumulated over the same gaps as diagnoses, but differs at "
+                    f"{own.labels[int(differs.argmax())]}"
+                )
+
     @property
     def _cases(self) -> Cases:
         return self.diagnoses
 
+    @property
+    def _series(self) -> dict[str, Cases]:
+        return {name: own for name, own in self._arguments().items() if own is not None}
+
     def __getitem__(self, key: slice) -> "StagedCases":
-        given = self._arguments().items()
-        return self._replace(**{name: own[key] for name, own in given if own is not None})
+        return self._replace(**{name: own[key] for name, own in self._series.items()})
 
     def __repr__(self) -> str:
-        extra = [name for name, own in self._arguments().items() if own is not None][1:]
+        extra = list(self._series)[1:]
         return repr(self.diagnoses) + (f" with {', '.join(extra)}" if extra else "")
 
 
 def _placed(name: str, series: object, main: Cases) -> tuple[int, Cases]:
     """How many intervals after `main` the series begins, and the series as Cases."""
+    members = list(series.values()) if isinstance(series, Mapping) else series
+    if isinstance(members, list | tuple) and members:
+        members = members[0]
+    is_plain = not isinstance(members, Cases) and not hasattr(series, "iloc")
+    if is_plain and main.accumulated is not None:
+        counts = _checks.floats(name, series)
+        length = counts.shape[-1] if counts.ndim else 0
+        gaps = np.append(main.accumulated, np.zeros(length, bool))[:length]
+        series = Cases(counts, accumulated=gaps)
     cases = as_cases(series) if name == "cd4" else one_series(series)
     if name == "cd4" and cases.counts.ndim != 2:
         raise InputError("cd4 must have one row for each stage")
-    members = list(series.values()) if isinstance(series, Mapping) else series
-    if isinstance(members, list | tuple):
-        members = members[0]
-    if not isinstance(members, Cases) and not hasattr(series, "iloc"):
+    if is_plain:
         return 0, cases
     return align(name, cases, main).offset(cases._axis, main._axis), cases
-
-
-def _padded(series: Cases, offset: int, edges: Floats, main: Cases) -> Cases:
-    counts = np.full((*series.counts.shape[:-1], edges.size - 1), np.nan)
-    room = counts[..., offset : offset + len(series)]
-    room[...] = series.counts[..., : room.shape[-1]]
-    return series._replace(counts=counts, edges=edges, unit=main.unit, calendar=main.calendar)

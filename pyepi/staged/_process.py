@@ -19,6 +19,7 @@ from pyepi.inference._penalty import Penalty
 from pyepi.staged._inputs import Diagnosis, Progression, StagedCases
 from pyepi.staged._rates import DiagnosisRates
 from pyepi.staged._rows import STAGES, StagedRows, Sums
+from pyepi.time._align import days_in
 from pyepi.time._axis import TimeAxis
 
 _MOST_CELLS = 2500
@@ -55,10 +56,10 @@ class Staged(CurveProcess):
                 f"the staged model has {self.cuts.size} intervals from its origin; the limit is "
                 f"{_MOST_CELLS}"
             )
-        if data is not None and axis.unit == "days" and progression == Progression():
+        if data is not None and progression == Progression() and not _may_be_years(axis.unit):
             raise InputError(
-                "the default progression is in years, but these counts are in days; group them by "
-                "month, quarter or year"
+                f"the default progression is in years, but these counts are in {axis.unit}; group "
+                "them by month, quarter or year"
             )
 
     def continued(self, axis: TimeAxis) -> "Staged":
@@ -163,3 +164,7 @@ class Staged(CurveProcess):
         flow[:, stage[:-1], stage[1:]] = progression.exit[:-1]
         flow[:, -1, 0] = 1
         return np.asarray(expm(flow * np.diff(cuts)[:, None, None]))
+
+
+def _may_be_years(unit: str | None) -> bool:
+    return days_in(unit) in (None, days_in("years"))

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from pyepi._checks import Floats
 from pyepi._errors import InputError
+from pyepi.data._gaps import spread_evenly
 from pyepi.staged._inputs import StagedCases
 
 DIAGNOSES, LATE, STAGES, AIDS = 0, 1, slice(2, -1), -1
@@ -43,20 +44,25 @@ class StagedRows:
 
     def __init__(self, data: StagedCases, stages: int, untested: NDArray[np.bool_]) -> None:
         self.counts = rows = _as_recorded(data, stages)
+        self.accumulated = data.diagnoses.accumulated
         early = np.nansum(rows[DIAGNOSES, untested & ~np.isnan(rows[LATE])])
         self.recounted = float(max(early, np.nansum(rows[STAGES, untested])))
-        rows[DIAGNOSES, untested] = data.diagnoses.counts[untested]
+        rows[DIAGNOSES, untested] = data.diagnoses._whole[untested]
         rows[LATE, untested & ~np.isnan(rows[DIAGNOSES])] = np.nan
         rows[STAGES, untested] = np.nan
         # Then AIDS cases and diagnoses are the same people, and count once.
         if data.aids is not None:
-            whole = untested & ~np.isnan(data.aids.counts)
+            whole = untested & ~np.isnan(data.aids._whole)
             rows[:, whole] = np.nan
-            rows[AIDS, whole] = data.aids.counts[whole]
+            rows[AIDS, whole] = data.aids._whole[whole]
 
     def weights(self, sums: Sums) -> tuple[Floats, Floats]:
-        """For each count, the numerator of its mean, and the denominator if it has one."""
-        rows = self.counts
+        """For each count, the numerator of its mean, and the denominator if it has one.
+
+        Within a gap they are those of the count that closes it, spread evenly, so that the sum of
+        the stages' means is still the number with a known CD4 count.
+        """
+        rows = spread_evenly(self.counts, self.accumulated)
         top, bottom = np.zeros((2, *rows.shape, sums.late.size))
         unsplit = np.isnan(rows[LATE])[:, None] * sums.late
         top[DIAGNOSES] = sums.stages.sum(axis=0) + unsplit
@@ -71,15 +77,15 @@ class StagedRows:
 def _as_recorded(data: StagedCases, stages: int) -> Floats:
     rows = np.full((stages + 3, len(data.diagnoses)), np.nan)
     if data.late is not None:
-        rows[LATE] = data.late.counts
-    rows[DIAGNOSES] = np.maximum(data.diagnoses.counts - np.nan_to_num(rows[LATE]), 0)
+        rows[LATE] = data.late._whole
+    rows[DIAGNOSES] = np.maximum(data.diagnoses._whole - np.nan_to_num(rows[LATE]), 0)
     if data.aids is not None:
-        rows[AIDS] = np.maximum(data.aids.counts - np.nan_to_num(rows[LATE]), 0)
+        rows[AIDS] = np.maximum(data.aids._whole - np.nan_to_num(rows[LATE]), 0)
     if data.cd4 is not None:
-        if len(data.cd4.counts) != stages:
+        if len(data.cd4._whole) != stages:
             raise InputError(
                 f"cd4 must have a row for each of the {stages} stages, but has "
-                f"{len(data.cd4.counts)}"
+                f"{len(data.cd4._whole)}"
             )
-        rows[STAGES] = np.where(np.nansum(data.cd4.counts, axis=0) > 0, data.cd4.counts, np.nan)
+        rows[STAGES] = np.where(np.nansum(data.cd4._whole, axis=0) > 0, data.cd4._whole, np.nan)
     return rows

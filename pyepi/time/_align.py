@@ -72,6 +72,30 @@ class Alignment(NamedTuple):
             )
         return offset
 
+    def overhang(self, source: TimeAxis, target: TimeAxis) -> int:
+        """How many intervals after the target's the source's end.
+
+        Two that cannot be on one clock are taken to end together: where only one counts days from
+        a date, or where one is merely numbered from 0 and those numbers do not suit the other.
+        """
+        one_has_dates = not self.is_dated and any(
+            own.calendar is not None and own.calendar.epoch is not None for own in (source, target)
+        )
+        is_numbered = _is_merely_numbered(source) or _is_merely_numbered(target)
+        if not (one_has_dates or is_numbered):
+            return self.offset(source, target) + len(source) - len(target)
+        if not is_numbered and not np.isclose(source.width * self.scale, target.width):
+            self.offset(source, target)  # refuses intervals of another length
+        beyond = source.end - target.end
+        if one_has_dates or source.step != target.step or len(source) == len(target):
+            return 0
+        return int(beyond) if beyond.is_integer() and 0 <= beyond < len(source) else 0
+
+
+def _is_merely_numbered(axis: TimeAxis) -> bool:
+    """As an array's intervals are."""
+    return axis.unit is None and axis.start == 0 and axis.step == 1
+
 
 def align(name: str, source: Timed, target: Timed) -> Alignment:
     """A side that states no unit is taken to have the other's."""

@@ -111,15 +111,3 @@ def as_stamps(name: str, values: Any) -> NDArray[np.datetime64] | None:
             ) from None
         array = stamps.to_numpy().reshape(array.shape)
     return array if array.dtype.kind == "M" else None
-
-
-def as_times(name: str, values: Any, *, end: bool) -> tuple[Floats, bool]:
-    """Numbers as they are, or dates as days since 1970; and whether they were dates.
-
-    If no date has a time of day, each stands for its start, or with `end` for its end.
-    """
-    stamps = as_stamps(name, values)
-    if stamps is None:
-        return _checks.floats(name, values), False
-    days = (stamps.astype("M8[s]") - np.datetime64(0, "s")) / np.timedelta64(1, "D")
-    return _checks.floats(name, days + (end and not np.any(days % 1 > 0))), True

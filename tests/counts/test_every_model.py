@@ -320,3 +320,28 @@ def test_lags_are_searched_for_in_each_member_of_a_batch():
 def test_a_pair_without_a_meaning_is_refused_in_words(work, cause):
     with pytest.raises(ep.InputError, match=cause):
         work()
+
+
+@pytest.mark.parametrize("name", [name for name in KINDS if name != "feedback"])
+def test_counts_accumulated_over_gaps_give_back_the_truth(name):
+    listed = np.flatnonzero(np.resize([1, 1, 1, 0, 0, 1, 1], COUNT))
+    lumps = np.full(means(name).shape, np.nan)
+    lumps[..., listed] = np.diff(means(name).cumsum(axis=-1)[..., listed], prepend=0)
+    data = ep.Cases(
+        lumps.sum(axis=0) if name == "staged" else lumps, "2021-03-03", gaps="accumulated"
+    )
+    if name == "staged":
+        data = ep.StagedCases(data, cd4=0.5 * lumps[:-1], late=lumps[-1])
+    model, options = KINDS[name].make()
+    fit = model.fit(data, **options)
+    assert_truth(name, fit)
+    assert np.nanmax(np.abs(fit.residuals().value)) < 0.05
+
+
+def test_a_lump_does_not_feed_back_as_one_interval():
+    counts = np.array(means("feedback"))
+    counts[[20, 21, 22]] = np.nan, np.nan, counts[20:23].sum()
+    model, _ = KINDS["feedback"].make()
+    cases = ep.Cases(counts, gaps="accumulated")
+    assert_truth("feedback", model.fit(cases, free_running=True))
+    assert dict(model.fit(cases).params) == pytest.approx(KAPPAS, rel=0.03)

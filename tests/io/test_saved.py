@@ -36,6 +36,11 @@ def test_every_format_version_still_opens(version, name):
     assert str(saved)
 
 
+def test_gaps_and_partial_periods_open_as_they_were_saved():
+    saved = ep.load(ROOT / "tests" / "saved" / "v3.json")["gaps"]
+    assert (saved.cases, saved.diagnostics) == (made("gaps").cases, made("gaps").diagnostics)
+
+
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [

@@ -1,0 +1,109 @@
+"""What the counts around some gaps show those gaps to mean.
+
+Each test gives a log-likelihood ratio against the gaps being unobserved.
+"""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pyepi._checks import Floats
+from pyepi.data._gaps import Ints, Mask, closed_runs, spans_of
+
+_DECISIVE = math.log(100)
+_SUGGESTIVE = math.log(10)
+_MOST_SERIES = 200  # of a larger table, those with most gaps are looked at
+_NEIGHBOURS = 7  # the local rate is that of so many intervals on each side
+_LEAST_NOISE = 0.1  # of a log count, beyond the Poisson's, so that large counts do not dominate
+_CLUSTERING = 3.0  # the size of the negative binomial that gives the chance of a zero
+_MOSTLY = 0.5  # with this share of periods skipped, a wrong guess doubles the epidemic
+
+
+class Pattern(NamedTuple):
+    """`meaning` is "unclear" if most periods are skipped and the counts do not show why. `gaps` are
+    the positions of those within the series, number `row`, that shows it best."""
+
+    meaning: Literal["zero", "accumulated", "unclear"]
+    row: int
+    gaps: Ints
+
+
+def gap_pattern(counts: Floats, gaps: Mask, skipped: Mask) -> Pattern | None:
+    """None where nothing speaks against the gaps being unobserved."""
+    started = np.maximum.accumulate(~np.isnan(counts), axis=1)
+    inner = closed_runs(gaps, counts) & started
+    sizes = inner.sum(axis=1)
+    rows = [row for row in np.argsort(-sizes, kind="stable")[:_MOST_SERIES].tolist() if sizes[row]]
+    if not rows:
+        return None
+
+    def pattern(meaning: Literal["zero", "accumulated", "unclear"], position: int) -> Pattern:
+        return Pattern(meaning, rows[position], np.flatnonzero(inner[rows[position]]))
+
+    def is_decisive(evidence: Floats) -> bool:
+        return bool(max(evidence.sum(), evidence.max() - math.log(len(rows))) > _DECISIVE)
+
+    lumps = np.array([_evidence_of_lumps(counts[row], inner[row]) for row in rows])
+    if is_decisive(lumps):
+        return pattern("accumulated", int(lumps.argmax()))
+    if not (counts == 0).any():
+        zeros = np.array([_evidence_of_zeros(counts[row], inner[row]) for row in rows])
+        if is_decisive(zeros):
+            return pattern("zero", int(zeros.argmax()))
+    absent, listed = np.count_nonzero(inner & skipped), np.count_nonzero(~np.isnan(counts))
+    runs = np.count_nonzero(inner[:, :-1] & ~inner[:, 1:])
+    if absent >= _MOSTLY * (absent + listed) and runs > 2 and lumps.sum() > -_SUGGESTIVE:
+        return pattern("unclear", 0)
+    return None
+
+
+def _evidence_of_lumps(counts: Floats, gaps: Mask) -> float:
+    """For each count being in proportion to the intervals since the last.
+
+    A log count less the line through its two neighbours is free of the trend. It follows the same
+    contrast of the log spans if the gaps are accumulated, and is noise about zero otherwise.
+    """
+    listed = np.flatnonzero(~np.isnan(counts))
+    # The span of the first count is unknown.
+    values, spans, times = counts[listed[1:]] + 0.5, spans_of(gaps)[listed[1:]], listed[1:]
+    if times.size < 4:
+        return 0.0
+    after = (times[1:-1] - times[:-2]) / (times[2:] - times[:-2])
+
+    def contrast(logs: Floats) -> Floats:
+        return np.asarray(logs[1:-1] - (1 - after) * logs[:-2] - after * logs[2:])
+
+    observed, expected = contrast(np.log(values)), contrast(np.log(spans))
+    weights = 1 / (3 / (values[:-2] + values[1:-1] + values[2:]) + _LEAST_NOISE**2)
+    # Zeros say nothing of proportion.
+    weights[np.maximum(values[:-2], np.maximum(values[1:-1], values[2:])) < 1] = 0
+    used = int(np.count_nonzero(weights))
+    # However even the counts, they are not credited with less than Poisson noise.
+    plain = max(float(weights @ observed**2), used, 1)
+    lumped = max(float(weights @ (observed - expected) ** 2), used, 1)
+    # Neighbouring contrasts share counts, so only about half are independent.
+    return float(used / 4 * math.log(plain / lumped))
+
+
+def _evidence_of_zeros(counts: Floats, gaps: Mask) -> float:
+    """For the gaps being the intervals without a case, from which intervals are listed alone.
+
+    The alternative lets gaps come in runs, anywhere, and needs each listed count to miss zero.
+    """
+    used = gaps | ~np.isnan(counts)
+    values, gaps = np.nan_to_num(counts[used]), gaps[used]
+
+    def around(series: Floats) -> Floats:
+        sums = np.convolve(series, np.ones(2 * _NEIGHBOURS + 1))[_NEIGHBOURS:-_NEIGHBOURS]
+        return np.asarray(sums - series)
+
+    cases = around(values)
+    rate = (cases + 0.5) / around(np.ones(values.size))
+    log_empty = -_CLUSTERING * np.log1p(rate / _CLUSTERING)
+    as_zeros = np.where(gaps, log_empty, np.log(-np.expm1(log_empty))).sum()
+    listed_rate = (cases + 1) / (around(np.where(gaps, 0.0, 1.0)) + 1)
+    moves = np.bincount(2 * gaps[:-1] + gaps[1:], minlength=4).reshape(2, 2)
+    chain = special.xlogy(moves, moves / np.maximum(moves.sum(axis=1, keepdims=True), 1)).sum()
+    return float(as_zeros - chain - np.log(-np.expm1(-listed_rate[~gaps])).sum())

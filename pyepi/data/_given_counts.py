@@ -1,0 +1,133 @@
+"""The arguments of `Cases`, checked and placed on their grid."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyepi import _checks
+from pyepi._checks import Floats
+from pyepi._errors import InputError
+from pyepi.data._gaps import Mask, closed_runs
+from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.time._axis import check_edges
+from pyepi.time._calendar import Calendar
+from pyepi.time._dates import TimeLike, TimesLike, as_date, is_date
+from pyepi.time._index import grid_of_index, is_anchored_weekly
+from pyepi.time._periods import Grid, grid_of_dates
+from pyepi.time._spacing import Spacing
+from pyepi.time._stamp import Stamp, stamp_in
+
+_MOST_COUNT = 1e15
+
+
+def check_counts(counts: object) -> Floats:
+    values = _checks.floats("counts", counts)
+    if values.ndim not in (1, 2):
+        raise InputError(f"counts must have one or two dimensions, but has shape {values.shape}")
+    if values.size == 0:
+        raise InputError("counts is empty: at least one interval is needed")
+    if not 0 <= _checks.lowest(values) <= _checks.highest(values) <= _MOST_COUNT:
+        _checks.reject("counts", values, np.isinf(values), "finite, not infinite")
+        _checks.reject("counts", values, values < 0, "non-negative")
+        _checks.reject("counts", values, values > _MOST_COUNT, f"at most {_MOST_COUNT:g}")
+    return values
+
+
+def check_names(names: Sequence[str] | None, counts: Floats) -> tuple[str, ...] | None:
+    if names is not None and (counts.ndim != 2 or len(names) != len(counts)):
+        raise InputError(f"names must label each row of the counts, but there are {len(names)}")
+    return None if names is None else tuple(map(str, names))
+
+
+def check_accumulated(accumulated: ArrayLike | None, counts: Floats) -> Mask | None:
+    """An interval that has a count, or that no count follows, is not accumulated."""
+    if accumulated is None:
+        return None
+    marked = closed_runs(_like_counts("accumulated", accumulated, counts) > 0, counts)
+    marked.setflags(write=False)
+    return marked if marked.any() else None
+
+
+def check_coverage(coverage: ArrayLike | None, counts: Floats) -> Floats | None:
+    if coverage is None:
+        return None
+    shares = np.where(np.isnan(counts), 1.0, _like_counts("coverage", coverage, counts))
+    _checks.reject("coverage", shares, (shares < 0) | (shares > 1), "a share between 0 and 1")
+    shares.setflags(write=False)
+    return None if (shares == 1).all() else shares
+
+
+def _like_counts(name: str, given: ArrayLike, counts: Floats) -> Floats:
+    values = _checks.floats(name, given)
+    if values.shape not in (counts.shape, counts.shape[-1:]):
+        raise InputError(
+            f"{name} must have the shape of the counts, {counts.shape}, but has {values.shape}"
+        )
+    return np.broadcast_to(values, counts.shape)
+
+
+def given_edges(
+    count: int, edges: TimesLike, calendar: Calendar | None
+) -> tuple[Floats, Calendar | None]:
+    checked, calendar = check_edges(edges, calendar)
+    if checked.size != count + 1:
+        raise InputError(
+            f"edges must number one more than the counts ({count + 1}), but there are "
+            f"{checked.size}"
+        )
+    return checked, calendar
+
+
+def even_edges(
+    count: int,
+    start: TimeLike | None,
+    step: float | None,
+    calendar: Calendar | None,
+    stamp: Stamp | None,
+) -> tuple[Floats, Calendar | None]:
+    """With a `stamp` of "end", `start` marks the end of the first interval."""
+    if step is None:
+        step = calendar.step if calendar else 1.0
+    step = _checks.number("step", step, positive=True)
+    if start is not None and (isinstance(start, str) or is_date(start)):
+        first, calendar = _first_edge(np.datetime64(as_date("start", start)), step, calendar, stamp)
+    elif start is None:
+        first = 0.0
+    else:
+        first = _checks.number("start", start) - (step if stamp == "end" else 0.0)
+    if not 1e-12 * abs(first) < step < 1e300 / count:
+        raise InputError(f"step {step:g} cannot separate intervals that start at {first:g}")
+    return first + step * np.arange(count + 1.0), calendar
+
+
+def _first_edge(
+    day: np.datetime64, step: float, calendar: Calendar | None, stamp: Stamp | None
+) -> tuple[float, Calendar]:
+    period = "week" if step == 7 else "day"
+    if stamp != "end":
+        calendar = calendar or Calendar(period, str(day))
+        return calendar.time_of(day), calendar
+    if calendar is None and step.is_integer() and step < 1e5:
+        calendar = grid_of_dates(np.array([day]), Spacing(int(step)), stamp=stamp).calendar
+    calendar = calendar or Calendar(period, str(day))
+    return calendar.time_of(day + 1) - step, calendar
+
+
+def place_on_index(
+    index: Any, stamp: Stamp | None, *, totals: bool
+) -> tuple[Grid, list[Diagnostic]]:
+    """The grid of a pandas index, and any doubt about what its dates mark."""
+    if stamp is None and isinstance(index.name, str) and index.dtype.kind not in "iuf":
+        stamp = stamp_in(index.name)
+    grid = grid_of_index(index, stamp, totals=totals)
+    if stamp is not None or not is_anchored_weekly(index):
+        return grid, []
+    assert grid.calendar is not None
+    message = (
+        f"The dates have the frequency {index.freqstr}, which does not say whether they start or "
+        f"end their weeks. The first was taken as {grid.calendar._days_covered(*grid.edges[:2])}. "
+        'Give stamp="end" if they end them, as those from resample() do, or else stamp="start".'
+    )
+    return grid, [Diagnostic("ambiguous_stamp", message)]

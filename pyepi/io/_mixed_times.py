@@ -1,0 +1,71 @@
+"""Columns of time whose cells are not all of one kind: years among months, or words among dates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyepi._errors import DataWarning, InputError, warn
+from pyepi.io import _axis, _words
+from pyepi.io._table import Table
+from pyepi.io._times import MONTHS, Times, match_time
+from pyepi.time._spacing import check_period
+
+_FEWEST_OF_A_KIND = 2  # one cell of another kind than a run of dates is more likely mistyped
+
+
+def keep_one_kind(table: Table, when: Sequence[int], period: str | None) -> None:
+    """A table may count the same cases by year, and again by quarter or month."""
+    if len(when) > 1:
+        return
+    cells = table.cells(when[0])
+    matches = [match_time(text) for text in cells.texts]
+    kinds = np.array([_kind(match[0]) if match else "" for match in matches])
+    present, sizes = np.unique(kinds[kinds != ""], return_counts=True)
+    if present.size < 2 or ("day" in present and sizes.min() < _FEWEST_OF_A_KIND):
+        return
+    wanted = None if period is None else check_period(period).period
+    if wanted not in present:
+        first = [int((kinds[cells.codes] == kind).argmax()) for kind in present]
+        found = " and ".join(
+            f"{kind}s ({cells.texts[cells.codes[row]]!r} on line {table.line(row)})"
+            for kind, row in zip(present, first, strict=True)
+        )
+        choices = " or ".join(f'period="{kind}"' for kind in present)
+        raise InputError(f"the times are {found}, which cannot be added; choose with {choices}")
+    years = np.array([match[1]["y"][-2:] if match else "" for match in matches])
+    others = (kinds != wanted) & (kinds != "")
+    is_lost = (others & ~np.isin(years, years[kinds == wanted])).any()
+    (table.leave_out if is_lost else table.skip)(others[cells.codes], "rows for other periods")
+
+
+def _kind(kind: str) -> str:
+    return "month" if kind == "pair" else kind
+
+
+def leave_out_timeless(table: Table, when: Sequence[int], counts: Sequence[int]) -> Times:
+    """The times of the rows that have one. Words such as "unknown", in any language, are none."""
+    before, timeless = table.rows, np.zeros(table.rows.size, bool)
+    for column in when:
+        in_words = table.cells(column).where(_is_words)
+        timeless |= in_words & (2 * in_words.sum() < in_words.size)
+    table.rows = before[~timeless]
+    times = _axis.read_times(table, when)
+    table.rows, known = before, np.isfinite(times.values)
+    if known.all() and not timeless.any():
+        return times
+    timeless[~timeless] = ~known
+    if timeless.all():
+        raise InputError(f"no row has a time in {table.show(when)}")
+    lost = np.nansum(table.numbers(counts[:1])[0, timeless]) if counts else timeless.sum()
+    table.skip(timeless, what := "rows without a time")
+    table.source[f"skipped {what}"] += f", with {lost:.10g} cases"
+    warn(f"Left out the {what}: {table.source[f'skipped {what}']}.", DataWarning)
+    return times.take(known)
+
+
+def _is_words(text: str) -> bool:
+    """A Roman numeral or a month's name may be part of a time."""
+    if any(map(str.isdigit, text)):
+        return False
+    key = _words.key(text).rstrip(".")
+    return key not in MONTHS and len(key) > 3
