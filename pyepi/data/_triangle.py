@@ -10,19 +10,19 @@ from numpy.typing import ArrayLike, NDArray
 
 from pyepi import _checks
 from pyepi._checks import Floats
-from pyepi._errors import InputError
+from pyepi._errors import DataWarning, InputError, warn
 from pyepi._record import Record
 from pyepi._values import read_only
 from pyepi.data._cases import Cases
 from pyepi.data._cohort import RowError
 from pyepi.data._coverage import warn_of_early_end, warn_of_late_start
+from pyepi.data._given_counts import place_on_index
 from pyepi.outputs._charts import TriangleChart
 from pyepi.outputs._result import Displayable
 from pyepi.outputs._text import listed
 from pyepi.time._axis import TimeAxis
 from pyepi.time._calendar import Calendar, Period
 from pyepi.time._dates import TimeLike, TimesLike, as_date, as_stamps
-from pyepi.time._index import grid_of_index
 from pyepi.time._periods import grid_of_dates, grid_of_steps
 from pyepi.time._stamp import Stamp, check_stamp
 
@@ -66,11 +66,23 @@ class Triangle(Record, Displayable):
             )
         _checks.reject("counts", table, np.abs(table) > 1e15, "finite, and at most 1e15")
         if frame is not None and start is None and step is None and edges is None:
-            edges, positions, calendar = grid_of_index(frame.index, check_stamp(stamp))
+            (edges, positions, calendar), doubts = place_on_index(
+                frame.index, check_stamp(stamp), totals=False
+            )
+            for doubt in doubts:
+                warn(doubt.message, DataWarning)
             placed = np.full((edges.size - 1, table.shape[1]), np.nan)
             placed[positions] = table
-            table = _checks.floats("counts", placed)
-        grid = Cases(np.zeros(len(table)), start, step, edges=edges, unit=unit, calendar=calendar)
+            table, stamp = _checks.floats("counts", placed), None
+        grid = Cases(
+            np.zeros(len(table)),
+            start,
+            step,
+            edges=edges,
+            unit=unit,
+            calendar=calendar,
+            stamp=stamp,
+        )
         if grid.step is None:
             raise InputError("edges must be even, because delays count whole intervals")
         self._set(
@@ -147,7 +159,12 @@ class Triangle(Record, Displayable):
             np.isnan(self.counts).all(axis=1), np.nan, np.maximum(np.nansum(self.counts, axis=1), 0)
         )
         return Cases(
-            totals, edges=self.edges, unit=self.unit, calendar=self.calendar, source=self.source
+            totals,
+            edges=self.edges,
+            unit=self.unit,
+            calendar=self.calendar,
+            source=self.source,
+            diagnostics=(),  # a triangle's rows are new cases, however steadily they rise
         )
 
     @property

@@ -269,8 +269,14 @@ def test_a_frame_brings_its_dates():
     triangle = ep.Triangle(frame.drop(frame.index[2])[::-1], stamp="end")
     assert triangle.cases.labels[0] == "2023-12-26"
     assert_array_equal(triangle.counts, np.where(np.arange(14)[:, None] == 2, NAN, COUNTS))
+    assert ep.Triangle(frame.rename_axis("week ending")).cases.labels[0] == "2023-12-26"
+    assert ep.Triangle(COUNTS, "2024-01-07", 7, stamp="end").cases.labels[0] == "2024-01-01"
     with pytest.raises(ep.InputError, match="read_triangle"):
         ep.Triangle(frame.set_axis([0, 1, 2, 5], axis=1))
+
+
+def test_a_growing_epidemic_is_not_taken_for_running_totals():
+    assert not ep.Triangle(np.outer(np.arange(1, 41), [5, 3, 2])).cases.diagnostics
 
 
 def test_the_command_goes_on_past_a_group_without_cases(file, capsys):
