@@ -23,7 +23,7 @@ HEADLINE = (
     "diffrax, Tsit5",
     "heyoka, batches of 16",
 )
-PEERS = ("numpy", "scipy", "numba", "lifelines", "diffrax", "heyoka")
+PEERS = ("numpy", "scipy", "pandas", "numba", "lifelines", "diffrax", "heyoka")
 
 
 def duration(seconds: float) -> str:

@@ -81,7 +81,7 @@ def guess_code_page(content: bytes) -> tuple[str, str]:
             for letters in languages
         ),
         *(
-            (name, 3, partial(_ideograph_cost, name, codes, common))
+            (name, 5 if name == "euc-jp" else 3, partial(_ideograph_cost, name, codes, common))
             for name, codes, common in _IDEOGRAPHS
         ),
     ]

@@ -62,6 +62,7 @@ def frame_sheet(frame: Any) -> ColumnSheet:
         np.full(len(frame), len(columns)),
     )
     sheet.labels = [label for label, _ in columns]
+    sheet.in_days = [j for j, (_, values) in enumerate(columns) if values.dtype.kind == "m"]
     return sheet
 
 
@@ -124,7 +125,8 @@ def _cells(values: Any) -> Cells:
         return Cells(_timestamps(distinct), codes).compact()
     if distinct.dtype.kind == "f":  # as NumPy's own numbers, single precision prints shortly
         distinct = np.asarray(distinct, getattr(values.dtype, "numpy_dtype", None))
-        distinct = distinct.astype(values.dtype) if values.dtype == np.float16 else distinct
+    if distinct.dtype.kind == "b":
+        return Cells([*(Number(bool(value)) for value in distinct), ""], codes).compact()
     texts = (cell_text(value) for value in distinct)
     cleaned = [text if type(text) is Number else _words.clean(text) for text in texts]
     return Cells([*cleaned, ""], codes).compact()

@@ -34,6 +34,8 @@ def find_header(sheet: Sheet, wanted: Collection[str]) -> Header | None:
     if sheet.labels is not None:
         levels = [label if isinstance(label, tuple) else (label,) for label in sheet.labels]
         headings = [_distinct([_level_text(part) for part in own]) for own in levels]
+        for j in sheet.in_days:  # the readers take a delay's unit from its name
+            headings[j] += () if "day" in " ".join(headings[j]).lower() else ("(days)",)
         return Header(range(0), _join(headings), headings)
     rows = [sheet.row(row) for row in range(min(len(sheet), _SEARCHED_ROWS))]
     if (main := _main_row(sheet, rows, wanted)) is None:

@@ -29,7 +29,7 @@ class CellError(InputError):
 
 
 class Number(str):
-    """The text of a value that was stored as a number, and so has no marks to guess at."""
+    """The text of a value that was stored as a number or a truth: it has no marks to guess at."""
 
 
 def _bare(text: str) -> str:
@@ -62,7 +62,7 @@ def parse_numbers(
     values, marked = np.full(len(texts), np.nan), {}
     for position, text in enumerate(texts):
         if type(text) is Number:
-            values[position] = float(text)
+            values[position] = float({"True": "1", "False": "0"}.get(text, text))
         elif _PLAIN.fullmatch(bare := text if text.isascii() and text.isdigit() else _bare(text)):
             values[position] = float(bare)
         elif not is_missing(text):

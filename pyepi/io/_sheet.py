@@ -28,6 +28,7 @@ class Sheet(ABC):
     lengths: Ints
     filled: NDArray[np.integer[Any]]
     labels: Sequence[Any] | None = None  # of a DataFrame's columns; its rows have no header
+    in_days: Collection[int] = ()  # a DataFrame's columns that hold lengths of time
     merged: Collection[tuple[int, int]] = ()  # (line, column) of cells merged with that on the left
     date1904 = False  # whether serial numbers count days from 1904
     margin = 0  # the empty columns that were dropped from the left

@@ -68,7 +68,7 @@ def open_table(
         given = [name for own in (*named, list(where or ())) for name in as_list(own)]
         table = Table(sheet, options, source, [name for name in given if isinstance(name, str)])
         for column, values in (where or {}).items():
-            table.filter(table.find("where", column), as_list(values))
+            table.filter(table.find("where", column), [None] if values is None else as_list(values))
         yield table
     except InputError as error:
         raise InputError(f"{title}: {_in_own_terms(sheet, str(error))}") from None
@@ -143,9 +143,9 @@ class Table(NamedColumns):
     def share(self, column: int, test: Callable[[str], Any]) -> float:
         """The share that passes `test`, of a sample of the column's cells in full rows."""
         cells, step = self.cells(column, 400), -(-self.rows.size // 400) or 1
-        known = ~cells.where(_words.is_missing) & (
-            self.sheet.filled[self.rows[::step]] >= min(2, len(self.names))
-        )
+        known = ~cells.where(_words.is_missing)
+        full = self.sheet.filled[self.rows[::step]] >= min(2, len(self.names))
+        known &= full | (not full.any())
         return float(cells.where(test)[known].mean()) if known.any() else 0.0
 
     def skip(self, rows: Mask, what: str) -> None:

@@ -92,6 +92,15 @@ def test_a_frames_own_labels_and_values_pick_its_columns_and_rows():
         ep.read_cases(frame, count="AIDS")
 
 
+def test_truths_are_counted_and_lengths_of_time_are_days():
+    flagged = DAILY.assign(ill=[True, False, True], note=["a", None, None])
+    assert ep.read_cases(flagged, count="ill", where={"note": None}).counts.tolist() == [0, 1]
+    weeks = pd.date_range("2020-03-02", periods=3, freq="7D").repeat(2)[:5]
+    delays = pd.to_timedelta([0, 7, 0, 7, 0], "D")
+    frame = pd.DataFrame({"date": weeks, "delay": delays, "cases": [5, 1, 6, 2, 7]})
+    assert_array_equal(ep.read_triangle(frame, delay="delay").counts, [[5, 1], [6, 2], [7, np.nan]])
+
+
 def test_a_fault_in_a_frame_names_its_row():
     with pytest.raises(ep.InputError, match="the DataFrame: row 1, column 'cases'"):
         ep.read_cases(DAILY.assign(cases=[5, "some", 7]))
