@@ -85,7 +85,7 @@ std::shared_ptr<MeanModel> make_convolution(const ShapeTuple& dimensions,
 
 std::shared_ptr<MeanModel> make_reported(const MeanModel& model, const Array& shares,
                                          const ArrayOf<int>& weekdays, int first_weekday, int share,
-                                         const Array& exempt) {
+                                         const Array& exempt, const ArrayOf<int>& ties) {
   const Shape shape = model.shape;
   const auto days = to_vector(weekdays);
   require(shares.size() == shape.rows && (days.empty() || weekdays.size() == shape.rows),
@@ -100,7 +100,12 @@ std::shared_ptr<MeanModel> make_reported(const MeanModel& model, const Array& sh
             "an exempt row is not one of the rows");
     untouched[static_cast<std::size_t>(row)] = true;
   }
-  return reported(model, {to_vector(shares), days, first_weekday, share, std::move(untouched)});
+  std::array<int, 7> sources{0, 1, 2, 3, 4, 5, 6};
+  require(ties.size() == 0 || ties.size() == 7, "ties needs an entry for each weekday");
+  std::copy_n(ties.data(), ties.size(), sources.begin());
+  for (const int day : sources) require(day >= 0 && day < 7, "a tie is not to a weekday");
+  return reported(model,
+                  {to_vector(shares), days, first_weekday, share, std::move(untouched), sources});
 }
 
 std::shared_ptr<MeanModel> make_accumulated(const MeanModel& model, const ArrayOf<int>& carried) {
@@ -192,7 +197,7 @@ void bind_convolution(py::module_ m) {
       .def("gradient", &gradient);
   m.def("convolution", &make_convolution);
   m.def("reported", &make_reported, "model"_a, "shares"_a, "weekdays"_a, "first_weekday"_a,
-        "share"_a = -1, "exempt"_a = py::tuple());
+        "share"_a = -1, "exempt"_a = py::tuple(), "ties"_a = py::tuple());
   m.def("accumulated", &make_accumulated);
   m.def("python_means",
         [](int rows, int size, py::function function) -> std::shared_ptr<MeanModel> {

@@ -59,11 +59,12 @@ class Reported final : public MeanModel {
   }
 
   void evaluate(const double* theta, Means& out, bool slopes) override {
-    const auto& [shares, weekdays, first, share, exempt] = reporting_;
+    const auto& [shares, weekdays, first, share, exempt, ties] = reporting_;
     model_->evaluate(theta, out, slopes);
     std::array<double, 7> part{};  // of the week's reports
     if (!weekdays.empty()) {
-      for (int day = 0; day < 7; ++day) part[day] = day < 6 ? std::exp(theta[first + day]) : 1;
+      for (int day = 0; day < 7; ++day)
+        part[day] = ties[day] < 6 ? std::exp(theta[first + ties[day]]) : 1;
       const double total = std::accumulate(part.begin(), part.end(), 0.0);
       for (double& value : part) value /= total;
     }
@@ -75,8 +76,9 @@ class Reported final : public MeanModel {
       if (!slopes) continue;
       for (int j = 0; j < out.reach; ++j) out.run(i)[j] *= factor;
       for (int j = shape.banded; j < shape.size; ++j) out.column(j)[i] *= factor;
-      for (int day = 0; !weekdays.empty() && day < 6; ++day)
-        out.column(first + day)[i] += out.value[i] * ((day == weekdays[i]) - part[day]);
+      for (int day = 0; !weekdays.empty() && day < 7; ++day)
+        if (ties[day] < 6)
+          out.column(first + ties[day])[i] += out.value[i] * ((day == weekdays[i]) - part[day]);
       if (share >= 0) out.column(share)[i] += out.value[i];
     }
   }

@@ -1,6 +1,8 @@
 // The models of expected counts.
 #pragma once
 
+#include <array>
+
 #include "convolution/term.hpp"
 
 namespace pyepi {
@@ -17,6 +19,7 @@ struct Reporting {
   int first_weekday;         // theta from here holds the logs of the first six over the seventh
   int share;                 // theta here holds the log of a share of every row; negative if none
   std::vector<char> exempt;  // for each row, whether it is left as it is
+  std::array<int, 7> ties;   // for each weekday, the one whose factor it takes
 };
 
 std::shared_ptr<MeanModel> reported(const MeanModel& model, Reporting reporting);

@@ -62,6 +62,7 @@ def reported(
     first_weekday: int,
     share: int = -1,
     exempt: ArrayLike = (),
+    ties: ArrayLike = (),
 ) -> MeanModel: ...
 def accumulated(model: MeanModel, carried: ArrayLike) -> MeanModel: ...
 def python_means(

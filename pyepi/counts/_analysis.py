@@ -20,6 +20,7 @@ from pyepi.inference._analysis import Analysis
 from pyepi.inference._problem import Problem
 from pyepi.observation._least_squares import draw_normal
 from pyepi.observation._observer import Observation
+from pyepi.observation._weekday import weekday_ties
 from pyepi.outputs._result import Call
 
 _LIKELIHOODS = {"multinomial": "multinomial", "normal": "least-squares"}
@@ -65,6 +66,8 @@ class CountAnalysis(Analysis):
     @cached_property
     def observation(self) -> Observation:
         observation: Observation = self.model._observation(self.options)
+        if observation.weekday:
+            return observation._replace(ties=weekday_ties(self.cases))
         return observation
 
     @cached_property

@@ -15,7 +15,7 @@ from pyepi.counts._fit import CountFit
 from pyepi.counts._many import SeriesFits, fit_many
 from pyepi.counts._process import Process
 from pyepi.data._cases import one_series
-from pyepi.observation._observer import Observation
+from pyepi.observation._observer import ARGUMENTS, Observation
 from pyepi.time._dates import DateLike
 
 CountFitT = TypeVar("CountFitT", bound=CountFit, covariant=True)
@@ -39,7 +39,7 @@ class CountModel(Record, ABC, Generic[CountFitT]):
         return one_series(data)
 
     def _observation(self, options: Mapping[str, Any]) -> Observation:
-        return Observation._make(map(self.__dict__.__getitem__, Observation._fields))
+        return Observation(*map(self.__dict__.__getitem__, ARGUMENTS))
 
     def _design(self, analysis: CountAnalysis) -> Design:
         return Design(self._process(analysis), analysis.observation)

@@ -30,7 +30,7 @@ from pyepi.dynamics._threshold import Linearised, Threshold
 from pyepi.dynamics._trajectory import Trajectory
 from pyepi.inference._solve import Method
 from pyepi.observation._family import PlainFamily
-from pyepi.observation._observer import Observation
+from pyepi.observation._observer import ARGUMENTS, Observation
 from pyepi.observation._reporting import ReportingLike
 from pyepi.outputs._diagnostic import issue
 from pyepi.time._calendar import Calendar
@@ -333,7 +333,7 @@ class Compartments(CountModel[CalibrationFit]):
         return run_backtest(self._analyse(cases, **options), method, horizon, start, every, level)
 
     def _observation(self, options: Mapping[str, Any]) -> Observation:
-        return Observation._make(options[name] for name in Observation._fields)
+        return Observation(*(options[name] for name in ARGUMENTS))
 
     def _process(self, analysis: CountAnalysis) -> Calibration:
         total = float(np.nansum(analysis.cases.counts))

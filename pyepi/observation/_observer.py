@@ -21,20 +21,23 @@ from pyepi.observation._reporting import (
     eventual_reporting,
     reported_shares,
 )
-from pyepi.observation._weekday import Weekdays
+from pyepi.observation._weekday import UNTIED, Weekdays
 from pyepi.outputs._result import Fact
 from pyepi.time._axis import TimeAxis
 
+ARGUMENTS = ("family", "dispersion", "reporting", "weekday")
 _TYPICAL_SHARE = 0.3  # where the search for an estimated share starts
 
 
 class Observation(NamedTuple):
-    """What a user says of how events are recorded. Every model takes these as arguments."""
+    """What a user says of how events are recorded. Every model takes these as arguments, but
+    for `ties`, which follow from the gaps in the counts."""
 
     family: str
     dispersion: Parameter
     reporting: Reporting
     weekday: bool
+    ties: tuple[int, ...] = UNTIED
 
     def eventual(self) -> "Observation":
         """That of a forecast."""
@@ -57,6 +60,8 @@ class Observation(NamedTuple):
             yield "The stated share of cases is reported, and that share is known exactly."
         if self.weekday:
             yield "Each day of the week keeps the same share of a week's reports throughout."
+        if self.ties != UNTIED:
+            yield "Days that are only ever counted together have equal shares."
 
     @property
     def is_complete(self) -> bool:
@@ -109,7 +114,7 @@ class Observer:
             scale = positive(share.start or _TYPICAL_SHARE, 1e9)
             self.share_index = unknowns.add("reporting", share, scale, _TYPICAL_SHARE)[0]
         add_dispersion(unknowns, observation.family, observation.dispersion)
-        self.weekdays = Weekdays(axis, unknowns) if observation.weekday else None
+        self.weekdays = Weekdays(axis, unknowns, observation.ties) if observation.weekday else None
         self.changes_means = self.weekdays is not None or not observation.is_complete
 
     @cached_property
@@ -139,7 +144,9 @@ class Observer:
             days, first = np.tile(self.weekdays.days[-intervals:], series), self.weekdays.first
         shares = np.tile(self.shares[-intervals:], series)
         rows = np.arange(shares.size).reshape(series, intervals)[list(exempt)].ravel()
-        return _core.reported(events, shares, days, first, self.share_index, rows)
+        return _core.reported(
+            events, shares, days, first, self.share_index, rows, self.observation.ties
+        )
 
     def objective(self, means: _core.MeanModel, observations: Floats) -> _core.Objective:
         family, (amplitudes, level, linear) = self.observation.family, self.scaling

@@ -1,30 +1,51 @@
 """Seven factors that average one, for the days of the week."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 from pyepi._checks import Floats
 from pyepi._errors import InputError
+from pyepi.data._cases import Cases
 from pyepi.inference._unknowns import Unknowns, positive
 from pyepi.time._align import days_in
 from pyepi.time._axis import TimeAxis
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+UNTIED = tuple(range(7))
 
 
 class Weekdays:
-    """Theta holds the logs of the first six factors over Sunday's, from `first` on."""
+    """Theta holds the logs of the first six factors over Sunday's, from `first` on. Each day takes
+    the factor of the one that it is tied to, and if that is another its own is held still."""
 
-    def __init__(self, axis: TimeAxis, unknowns: Unknowns) -> None:
-        self.days, self.first = _weekday_of(axis), len(unknowns)
-        for day in WEEKDAYS[:6]:
-            unknowns.add(f"weekday.{day}", None, positive(1, 1e12))
+    def __init__(self, axis: TimeAxis, unknowns: Unknowns, ties: Sequence[int]) -> None:
+        self.days, self.first, self.ties = _weekday_of(axis), len(unknowns), list(ties)
+        for day, name in enumerate(WEEKDAYS[:6]):
+            scale = positive(1, 1e12)
+            if ties[day] != day:
+                scale = scale._replace(lower=0.0, upper=0.0)
+            unknowns.add(f"weekday.{name}", None, scale)
 
     def factors(self, thetas: Floats) -> Floats:
         """Monday's to Sunday's, on the last axis."""
         ratios = np.ones((*thetas.shape[:-1], 7))
         ratios[..., :6] = np.exp(thetas[..., self.first : self.first + 6])
+        ratios = ratios[..., self.ties]
         return np.asarray(ratios / ratios.mean(axis=-1, keepdims=True))
+
+
+def weekday_ties(cases: Cases) -> tuple[int, ...]:
+    """A day that is always accumulated cannot be told from the next, so they share a factor."""
+    if cases.accumulated is None:
+        return UNTIED
+    days = _weekday_of(cases._axis)
+    has_count = np.atleast_2d(~np.isnan(cases._whole)).any(axis=0)
+    joined = set(days[np.atleast_2d(cases.accumulated).any(axis=0)]) - set(days[has_count])
+    closing = [next((k % 7 for k in range(d, d + 7) if k % 7 not in joined), 6) for d in UNTIED]
+    # Sunday's factor is the one that the others are measured against.
+    return tuple(6 if day == closing[6] else day for day in closing)
 
 
 def _weekday_of(axis: TimeAxis) -> NDArray[np.int64]:

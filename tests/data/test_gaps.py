@@ -159,3 +159,21 @@ def test_staged_series_must_share_their_gaps():
     diagnoses = ep.Cases([9, NAN, 20, 9], gaps="accumulated")
     with pytest.raises(ep.InputError, match="late must be accumulated over the same gaps"):
         ep.StagedCases(diagnoses, late=[1, 1, 2, 1])
+
+
+@pytest.mark.native
+@pytest.mark.parametrize(
+    ("listed", "factors"),
+    [
+        (WORKING_DAYS, [0.8, 1.3, 1.2, 1.1, 1.0, 0.8, 0.8]),
+        (np.isin(DATES.day_of_week, [0, 3]), [0.85, 1.2, 1.2, 1.2, 0.85, 0.85, 0.85]),
+    ],
+)
+def test_days_that_are_counted_together_share_a_weekday_factor(listed, factors):
+    curve = ep.QuadraticExponential(level=3, growth=0.1, curvature=-0.001)
+    means = ep.BackCalculation(DAYS, curve).expected(np.arange(85)) * np.resize(factors, 84)
+    cases = ep.Cases(lumped(pd.Series(means, DATES), listed), gaps="accumulated")
+    fit = ep.BackCalculation(DAYS, ep.QuadraticExponential(), weekday=True).fit(cases)
+    assert_allclose(list(fit.weekday.values()), factors, rtol=1e-4)
+    assert codes(fit) == set()
+    assert np.all(fit.forecast(7).lower > 0)
