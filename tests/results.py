@@ -37,7 +37,7 @@ def _staged():
         .round()
     )
     return ep.StagedBackCalculation(diagnosis=ep.Diagnosis(start=1984)).fit(
-        ep.Cases(means.sum(axis=0), 1980), means[:4], means[4]
+        ep.Cases(means.sum(axis=0), 1980, cumulative=False), means[:4], means[4]
     )
 
 

@@ -18,7 +18,8 @@ from pyepi.backcalc._fit import BackCalculationFit
 from pyepi.backcalc._incubation import Incubation, IncubationLike, check_incubation
 from pyepi.backcalc._model import SMOOTH, ConvolutionModel, check_curves
 from pyepi.counts._bands import Formula, Series
-from pyepi.data._cases import Cases, as_cases
+from pyepi.data._cases import Cases
+from pyepi.data._series import as_cases
 from pyepi.distributions._base import Distribution
 from pyepi.observation._family import CountFamily
 from pyepi.observation._observer import check_observation

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from pyepi import _checks
 from pyepi._errors import InputError
 from pyepi.backcalc._ems_loop import iterate
-from pyepi.data._cases import Cases, one_series
+from pyepi.data._cases import Cases
 from pyepi.data._doubts import data_diagnostics
+from pyepi.data._series import one_series
 from pyepi.distributions._aligned import aligned_delay
 from pyepi.distributions._base import Discrete, Distribution
 from pyepi.distributions._scipy import FrozenLike, as_distribution

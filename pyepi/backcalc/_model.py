@@ -24,8 +24,9 @@ from pyepi.backcalc._likelihood import Likelihood
 from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._design import Design
 from pyepi.counts._model import CountFitT, CountModel
-from pyepi.data._cases import Cases, blank_cases
+from pyepi.data._cases import Cases
 from pyepi.data._cohort import Cohort
+from pyepi.data._series import blank_cases
 from pyepi.distributions._aligned import aligned_delay
 from pyepi.distributions._eras import Eras
 from pyepi.distributions._family import Family

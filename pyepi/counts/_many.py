@@ -12,8 +12,9 @@ from pyepi._errors import InputError
 from pyepi._parallel import count_workers, progress_bar
 from pyepi.counts import _batch
 from pyepi.counts._analysis import CountAnalysis
-from pyepi.data._cases import Cases, as_cases, check_one_grid, stack_cases
+from pyepi.data._cases import Cases
 from pyepi.data._doubts import data_diagnostics
+from pyepi.data._series import as_cases, check_one_grid, stack_cases
 from pyepi.inference._fits import Fits, FitT, check_size
 from pyepi.inference._problem import Problem
 from pyepi.inference._solution import Solution, Solutions, fields_of, state_of

@@ -14,7 +14,7 @@ from pyepi.counts._design import Design
 from pyepi.counts._fit import CountFit
 from pyepi.counts._many import SeriesFits, fit_many
 from pyepi.counts._process import Process
-from pyepi.data._cases import one_series
+from pyepi.data._series import one_series
 from pyepi.observation._observer import ARGUMENTS, Observation
 from pyepi.time._dates import DateLike
 

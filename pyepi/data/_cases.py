@@ -14,14 +14,13 @@ from pyepi._errors import DataWarning, InputError, warn
 from pyepi._record import Record
 from pyepi._values import read_only
 from pyepi.data import _given_counts as given
-from pyepi.data._gaps import Gaps, Ints, Mask, check_gaps, find_gaps, spans_of, spread_evenly
-from pyepi.data._interpret import Numbers, find_doubts, interpret
+from pyepi.data._gaps import Gaps, Ints, Mask, check_gaps, spans_of, spread_evenly
+from pyepi.data._interpret import find_doubts, interpret
 from pyepi.outputs._charts import CountsChart
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._result import Displayable, Table
-from pyepi.time._align import align
-from pyepi.time._axis import TimeAxis, check_edges
+from pyepi.time._axis import TimeAxis
 from pyepi.time._calendar import Calendar, label_times
 from pyepi.time._dates import DateLike, TimeLike, TimesLike
 from pyepi.time._stamp import Stamp, check_stamp
@@ -29,7 +28,7 @@ from pyepi.time._stamp import Stamp, check_stamp
 if TYPE_CHECKING:
     import pandas as pd
 
-_PER_COUNT = {"counts": np.nan, "accumulated": False, "coverage": 1.0}  # and what pads each
+PER_COUNT = {"counts": np.nan, "accumulated": False, "coverage": 1.0}  # and what pads each
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -107,7 +106,7 @@ class Cases(Record, Displayable):
             raise InputError(f"unit must be {calendar.unit!r} for these dates, but is {unit!r}")
         names = given.check_names(names, values)
         if diagnostics is None or gaps or cumulative:
-            numbers = _as_numbers(values, skipped, edges, calendar, names, heading)
+            numbers = given.as_numbers(values, skipped, edges, calendar, names, heading)
             if diagnostics is None:
                 doubts += find_doubts(numbers, gaps if accumulated is None else "zero", cumulative)
                 for doubt in doubts:
@@ -202,7 +201,7 @@ class Cases(Record, Displayable):
 
     def _mapped(self, change: Callable[[Any], Any], **others: Any) -> "Cases":
         """With the same `change` to the counts, and to all that has their shape."""
-        parts = {name: getattr(self, name) for name in _PER_COUNT}
+        parts = {name: getattr(self, name) for name in PER_COUNT}
         changed = {name: change(part) for name, part in parts.items() if part is not None}
         return self._replace(**changed | others)
 
@@ -255,7 +254,9 @@ class Cases(Record, Displayable):
 
     def _code_arguments(self) -> dict[str, Any]:
         arguments, start, step = super()._code_arguments(), self._axis.start, self.step
-        del arguments["diagnostics"]
+        numbers = given.as_numbers(self.counts, None, self.edges, self.calendar, self.names, "")
+        if self.diagnostics or not find_doubts(numbers, None, None):
+            del arguments["diagnostics"]  # it is needed only to stop a check that was answered
         if step is not None and np.array_equal(start + step * np.arange(len(self) + 1), self.edges):
             arguments |= {"edges": None, "start": start, "step": step}
         return arguments
@@ -296,95 +297,3 @@ class Cases(Record, Displayable):
         if self.coverage is not None:
             parts.append(f"{np.count_nonzero(self.coverage != 1)} left out of fits")
         return f"Cases({', '.join(parts)})"
-
-
-def _as_numbers(
-    values: Floats,
-    skipped: Mask | None,
-    edges: Floats,
-    calendar: Calendar | None,
-    names: Sequence[str] | None,
-    heading: str,
-) -> Numbers:
-    """`skipped` marks the intervals that an index lacks. A table of several series can skip an
-    interval for one of them only by NaN."""
-    rows = values.reshape(-1, values.shape[-1])
-    gaps = np.isnan(rows)
-    absent = np.zeros(rows.shape, bool) if skipped is None else gaps & skipped
-    if skipped is not None and len(rows) == 1:
-        gaps = find_gaps(absent, gaps & ~absent)
-    return Numbers(rows, gaps, absent, edges, calendar, names, heading)
-
-
-def as_cases(cases: Any) -> Cases:
-    """`cases`, from an array or from a list or dictionary of series on one grid."""
-    if isinstance(cases, Cases):
-        return cases
-    members = list(cases.values()) if isinstance(cases, Mapping) else cases
-    if not (
-        isinstance(members, list | tuple) and members and all(isinstance(m, Cases) for m in members)
-    ):
-        return Cases(cases)
-    check_one_grid(members)
-    names = list(cases) if isinstance(cases, Mapping) else None
-    if any(member.counts.ndim > 1 for member in members):
-        raise InputError("each of a list or dictionary of Cases must be one series")
-    return stack_cases(members, names)
-
-
-def stack_cases(members: Sequence[Cases], names: Sequence[str] | None) -> Cases:
-    """All the series of `members`, which share a grid, as rows."""
-    parts: dict[str, Any] = {}
-    for name, default in _PER_COUNT.items():
-        own = [getattr(member, name) for member in members]
-        if any(part is not None for part in own):
-            shapes = (member.counts.shape for member in members)
-            pairs = zip(own, shapes, strict=True)
-            parts[name] = np.vstack([np.full(s, default) if p is None else p for p, s in pairs])
-    doubts = dict.fromkeys(doubt for member in members for doubt in member.diagnostics)
-    return members[0]._replace(names=names, diagnostics=tuple(doubts), **parts)
-
-
-def padded_cases(cases: Cases, offset: int, edges: Floats, **others: Any) -> Cases:
-    """On `edges`, which begin `offset` intervals earlier. What lies beyond them is cut off."""
-
-    def pad(name: str, part: Any) -> Any:
-        longer = np.full((*part.shape[:-1], edges.size - 1), _PER_COUNT[name])
-        room = longer[..., offset : offset + len(cases)]
-        room[...] = part[..., : room.shape[-1]]
-        return longer
-
-    parts = {name: getattr(cases, name) for name in _PER_COUNT}
-    padded = {name: pad(name, part) for name, part in parts.items() if part is not None}
-    return cases._replace(edges=edges, **padded, **others)
-
-
-def one_series(cases: Any) -> Cases:
-    series = as_cases(cases)
-    if series.counts.ndim == 1:
-        return series
-    if len(series.counts) > 1:
-        raise InputError(
-            f"cases must be one series, but has {len(series.counts)}; use fit_many, or "
-            "cases.series(...)"
-        )
-    return series.series(0)
-
-
-def check_one_grid(members: Sequence[Cases]) -> None:
-    first = members[0]
-    for position, member in enumerate(members[1:], 1):
-        offset = align(f"series {position}", member, first).offset(member._axis, first._axis)
-        if offset or len(member) != len(first):
-            raise InputError(
-                f"series must share one grid, but series {position} has other intervals "
-                "than series 0"
-            )
-
-
-def blank_cases(edges: "Cases | TimesLike") -> Cases:
-    """Zeros between plain edges, or on the grid of some `Cases`."""
-    if isinstance(edges, Cases):
-        return edges._with_counts(np.zeros(len(edges)), names=None, source=None)
-    times, calendar = check_edges(edges, None)
-    return Cases(np.zeros(times.size - 1), edges=times, calendar=calendar)

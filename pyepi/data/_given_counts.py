@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi.data._gaps import Mask, closed_runs
+from pyepi.data._gaps import Mask, closed_runs, find_gaps
+from pyepi.data._interpret import Numbers
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.time._axis import check_edges
 from pyepi.time._calendar import Calendar
@@ -131,3 +132,21 @@ def place_on_index(
         'Give stamp="end" if they end them, as those from resample() do, or else stamp="start".'
     )
     return grid, [Diagnostic("ambiguous_stamp", message)]
+
+
+def as_numbers(
+    values: Floats,
+    skipped: Mask | None,
+    edges: Floats,
+    calendar: Calendar | None,
+    names: Sequence[str] | None,
+    heading: str,
+) -> Numbers:
+    """`skipped` marks the intervals that an index lacks. A table of several series can skip an
+    interval for one of them only by NaN."""
+    rows = values.reshape(-1, values.shape[-1])
+    gaps = np.isnan(rows)
+    absent = np.zeros(rows.shape, bool) if skipped is None else gaps & skipped
+    if skipped is not None and len(rows) == 1:
+        gaps = find_gaps(absent, gaps & ~absent)
+    return Numbers(rows, gaps, absent, edges, calendar, names, heading)

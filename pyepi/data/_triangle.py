@@ -15,8 +15,8 @@ from pyepi._record import Record
 from pyepi._values import read_only
 from pyepi.data._cases import Cases
 from pyepi.data._cohort import RowError
-from pyepi.data._coverage import warn_of_early_end, warn_of_late_start
 from pyepi.data._given_counts import place_on_index
+from pyepi.data._triangle_ends import warn_of_early_end, warn_of_late_start
 from pyepi.outputs._charts import TriangleChart
 from pyepi.outputs._result import Displayable
 from pyepi.outputs._text import listed

@@ -19,7 +19,8 @@ from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._backtest import Backtest, run_backtest
 from pyepi.counts._many import SeriesFits, fit_many
 from pyepi.counts._model import CountModel, CountsLike, ManyCountsLike
-from pyepi.data._cases import Cases, one_series
+from pyepi.data._cases import Cases
+from pyepi.data._series import one_series
 from pyepi.feedback._fit import LAGS, FeedbackFit
 from pyepi.feedback._process import KAPPAS, Feedback, as_events, run
 from pyepi.inference._solve import Method

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from pyepi import _checks
 from pyepi._errors import InputError
-from pyepi.data._cases import Cases, one_series
+from pyepi.data._cases import Cases
+from pyepi.data._series import one_series
 from pyepi.time._dates import TimesLike, as_dates, has_dates
 
 if TYPE_CHECKING:

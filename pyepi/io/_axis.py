@@ -10,8 +10,6 @@ import numpy as np
 from pyepi._errors import InputError
 from pyepi.io import _words
 from pyepi.io._numbers import is_number
-from pyepi.io._place import place as place
-from pyepi.io._place import stamp_of as stamp_of
 from pyepi.io._table import Cells, Table, as_list
 from pyepi.io._times import MONTHS, Times, is_value, match_time
 

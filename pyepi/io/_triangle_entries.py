@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from pyepi._checks import Floats
 from pyepi._errors import DataWarning, InputError, warn
-from pyepi.data._coverage import warn_of_early_end, warn_of_late_start
+from pyepi.data._triangle_ends import warn_of_early_end, warn_of_late_start
 from pyepi.io._sheet import Ints
 from pyepi.io._table import Mask, Table
 from pyepi.io._totals import joint_codes

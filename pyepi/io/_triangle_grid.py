@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from pyepi._checks import Floats
 from pyepi._errors import DataWarning, InputError, warn
-from pyepi.io import _axis
 from pyepi.io._delay_headings import unit_in
 from pyepi.io._delay_units import converted, in_intervals, name_of, report_days, whole
+from pyepi.io._place import place
 from pyepi.io._sheet import Ints
 from pyepi.io._table import Table
 from pyepi.io._times import Times
@@ -137,15 +137,22 @@ def _numbered(
 ) -> Placed:
     parts = [own.values for own in (timing.events, timing.reports, moment) if own is not None]
     times = Times(np.concatenate([part.ravel() for part in parts]), None, None, "")
-    grid = _axis.place(
+    grid = place(
         times,
         period,
         lambda position: table.line(position % table.rows.size),
         events=is_line_list(table),
         stamp=timing.stamp,
+        heading=table.names[when[0]],
     )
     positions = np.split(grid.positions, np.cumsum([part.size for part in parts[:-1]], dtype=int))
     rows, intervals = positions[0].reshape(parts[0].shape), Intervals.of(grid)
+    is_grouped = period is not None and np.unique(rows).size < np.unique(parts[0] // 1).size
+    if is_grouped and timing.delays is not None:
+        raise InputError(
+            "numbered times with delays cannot be grouped, as the delays count their steps; leave "
+            "out period=, or give the times of the reports"
+        )
     step = intervals.spacing
     if step is None and intervals.step == 1 and (named := unit_in(table.names[when[0]])):
         step = check_period(named)
@@ -179,7 +186,7 @@ def _dated_intervals(table: Table, timing: Timing, days: Days, period: str | Non
             if joint.size >= _CONVINCING and (is_line_list(table) or distinct.size < 3):
                 period = name_of(infer_spacing(joint))
     positions = np.flatnonzero(used)
-    grid = _axis.place(
+    grid = place(
         Times(times.values[used], times.period, times.weeks, ""),
         period,
         lambda position: table.line(positions[position] % table.rows.size),

@@ -11,6 +11,7 @@ from pyepi._errors import InputError
 from pyepi.io import _axis, _words
 from pyepi.io._delay_headings import delay_heading, time_heading, unit_in
 from pyepi.io._numbers import CellError, is_number
+from pyepi.io._place import stamp_of
 from pyepi.io._table import Table
 from pyepi.io._times import Times
 from pyepi.io._triangle_columns import Layout
@@ -32,7 +33,7 @@ class Timing(NamedTuple):
 
 
 def read_timing(table: Table, layout: Layout, stamp: Any, values: Floats) -> Timing:
-    marks = _axis.stamp_of(table, layout.when, stamp)
+    marks = stamp_of(table, layout.when, stamp)
     if layout.kind == "report" and not layout.is_wide:
         events, reports = _events_and_reports(table, layout)
         timing = Timing(events, marks, reports, _report_stamp(table, layout.later, reports))
@@ -104,9 +105,9 @@ def _with_dated_headings(table: Table, layout: Layout, stamp: Any, values: Float
             filled & (columns.values > rows.values)
         ).any():
             table.source["layout"] = "wide, with a row for each report date"
-            return Timing(columns, _axis.stamp_of(table, [], stamp), rows)
+            return Timing(columns, stamp_of(table, [], stamp), rows)
     named: Stamp | None = "start" if columns.period else None
-    return Timing(rows, _axis.stamp_of(table, layout.when, stamp), columns, named)
+    return Timing(rows, stamp_of(table, layout.when, stamp), columns, named)
 
 
 def _delays(table: Table, layout: Layout) -> tuple[Floats, str | None]:

@@ -12,7 +12,8 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import describe
 from pyepi._record import Record
-from pyepi.data._cases import Cases, as_cases, one_series, padded_cases
+from pyepi.data._cases import Cases
+from pyepi.data._series import as_cases, one_series, padded_cases
 from pyepi.time._align import align
 from pyepi.time._dates import (
     Time,

@@ -15,7 +15,8 @@ from pyepi.backcalc._model import SMOOTH, check_curves
 from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._design import Design
 from pyepi.counts._model import CountModel
-from pyepi.data._cases import Cases, blank_cases
+from pyepi.data._cases import Cases
+from pyepi.data._series import blank_cases
 from pyepi.inference._solve import Method
 from pyepi.observation._family import PLAIN_FAMILIES, PlainFamily, simulate_counts
 from pyepi.observation._observer import check_observation

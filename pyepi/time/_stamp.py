@@ -11,7 +11,7 @@ _PERIOD = "(?:week|wk|epiweek|fortnight|month|quarter|year|period|date)?"
 _HEADINGS: dict[Stamp, re.Pattern[str]] = {
     "start": re.compile(
         rf"\b{_PERIOD}(start|starts|starting|begin|begins|beginning|commencing)(date)?\b"
-        r"|\b(from|w c|first day|wochenbeginn|beginn|von|d[eé]but|inicio|inizio)\b"
+        r"|\b(from|week of|w c|first day|wochenbeginn|beginn|von|d[eé]but|inicio|inizio)\b"
     ),
     "end": re.compile(
         rf"\b{_PERIOD}(end|ends|ending|ended)(date)?\b"

@@ -157,3 +157,9 @@ def test_adding_up_is_not_advised_where_it_would_be_wrong(table, options):
 def test_a_command_advises_only_its_own_options(message, shown):
     own = {"--where", "--gaps", "--not-cumulative"}
     assert as_flags(message, own, own | {"--by"}) == shown
+
+
+def test_numbered_delays_are_not_regrouped_into_another_unit():
+    table = pd.DataFrame({"day": np.arange(21), "delay": np.arange(21) % 3})
+    with pytest.raises(ep.InputError, match="cannot be grouped"):
+        ep.read_triangle(table, count=False, period="week")
