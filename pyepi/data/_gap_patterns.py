@@ -14,11 +14,11 @@ from pyepi.data._gaps import Ints, Mask, closed_runs, spans_of
 
 _DECISIVE = math.log(100)
 _SUGGESTIVE = math.log(10)
+_SCHEDULE_RUN, _SCHEDULE_ODDS = 3, math.log(30)
 _MOST_SERIES = 200  # of a larger table, those with most gaps are looked at
 _NEIGHBOURS = 7  # the local rate is that of so many intervals on each side
-_LEAST_NOISE = 0.1  # of a log count, beyond the Poisson's, so that large counts do not dominate
+_LEAST_NOISE = 0.05  # of a log count, beyond the Poisson's, so that large counts do not dominate
 _CLUSTERING = 3.0  # the size of the negative binomial that gives the chance of a zero
-_MOSTLY = 0.5  # with this share of periods skipped, a wrong guess doubles the epidemic
 
 
 class Pattern(NamedTuple):
@@ -46,7 +46,9 @@ def gap_pattern(counts: Floats, gaps: Mask, skipped: Mask) -> Pattern | None:
         return bool(max(evidence.sum(), evidence.max() - math.log(len(rows))) > _DECISIVE)
 
     lumps = np.array([_evidence_of_lumps(counts[row], inner[row]) for row in rows])
-    if is_decisive(lumps):
+    # Days are seldom lost on a schedule, so then less evidence is needed.
+    best = rows[int(lumps.argmax())]
+    if is_decisive(lumps + _SCHEDULE_ODDS / len(rows) * _is_schedule(counts[best], inner[best])):
         return pattern("accumulated", int(lumps.argmax()))
     if not (counts == 0).any():
         zeros = np.array([_evidence_of_zeros(counts[row], inner[row]) for row in rows])
@@ -54,37 +56,51 @@ def gap_pattern(counts: Floats, gaps: Mask, skipped: Mask) -> Pattern | None:
             return pattern("zero", int(zeros.argmax()))
     absent, listed = np.count_nonzero(inner & skipped), np.count_nonzero(~np.isnan(counts))
     runs = np.count_nonzero(inner[:, :-1] & ~inner[:, 1:])
-    if absent >= _MOSTLY * (absent + listed) and runs > 2 and lumps.sum() > -_SUGGESTIVE:
+    # With as many periods skipped as listed, a wrong guess doubles the epidemic.
+    if absent >= listed - len(counts) and runs > 2 and lumps.sum() > -_SUGGESTIVE:
         return pattern("unclear", 0)
     return None
+
+
+def _is_schedule(counts: Floats, gaps: Mask) -> bool:
+    """Whether several reports in a row come after gaps of one length."""
+    spans = spans_of(gaps)[~np.isnan(counts)]
+    again = (spans[1:] == spans[:-1]) & (spans[1:] > 2)
+    return bool(np.convolve(again, np.ones(_SCHEDULE_RUN)).max() == _SCHEDULE_RUN)
 
 
 def _evidence_of_lumps(counts: Floats, gaps: Mask) -> float:
     """For each count being in proportion to the intervals since the last.
 
-    A log count less the line through its two neighbours is free of the trend. It follows the same
-    contrast of the log spans if the gaps are accumulated, and is noise about zero otherwise.
+    A contrast of log counts that is free of their trend follows the same contrast of the log spans
+    if the gaps are accumulated, and is noise about zero otherwise. Bends suit gaps that come and
+    go, and steps a lasting change of schedule.
     """
-    listed = np.flatnonzero(~np.isnan(counts))
-    # The span of the first count is unknown.
-    values, spans, times = counts[listed[1:]] + 0.5, spans_of(gaps)[listed[1:]], listed[1:]
-    if times.size < 4:
+    listed = np.flatnonzero(~np.isnan(counts))[1:]  # the span of the first count is unknown
+    if listed.size < 4:
         return 0.0
-    after = (times[1:-1] - times[:-2]) / (times[2:] - times[:-2])
-
-    def contrast(logs: Floats) -> Floats:
-        return np.asarray(logs[1:-1] - (1 - after) * logs[:-2] - after * logs[2:])
-
-    observed, expected = contrast(np.log(values)), contrast(np.log(spans))
-    weights = 1 / (3 / (values[:-2] + values[1:-1] + values[2:]) + _LEAST_NOISE**2)
+    values, apart = counts[listed] + 0.5, np.diff(listed)
+    logs = np.log([values, spans_of(gaps)[listed]])
+    steps, noise = np.diff(logs), 2 / (values[1:] + values[:-1]) + _LEAST_NOISE**2
     # Zeros say nothing of proportion.
-    weights[np.maximum(values[:-2], np.maximum(values[1:-1], values[2:])) < 1] = 0
-    used = int(np.count_nonzero(weights))
+    weights = np.where(np.maximum(values[1:], values[:-1]) > 1, 1 / noise, 0.0)
+    later = apart[1:] / (apart[1:] + apart[:-1])
+    bends = later * steps[:, :-1] - (1 - later) * steps[:, 1:]
+    by_bends = _log_ratio(bends, (weights[1:] + weights[:-1]) / 2)
+    trend = np.median(steps / apart, axis=1, keepdims=True)
+    by_steps = _log_ratio(steps - trend * apart, weights / 2)
+    # Growth across a long gap looks like a step, but bends then speak against it.
+    return max(by_bends, by_steps) if by_bends > 0 else by_bends
+
+
+def _log_ratio(contrasts: Floats, weights: Floats) -> float:
+    """Of normal errors about the second row, over errors about zero, each with its own variance."""
+    (observed, expected), used = contrasts, int(np.count_nonzero(weights))
     # However even the counts, they are not credited with less than Poisson noise.
     plain = max(float(weights @ observed**2), used, 1)
     lumped = max(float(weights @ (observed - expected) ** 2), used, 1)
     # Neighbouring contrasts share counts, so only about half are independent.
-    return float(used / 4 * math.log(plain / lumped))
+    return used / 4 * math.log(plain / lumped)
 
 
 def _evidence_of_zeros(counts: Floats, gaps: Mask) -> float:

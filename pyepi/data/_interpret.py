@@ -165,6 +165,6 @@ def _gap_advice(numbers: Numbers, pattern: Pattern) -> str:
     finding = {
         "accumulated": f"but the count after a gap is as large as the gap is long. {accumulated}",
         "zero": f"but the counts around are small, and not one is zero. {zero}",
-        "unclear": f"which makes the epidemic several times the cases listed. {accumulated}",
+        "unclear": f"which makes the epidemic far larger than the cases listed. {accumulated}",
     }[pattern.meaning]
     return f'{opening}, {finding} If they were not observed, give gaps="unobserved".'

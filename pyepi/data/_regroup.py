@@ -62,5 +62,8 @@ def _is_cut_off(counts: Floats, lengths: Floats, empty: float, period: float) ->
     if cases[edge] * np.log(times[edge] / (times[edge] + empty)) > np.log(_CHANCE):
         return False
     recent = min(int(np.searchsorted(times, max(period, _RECENT))), cases.size - 1)
+    between = np.diff(times[: recent + 1][counts[: recent + 1] > 0]) - lengths[0]
+    if np.count_nonzero(between >= empty) > 1:
+        return False  # such stretches without cases are usual, as weekends may be
     is_low = cases[edge] / times[edge] < _TAPERED * cases[recent] / times[recent]
     return edge < _ABRUPT or not is_low

@@ -12,6 +12,7 @@ from pyepi.io import _words
 from pyepi.io._numbers import is_number
 from pyepi.io._table import Cells, Table, as_list
 from pyepi.io._times import MONTHS, Times, is_value, match_time
+from pyepi.time._stamp import stamp_in
 
 
 def _part(table: Table, column: int) -> str | None:
@@ -91,6 +92,7 @@ def _guess_time(table: Table, taken: Sequence[int]) -> list[int]:
     for among, test in itertools.product((preferred, free), tests):
         found = [j for j in among if test(j)]
         found = [j for j in found if not any(name[k] == name[j] + " code" for k in found)]
+        found = _one_end(table, found)
         if len(found) > 1:
             raise InputError(
                 f"the times may be in {table.show(found)} ({table.source['header']}); "
@@ -102,6 +104,16 @@ def _guess_time(table: Table, taken: Sequence[int]) -> list[int]:
         f"no column of times was found among {table.show(range(len(table.names)))}; name "
         "it with time="
     )
+
+
+def _one_end(table: Table, columns: list[int]) -> list[int]:
+    """Of a period's first and last days, the last: a count is then never dated before its cases."""
+    stamps = [stamp_in(table.names[j]) for j in columns]
+    names = " ".join(_words.words(table.names[j]) for j in columns)
+    is_of_period = "period" in names.split() or any(_part(table, j) for j in columns)
+    if len(columns) == 2 and set(stamps) == {"start", "end"} and is_of_period:
+        return [columns[stamps.index("end")]]
+    return columns
 
 
 def find_counts(table: Table, count: Any, taken: Sequence[int]) -> list[int]:

@@ -84,6 +84,7 @@ def test_a_first_total_as_large_as_a_gap_is_kept_but_not_fitted():
             lambda: lumped(drawn(WAVE / 10), np.isin(DATES.day_of_week, [0, 3])),
             'gaps="accumulated"',
         ),
+        (lambda: lumped(drawn(np.full(21, 100)), DATES[np.r_[:12, 14, 17, 20]]), "gap is long"),
         (lambda: drawn(np.full(84, 0.6)).loc[lambda s: s > 0], 'not one is zero.*gaps="zero"'),
         (lambda: drawn(WAVE).cumsum().to_numpy(), "cumulative=True"),
         (lambda: drawn(WAVE[::4]).cumsum(), "cumulative=True"),

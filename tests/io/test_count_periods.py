@@ -163,3 +163,13 @@ def test_numbered_delays_are_not_regrouped_into_another_unit():
     table = pd.DataFrame({"day": np.arange(21), "delay": np.arange(21) % 3})
     with pytest.raises(ep.InputError, match="cannot be grouped"):
         ep.read_triangle(table, count=False, period="week")
+
+
+def test_a_week_of_working_days_is_whole_on_its_friday():
+    assert ep.read_cases(line_list([*[9, 9, 9, 9, 9, 0, 0] * 6]), period="week").coverage is None
+
+
+def test_a_table_with_both_ends_of_its_weeks_needs_no_option():
+    table = daily([3, 9, 4] * 7).rename(columns={"date": "week_start"})[::7]
+    cases = ep.read_cases(table.assign(week_end=table["week_start"] + pd.Timedelta(days=6)))
+    assert (cases.labels[0], cases.step) == ("2021-01-04", 7)
