@@ -4,7 +4,7 @@ import io
 from bisect import bisect_right
 from collections.abc import Iterator
 from functools import partial
-from itertools import accumulate, islice
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from pyepi.io._delimited import check_quotes, lines_of, text_rows
 from pyepi.io._sheet import ColumnSheet
 
 FEWEST_LINES = 10_000  # below this, importing pandas costs more than it saves
-PIECE = 3_000_000  # characters parsed at a time, so that the work stays in the processor's cache
+PIECE = 2_000_000  # bytes parsed at a time, so that the work stays in the processor's cache
 _HEAD_ROWS = 1000  # read row by row, to find how many columns there are and how wide
 _WIDEST = 64  # bytes kept of each cell; a longer one is read again if it is used
 _MOST_COLUMNS = 1000
@@ -28,35 +28,37 @@ class _Irregular(Exception):
     """The text must be read row by row, which also names any fault in it."""
 
 
-def bulk_sheet(text: str, separator: str) -> ColumnSheet | None:
-    """None if the text is short or irregular."""
+def bulk_sheet(content: bytes, separator: str) -> ColumnSheet | None:
+    """From UTF-8. None if the text is short or irregular."""
     if separator == " " or not separator.isascii():
         return None
-    if next(islice(lines_of(text), FEWEST_LINES - 1, None), None) is None:
-        return None
-    head = [row for _, row in islice(text_rows(text, separator), _HEAD_ROWS)]
-    if not 0 < (width := max(map(len, head))) <= _MOST_COLUMNS:
-        return None
-    rooms, pieces, line = [_room(head, j) for j in range(width)], [], 1
     try:
-        for content in _split(text):
-            pieces.append(piece := _Piece(content, separator, rooms, line))
+        pieces = [_Piece(part, separator) for part in _split(content)]
+        line_count = sum(piece.line_count for piece in pieces)
+        if line_count < FEWEST_LINES:
+            return None
+        head = [row for _, row in islice(text_rows(content, separator), _HEAD_ROWS)]
+        if not 0 < (width := max(map(len, head))) <= min(_MOST_COLUMNS, MOST_CELLS // line_count):
+            return None
+        columns = [np.empty(line_count, f"S{_room(head, j)}") for j in range(width)]
+        lines, starts, line = np.empty(line_count, np.int32), [0], 1
+        for piece in pieces:
+            own = piece.read([column[starts[-1] :] for column in columns], line)
+            lines[starts[-1] :][: own.size] = own
+            starts.append(starts[-1] + own.size)
             line += piece.line_count
     except _Irregular:
         return None
-    starts = [0, *accumulate(piece.lines.size for piece in pieces)]
 
     def in_full(column: int, row: int) -> str:
         index = bisect_right(starts, row) - 1
         return pieces[index].in_full(column, row - starts[index])
 
-    columns = [
-        ByteColumn(np.concatenate([piece.columns.pop(j) for piece in pieces]), partial(in_full, j))
-        for j in range(width)
-    ]
-    lengths = np.full(starts[-1], int(np.median([len(row) for row in head if row])))
+    size = starts[-1]
+    lengths = np.full(size, int(np.median([len(row) for row in head if row])), np.int32)
     lengths[: len(head)] = [len(row) for row in head]
-    return ColumnSheet(columns, np.concatenate([piece.lines for piece in pieces]), lengths)
+    stored = [ByteColumn(column[:size], partial(in_full, j)) for j, column in enumerate(columns)]
+    return ColumnSheet(stored, lines[:size], lengths)
 
 
 def _room(head: list[list[str]], column: int) -> int:
@@ -67,66 +69,66 @@ def _room(head: list[list[str]], column: int) -> int:
     return min(8 * ((longest + 4) // 8 + 1), _WIDEST)
 
 
-def _split(text: str) -> Iterator[bytes]:
+def _split(content: bytes) -> Iterator[memoryview]:
     """Pieces of whole lines. One that still ends within quotation marks fails to parse."""
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start + PIECE) + 1 or len(text)
-        content = text[start:end].encode("utf-8", "replace")
-        if b'"' in content and np.count_nonzero(np.frombuffer(content, np.uint8) == _QUOTE) % 2:
-            later = end
+    start, letters = 0, np.frombuffer(content, np.uint8)
+    while start < len(content):
+        end = later = content.find(b"\n", start + PIECE) + 1 or len(content)
+        is_quoted = content.find(b'"', start, end) >= 0
+        if is_quoted and np.count_nonzero(letters[start:end] == _QUOTE) % 2:
             for _ in range(_LONGEST_RECORD):
-                later = text.find("\n", later) + 1 or len(text)
-                if text.count('"', end, later) % 2:
-                    content, end = content + text[end:later].encode("utf-8", "replace"), later
+                later = content.find(b"\n", later) + 1 or len(content)
+                if content.count(b'"', end, later) % 2:
+                    end = later
                     break
-        yield content if content.endswith(b"\n") else content + b"\n"
+        yield memoryview(content)[start:end]
         start = end
 
 
 class _Piece:
-    """Some rows as `columns` of bytes, with the line that each starts on."""
-
-    def __init__(self, content: bytes, separator: str, rooms: list[int], line: int) -> None:
-        self._content, self._separator, self._width = content, separator, len(rooms)
+    def __init__(self, content: memoryview, separator: str) -> None:
+        self._content, self._separator, self._width = content, separator, 0
         self._whole: dict[int, Any] = {}
-        letters = np.frombuffer(content, np.uint8)
+        self._letters = letters = np.frombuffer(content, np.uint8)
         is_end = letters == _NEWLINE
-        self.line_count = int(np.count_nonzero(is_end))
-        has_lone_returns = b"\r" in content and ((letters[:-1] == _RETURN) > is_end[1:]).any()
-        if has_lone_returns or (line + self.line_count - 1) * self._width > MOST_CELLS:
-            raise _Irregular
-        kinds = {j: np.dtype(f"S{room}") for j, room in enumerate(rooms)}
-        frame = self._parse(dtype=kinds)
-        self.columns: dict[int, NDArray[np.bytes_]] = {
-            j: np.asarray(frame[j], kind)[1:] for j, kind in kinds.items()
-        }
-        self.lines = np.arange(line, line + len(frame) - 1)
-        if self.lines.size != self.line_count:
-            breaks = self._line_breaks()
-            self.lines[1:] += np.cumsum(breaks)[:-1]
-            starts = np.append(0, np.flatnonzero(is_end) + 1)
+        self.line_count = int(np.count_nonzero(is_end)) + (not is_end[-1])
+        is_return = letters == _RETURN
+        if is_return.any() and (is_return[-1] or (is_return[:-1] > is_end[1:]).any()):
+            raise _Irregular  # a line ends with a return alone
+
+    def read(self, targets: list[NDArray[np.bytes_]], line: int) -> Ints:
+        """Writes each column at the start of its target. Gives each row's line, from `line`."""
+        self._width = len(targets)
+        frame = self._parse(dtype={j: target.dtype for j, target in enumerate(targets)})
+        columns = [target[: len(frame) - 1] for target in targets]
+        for j, column in enumerate(columns):
+            column[:] = frame[j].to_numpy()[1:]
+        lines = np.arange(line, line + len(frame) - 1)
+        if lines.size != self.line_count:
+            breaks = self._line_breaks(columns)
+            lines[1:] += np.cumsum(breaks)[:-1]
+            starts = np.r_[0, np.flatnonzero(self._letters == _NEWLINE) + 1, self._letters.size]
             for row in np.flatnonzero(breaks).tolist():
-                first = self.lines[row] - line
-                record = content[starts[first] : starts[first + breaks[row] + 1]].decode()
-                check_quotes(list(lines_of(record)), separator, self.lines[row])
-        if not any(letters_of(raw)[:, -1].any() for raw in self.columns.values()):
-            self._content = b""  # no cell will have to be read again
+                first = lines[row] - line
+                record = self._content[starts[first] : starts[first + breaks[row] + 1]]
+                check_quotes(list(lines_of(bytes(record))), self._separator, lines[row])
+        return lines
 
     def _parse(self, **options: Any) -> Any:
         import pandas as pd
 
         # pandas refuses a row that is too long unless it is the first, so one is put before.
-        first = self._separator.join("0" * self._width) + "\n"
+        first = (self._separator.join("0" * self._width) + "\n").encode()
+        content = b"".join([first, self._content, b"\n" * int(self._letters[-1] != _NEWLINE)])
         try:
             return pd.read_csv(
-                io.BytesIO(first.encode() + self._content),
+                io.BytesIO(content),
                 sep=self._separator,
                 header=None,
                 engine="c",
                 na_filter=False,
                 skip_blank_lines=False,
-                skipinitialspace=b" " in self._content,
+                skipinitialspace=b" " in content,
                 low_memory=False,
                 **options,
             )
@@ -138,18 +140,16 @@ class _Piece:
             self._whole[column] = self._parse(dtype=object, usecols=[column])[column].to_numpy()
         return str(self._whole[column][row + 1])
 
-    def _line_breaks(self) -> Ints:
+    def _line_breaks(self, columns: list[NDArray[np.bytes_]]) -> Ints:
         """How many each row has within its cells."""
-        breaks, expected = np.zeros(self.lines.size, np.int64), self.line_count - self.lines.size
-        for raw in self.columns.values():
+        breaks, expected = np.zeros(columns[0].size, np.int64), self.line_count - columns[0].size
+        for raw in columns:
             if b"\n" in raw.tobytes():
                 np.add.at(breaks, np.flatnonzero(letters_of(raw) == _NEWLINE) // raw.itemsize, 1)
-        for j, raw in self.columns.items():
-            cut = (
-                np.flatnonzero(letters_of(raw)[:, -1]) if breaks.sum() < expected else np.arange(0)
-            )
-            for row in cut.tolist():
-                breaks[row] += self.in_full(j, row).count("\n") - raw[row].count(b"\n")
+        for j, raw in enumerate(columns):
+            if breaks.sum() < expected:  # some are in the parts that were cut off
+                for row in np.flatnonzero(letters_of(raw)[:, -1]).tolist():
+                    breaks[row] += self.in_full(j, row).count("\n") - raw[row].count(b"\n")
         if breaks.sum() != expected:
             raise _Irregular
         return breaks

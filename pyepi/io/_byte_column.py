@@ -8,7 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyepi.io import _words
-from pyepi.io._cells import MANY, Cells, Ints, Mask, Packed, as_slice, letters_of, number_distinct
+from pyepi.io._cells import (
+    BLOCK,
+    MANY,
+    Cells,
+    Ints,
+    Mask,
+    Packed,
+    as_slice,
+    letters_of,
+    number_distinct,
+)
 
 _UNTOLD = "\0"  # the outline of a cell that must be cleaned before it can be judged
 _LONGEST_PACKED = 128  # bytes; every cell takes the room of the longest
@@ -22,11 +32,7 @@ class ByteColumn:
         """`in_full` gives the cell of a row, if it fills the width and so may have been cut."""
         self._raw, self._in_full = raw, in_full
         self._letters = letters_of(raw)
-
-    @cached_property
-    def _cut(self) -> Ints:
-        """The rows whose cells may be longer than the width."""
-        return np.flatnonzero(self._letters[:, -1])
+        self._start, self._below = raw.size, Cells([], np.arange(0))  # the rows read so far
 
     def _written(self, row: int) -> str:
         if not self._letters[row, -1]:
@@ -50,38 +56,48 @@ class ByteColumn:
 
     def cells(self, rows: Ints) -> Cells:
         if rows.size < MANY:
-            return self._read(rows)
-        texts, codes = self._all
-        return Cells(texts, codes[as_slice(rows)]).compact()
+            return self._read(self._raw[rows], rows.__getitem__)
+        if (start := int(rows.min())) < self._start:
+            self._start, self._below = start, self._read_from(start)
+        texts, codes = self._below
+        if isinstance(run := as_slice(rows), slice) and rows.size == codes.size:
+            return self._below
+        own = (
+            codes[run.start - self._start :][: rows.size]
+            if isinstance(run, slice)
+            else codes[rows - self._start]
+        )
+        return Cells(texts, own).compact()
 
-    @cached_property
-    def _all(self) -> Cells:
-        rows = np.arange(self._raw.size)
+    def _read_from(self, start: int) -> Cells:
+        raw = self._raw[start:]
         # Sorting out the few timestamps that repeat would cost more than reading them twice.
-        is_clocked = b":" in self._raw[rows.size // 2] and self._is_mostly_distinct
-        packed = self._pack(self._raw, rows, rows) if is_clocked else None
-        return packed or self._read(rows, self._raw)
+        if b":" in raw[raw.size // 2] and self._is_mostly_distinct:
+            codes = np.arange(raw.size)
+            if packed := self._pack(raw, start + codes, codes):
+                return packed
+        return self._read(raw, lambda positions: start + positions)
 
     @cached_property
     def _is_mostly_distinct(self) -> bool:
         spread = self._raw[:: max(self._raw.size // (2 * MANY), 1)]
         return 2 * number_distinct(spread)[1].size > spread.size
 
-    def _read(self, rows: Ints, raw: NDArray[np.bytes_] | None = None) -> Cells:
-        raw = self._raw[rows] if raw is None else raw
+    def _read(self, raw: NDArray[np.bytes_], row_of: Callable[[Ints], Ints]) -> Cells:
         codes, first = number_distinct(raw)
         distinct = raw if first.size == raw.size else raw[first]
-        if distinct.size >= MANY and (packed := self._pack(distinct, rows[first], codes)):
+        if distinct.size >= MANY and (packed := self._pack(distinct, row_of(first), codes)):
             return packed
         cut = letters_of(distinct)[:, -1] > 0
         texts = [cell.decode(errors="ignore") for cell in distinct.tolist()]
         if cut.any():
             seen: dict[str, int] = {}
             longer = np.flatnonzero(cut[codes])
-            written = map(self._written, rows[longer].tolist())
+            written = map(self._written, row_of(longer).tolist())
             codes[longer] = [seen.setdefault(text, len(texts) + len(seen)) for text in written]
             texts += seen
-        return Cells(list(map(_words.clean, texts)), codes).compact()
+        cells = Cells(list(map(_words.clean, texts)), codes)
+        return cells.compact() if cut.any() else cells
 
     def _pack(self, distinct: NDArray[np.bytes_], rows: Ints, codes: Ints) -> Cells | None:
         """None unless the texts are plain ASCII, but for the odd heading or note."""
@@ -101,25 +117,38 @@ class ByteColumn:
         return Cells(Packed(mended), codes)
 
     def candidates(self, rows: Ints, test: Callable[[str, str], bool]) -> Ints:
-        passed = self._outlines.where(lambda text: text == _UNTOLD or test(text[:2], text[-1:]))
-        return np.flatnonzero(passed[as_slice(rows)])
+        def passes(text: str) -> bool:
+            return text == _UNTOLD or test(text[:2], text[-1:])
+
+        if rows.size < MANY or not self._is_mostly_distinct:
+            return np.flatnonzero(self.cells(rows).where(passes))
+        keys, distinct = self._outlines
+        passing = [key for key in distinct if passes(_outline_text(key))]
+        if not passing:
+            return rows[:0]
+        return np.flatnonzero(np.isin(keys[as_slice(rows)], passing, kind="sort"))
 
     @cached_property
-    def _outlines(self) -> Cells:
-        """The cells, or if they are mostly distinct, just their first two bytes and their last."""
-        from pandas import factorize
+    def _outlines(self) -> tuple[NDArray[np.uint32], list[int]]:
+        """Each cell's first two bytes and its last, as one number; and the distinct numbers."""
+        from pandas import unique
 
-        if not self._is_mostly_distinct:
-            return self._all
-        letters = self._letters
-        starts = np.arange(0, letters.size, letters.shape[1])
-        last = letters.ravel()[starts + np.maximum(np.strings.str_len(self._raw) - 1, 0)]
-        last[self._cut] = _DELETE
-        codes, outlines = factorize(
-            letters.view("<u2")[:, 0] | last.astype(np.uint32) << 16, size_hint=MANY
-        )
-        texts = (own.to_bytes(3, "little").decode("latin-1") for own in outlines.tolist())
-        return Cells([text if re.fullmatch("[!-~]+", text) else _UNTOLD for text in texts], codes)
+        keys, distinct = np.empty(self._raw.size, np.uint32), set()
+        starts = np.arange(BLOCK) * self._raw.itemsize
+        for start in range(0, keys.size, BLOCK):
+            raw, own = self._raw[start : start + BLOCK], keys[start : start + BLOCK]
+            letters = letters_of(raw)
+            own[:] = letters.ravel()[starts[: raw.size] + np.strings.str_len(raw) - 1]
+            own[letters[:, -1] > 0] = _DELETE
+            own <<= 16
+            own |= letters.view("<u2")[:, 0]
+            distinct.update(unique(own).tolist())
+        return keys, list(distinct)
+
+
+def _outline_text(key: int) -> str:
+    text = key.to_bytes(3, "little").decode("latin-1")
+    return text if re.fullmatch("[!-~]+", text) else _UNTOLD
 
 
 def _irregular(letters: NDArray[np.uint8]) -> Ints:

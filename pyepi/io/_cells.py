@@ -14,6 +14,7 @@ Test = Callable[[str], Any]
 
 MOST_CELLS = 100_000_000
 MANY = 5000  # distinct texts, from which a loop over them in Python is felt
+BLOCK = 1 << 15  # rows whose bytes stay in the processor's cache
 _SCRAMBLER = np.uint64(0x9E3779B97F4A7C15)  # of Fibonacci hashing
 _WITHOUT_DIGITS = bytes.maketrans(b"123456789", b"000000000")
 _TESTS_OF_FORM: set[Test] = set()
@@ -46,14 +47,23 @@ class Packed(Sequence[str]):
         for start in range(0, self.raw.size, MANY):
             yield from map(bytes.decode, self.raw[start : start + MANY].tolist())
 
+    def _shapes(self) -> tuple[Ints, Ints]:
+        """As `number_distinct`, with all digits taken for one."""
+        blocks = [self.raw[start : start + BLOCK] for start in range(0, self.raw.size, BLOCK)]
+        masked = (block.tobytes().translate(_WITHOUT_DIGITS) for block in blocks)
+        shape = self.raw[:1].tobytes().translate(_WITHOUT_DIGITS)
+        if all(own == shape * (len(own) // len(shape)) for own in masked):  # as programs write them
+            return np.zeros(self.raw.size, np.int64), np.zeros(1, np.int64)
+        whole = self.raw.tobytes().translate(_WITHOUT_DIGITS)
+        return number_distinct(np.frombuffer(whole, self.raw.dtype))
+
     @cached_property
     def forms(self) -> "Cells":
         """One text to stand for all the timestamps that differ only in their digits."""
         if self._within is not None:
             texts, codes = forms_of(self._within.texts)
             return Cells(texts, codes[as_slice(self._within.codes)]).compact()
-        masked = np.frombuffer(self.raw.tobytes().translate(_WITHOUT_DIGITS), self.raw.dtype)
-        codes, first = number_distinct(masked)
+        codes, first = self._shapes()
         # Any other text stands for itself.
         is_timestamp = [b":" in raw and raw.isascii() for raw in self.raw[first].tolist()]
         if (others := np.flatnonzero(~np.array(is_timestamp)[codes])).size:
@@ -84,8 +94,6 @@ class Cells(NamedTuple):
         used[self.codes] = True
         if used.all():
             return self
-        if not used[:1].any() and used[1:].all():  # all but a heading
-            return Cells(pick(self.texts, np.arange(1, used.size)), self.codes - 1)
         return Cells(pick(self.texts, np.flatnonzero(used)), (np.cumsum(used) - 1)[self.codes])
 
 
@@ -151,17 +159,23 @@ def number_distinct(raw: NDArray[np.bytes_]) -> tuple[Ints, Ints]:
     size = -(-raw.itemsize // 8)
     words = letters_of(raw.astype(f"S{8 * size}", copy=False)).view(np.uint64)
     later = list(takewhile(np.any, words.T[1:]))
-    hashes = words[:, 0].copy()
-    for word in later:
-        hashes *= _SCRAMBLER
-        hashes.byteswap(inplace=True)
-        hashes += word
+    blocks = [slice(start, start + BLOCK) for start in range(0, raw.size, BLOCK)]
+    hashes = np.empty(raw.size, np.uint64)
+    for block in blocks:
+        own = hashes[block]
+        own[:] = words[block, 0]
+        for word in later:
+            own *= _SCRAMBLER
+            own.byteswap(inplace=True)
+            own += word[block]
     codes = factorize(hashes, size_hint=min(raw.size, MANY))[0]
     first = first_met(codes)
     # Each step can be undone, so with equal hashes and later words, the first words are equal too.
-    if first.size < raw.size and any((word[first][codes] != word).any() for word in later):
-        codes = factorize(raw.astype(object))[0]
-        first = first_met(codes)
+    for word in later if first.size < raw.size else ():
+        expected = word[first]
+        if any((expected[codes[block]] != word[block]).any() for block in blocks):
+            codes = factorize(raw.astype(object))[0]
+            return codes, first_met(codes)
     return codes, first
 
 

@@ -5,6 +5,7 @@ import codecs
 from pyepi._errors import DataWarning, InputError, warn
 from pyepi.io._code_pages import guess_code_page
 
+_BLOCK = 1 << 16
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -33,3 +34,26 @@ def decode(content: bytes, encoding: str | None, found: dict[str, str]) -> str:
         DataWarning,
     )
     return text
+
+
+def as_utf8(content: bytes, encoding: str | None, found: dict[str, str]) -> bytes:
+    """Without null characters or a byte-order mark. Plain text is not copied."""
+    if not encoding and b"\0" not in content:
+        bare = content.removeprefix(codecs.BOM_UTF8)
+        if not bare.startswith(codecs.BOM_UTF8) and _is_utf8(bare):
+            found["encoding"] = "utf-8"
+            return bare
+    text = decode(content, encoding, found).replace("\0", "").lstrip("\ufeff")
+    return text.encode("utf-8", "replace")
+
+
+def _is_utf8(content: bytes) -> bool:
+    if content.isascii():
+        return True
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        for start in range(0, len(content), _BLOCK):
+            decoder.decode(content[start : start + _BLOCK], final=start + _BLOCK >= len(content))
+    except UnicodeError:
+        return False
+    return True

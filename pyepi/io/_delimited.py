@@ -15,28 +15,25 @@ SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "spa
 _LONGEST_CELL = 10_000_000
 
 
-def settle_separator(text: str, separator: str | None) -> tuple[str, str]:
-    """The text without any declaration of its separator, and the separator."""
-    if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text, re.IGNORECASE):
-        text, separator = text[declared.end() :], separator or declared[1]
-    separator = {"tab": "\t", "\\t": "\t"}.get(separator or "", separator) or _find_separator(text)
+def settle_separator(content: bytes, separator: str | None) -> tuple[bytes, str]:
+    """UTF-8 text without any declaration of its separator, and the separator."""
+    start = content[:20].decode(errors="ignore")
+    if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', start, re.IGNORECASE):
+        content, separator = content[len(declared[0].encode()) :], separator or declared[1]
+    separator = "\t" if separator in ("tab", "\\t") else separator or _find_separator(content)
     if not isinstance(separator, str) or len(separator) != 1 or separator in '"\r\n':
         raise InputError(f"separator must be one character, but is {separator!r}")
-    return text, separator
+    return content, separator
 
 
-def lines_of(text: str) -> Iterator[str]:
-    """Whatever ends them. It goes by blocks, so the first few lines of a long text come at once."""
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start + 100_000) + 1 or len(text)
-        yield from io.StringIO(text[start:end], newline=None)
-        start = end
+def lines_of(content: bytes) -> Iterator[str]:
+    """Of UTF-8 text, whatever ends them."""
+    return io.TextIOWrapper(io.BytesIO(content), "utf-8", "replace")
 
 
-def _find_separator(text: str) -> str:
+def _find_separator(content: bytes) -> str:
     """The one that splits the most lines alike; a comma last, as it may be a decimal mark."""
-    head = "".join(line[:200_000] for line in islice(lines_of(text[:2_000_000]), 300))
+    head = "".join(line[:200_000] for line in islice(lines_of(content[:2_000_000]), 300))
     # A quoted cell may run over several lines, and hold any separator.
     head = re.sub(r'(?<![^\t;|, \n])"[^"]*(?:""[^"]*)*"(?![^\t;|, \n])', "x", head)
     bare = [re.sub(r'"[^"]*"', "x", line) for line in head.split("\n") if line.strip()]
@@ -52,13 +49,13 @@ def _find_separator(text: str) -> str:
     return " " if spaced == len(bare) > 1 else ","
 
 
-def text_rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+def text_rows(content: bytes, separator: str) -> Iterator[tuple[int, list[str]]]:
     """Each row, with the line that it starts on."""
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
     record: list[str] = []
 
     def noting() -> Iterator[str]:
-        for line in lines_of(text):
+        for line in lines_of(content):
             record.append(line)
             yield line
 

@@ -8,7 +8,7 @@ from typing import Any, TypedDict
 from pyepi._errors import InputError
 from pyepi.io._bulk import bulk_sheet
 from pyepi.io._cells import MOST_CELLS
-from pyepi.io._decode import decode
+from pyepi.io._decode import as_utf8
 from pyepi.io._delimited import SEPARATORS, settle_separator, text_rows
 from pyepi.io._frame import frame_sheet
 from pyepi.io._sheet import RowSheet, Sheet
@@ -50,12 +50,10 @@ def load_sheet(content: bytes, options: Format, found: dict[str, str]) -> Sheet:
         raise InputError("it is a binary file, but not Excel, Parquet or Stata; save it as CSV")
     if "member" in found and sheet not in (None, 0, "0") and str(sheet) not in found["member"]:
         raise InputError(f"sheet= is {sheet!r}, but its only table is {found['member']!r}")
-    text = decode(content, options.get("encoding"), found)
-    del content
-    text = (text.replace("\0", "") if "\0" in text else text).lstrip("\ufeff")
-    text, separator = settle_separator(text, options.get("separator"))
+    content = as_utf8(content, options.get("encoding"), found)
+    content, separator = settle_separator(content, options.get("separator"))
     found["separator"] = SEPARATORS.get(separator, separator)
-    return bulk_sheet(text, separator) or RowSheet(text_rows(text, separator))
+    return bulk_sheet(content, separator) or RowSheet(text_rows(content, separator))
 
 
 def _parquet_frame(content: bytes) -> Any:

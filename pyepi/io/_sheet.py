@@ -18,15 +18,16 @@ from pyepi.io._numbers import Number
 __all__ = ["ColumnSheet", "Ints", "RowSheet", "Rows", "Sheet", "Stored"]
 
 Rows = Iterable[tuple[int, list[str]]]  # each with its line
+Numbers = NDArray[np.signedinteger[Any]]
 _SAMPLED_TEXTS = 50_000
 
 
 class Sheet(ABC):
     """The rows that are not blank. Each has a line, a length, and some cells `filled`."""
 
-    lines: Ints
-    lengths: Ints
-    filled: NDArray[np.integer[Any]]
+    lines: Numbers
+    lengths: Numbers
+    filled: Numbers
     labels: Sequence[Any] | None = None  # of a DataFrame's columns; its rows have no header
     in_days: Collection[int] = ()  # a DataFrame's columns that hold lengths of time
     merged: Collection[tuple[int, int]] = ()  # (line, column) of cells merged with that on the left
@@ -116,7 +117,7 @@ class Stored(Protocol):
 class ColumnSheet(Sheet):
     """Made of whole columns. No row is shorter than its length in `lengths`."""
 
-    def __init__(self, columns: Sequence[Stored], lines: Ints, lengths: Ints) -> None:
+    def __init__(self, columns: Sequence[Stored], lines: Numbers, lengths: Numbers) -> None:
         self._columns, self._seen = columns, {"": 0}
         self._last_rows: Ints | None = None
         self._last_cells: dict[int, Cells] = {}

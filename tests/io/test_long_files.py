@@ -45,7 +45,7 @@ def contents(make):
     st.sampled_from([30, 1000]),
 )
 def test_both_parsers_give_the_same_cells_lines_and_errors(lines, end, piece):
-    text = end.join(["a,b,c", "1,2,3", *lines])
+    text = end.join(["a,b,c", "1,2,3", *lines]).encode()
     with pytest.MonkeyPatch.context() as patch:
         for name, value in (("FEWEST_LINES", 1), ("PIECE", piece), ("_HEAD_ROWS", 2)):
             patch.setattr(_bulk, name, value)
@@ -76,7 +76,7 @@ def test_a_long_line_list_is_counted_by_day(file, moments):
             ["Total", "", "", ROWS],
         ]
     )
-    assert _bulk.bulk_sheet(text.getvalue(), ",") is not None
+    assert _bulk.bulk_sheet(text.getvalue().encode(), ",") is not None
     cases = ep.read_cases(file(text.getvalue()), count=False, by="sex")
     assert_array_equal(cases.counts[1], np.bincount(moments.day_of_year[1::2] - 61))
     assert cases.source["skipped repeated headers"] == f"1 (line {ROWS + 4})"

@@ -70,7 +70,7 @@ def test_a_rate_under_the_same_heading_is_not_a_count(file):
 def test_a_stray_quotation_mark_never_swallows_rows(row, notes):
     text = "\n".join(["a,b,c", *(row.format(k, note) for k, note in enumerate(notes))])
     with pytest.raises(ep.InputError, match="line [23]: a quotation mark"):
-        list(text_rows(text, ","))
+        list(text_rows(text.encode(), ","))
 
 
 @settings(max_examples=25)
@@ -83,7 +83,9 @@ def test_what_a_csv_writer_writes_is_read(words, column):
     for row in rows:
         row.insert(column, "".join(["note", *words, "\n"]))
     csv.writer(text := io.StringIO()).writerows([["a", "b", "c"], *rows])
-    assert [row for _, row in text_rows(*settle_separator(text.getvalue(), None))][1:] == rows
+    assert [row for _, row in text_rows(*settle_separator(text.getvalue().encode(), None))][
+        1:
+    ] == rows
 
 
 @pytest.mark.parametrize(
