@@ -2,23 +2,26 @@
 
 import io
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
-from itertools import islice
+from itertools import accumulate, islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pyepi._parallel import count_workers
 from pyepi.io._byte_column import ByteColumn
 from pyepi.io._cells import MOST_CELLS, Ints, letters_of
 from pyepi.io._delimited import check_quotes, lines_of, text_rows
 from pyepi.io._sheet import ColumnSheet
 
 FEWEST_LINES = 10_000  # below this, importing pandas costs more than it saves
-PIECE = 2_000_000  # bytes parsed at a time, so that the work stays in the processor's cache
+PIECE = 1_500_000  # bytes parsed at a time, so that the work stays in the processor's cache
 _HEAD_ROWS = 1000  # read row by row, to find how many columns there are and how wide
 _WIDEST = 64  # bytes kept of each cell; a longer one is read again if it is used
+_MOST_THREADS = 4  # beyond this they wait for the GIL
 _MOST_COLUMNS = 1000
 _LONGEST_RECORD = 100  # lines searched for the end of a quoted cell, at the end of a piece
 _NEWLINE, _RETURN, _QUOTE = b'\n\r"'
@@ -32,36 +35,45 @@ def bulk_sheet(content: bytes, separator: str) -> ColumnSheet | None:
     """From UTF-8. None if the text is short or irregular."""
     if separator == " " or not separator.isascii():
         return None
-    try:
-        pieces = [_Piece(part, separator) for part in _split(content)]
-        line_count = sum(piece.line_count for piece in pieces)
-        if line_count < FEWEST_LINES:
-            return None
-        head = [row for _, row in islice(text_rows(content, separator), _HEAD_ROWS)]
-        if not 0 < (width := max(map(len, head))) <= min(_MOST_COLUMNS, MOST_CELLS // line_count):
-            return None
-        columns = [np.empty(line_count, f"S{_room(head, j)}") for j in range(width)]
-        lines, starts, line = np.empty(line_count, np.int32), [0], 1
-        for piece in pieces:
-            own = piece.read([column[starts[-1] :] for column in columns], line)
-            lines[starts[-1] :][: own.size] = own
-            starts.append(starts[-1] + own.size)
-            line += piece.line_count
-    except _Irregular:
+    if next(islice(io.BytesIO(content), FEWEST_LINES - 1, None), None) is None:
         return None
+    # pandas' parser and NumPy release the GIL.
+    with ThreadPoolExecutor(min(count_workers(None), _MOST_THREADS)) as pool:
+        try:
+            return _read_pieces(content, separator, pool)
+        except _Irregular:
+            return None
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _read_pieces(content: bytes, separator: str, pool: Executor) -> ColumnSheet:
+    """Each piece has a row for each of its lines; those that it does not need stay blank."""
+    counted = pool.map(partial(_Piece, separator=separator), _split(content))
+    head_lines, head = zip(*islice(text_rows(content, separator), _HEAD_ROWS), strict=True)
+    pieces = list(counted)
+    starts = [0, *accumulate(piece.line_count for piece in pieces)]
+    if not 0 < (width := max(map(len, head))) <= min(_MOST_COLUMNS, MOST_CELLS // starts[-1]):
+        raise _Irregular
+    columns = [np.zeros(starts[-1], f"S{_room(head, j)}") for j in range(width)]
+    lines = np.empty(starts[-1], np.int32)
+
+    def read(piece: _Piece, start: int, end: int) -> None:
+        own = piece.read([column[start:end] for column in columns], start + 1)
+        lines[start : start + own.size], lines[start + own.size : end] = own, end
 
     def in_full(column: int, row: int) -> str:
         index = bisect_right(starts, row) - 1
         return pieces[index].in_full(column, row - starts[index])
 
-    size = starts[-1]
-    lengths = np.full(size, int(np.median([len(row) for row in head if row])), np.int32)
-    lengths[: len(head)] = [len(row) for row in head]
-    stored = [ByteColumn(column[:size], partial(in_full, j)) for j, column in enumerate(columns)]
-    return ColumnSheet(stored, lines[:size], lengths)
+    list(pool.map(read, pieces, starts, starts[1:]))
+    lengths = np.full(starts[-1], int(np.median([len(row) for row in head if row])), np.int32)
+    lengths[np.searchsorted(lines, np.array(head_lines, np.int32))] = [len(row) for row in head]
+    stored = [ByteColumn(column, partial(in_full, j)) for j, column in enumerate(columns)]
+    return ColumnSheet(stored, lines, lengths)
 
 
-def _room(head: list[list[str]], column: int) -> int:
+def _room(head: Sequence[list[str]], column: int) -> int:
     """Whole words of eight bytes, with some to spare. Titles and headings come in the first half,
     and do not count."""
     cells = [row[column] for row in head[len(head) // 2 :] if column < len(row)]

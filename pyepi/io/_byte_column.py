@@ -72,7 +72,7 @@ class ByteColumn:
     def _read_from(self, start: int) -> Cells:
         raw = self._raw[start:]
         # Sorting out the few timestamps that repeat would cost more than reading them twice.
-        if b":" in raw[raw.size // 2] and self._is_mostly_distinct:
+        if b":" in raw[:: max(raw.size // 10, 1)].tobytes() and self._is_mostly_distinct:
             codes = np.arange(raw.size)
             if packed := self._pack(raw, start + codes, codes):
                 return packed
