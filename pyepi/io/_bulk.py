@@ -18,7 +18,7 @@ from pyepi.io._delimited import check_quotes, lines_of, text_rows
 from pyepi.io._sheet import ColumnSheet
 
 FEWEST_LINES = 10_000  # below this, importing pandas costs more than it saves
-PIECE = 1_500_000  # bytes parsed at a time, so that the work stays in the processor's cache
+PIECE = 4_000_000  # bytes parsed at a time, at most: more spill from the processor's cache
 _HEAD_ROWS = 1000  # read row by row, to find how many columns there are and how wide
 _WIDEST = 64  # bytes kept of each cell; a longer one is read again if it is used
 _MOST_THREADS = 4  # beyond this they wait for the GIL
@@ -49,7 +49,9 @@ def bulk_sheet(content: bytes, separator: str) -> ColumnSheet | None:
 
 def _read_pieces(content: bytes, separator: str, pool: Executor) -> ColumnSheet:
     """Each piece has a row for each of its lines; those that it does not need stay blank."""
-    counted = pool.map(partial(_Piece, separator=separator), _split(content))
+    counted = pool.map(
+        partial(_Piece, separator=separator, has_returns=b"\r" in content), _split(content)
+    )
     head_lines, head = zip(*islice(text_rows(content, separator), _HEAD_ROWS), strict=True)
     pieces = list(counted)
     starts = [0, *accumulate(piece.line_count for piece in pieces)]
@@ -78,14 +80,15 @@ def _room(head: Sequence[list[str]], column: int) -> int:
     and do not count."""
     cells = [row[column] for row in head[len(head) // 2 :] if column < len(row)]
     longest = max((len(cell.encode("utf-8", "replace")) for cell in cells), default=0)
-    return min(8 * ((longest + 4) // 8 + 1), _WIDEST)
+    return min(8 * ((longest + 2) // 8 + 1), _WIDEST)
 
 
 def _split(content: bytes) -> Iterator[memoryview]:
     """Pieces of whole lines. One that still ends within quotation marks fails to parse."""
+    size = min(PIECE, len(content) // _MOST_THREADS)
     start, letters = 0, np.frombuffer(content, np.uint8)
     while start < len(content):
-        end = later = content.find(b"\n", start + PIECE) + 1 or len(content)
+        end = later = content.find(b"\n", start + size) + 1 or len(content)
         is_quoted = content.find(b'"', start, end) >= 0
         if is_quoted and np.count_nonzero(letters[start:end] == _QUOTE) % 2:
             for _ in range(_LONGEST_RECORD):
@@ -98,14 +101,15 @@ def _split(content: bytes) -> Iterator[memoryview]:
 
 
 class _Piece:
-    def __init__(self, content: memoryview, separator: str) -> None:
+    def __init__(self, content: memoryview, separator: str, has_returns: bool) -> None:
         self._content, self._separator, self._width = content, separator, 0
         self._whole: dict[int, Any] = {}
         self._letters = letters = np.frombuffer(content, np.uint8)
         is_end = letters == _NEWLINE
         self.line_count = int(np.count_nonzero(is_end)) + (not is_end[-1])
-        is_return = letters == _RETURN
-        if is_return.any() and (is_return[-1] or (is_return[:-1] > is_end[1:]).any()):
+        if has_returns and (
+            letters[-1] == _RETURN or ((letters[:-1] == _RETURN) > is_end[1:]).any()
+        ):
             raise _Irregular  # a line ends with a return alone
 
     def read(self, targets: list[NDArray[np.bytes_]], line: int) -> Ints:

@@ -118,10 +118,14 @@ class ByteColumn:
 
     def candidates(self, rows: Ints, test: Callable[[str, str], bool]) -> Ints:
         def passes(text: str) -> bool:
-            return text == _UNTOLD or test(text[:2], text[-1:])
+            return text == _UNTOLD or (bool(text) and test(text[:2], text[-1:]))
 
         if rows.size < MANY or not self._is_mostly_distinct:
             return np.flatnonzero(self.cells(rows).where(passes))
+        pairs = np.flatnonzero(np.bincount(self._letters.view("<u2")[as_slice(rows), 0]))
+        starts = [_outline_text(pair) for pair in pairs.tolist() if pair]
+        if not any(start == _UNTOLD or test(start, "") for start in starts):
+            return rows[:0]
         keys, distinct = self._outlines
         passing = [key for key in distinct if passes(_outline_text(key))]
         if not passing:
@@ -147,7 +151,7 @@ class ByteColumn:
 
 
 def _outline_text(key: int) -> str:
-    text = key.to_bytes(3, "little").decode("latin-1")
+    text = key.to_bytes(3, "little").decode("latin-1").rstrip("\0")
     return text if re.fullmatch("[!-~]+", text) else _UNTOLD
 
 

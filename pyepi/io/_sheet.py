@@ -54,7 +54,8 @@ class Sheet(ABC):
 
     def candidates(self, rows: Ints, column: int, test: Callable[[str, str], bool]) -> Ints:
         """The positions in `rows` of at least those filled cells whose first two letters and last
-        letter pass `test`. It spares reading a column of identifiers."""
+        letter ("" if not yet known) pass `test`.
+        It spares reading a column of identifiers."""
         return np.arange(rows.size)
 
     def drop_margin(self, width: int) -> None:

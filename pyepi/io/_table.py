@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias, cast
 
@@ -81,6 +82,10 @@ def _in_own_terms(sheet: Sheet | None, message: str) -> str:
     return re.sub(r"\bline(s?) (?=\d)", r"row\1 ", message)
 
 
+def _may_be(name: str, start: str, last: str) -> bool:
+    return start == name[:2] and name.endswith(last)
+
+
 @of_form
 def _may_be_mistyped(text: str) -> bool:
     return len(text) < 26 and text[:1].isdigit()
@@ -114,8 +119,7 @@ class Table(NamedColumns):
         found = np.zeros(self.rows.size, dtype=bool)
         for given in filter(None, map(trimmed, headings)):
             column, name = next((j, cell) for j, cell in enumerate(given) if cell)
-            outline = name[:2], name[-1:]
-            alike = self._search(column, lambda *own, o=outline: own == o, name.__eq__)
+            alike = self._search(column, partial(_may_be, name), name.__eq__)
             found[alike] |= np.array([trimmed(row) == given for row in self.rows[alike]], bool)
         return found
 

@@ -115,4 +115,4 @@ def may_be_total(start: str, last: str) -> bool:
     """A quick first test, of a label's first two letters and its last."""
     if not (start + last).isascii():
         return True
-    return not last.isdigit() and (start.lower() in _TOTAL_STARTS or last in ("l", "L", ":"))
+    return not last.isdigit() and (start.lower() in _TOTAL_STARTS or last in ("", "l", "L", ":"))
