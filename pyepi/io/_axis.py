@@ -146,9 +146,14 @@ def find_counts(table: Table, count: Any, taken: Sequence[int]) -> list[int]:
 
 def read_times(table: Table, columns: Sequence[int]) -> Times:
     """One time for each row, from one column or from a year and its parts."""
+    return table.times(columns, time_cells(table, columns))
+
+
+def time_cells(table: Table, columns: Sequence[int]) -> Cells:
+    """Each row's time as one text."""
     table.source["time column"] = " and ".join(table.names[j] for j in columns)
     if len(columns) == 1:
-        return table.times(columns, table.cells(columns[0]))
+        return table.cells(columns[0])
     cells, part = table.cells(columns), _part(table, columns[1])
     if len(columns) > 3 or (len(columns) == 2 and part not in ("quarter", "month", "week")):
         raise InputError(
@@ -166,4 +171,4 @@ def read_times(table: Table, columns: Sequence[int]) -> Times:
     texts = [
         "" if any(map(_words.is_missing, row)) else joiner.join(map(number, row)) for row in rows
     ]
-    return table.times(columns, Cells(texts, codes))
+    return Cells(texts, codes)

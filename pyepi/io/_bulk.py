@@ -24,7 +24,8 @@ _WIDEST = 64  # bytes kept of each cell; a longer one is read again if it is use
 _MOST_THREADS = 4  # beyond this they wait for the GIL
 _MOST_COLUMNS = 1000
 _LONGEST_RECORD = 100  # lines searched for the end of a quoted cell, at the end of a piece
-_NEWLINE, _RETURN, _QUOTE = b'\n\r"'
+_SAMPLE = 4096  # bytes that show how a piece is written
+_NEWLINE, _RETURN, _QUOTE, _SPACE = b'\n\r" '
 
 
 class _Irregular(Exception):
@@ -144,12 +145,22 @@ class _Piece:
                 engine="c",
                 na_filter=False,
                 skip_blank_lines=False,
-                skipinitialspace=b" " in content,
+                skipinitialspace=self._is_padded(content),
                 low_memory=False,
                 **options,
             )
         except ValueError:  # a longer row, or a quotation mark that never closes
             raise _Irregular from None
+
+    def _is_padded(self, content: bytes) -> bool:
+        """Skipping the spaces that start a cell slows pandas, and cleaning removes them later. It
+        is needed before a quotation mark, and pays where every row has them."""
+        if b" " not in content:
+            return False
+        unquoted = b"".join(content[:_SAMPLE].split(b'"')[::2])
+        if f"{self._separator} ".encode() in unquoted:
+            return True
+        return bool(((self._letters[1:] == _QUOTE) & (self._letters[:-1] == _SPACE)).any())
 
     def in_full(self, column: int, row: int) -> str:
         if column not in self._whole:

@@ -91,7 +91,7 @@ def _count_events(
     counts = np.nan_to_num(add_up(table, rows, grouped or own, False).values)
     if grouped is None:
         return own, Counted(counts), []
-    tally = np.bincount(own.positions).astype(float)
+    tally = np.bincount(own.positions[rows.moments]).astype(float)
     coverage = coverage_of_events(tally, _common(own), _common(grouped))
     return grouped, Counted(counts, None, np.broadcast_to(coverage, counts.shape)), []
 

@@ -98,9 +98,10 @@ def long_rows(
     stated = table.rows[marked]
     table.skip(marked, "totals")
     keep_one_kind(table, when, period)
-    times = leave_out_timeless(table, when, columns)
+    distinct, codes = leave_out_timeless(table, when, columns)
+    times = distinct.take(codes)
     values, blank = _amounts(table, columns)
-    moments = np.unique(times.values, return_inverse=True)[1]
+    moments = np.unique(distinct.values, return_inverse=True)[1][codes]
     labels += _codes_among(table, [j for j in others if j not in labels], moments)
     sums = find_sums(table, labels, moments, values)
     wholes = np.zeros(moments.max() + 1)
@@ -135,12 +136,13 @@ def _line_list(table: Table, when: list[int], groups: list[int]) -> CountRows:
     # "All" or "total" in some other column describes a case.
     if (undated := ~table.cells(when[0]).where(is_value)).any():
         table.skip(table.totals([*when, 0]) & undated, "totals")
-    times, series = leave_out_timeless(table, when, []), table.groups(groups)
+    times, moments = leave_out_timeless(table, when, [])
+    series = table.groups(groups)
     table.source["layout"] = "line list, one case in each row"
     return CountRows(
         times,
-        np.arange(table.rows.size),
-        table.line,
+        moments,
+        lambda position: table.line(int((moments == position).argmax())),
         np.ones((1, 1)),
         np.zeros((1, 1), bool),
         series.codes,

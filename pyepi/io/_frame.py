@@ -41,7 +41,7 @@ def as_pandas(given: Any) -> Any:
             frame = given.to_pandas()
         except ImportError as error:
             raise InputError(
-                f'it could not be converted ({error}); pip install "pyepi[parquet]" adds pyarrow'
+                f'it could not be converted ({error}); the "parquet" extra adds pyarrow'
             ) from None
     if isinstance(frame, pd.Series):
         return frame.to_frame("value" if frame.name is None else frame.name)

@@ -61,7 +61,7 @@ def _parquet_frame(content: bytes) -> Any:
         from pyarrow import ArrowException, parquet
     except ImportError:
         raise InputError(
-            'it is a Parquet file, which needs pyarrow: pip install "pyepi[parquet]"'
+            'it is a Parquet file, which needs pyarrow: install it, or pyepi\'s "parquet" extra'
         ) from None
     try:
         about = parquet.read_metadata(io.BytesIO(content))

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyepi._errors import DataWarning, InputError, warn
 from pyepi.io import _axis, _words
+from pyepi.io._cells import Ints, of_form
 from pyepi.io._table import Table
 from pyepi.io._times import MONTHS, Times, match_time
 from pyepi.time._spacing import check_period
@@ -42,27 +43,35 @@ def _kind(kind: str) -> str:
     return "month" if kind == "pair" else kind
 
 
-def leave_out_timeless(table: Table, when: Sequence[int], counts: Sequence[int]) -> Times:
-    """The times of the rows that have one. Words such as "unknown", in any language, are none."""
+def leave_out_timeless(
+    table: Table, when: Sequence[int], counts: Sequence[int]
+) -> tuple[Times, Ints]:
+    """The times of the rows that have one, and each such row's position among them. Words such as
+    "unknown", in any language, are no time."""
     before, timeless = table.rows, np.zeros(table.rows.size, bool)
     for column in when:
         in_words = table.cells(column).where(_is_words)
-        timeless |= in_words & (2 * in_words.sum() < in_words.size)
-    table.rows = before[~timeless]
-    times = _axis.read_times(table, when)
+        if 0 < 2 * np.count_nonzero(in_words) < in_words.size:
+            timeless |= in_words
+    if timeless.any():
+        table.rows = before[~timeless]
+    cells = _axis.time_cells(table, when)
+    times = table.distinct_times(when, cells)
     table.rows, known = before, np.isfinite(times.values)
     if known.all() and not timeless.any():
-        return times
-    timeless[~timeless] = ~known
+        return times, cells.codes
+    moments = (np.cumsum(known) - 1)[cells.codes[known[cells.codes]]]
+    timeless[~timeless] = ~known[cells.codes]
     if timeless.all():
         raise InputError(f"no row has a time in {table.show(when)}")
     lost = np.nansum(table.numbers(counts[:1])[0, timeless]) if counts else timeless.sum()
     table.skip(timeless, what := "rows without a time")
     table.source[f"skipped {what}"] += f", with {lost:.10g} cases"
     warn(f"Left out the {what}: {table.source[f'skipped {what}']}.", DataWarning)
-    return times.take(known)
+    return times.take(known), moments
 
 
+@of_form
 def _is_words(text: str) -> bool:
     """A Roman numeral or a month's name may be part of a time."""
     if any(map(str.isdigit, text)):

@@ -97,13 +97,12 @@ def _refuse_negative(table: Table, rows: CountRows) -> None:
 
 def _check_line_list(rows: CountRows, *, is_stated: bool, cumulative: bool | None) -> None:
     """A table with one row for each time is more likely to have lost its counts."""
-    times = rows.times.values
     if cumulative:
         raise InputError("running totals need a column of counts; name it with count=")
-    if is_stated or times.size > MOST_INTERVALS:
+    if is_stated or rows.moments.size > MOST_INTERVALS:
         return
-    distinct, _ = distinct_times(times)
-    if distinct.size == times.size:
+    distinct, _ = distinct_times(rows.times.values)
+    if distinct.size == rows.moments.size:
         grid = place(rows.times, None, rows.line, events=True)
         if (np.bincount(grid.positions) == 1).all():
             raise InputError(

@@ -78,7 +78,9 @@ def add_up(table: Table, rows: CountRows, grid: Grid, totals: bool) -> Numbers:
         )
     clock = grid.edges, grid.calendar, rows.names, table.source.get("count column", "")
     if rows.is_line_list:
-        cells = rows.series * shape[1] + grid.positions if rows.names else grid.positions
+        cells = grid.positions[rows.moments]
+        if rows.names:
+            cells += rows.series * shape[1]
         counts = np.bincount(cells, minlength=size).reshape(shape).astype(float)
         empty = np.broadcast_to(~counts.any(axis=0), shape)
         return Numbers(np.where(empty, np.nan, counts), empty, empty, *clock)

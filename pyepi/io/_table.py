@@ -269,15 +269,19 @@ class Table(NamedColumns):
             raise CellError(int(known[error.position]), str(error)) from None
         return times if known.size == len(texts) else times.spread(known, len(texts))
 
-    def times(self, columns: Sequence[int], cells: Cells | None = None) -> Times:
-        """A row for each column, all read by one convention."""
-        cells = cells or self.cells(columns)
+    def distinct_times(self, columns: Sequence[int], cells: Cells) -> Times:
+        """One for each of the texts of `cells`."""
         with self.locating(cells, columns):
             times = self.parse_times(
                 cells.texts, " ".join(_words.words(self.names[j]) for j in columns)
             )
         self.source["times"] = times.convention
-        times = times.take(cells.codes)
+        return times
+
+    def times(self, columns: Sequence[int], cells: Cells | None = None) -> Times:
+        """A row for each column, all read by one convention."""
+        cells = cells or self.cells(columns)
+        times = self.distinct_times(columns, cells).take(cells.codes)
         if times.timed is None:
             return times
         # Programs write a column of dates with midnight after each.

@@ -136,6 +136,8 @@ def _periods(
     spans = all(n in (year + 1, (year + 1) % 100) for year, n in zip(years, numbers, strict=True))
     if kind == "pair":
         kind = next((part for part in ("week", "quarter") if PARTS[part].search(name)), "month")
+        if kind == "quarter" and 4 < max(numbers) <= 12 and len({n % 3 for n in numbers}) == 1:
+            kind = "month"  # quarters, each named by one of its months
         is_headed_year = FISCAL.search(name) or PARTS["year"].fullmatch(name)
         last = {"week": 53, "quarter": 4, "month": 12}[kind]
         if spans and (len(set(years)) > 1 or numbers[0] > last or is_headed_year):

@@ -173,3 +173,11 @@ def test_a_table_with_both_ends_of_its_weeks_needs_no_option():
     table = daily([3, 9, 4] * 7).rename(columns={"date": "week_start"})[::7]
     cases = ep.read_cases(table.assign(week_end=table["week_start"] + pd.Timedelta(days=6)))
     assert (cases.labels[0], cases.step) == ("2021-01-04", 7)
+
+
+@pytest.mark.parametrize(
+    ("heading", "first"), [("quarter", "2019-02"), ("quarter ending", "2018-12")]
+)
+def test_quarters_may_be_named_by_a_month(file, heading, first):
+    cases = ep.read_cases(file(f"{heading},cases\n2019-02,4\n2019-05,9\n2019-08,7\n2019-11,3\n"))
+    assert (cases.labels[0], cases.step) == (first, 0.25)
