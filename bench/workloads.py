@@ -67,6 +67,8 @@ def _status(field):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    import pandas  # noqa: F401  # a long file would import it, which is not the work's memory
+
     make, sizes = WORKLOADS[sys.argv[1]]
     make(max(sizes[0] // 5, 2))()
     work = make(int(sys.argv[2]))

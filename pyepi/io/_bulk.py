@@ -1,6 +1,7 @@
 """Splits a long text with pandas' parser, to give just what `text_rows` would."""
 
 import io
+import sys
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -17,7 +18,8 @@ from pyepi.io._cells import MOST_CELLS, Ints, letters_of
 from pyepi.io._delimited import check_quotes, lines_of, text_rows
 from pyepi.io._sheet import ColumnSheet
 
-FEWEST_LINES = 10_000  # below this, importing pandas costs more than it saves
+FEWEST_LINES = 10_000  # below this, the threads and pieces cost more than they save
+_TO_IMPORT = 10  # and so many times more are needed to repay importing pandas
 PIECE = 4_000_000  # bytes parsed at a time, at most: more spill from the processor's cache
 _HEAD_ROWS = 1000  # read row by row, to find how many columns there are and how wide
 _WIDEST = 64  # bytes kept of each cell; a longer one is read again if it is used
@@ -36,7 +38,8 @@ def bulk_sheet(content: bytes, separator: str) -> ColumnSheet | None:
     """From UTF-8. None if the text is short or irregular."""
     if separator == " " or not separator.isascii():
         return None
-    if next(islice(io.BytesIO(content), FEWEST_LINES - 1, None), None) is None:
+    fewest = FEWEST_LINES * (1 if "pandas" in sys.modules else _TO_IMPORT)
+    if next(islice(io.BytesIO(content), fewest - 1, None), None) is None:
         return None
     # pandas' parser and NumPy release the GIL.
     with ThreadPoolExecutor(min(count_workers(None), _MOST_THREADS)) as pool:
@@ -160,7 +163,7 @@ class _Piece:
         unquoted = b"".join(content[:_SAMPLE].split(b'"')[::2])
         if f"{self._separator} ".encode() in unquoted:
             return True
-        return bool(((self._letters[1:] == _QUOTE) & (self._letters[:-1] == _SPACE)).any())
+        return b'"' in content and _QUOTE in self._letters[1:][self._letters[:-1] == _SPACE]
 
     def in_full(self, column: int, row: int) -> str:
         if column not in self._whole:

@@ -171,7 +171,7 @@ def test_parquet_and_stata(file, kind):
 
 def test_parquet_names_the_extra_that_it_needs(file, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(ep.InputError, match=r"pyepi\[parquet\]"):
+    with pytest.raises(ep.InputError, match="parquet. extra"):
         ep.read_cases(file(b"PAR1...PAR1"))
 
 
