@@ -92,8 +92,10 @@ def test_truncation_is_corrected_and_intervals_cover():
     for _ in range(200):
         exposed = random.uniform(0, 20, 300)
         onset = exposed + DAYS.rvs(300, random)
-        exposed, onset = np.floor(exposed[onset < 20]), np.floor(onset[onset < 20])
+        days = np.floor([exposed, onset])[:, onset < 20]
+        (exposed, onset), people = np.unique(days, axis=1, return_counts=True)
         windows = {"exposure": (exposed, exposed + 1), "onset": (onset, onset + 1)}
+        windows["weights"] = people
         fit = ep.fit_distribution(ep.Gamma(), ep.Cohort(**windows, seen_by=20))
         aware.append(fit.params["mean"])
         naive.append(ep.fit_distribution(ep.Gamma(), ep.Cohort(**windows)).params["mean"])

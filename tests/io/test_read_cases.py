@@ -103,6 +103,7 @@ def test_legacy_encodings_are_read_with_a_warning(file, label, encoding):
         ("day", ("0", "1"), ("0", "1")),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*calendar year:pyepi.DataWarning")
 def test_every_way_of_writing_time(file, header, times, labels):
     cases = ep.read_cases(file(f"{header},cases\n{times[0]},1\n{times[1]},2\n"))
     assert (tuple(cases.labels), cases.counts.tolist()) == (labels, [1, 2])
