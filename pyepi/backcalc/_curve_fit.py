@@ -122,9 +122,12 @@ class CurveFit(CountFit):
     def _main_findings(self) -> Iterator[str]:
         infections, labels = self.infections(), self.cases.labels
         totals = np.atleast_2d(infections.value).sum(axis=0)
+        span, calendar = f"{labels[0]} to {labels[-1]}", self.cases.calendar
+        if calendar is not None and (calendar.unit == "days" or calendar.first_month > 1):
+            span = calendar._days_covered(self.cases.edges[0], self.cases.edges[-1])
         yield (
-            f"{np.nansum(self.cases.counts):,.0f} cases were reported from {labels[0]} to "
-            f"{labels[-1]}. They imply about {about(totals.sum())} infections up to then."
+            f"{np.nansum(self.cases.counts):,.0f} cases were reported from {span}. They imply "
+            f"about {about(totals.sum())} infections up to then."
         )
         peak = int(totals.argmax())
         height, time = value_at(infections, peak), when(infections, peak)

@@ -25,7 +25,7 @@ def partial_periods(cases: Cases, noun: str = "cases") -> Diagnostic:
     for interval in np.flatnonzero(partial.any(axis=0)).tolist():
         rows = partial[:, interval]
         share, count = coverage[rows, interval].min(), counts[rows, interval].sum()
-        parts.append(f"{_extent(cases, interval, share)}, with {count:.10g} {noun}")
+        parts.append(f"{_extent(cases, interval, share)}, with {count:.0f} {noun}")
     return Diagnostic(
         "partial_period",
         f"The data cover only {listed(parts, 3, '; ')}. Such a count would look like a fall, so it "

@@ -72,6 +72,10 @@ def _level_text(part: object) -> str:
 def _main_row(sheet: Sheet, rows: list[Row], wanted: Collection[str]) -> int | None:
     """Of the rows just above some values, the one that looks most like names for them."""
     values = [sum(map(is_value, row[:_SEARCHED_COLUMNS])) for row in rows]
+    for index in range(1, len(rows)):
+        # Under a row as full as its own, a spreadsheet's errors stand for values.
+        if not values[index] and sheet.filled[index - 1] >= sheet.filled[index]:
+            values[index] = sum(map(_words.is_error, rows[index][:_SEARCHED_COLUMNS]))
     busy = [row for row, number in enumerate(values) if number]
     width = int(np.median(sheet.filled[busy or [0]]))
     first_full = next((row for row in busy if sheet.filled[row] >= width and values[row] > 1), None)
@@ -113,6 +117,8 @@ def _is_record(rows: list[Row], index: int) -> bool:
     """Whether a row with values is data, whatever words it also has."""
     row, above = rows[index], rows[index - 1] if index else []
     below = rows[index + 1] if index + 1 < len(rows) else []
+    if not any(map(is_value, row)):  # its values are a spreadsheet's errors
+        return True
     if any(_is_date(own) and _is_date(other) for own, other in zip(row, below, strict=False)):
         return True
     is_timed_above = any(map(_is_scale, rows[max(index - 2, 0) : index])) and len(above) >= len(row)

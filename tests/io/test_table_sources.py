@@ -212,3 +212,11 @@ def test_the_epoch_and_errors_of_an_old_workbook():
     sheet = start + record(0x205, struct.pack("<HHHBB", 4, 2, 0, 7, 1)) + record(0x0A)
     parts = parts_of(bytes(512) + book + record(0x0A) + sheet)
     assert (parts.date1904, parts.errors("A")) == (True, {(4, 2): "#DIV/0!"})
+
+
+@pytest.mark.parametrize(
+    "content", ["id,exposure,onset\na,#N/A,#N/A\nb,1,4\nc,2,7\n", "duration\n#N/A\n4\n5\n7\n"]
+)
+def test_a_first_record_of_error_cells_is_not_a_heading(file, content):
+    with pytest.raises(ep.InputError, match="line 2"):
+        ep.read_cohort(file(content))
