@@ -9,7 +9,7 @@ from pyepi import _checks
 from pyepi._errors import InputError
 from pyepi.backcalc._ems_loop import iterate
 from pyepi.data._cases import Cases
-from pyepi.data._doubts import data_diagnostics
+from pyepi.data._doubts import partial_periods
 from pyepi.data._series import one_series
 from pyepi.distributions._aligned import aligned_delay
 from pyepi.distributions._base import Discrete, Distribution
@@ -56,7 +56,7 @@ def back_project(
         observed, delay, smoother, tol, _checks.whole("max_iter", max_iter, 1, 10**9)
     )
 
-    notes = [doubt for doubt in data_diagnostics(cases._series) if doubt not in cases.diagnostics]
+    notes = partial_periods(cases)
     if change > tol:
         notes.append(
             Diagnostic(

@@ -84,7 +84,7 @@ class BackCalculationFit(CurveFit):
     def _lag_notes(self) -> list[str]:
         if self._failure:
             return []
-        fitted = [layout.at(self._theta) for layout in self._process.incubations]
+        fitted = self.incubation if isinstance(self.incubation, tuple) else (self.incubation,)
         delays = [
             d for own in fitted for d in (own.distributions if isinstance(own, Eras) else [own])
         ]

@@ -13,7 +13,7 @@ from pyepi._parallel import count_workers, progress_bar
 from pyepi.counts import _batch
 from pyepi.counts._analysis import CountAnalysis
 from pyepi.data._cases import Cases
-from pyepi.data._doubts import data_diagnostics
+from pyepi.data._doubts import partial_periods
 from pyepi.data._series import as_cases, check_one_grid, stack_cases
 from pyepi.inference._fits import Fits, FitT, check_size
 from pyepi.inference._problem import Problem
@@ -139,7 +139,7 @@ def fit_many(
             analyses, solutions = (first,), _batch.fit_rows(first, rows, threads, executor, report)
     fits: SeriesFits[Any] = SeriesFits(solutions, cases, model, analyses, names, method)
     fits._warned()
-    issue(doubt for doubt in data_diagnostics(cases._series) if doubt not in cases.diagnostics)
+    issue(partial_periods(cases))
     return fits
 
 

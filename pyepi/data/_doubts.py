@@ -13,24 +13,26 @@ def data_diagnostics(series: Mapping[str, Cases]) -> Iterator[Diagnostic]:
     """The doubts raised when the counts were read, and the periods that are left out."""
     yield from dict.fromkeys(doubt for own in series.values() for doubt in own.diagnostics)
     for noun, cases in series.items():
-        if cases.coverage is not None and (cases.coverage < 1).any():
-            yield partial_periods(cases, noun)
+        if found := partial_periods(cases, noun):
+            yield from found
             return
 
 
-def partial_periods(cases: Cases, noun: str = "cases") -> Diagnostic:
-    assert cases.coverage is not None
+def partial_periods(cases: Cases, noun: str = "cases") -> list[Diagnostic]:
+    """One diagnostic for them all, or none."""
+    if cases.coverage is None or not (cases.coverage < 1).any():
+        return []
     coverage, counts = np.atleast_2d(cases.coverage), np.atleast_2d(cases.counts)
     partial, parts = coverage < 1, []
     for interval in np.flatnonzero(partial.any(axis=0)).tolist():
         rows = partial[:, interval]
         share, count = coverage[rows, interval].min(), counts[rows, interval].sum()
         parts.append(f"{_extent(cases, interval, share)}, with {count:.0f} {noun}")
-    return Diagnostic(
-        "partial_period",
+    message = (
         f"The data cover only {listed(parts, 3, '; ')}. Such a count would look like a fall, so it "
-        "is left out of the fit. To use those cases, fit shorter periods.",
+        "is left out of the fit. To use those cases, fit shorter periods."
     )
+    return [Diagnostic("partial_period", message)]
 
 
 def _extent(cases: Cases, interval: int, share: float) -> str:

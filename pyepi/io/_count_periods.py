@@ -71,10 +71,10 @@ def _grids(table: Table, rows: CountRows, reading: Reading) -> tuple[Grid, Grid 
         if np.unique(grouped.positions).size < distinct.size:
             return own, grouped._replace(positions=grouped.positions[codes])
         own = grouped._replace(positions=grouped.positions[codes])
-    if own.calendar is not None and own.calendar.unit == "days" and own.edges[1] > 1:
-        is_end = own.calendar.dates(0.0) < rows.times.values.min().astype("M8[D]")
-        if rows.times.period is None:
-            table.source["dates mark"] = f"the {'last' if is_end else 'first'} day of each period"
+    calendar = own.calendar
+    if calendar and calendar.unit == "days" and own.edges[1] > 1 and rows.times.period is None:
+        is_end = calendar.dates(0.0) < rows.times.values.min().astype("M8[D]")
+        table.source["dates mark"] = f"the {'last' if is_end else 'first'} day of each period"
     return own, None
 
 
@@ -146,8 +146,8 @@ def _with_open_ends(counted: Counted, numbers: Numbers, own: Grid, grouped: Grid
     """A table that lists only the times with cases is like a line list."""
     if counted.coverage is None or (numbers.values == 0).any():
         return counted
-    ends = coverage_of_events(np.nansum(numbers.values, axis=0), _common(own), _common(grouped))
     edges, periods = _common(own), _common(grouped)
+    ends = coverage_of_events(np.nansum(numbers.values, axis=0), edges, periods)
     outside = 1 - np.diff(np.clip(periods, edges[0], edges[-1])) / np.diff(periods)
     coverage = np.where(ends == 1, np.round(counted.coverage + outside, 6), counted.coverage)
     return counted._replace(coverage=coverage)

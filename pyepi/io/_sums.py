@@ -5,12 +5,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyepi._checks import Floats
-from pyepi.io._sheet import Ints
-
-Mask = NDArray[np.bool_]
+from pyepi.io._cells import Ints, Mask
 
 # The log odds against chance that make a sum: three matches near 40, or eight of single cases.
 _EVIDENCE = math.log(10_000)

@@ -8,8 +8,9 @@ import numpy as np
 from pyepi._checks import Floats
 from pyepi._errors import DataWarning, InputError, warn
 from pyepi.io import _words
+from pyepi.io._cells import Mask
 from pyepi.io._sheet import Ints
-from pyepi.io._sums import Mask, Strata, sums_among
+from pyepi.io._sums import Strata, sums_among
 from pyepi.io._table import Cells, Table
 
 # Codes that agencies give to totals. They also stand for "unknown", so the counts must agree.
