@@ -9,6 +9,7 @@ from pyepi.io import _axis, _words
 from pyepi.io._cells import Ints, of_form
 from pyepi.io._table import Table
 from pyepi.io._times import MONTHS, Times, match_time
+from pyepi.time._calendar import STEPS
 from pyepi.time._spacing import check_period
 
 _FEWEST_OF_A_KIND = 2  # one cell of another kind than a run of dates is more likely mistyped
@@ -33,14 +34,18 @@ def keep_one_kind(table: Table, when: Sequence[int], period: str | None) -> None
         )
         choices = " or ".join(f'period="{kind}"' for kind in present)
         raise InputError(f"the times are {found}, which cannot be added; choose with {choices}")
-    years = np.array([match[1]["y"][-2:] if match else "" for match in matches])
+    fields = [match[1] if match else {} for match in matches]
+    years = np.array([(own.get("y") or own.get("short") or "")[-2:] for own in fields])
     others = (kinds != wanted) & (kinds != "")
     is_lost = (others & ~np.isin(years, years[kinds == wanted])).any()
     (table.leave_out if is_lost else table.skip)(others[cells.codes], "rows for other periods")
 
 
 def _kind(kind: str) -> str:
-    return "month" if kind == "pair" else kind
+    """The period that `period=` can pick for a form of time, if there is one."""
+    if kind == "pair":
+        return "month"
+    return kind if kind in STEPS else ""
 
 
 def leave_out_timeless(

@@ -98,6 +98,12 @@ def test_period_picks_among_years_and_their_quarters(file):
     assert ep.read_cases(path, period="quarter").counts.tolist() == [1, 2, 3, 4] * 2
 
 
+def test_period_picks_years_among_months_with_short_years(file):
+    path = file("time,cases\n2019,10\n2020,7\nNov-19,4\nDec-19,6\nJan-20,7\n")
+    assert ep.read_cases(path, period="year").counts.tolist() == [10, 7]
+    assert ep.read_cases(path, period="month").counts.tolist() == [4, 6, 7]
+
+
 def test_a_date_in_words_is_left_out_with_its_cases(file):
     path = file("dato,antal\n2021-01-04,1\n2021-01-05,2\nUkendt dato,7\n2021-01-06,4\n")
     with pytest.warns(ep.DataWarning, match=r"line 4\), with 7 cases"):
