@@ -25,6 +25,7 @@ class Scenario:
     delay: ep.Discrete
     rate: Callable[[np.ndarray], np.ndarray]
     dispersion: float = 0.0
+    week: np.ndarray | None = None
 
     def truth(self) -> np.ndarray:
         return self.rate(np.arange(self.length) + 0.5)
@@ -32,6 +33,8 @@ class Scenario:
     def draw(self, random: np.random.Generator) -> np.ndarray:
         """The epidemic starts with the series, as EMS assumes."""
         means = np.convolve(self.truth(), self.delay.pmf)[: self.length]
+        if self.week is not None:
+            means = means * np.resize(self.week, self.length)
         if self.dispersion:
             means = random.gamma(1 / self.dispersion, means * self.dispersion)
         return random.poisson(means)
@@ -57,21 +60,42 @@ def study(scenario: Scenario, replicates: int = 100, seed: int = 0) -> dict[str,
     random, truth = np.random.default_rng(seed), scenario.truth()
     kept = scenario.length - int(np.ceil(scenario.delay.median()))
     model = ep.BackCalculation(scenario.delay)
-    squares, covered = [], []
+    squares, covered, summaries = [], [], []
     with warnings.catch_warnings(action="ignore", category=ep.FitWarning):
         for _ in range(replicates):
             counts = scenario.draw(random)
-            smooth = model.fit(counts).infections()
-            value, lower, upper = (
-                a[-scenario.length :] for a in (smooth.value, smooth.lower, smooth.upper)
+            fit = model.fit(counts)
+            smooth, refits = (
+                fit.infections(),
+                fit.bootstrap(200, random, progress=False).infections(),
             )
             rivals = [ep.back_project(counts, scenario.delay, k, 1e-6, 2000).value for k in WINDOWS]
-            squares.append(((np.array([value, *rivals]) - truth)[:, :kept] ** 2).mean(axis=1))
+            errors = np.array([smooth.value[-truth.size :], *rivals]) - truth
+            squares.append((errors[:, :kept] ** 2).mean(axis=1))
+            bands = [(own.lower, own.upper) for own in (smooth, refits)]
+            lower, upper = np.swapaxes([*bands, smooth.quantiles([0.25, 0.75])], 0, 1)[
+                ..., -truth.size :
+            ]
             covered.append((lower <= truth) & (truth <= upper))
+            total, peak = smooth.cumulative(), smooth.peak()
+            summaries.append(
+                [
+                    total.lower[-1] <= truth.sum() <= total.upper[-1],
+                    peak.lower <= truth.argmax() <= peak.upper,
+                ]
+            )
     own, *ems = np.sqrt(np.mean(squares, axis=0))
-    return {
+    band, bootstrap, half = np.mean(covered, axis=0)
+    total, peak = np.mean(summaries, axis=0)
+    found = {
         "against window 2": own / ems[WINDOWS.index(2)],
         "against the best window": own / min(ems),
-        "coverage": float(np.mean(covered, axis=0)[:kept].mean()),
-        "coverage in the final stretch": float(np.mean(covered, axis=0)[kept:].mean()),
+        "95% band": band[:kept].mean(),
+        "final stretch": band[kept:].mean(),
+        "50% band": half[:kept].mean(),
+        "bootstrap": bootstrap[:kept].mean(),
+        "its final stretch": bootstrap[kept:].mean(),
+        "total": total,
+        "peak date": peak,
     }
+    return {name: float(value) for name, value in found.items()}

@@ -15,6 +15,7 @@ from pyepi.backcalc._ems import back_project
 from pyepi.backcalc._fit import BackCalculationFit
 from pyepi.backcalc._likelihood import Likelihood
 from pyepi.backcalc._model import BackCalculation
+from pyepi.backcalc._point_source import PointSource
 from pyepi.cohort._fit import ChiSquare, DistributionFit, MatchedFit
 from pyepi.cohort._fit_distribution import fit_distribution
 from pyepi.cohort._multivariate import MultivariateFit
@@ -53,6 +54,7 @@ from pyepi.io._read_triangle import read_triangle
 from pyepi.io._saved import load, save
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate
+from pyepi.outputs._peak import Peak
 from pyepi.staged._fit import StagedFit
 from pyepi.staged._inputs import Diagnosis, Progression, StagedCases
 from pyepi.staged._model import StagedBackCalculation
@@ -106,7 +108,9 @@ __all__ = [
     "MultivariateFit",
     "MultivariateLogistic",
     "Nowcast",
+    "Peak",
     "PlateauWeibull",
+    "PointSource",
     "Profile",
     "Progression",
     "QuadraticExponential",

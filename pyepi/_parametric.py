@@ -64,7 +64,9 @@ def _was_left_out(value: object, default: object) -> bool:
     """An empty list counts only where it is the default: no periods is not a smooth rate."""
     if isinstance(value, tuple) and not value:
         return isinstance(default, tuple)
-    return value is None or value is False
+    if value is False:
+        return not isinstance(default, str)
+    return value is None or (isinstance(value, str) and value == default == "auto")
 
 
 def brief(value: object) -> str:

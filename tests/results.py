@@ -88,7 +88,7 @@ MAKERS = {
     ).fit(ep.datasets.nakhon_pathom()),
     "bootstrap": lambda: WAVE_MODEL.fit(WAVE).bootstrap(20, seed=1),
     "many": lambda: ep.BackCalculation(DAYS).fit_many(
-        ep.Cases([WAVE, [0] * 15], names=["north", "south"])
+        ep.Cases([WAVE, [np.nan] * 15], names=["north", "south"])
     ),
     "nowcast": _nowcast,
     "trajectory": lambda: SIR.solve(

@@ -50,7 +50,7 @@ def test_backcalc_as_json(run):
 def test_groups_are_written_tidily_with_labels_as_text(run, tmp_path):
     labels = ["=1+1", "../x", "empty"]
     rows = [
-        f"{label},{day},{count * (label != 'empty')}"
+        f"{label},{day},{'' if label == 'empty' else count}"
         for label in labels
         for day, count in enumerate(WAVE)
     ]
@@ -172,7 +172,9 @@ def test_a_failed_fit_exits_with_1(run, tmp_path):
     assert (
         "not_converged"
         in run(
-            f"backcalc {tmp_path}/zeros.csv --incubation 'gamma(mean=2, std=1)' --by region", 1
+            f"backcalc {tmp_path}/zeros.csv --incubation 'gamma(mean=2, std=1)' --by region "
+            "--infections exponential",
+            1,
         ).err
     )
 

@@ -69,7 +69,7 @@ def fitting(run):
             *rest,
         )
 
-    return call, [[0, 0], [99, 99], [9, 9]], [[0, 1, 1, 1, -1, 1, 0, 0, -1]], [1, 2], []
+    return call, [[0, 0], [99, 99], [9, 9]], [[0, 1, 1, 1, -1, 1, 0, 0, -1, 0]], [1, 2], []
 
 
 def covariance(objective, settings, theta, weights, outside, rows):
@@ -77,6 +77,27 @@ def covariance(objective, settings, theta, weights, outside, rows):
     return np.concatenate(
         [found.diagonal(), found.multiply(rows).ravel(), *found.propagate(means_of())]
     )
+
+
+def draw(objective, settings, theta, weights, outside):
+    found = _core.Covariance(objective, settings, theta, weights, outside)
+    return _core.draw(objective, settings, found, weights, 1, 5, 2)[0]
+
+
+def sharpness(thetas, weights, counts):
+    steps = _core.Curve("steps", [(j, 0, False) for j in range(3)], EDGES[:3])
+    terms = [(steps, WEIBULL, KNOWN, EDGES, 0)]
+    means = _core.convolution((5, 3, 3), terms, EDGES, 1.0, (), False, 1e-6, 0.0)
+    box, bend = [[0] * 3, [99] * 3, [9] * 3], [0, 1, 2, 2, 1, -2, 1, 0, 0, 0]
+    settings = _core.Settings(box, [bend], [(0, 1, 1.0, 0.0)], True, -1, False, 1, 1e-9)
+    objective = _core.counts(means, EDGES[1:], False, -1, -1, True, 3)
+    return _core.sharpness(objective, settings, thetas, weights, counts, 2)
+
+
+def exposure(cuts, edges, thetas):
+    flat = _core.Curve("quadratic", [(0, 0, False), (-1, 0, False), (-1, 0, False)], [0])
+    common = (5, 2, 0), [(flat, WEIBULL, KNOWN, cuts, 0)], edges, 1.0, (), False, 1e-6, 0.0
+    return _core.exposure(*common, [(1, 0, False), (-1, 1, False)]).values(thetas, 1)[0]
 
 
 def solve(values, layout, times, ends, adaptive):
@@ -195,6 +216,28 @@ ENTRIES = {
     "replicate": (
         lambda theta: _core.replicate(made("wave")._problem.objective, theta, 1, 0),
         [5, 1, 2],
+    ),
+    "draw": (*fitting(draw), np.empty((0, 0))),
+    "sharpness": (sharpness, [[1, 2, 2]], [[1, 1]], [WAVE[:5]]),
+    "near": (
+        lambda centre, rows: (
+            means_of().values_near(centre, rows) + means_of().changes(centre, rows)
+        ),
+        [1, 2],
+        np.ones((3, 2)),
+    ),
+    "exposure": (exposure, EDGES, EDGES, [[1, 2]]),
+    "screen": (
+        lambda *arrays: _core.screen(*arrays, 3, True)[0],
+        np.resize([9, 0, 0, 30, 8, 90, 9], 28),
+        np.zeros(28),
+        np.ones(28),
+    ),
+    "screen rows": (
+        lambda *arrays: _core.screen_rows(*arrays, 3, True, 2),
+        np.resize([9, 0, 0, 30, 8, 90, 9], (2, 28)),
+        np.zeros(28),
+        np.ones(28),
     ),
     "covariance": (*fitting(covariance), ONE, np.ones((1, 2))),
     "program": (

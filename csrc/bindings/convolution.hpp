@@ -3,7 +3,9 @@
 #include <atomic>
 
 #include "bindings/slots.hpp"
+#include "convolution/exposure.hpp"
 #include "convolution/models.hpp"
+#include "sampling/nearby.hpp"
 
 namespace pyepi::bindings {
 namespace {
@@ -33,7 +35,7 @@ class PythonMeans final : public MeanModel {
 };
 
 std::shared_ptr<Curve> make_curve(const std::string& name, const SlotTuples& slots,
-                                  const Array& knots) {
+                                  const Array& knots, const SlotTuples& limits) {
   using Kind = Curve::Kind;
   const Kind kind = name == "spline"  ? Kind::spline
                     : name == "steps" ? Kind::steps
@@ -48,6 +50,9 @@ std::shared_ptr<Curve> make_curve(const std::string& name, const SlotTuples& slo
     require(curve->banded() ? curve->slots[j].index - curve->slots[j - 1].index == 1
                             : !curve->slots[j].free(),
             "coefficients must be adjacent");
+  require(limits.empty() || (limits.size() == 2 && kind == Kind::spline),
+          "only a spline has limits, and it has two");
+  std::copy_n(to_slots(limits).begin(), limits.size(), curve->limits.begin());
   return curve;
 }
 
@@ -55,11 +60,9 @@ std::shared_ptr<Curve> make_curve(const std::string& name, const SlotTuples& slo
 using TermTuple =
     std::tuple<std::shared_ptr<Curve>, std::shared_ptr<Kernel>, SlotTuples, Array, int>;
 
-std::shared_ptr<MeanModel> make_convolution(const ShapeTuple& dimensions,
-                                            const std::vector<TermTuple>& terms, const Array& edges,
-                                            double step, const std::vector<double>& rough,
-                                            bool prevalence, double tolerance, double cut) {
-  const Shape shape = to_shape(dimensions);
+std::vector<TermSpec> to_specs(Shape shape, const std::vector<TermTuple>& terms, const Array& edges,
+                               double step, const std::vector<double>& rough, bool prevalence,
+                               double tolerance, double cut) {
   const auto times = to_increasing(edges, 2);
   require(tolerance > 0, "the tolerance must be positive");
   std::vector<TermSpec> specs;
@@ -80,7 +83,29 @@ std::shared_ptr<MeanModel> make_convolution(const ShapeTuple& dimensions,
     require_within(*curve, shape);
     require_dense(specs.back().slots, shape);
   }
-  return convolution(shape, std::move(specs));
+  return specs;
+}
+
+std::shared_ptr<MeanModel> make_convolution(const ShapeTuple& dimensions,
+                                            const std::vector<TermTuple>& terms, const Array& edges,
+                                            double step, const std::vector<double>& rough,
+                                            bool prevalence, double tolerance, double cut) {
+  const Shape shape = to_shape(dimensions);
+  return convolution(shape, to_specs(shape, terms, edges, step, rough, prevalence, tolerance, cut));
+}
+
+// As above, and then the slots of the window's start and length.
+std::shared_ptr<MeanModel> make_exposure(const ShapeTuple& dimensions,
+                                         const std::vector<TermTuple>& terms, const Array& edges,
+                                         double step, const std::vector<double>& rough,
+                                         bool prevalence, double tolerance, double cut,
+                                         const SlotTuples& given) {
+  const Shape shape = to_shape(dimensions);
+  const auto slots = to_slots(given);
+  require(slots.size() == 2 && shape.banded == 0, "an exposure needs a start and a length");
+  require_dense(slots, shape);
+  return exposure(shape, to_specs(shape, terms, edges, step, rough, prevalence, tolerance, cut),
+                  {to_vector(edges), rough, slots[0], slots[1]});
 }
 
 std::shared_ptr<MeanModel> make_reported(const MeanModel& model, const Array& shares,
@@ -90,8 +115,13 @@ std::shared_ptr<MeanModel> make_reported(const MeanModel& model, const Array& sh
   const auto days = to_vector(weekdays);
   require(shares.size() == shape.rows && (days.empty() || weekdays.size() == shape.rows),
           "each row needs its share and weekday");
+  auto sources = ties.size() ? to_vector(ties) : std::vector<int>{0, 1, 2, 3, 4, 5, 6};
+  const int schedules = static_cast<int>(sources.size() / 7);
+  require(sources.size() % 7 == 0, "ties needs an entry for each weekday");
+  for (const int day : sources) require(day >= 0 && day < 7, "a tie is not to a weekday");
   for (const int day : days)
-    require(day >= 0 && day < 7 && first_weekday >= shape.banded && first_weekday <= shape.size - 6,
+    require(day >= 0 && day < 7 * schedules && first_weekday >= shape.banded &&
+                first_weekday <= shape.size - 6 * schedules,
             "a weekday lies outside the unknowns");
   require_dense({{share, 0, true}}, shape);
   std::vector<char> untouched(shape.rows);
@@ -100,10 +130,6 @@ std::shared_ptr<MeanModel> make_reported(const MeanModel& model, const Array& sh
             "an exempt row is not one of the rows");
     untouched[static_cast<std::size_t>(row)] = true;
   }
-  std::array<int, 7> sources{0, 1, 2, 3, 4, 5, 6};
-  require(ties.size() == 0 || ties.size() == 7, "ties needs an entry for each weekday");
-  std::copy_n(ties.data(), ties.size(), sources.begin());
-  for (const int day : sources) require(day >= 0 && day < 7, "a tie is not to a weekday");
   return reported(model,
                   {to_vector(shares), days, first_weekday, share, std::move(untouched), sources});
 }
@@ -137,6 +163,28 @@ py::tuple values(const MeanModel& prototype, const Array& thetas, int workers) {
   };
   released([&] { parallel_for(thetas.shape(0), workers, make_task, make_poll(Py_None)); });
   return py::make_tuple(out, accurate.load());
+}
+
+// Has `fill` write a row of the result for each of `rows`.
+template <class Fill>
+Array about(const MeanModel& model, const Array& centre, const Array& rows, Fill fill) {
+  const auto theta = to_theta(centre, model.shape.size);
+  require(rows.ndim() == 2 && rows.shape(1) == model.shape.size, "wrong number of unknowns");
+  Array out({rows.shape(0), py::ssize_t{model.shape.rows}});
+  const Nearby nearby{theta.data(), static_cast<std::size_t>(rows.shape(0)), rows.data(),
+                      out.mutable_data()};
+  released([&] { fill(model, nearby); });
+  return out;
+}
+
+Array values_about(const MeanModel& model, const Array& centre, const Array& thetas) {
+  return about(model, centre, thetas, [](const MeanModel& own, const Nearby& nearby) {
+    values_near(own, nearby, make_poll(Py_None));
+  });
+}
+
+Array changes_about(const MeanModel& model, const Array& centre, const Array& moves) {
+  return about(model, centre, moves, &changes_near);
 }
 
 // Calls visit(row, unknown, derivative) for each entry of the Jacobian that may not be zero.
@@ -189,13 +237,17 @@ Array gradient(const MeanModel& model, const Array& theta, const Array& weights)
 }  // namespace
 
 void bind_convolution(py::module_ m) {
-  py::class_<Curve, std::shared_ptr<Curve>>(m, "Curve").def(py::init(&make_curve));
+  py::class_<Curve, std::shared_ptr<Curve>>(m, "Curve")
+      .def(py::init(&make_curve), "kind"_a, "slots"_a, "knots"_a, "limits"_a = py::tuple());
   py::class_<MeanModel, std::shared_ptr<MeanModel>>(m, "MeanModel")
       .def("values", &values)
+      .def("values_near", &values_about)
+      .def("changes", &changes_about)
       .def("linearise", &linearise)
       .def("jacobian", &jacobian)
       .def("gradient", &gradient);
   m.def("convolution", &make_convolution);
+  m.def("exposure", &make_exposure);
   m.def("reported", &make_reported, "model"_a, "shares"_a, "weekdays"_a, "first_weekday"_a,
         "share"_a = -1, "exempt"_a = py::tuple(), "ties"_a = py::tuple());
   m.def("accumulated", &make_accumulated);

@@ -3,12 +3,14 @@
 #include "bindings/slots.hpp"
 #include "fitting/batch.hpp"
 #include "fitting/covariance.hpp"
+#include "fitting/sharpness.hpp"
+#include "sampling/sampler.hpp"
 
 namespace pyepi::bindings {
 namespace {
 
-// `box` has the rows lower, upper and unit; each row of `penalty` is four indices, their taps and
-// group. `splines` hold the fields of Penalty::Spline.
+// `box` has the rows lower, upper and unit; each row of `penalty` is four indices, their taps,
+// group and centre. `splines` hold the fields of Penalty::Spline.
 Settings make_settings(const Array& box, const Array& penalty,
                        const std::vector<std::tuple<int, int, double, double>>& splines,
                        bool choose_weights, int dispersion, bool test_dispersion, int tries,
@@ -21,21 +23,21 @@ Settings make_settings(const Array& box, const Array& penalty,
   for (py::ssize_t j = 0; j < size; ++j)
     require(settings.lower[j] <= settings.upper[j] && settings.unit[j] > 0,
             "the bounds must be ordered");
-  require(dispersion < size && tries > 0 && penalty.size() % 9 == 0, "impossible settings");
-  for (const double* p = penalty.data(); p < penalty.data() + penalty.size(); p += 9) {
+  require(dispersion < size && tries > 0 && penalty.size() % 10 == 0, "impossible settings");
+  for (const double* p = penalty.data(); p < penalty.data() + penalty.size(); p += 10) {
     require(p[0] >= 0 && p[0] <= p[1] && p[1] <= p[2] && p[2] <= p[3] && p[3] < size &&
                 p[8] >= -1 && p[8] < 2 * size,
             "a penalty lies outside the unknowns");
     const auto at = [p](int k) { return static_cast<int>(p[k]); };
     settings.penalty.rows.push_back(
-        {{at(0), at(1), at(2), at(3)}, {p[4], p[5], p[6], p[7]}, at(8)});
+        {{at(0), at(1), at(2), at(3)}, {p[4], p[5], p[6], p[7]}, at(8), p[9]});
     settings.penalty.groups = std::max(settings.penalty.groups, at(8) + 1);
     settings.penalty.reach = std::max(settings.penalty.reach, at(3) - at(0));
   }
   Penalty& made = settings.penalty;
   for (const auto& [first, count, window, log_width] : splines) {
     require(first >= 0 && count > 0 && std::size_t(first) + count <= made.rows.size() &&
-                made.rows[first].group >= 0 && made.rows[first].index[1] + count <= size,
+                made.rows[first].group >= 0,
             "a spline lies outside the penalty");
     made.splines.push_back({first, count, window, log_width});
     made.groups = std::max(made.groups, made.rows[first].group + count + 1);
@@ -113,6 +115,43 @@ Covariance make_covariance(const Objective& objective, const Settings& settings,
   });
 }
 
+py::tuple draw(const Objective& objective, const Settings& settings, const Covariance& covariance,
+               const Array& weights, std::uint64_t seed, py::ssize_t count, int workers) {
+  require(covariance.size() == objective.size && count >= 0, "the draws do not match the unknowns");
+  const Starts at = to_starts(objective, settings, to_array(covariance.theta()), weights, false);
+  Array optimised({count, py::ssize_t{objective.size}}),
+      linear({count, py::ssize_t{objective.size}});
+  const Sample out{static_cast<std::size_t>(count), optimised.mutable_data(),
+                   linear.mutable_data()};
+  const Poll poll = make_poll(Py_None);
+  released([&] { sample(objective, settings, covariance, at.weights, seed, out, workers, poll); });
+  return py::make_tuple(optimised, linear);
+}
+
+// A row of statistics for each fit, given its theta, weights and data.
+Array sharpness_of(const Objective& objective, const Settings& settings, const Array& thetas,
+                   const Array& weights, const Array& data, int workers) {
+  require(thetas.ndim() == 2 && thetas.shape(1) == objective.size &&
+              static_cast<int>(settings.lower.size()) == objective.size &&
+              weights.size() == thetas.shape(0) * settings.penalty.groups &&
+              data.size() == thetas.shape(0) * objective.data_size() &&
+              settings.penalty.splines.size() == 1,
+          "the fits do not match the unknowns");
+  const int size = objective.size, groups = settings.penalty.groups;
+  const py::ssize_t bends = settings.penalty.splines[0].count;
+  Array out({thetas.shape(0), bends});
+  double* to = out.mutable_data();
+  const auto make_task = [&]() -> Task {
+    return [&, own = std::shared_ptr<Objective>(objective.clone())](std::size_t i) {
+      own->load(data.data() + i * objective.data_size());
+      const double *theta = thetas.data() + i * size, *weight = weights.data() + i * groups;
+      sharpness(*own, settings, {theta, theta + size}, {weight, weight + groups}, to + i * bends);
+    };
+  };
+  released([&] { parallel_for(thetas.shape(0), workers, make_task, make_poll(Py_None)); });
+  return out;
+}
+
 void bind_covariance(py::module_ m) {
   py::class_<Covariance>(m, "Covariance")
       .def(py::init(&make_covariance))
@@ -152,6 +191,8 @@ void bind_fitting(py::module_ m) {
   });
   m.def("fit_rows", &fit_each);
   m.def("bootstrap", &refit);
+  m.def("draw", &draw);
+  m.def("sharpness", &sharpness_of);
   m.def("replicate", [](const Objective& objective, const Array& given, std::uint64_t seed,
                         std::size_t index) {
     const auto theta = to_theta(given, objective.size);

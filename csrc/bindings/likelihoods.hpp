@@ -38,13 +38,13 @@ class PythonObjective final : public Objective {
 
 std::shared_ptr<Objective> make_counts(const MeanModel& model, const Array& counts,
                                        bool multinomial, int dispersion, int level, bool linear,
-                                       int amplitudes) {
+                                       int amplitudes, double constant) {
   const Shape shape = model.shape;
   require(counts.size() == shape.rows, "each row needs a count");
   require_dense({{dispersion, 0, false}, {level, 0, false}}, shape);
   require(amplitudes >= shape.banded && amplitudes <= shape.size, "wrong number of amplitudes");
   return count_likelihood(model, counts.data(),
-                          {multinomial, dispersion, level, linear, amplitudes});
+                          {multinomial, dispersion, level, linear, amplitudes, constant});
 }
 
 // The rows of `records` are the columns of Records, in its order.
@@ -115,7 +115,8 @@ void bind_likelihoods(py::module_ m) {
                 j < local.information.first(i) ? 0 : local.information.at(i, j);
         return out;
       });
-  m.def("counts", &make_counts);
+  m.def("counts", &make_counts, "model"_a, "counts"_a, "multinomial"_a, "dispersion"_a, "level"_a,
+        "linear"_a, "amplitudes"_a, "constant"_a = 0.0);
   m.def("cohort", &make_cohort);
   m.def("era_cohort", &make_era_cohort);
   m.def("python_objective", [](int size, py::function function) -> std::shared_ptr<Objective> {

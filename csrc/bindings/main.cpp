@@ -4,6 +4,7 @@
 #include "bindings/fitting.hpp"
 #include "bindings/likelihoods.hpp"
 #include "bindings/ode.hpp"
+#include "bindings/screening.hpp"
 #include "bindings/staged.hpp"
 #include "math/build.hpp"
 #include "math/correlate.hpp"
@@ -24,6 +25,7 @@ void bind_core(py::module_ m) {
   bind_convolution(m);
   bind_likelihoods(m);
   bind_fitting(m);
+  bind_screening(m);
   bind_staged(m);
   bind_ode(m);
 }

@@ -31,6 +31,7 @@ inline void require_dense(const std::vector<Slot>& slots, Shape shape) {
 }
 
 inline void require_within(const Curve& curve, Shape shape) {
+  require_dense({curve.limits[0], curve.limits[1]}, shape);
   if (!curve.banded()) return require_dense(curve.slots, shape);
   require(curve.slots.back().index < shape.banded, "a coefficient lies outside the band");
 }

@@ -42,10 +42,13 @@ CurveNodes::CurveNodes(std::shared_ptr<const Curve> curve, const std::vector<dou
     piece_end_[cell] = first_[cell] == first_[cell + 1] ? piece_end_[cell + 1] : cell + 1;
   mass_.resize(nodes);
   slopes_.resize(nodes * (curve_->kind == Curve::Kind::quadratic ? 2 : 4));
+  if (curve_->limits[0].free() || curve_->limits[1].free()) cuts_ = cuts;
 }
 
 void CurveNodes::update(const double* theta) {
-  if (!read_slots(curve_->slots, theta, params_)) return;
+  bool changed = read_slots(curve_->slots, theta, params_);
+  if (!cuts_.empty()) changed |= read_slots({curve_->limits[0], curve_->limits[1]}, theta, limits_);
+  if (!changed) return;
   if (curve_->kind == Curve::Kind::quadratic) return update_quadratic();
   if (curve_->kind == Curve::Kind::spline) return update_spline();
   update_steps();
@@ -82,9 +85,25 @@ void CurveNodes::update_spline() {
       mass_[node] = dot(&basis_[4 * node], &params_[first_[cell]], 4);
   for (std::size_t i = 0; i < mass_.size(); i += width)
     store(&mass_[i], load(&weight_[i]) * exp(load(&mass_[i])));
+  if (!cuts_.empty()) apply_limits();
   for (std::size_t node = 0; node < basis_.size() / 4; ++node)
     for (int j = 0; j < 4; j += width)
       store(&slopes_[4 * node + j], load(&basis_[4 * node + j]) * mass_[node]);
+}
+
+void CurveNodes::apply_limits() {
+  for (auto& slopes : by_limits_) slopes.assign(mass_.size(), 0.0);
+  const std::size_t cells = first_.size();
+  for (std::size_t cell = 0; cell < cells; ++cell) {
+    const double start = cuts_[cells - cell - 1], end = cuts_[cells - cell];
+    const double inside = std::min(end, limits_[1]) - std::max(start, limits_[0]);
+    for (std::size_t node = cell * order_; node < (cell + 1) * order_; ++node) {
+      const double density = mass_[node] / (end - start);
+      if (start <= limits_[0] && limits_[0] < end) by_limits_[0][node] = -density;
+      if (start <= limits_[1] && limits_[1] < end) by_limits_[1][node] = density;
+      mass_[node] = density * std::max(inside, 0.0);
+    }
+  }
 }
 
 void CurveNodes::update_steps() {

@@ -1,6 +1,8 @@
 // Infection curves, sampled at the Gauss nodes of a run of cells.
 #pragma once
 
+#include <array>
+
 #include "convolution/means.hpp"
 
 namespace pyepi {
@@ -14,6 +16,9 @@ struct Curve {
   Kind kind;
   std::vector<Slot> slots;
   std::vector<double> knots;
+  // For a spline, the times at which it begins and ends. In the cell that holds one, the share of
+  // the cell on the curve's side is spread over all of it, so the cuts need not move with them.
+  std::array<Slot, 2> limits{{{-1, -HUGE_VAL, false}, {-1, HUGE_VAL, false}}};
 
   // Coefficients are all free, and then adjacent in theta, or all known.
   bool banded() const { return kind != Kind::quadratic && slots[0].free(); }
@@ -41,16 +46,21 @@ class CurveNodes {
   // The next cell that has another first coefficient.
   int piece_end(int cell) const { return piece_end_[cell]; }
   const double* by_coefficients() const { return slopes_.data(); }
+  // The derivative of the mass by a free limit.
+  const double* by_limit(int side) const { return by_limits_[side].data(); }
 
  private:
   void update_quadratic();
   void update_spline();
+  void apply_limits();
   void update_steps();
 
   std::shared_ptr<const Curve> curve_;
   int order_;
   std::vector<int> first_, piece_end_;
   std::vector<double> position_, weight_, basis_, params_, mass_, slopes_;
+  std::vector<double> cuts_, limits_;
+  std::array<std::vector<double>, 2> by_limits_;
   double growth_ = std::nan(""), curvature_ = 0, peak_ = 0, factor_ = 1;
 };
 

@@ -1,6 +1,5 @@
 #include "convolution/models.hpp"
 
-#include <array>
 #include <numeric>
 
 namespace pyepi {
@@ -61,12 +60,15 @@ class Reported final : public MeanModel {
   void evaluate(const double* theta, Means& out, bool slopes) override {
     const auto& [shares, weekdays, first, share, exempt, ties] = reporting_;
     model_->evaluate(theta, out, slopes);
-    std::array<double, 7> part{};  // of the week's reports
-    if (!weekdays.empty()) {
-      for (int day = 0; day < 7; ++day)
-        part[day] = ties[day] < 6 ? std::exp(theta[first + ties[day]]) : 1;
-      const double total = std::accumulate(part.begin(), part.end(), 0.0);
-      for (double& value : part) value /= total;
+    const auto index = [this](int day) {
+      return reporting_.first_weekday + day / 7 * 6 + reporting_.ties[day];
+    };
+    std::vector<double> part(weekdays.empty() ? 0 : ties.size());  // of the week's reports
+    for (int monday = 0; monday < static_cast<int>(part.size()); monday += 7) {
+      double total = 0;
+      for (int day = monday; day < monday + 7; ++day)
+        total += part[day] = ties[day] < 6 ? std::exp(theta[index(day)]) : 1;
+      for (int day = monday; day < monday + 7; ++day) part[day] /= total;
     }
     const double estimated = share < 0 ? 1 : std::exp(theta[share]);
     for (int i = 0; i < shape.rows; ++i) {
@@ -76,9 +78,10 @@ class Reported final : public MeanModel {
       if (!slopes) continue;
       for (int j = 0; j < out.reach; ++j) out.run(i)[j] *= factor;
       for (int j = shape.banded; j < shape.size; ++j) out.column(j)[i] *= factor;
-      for (int day = 0; !weekdays.empty() && day < 7; ++day)
-        if (ties[day] < 6)
-          out.column(first + ties[day])[i] += out.value[i] * ((day == weekdays[i]) - part[day]);
+      if (!weekdays.empty())
+        for (int monday = weekdays[i] / 7 * 7, day = monday; day < monday + 7; ++day)
+          if (ties[day] < 6)
+            out.column(index(day))[i] += out.value[i] * ((day == weekdays[i]) - part[day]);
       if (share >= 0) out.column(share)[i] += out.value[i];
     }
   }

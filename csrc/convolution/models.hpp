@@ -1,8 +1,6 @@
 // The models of expected counts.
 #pragma once
 
-#include <array>
-
 #include "convolution/term.hpp"
 
 namespace pyepi {
@@ -14,12 +12,13 @@ std::shared_ptr<MeanModel> convolution(Shape shape, std::vector<TermSpec> terms)
 // What multiplies each row of a model.
 struct Reporting {
   std::vector<double> shares;
-  // Empty, or 0 to 6 for each row, which picks one of seven factors that average one.
+  // Empty, or for each row 7 times its schedule plus its weekday. That picks one of the schedule's
+  // seven factors, which average one.
   std::vector<int> weekdays;
-  int first_weekday;         // theta from here holds the logs of the first six over the seventh
-  int share;                 // theta here holds the log of a share of every row; negative if none
+  int first_weekday;  // theta from here holds, for each schedule, the logs of six over the seventh
+  int share;          // theta here holds the log of a share of every row; negative if none
   std::vector<char> exempt;  // for each row, whether it is left as it is
-  std::array<int, 7> ties;   // for each weekday, the one whose factor it takes
+  std::vector<int> ties;     // for each weekday of each schedule, the one whose factor it takes
 };
 
 std::shared_ptr<MeanModel> reported(const MeanModel& model, Reporting reporting);

@@ -182,6 +182,10 @@ void Term::add(const Samples& samples, Means& out, bool slopes) {
     if (const Slot& slot = spec_.curve->slots[j]; slot.free())
       enqueue(weights.value.data(), nodes.by_slot(j), factor,
               out.column(slot.index) + spec_.first_row);
+  for (int side = 0; side < 2; ++side)
+    if (const Slot& slot = spec_.curve->limits[side]; slot.free())
+      enqueue(weights.value.data(), nodes.by_limit(side), factor,
+              out.column(slot.index) + spec_.first_row);
   if (queued == 1) add_products<1>(queue, *spec_.geometry, now.order, trim);
   if (queued == 2) add_products<2>(queue, *spec_.geometry, now.order, trim);
   add_own(out.value.data());

@@ -14,14 +14,14 @@ void record(const Solution& solution, std::size_t i, const Solutions& out) {
   out.accurate[i] = solution.accurate;
 }
 
+}  // namespace
+
 std::unique_ptr<Objective> anchored(const Objective& objective, const double* theta) {
   auto copy = objective.clone();
   copy->refine(theta);
   copy->anchor(theta);
   return copy;
 }
-
-}  // namespace
 
 void fit_rows(const Objective& objective, const Settings& settings, const Starts& starts,
               const double* data, const Batch& batch) {
@@ -37,12 +37,19 @@ void bootstrap(const Objective& objective, const Settings& settings, const Start
                std::uint64_t seed, int varied, const double* values, const Batch& batch) {
   const auto source = anchored(objective, start.points.data());
   const bool accurate = source->clone()->refine(start.points.data()) == Accuracy::accurate;
+  // The replicates' truth is the fitted curve, so that is what their penalties observe with noise.
+  Penalty centred = settings.penalty;
+  for (Penalty::Row& row : centred.rows) row.centre += row.apply(start.points.data());
   const auto make_task = [&]() -> Task {
     const auto fitter = std::make_shared<Fitter>(*source, settings);
     if (accurate) fitter->trust(start.points);
     return [&, fitter, data = std::vector<double>(source->data_size())](std::size_t i) mutable {
       Random random(seed, i);
       source->draw(random, data.data());
+      if (!centred.rows.empty()) {
+        std::vector<double> force(source->size);
+        fitter->penalty().perturb(centred, start.weights.data(), random, force.data());
+      }
       for (int j = 0; j < varied; ++j)
         fitter->hold(source->size - varied + j, values[i * varied + j]);
       record(fitter->fit(start, data.data()), i, batch.out);

@@ -20,12 +20,15 @@ struct Batch {
   Solutions out;
 };
 
+// A copy that is ready to draw or perturb data at `theta`.
+std::unique_ptr<Objective> anchored(const Objective& objective, const double* theta);
+
 // Fits each row of `data`.
 void fit_rows(const Objective& objective, const Settings& settings, const Starts& starts,
               const double* data, const Batch& batch);
 
-// Refits replicates drawn from the model at `start`. Each holds its last `varied` unknowns at its
-// own row of `values`.
+// Refits replicates drawn from the model at `start`, each with a penalty drawn from it too (Laird
+// and Louis 1987). Each holds its last `varied` unknowns at its own row of `values`.
 void bootstrap(const Objective& objective, const Settings& settings, const Starts& start,
                std::uint64_t seed, int varied, const double* values, const Batch& batch);
 

@@ -57,7 +57,7 @@ class Counts final : public Objective {
   }
 
   double constant() const override {
-    double sum = 0;
+    double sum = options_.constant;
     if (options_.multinomial) {
       for (int i = 0; i < rows_; i += width) {
         const Vec x = simd::load(&counts_[i]);
@@ -113,9 +113,10 @@ class Counts final : public Objective {
     model_->evaluate(theta, means_, false);
     const double* mean = means_.value.data();
     const double observed = std::accumulate(seen_.begin(), seen_.end(), 0.0);
-    if (observed - parameters < 0.5) return {};
+    // A curve with more freedom than there are counts may still be unable to follow them.
+    const double spare = std::max(observed - parameters, 1.0);
     for (int i = 0; i < rows_; ++i)
-      score_[i] = std::pow(counts_[i] - mean[i], 2) * observed / (observed - parameters);
+      score_[i] = std::pow(counts_[i] - mean[i], 2) * observed / spare;
     Overdispersion found{dispersion(theta), 0};
     for (int round = 0; round < 30; ++round) {
       double excess = 0, size = 0;
@@ -153,7 +154,45 @@ class Counts final : public Objective {
     for (int i = 0; i < rows_; ++i)
       made->seen_means.push_back(seen_[i] * std::max(made->means.value[i], 0.0));
     made->total = std::round(total_);
+    made->counts = counts_;
+    const double d = dispersion(theta);
+    for (int i = 0; i < rows_; ++i) {
+      const double x = counts_[i], mean = made->seen_means[i], inflation = 1 + d * mean;
+      made->forces.push_back(mean > least_mean ? std::sqrt(x / inflation) / mean : 0);
+      made->log_spreads.push_back(x > 0 ? std::sqrt(std::log1p(inflation / x)) : 0);
+    }
+    made->log_spreads.resize(counts_.size());
     anchor_ = made;
+  }
+
+  // A count takes log-normal noise with the variance of its family, so it stays positive, and a
+  // zero stays zero. That would leave a rate of zero no upper limit, so where rates may be zero
+  // the empty rows share half a case for each rate, as under Jeffreys' prior.
+  bool perturb(Random& random, double* data, double* force) override {
+    const Means& means = anchor_->means;
+    const int banded = means.shape.banded;
+    const double unseen_cases = options_.linear ? 0.5 * std::min(1.0, 1.0 * banded / rows_) : 0;
+    std::vector<double>& noise = score_;
+    random.normals(noise.data(), rows_);
+    for (int i = 0; i < rows_; i += width) {
+      const Vec spread = simd::load(&anchor_->log_spreads[i]);
+      const Vec factor = exp(spread * (simd::load(&noise[i]) - spread / 2));
+      store(&weight_[i], simd::load(&anchor_->counts[i]) * factor);
+    }
+    for (int i = 0; i < rows_; ++i) {
+      data[i] = seen_[i] ? weight_[i] : std::nan("");
+      if (unseen_cases > 0 && data[i] == 0 && banded && means.first[i] < means.last[i])
+        data[i] = random.gamma(unseen_cases);
+      noise[i] *= anchor_->forces[i];
+      if (banded)
+        add_scaled(force + means.first[i], noise[i], means.run(i), means.last[i] - means.first[i]);
+    }
+    for (int j = banded; j < size; ++j) force[j] += dot(means.column(j), noise.data(), rows_);
+    return true;
+  }
+
+  Linearised linearised() const override {
+    return {options_.linear ? nullptr : &anchor_->means, seen_.data()};
   }
 
   void draw(Random& random, double* data) const override {
@@ -171,7 +210,9 @@ class Counts final : public Objective {
  private:
   // Every replicate starts from the same point, so its means are computed once.
   struct Anchor {
-    std::vector<double> theta, seen_means;
+    std::vector<double> theta, seen_means, counts;
+    // For one standard deviation of noise in a count: the change in its score, and in its log.
+    std::vector<double> forces, log_spreads;
     Means means;
     double total;
   };

@@ -16,6 +16,7 @@ struct CountOptions {
   // The leading unknowns that only scale the means: coefficients, and levels when there are
   // several.
   int amplitudes = 0;
+  double constant = 0;  // added to the negative log-likelihood
 };
 
 // NaN counts are unobserved.

@@ -1,7 +1,6 @@
 #include "fitting/covariance.hpp"
 
 #include "fitting/scoring.hpp"
-#include "fitting/smoothing.hpp"
 #include "math/simd.hpp"
 
 namespace pyepi {
@@ -9,7 +8,7 @@ namespace pyepi {
 Covariance::Covariance(const Objective& objective, Settings settings, std::vector<double> theta,
                        const std::vector<double>& weights, int external_count,
                        const double* external)
-    : theta_(std::move(theta)), held_(theta_.size()) {
+    : theta_(std::move(theta)), held_(theta_.size()), external_count_(external_count) {
   const int own = size() - external_count;
   const auto model = objective.clone();
   model->refine(theta_.data());
@@ -29,8 +28,7 @@ Covariance::Covariance(const Objective& objective, Settings settings, std::vecto
   if (!interior || !differenced_hessian(*model, settings, theta_, local, hessian) ||
       factor_with_ridge(hessian, held_, settings.unit, 0, factor_) > 0) {
     hessian = local.information;
-    settings.penalty.add(theta_.data(), cautious_weights(settings, theta_, weights).data(),
-                         local.gradient.data(), hessian);
+    settings.penalty.add(theta_.data(), weights.data(), local.gradient.data(), hessian);
     for (int j = own; j < size(); ++j) hessian.row(j)[j] = 2 * hessian.row(j)[j] + 1;
     const double ridge = factor_with_ridge(hessian, held_, settings.unit, 0, factor_);
     singular_ = ridge > 0;
@@ -50,6 +48,21 @@ void Covariance::multiply(double* x) const {
   for (int j = 0; j < size(); ++j)
     if (held_[j]) x[j] = 0;
   factor_.solve(x);
+}
+
+void Covariance::respond(double* force, Random& random) const {
+  for (int j = 0; j < size(); ++j)
+    if (held_[j]) force[j] = 0;
+  factor_.solve_lower(force);
+  random.normals(force + size() - external_count_, external_count_);
+  factor_.solve_upper(force);
+}
+
+void Covariance::draw(Random& random, double* error) const {
+  random.normals(error, size());
+  for (int j = 0; j < size(); ++j)
+    if (held_[j]) error[j] = 0;
+  factor_.solve_upper(error);
 }
 
 void Covariance::propagate(const MeanModel& prototype, double* value, double* variance) const {

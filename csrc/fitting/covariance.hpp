@@ -15,16 +15,24 @@ class Covariance {
              const std::vector<double>& weights, int external_count, const double* external);
 
   int size() const { return static_cast<int>(theta_.size()); }
+  const std::vector<double>& theta() const { return theta_; }
+  int external_count() const { return external_count_; }
   bool singular() const { return singular_; }
   double variance(int j) const { return held_[j] ? 0 : inverse_.row(j)[j]; }
   // Multiplies a vector by the covariance, in place.
   void multiply(double* x) const;
+  // Replaces a force with the first-order move of the estimate. The external unknowns do not feel
+  // it, and take an error of their own.
+  void respond(double* force, Random& random) const;
+  // One normal error with this covariance.
+  void draw(Random& random, double* error) const;
   // The means of `model`, and their variances by the delta method.
   void propagate(const MeanModel& model, double* value, double* variance) const;
 
  private:
   std::vector<double> theta_;
   std::vector<char> held_;
+  int external_count_;
   Banded factor_, inverse_;
   bool singular_ = false;
 };

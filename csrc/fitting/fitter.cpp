@@ -9,6 +9,8 @@ constexpr double significant = 5.41;
 // Damping sooner or harder ends a cycle sooner, but may stop short of the best weights.
 constexpr int full_rounds = 12;
 constexpr double late_pace = 0.8;
+// A search with more tries than this is of a likelihood that may have several peaks.
+constexpr int many_tries = 4;
 
 }  // namespace
 
@@ -84,7 +86,7 @@ const Solution& Fitter::fit(const Starts& starts, const double* data) {
       follow(smooth);
       const double gain = best_.value + best_.penalty - solution_.value - solution_.penalty;
       // Two quick climbs to one peak mark a sharp likelihood, which has no need of more.
-      if (rank == 1 && settings_.tries <= 4 && std::abs(gain) < 1e-6 &&
+      if (rank == 1 && settings_.tries <= many_tries && std::abs(gain) < 1e-6 &&
           std::max(best_.iterations, solution_.iterations) <= 8)
         break;
       if (rank == 0 || gain > (solution_.converged > best_.converged ? -1e-6 : 1e-6))
@@ -93,6 +95,7 @@ const Solution& Fitter::fit(const Starts& starts, const double* data) {
     solution_ = best_;
   }
   if (!smooth && settings_.dispersion >= 0 && std::isfinite(solution_.value)) fit_dispersion();
+  if (!smooth && settings_.tries > many_tries) retry_dispersed(starts);
   solution_.value += objective_->constant();
   return solution_;
 }
@@ -145,6 +148,26 @@ void Fitter::fit_dispersion() {
   solution_.parameters += 1;
   if (settings_.test_dispersion && !(2 * (best_.value - solution_.value) > significant))
     solution_ = best_;
+}
+
+// The Poisson weighs large counts so heavily that its best peak may be far from the negative
+// binomial's. So the starts are ranked again with the dispersion in place, and the best followed.
+void Fitter::retry_dispersed(Starts starts) {
+  constexpr int retries = 2;
+  const int d = settings_.dispersion, size = objective_->size;
+  if (d < 0 || least_dispersion_ == most_dispersion_ || !(solution_.theta[d] > 0)) return;
+  Solution best = solution_;
+  for (std::size_t at = d; at < starts.points.size(); at += size) starts.points[at] = best.theta[d];
+  const Starts chosen = best_starts(starts);
+  for (int rank = 0; rank < retries && std::size_t(rank) * size < chosen.points.size(); ++rank) {
+    start_at(chosen, rank);
+    climb(settings_.tolerance);
+    if (!(solution_.value < best.value - 1e-3)) continue;
+    check_accuracy();
+    solution_.parameters = best.parameters;
+    if (solution_.value < best.value) best = solution_;
+  }
+  solution_ = best;
 }
 
 // Maximum likelihood would mistake a flexible curve's close fit for a small dispersion, so here it

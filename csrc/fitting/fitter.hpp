@@ -29,6 +29,7 @@ class Fitter {
   // Null data are the prototype's own.
   const Solution& fit(const Starts& starts, const double* data);
   void hold(int index, double value) { settings_.lower[index] = settings_.upper[index] = value; }
+  Penalty& penalty() { return settings_.penalty; }
 
   // Says that the quadrature is accurate at `theta`, so that fits close to it need no check.
   void trust(std::vector<double> theta) { trusted_ = std::move(theta); }
@@ -42,6 +43,7 @@ class Fitter {
   void follow(bool smooth);
   void climb(double tolerance, bool resume = false);
   void fit_dispersion();
+  void retry_dispersed(Starts starts);
   void fit_smooth();
   void check_accuracy();
 

@@ -12,7 +12,10 @@ class Joint final : public Objective {
         indices_(std::move(indices)) {}
 
   std::unique_ptr<Objective> clone() const override {
-    return std::make_unique<Joint>(*main_, *extra_, indices_);
+    auto copy = std::make_unique<Joint>(*main_, *extra_, indices_);
+    copy->anchor_ = anchor_;
+    copy->anchored_gradient_ = anchored_gradient_;
+    return copy;
   }
 
   void evaluate(double* theta, Local& out, bool slopes, Settle settle) override {
@@ -53,10 +56,23 @@ class Joint final : public Objective {
   void anchor(const double* theta) override {
     main_->anchor(theta);
     extra_->anchor(gather(theta));
+    anchor_ = part_;
+    extra_->evaluate(part_.data(), local_, true, Settle::nothing);
+    anchored_gradient_ = local_.gradient;
   }
   void draw(Random& random, double* data) const override {
     main_->draw(random, data);
     extra_->draw(random, data + main_->data_size());
+  }
+  // The extra data are resampled.
+  bool perturb(Random& random, double* data, double* force) override {
+    double* own = data + main_->data_size();
+    extra_->draw(random, own);
+    extra_->load(own);
+    extra_->evaluate(anchor_.data(), local_, true, Settle::nothing);
+    for (int a = 0; a < extra_->size && std::isfinite(local_.value); ++a)
+      force[indices_[a]] -= local_.gradient[a] - anchored_gradient_[a];
+    return main_->perturb(random, data, force);
   }
 
  private:
@@ -68,7 +84,7 @@ class Joint final : public Objective {
 
   std::unique_ptr<Objective> main_, extra_;
   std::vector<int> indices_;
-  std::vector<double> part_;
+  std::vector<double> part_, anchor_, anchored_gradient_;
   Local local_;
 };
 

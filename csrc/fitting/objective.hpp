@@ -19,6 +19,12 @@ struct Overdispersion {
   double evidence = 0;  // against the Poisson, on the scale of a likelihood-ratio statistic
 };
 
+// Means with their Jacobian, or null, and whether each has a count.
+struct Linearised {
+  const Means* means = nullptr;
+  const double* seen = nullptr;
+};
+
 // What an objective may do to theta before it evaluates: nothing, bring it back onto its
 // constraints, or that and also move theta[level()] to its optimum.
 enum class Settle { nothing, constraints, level };
@@ -47,6 +53,13 @@ class Objective {
   virtual void load(const double*) {}
   virtual void anchor(const double*) {}
   virtual void draw(Random&, double*) const {}
+
+  // For randomise-then-optimise, after `anchor`: writes the data with fresh noise about their own
+  // values, and adds to `force` what that noise takes off the gradient to first order. False if
+  // these data cannot be perturbed.
+  virtual bool perturb(Random&, double* /* data */, double* /* force */) { return false; }
+  // The means at the anchor, if the objective is no more than the likelihood of counts about them.
+  virtual Linearised linearised() const { return {}; }
 
   const int size;
 };

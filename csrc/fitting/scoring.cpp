@@ -124,8 +124,8 @@ void Scoring::move(const Settings& settings, double fraction, std::vector<double
 
 Scoring::Outcome Scoring::run(Objective& objective, const Settings& settings, const double* weights,
                               std::vector<double>& theta, double tolerance, bool resume) {
-  constexpr int most_iterations = 300, scoring_first = 8;
-  const int size = objective.size;
+  constexpr int scoring_first = 8;
+  const int size = objective.size, most_iterations = settings.most_iterations;
   const Settle settle = settles(objective, settings);
   const auto penalty = [&](const std::vector<double>& at) {
     return settings.penalty.rows.empty() ? 0 : settings.penalty.value(at.data(), weights);
@@ -159,7 +159,8 @@ Scoring::Outcome Scoring::run(Objective& objective, const Settings& settings, co
     }
     if (!stepped) break;
     const double decrement = -simd::dot(gradient_.data(), step_.data(), size);
-    if (decrement < tolerance && least_damping < 10 * tolerance && step_length(settings) < 0.1) {
+    if (decrement < tolerance && least_damping < 10 * tolerance &&
+        step_length(settings) < settings.last_step) {
       move(settings, 1, theta);
       value -= decrement / 2;
       return {true, iteration, value - penalty(theta), value};

@@ -1,5 +1,7 @@
 #include "fitting/settings.hpp"
 
+#include <cmath>
+
 namespace pyepi {
 
 double Penalty::Row::form(const Banded& matrix) const {
@@ -29,6 +31,18 @@ void Penalty::add(const double* theta, const double* weights, double* gradient,
       double* to = hessian.row(row.index[a]);
       for (int b = 0; b <= a; ++b) to[row.index[b]] += weight * row.taps[a] * row.taps[b];
     }
+  }
+}
+
+void Penalty::perturb(const Penalty& original, const double* weights, Random& random,
+                      double* force) {
+  std::vector<double> noise(rows.size());
+  random.normals(noise.data(), static_cast<int>(noise.size()));
+  for (std::size_t r = 0; r < rows.size(); ++r) {
+    Row& row = rows[r];
+    const double root = std::sqrt(row.weight(weights));
+    row.centre = original.rows[r].centre + noise[r] / root;
+    for (int a = 0; a < Row::size; ++a) force[row.index[a]] += root * noise[r] * row.taps[a];
   }
 }
 

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "math/banded.hpp"
+#include "math/random.hpp"
 
 namespace pyepi {
 
@@ -13,10 +14,11 @@ struct Penalty {
     static constexpr int size = 4;
     std::array<int, size> index;  // not decreasing; spare taps come last, and are zero
     std::array<double, size> taps;
-    int group;  // which estimated weight multiplies it; negative for a weight of one
+    int group;      // which estimated weight multiplies it; negative for a weight of one
+    double centre;  // the difference that costs nothing
 
     double apply(const double* theta) const {
-      double sum = 0;
+      double sum = -centre;
       for (int k = 0; k < size; ++k) sum += taps[k] * theta[index[k]];
       return sum;
     }
@@ -38,6 +40,9 @@ struct Penalty {
 
   double value(const double* theta, const double* weights) const;
   void add(const double* theta, const double* weights, double* gradient, Banded& hessian) const;
+  // Read as a prior, each row is one noisy observation of its centre. This moves the centres of
+  // `original` by that noise, and adds to `force` what the move takes off the gradient.
+  void perturb(const Penalty& original, const double* weights, Random& random, double* force);
 };
 
 struct Settings {
@@ -49,6 +54,8 @@ struct Settings {
   bool test_dispersion = false;  // keep the dispersion only if the counts demand it
   int tries = 1;                 // how many of the best starts to follow
   double tolerance = 1e-12;      // on twice the predicted gain in log-likelihood
+  int most_iterations = 300;
+  double last_step = 0.1;  // in units: a longer step is not the last, however little it gains
 
   bool held(int j) const { return lower[j] == upper[j]; }
 };

@@ -15,12 +15,6 @@ constexpr double prior_strength = 5;
 constexpr double least_weight = 0.05, most_weight = 1e11;
 // The quadratic model is trusted for this much change in a log weight.
 constexpr double reach = 3;
-// Intervals relax a weight that has fallen below this share of its spline's, where the data found a
-// bend. A higher share widens them at chance wiggles too, and a lower one misses real turns.
-constexpr double bend_threshold = 0.8;
-// It is multiplied by its shortfall to this power, which trades coverage at a turn against width;
-// the shortfall stops at this ratio, so that the penalty never vanishes.
-constexpr double bend_caution = 5, least_bend_ratio = 0.3;
 
 using Spline = Penalty::Spline;
 
@@ -28,10 +22,11 @@ using Spline = Penalty::Spline;
 std::vector<double> relative_baseline(const Settings& settings, const Spline& spline,
                                       const std::vector<double>& theta) {
   const double d = settings.dispersion < 0 ? 0 : theta[settings.dispersion];
-  const double* centre = &theta[settings.penalty.rows[spline.first_row].index[1]];
   std::vector<double> baseline(spline.count);
-  for (int r = 0; r < spline.count; ++r)
-    baseline[r] = std::sqrt(1 + 1 / (std::exp(-std::min(centre[r] + spline.log_width, 40.0)) + d));
+  for (int r = 0; r < spline.count; ++r) {
+    const double log_rate = theta[settings.penalty.rows[spline.first_row + r].index[1]];
+    baseline[r] = std::sqrt(1 + 1 / (std::exp(-std::min(log_rate + spline.log_width, 40.0)) + d));
+  }
   const double highest = *std::max_element(baseline.begin(), baseline.end());
   for (double& value : baseline) value /= highest;
   return baseline;
@@ -148,15 +143,12 @@ Smoothing update_weights(const Settings& settings, const Local& local,
   }
 }
 
-std::vector<double> cautious_weights(const Settings& settings, const std::vector<double>& theta,
+std::vector<double> baseline_weights(const Settings& settings, const std::vector<double>& theta,
                                      std::vector<double> weights) {
   for (const Spline& spline : settings.penalty.splines) {
     const auto baseline = relative_baseline(settings, spline, theta);
     double* own = &weights[settings.penalty.rows[spline.first_row].group];
-    for (int r = 0; r < spline.count; ++r) {
-      const double expected = bend_threshold * own[spline.count] * baseline[r];
-      own[r] *= std::pow(std::clamp(own[r] / expected, least_bend_ratio, 1.0), bend_caution);
-    }
+    for (int r = 0; r < spline.count; ++r) own[r] = own[spline.count] * baseline[r];
   }
   return weights;
 }

@@ -27,9 +27,8 @@ Smoothing update_weights(const Settings& settings, const Local& local,
                          const std::vector<double>& theta, std::vector<double>& weights,
                          SmoothingWorkspace& workspace);
 
-// The lighter weights that intervals use. The chosen ones are themselves estimates, and least
-// certain where the curve has had to bend.
-std::vector<double> cautious_weights(const Settings& settings, const std::vector<double>& theta,
+// The weights as they would be had none moved from its baseline.
+std::vector<double> baseline_weights(const Settings& settings, const std::vector<double>& theta,
                                      std::vector<double> weights);
 
 }  // namespace pyepi

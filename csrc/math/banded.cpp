@@ -191,6 +191,10 @@ void Banded::solve_lower(double* x, int first_nonzero) const {
 
 void Banded::solve(double* x) const {
   solve_lower(x);
+  solve_upper(x);
+}
+
+void Banded::solve_upper(double* x) const {
   for (int i = size_ - 1; i >= 0; --i) {
     const int from = first(i);
     x[i] /= row(i)[i];

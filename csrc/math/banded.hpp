@@ -32,8 +32,9 @@ class Banded {
 
   // Cholesky, in place. False if the matrix is not numerically positive definite.
   bool factor();
-  // The following three need the factor L.
+  // The following four need the factor L.
   void solve_lower(double* x, int first_nonzero = 0) const;
+  void solve_upper(double* x) const;
   void solve(double* x) const;
   // The entries of the inverse that lie within the band and the border (Takahashi's recurrence).
   void invert_into(Banded& inverse) const;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "math/elementary.hpp"
 #include "math/special.hpp"
 
 namespace pyepi {
@@ -33,6 +34,26 @@ double Random::uniform() {
 double Random::normal() {
   const double radius = std::sqrt(-2 * std::log(uniform()));
   return radius * std::cos(6.283185307179586 * uniform());
+}
+
+// Marsaglia's polar method, a vector of points at a time.
+void Random::normals(double* out, int count) {
+  using namespace simd;
+  constexpr int points = 4;  // whole vectors in every build, so that all draw alike
+  for (int i = 0; i < count;) {
+    double x[points], y[points], stretch[points];
+    for (int k = 0; k < points;) {
+      x[k] = 2 * uniform() - 1, y[k] = 2 * uniform() - 1;
+      stretch[k] = x[k] * x[k] + y[k] * y[k];
+      k += stretch[k] < 1;
+    }
+    for (int k = 0; k < points; k += width) {
+      const Vec square = load(stretch + k);
+      store(stretch + k, simd::sqrt(-2 * log_normal_number(square) / square));
+    }
+    for (int k = 0; k < 2 * points && i < count; ++k)
+      out[i++] = (k % 2 ? y : x)[k / 2] * stretch[k / 2];
+  }
 }
 
 // Marsaglia and Tsang (2000).

@@ -12,6 +12,8 @@ class Random {
 
   double uniform();  // within (0, 1)
   double normal();
+  // The same distribution, several times quicker for each value.
+  void normals(double* out, int count);
   double gamma(double shape);
   double poisson(double mean);
   double binomial(double trials, double p);

@@ -36,10 +36,14 @@ def calendar_kernel(eras: Sequence[Kernel], starts: ArrayLike, /) -> Kernel: ...
 def ageing_kernel(incubation: Kernel, width: float, start: float, end: float, /) -> Kernel: ...
 
 class Curve:
-    def __init__(self, kind: str, slots: _Slots, knots: ArrayLike, /) -> None: ...
+    def __init__(
+        self, kind: str, slots: _Slots, knots: ArrayLike, limits: _Slots = (), /
+    ) -> None: ...
 
 class MeanModel:
     def values(self, thetas: ArrayLike, workers: int, /) -> tuple[_Floats, bool]: ...
+    def values_near(self, centre: ArrayLike, thetas: ArrayLike, /) -> _Floats: ...
+    def changes(self, centre: ArrayLike, moves: ArrayLike, /) -> _Floats: ...
     def linearise(self, theta: ArrayLike, /) -> tuple[_Floats, _Floats]: ...
     def jacobian(self, theta: ArrayLike, /) -> _Floats: ...
     def gradient(self, theta: ArrayLike, weights: ArrayLike, /) -> _Floats: ...
@@ -53,6 +57,18 @@ def convolution(
     prevalence: bool,
     tolerance: float,
     cut: float,
+    /,
+) -> MeanModel: ...
+def exposure(
+    shape: _Shape,
+    terms: Sequence[tuple[Curve, Kernel, _Slots, _Floats, int]],
+    edges: ArrayLike,
+    step: float,
+    rough: Sequence[float],
+    prevalence: bool,
+    tolerance: float,
+    cut: float,
+    window: _Slots,
     /,
 ) -> MeanModel: ...
 def reported(
@@ -98,6 +114,7 @@ def counts(
     level: int,
     linear: bool,
     amplitudes: int,
+    constant: float = 0.0,
     /,
 ) -> Objective: ...
 def cohort(
@@ -165,6 +182,42 @@ def bootstrap(
     /,
 ) -> _Solutions: ...
 def replicate(objective: Objective, theta: ArrayLike, seed: int, index: int, /) -> _Floats: ...
+def draw(
+    objective: Objective,
+    settings: Settings,
+    covariance: Covariance,
+    weights: ArrayLike,
+    seed: int,
+    count: int,
+    workers: int,
+    /,
+) -> tuple[_Floats, _Floats]: ...
+def sharpness(
+    objective: Objective,
+    settings: Settings,
+    thetas: ArrayLike,
+    weights: ArrayLike,
+    data: ArrayLike,
+    workers: int,
+    /,
+) -> _Floats: ...
+def screen(
+    counts: ArrayLike,
+    accumulated: ArrayLike,
+    exposure: ArrayLike,
+    first_weekday: int,
+    suspects: bool,
+    /,
+) -> tuple[NDArray[np.int32], list[tuple[int, bool, list[bool]]]]: ...
+def screen_rows(
+    counts: ArrayLike,
+    accumulated: ArrayLike,
+    exposure: ArrayLike,
+    first_weekday: int,
+    suspects: bool,
+    workers: int,
+    /,
+) -> NDArray[np.int32]: ...
 
 class Covariance:
     def __init__(

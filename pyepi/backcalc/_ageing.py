@@ -133,7 +133,7 @@ class AgeConvolution(Convolution):
         infections out between them; the last two can hardly be told apart at all."""
         penalty = super().penalty(cases)
         for younger, older in itertools.pairwise(self.splines):
-            if np.array_equal(younger.knots, older.knots):
+            if np.array_equal(younger.knots, older.knots) and younger.pieces == older.pieces:
                 younger.add_link(penalty, older)
         return penalty
 
@@ -149,13 +149,17 @@ class AgeConvolution(Convolution):
         if self.cases is None or self.estimated_delays or not 1 < len(splines) == self.series:
             return False
         alike = all(s.curve == splines[0].curve for s in splines)
-        return alike and int(np.count_nonzero(self.cases._per_interval.sum(axis=0) > 0)) > 4
+        return (
+            alike
+            and not splines[0].breaks
+            and int(np.count_nonzero(self.cases._per_interval.sum(axis=0) > 0)) > 4
+        )
 
     @cached_property
     def _pooled(self) -> Solution:
         assert self.cases is not None
         middle = self.model._incubations[self.series // 2]
-        reporting, weekday = self.observation.reporting, self.observation.weekday
+        reporting, weekday = self.observation.reporting, bool(self.observation.weeks)
         curve = self.splines[0].settled()
         pooled = BackCalculation(middle, curve, "poisson", reporting, weekday=weekday)
         totals = self.cases._with_counts(self.cases._per_interval.sum(axis=0), names=None)

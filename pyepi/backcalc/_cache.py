@@ -24,7 +24,7 @@ def cached_design(analysis: CountAnalysis, make: Callable[[CountAnalysis], Desig
         cases.edges.tobytes(),
         fingerprint(cases.calendar),
         cases.unit,
-        analysis.observation.ties,
+        analysis.observation.weeks,
     )
     if (design := kept.get(key)) is None:
         design = make(analysis)

@@ -16,9 +16,12 @@ from pyepi.backcalc._records import join_records
 from pyepi.cohort._fit import DistributionFit
 from pyepi.counts._process import Records, Rows
 from pyepi.data._cohort import Cohort
+from pyepi.inference._spread import Cost
 from pyepi.inference._unknowns import Slot, read_slots
 from pyepi.observation._observer import Observer
 from pyepi.time._axis import TimeAxis
+
+_SHORT_SPLINE = 80  # coefficients
 
 
 class Convolution(CurveProcess):
@@ -26,6 +29,7 @@ class Convolution(CurveProcess):
 
     sees_counts = False
     constraint: OrderedMeans | None
+    _steady: tuple[list[Slot] | None, Floats] = None, np.empty(0)  # the last that was asked for
 
     def __init__(
         self,
@@ -48,6 +52,13 @@ class Convolution(CurveProcess):
         if ordered := [own for own in self.incubations if own.eras and own.eras.ordered]:
             order = OrderedMeans(ordered, self.estimated_delays)
             self.constraint = order if order.pairs else None
+
+    @property
+    def cost_of_draws(self) -> Cost:
+        """One spline through a known delay has a native surrogate, which is quick."""
+        if len(self.splines) != 1 or self.estimated_delays:
+            return super().cost_of_draws
+        return Cost.MODEST if self.fitted or self.unknowns.banded > _SHORT_SPLINE else Cost.SLIGHT
 
     def continued(self, axis: TimeAxis) -> "Convolution":
         return Convolution(
@@ -123,14 +134,19 @@ class Convolution(CurveProcess):
     def _share_by_symmetry(self, theta: Floats, unseen: int) -> Floats:
         """The share of the interval k before the end is the count in interval k of a steady
         epidemic of one infection an interval."""
+        slots = _known(self.carriers[0], theta)
+        if (steady := self._steady)[0] != slots:
+            steady = self._steady = slots, self._steady_counts(slots)
+        return np.concatenate([steady[1][::-1][unseen:], np.zeros(unseen)])
+
+    def _steady_counts(self, slots: list[Slot]) -> Floats:
         (source,), history, width = self.carriers, self.history, self.axis.width
         steady = _core.Curve("steps", [(-1, 1 / width, False)], history[:1])
-        terms = [(steady, source.kernel, _known(source, theta), history, 0)]
+        terms = [(steady, source.kernel, slots, history, 0)]
         means = _core.convolution(
             (history.size - 1, 0, 0), terms, history, width, (), False, self.accuracy, 1e-12
         )
-        shares = np.minimum(means.values(np.empty((1, 0)), 1)[0][0], 1)
-        return np.concatenate([shares[::-1][unseen:], np.zeros(unseen)])
+        return np.asarray(np.minimum(means.values(np.empty((1, 0)), 1)[0][0], 1))
 
 
 def _known(source: Source, theta: Floats) -> list[Slot]:

@@ -5,27 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from pyepi import _core
+from pyepi import _checks, _core
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
-from pyepi.backcalc._ceiling import ceiling
+from pyepi._parallel import count_workers
+from pyepi.backcalc import _headline
 from pyepi.backcalc._curve_process import CurveProcess
 from pyepi.backcalc._curves import Curve
-from pyepi.counts._bands import Formula, Series
+from pyepi.backcalc._reliability import MOST, Evidence, reliable_stretch
+from pyepi.counts._bands import Formula, Series, function_of, weighted_sum
 from pyepi.counts._fit import CountFit
-from pyepi.inference._unknowns import read_slots
+from pyepi.inference._spread import Function, Spread
 from pyepi.outputs._declared import output
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate, Measure
 from pyepi.outputs._result import Fact
-from pyepi.outputs._words import about, value_at, when
-from pyepi.time._calendar import label_times
+from pyepi.outputs._words import value_at
 
-_RELIABLE_SHARE = 0.5
-RECENT = (
-    "The band is the 95% interval. In the grey stretch, most infections cannot have been reported "
-    "yet."
-)
+RECENT = "The band is the 95% interval. In a grey stretch, the counts say little of infections."
+_TOTAL = "infections.total"
 
 
 class CurveFit(CountFit):
@@ -38,29 +36,41 @@ class CurveFit(CountFit):
     def curve(self) -> Curve | tuple[Curve, ...]:
         """The fitted infection curve, or a tuple of them if the model has several."""
         curves = tuple(
-            layout.at(read_slots(layout.slots, self._theta))._dated_by(self.cases.calendar)
+            layout.at(self._theta)._dated_by(self.cases.calendar)
             for layout in self._process.layouts
         )
         return curves if len(curves) > 1 else curves[0]
 
     @property
-    def reliable_until(self) -> float | None:
-        """The start of the last interval of whose infections at least half could have been
-        reported.
+    def reliable_from(self) -> float | None:
+        """The start of the first interval whose infections the counts inform, if there is one."""
+        return None if self._reliable is None else float(self._times[self._reliable[0]])
 
-        Later estimates rest more on the curve's shape than on data. None if no interval has half.
-        """
-        share = self._reported_share.reshape(-1, self._times.size).mean(axis=0)
-        reliable = np.flatnonzero(share >= _RELIABLE_SHARE - 1e-9)
-        return float(self._times[reliable[-1]]) if reliable.size else None
+    @property
+    def reliable_until(self) -> float | None:
+        """The start of the last such interval. Later estimates rest more on the curve's shape than
+        on data."""
+        return None if self._reliable is None else float(self._times[self._reliable[1]])
+
+    def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+        if name == _TOTAL and self._process.splines:
+            return self._infected(slice(None), _checks.probability("level", level))[1:]
+        return super().interval(name, level)
 
     @output("When people were infected", RECENT, shown="headline")
     def infections(self, level: float = 0.95) -> Estimate:
         """The infections in each interval from the origin on."""
         process = self._process
         share = self._reported_share.reshape((process.series, -1) if process.names else -1)
-        return self._since_origin(
-            process.infections(), "infections", "flow", level, reported_share=share
+        series = Series("infections", self._times, process.names)
+        return self._estimate(
+            series,
+            self._infections.value,
+            self._infection_spread,
+            level,
+            lambda draws: self._infection_means.values(draws.theta, count_workers(None))[0],
+            reported_share=share,
+            **self._stretch,
         )
 
     @output(
@@ -89,27 +99,66 @@ class CurveFit(CountFit):
         level: float,
         **extra: Any,
     ) -> Estimate:
-        series = Series(name, self._times, self._process.names, measure, precede_counts=True)
-        return self._band(means, series, level, reliable_until=self.reliable_until, **extra)
+        series = Series(name, self._times, self._process.names, measure)
+        return self._band(means, series, level, **self._stretch, **extra)
 
-    def _ceiling(self, series: Series, z: float) -> Floats | float:
-        if not self._process.splines:
-            return super()._ceiling(series, z)
-        return ceiling(
-            self._process.splines[0], self.cases, self._design.observer.shares, series, z
+    @property
+    def _stretch(self) -> dict[str, float | None]:
+        return {"reliable_from": self.reliable_from, "reliable_until": self.reliable_until}
+
+    @cached_property
+    def _infection_means(self) -> _core.MeanModel:
+        return self._process.infections()
+
+    @cached_property
+    def _infections(self) -> Function:
+        return function_of(self._infection_means, self._uncertainty)
+
+    @cached_property
+    def _infection_spread(self) -> Spread:
+        return self._spread(self._infections)
+
+    def _infected(self, stretch: slice, level: float = 0.95) -> tuple[float, float, float]:
+        """The infections in some intervals together, and their interval."""
+        weights = np.zeros((self._process.series, self._times.size))
+        weights[:, stretch] = 1
+        slopes = self._infection_means.gradient(self._theta, weights.ravel())
+        function = weighted_sum(
+            self._infections, weights, self._uncertainty.variances(slopes[None])
         )
+        value, spread = function.value, self._spread(function)
+        total, (lower, upper) = value.item(), spread.quantiles(np.array([1 - level, 1 + level]) / 2)
+        return total, min(lower.item(), total), max(upper.item(), total)
+
+    def _share_by(self, time: float) -> Floats:
+        """Of each interval's infections, the share that is reported by `time`."""
+        observer, shares = self._design.observer, None
+        if not observer.observation.is_complete and np.ptp(observer.shares):
+            shares = observer.shares / observer.shares.max()
+        return self._process.reported_share(self._theta, time, shares)
 
     @cached_property
     def _reported_share(self) -> Floats:
-        observer, seen_until = self._design.observer, self.cases._observed_span[1]
-        shares = None
-        if not observer.observation.is_complete and np.ptp(observer.shares):
-            shares = observer.shares / observer.shares.max()
-        return self._process.reported_share(self._theta, seen_until, shares)
+        return self._share_by(self._analysis.seen._observed_span[1])
+
+    @cached_property
+    def _reliable(self) -> tuple[int, int] | None:
+        cells, (seen_from, _) = self._times.size, self._analysis.seen._observed_span
+        missed = self._share_by(seen_from) if self._times[0] < seen_from else np.zeros(cells)
+        value, variance = (own.reshape(-1, cells).sum(axis=0) for own in self._infections[:2])
+        missed, reported = (
+            own.reshape(-1, cells).mean(axis=0) for own in (missed, self._reported_share)
+        )
+        counts = np.nansum(np.atleast_2d(self._analysis.seen._per_interval), axis=0)[-cells:]
+        noise = np.zeros(cells)
+        noise[-counts.size :] = counts * (1 + self.dispersion * counts)
+        # A share that is never reported leaves that many fewer cases to show anything.
+        noise /= self._design.observer.shares.max() ** 2
+        return reliable_stretch(Evidence(value, np.sqrt(variance), missed, reported, noise))
 
     def _own_diagnostics(self) -> Iterator[Diagnostic]:
         yield from super()._own_diagnostics()
-        if self._process.splines and self.reliable_until is None:
+        if self._process.splines and self._reported_share.max() < MOST and self._reliable is None:
             yield Diagnostic(
                 "too_recent",
                 "Even the earliest infections have had too little time to be reported, so the "
@@ -120,44 +169,13 @@ class CurveFit(CountFit):
         return "Back-calculation of infections"
 
     def _main_findings(self) -> Iterator[str]:
-        infections, labels = self.infections(), self.cases.labels
-        totals = np.atleast_2d(infections.value).sum(axis=0)
-        span, calendar = f"{labels[0]} to {labels[-1]}", self.cases.calendar
-        if calendar is not None and (calendar.unit == "days" or calendar.first_month > 1):
-            span = calendar._days_covered(self.cases.edges[0], self.cases.edges[-1])
-        yield (
-            f"{np.nansum(self.cases.counts):,.0f} cases were reported from {span}. They imply "
-            f"about {about(totals.sum())} infections up to then."
-        )
-        peak = int(totals.argmax())
-        height, time = value_at(infections, peak), when(infections, peak)
-        if peak < totals.size - 1:
-            yield f"Infections peaked {time}, at {height}."
-        else:
-            yield f"Infections were still rising at the end, and reached {height} {time}."
-        until = -np.inf if self.reliable_until is None else self.reliable_until
-        if (trusted := int(np.count_nonzero(infections.time <= until))) < totals.size:
-            since = f" after {infections.labels[trusted - 1]}" if trusted else ""
-            share = 100 * totals[trusted:].sum() / max(totals.sum(), 1e-300)
-            yield (
-                f"Most infections{since} cannot have been reported yet, so estimates of them lean "
-                f"on the shape of the curve. That is {about(share)}% of the total."
-            )
+        return _headline.findings(self)
 
     def _curve_fact(self) -> Fact:
         return "Infections", ", ".join(map(repr, self._analysis.model._curves))
 
     def _infection_facts(self) -> Iterator[Fact]:
-        if self._failure:
-            return
-        infections = self.infections()
-        first, last = label_times(infections.time[[0, -1]], infections.calendar)
-        yield "Infected", f"{infections.value.sum():.0f} from {first} to {last}"
-        if self.reliable_until is not None:
-            (until,) = label_times([self.reliable_until], infections.calendar)
-            known = infections.value[..., infections.time <= self.reliable_until].sum()
-            text = f"up to {until} ({known:.0f} infected); later values are mostly extrapolation"
-            yield "Reliable", text
+        return iter(()) if self._failure else _headline.facts(self)
 
     def _assumptions(self) -> Iterator[str]:
         yield "Infections follow a curve of the stated form; a wrong form is not allowed for."

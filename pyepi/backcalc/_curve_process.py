@@ -15,12 +15,14 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.backcalc._curves import Curve, Exponential, Smooth, Steps
 from pyepi.backcalc._layout import Layout, Place, QuadraticLayout, StepsLayout
+from pyepi.backcalc._point_source import PointSource, PointSourceLayout
 from pyepi.backcalc._spline import SplineLayout
 from pyepi.counts._process import Continuation, Process
 from pyepi.data._cases import Cases
 from pyepi.inference._delays import Delay
 from pyepi.inference._penalty import NO_PENALTY, Penalty
 from pyepi.inference._problem import Alternation, Search
+from pyepi.inference._spread import Cost
 from pyepi.inference._unknowns import Quantity, Scale, Slot
 from pyepi.observation._observer import Scaling
 from pyepi.time._axis import TimeAxis
@@ -29,7 +31,7 @@ from pyepi.time._periods import MOST_INTERVALS
 # Relative accuracy of the expected counts: as reported, inside a search, and for a fitted spline,
 # whose own uncertainty is a thousand times larger.
 EXACT, SEARCH, SMOOTH = 2e-9, 2e-7, 1e-4
-_MOST_RATES = 2000
+_MOST_RATES, _MOST_RATES_DRAWN = 2000, 50
 
 
 class Source(NamedTuple):
@@ -70,8 +72,14 @@ class CurveProcess(Process):
                 f"Steps would have {unknowns.banded} rates, and the limit is {_MOST_RATES}; give a "
                 "larger width"
             )
+        sources = [layout for layout in self.layouts if isinstance(layout, PointSourceLayout)]
+        if sources and len(self.layouts) > 1:
+            raise InputError("a PointSource must be the only infection curve of its model")
+        self.exposure = sources[0] if sources else None
         one_level = amplitudes == 1 == len(self.layouts) and not unknowns.banded
         self.scaling = Scaling(amplitudes, 0 if one_level else -1, linear)
+        self._cells: dict[tuple[int, float, float], Floats] = {}  # by curve and window
+        self.fits_zeros = linear
         self.origin = min(layout.start for layout in self.layouts)
         self._shapes = max([layout.shapes for layout in self.layouts])  # guesses at the curves
         self.span = axis.end - self.origin
@@ -104,23 +112,41 @@ class CurveProcess(Process):
         prevalence: bool = False,
     ) -> _core.MeanModel:
         rows, terms = edges.size - 1, []
-        cells: dict[tuple[int, float, float], Floats] = {}
+        cells = self._cells
         for source in sources:
             layout = self.layouts[source.curve]
-            if max(source.start, layout.start) >= min(source.end, layout.end):
-                continue
-            if (key := (source.curve, source.start, source.end)) not in cells:
-                cells[key] = layout.cuts(source.start, source.end, self.switches)
-            if cells[key].size > 1:
-                first_row = source.series * rows
-                terms.append((layout.native, source.kernel, source.slots, cells[key], first_row))
+            for part in layout.parts:
+                start, end = max(source.start, part.start), min(source.end, part.end)
+                if max(start, layout.start) >= min(end, layout.end):
+                    continue
+                if (key := (source.curve, start, end)) not in cells:
+                    cells[key] = layout.cuts(start, end, self.switches)
+                if cells[key].size > 1:
+                    first_row = source.series * rows
+                    terms.append((part.curve, source.kernel, source.slots, cells[key], first_row))
         # Far lags are dropped where they cannot matter; short plain series do not repay the search.
         cut = 1e-30 if rows > 32 or self.scaling.linear else 0.0
         if self.splines:
             cut = 1e-7
         shape, step = (rows * series, len(self.unknowns), self.unknowns.banded), self.axis.step
-        return _core.convolution(
-            shape, terms, edges, step or 0.0, self.switches, prevalence, accuracy, cut
+        common = shape, terms, edges, step or 0.0, self.switches, prevalence, accuracy, cut
+        if self.exposure is not None:
+            return _core.exposure(*common, self.exposure.slots[1:])
+        return _core.convolution(*common)
+
+    @property
+    def may_be_zero(self) -> bool:
+        return self.scaling.linear or self.exposure is not None
+
+    @property
+    def cost_of_draws(self) -> Cost:
+        """A search among rates that may be zero takes a factorisation for each that is."""
+        is_long = self.scaling.linear and self.unknowns.banded > _MOST_RATES_DRAWN
+        return Cost.PROHIBITIVE if is_long else Cost.DEAR
+
+    def can_spike(self) -> bool:
+        return self.exposure is not None or any(
+            layout.banded and layout.spread < self.axis.width for layout in self.layouts
         )
 
     def infections(self) -> _core.MeanModel:
@@ -201,7 +227,7 @@ class CurveProcess(Process):
         for spline, extended in zip(self.splines, longer.splines, strict=True):
             # The weight on its last bend is given, or else the last but one of those it estimated.
             if (weight := spline.curve.smoothing) is None:
-                used += len(spline.slots) - 1
+                used += spline.bend_times.size + 1
                 weight = float(weights[used - 2])
             added = [index for index, _, _ in extended.slots[len(spline.slots) :]]
             last = [index for index, _, _ in spline.slots[-2:]]
@@ -219,6 +245,8 @@ class CurveProcess(Process):
 def _lay_out(curve: Curve, axis: TimeAxis, place: Place) -> Layout:
     if isinstance(curve, Exponential):
         return QuadraticLayout(curve, axis, place)
+    if isinstance(curve, PointSource):
+        return PointSourceLayout(curve, axis, place)
     if isinstance(curve, Steps):
         return StepsLayout(curve._on(axis), axis, place)
     assert isinstance(curve, Smooth)

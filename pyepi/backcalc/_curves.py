@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi._parametric import Parameter, Parametric
+from pyepi._parametric import Free, Parameter, Parametric
+from pyepi.backcalc._breaks import Breaks, BreaksLike, check_breaks, cut
 from pyepi.time._axis import TimeAxis
 from pyepi.time._calendar import DAYS_SINCE_1970, Calendar
 from pyepi.time._dates import (
@@ -211,12 +212,16 @@ class Smooth(_Knotted):
     Unless given, `origin` reaches back far enough to explain the first counts, and the `spacing`
     of the knots suits the incubation. `smoothing` fixes the weight of the penalty on the second
     differences of the coefficients. A fitted curve has even `knots` and its `coefficients`.
+
+    At each of `breaks`, a time or a date, the curve may jump and turn; `Free(start=...)` estimates
+    the time. Left out, they are looked for in the counts. `breaks=[]` allows none.
     """
 
     spacing: float | None = None
     smoothing: float | None = None
     knots: Times | None = None
     coefficients: Floats | None = None
+    breaks: Breaks | None = None
 
     def __init__(
         self,
@@ -226,8 +231,10 @@ class Smooth(_Knotted):
         smoothing: float | None = None,
         knots: TimesLike | None = None,
         coefficients: ArrayLike | None = None,
+        breaks: BreaksLike | None = None,
     ) -> None:
         self._set_times(origin, knots)
+        self._set(breaks=None if breaks is None else check_breaks(breaks))
         for name, value in (("spacing", spacing), ("smoothing", smoothing)):
             self._set(
                 **{name: None if value is None else _checks.number(name, value, positive=True)}
@@ -238,11 +245,36 @@ class Smooth(_Knotted):
                 raise InputError("knots must be two or more evenly spaced times")
         if coefficients is not None:
             coefficients = _checks.vector("coefficients", coefficients)
-            if self.knots is None or coefficients.size != len(self.knots) + 2:
+            self._check_count(coefficients.size)
+        self._set(coefficients=coefficients)
+
+    def _check_count(self, count: int) -> None:
+        if not self.breaks:
+            if self.knots is None or count != len(self.knots) + 2:
                 raise InputError(
                     "coefficients must come with knots, and number two more than they do"
                 )
-        self._set(coefficients=coefficients)
+            return
+        are_numbers = all(isinstance(own, float) for own in self.breaks)
+        if not isinstance(self.knots, np.ndarray) or not are_numbers:
+            raise InputError("coefficients must come with knots and breaks that are numbers")
+        if count != (needed := cut(self.knots, self.breaks)[-1].coefficients.stop):
+            raise InputError(
+                f"coefficients must number {needed} for these knots and breaks: three more in each "
+                "piece than the spans between knots that it touches"
+            )
+
+    def _on(self, axis: TimeAxis) -> Self:
+        placed = super()._on(axis)
+        if not self.breaks:
+            return placed
+        times = [own if isinstance(own, Free) else axis.time("breaks", own) for own in self.breaks]
+        return placed._replace(breaks=times)
+
+    @property
+    def _numeric_breaks(self) -> list[float | Free]:
+        """Those of a curve that has been placed on an axis."""
+        return [own if isinstance(own, Free) else float(own) for own in self.breaks or ()]
 
     @property
     def _has_known_values(self) -> bool:
@@ -253,6 +285,10 @@ class Smooth(_Knotted):
 
         if self.coefficients is None or (given := self._knots) is None:
             raise InputError(f"{self!r} needs coefficients to give a rate")
-        held = np.pad(self.coefficients, (0, 2), mode="edge")
-        knots = given[0] + (given[1] - given[0]) * np.arange(-3, held.size + 1)
-        return np.asarray(np.exp(BSpline(knots, held, 3)(np.clip(t, knots[3], knots[-4]))))
+        logs, gap = np.zeros(t.shape), given[1] - given[0]
+        for piece in cut(given, self.breaks or ()):
+            held = np.pad(self.coefficients[piece.coefficients], (0, 2), mode="edge")
+            knots = given[piece.first] + gap * np.arange(-3, held.size + 1)
+            own = BSpline(knots, held, 3)(np.clip(t, knots[3], knots[-4]))
+            logs = np.where(t < piece.start, logs, own)
+        return np.asarray(np.exp(logs))

@@ -7,12 +7,16 @@ from pyepi._cached import cached_property
 from pyepi._parametric import brief
 from pyepi.backcalc._convolution import Convolution
 from pyepi.backcalc._curve_fit import CurveFit
+from pyepi.backcalc._outbreak import try_point_source
+from pyepi.backcalc._sharp import sharp_diagnostics
+from pyepi.data._doubts import data_diagnostics
 from pyepi.distributions._aligned import lag_note
 from pyepi.distributions._base import Distribution, delay_chart
 from pyepi.distributions._eras import Eras, point_estimate
 from pyepi.outputs._charts import Chart, DelayChart
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._result import Fact, Picture
+from pyepi.outputs._words import about
 
 if TYPE_CHECKING:
     from pyepi.backcalc._model import BackCalculation
@@ -36,8 +40,26 @@ class BackCalculationFit(CurveFit):
                 return fit.interval(name.removeprefix(prefix), level)
         return super().interval(name, level)
 
+    @cached_property
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
+        """Every reason found to doubt this fit."""
+        if self._failure or not self._process.fits_zeros or self._analysis.observed.any():
+            return super().diagnostics
+        first, last = self.cases.labels[0], self.cases.labels[-1]
+        message = (
+            f"Every count from {first} to {last} is zero, so the estimate is zero. Quote the upper "
+            f"limit: {about(self.infections().upper.max())} infections an interval, if steady."
+        )
+        return (Diagnostic("at_bound", message), *data_diagnostics(self.cases._series))
+
+    @cached_property
+    def _point_source(self) -> "BackCalculationFit | None":
+        """The fit of one exposure to the same counts, if they look like one."""
+        return try_point_source(self)
+
     def _own_diagnostics(self) -> Iterator[Diagnostic]:
         yield from super()._own_diagnostics()
+        yield from sharp_diagnostics(self)
         process, records = self._process, self._analysis.records
         if process.constraint is not None and (tied := process.constraint.tied(self._theta)):
             yield Diagnostic(

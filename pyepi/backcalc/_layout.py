@@ -15,7 +15,7 @@ from pyepi._parametric import Free
 from pyepi.backcalc._curves import Curve, Exponential, Steps
 from pyepi.distributions._base import Distribution
 from pyepi.distributions._family import Family
-from pyepi.inference._unknowns import Scale, Slot, Unknowns
+from pyepi.inference._unknowns import Scale, Slot, Unknowns, read_slots
 from pyepi.time._axis import TimeAxis
 
 # The level is that at the origin, which may be far from any count, so it earns a wide margin.
@@ -24,6 +24,7 @@ _LEVEL = Scale(unit=4.0, loose=50.0)
 _SHAPES = np.array(
     [(0, 0), (8, 0), (-5, 0), (8, -4), (10, -20), (25, -25), (80, -120)], dtype=float
 )
+_UNEXPLAINED = 1e-3  # the share of the first count that may come from before the origin
 
 
 class Place(NamedTuple):
@@ -32,6 +33,14 @@ class Place(NamedTuple):
 
     prefix: str
     guide: Callable[[], Distribution]
+    start: float = -math.inf
+    end: float = math.inf
+
+
+class Part(NamedTuple):
+    """A native curve, and the stretch of time outside which it is zero."""
+
+    curve: _core.Curve
     start: float = -math.inf
     end: float = math.inf
 
@@ -66,6 +75,30 @@ class Layout(ABC):
     def _default_origin(self) -> float:
         return self.axis.start
 
+    @cached_property
+    def guide(self) -> Distribution:
+        return self.place.guide()
+
+    @property
+    def lag(self) -> float:
+        """The time that one unit of the guide stands for."""
+        return self.axis.width if self.guide._counts_intervals else 1.0
+
+    def reach(self, tail: float) -> float:
+        """The delay that this share of them exceed."""
+        return self.guide._reach(tail) * self.lag
+
+    @cached_property
+    def spread(self) -> float:
+        """That of the delay, like a standard deviation."""
+        return (self.reach(0.16) - self.reach(0.84)) / 2
+
+    def _before_counts(self) -> float:
+        """An origin early enough to explain the first count."""
+        axis = self.axis
+        cells = min(self.reach(_UNEXPLAINED) / axis.width, max(4 * axis.edges.size, 200))
+        return axis.start - math.ceil(cells - 1e-9) * axis.width
+
     @property
     def is_estimated(self) -> bool:
         """Whether its amplitudes are."""
@@ -79,8 +112,8 @@ class Layout(ABC):
         """Add the rest."""
 
     @abstractmethod
-    def at(self, values: list[float]) -> Curve:
-        """The known curve with these values in its slots."""
+    def at(self, theta: Floats) -> Curve:
+        """The known curve that `theta` gives."""
 
     @abstractmethod
     def fill_starts(self, points: Floats) -> None:
@@ -91,8 +124,8 @@ class Layout(ABC):
         return 1
 
     @cached_property
-    def native(self) -> _core.Curve:
-        return _core.Curve(self.kind, self.slots, self.knots)
+    def parts(self) -> list[Part]:
+        return [Part(_core.Curve(self.kind, self.slots, self.knots))]
 
     def cuts(
         self, start: float = -math.inf, end: float = math.inf, extra: tuple[float, ...] = ()
@@ -122,8 +155,8 @@ class QuadraticLayout(Layout):
                 unknowns.add(self.place.prefix + name, getattr(self.curve, name, 0.0), scale)
             )
 
-    def at(self, values: list[float]) -> Curve:
-        return self.settled()._with(values[: len(self.curve._parameters)])
+    def at(self, theta: Floats) -> Curve:
+        return self.settled()._with(read_slots(self.slots, theta)[: len(self.curve._parameters)])
 
     def settled(self) -> Curve:
         return self.curve._replace(origin=self.origin)
@@ -171,11 +204,12 @@ class StepsLayout(Layout):
                 (-1, rate, False) for rate in self.curve.rates[: self.knots.size].tolist()
             ]
 
-    def at(self, values: list[float]) -> Curve:
-        return self.curve._replace(origin=self.origin, knots=self.knots, rates=values)
+    def at(self, theta: Floats) -> Curve:
+        rates = read_slots(self.slots, theta)
+        return self.curve._replace(origin=self.origin, knots=self.knots, rates=rates)
 
     def settled(self) -> Curve:
-        return super().settled() if self.is_estimated else self.at([v for _, v, _ in self.slots])
+        return super().settled() if self.is_estimated else self.at(np.empty(0))
 
     def fill_starts(self, points: Floats) -> None:
         points[..., [index for index, _, _ in self.slots if index >= 0]] = 1 / self.axis.width

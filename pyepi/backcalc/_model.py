@@ -1,10 +1,12 @@
 """The back-calculation model."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from pyepi._checks import Floats
 from pyepi._errors import InputError
@@ -12,7 +14,7 @@ from pyepi._parallel import Seed, generator
 from pyepi._parametric import Parameter, describe
 from pyepi.backcalc._cache import cached_design
 from pyepi.backcalc._convolution import Convolution
-from pyepi.backcalc._curves import Curve, Exponential, Smooth
+from pyepi.backcalc._curves import Curve, Exponential, Smooth, Steps
 from pyepi.backcalc._fit import BackCalculationFit
 from pyepi.backcalc._incubation import (
     Incubation,
@@ -21,6 +23,8 @@ from pyepi.backcalc._incubation import (
     check_incubation,
 )
 from pyepi.backcalc._likelihood import Likelihood
+from pyepi.backcalc._point_source import PointSource
+from pyepi.backcalc._sharp import may_be_sharp, sharpened
 from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._design import Design
 from pyepi.counts._model import CountFitT, CountModel
@@ -30,9 +34,11 @@ from pyepi.data._series import blank_cases
 from pyepi.distributions._aligned import aligned_delay
 from pyepi.distributions._eras import Eras
 from pyepi.distributions._family import Family
+from pyepi.inference._solution import Solutions
 from pyepi.inference._solve import Method
 from pyepi.observation._family import CountFamily, simulate_counts
-from pyepi.observation._observer import check_observation
+from pyepi.observation._mending import Outliers, WeekdayChoice
+from pyepi.observation._observer import check_observation, check_outliers
 from pyepi.observation._reporting import Reporting, ReportingLike
 from pyepi.time._dates import TimesLike
 
@@ -65,6 +71,8 @@ class ConvolutionModel(CountModel[CountFitT]):
     family: CountFamily
     dispersion: Parameter
 
+    _finds_breaks: ClassVar[bool] = False
+
     @property
     @abstractmethod
     def _curves(self) -> tuple[Curve, ...]: ...
@@ -81,6 +89,15 @@ class ConvolutionModel(CountModel[CountFitT]):
         if self.family == "multinomial":
             curves = _without_levels(curves)
         return self._convolution(analysis.cases, curves)
+
+    def _analyse(self, data: object, **options: object) -> CountAnalysis:
+        analysis = super()._analyse(data, **options)
+        if any(isinstance(curve, Smooth) and curve.breaks for curve in self._curves):
+            process = analysis.design.process
+            assert isinstance(process, Convolution)
+            for spline in process.splines:
+                spline.check_breaks()
+        return analysis
 
     def fit(
         self,
@@ -128,6 +145,7 @@ def _without_levels(curves: tuple[Curve, ...]) -> tuple[Curve, ...]:
         raise InputError(
             'the multinomial cannot rescale a known Steps or Smooth curve; use family="poisson"'
         )
+    curves = tuple(c._replace(size=None) if isinstance(c, PointSource) else c for c in curves)
     levels = [curve.level for curve in curves if isinstance(curve, Exponential)]
     if len(curves) > 1 and any(isinstance(level, float) for level in levels):
         raise InputError(
@@ -151,18 +169,23 @@ class BackCalculation(ConvolutionModel[BackCalculationFit]):
         counts are overdispersed. The multinomial always sets the level so that the totals match.
     reporting: the share reported, for all intervals or for each; or a reporting delay, as a
         distribution or a `Nowcast`. `Free()` estimates one share, if the curve's level is given.
-    weekday: estimate a factor for each day of the week.
+    weekday: whether to estimate a factor for each day of the week. "auto" does if daily counts
+        show a pattern, and also finds days without reports and changes of schedule.
     dispersion: the negative binomial's d in variance = mean + d * mean**2.
+    outliers: "auto" fits a backlog as one count over its stretch, and leaves out a lone count that
+        is far from its neighbours. "keep" takes every count at face value.
     """
 
     incubation: Incubation
     infections: Curve | tuple[Curve, ...] = SMOOTH
     family: CountFamily = "auto"
     reporting: Reporting = None
-    weekday: bool = False
+    weekday: WeekdayChoice = "auto"
     dispersion: Parameter = None
+    outliers: Outliers = "auto"
 
     _fit_kind = BackCalculationFit
+    _finds_breaks = True
 
     def __init__(
         self,
@@ -171,8 +194,9 @@ class BackCalculation(ConvolutionModel[BackCalculationFit]):
         family: CountFamily = "auto",
         reporting: ReportingLike = None,
         *,
-        weekday: bool = False,
+        weekday: WeekdayChoice = "auto",
         dispersion: Parameter = None,
+        outliers: Outliers = "auto",
     ) -> None:
         checked = check_incubation("incubation", incubation)
         curves = check_curves(infections, len(checked) if isinstance(checked, Eras) else 1, "era")
@@ -180,6 +204,7 @@ class BackCalculation(ConvolutionModel[BackCalculationFit]):
             incubation=checked,
             infections=curves[0] if isinstance(curves, tuple) and len(curves) == 1 else curves,
             **check_observation(family, dispersion, reporting, weekday),
+            outliers=check_outliers(outliers),
         )
 
     @property
@@ -194,3 +219,22 @@ class BackCalculation(ConvolutionModel[BackCalculationFit]):
             aligned_delay("the incubation", self.incubation, analysis.cases._axis)
             return cached_design(analysis, super()._design)
         return super()._design(analysis)
+
+    def _outliers(self, options: Mapping[str, Any]) -> Outliers:
+        return self.outliers
+
+    def _solve(self, analysis: CountAnalysis, method: str | None) -> BackCalculationFit:
+        if not isinstance(self.infections, Smooth):
+            return super()._solve(analysis, method)
+        process = analysis.design.process
+        assert isinstance(process, Convolution)
+        if process.splines and not process.estimated_delays and not analysis.observed.any():
+            # Zeros show no shape, and no log rate fits them. One steady rate has an upper limit.
+            steady = Steps(origin=process.origin, knots=[process.origin])
+            return self._solve_as_given(analysis.with_settled((steady,)), method)
+        return sharpened(super()._solve(analysis, method), method)
+
+    def _wants_more(
+        self, analysis: CountAnalysis, solutions: Solutions, rows: Floats, workers: int
+    ) -> NDArray[np.bool_]:
+        return may_be_sharp(analysis, solutions, rows, workers)

@@ -10,6 +10,7 @@ from pyepi.cli._emit import emit
 from pyepi.cli._spec import parse_spec
 from pyepi.inference._solve import Method
 from pyepi.observation._family import CountFamily
+from pyepi.observation._mending import Outliers
 from pyepi.outputs._diagnostic import issue
 
 
@@ -31,7 +32,21 @@ def backcalc(
     forecast: o.Forecast = 0,
     family: o.Family = "auto",
     reporting: o.Reporting = None,
-    weekday: o.Weekday = False,
+    weekday: Annotated[
+        bool | None,
+        Option(
+            "--weekday/--no-weekday",
+            help="Estimate a factor for each day of the week; by default, if the counts show one.",
+            show_default=False,
+        ),
+    ] = None,
+    outliers: Annotated[
+        str,
+        Option(
+            metavar="HOW",
+            help="auto mends backlogs and leaves out lone bad counts; keep takes them as they are.",
+        ),
+    ] = "auto",
     method: o.Method = None,
     by: o.By = None,
     workers: Annotated[int | None, o.text("N", "Threads for --by; by default, every core.")] = None,
@@ -50,7 +65,8 @@ def backcalc(
         parse_spec("--infections", infections),
         cast(CountFamily, family),
         parse_spec("--reporting", reporting),
-        weekday=weekday,
+        weekday="auto" if weekday is None else weekday,
+        outliers=cast(Outliers, outliers),
     )
     cases = o.cases_from(context)
     if cases.counts.ndim == 1:

@@ -37,8 +37,8 @@ Infections = Annotated[
     Option(
         metavar="CURVE",
         help=(
-            "smooth, steps(width=2), exponential or quadratic_exponential, with any "
-            "known parameters."
+            "smooth, smooth(breaks=[DATE]), steps(width=2), exponential, quadratic_exponential or "
+            "point_source, with any known parameters."
         ),
     ),
 ]

@@ -19,8 +19,9 @@ from pyepi.data._cohort import Cohort
 from pyepi.inference._analysis import Analysis
 from pyepi.inference._problem import Problem
 from pyepi.observation._least_squares import draw_normal
+from pyepi.observation._mending import NOTHING, Mending, Screen
 from pyepi.observation._observer import Observation
-from pyepi.observation._weekday import weekday_ties
+from pyepi.observation._reporting import reported_shares
 from pyepi.outputs._result import Call
 
 _LIKELIHOODS = {"multinomial": "multinomial", "normal": "least-squares"}
@@ -40,8 +41,9 @@ class CountData(Protocol):
 class CountAnalysis(Analysis):
     """`options` are the other arguments of the model's `fit`.
 
-    `settled` is what the process wrote out when this was saved. `redrawn` replaces the observations
-    in a bootstrap replicate of a process that feeds on its counts.
+    `settled` is what the process wrote out when this was saved, or what the counts chose of it.
+    `redrawn` replaces the observations in a bootstrap replicate of a process that feeds on its
+    counts. `mending` is what the counts showed of how they were reported.
     """
 
     model: Any
@@ -49,6 +51,7 @@ class CountAnalysis(Analysis):
     options: Mapping[str, Any]
     settled: Any = None
     redrawn: Floats | None = None
+    mending: Mending = NOTHING
 
     @property
     def cases(self) -> Cases:
@@ -66,9 +69,29 @@ class CountAnalysis(Analysis):
     @cached_property
     def observation(self) -> Observation:
         observation: Observation = self.model._observation(self.options)
-        if observation.weekday:
-            return observation._replace(ties=weekday_ties(self.cases))
+        if observation.weekday is True or self.mending.schedules:
+            return observation._replace(weeks=self.mending.weeks(self.cases, observation.weekday))
         return observation
+
+    @property
+    def mends_outliers(self) -> bool:
+        return bool(self.model._outliers(self.options) == "auto")
+
+    @cached_property
+    def screen(self) -> Screen | None:
+        """None if nothing is to be chosen from the counts."""
+        observation, outliers = self.observation, self.model._outliers(self.options)
+        if outliers == "keep" and observation.weekday != "auto":
+            return None
+        shares: Floats | float = 1.0
+        if not observation.is_complete:
+            shares = reported_shares(observation.reporting, self.cases._axis)
+        return Screen(self.cases, shares, observation.weekday, outliers)
+
+    @cached_property
+    def seen(self) -> Cases:
+        """The counts, without any that the fit leaves out."""
+        return self.mending.seen(self.cases)
 
     @cached_property
     def design(self) -> Design:
@@ -79,12 +102,16 @@ class CountAnalysis(Analysis):
     def observations(self) -> Floats:
         if self.redrawn is not None:
             return self.redrawn
-        return self.design.process.observations(self.cases)
+        observations = self.design.process.observations(self.cases)
+        if left_out := self.mending.left_out:
+            observations = observations.copy()
+            observations[left_out] = np.nan
+        return observations
 
     @cached_property
     def means(self) -> _core.MeanModel:
         """Those of the observations. A count that holds a gap has the sum over it."""
-        means, accumulated = self.design.means, self.cases.accumulated
+        means, accumulated = self.design.means, self.mending.accumulated(self.cases)
         if accumulated is None:
             return means
         return _core.accumulated(means, np.resize(accumulated, self.observations.size))
@@ -106,13 +133,14 @@ class CountAnalysis(Analysis):
             process.unknowns,
             self._objective,
             process.search(),
-            process.penalty(self.cases),
+            process.penalty(self.seen),
             process.constraint,
             lambda: float(self.observed.sum()),
         )
 
     def _objective(self) -> _core.Objective:
-        objective = self.design.observer.objective(self.means, self.observations)
+        cost = self.mending.cost(self.cases._whole)
+        objective = self.design.observer.objective(self.means, self.observations, cost)
         if self.records is None:
             return objective
         return _core.joint(objective, self.records.objective, self.records.indices)
@@ -122,9 +150,8 @@ class CountAnalysis(Analysis):
         return _LIKELIHOODS.get(self.observation.family, "counts")
 
     def evidence(self) -> Floats:
-        if self.cohort is None:
-            return self.observations
-        return np.append(self.observations, record_table(self.cohort))
+        counts = self.cases._whole if self.mending.left_out else self.observations
+        return counts if self.cohort is None else np.append(counts, record_table(self.cohort))
 
     def check(self) -> None:
         design, counts = self.design, self.observed
@@ -135,8 +162,11 @@ class CountAnalysis(Analysis):
             )
         if not counts.size:
             raise InputError("counts are all unobserved (NaN), so there is nothing to fit")
-        if _checks.highest(counts) == 0:
-            raise InputError("counts are all zero, so there is nothing to fit")
+        if _checks.highest(counts) == 0 and not design.process.fits_zeros:
+            raise InputError(
+                "counts are all zero, so there is nothing to fit; a back-calculation with the "
+                "default curve and a known incubation gives an upper limit"
+            )
         needed = design.observations_needed - (len(self.records.indices) if self.records else 0)
         if needed > counts.size:
             raise InputError(
@@ -164,6 +194,26 @@ class CountAnalysis(Analysis):
         analysis = self._replace(data=cases, options=options or self.options)
         if not self.design.process.sees_counts:
             analysis._set(design=self.design)
+        return analysis
+
+    def with_mending(self, mending: Mending) -> Self:
+        if mending == self.mending:
+            return self
+        analysis = self._observed_alike(mending=mending)
+        if mending.schedules == self.mending.schedules:
+            analysis._set(design=self.design)
+        return analysis
+
+    def with_settled(self, settled: object) -> Self:
+        """With that in place of what the model says of its process."""
+        return self._observed_alike(settled=settled)
+
+    def _observed_alike(self, **changes: object) -> Self:
+        """A copy that keeps any shares which `beginning` put in place of the model's."""
+        analysis = self._replace(**changes)
+        analysis._set(
+            observation=analysis.observation._replace(reporting=self.observation.reporting)
+        )
         return analysis
 
     def with_model(self, model: object) -> Self:
@@ -195,4 +245,11 @@ class CountAnalysis(Analysis):
         return Call(self.model, "fit", [self.data], {**self.options, "method": method})
 
     def _state(self) -> dict[str, Any]:
-        return self._arguments() | {"settled": self.design.process.settled()}
+        settled, mending = self.design.process.settled(), self.mending._asdict()
+        return self._arguments() | {"settled": settled, "mending": mending}
+
+    @classmethod
+    def _restore(cls, **state: Any) -> Self:
+        if "mending" in state:
+            state["mending"] = Mending.restored(state["mending"])
+        return cls(**state)

@@ -1,13 +1,18 @@
-"""Limits about a fit's series, from the normal approximation to its unknowns."""
+"""The kinds of series that a fit to counts gives, each with its distribution."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from pyepi import _core
 from pyepi._checks import Floats
-from pyepi.observation._family import mixed_quantile
+from pyepi.inference._spread import LOG, Function, Spread
+from pyepi.inference._uncertainty import Uncertainty
+from pyepi.observation._family import draw_counts, mixed_quantile
 from pyepi.outputs._estimate import Measure
+from pyepi.outputs._paths import Paths
 
 # The standard normal deviates over which a forecast mixes the uncertainty of its mean.
 _DEVIATES = np.linspace(-5, 5, 160)
@@ -27,50 +32,47 @@ class Formula(NamedTuple):
 
     @classmethod
     def in_logs(cls, logs: Callable[[Floats], Floats], slopes: Floats) -> "Formula":
-        return cls(logs, slopes, lambda values: np.exp(np.minimum(values, 600)))
+        return cls(logs, slopes, LOG.inverse)
 
 
 class Series(NamedTuple):
-    """What an output is of. Infections, and those who carry them, `precede_counts`."""
+    """What an output is of."""
 
     name: str
     time: Floats
     names: tuple[str, ...] | None = None
     measure: Measure = "flow"
-    precede_counts: bool = False
 
 
-class Spread(NamedTuple):
-    """Means and their variances. They are normal in logs, or if `linear` as they are.
+def function_of(means: _core.MeanModel, uncertainty: Uncertainty) -> Function:
+    theta = uncertainty.theta
+    value, variance = uncertainty.propagate(means)
+    return Function(
+        value, variance, partial(means.values_near, theta), partial(means.changes, theta)
+    )
 
-    `ceiling` gives what the counts rule out at some normal deviate, whatever the variances say.
-    """
 
-    value: Floats
-    variance: Floats
-    linear: bool
-    ceiling: Callable[[float], Floats | float]
+def weighted_sum(function: Function, weights: Floats, variance: Floats) -> Function:
+    column = weights.reshape(-1, 1)
+    return Function(
+        function.value @ column,
+        variance,
+        lambda thetas: function.at(thetas) @ column,
+        lambda moves: function.changes(moves) @ column,
+    )
 
-    def limits(self, z: float) -> Floats:
-        """The rows lower and upper, `z` standard errors away."""
-        return self._shifted(np.array([-z, z]), z).T
 
-    def count_limits(self, z: float, level: float, dispersion: float) -> Floats:
-        """Those of a future count, mixed over the uncertainty of its mean."""
-        means = np.minimum(self._shifted(_DEVIATES, z), 1e100)
-        tails = (1 - level) / 2, (1 + level) / 2
-        return np.array([mixed_quantile(means, _CHANCES, dispersion, q) for q in tails])
+class FutureCounts(Paths):
+    """Counts about means that are themselves uncertain."""
 
-    def _shifted(self, deviates: Floats, z: float) -> Floats:
-        """A column for each of `deviates`, scaled so that the one at `z` is under the ceiling."""
-        value, spread = self.value[:, None], np.sqrt(self.variance)[:, None]
-        if self.linear:
-            return np.asarray(np.maximum(value + deviates * spread, 0))
-        logs = np.log(np.maximum(value, 1e-300))
-        with np.errstate(over="ignore"):
-            fall = rise = spread / np.exp(logs)
-            if fall.max() > 1:
-                room = (np.log(np.atleast_1d(self.ceiling(z)))[:, None] - logs) / z
-                rise = np.minimum(fall, np.maximum(room, 1))
-            moved = np.exp(logs + deviates * np.where(deviates > 0, rise, fall))
-        return np.where(fall > 0, moved, value)
+    def __init__(self, means: Spread, dispersion: float) -> None:
+        self._means, self._dispersion = means, dispersion
+
+    def draw(self, count: int, random: np.random.Generator) -> Floats:
+        return draw_counts(random, self._means.draw(count, random), self._dispersion)
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        means = np.minimum(self._means.at(_DEVIATES).T, 1e100)
+        return np.array(
+            [mixed_quantile(means, _CHANCES, self._dispersion, q) for q in probabilities.tolist()]
+        )

@@ -25,9 +25,9 @@ class Design:
 
     def expected(self, edges: Floats) -> _core.MeanModel:
         """The expected counts between `edges`, which are the last of the axis."""
-        return self.observer.observe(
-            self.process.events(edges), self.process.series, edges.size - 1
-        )
+        intervals = edges.size - 1
+        means = self.observer.observe(self.process.events(edges), self.process.series, intervals)
+        return self.observer.on_open_days(means, intervals)
 
     @cached_property
     def impossible(self) -> NDArray[np.bool_] | None:

@@ -1,6 +1,5 @@
 """The result of fitting any model of counts."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any, Self
@@ -12,22 +11,22 @@ from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._parallel import count_workers
 from pyepi.counts._analysis import CountAnalysis
-from pyepi.counts._bands import Formula, Series, Spread
+from pyepi.counts._bands import Formula, FutureCounts, Series, function_of
 from pyepi.counts._design import Design
-from pyepi.counts._future import Future
+from pyepi.counts._doubts import count_diagnostics
+from pyepi.counts._future import Future, FutureSampler
 from pyepi.counts._process import Process
 from pyepi.data._cases import Cases
-from pyepi.data._doubts import data_diagnostics
 from pyepi.inference import _summaries
 from pyepi.inference._fit import Fit
-from pyepi.inference._uncertainty import normal_quantile
+from pyepi.inference._spread import LINEAR, LOG, Function, Link, Sampler, Spread
 from pyepi.observation._family import ASSUMPTIONS
-from pyepi.observation._misfit import check_misfit
-from pyepi.observation._weekday import WEEKDAYS
+from pyepi.observation._faults import backlog_runs
 from pyepi.outputs._charts import Chart
 from pyepi.outputs._declared import Output, Shown, declared_outputs, output
 from pyepi.outputs._diagnostic import Diagnostic, issue
 from pyepi.outputs._estimate import Draws, Estimate, empty_table
+from pyepi.outputs._paths import Paths
 from pyepi.outputs._result import Fact, Picture, Table
 from pyepi.outputs._words import value_at, when
 
@@ -59,10 +58,15 @@ class CountFit(Fit):
 
     @property
     def weekday(self) -> dict[str, float] | None:
-        """Each weekday's reports over the weekly average, if the model has a weekday effect."""
-        if (weekdays := self._design.observer.weekdays) is None:
-            return None
-        return dict(zip(WEEKDAYS, weekdays.factors(self._solution.theta).tolist(), strict=True))
+        """Each weekday's reports over the weekly average, if the fit has a weekday effect. Where
+        the schedule changed, these are the latest."""
+        weekdays = self._design.observer.weekdays
+        return None if weekdays is None else weekdays.latest(self._solution.theta)
+
+    @property
+    def outliers(self) -> Floats:
+        """The start of each interval whose count was left out, or is part of a backlog."""
+        return self.cases.time[sorted({*self._analysis.mending.outliers, *self._backlogs})]
 
     @property
     def degrees_of_freedom(self) -> float:
@@ -81,16 +85,20 @@ class CountFit(Fit):
         """The expected counts of the next `steps` intervals, with prediction intervals."""
         future = Future(self._design, steps)
         series = Series(f"forecast {self._process.noun}", future.edges[:-1], self.cases.names)
-        value, slopes, shocks = future.linearise(self._theta, self._solution.weights)
-        spread = self._spread(series, value, self._uncertainty.variances(slopes) + shocks)
-        limits = spread.count_limits(normal_quantile(level), level, self.dispersion)
-        return self._estimate(series, value, limits, level, future.simulate)
+        means = future.means_about(self._uncertainty)
+        sampler = FutureSampler(future, self._uncertainty)
+        counts = FutureCounts(self._spread(means, sampler), self.dispersion)
+        return self._estimate(series, means.value, counts, level, future.simulate)
 
     @output("Residuals", shown="plot")
     def residuals(self) -> Estimate:
         """Pearson residuals: each count less its mean, in standard deviations."""
         series = Series("Pearson residuals", self.cases.time, self._row_names, "residual")
-        return self._estimate(series, self._pearson, np.array([self._pearson] * 2), None)
+        residuals, outliers = self._pearson, list(self._analysis.mending.outliers)
+        if outliers:
+            residuals = residuals.copy()
+            residuals[outliers] = self._standardised(self.cases._whole)[outliers]
+        return self._estimate(series, residuals, None, None)
 
     # How outputs are made.
 
@@ -113,44 +121,57 @@ class CountFit(Fit):
 
     @cached_property
     def _pearson(self) -> Floats:
+        return self._standardised(self._analysis.observations)
+
+    def _standardised(self, counts: Floats) -> Floats:
         mean, dispersion = self._fitted, self.dispersion
         variance = mean * (1 + dispersion * mean) if dispersion else mean
-        return np.asarray((self._analysis.observations - mean) / np.sqrt(variance + 1e-200))
+        return np.asarray((counts - mean) / np.sqrt(variance + 1e-200))
+
+    @property
+    def _backlogs(self) -> list[int]:
+        return [i for run in backlog_runs(self._analysis.mending, self.cases) for i in run]
 
     def _band(
         self, means: _core.MeanModel | Formula, series: Series, level: float, **extra: Any
     ) -> Estimate:
         """`means` at the estimate, with its confidence band. `extra` goes to the Estimate."""
-        z = normal_quantile(level)
         if isinstance(means, Formula):
-            centre = means.linked(self._theta[None])[0]
-            reach = z * np.sqrt(self._uncertainty.variances(means.slopes))
-            value, *ends = means.inverse(np.array([centre, centre - reach, centre + reach]))
-            limits = np.array(ends)
+            linked, slopes, inverse = means
+            centre, variance = linked(self._theta[None])[0], self._uncertainty.variances(slopes)
+            function = Function(centre, variance, linked, lambda moves: moves @ slopes.T)
+            value, spread = (
+                inverse(centre),
+                self._spread(function, link=Link(LINEAR.forward, inverse)),
+            )
         else:
-            value, variance = self._uncertainty.propagate(means)
-            limits = self._spread(series, value, variance).limits(z)
-        return self._estimate(series, value, limits, level, partial(_values, means), **extra)
+            function = function_of(means, self._uncertainty)
+            value, spread = function.value, self._spread(function)
+        return self._estimate(series, value, spread, level, partial(_values, means), **extra)
 
-    def _spread(self, series: Series, value: Floats, variance: Floats) -> Spread:
-        linear = self._process.scaling.linear
-        return Spread(value, variance, linear, partial(self._ceiling, series))
-
-    def _ceiling(self, series: Series, z: float) -> Floats | float:
-        return math.inf
+    def _spread(
+        self, function: Function, sampler: Sampler | None = None, link: Link | None = None
+    ) -> Spread:
+        """By default under the fit's own draws, and in logs unless it may be zero."""
+        link = link or (LINEAR if self._process.may_be_zero else LOG)
+        return Spread(sampler or self._uncertainty, function, link, self._process.cost_of_draws)
 
     def _estimate(
         self,
         series: Series,
         value: Floats,
-        limits: Floats,
+        paths: Paths | None,
         level: float | None,
         replicate: Callable[[Draws], Floats] | None = None,
         **extra: Any,
     ) -> Estimate:
+        limits = np.array([value, value])
+        if paths is not None:
+            level = _checks.probability("level", level)
+            limits = paths.quantiles(np.array([1 - level, 1 + level]) / 2)
         shape = (-1, series.time.size) if series.names else (-1,)
         parts = value, np.minimum(limits[0], value), np.maximum(limits[1], value)
-        return Estimate(
+        estimate = Estimate(
             series.time,
             *(part.reshape(shape) for part in parts),
             name=series.name,
@@ -160,16 +181,11 @@ class CountFit(Fit):
             names=series.names,
             measure=series.measure,
             **extra,
-        )._replicated_by(replicate)
+        )
+        return estimate._replicated_by(replicate)._drawn_from(paths)
 
     def _own_diagnostics(self) -> Iterator[Diagnostic]:
-        analysis, means, pearson = self._analysis, self._fitted, self._pearson
-        if analysis.observed.size < means.size:
-            seen = ~np.isnan(analysis.observations)
-            means, pearson = means[seen], pearson[seen]
-        parameters = self._solution.parameters
-        yield from check_misfit(analysis.observed, means, pearson, parameters, self.dispersion)
-        yield from data_diagnostics(analysis.data._series)
+        return count_diagnostics(self)
 
     def _announced(self) -> Self:
         """Doubts about the data were issued when they were read."""
@@ -204,7 +220,9 @@ class CountFit(Fit):
             series = self.residuals() if kind == "residuals" else getattr(self, kind)(level)
             return series._chart()
         ahead = self.forecast(steps, level) if (steps := self._horizon(forecast)) else None
-        return self.cases._chart()._replace(fitted=self.expected(level), predicted=ahead)
+        marked = {"left out": self._analysis.mending.outliers, "backlog": self._backlogs}
+        chart = self.cases._chart()
+        return chart._replace(fitted=self.expected(level), predicted=ahead, marked=marked)
 
     def _heading(self) -> str:
         return "Fit to cases"
@@ -275,6 +293,9 @@ class CountFit(Fit):
         if analysis.records is not None:
             facts.append(("Records", f"{analysis.cohort!r}{analysis.records.note}"))
         facts += analysis.observation.facts(self.cases._axis)
+        for interval in analysis.mending.overfull:
+            label = self.cases.labels[interval]
+            facts.append(("Left out", f"{label}, which holds cases from before the series"))
         if not self._failure:
             chosen = " (chosen from the counts)" if analysis.observation.family == "auto" else ""
             facts.append(("Family", self.family.replace("_", " ") + chosen))

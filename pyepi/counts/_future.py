@@ -5,6 +5,8 @@ import numpy as np
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.counts._design import Design
+from pyepi.inference._spread import Function, Twins
+from pyepi.inference._uncertainty import Uncertainty
 from pyepi.observation._family import draw_counts
 from pyepi.outputs._estimate import Draws
 
@@ -25,33 +27,63 @@ class Future:
                 f"but is {steps}"
             )
         self.edges = axis.edges[len(past.axis) :]
-        self.means = self.design.expected(self.edges)
-        self.kept = [unknowns.index[name] for name in past.unknowns.names]
+        # The cases of the last closed days are still to be reported.
+        self._waiting = past.observer.waiting
+        self._means = self.design.expected(axis.edges[len(past.axis) - self._waiting :])
+        self._kept = [unknowns.index[name] for name in past.unknowns.names]
 
-    def _theta(
+    def extend(
         self, fitted: Floats, weights: Floats, random: np.random.Generator | None = None
     ) -> Floats:
-        theta = np.zeros(len(self.design.unknowns))
-        theta[self.kept] = fitted
+        """The longer theta for each row of `fitted`, with shocks if there is a `random`."""
+        thetas = np.zeros((len(fitted), len(self.design.unknowns)))
+        thetas[:, self._kept] = fitted
         for part in self.past.process.continuations(self.design.process, weights):
-            theta[part.added] = part.follow @ fitted[part.last]
+            thetas[:, part.added] = fitted[:, part.last] @ part.follow.T
             if random is not None:
-                theta[part.added] += part.shocks @ random.normal(size=len(part.added))
-        return theta
+                noise = random.normal(size=(len(fitted), len(part.added)))
+                thetas[:, part.added] += noise @ part.shocks.T
+        return thetas
 
-    def linearise(self, fitted: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
-        """The means, their gradients by the fitted theta, and the variance that shocks add."""
-        value, jacobian = self.means.linearise(self._theta(fitted, weights))
-        slopes, variance = jacobian[:, self.kept], np.zeros(value.size)
+    def means_about(self, past: Uncertainty) -> Function:
+        """As a function of the longer theta, with the variance of the fit and of the shocks."""
+        weights, rows = past.solution.weights, slice(self._waiting, None)
+        (centre,) = self.extend(past.theta[None], weights)
+        value, jacobian = (own[rows] for own in self._means.linearise(centre))
+        slopes, shocks = jacobian[:, self._kept], np.zeros(value.size)
         for part in self.past.process.continuations(self.design.process, weights):
             slopes[:, part.last] += jacobian[:, part.added] @ part.follow
-            variance += ((jacobian[:, part.added] @ part.shocks) ** 2).sum(axis=1)
-        return value, slopes, variance
+            shocks += ((jacobian[:, part.added] @ part.shocks) ** 2).sum(axis=1)
+        return Function(
+            value,
+            past.variances(slopes) + shocks,
+            lambda thetas: self._means.values_near(centre, thetas)[:, rows],
+            lambda moves: moves @ jacobian.T,
+        )
 
     def simulate(self, draws: Draws) -> Floats:
         """One run of future counts for each draw."""
         rows = zip(draws.theta, draws.weights, strict=True)
-        extended = np.array([self._theta(theta, weights, draws.random) for theta, weights in rows])
+        thetas = np.vstack([self.extend(own[None], weights, draws.random) for own, weights in rows])
         index = self.past.unknowns.dispersion
         dispersion = draws.theta[:, [index]] if index >= 0 else 0.0
-        return draw_counts(draws.random, self.means.values(extended, 1)[0], dispersion)
+        means = self._means.values(thetas, 1)[0][:, self._waiting :]
+        return draw_counts(draws.random, means, dispersion)
+
+
+class FutureSampler:
+    """Draws of the longer theta: a fit's own, carried on with shocks."""
+
+    def __init__(self, future: Future, past: Uncertainty) -> None:
+        self._future, self._past, self._weights = future, past, past.solution.weights
+        self.theta = future.extend(past.theta[None], self._weights)[0]
+
+    def draw(self, count: int, random: np.random.Generator) -> Twins:
+        return self._extended(self._past.draw(count, random), random)
+
+    def fixed_draws(self, count: int) -> Twins:
+        return self._extended(self._past.fixed_draws(count), np.random.default_rng(1))
+
+    def _extended(self, twins: Twins, random: np.random.Generator) -> Twins:
+        shocks = self._future.extend(np.zeros_like(twins.moves), self._weights, random)
+        return Twins(*(self._future.extend(own, self._weights) + shocks for own in twins))

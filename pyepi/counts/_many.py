@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from pyepi._cached import cached_property
+from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parallel import count_workers, progress_bar
 from pyepi.counts import _batch
@@ -19,12 +21,18 @@ from pyepi.inference._fits import Fits, FitT, check_size
 from pyepi.inference._problem import Problem
 from pyepi.inference._solution import Solution, Solutions, fields_of, state_of
 from pyepi.inference._solve import check_method
-from pyepi.outputs._diagnostic import issue
+from pyepi.outputs._diagnostic import Diagnostic, issue
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._groups import Groups
+from pyepi.outputs._paths import Stacked
 from pyepi.outputs._result import Call
+from pyepi.outputs._text import listed
 
 _STACKED = ("value", "lower", "upper", "reported_share")
+_ANNOUNCED = {
+    "outlier": "have counts that are not taken at face value",
+    "sharp_change": "change too suddenly for a smooth curve",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +45,7 @@ class SeriesFits(Fits[FitT]):
     _analyses: tuple[CountAnalysis, ...]  # or the first alone, if the rest differ only in counts
     _names: tuple[str, ...] | None
     _method: str | None
+    _own: Mapping[int, _batch.Own]  # the members whose counts chose part of their model
 
     @property
     def names(self) -> tuple[str, ...] | None:
@@ -51,12 +60,42 @@ class SeriesFits(Fits[FitT]):
         return self._model._fit_kind
 
     def _member(self, index: int, solution: Solution) -> FitT:
-        if len(self._analyses) == len(self):
+        if index in self._own:
+            analysis, solution = self._own[index]
+        elif len(self._analyses) == len(self):
             analysis = self._analyses[index]
         else:
             analysis = self._analyses[0].with_cases(self.cases.series(index))
         fit: FitT = self._fit_kind._of(analysis, solution._replace(requested=self._method))
         return fit
+
+    def _derive(self, name: str) -> Floats:
+        quantity, _ = self._problem.quantity(name)
+        values = np.full(len(self), np.nan)
+        for index in np.flatnonzero(np.isfinite(self.loglik)).tolist():
+            if index in self._own:
+                with suppress(KeyError):
+                    values[index] = self[index].params[name]
+            else:
+                values[index] = quantity.of(self._solutions.theta[index])
+        return values
+
+    def _warned(self) -> None:
+        super()._warned()
+        named: dict[str, list[str]] = {code: [] for code in _ANNOUNCED}
+        for index, (analysis, _) in sorted(self._own.items()):
+            if analysis.mending.has_faults or analysis.settled is not None:
+                for code in named.keys() & {found.code for found in self[index].diagnostics}:
+                    named[code].append(self.names[index] if self.names else str(index))
+        issue(
+            Diagnostic(
+                code,
+                f"{len(names)} of {len(self)} series {_ANNOUNCED[code]} ({listed(names)}); see "
+                "each one's diagnostics",
+            )
+            for code, names in named.items()
+            if names
+        )
 
     def _combine(self, name: str, *args: object, **options: object) -> Estimate:
         usable = np.flatnonzero(np.isfinite(self.loglik)).tolist()
@@ -68,13 +107,21 @@ class SeriesFits(Fits[FitT]):
         first = estimates[usable[0]]
         if not isinstance(first, Estimate):
             raise InputError(f"{name} is not a series, so ask each fit for it: fits[0].{name}()")
-        tables = {}
+        tables: dict[str, Any] = {}
         for part in _STACKED:
             if (values := getattr(first, part)) is not None:
                 table = np.full((len(self), *values.shape), np.nan)
                 table[usable] = [getattr(estimate, part) for estimate in estimates.values()]
                 tables[part] = table.reshape(-1, len(first))
-        return first._replace(names=_row_names(self.names, len(self), first.names), **tables)
+        if first.reliable_until is not None:
+            tables |= _common_stretch(list(estimates.values()))
+        combined = first._replace(names=_row_names(self.names, len(self), first.names), **tables)
+        if first._paths is None:
+            return combined
+        parts = [
+            estimates[index]._paths if index in estimates else None for index in range(len(self))
+        ]
+        return combined._drawn_from(Stacked(parts, first.value.size))
 
     def _state(self) -> dict[str, Any]:
         return {
@@ -83,6 +130,7 @@ class SeriesFits(Fits[FitT]):
             "names": self.names,
             "method": self._method,
             "members": tuple(analysis._state() for analysis in self._analyses),
+            "own": {index: self[index] for index in self._own},
             **state_of(self._solutions, self._problem.unknowns),
         }
 
@@ -91,7 +139,8 @@ class SeriesFits(Fits[FitT]):
         analyses = tuple(CountAnalysis._restore(**member) for member in state["members"])
         fields = fields_of(state["estimates"], state["search"], analyses[0].design.unknowns)
         solutions, model = Solutions(**fields), state["model"]
-        return cls(solutions, state["cases"], model, analyses, state["names"], state["method"])
+        own = {i: _batch.Own(f._analysis, f._solution) for i, f in state.get("own", {}).items()}
+        return cls(solutions, state["cases"], model, analyses, state["names"], state["method"], own)
 
     @cached_property
     def _shown(self) -> Groups:
@@ -133,14 +182,21 @@ def fit_many(
         if members or first.design.process.sees_counts or _gaps_differ(cases):
             others = members[1:] if members else map(cases.series, range(1, count))
             alone = [first, *(model._analyse(member, **options) for member in others)]
-            analyses, solutions = _batch.fit_each(alone, method, threads, executor, report)
+            analyses, solutions, own = _batch.fit_each(alone, method, threads, executor, report)
         else:
-            rows = np.atleast_2d(cases._whole)
-            analyses, solutions = (first,), _batch.fit_rows(first, rows, threads, executor, report)
-    fits: SeriesFits[Any] = SeriesFits(solutions, cases, model, analyses, names, method)
+            analyses = (first,)
+            solutions, own = _batch.fit_rows(first, cases, threads, executor, report)
+    fits: SeriesFits[Any] = SeriesFits(solutions, cases, model, analyses, names, method, own)
     fits._warned()
     issue(partial_periods(cases))
     return fits
+
+
+def _common_stretch(estimates: Sequence[Estimate]) -> dict[str, float]:
+    """Where every series that has a reliable stretch is reliable."""
+    starts = [own.reliable_from for own in estimates if own.reliable_from is not None]
+    ends = [own.reliable_until for own in estimates if own.reliable_until is not None]
+    return {"reliable_from": min(max(starts), min(ends)), "reliable_until": min(ends)}
 
 
 def _gaps_differ(cases: Cases) -> bool:

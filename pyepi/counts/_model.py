@@ -5,16 +5,21 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, ClassVar, Generic, TypeAlias, TypeVar, cast
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
+from pyepi._checks import Floats
 from pyepi._record import Record
 from pyepi.counts._analysis import CountAnalysis, CountData
 from pyepi.counts._backtest import Backtest, run_backtest
 from pyepi.counts._design import Design
 from pyepi.counts._fit import CountFit
 from pyepi.counts._many import SeriesFits, fit_many
+from pyepi.counts._mend import mended_fit
 from pyepi.counts._process import Process
 from pyepi.data._series import one_series
+from pyepi.inference._solution import Solutions
+from pyepi.observation._mending import Outliers
 from pyepi.observation._observer import ARGUMENTS, Observation
 from pyepi.time._dates import DateLike
 
@@ -41,6 +46,10 @@ class CountModel(Record, ABC, Generic[CountFitT]):
     def _observation(self, options: Mapping[str, Any]) -> Observation:
         return Observation(*map(self.__dict__.__getitem__, ARGUMENTS))
 
+    def _outliers(self, options: Mapping[str, Any]) -> Outliers:
+        """Only a model of one series may mend its counts."""
+        return "keep"
+
     def _design(self, analysis: CountAnalysis) -> Design:
         return Design(self._process(analysis), analysis.observation)
 
@@ -50,6 +59,16 @@ class CountModel(Record, ABC, Generic[CountFitT]):
 
     def _solve(self, analysis: CountAnalysis, method: str | None) -> CountFitT:
         """The fit, without its warnings."""
+        return mended_fit(analysis, lambda mended: self._solve_as_given(mended, method))
+
+    def _wants_more(
+        self, analysis: CountAnalysis, solutions: Solutions, rows: Floats, workers: int
+    ) -> NDArray[np.bool_]:
+        """For fits of `analysis` to each of `rows`, those that `_solve` would not stop at, for a
+        reason of this model's own."""
+        return np.zeros(len(rows), bool)
+
+    def _solve_as_given(self, analysis: CountAnalysis, method: str | None) -> CountFitT:
         return cast(CountFitT, self._fit_kind._of(analysis, analysis.solve(method)))
 
     def _fit(self, data: object, method: str | None, **options: object) -> CountFitT:

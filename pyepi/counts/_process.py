@@ -12,6 +12,7 @@ from pyepi.data._cases import Cases
 from pyepi.data._cohort import Cohort
 from pyepi.inference._penalty import NO_PENALTY, Penalty
 from pyepi.inference._problem import Constraint, Search
+from pyepi.inference._spread import Cost
 from pyepi.inference._unknowns import Unknowns
 from pyepi.observation._observer import Observer, Scaling
 from pyepi.time._axis import TimeAxis
@@ -59,6 +60,7 @@ class Process(ABC):
     scaling = Scaling()
     constraint: Constraint | None = None
     pinned_by_penalty = 0  # how many of its unknowns need no observation of their own
+    fits_zeros = False  # whether it has an estimate for counts that are all zero
     # Whether it was made from the counts' values. If not, one process serves a whole batch.
     sees_counts = True
     # Whether even its means depend on them, so that they must outlast a bootstrap's replicate.
@@ -90,6 +92,19 @@ class Process(ABC):
 
     def check(self) -> None:  # noqa: B027
         """Raise InputError if the counts that it was made from do not suit it."""
+
+    def can_spike(self) -> bool:
+        """Whether its events could nearly all fall within one interval."""
+        return False
+
+    @property
+    def may_be_zero(self) -> bool:
+        """Whether some of its events may be exactly zero, which leaves their logs of no use."""
+        return self.scaling.linear
+
+    @property
+    def cost_of_draws(self) -> Cost:
+        return Cost.DEAR
 
     def penalty(self, cases: Cases) -> Penalty:
         return NO_PENALTY

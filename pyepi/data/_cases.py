@@ -197,6 +197,8 @@ class Cases(Record, Displayable):
     @property
     def _single(self) -> Floats:
         """The whole counts of one interval alone."""
+        if self.accumulated is None:
+            return self._whole
         return np.where(self._spans == 1, self._whole, np.nan)
 
     def _mapped(self, change: Callable[[Any], Any], **others: Any) -> "Cases":

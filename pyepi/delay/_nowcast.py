@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +20,7 @@ from pyepi.distributions._base import Discrete
 from pyepi.outputs._charts import CountsChart
 from pyepi.outputs._diagnostic import Diagnostic, issue
 from pyepi.outputs._estimate import Estimate
+from pyepi.outputs._paths import Simulated
 from pyepi.outputs._result import Call, Picture, Result, Table
 from pyepi.outputs._text import format_number, format_table
 from pyepi.outputs._words import about, value_at, when
@@ -48,6 +50,9 @@ class Nowcast(Record, Result):
 
     def __post_init__(self) -> None:
         self._freeze()
+        simulate = partial(_simulate, self.triangle, self.window)
+        first = partial(simulate, _DRAWS, generator(self.seed))
+        self.totals._drawn_from(Simulated(simulate, first))
 
     @property
     def cases(self) -> Cases:
@@ -169,16 +174,16 @@ def nowcast(
     ladder = ChainLadder(counts, None if window is None else _checks.whole("window", window, 2))
     notes += ladder.diagnostics()
     seed = plain_seed(seed)
-    random = generator(seed)
-    delays = ladder.draw_delays(random, _DRAWS)
-    value, lower, upper = (ladder.reported.copy() for _ in range(3))
-    for row in np.flatnonzero(~ladder.seen.all(axis=1)).tolist():
-        value[row] += ladder.missing(row)
-        ends = np.quantile(
-            ladder.draw_missing(random, row, delays), [tail, 1 - tail], method="inverted_cdf"
-        )
-        lower[row] = min(lower[row] + ends[0], value[row])
-        upper[row] = max(upper[row] + ends[1], value[row])
+    value = ladder.reported.copy()
+    unfinished = np.flatnonzero(~ladder.seen.all(axis=1))
+    value[unfinished] += list(map(ladder.missing, unfinished.tolist()))
+    missing = _draw_missing(ladder, _DRAWS, generator(seed))
+    lower, upper = value.copy(), value.copy()
+    ends = ladder.reported[unfinished] + np.quantile(
+        missing, [tail, 1 - tail], axis=1, method="inverted_cdf"
+    )
+    lower[unfinished] = np.minimum(ends[0], value[unfinished])
+    upper[unfinished] = np.maximum(ends[1], value[unfinished])
     totals = Estimate(
         triangle.edges[:-1],
         value,
@@ -202,6 +207,23 @@ def nowcast(
         window,
         seed,
     )
+
+
+def _draw_missing(ladder: ChainLadder, count: int, random: np.random.Generator) -> Floats:
+    """A row for each unfinished interval. The draws in a column share their delays."""
+    delays, rows = ladder.draw_delays(random, count), np.flatnonzero(~ladder.seen.all(axis=1))
+    draws = [ladder.draw_missing(random, row, delays) for row in rows.tolist()]
+    return np.array(draws).reshape(-1, count)
+
+
+def _simulate(
+    triangle: Triangle, window: int | None, count: int, random: np.random.Generator
+) -> Floats:
+    """Eventual totals, with a row for each draw."""
+    ladder = ChainLadder(absorb_corrections(triangle.counts)[0], window)
+    totals = np.tile(ladder.reported, (count, 1))
+    totals[:, ~ladder.seen.all(axis=1)] += _draw_missing(ladder, count, random).T
+    return totals
 
 
 def _as_delay(pmf: Floats, triangle: Triangle) -> Discrete:

@@ -272,6 +272,11 @@ class Discrete(Distribution):
 
     def __init__(self, pmf: ArrayLike, *, step: float | None = None) -> None:
         masses = _checks.vector("pmf", pmf)
+        # Differences of a cdf can fall below zero by rounding.
+        if _checks.lowest(masses) < 0:
+            masses = _checks.floats(
+                "pmf", np.where(np.abs(masses) < 1e-12, np.maximum(masses, 0), masses)
+            )
         total = float(masses.sum())
         _checks.reject("pmf", masses, masses < 0, f"non-negative (its sum is {total:.6g})")
         if abs(total - 1) > 0.0200001:
@@ -309,8 +314,17 @@ class Discrete(Distribution):
 
     def _ppf(self, q: Floats) -> Floats:
         first, last = np.flatnonzero(self.pmf)[[0, -1]]
-        lags = np.clip(np.searchsorted(np.cumsum(self.pmf), q * (1 - 1e-14)), first, last)
+        lags = np.clip(np.searchsorted(self._cumulative, q * (1 - 1e-14)), first, last)
         return np.where(np.isnan(q), np.nan, self._breaks()[lags])
+
+    def _reach(self, tail: float) -> float:
+        """As `ppf` gives it, without the checks that cost a fit more than the search does."""
+        lag = int(self._cumulative.searchsorted((1 - tail) * (1 - 1e-14)))
+        return (self.step or 1.0) * min(lag, self.pmf.size - 1)
+
+    @cached_property
+    def _cumulative(self) -> Floats:
+        return np.cumsum(self.pmf)
 
     def _breaks(self) -> Floats:
         return (self.step or 1.0) * np.arange(self.pmf.size, dtype=float)

@@ -18,7 +18,8 @@ from pyepi.dynamics._system import Chosen, FlowLike, System
 from pyepi.inference._problem import Search
 from pyepi.inference._unknowns import Scale, positive
 from pyepi.observation._family import PLAIN_FAMILIES, PlainFamily
-from pyepi.observation._observer import Observer, check_observation
+from pyepi.observation._mending import Outliers, WeekdayChoice
+from pyepi.observation._observer import Observer, check_observation, check_outliers
 from pyepi.observation._reporting import ReportingLike
 from pyepi.time._axis import TimeAxis
 from pyepi.time._dates import TimeLike, check_time
@@ -30,7 +31,8 @@ _MOST_STARTS = 1024
 
 class Observed(TypedDict, total=False):
     reporting: ReportingLike
-    weekday: bool
+    weekday: WeekdayChoice
+    outliers: Outliers
     family: PlainFamily
     dispersion: Parameter
 
@@ -43,7 +45,8 @@ def check_options(
     start: TimeLike | None,
     *,
     reporting: ReportingLike = 1.0,
-    weekday: bool = False,
+    weekday: WeekdayChoice = "auto",
+    outliers: Outliers = "auto",
     family: str = "auto",
     dispersion: Parameter = None,
     **unknown: object,
@@ -60,6 +63,7 @@ def check_options(
         "params": dict(params),
         "start": None if start is None else check_time("start", start),
         **check_observation(family, dispersion, share, weekday, PLAIN_FAMILIES),
+        "outliers": check_outliers(outliers),
     }
 
 

@@ -30,7 +30,8 @@ from pyepi.dynamics._threshold import Linearised, Threshold
 from pyepi.dynamics._trajectory import Trajectory
 from pyepi.inference._solve import Method
 from pyepi.observation._family import PlainFamily
-from pyepi.observation._observer import ARGUMENTS, Observation
+from pyepi.observation._mending import Outliers, WeekdayChoice
+from pyepi.observation._observer import ARGUMENTS, Observation, check_outliers
 from pyepi.observation._reporting import ReportingLike
 from pyepi.outputs._diagnostic import issue
 from pyepi.time._calendar import Calendar
@@ -276,20 +277,26 @@ class Compartments(CountModel[CalibrationFit]):
         *,
         start: TimeLike | None = None,
         reporting: ReportingLike = 1.0,
-        weekday: bool = False,
+        weekday: WeekdayChoice = "auto",
         family: PlainFamily = "auto",
         dispersion: Parameter = None,
         method: Method | None = "L-BFGS-B",
+        outliers: Outliers = "auto",
     ) -> CalibrationFit:
         """Estimate the parameters that are left out or `Free`, from counts of `flow`.
 
         An initial state, at `start` (by default the first edge), is estimated if it is `Free`, as
         are a `Schedule`'s values and the share `reporting`. Unknowns are positive unless a start or
-        bound is negative. `reporting`, `weekday`, `family` and `dispersion` are otherwise as for
-        `BackCalculation`. `method` is any of `scipy.optimize.minimize`, or "scoring".
+        bound is negative. `reporting`, `weekday`, `outliers`, `family` and `dispersion` are
+        otherwise as for `BackCalculation`. `method` is any of `scipy.optimize.minimize`, or
+        "scoring".
         """
         observed = Observed(
-            reporting=reporting, weekday=weekday, family=family, dispersion=dispersion
+            reporting=reporting,
+            weekday=weekday,
+            outliers=outliers,
+            family=family,
+            dispersion=dispersion,
         )
         options = check_options(self._system, flow, initial, params, start, **observed)
         return self._fit(cases, method, **options)
@@ -334,6 +341,9 @@ class Compartments(CountModel[CalibrationFit]):
 
     def _observation(self, options: Mapping[str, Any]) -> Observation:
         return Observation(*(options[name] for name in ARGUMENTS))
+
+    def _outliers(self, options: Mapping[str, Any]) -> Outliers:
+        return check_outliers(options.get("outliers", "keep"))
 
     def _process(self, analysis: CountAnalysis) -> Calibration:
         total = float(np.nansum(analysis.cases.counts))

@@ -20,6 +20,7 @@ from pyepi.dynamics._system import FlowLike
 from pyepi.outputs._charts import MOST_NAMED, LinesChart
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate
+from pyepi.outputs._paths import Members
 from pyepi.outputs._result import Call, Fact, Picture, Result, Table
 from pyepi.outputs._text import format_number, format_table
 from pyepi.outputs._words import about, value_at
@@ -118,9 +119,8 @@ class Trajectory(Record, Result):
         if self.failed.all():
             raise InputError("every member failed, so there is no band")
         tail = (1 - _checks.probability("level", level)) / 2
-        value, lower, upper = np.quantile(
-            table[~self.failed.ravel()], [0.5, tail, 1 - tail], axis=0
-        )
+        runs = table[~self.failed.ravel()]
+        value, lower, upper = np.quantile(runs, [0.5, tail, 1 - tail], axis=0)
         name = output if isinstance(output, str) else "people"
         return Estimate(
             self.times[: value.size],
@@ -131,7 +131,7 @@ class Trajectory(Record, Result):
             level=level,
             unit=self.calendar.unit if self.calendar else None,
             calendar=self.calendar,
-        )
+        )._drawn_from(Members(runs))
 
     def to_frame(self) -> "pd.DataFrame":
         """A column for each compartment, after time and, in an ensemble, member."""

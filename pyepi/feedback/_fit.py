@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +20,7 @@ from pyepi.feedback._process import KAPPAS, Feedback, as_events, run
 from pyepi.outputs._declared import output
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate
+from pyepi.outputs._paths import Simulated
 from pyepi.outputs._result import Fact
 from pyepi.outputs._text import format_number
 from pyepi.time._dates import TimeLike
@@ -69,31 +71,32 @@ class FeedbackFit(CountFit):
         With `start`, history is rerun from that time or date on. An estimate that is not changed
         keeps its uncertainty.
         """
-        random, tail = generator(seed), (1 - _checks.probability("level", level)) / 2
         scenario = _Scenario(self, steps, start, changes)
-        count, theta = self._analysis.observed.size, self._theta
-        spread = np.sqrt(count / random.chisquare(self._spare, (_PATHS, 1)))
-        thetas = np.tile(theta, (_PATHS + 1, 1))
-        if theta.size:
-            covariance = self._uncertainty.covariance.multiply(np.eye(theta.size))
-            errors = random.multivariate_normal(0 * theta, covariance, _PATHS, check_valid="ignore")
-            thetas[1:] += spread * errors
-        noise = np.vstack([0, spread]) * math.sqrt(self.sum_of_squares / count)
-        value, *paths = scenario.paths(
-            np.clip(thetas, *self._design.unknowns.box[:2]), noise, random
-        )
+        (value,) = scenario.paths(self._theta[None], 0.0, np.random.default_rng(0))
         if not np.isfinite(value).all():
             raise InputError(
                 "the counts grow without limit under these values; forecast fewer steps"
             )
-        unbounded = np.nan_to_num(paths, nan=np.inf, posinf=np.inf)
+        simulate = partial(self._simulate, scenario)
         return self._estimate(
             Series("cases under the scenario" if changes else "forecast cases", scenario.times),
             value,
-            np.quantile(unbounded, [tail, 1 - tail], axis=0, method="nearest"),
+            Simulated(simulate, partial(simulate, _PATHS, generator(seed))),
             level,
             lambda draws: scenario.paths(draws.theta, self._error, draws.random),
         )
+
+    def _simulate(self, scenario: "_Scenario", paths: int, random: np.random.Generator) -> Floats:
+        """The estimates and the size of the errors vary together, as in Student's t."""
+        count, theta = self._analysis.observed.size, self._theta
+        spread = np.sqrt(count / random.chisquare(self._spare, (paths, 1)))
+        thetas = np.tile(theta, (paths, 1))
+        if theta.size:
+            covariance = self._uncertainty.covariance.multiply(np.eye(theta.size))
+            errors = random.multivariate_normal(0 * theta, covariance, paths, check_valid="ignore")
+            thetas = np.clip(thetas + spread * errors, *self._design.unknowns.box[:2])
+        runs = scenario.paths(thetas, spread * math.sqrt(self.sum_of_squares / count), random)
+        return np.nan_to_num(runs, nan=np.inf, posinf=np.inf)
 
     @property
     def _spare(self) -> int:

@@ -18,6 +18,7 @@ from pyepi.inference._problem import REFIT_TOLERANCE, Problem
 from pyepi.inference._solution import Solution, Solutions, fields_of, state_of
 from pyepi.inference._solve import breaks_constraint, enforce_constraint
 from pyepi.outputs._estimate import Draws, Estimate
+from pyepi.outputs._paths import Members, percentiles
 from pyepi.outputs._result import Call, Table
 
 if TYPE_CHECKING:
@@ -88,9 +89,9 @@ class Bootstrap(Fits[FitT]):
         if point._replicate is None or point.level is None:
             raise InputError(f"{name} belong to the data, not to the model, so they have no band")
         draws = Draws(self._thetas, self._solutions.weights[self._usable], generator(self._stream))
-        limits = _percentiles(point._replicate(draws), point.level)
-        lower, upper = limits.reshape(2, *point.value.shape)
-        return point._replace(lower=lower, upper=upper)
+        paths = point._replicate(draws)
+        lower, upper = _percentiles(paths, point.level).reshape(2, *point.value.shape)
+        return point._replace(lower=lower, upper=upper)._drawn_from(Members(paths))
 
     def _member(self, index: int, solution: Solution) -> FitT:
         replicate = _replicate(self.fit._analysis, self.fit._theta, self._stream, index)
@@ -127,10 +128,7 @@ class Bootstrap(Fits[FitT]):
 
 def _percentiles(values: Floats, level: float) -> Floats:
     tail = (1 - _checks.probability("level", level)) / 2
-    if np.isfinite(values).all():
-        return np.quantile(values, [tail, 1 - tail], axis=0)
-    # Interpolating next to an infinite value would give NaN.
-    return np.quantile(values, [tail, 1 - tail], axis=0, method="nearest")
+    return percentiles(values, np.array([tail, 1 - tail]))
 
 
 def run_bootstrap(

@@ -196,8 +196,9 @@ class Fits(Record, Wrapper, ABC, Generic[FitT]):
         if self._unit:
             title += f" (time in {self._unit})"
         rows = [
-            [name, *map(format_number, np.quantile(self.params[name][good], [0.5, 0.025, 0.975]))]
-            for name in (self._listed_params() if good.any() else [])
+            [name, *map(format_number, np.quantile(values, [0.5, 0.025, 0.975]))]
+            for name in self._listed_params()
+            if (values := self.params[name][good & ~np.isnan(self.params[name])]).size
         ]
         return f"{title}\n{format_table(['', 'median', '2.5%', '97.5%'], rows)}" if rows else title
 

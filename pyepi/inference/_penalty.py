@@ -10,11 +10,11 @@ _START_WEIGHT = 100.0
 
 
 class Penalty:
-    """Each row is four indices, their taps, and the index of its weight (-1 for a weight of
-    one)."""
+    """Each row is four indices, their taps, the index of its weight (-1 for a weight of one), and
+    the centre at which it costs nothing."""
 
     def __init__(self) -> None:
-        self.rows = np.empty((0, 9))
+        self.rows = np.empty((0, 10))
         self.splines: list[tuple[int, int, float, float]] = []
         self.start = np.empty(0)
 
@@ -23,27 +23,26 @@ class Penalty:
 
     def add(self, firsts: Any, taps: dict[int, float], weights: Any, groups: Any = -1) -> None:
         """A row at each of `firsts`, with `taps` at their offsets from it, and fixed `weights`."""
-        rows = np.zeros((len(firsts), 9))
+        rows = np.zeros((len(firsts), 10))
         rows[:, :4] = np.add.outer(firsts, [*taps, *[max(taps)] * (4 - len(taps))])
         rows[:, 4 : 4 + len(taps)] = np.multiply.outer(np.sqrt(weights), list(taps.values()))
         rows[:, 8] = groups
         self.rows = np.concatenate([self.rows, rows])
 
-    def add_bends(
-        self, first: int, count: int, weight: float | None, window: float, log_width: float
-    ) -> None:
-        """Second differences of `count` coefficients; their weights are chosen unless one is
-        given."""
-        each, before = np.arange(count - 2), len(self.rows)
-        self.add(
-            first + each,
-            {0: 1, 1: -2, 2: 1},
-            weight or 1.0,
-            -1 if weight else self.start.size + each,
-        )
+    def add_prior(self, index: int, mean: float, spread: float) -> None:
+        """A normal prior on one unknown."""
+        self.add([index], {0: 1}, spread**-2)
+        self.rows[-1, 9] = mean / spread
+
+    def add_bends(self, firsts: Any, weight: float | None, window: float, log_width: float) -> None:
+        """Second differences of the three coefficients from each of `firsts`; their weights are
+        chosen together unless one is given."""
+        count, before = len(firsts), len(self.rows)
+        groups = -1 if weight else self.start.size + np.arange(count)
+        self.add(firsts, {0: 1, 1: -2, 2: 1}, weight or 1.0, groups)
         if not weight:
-            self.splines.append((before, count - 2, window, log_width))
-            self.start = np.full(self.start.size + count - 1, _START_WEIGHT)
+            self.splines.append((before, count, window, log_width))
+            self.start = np.full(self.start.size + count + 1, _START_WEIGHT)
 
     def add_slopes(self, first: int, weights: Floats) -> None:
         """First differences, each with its own fixed weight."""
@@ -59,10 +58,10 @@ class Penalty:
         if not self:
             return 0.0
         taps, touched = self._parts(weights)
-        return float(((theta[touched] * taps).sum(axis=1) ** 2).sum()) / 2
+        return float((((theta[touched] * taps).sum(axis=1) - self.rows[:, 9]) ** 2).sum()) / 2
 
     def matrix(self, weights: Floats, size: int) -> Floats:
-        """S, where the penalty is theta' S theta / 2."""
+        """S, the Hessian of the penalty."""
         taps, touched = self._parts(weights)
         matrix = np.zeros((size, size))
         np.add.at(matrix, (touched[:, :, None], touched[:, None]), taps[:, :, None] * taps[:, None])

@@ -9,11 +9,15 @@ from pyepi import _checks, _core
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
+from pyepi._parallel import count_workers
 from pyepi.inference._delays import encoded_slope
 from pyepi.inference._problem import Problem
 from pyepi.inference._profile import Profile, Profiler
 from pyepi.inference._solution import Solution
+from pyepi.inference._spread import Twins
 from pyepi.inference._unknowns import Quantity
+
+_DRAWS_ON_ONE_THREAD = 200  # so that a band starts no threads
 
 
 def normal_quantile(level: float) -> float:
@@ -21,12 +25,38 @@ def normal_quantile(level: float) -> float:
 
 
 class Uncertainty:
-    """The normal approximation and the profiles about one solution."""
+    """The normal approximation, the profiles and the draws about one solution."""
 
     def __init__(self, problem: Problem, solution: Solution) -> None:
         self.problem, self.solution = problem, solution
         self.box = problem.box_at(solution)
         self._intervals: dict[tuple[str, float], tuple[float, float]] = {}
+        self._fixed = Twins(np.empty((0, 0)), np.empty((0, 0)))
+
+    @property
+    def theta(self) -> Floats:
+        return self.solution.theta
+
+    def draw(self, count: int, random: np.random.Generator) -> Twins:
+        return self._draw(count, int(random.integers(2**63)))
+
+    def fixed_draws(self, count: int) -> Twins:
+        """The same on every run, and shared by all the outputs of a fit."""
+        fixed = self._fixed
+        if len(fixed.theta) < count:
+            fixed = self._fixed = self._draw(count, 0)
+        return Twins(fixed.theta[:count], fixed.moves[:count])
+
+    def _draw(self, count: int, seed: int) -> Twins:
+        if not self.theta.size:
+            return Twins(np.empty((count, 0)), np.empty((count, 0)))
+        problem, box = self.problem, np.array(self.box)
+        # Perturbed counts scatter twice as widely as real ones, so they cannot tell the dispersion.
+        if (dispersion := problem.unknowns.dispersion) >= 0:
+            box[:2, dispersion] = self.theta[dispersion]
+        workers = count_workers(None) if count > _DRAWS_ON_ONE_THREAD else 1
+        fit = problem.objective, problem.settings(box), self.covariance, self.solution.weights
+        return Twins(*_core.draw(*fit, seed, count, workers))
 
     @cached_property
     def covariance(self) -> _core.Covariance:

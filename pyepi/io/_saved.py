@@ -20,13 +20,18 @@ from pyepi.distributions._scipy import SciPyDistribution
 from pyepi.inference._fit import Fit
 from pyepi.io._files import PathLike, read_bytes, write_text
 from pyepi.io._format_1 import upgrade_format_1
+from pyepi.io._format_3 import upgrade_format_3
 
 Kind = TypeVar("Kind")
 Key = TypeVar("Key", bound=Hashable)
 
-VERSION = 3
+VERSION = 4
 # Each gives the content of the next version. Version 3 only added fields that have defaults.
-_UPGRADES: dict[int, Callable[[Any], Any]] = {1: upgrade_format_1, 2: lambda content: content}
+_UPGRADES: dict[int, Callable[[Any], Any]] = {
+    1: upgrade_format_1,
+    2: lambda content: content,
+    3: upgrade_format_3,
+}
 _DTYPES = {"b": "bool", "i": "int64", "f": "float64"}
 
 

@@ -13,6 +13,8 @@ from pyepi.outputs._diagnostic import Diagnostic
 _FALSE_ALARMS, _DEVIATE = 1e-3, 3.1
 # On a long series a weaker autocorrelation is significant, but hardly widens an interval.
 _LEAST_AUTOCORRELATION = 0.2
+# The negative binomial does not match totals exactly, so they may differ by this share.
+_TOTALS_APART = 0.1
 
 
 def check_misfit(
@@ -25,6 +27,13 @@ def check_misfit(
             "poor_fit",
             "Cases were reported where the model allows none. Move the origin earlier, or check "
             "the incubation and its unit of time.",
+        )
+    elif (dispersion or squares > spare) and _totals_differ(counts, means, dispersion):
+        yield Diagnostic(
+            "poor_fit",
+            f"The fit expects {means.sum():,.0f} cases where {counts.sum():,.0f} were reported, so "
+            "it does not describe these counts. Look at the residuals for a change in reporting, "
+            "or use a more flexible model.",
         )
     elif spare >= 1 and dispersion == 0 and _is_improbable(squares, spare):
         # Pearson's statistic overstates with tiny means and the deviance with small ones.
@@ -44,6 +53,16 @@ def check_misfit(
                 "The counts stay above or below the fit for long runs (autocorrelation "
                 f"{autocorrelation:.2f}), so the model misses a pattern. Look at the residuals.",
             )
+
+
+def _totals_differ(counts: Floats, means: Floats, dispersion: float) -> bool:
+    """By a wide margin, or by a narrower one and more than the counts' noise allows."""
+    observed, expected = float(counts.sum()), float(means.sum())
+    small, large = sorted([observed, expected])
+    if large - small < max(_TOTALS_APART * small, _DEVIATE * math.sqrt(large)):
+        return False
+    variance = expected + dispersion * float(counts @ counts)
+    return large > (1 + 3 * _TOTALS_APART) * small or large - small > _DEVIATE * math.sqrt(variance)
 
 
 def _is_improbable(chi_square: float, freedom: float) -> bool:

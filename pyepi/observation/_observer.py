@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyepi import _core
+from pyepi import _checks, _core
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
@@ -15,15 +15,17 @@ from pyepi.distributions._base import Distribution
 from pyepi.inference._unknowns import Unknowns, positive
 from pyepi.observation._family import FAMILIES, add_dispersion, check_family
 from pyepi.observation._least_squares import least_squares
+from pyepi.observation._mending import Outliers, WeekdayChoice
 from pyepi.observation._reporting import (
     Reporting,
     check_reporting,
     eventual_reporting,
     reported_shares,
 )
-from pyepi.observation._weekday import UNTIED, Weekdays
+from pyepi.observation._weekday import UNTIED, WEEKDAYS, Week, Weekdays
 from pyepi.outputs._result import Fact
 from pyepi.time._axis import TimeAxis
+from pyepi.time._calendar import label_times
 
 ARGUMENTS = ("family", "dispersion", "reporting", "weekday")
 _TYPICAL_SHARE = 0.3  # where the search for an estimated share starts
@@ -31,13 +33,13 @@ _TYPICAL_SHARE = 0.3  # where the search for an estimated share starts
 
 class Observation(NamedTuple):
     """What a user says of how events are recorded. Every model takes these as arguments, but
-    for `ties`, which follow from the gaps in the counts."""
+    for `weeks`, which follow from the counts."""
 
     family: str
     dispersion: Parameter
     reporting: Reporting
-    weekday: bool
-    ties: tuple[int, ...] = UNTIED
+    weekday: WeekdayChoice
+    weeks: tuple[Week, ...] = ()
 
     def eventual(self) -> "Observation":
         """That of a forecast."""
@@ -50,6 +52,9 @@ class Observation(NamedTuple):
             yield "Reporting", brief(self.reporting)
         if isinstance(self.reporting, Distribution) and (note := lag_note(self.reporting, axis)):
             yield "Report lags", note
+        if self.weeks and (self.weekday == "auto" or len(self.weeks) > 1 or self.weeks[0].closed):
+            patterns = "; ".join(_describe(week, axis) for week in self.weeks)
+            yield "Weekdays", f"{patterns} (chosen from the counts)"
 
     def assumptions(self) -> Iterator[str]:
         if self.is_complete:
@@ -58,9 +63,12 @@ class Observation(NamedTuple):
             yield "The same share of cases is reported throughout, without delay."
         else:
             yield "The stated share of cases is reported, and that share is known exactly."
-        if self.weekday:
-            yield "Each day of the week keeps the same share of a week's reports throughout."
-        if self.ties != UNTIED:
+        if self.weeks:
+            stretch = "within each schedule" if len(self.weeks) > 1 else "throughout"
+            yield f"Each day of the week keeps the same share of a week's reports {stretch}."
+        if any(week.closed for week in self.weeks):
+            yield "The cases of a day without reports are reported on the next day that has them."
+        if any(week.ties != UNTIED for week in self.weeks):
             yield "Days that are only ever counted together have equal shares."
 
     @property
@@ -80,8 +88,33 @@ def check_observation(
         "family": family,
         "dispersion": check_family(family, dispersion, families),
         "reporting": check_reporting(reporting),
-        "weekday": bool(weekday),
+        "weekday": _check_weekday(weekday),
     }
+
+
+def check_outliers(outliers: object) -> Outliers:
+    return "auto" if _checks.choice("outliers", outliers, ("auto", "keep")) == "auto" else "keep"
+
+
+def _check_weekday(weekday: object) -> WeekdayChoice:
+    if not isinstance(weekday, str):
+        return bool(weekday)
+    if weekday != "auto":
+        raise InputError(f'weekday must be True, False or "auto", but is {weekday!r}')
+    return "auto"
+
+
+def _describe(week: Week, axis: TimeAxis) -> str:
+    names = [name.capitalize() for name in WEEKDAYS]
+    if len(week.closed) > 3:
+        text = "reports only on " + ", ".join(names[d] for d in UNTIED if d not in week.closed)
+    elif week.closed:
+        text = "no reports on " + ", ".join(names[day] for day in week.closed)
+    else:
+        text = "a factor for each" if len(set(week.ties)) > 1 else "all alike"
+    if week.start <= axis.start:
+        return text
+    return f"from {label_times([week.start], axis.calendar)[0]}, {text}"
 
 
 class Scaling(NamedTuple):
@@ -114,7 +147,8 @@ class Observer:
             scale = positive(share.start or _TYPICAL_SHARE, 1e9)
             self.share_index = unknowns.add("reporting", share, scale, _TYPICAL_SHARE)[0]
         add_dispersion(unknowns, observation.family, observation.dispersion)
-        self.weekdays = Weekdays(axis, unknowns, observation.ties) if observation.weekday else None
+        weeks = observation.weeks or (Week(),) * (observation.weekday is True)
+        self.weekdays = Weekdays(axis, unknowns, weeks) if weeks else None
         self.changes_means = self.weekdays is not None or not observation.is_complete
 
     @cached_property
@@ -139,18 +173,34 @@ class Observer:
         """
         if not self.changes_means:
             return events
-        days, first = np.empty(0, int), -1
+        days, first, ties = np.empty(0, int), -1, []
         if self.weekdays is not None:
             days, first = np.tile(self.weekdays.days[-intervals:], series), self.weekdays.first
+            ties = self.weekdays.ties
         shares = np.tile(self.shares[-intervals:], series)
         rows = np.arange(shares.size).reshape(series, intervals)[list(exempt)].ravel()
-        return _core.reported(
-            events, shares, days, first, self.share_index, rows, self.observation.ties
-        )
+        return _core.reported(events, shares, days, first, self.share_index, rows, ties)
 
-    def objective(self, means: _core.MeanModel, observations: Floats) -> _core.Objective:
+    @cached_property
+    def waiting(self) -> int:
+        """How many closed days the axis ends with."""
+        return 0 if self.weekdays is None else int(self.weekdays.is_closed[::-1].argmin())
+
+    def on_open_days(self, means: _core.MeanModel, intervals: int) -> _core.MeanModel:
+        """The means of one series over the last `intervals`, as closed days hold them back."""
+        if self.weekdays is None or not (closed := self.weekdays.is_closed[-intervals:]).any():
+            return means
+        held = _core.accumulated(means, np.append(closed[:-1], False))
+        return _core.reported(held, ~closed, [], -1)
+
+    def objective(
+        self, means: _core.MeanModel, observations: Floats, cost: float = 0.0
+    ) -> _core.Objective:
+        """`cost` is a constant of the negative log-likelihood."""
         family, (amplitudes, level, linear) = self.observation.family, self.scaling
         if family == "normal":
             return least_squares(means, observations, len(self.unknowns))
         multinomial, dispersion = family == "multinomial", self.unknowns.dispersion
-        return _core.counts(means, observations, multinomial, dispersion, level, linear, amplitudes)
+        return _core.counts(
+            means, observations, multinomial, dispersion, level, linear, amplitudes, cost
+        )

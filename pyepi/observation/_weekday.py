@@ -1,56 +1,92 @@
 """Seven factors that average one, for the days of the week."""
 
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi.data._cases import Cases
 from pyepi.inference._unknowns import Unknowns, positive
 from pyepi.time._align import days_in
 from pyepi.time._axis import TimeAxis
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-UNTIED = tuple(range(7))
+UNTIED, EVEN = tuple(range(7)), (6,) * 7
+
+
+class Week(NamedTuple):
+    """How reports are spread over the week from the time `start` on.
+
+    Each day takes the factor of the one that it `ties` to. The `closed` days report nothing, and
+    their cases wait for the next open day.
+    """
+
+    start: float = -math.inf
+    ties: tuple[int, ...] = UNTIED
+    closed: tuple[int, ...] = ()
 
 
 class Weekdays:
-    """Theta holds the logs of the first six factors over Sunday's, from `first` on. Each day takes
-    the factor of the one that it is tied to, and if that is another its own is held still."""
+    """For each of `weeks` in turn, theta holds the logs of the first six factors over Sunday's,
+    from `first` on. That of a day which is tied to another is held still."""
 
-    def __init__(self, axis: TimeAxis, unknowns: Unknowns, ties: Sequence[int]) -> None:
-        self.days, self.first, self.ties = _weekday_of(axis), len(unknowns), list(ties)
-        for day, name in enumerate(WEEKDAYS[:6]):
-            scale = positive(1, 1e12)
-            if ties[day] != day:
-                scale = scale._replace(lower=0.0, upper=0.0)
-            unknowns.add(f"weekday.{name}", None, scale)
+    def __init__(self, axis: TimeAxis, unknowns: Unknowns, weeks: Sequence[Week]) -> None:
+        self.weeks, self.first = weeks, len(unknowns)
+        self.ties = [tie for week in weeks for tie in week.ties]
+        later = np.searchsorted([week.start for week in weeks[1:]], axis.edges[:-1], "right")
+        self.days = weekday_of(axis) + 7 * later  # counted on through the schedules
+        for number, week in enumerate(weeks):
+            prefix = "weekday" if week is weeks[-1] else f"weekday[{number}]"
+            for day, name in enumerate(WEEKDAYS[:6]):
+                scale = positive(1, 1e12)
+                if week.ties[day] != day:
+                    scale = scale._replace(lower=0.0, upper=0.0)
+                unknowns.add(f"{prefix}.{name}", None, scale)
 
     def factors(self, thetas: Floats) -> Floats:
-        """Monday's to Sunday's, on the last axis."""
-        ratios = np.ones((*thetas.shape[:-1], 7))
-        ratios[..., :6] = np.exp(thetas[..., self.first : self.first + 6])
-        ratios = ratios[..., self.ties]
-        return np.asarray(ratios / ratios.mean(axis=-1, keepdims=True))
+        """Monday's to Sunday's for each schedule, on the last axis."""
+        parts = []
+        for number, week in enumerate(self.weeks):
+            ratios, first = np.ones((*thetas.shape[:-1], 7)), self.first + 6 * number
+            ratios[..., :6] = np.exp(thetas[..., first : first + 6])
+            ratios = ratios[..., list(week.ties)]
+            parts.append(ratios / ratios.mean(axis=-1, keepdims=True))
+        return np.concatenate(parts, axis=-1)
+
+    def latest(self, theta: Floats) -> dict[str, float]:
+        """Those of the last schedule, with each closed day's added to the next open day's."""
+        factors, closed = self.factors(theta)[-7:], self.weeks[-1].closed
+        reported = np.bincount(_next_open(closed), factors, 7)
+        return dict(zip(WEEKDAYS, reported.tolist(), strict=True))
+
+    @property
+    def is_closed(self) -> NDArray[np.bool_]:
+        """For each interval."""
+        closed = [7 * number + day for number, week in enumerate(self.weeks) for day in week.closed]
+        return np.isin(self.days, closed) if closed else np.zeros(self.days.size, bool)
 
 
-def weekday_ties(cases: Cases) -> tuple[int, ...]:
-    """A day that is always accumulated cannot be told from the next, so they share a factor."""
-    if cases.accumulated is None:
-        return UNTIED
-    days = _weekday_of(cases._axis)
-    has_count = np.atleast_2d(~np.isnan(cases._whole)).any(axis=0)
-    joined = set(days[np.atleast_2d(cases.accumulated).any(axis=0)]) - set(days[has_count])
-    closing = [next((k % 7 for k in range(d, d + 7) if k % 7 not in joined), 6) for d in UNTIED]
+def ties_of(joined: Sequence[int]) -> tuple[int, ...]:
+    """A day that is always counted with the next cannot be told from it, so they share a factor."""
+    closing = _next_open(joined)
     # Sunday's factor is the one that the others are measured against.
     return tuple(6 if day == closing[6] else day for day in closing)
 
 
-def _weekday_of(axis: TimeAxis) -> NDArray[np.int64]:
+def _next_open(closed: Sequence[int]) -> list[int]:
+    return [next((k % 7 for k in range(d, d + 7) if k % 7 not in closed), 6) for d in UNTIED]
+
+
+def is_daily(axis: TimeAxis) -> bool:
+    return axis.step is not None and abs(axis.step - 1) <= 1e-9 and days_in(axis.unit) in (None, 1)
+
+
+def weekday_of(axis: TimeAxis) -> NDArray[np.int64]:
     """0 to 6 for each interval: Monday is 0, and undated days count from time 0."""
-    if axis.step is None or abs(axis.step - 1) > 1e-9 or days_in(axis.unit) not in (None, 1):
+    if not is_daily(axis):
         raise InputError("weekday=True needs daily counts, with time in days")
     starts = axis.edges[:-1]
     if axis.calendar is None:

@@ -29,6 +29,7 @@ class CountsChart(NamedTuple):
     predicted: "Estimate | None" = None
     counts_label: str = "reported"
     predicted_label: str = "forecast"
+    marked: Mapping[str, Sequence[int]] | None = None  # counts that were not taken at face value
 
 
 class LinesChart(NamedTuple):

@@ -5,14 +5,20 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pyepi import _checks
 from pyepi._checks import Floats
+from pyepi._errors import InputError
+from pyepi._parallel import Seed, generator
 from pyepi._record import Record
 from pyepi.outputs._charts import SeriesChart
 from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.outputs._paths import Derived, Paths
+from pyepi.outputs._peak import Peak, find_peak
+from pyepi.outputs._printed import printed
 from pyepi.outputs._result import Displayable, Summary, Table
-from pyepi.outputs._text import capitalised, format_number, format_table
+from pyepi.outputs._text import capitalised
 from pyepi.time._calendar import Calendar, label_times
 
 if TYPE_CHECKING:
@@ -20,7 +26,7 @@ if TYPE_CHECKING:
 
 Measure: TypeAlias = Literal["flow", "people", "share", "time", "rate", "residual"]
 
-_SHOWN_ROWS = 30
+_MOST_DRAWN = 250_000_000  # numbers in one sample
 
 
 class Draws(NamedTuple):
@@ -36,6 +42,11 @@ class Replicable(Record, Displayable):
     """An output that, while it is fresh from its fit, can be evaluated at other `Draws`."""
 
     _replicate: Callable[[Draws], Floats] | None = field(default=None, init=False)
+    _paths: Paths | None = field(default=None, init=False)
+
+    def _drawn_from(self, paths: Paths | None) -> Self:
+        self._set(_paths=paths)
+        return self
 
     def _replicated_by(self, replicate: Callable[[Draws], Floats] | None) -> Self:
         """`replicate` gives a row of flattened values for each draw."""
@@ -50,10 +61,13 @@ class Estimate(Replicable):
     `level` is the interval's probability; a method that gives no interval has `level` None and
     limits equal to `value`. Several series make the arrays two-dimensional, one row for each of
     `names`. For infections, `reported_share` is the share of each interval's infections that could
-    have been reported by now, and estimates after `reliable_until` are mostly extrapolation.
+    have been reported by now. Estimates before `reliable_from` or after `reliable_until` are mostly
+    extrapolation.
 
     `unit` is that of time. `measure` is that of the values: a "flow" of people in each interval,
     the "people" in some state, a "share", a length of "time", a "rate" or a "residual".
+
+    `sample`, and the intervals of what is derived from it, need the estimate fresh from its fit.
     """
 
     time: Floats
@@ -70,6 +84,7 @@ class Estimate(Replicable):
     reliable_until: float | None = None
     diagnostics: tuple[Diagnostic, ...] = ()
     measure: Measure | None = None
+    reliable_from: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("time", "value", "lower", "upper", "reported_share"):
@@ -81,11 +96,117 @@ class Estimate(Replicable):
         """The user's own name for each interval."""
         return label_times(self.time, self.calendar)
 
-    def to_frame(self) -> "pd.DataFrame":
-        """A tidy table: time, value, lower and upper, and label, series and share if they apply."""
+    def sample(self, n: int = 1000, seed: Seed = None) -> Floats:
+        """`n` joint draws of the whole series, along a new first axis.
+
+        For a forecast or a nowcast they are counts. One `seed` gives every output of a fit from
+        the same draws of its parameters.
+        """
+        n = _checks.whole("n", n, 1, _MOST_DRAWN // max(self.value.size, 1))
+        return self._joint.draw(n, generator(seed)).reshape(n, *self.value.shape)
+
+    def quantiles(self, probabilities: ArrayLike) -> Floats:
+        """The series at each of `probabilities`, along a new first axis."""
+        chances = _checks.vector("probabilities", np.atleast_1d(probabilities))
+        inside = (chances > 0) & (chances < 1)
+        _checks.reject("probabilities", chances, ~inside, "between 0 and 1, and neither")
+        return self._joint.quantiles(chances).reshape(chances.size, *self.value.shape)
+
+    def cumulative(self) -> "Estimate":
+        """The running total, with its own intervals."""
+        measure = "people" if self.measure == "flow" else self.measure
+        name = f"cumulative {self.name}"
+        return self._derived(lambda values: np.cumsum(values, axis=-1), 0, name, measure)
+
+    def rolling(self, width: int) -> "Estimate":
+        """The sum of each interval and the `width - 1` before it, with its own intervals. It
+        starts with the first interval that has so many before it."""
+        width = _checks.whole("width", width, 1, len(self))
+
+        def sums(values: Floats) -> Floats:
+            return np.asarray(np.lib.stride_tricks.sliding_window_view(values, width, -1).sum(-1))
+
+        measure = "people" if self.measure == "flow" else self.measure
+        name = f"{self.name} over {width} {f'{self._length}s' if self._is_plain else 'intervals'}"
+        return self._derived(sums, width - 1, name, measure)
+
+    def peak(self, level: float = 0.95) -> Peak:
+        """The time of the highest value, and its interval: `(time, lower, upper)`.
+
+        What came before `reliable_from` is passed over, unless the estimate is highest there.
+        """
+        level = _checks.probability("level", level)
+        paths = self.value if self.level is None else self._joint.typical
+        paths = paths.reshape(-1, *self.value.shape)
+        first = 0 if self.reliable_from is None else int(self.time.searchsorted(self.reliable_from))
+        if (np.nan_to_num(self.value).argmax(axis=-1) < first).any():
+            first = 0
+        parts = self.time[first:], self.value[..., first:], paths[..., first:]
+        return find_peak(*parts, level, self.calendar)
+
+    def to_frame(self, quantiles: ArrayLike | None = None) -> "pd.DataFrame":
+        """A tidy table: time, value, lower and upper, and label, series and share if they apply.
+
+        With `quantiles` it has a row for each time and probability, as forecast hubs take it, with
+        the columns quantile and value.
+        """
         import pandas as pd
 
-        return pd.DataFrame(self._columns(limits=True))
+        if quantiles is None:
+            return pd.DataFrame(self._columns(limits=True))
+        table, columns = self.quantiles(quantiles), self._columns(limits=False)
+        keys = [name for name in ("time", "label", "series") if name in columns]
+        long: dict[str, Any] = {name: np.repeat(columns[name], len(table)) for name in keys}
+        long["quantile"] = np.tile(np.asarray(quantiles, float), self.value.size)
+        return pd.DataFrame(long | {"value": np.moveaxis(table, 0, -1).ravel()})
+
+    @property
+    def _joint(self) -> Paths:
+        if self._paths is not None:
+            return self._paths
+        if self.level is None:
+            raise InputError(f"the {self.name} have no intervals, so there is nothing to draw from")
+        raise InputError(
+            f"these {self.name} hold only their limits, as a saved or pickled estimate does; keep "
+            "the fit or the nowcast itself, and ask it again"
+        )
+
+    def _derived(
+        self, change: Callable[[Floats], Floats], first: int, name: str, measure: Measure | None
+    ) -> "Estimate":
+        """`change` acts along the last axis, and gives the intervals from `first` on."""
+        shape, value = self.value.shape, change(self.value)
+        paths, lower, upper = None, value, value
+        if self.level is not None:
+            paths = Derived(
+                self._joint, lambda rows: change(rows.reshape(-1, *shape)).reshape(len(rows), -1)
+            )
+            tails = np.array([1 - self.level, 1 + self.level]) / 2
+            lower, upper = paths.quantiles(tails).reshape(2, *value.shape)
+        return self._replace(
+            time=self.time[first:],
+            value=value,
+            lower=np.minimum(lower, value),
+            upper=np.maximum(upper, value),
+            name=name,
+            measure=measure,
+            reported_share=None,
+        )._drawn_from(paths)
+
+    @property
+    def _onset(self) -> int:
+        """How many intervals of an estimated epidemic pass before it holds one person, or a
+        hundredth of a smaller whole."""
+        if self.reliable_from is None or self.measure not in ("flow", "people"):
+            return 0
+        people = np.nansum(np.atleast_2d(self.value), axis=0)
+        so_far = np.cumsum(people) if self.measure == "flow" else np.maximum.accumulate(people)
+        return int(np.searchsorted(so_far, min(1.0, so_far[-1] / 100)))
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether each interval is one period of its calendar."""
+        return self.calendar is not None and self._length == self.calendar.period
 
     def _columns(self, *, limits: bool) -> dict[str, Any]:
         rows = len(np.atleast_2d(self.value))
@@ -143,17 +264,7 @@ class Estimate(Replicable):
         return self.time.size
 
     def __repr__(self) -> str:
-        columns = self._columns(limits=self.level is not None)
-        times = columns.pop("time")
-        cells = {"time": columns.pop("label", None) or label_times(times, None)}
-        for name, values in columns.items():
-            cells[name] = list(map(str if name == "series" else format_number, values))
-        rows = [list(row) for row in zip(*cells.values(), strict=True)]
-        if len(rows) > _SHOWN_ROWS:
-            rows[10:-10] = [["..."] * len(cells)]
-        unit = f" (time in {self.unit})" if self.unit else ""
-        title = f"{capitalised(self.name)}{self._band}{unit}"
-        return "\n".join([title, format_table(list(cells), rows), *map(str, self.diagnostics)])
+        return printed(self)
 
 
 def empty_table(name: str) -> Table:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pyepi.outputs._estimate import Estimate
+from pyepi.time._calendar import Calendar
 
 
 def about(value: float) -> str:
@@ -49,3 +50,16 @@ def when(estimate: Estimate, index: int) -> str:
     return (
         f"in {label}" if length == calendar.period and is_named else f"in the {length} from {label}"
     )
+
+
+def moment(time: float, calendar: Calendar | None) -> str:
+    """The day that holds a time, or else the time itself."""
+    if calendar is None or not abs(time) < 1e6:
+        return f"{round(time, 2):g}"
+    return str(calendar.dates(np.array([time]))[0])
+
+
+def moments(time: float, lower: float, upper: float, calendar: Calendar | None) -> str:
+    """A time with its 95% interval."""
+    at, first, last = (moment(own, calendar) for own in (time, lower, upper))
+    return at if lower == upper else f"{at} (95% interval {first} to {last})"

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
 from pyepi.outputs._charts import MOST_NAMED, CountsChart, LinesChart, SeriesChart
 from pyepi.outputs._estimate import Estimate
@@ -21,13 +22,24 @@ def draw_series(chart: SeriesChart, ax: Axes) -> Axes:
         return _draw_residuals(estimate, ax)
     label = plain(chart.label) if chart.label else _with_level("estimate", estimate)
     _band(ax, estimate, label, **chart.style)
-    until = np.inf if estimate.reliable_until is None else estimate.reliable_until
-    trusted = estimate.time <= until
-    if trusted.any() and not trusted.all():
-        ends = positions([estimate.time[trusted][-1], estimate.time[-1]], estimate.calendar)
-        ax.axvspan(ends[0], ends[1], color=SHADE, zorder=0, label="too recent to trust")
-    if len(ax.lines) <= len(np.atleast_2d(estimate.value)):
+    is_alone, onset = (
+        len(ax.lines) <= len(np.atleast_2d(estimate.value)),
+        max(estimate._onset - 1, 0),
+    )
+    trusted = _trusted(estimate)
+    if trusted.any():
+        x, (first, last) = (
+            positions(estimate.time, estimate.calendar),
+            np.flatnonzero(trusted)[[0, -1]],
+        )
+        if first > onset + 1:
+            ax.axvspan(x[onset], x[first], color=SHADE, zorder=0, label="before the data")
+        if last < len(estimate) - 1:
+            ax.axvspan(x[last], x[-1], color=SHADE, zorder=0, label="too recent to trust")
+    if is_alone:
         _cap_height(ax, estimate)
+    if is_alone and 0 < onset < len(estimate) - 2:
+        ax.set_xlim(left=positions(estimate.time, estimate.calendar)[onset], auto=None)
     return _finish(ax, estimate)
 
 
@@ -41,6 +53,15 @@ def draw_counts(chart: CountsChart, ax: Axes) -> Axes:
     for row, values in enumerate(np.atleast_2d(counts.value)[:_MOST_LINES]):
         colour, name = (GREY, chart.counts_label) if single else (line_style(row)["color"], None)
         ax.plot(x, values, "o", color=colour, markersize=size, markeredgewidth=0, label=name)
+    for (name, intervals), marker in zip((chart.marked or {}).items(), "xo", strict=False):
+        if chosen := list(intervals):
+            style: dict[str, Any] = {
+                "color": RED,
+                "fillstyle": "none",
+                "markersize": 7,
+                "zorder": 3,
+            }
+            ax.plot(x[chosen], counts.value[chosen], marker, label=name, **style)
     if fitted is not None:
         _band(ax, fitted, _with_level("fit", fitted))
     if predicted is not None:
@@ -87,7 +108,7 @@ def _band(ax: Axes, estimate: Estimate, label: str | None, **style: Any) -> None
         np.atleast_2d(a)[:_MOST_LINES] for a in (estimate.value, estimate.lower, estimate.upper)
     )
     # An infinite limit runs off the top of the plot.
-    upper = np.minimum(upper, 1e3 * np.nanmax(np.abs(value), initial=1e-300))
+    upper = np.minimum(upper, 1e3 * (np.nanmax(np.abs(value), initial=0) or 1e3))
     several, names = estimate.value.ndim == 2, [label] * len(value)
     if several and label:
         names = _style.series_names(estimate.names, len(value))
@@ -107,9 +128,19 @@ def _with_level(label: str, estimate: Estimate) -> str:
     return label if estimate.level is None else f"{label}, {100 * estimate.level:g}% interval"
 
 
+def _trusted(estimate: Estimate) -> NDArray[np.bool_]:
+    first = -np.inf if estimate.reliable_from is None else estimate.reliable_from
+    last = np.inf if estimate.reliable_until is None else estimate.reliable_until
+    return (estimate.time >= first) & (estimate.time <= last)
+
+
 def _cap_height(ax: Axes, *shown: Estimate) -> None:
-    """Keep a wide interval from flattening everything else."""
+    """Keep a wide interval from flattening everything else, unless it is in a reliable stretch."""
     top = _HEADROOM * max(float(np.nanmax(estimate.value, initial=0)) for estimate in shown)
+    for estimate in shown:
+        if estimate.reliable_until is not None:
+            upper = estimate.upper[..., _trusted(estimate)]
+            top = max(top, 1.05 * float(upper[np.isfinite(upper)].max(initial=0)))
     if 0 < top < ax.get_ylim()[1]:
         ax.set_ylim(top=top, auto=None)
 

@@ -47,6 +47,10 @@ class Staged(CurveProcess):
         # Roughly the wait for a diagnosis under ordinary testing, by which the knots are placed.
         place = Place("infections.", lambda: Weibull(shape=1.4, scale=0.35 * to_aids))
         super().__init__(axis, curves, [place])
+        if self.exposure is not None or len(self.layouts[0].parts) > 1:
+            raise InputError(
+                "the staged model takes no PointSource or breaks; Steps can jump at given knots"
+            )
         self.scaling = self.scaling._replace(level=-1)  # the stages' rows do not scale with it
         until = axis.end if fitted_until is None else fitted_until
         self.rates = DiagnosisRates(diagnosis, self.stages, to_aids, axis, until, self.unknowns)
@@ -111,7 +115,7 @@ class Staged(CurveProcess):
         )
         return _core.staged(
             (ends.size, len(self.unknowns), self.unknowns.banded),
-            self.layouts[0].native,
+            self.layouts[0].parts[0].curve,
             cuts,
             progression.primary_exit,
             progression.entry,

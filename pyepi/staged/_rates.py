@@ -91,5 +91,6 @@ class DiagnosisRates:
     def add_penalty(self, penalty: Penalty) -> None:
         """One smoothness throughout; and the rate may change by a factor of about e in the time
         that infection takes to reach AIDS."""
-        penalty.add_bends(self.first, self.over_time, None, window=1e3, log_width=-100.0)
+        firsts = self.first + np.arange(self.over_time - 2)
+        penalty.add_bends(firsts, None, window=1e3, log_width=-100.0)
         penalty.add_slopes(self.first, np.full(self.over_time - 1, self.typical / self.gap))

@@ -1,0 +1,22 @@
+// A model's means at many points about one centre, whose quadrature serves for them all.
+#pragma once
+
+#include "convolution/means.hpp"
+#include "parallel/parallel.hpp"
+
+namespace pyepi {
+
+// The caller's arrays: `count` rows of unknowns in, and as many rows of means out.
+struct Nearby {
+  const double* centre;
+  std::size_t count;
+  const double* rows;
+  double* out;
+};
+
+// The rows are values of theta.
+void values_near(const MeanModel& model, const Nearby& nearby, const Poll& poll);
+// The rows are moves from the centre, and the results their effects to first order.
+void changes_near(const MeanModel& model, const Nearby& nearby);
+
+}  // namespace pyepi

@@ -1,0 +1,175 @@
+"""The distribution of any series that follows from a fit's unknowns.
+
+Its quantiles are those of draws by randomise-then-optimise. Each draw has a twin: the first-order
+move under the same noise, whose distribution is normal and known. Reading the draws' quantiles
+against their twins' removes most of the Monte Carlo error, so a few dozen are enough, and where
+the normal approximation is exact it is what comes out.
+"""
+
+from collections.abc import Callable
+from enum import IntEnum
+from functools import cache
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from pyepi._cached import cached_property
+from pyepi._checks import Floats
+from pyepi.outputs._paths import TYPICAL_DRAWS, Paths
+
+# The sorted draws are averaged between these ranks in 64, which are 0.7 deviations apart.
+_RANKS = np.array([0, 5, 16, 32, 48, 59, 64])
+# The twins' range may differ from the normal's by this factor, by chance.
+_CHANCE_SCALE = 1.25
+# The normal approximation stands for a value whose standard error is under this share of it.
+_TIGHT = 0.05
+# Where draws are dear it stands for all, unless one that may reach _MATTERS of the highest has an
+# error over the share _LOOSE. That is the error of a count of four.
+_LOOSE, _MATTERS = 0.5, 0.01
+_TINY = 1e-300
+
+
+class Cost(IntEnum):
+    """That of one draw. A band has twice as many if they are SLIGHT, and none if PROHIBITIVE."""
+
+    SLIGHT = 0
+    MODEST = 1
+    DEAR = 2
+    PROHIBITIVE = 3
+
+
+class Twins(NamedTuple):
+    """Draws of theta, and the first-order moves from the estimate under the same noise."""
+
+    theta: Floats
+    moves: Floats
+
+
+class Sampler(Protocol):
+    @property
+    def theta(self) -> Floats: ...
+    def draw(self, count: int, random: np.random.Generator) -> Twins: ...
+    def fixed_draws(self, count: int) -> Twins:
+        """The same on every run."""
+
+
+class Link(NamedTuple):
+    """A scale on which a series is nearly normal, and the way back from it."""
+
+    forward: Callable[[Floats], Floats]
+    inverse: Callable[[Floats], Floats]
+
+
+class Function(NamedTuple):
+    """A series as a function of theta, before its link: its `value` and `variance` at the estimate,
+    its values `at` rows of theta, and its first-order `changes` under rows of moves."""
+
+    value: Floats
+    variance: Floats
+    at: Callable[[Floats], Floats]
+    changes: Callable[[Floats], Floats]
+
+
+def _from_logs(logs: Floats) -> Floats:
+    values = np.exp(np.minimum(logs, 600))
+    return np.where(values > 10 * _TINY, values, 0.0)
+
+
+LOG = Link(lambda values: np.log(np.maximum(values, _TINY)), _from_logs)
+LINEAR = Link(lambda values: values, lambda values: np.maximum(values, 0))
+
+
+class Spread(Paths):
+    def __init__(self, sampler: Sampler, function: Function, link: Link, cost: Cost) -> None:
+        self._sampler, self._function, self._link = sampler, function, link
+        self._cost, self._centre = cost, link.forward(function.value)
+        self._errors = self._plain_errors = np.sqrt(function.variance)
+        if link is LOG:
+            with np.errstate(over="ignore"):
+                self._errors = np.minimum(self._errors / np.maximum(function.value, _TINY), 1e100)
+
+    def draw(self, count: int, random: np.random.Generator) -> Floats:
+        return self._values(self._sampler.draw(count, random).theta)
+
+    @cached_property
+    def typical(self) -> Floats:
+        return self._values(self._sampler.fixed_draws(TYPICAL_DRAWS).theta)
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        return self.at(special.ndtri(probabilities))
+
+    def at(self, deviates: Floats) -> Floats:
+        """A row for each standard normal deviate: the quantile with the same probability."""
+        linked = self._centre + deviates[:, None] * self._errors
+        if self._loose.size:
+            twins, draws = self._plot
+            low, rows = (
+                (twins[1:-1] <= deviates[:, None, None]).sum(axis=1),
+                np.arange(self._loose.size),
+            )
+            x, y, next_y = twins[low, rows], draws[low, rows], draws[low + 1, rows]
+            with np.errstate(all="ignore"):
+                moved = y + (deviates[:, None] - x) * (next_y - y) / (twins[low + 1, rows] - x)
+            linked[:, self._loose] = np.where(np.isfinite(moved), moved, y)
+        return self._link.inverse(linked)
+
+    def _values(self, thetas: Floats) -> Floats:
+        values = self._evaluated(thetas)
+        return values if self._link is LOG else self._link.inverse(values)
+
+    def _evaluated(self, thetas: Floats) -> Floats:
+        """Where a model cannot be evaluated, its draw stands at the estimate."""
+        values = self._function.at(thetas)
+        if (failed := np.isnan(values)).any():
+            return np.where(failed, self._function.value, values)
+        return values
+
+    @cached_property
+    def _loose(self) -> NDArray[np.int64]:
+        """The values for which the normal approximation will not do."""
+        none, inverse = np.empty(0, np.int64), self._link.inverse
+        if not self._sampler.theta.size or self._cost is Cost.PROHIBITIVE:
+            return none
+        value, above = inverse(self._centre), inverse(self._centre + self._errors)
+        # A value of exactly zero has no error to first order, and yet a draw may raise it.
+        is_zero = (value == 0) & (self._link is LINEAR)
+        if self._cost is Cost.DEAR and not is_zero.any():
+            matters = inverse(self._centre + 2 * self._errors) > _MATTERS * value.max()
+            with np.errstate(over="ignore"):
+                errors = self._errors / value if self._link is LINEAR else self._errors
+            if not (matters & (errors > _LOOSE)).any():
+                return none
+        return np.flatnonzero((above > value * (1 + _TIGHT)) | is_zero)
+
+    @cached_property
+    def _plot(self) -> tuple[Floats, Floats]:
+        """For the loose values: the twins' quantiles, and the draws' at the same ranks."""
+        count = int(_RANKS[-1]) * (2 if self._cost is Cost.SLIGHT else 1)
+        twins, draws = map(_by_rank, self._paired(count, self._loose))
+        normal = _normal_by_rank(count)
+        with np.errstate(all="ignore"):
+            scale = (twins[-1] - twins[0]) / (normal[-1] - normal[0])
+            twins *= np.clip(scale, 1 / _CHANCE_SCALE, _CHANCE_SCALE) / scale
+        return np.where(np.isfinite(twins).all(axis=0), twins, normal), draws
+
+    def _paired(self, count: int, rows: NDArray[np.int64]) -> tuple[Floats, Floats]:
+        """The first-order moves of some values, in standard errors, and their linked draws."""
+        thetas, moves = self._sampler.fixed_draws(count)
+        with np.errstate(all="ignore"):
+            twins = self._function.changes(moves)[:, rows] / self._plain_errors[rows]
+        return twins, self._link.forward(self._evaluated(thetas)[:, rows])
+
+
+def _by_rank(values: Floats) -> Floats:
+    """The mean of each run of ranks, column by column."""
+    ranks = _RANKS * (len(values) // _RANKS[-1])
+    with np.errstate(invalid="ignore"):
+        sums = np.add.reduceat(np.sort(values, axis=0), ranks[:-1])
+    return np.asarray(sums / np.diff(ranks)[:, None])
+
+
+@cache
+def _normal_by_rank(count: int) -> Floats:
+    return _by_rank(special.ndtri((np.arange(count)[:, None] + 0.5) / count))

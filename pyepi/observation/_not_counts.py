@@ -1,0 +1,103 @@
+"""Whether values are rates or averages, whose noise is not that of counts."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from pyepi._checks import Floats
+from pyepi.data._cases import Cases
+from pyepi.outputs._diagnostic import Diagnostic
+
+_FALSE_ALARMS = 1e-4
+_LEAST_VALUES = 12
+_EVEN = 0.25  # of the Poisson's variance; counts have no less
+# Fourth differences of independent noise have 70 times its variance, and rounding has a twelfth.
+_GAIN, _ROUNDING = 70, 1 / 12
+_FOURTH = np.array([1.0, -4, 6, -4, 1])
+_WINDOWS = (7, 14)  # the lengths over which agencies average
+_RAW = "Give the counts as they were reported."
+
+
+def check_counts_are_raw(cases: Cases, means: Floats, scatter: float) -> Iterator[Diagnostic]:
+    """`means` are the fitted ones, and `scatter` the mean squared Pearson residual. A curve without
+    noise, as a model gives, is let be."""
+    values = cases._single
+    if values.ndim == 2:
+        values, means = values.sum(axis=0), means.reshape(values.shape).sum(axis=0)
+    if fractions := np.count_nonzero(values != np.rint(values)):
+        fractions = np.count_nonzero(np.abs(values - np.rint(values)) > 1e-6)
+    is_whole = not fractions or bool(fractions <= np.count_nonzero(values > 0) / 4)
+    window = _averaging_window(values) if values.size > 3 * _LEAST_VALUES else 0
+    if is_whole and not window and not (scatter < _EVEN and _is_too_even(values)):
+        return
+    seen, top = ~np.isnan(values), np.nanmax(values)
+    if (np.abs(values - means)[seen] <= (0.75 if is_whole else 0) + 1e-3 * top).all():
+        return
+    if _is_noiseless(values, is_whole) and (is_whole or top > 1):
+        return
+    first, last = np.array(cases.labels)[seen][[0, -1]]
+    if window or is_whole:
+        kind = f"an average over {window} intervals" if window else "smoothed or scaled down"
+        message = (
+            f"The values from {first} to {last} look {'like ' * bool(window)}{kind}. That hides "
+            f"their noise, so the intervals are wrong, and it blurs the curve. {_RAW}"
+        )
+    else:
+        message = (
+            f"The values from {first} to {last} are not whole numbers. A fit weighs each as that "
+            "many cases, so rates flatten the curve, and averages or adjusted counts get wrong "
+            f"intervals. {_RAW} Multiply a rate by its population, and give a share reported as "
+            "reporting=."
+        )
+    yield Diagnostic("not_counts", message)
+
+
+def _wiggles(values: Floats) -> tuple[Floats, Floats]:
+    """The squared noise about a local cubic, and the level there."""
+    if values.size < 5:
+        return values[:0], values[:0]
+    squares, level = np.correlate(values, _FOURTH) ** 2 / _GAIN, values[2:-2]
+    usable = (squares >= 0) & (level > 0)
+    return squares[usable], level[usable]
+
+
+def _is_noiseless(values: Floats, is_whole: bool) -> bool:
+    squares, level = _wiggles(values)
+    if squares.size < 3:
+        return False
+    if is_whole:
+        return bool(np.median(squares) < 2 * _ROUNDING)
+    # Noise turns at two points in three, and a curve's second differences hardly ever.
+    bends = np.diff(values, 3)
+    turns = np.count_nonzero(bends[1:] * bends[:-1] < -((1e-9 * np.nanmax(values)) ** 2))
+    return bool(turns < 0.3 * squares.size or np.median(squares / level**2) < 1e-10)
+
+
+def _is_too_even(values: Floats) -> bool:
+    """Whether there is too little noise for counts, beyond doubt."""
+    if values.size < _LEAST_VALUES:
+        return False
+    squares, level = _wiggles(values)
+    ratios = (squares / level)[level >= 5]
+    if ratios.size < _LEAST_VALUES:
+        return False
+    # Neighbouring differences share values, so a third of them are independent.
+    freedom, mean = ratios.size / 3, float(ratios.sum()) / ratios.size
+    return mean < _EVEN and bool(special.chdtr(freedom, freedom * mean) < _FALSE_ALARMS)
+
+
+def _averaging_window(values: Floats) -> int:
+    """The changes of a moving average echo, reversed, as each value leaves its window."""
+    # Signs alone, so that a backlog or two cannot make the pattern.
+    bends = values[2:] + values[:-2] - 2 * values[1:-1]
+    signs = (bends > 0) * 1.0 - (bends < 0)
+    if (used := np.count_nonzero(signs)) < 3 * _LEAST_VALUES:
+        return 0
+    # In raw counts, successive differences correlate, which widens the error at longer lags.
+    least = -special.ndtri(_FALSE_ALARMS / len(_WINDOWS)) * math.sqrt(1.5 / used)
+    for window in _WINDOWS:
+        if float(signs[window:] @ signs[:-window]) / used < -max(least, 0.25):
+            return window
+    return 0

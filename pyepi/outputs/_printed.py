@@ -1,0 +1,58 @@
+"""An estimate as a table in a terminal."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pyepi.outputs._text import capitalised, format_number, format_table
+from pyepi.time._calendar import label_times
+
+if TYPE_CHECKING:
+    from pyepi.outputs._estimate import Estimate
+
+_SHOWN_ROWS = 30
+
+
+def printed(estimate: "Estimate") -> str:
+    columns = estimate._columns(limits=estimate.level is not None)
+    first, note = _first_row(estimate)
+    shown = np.flatnonzero(np.arange(estimate.value.size) % max(len(estimate), 1) >= first)
+    is_cut = shown.size > _SHOWN_ROWS
+    if is_cut:
+        shown = np.append(shown[:10], shown[-10:])
+    columns.pop("label", None)
+    cells = {"time": label_times(columns.pop("time")[shown], estimate.calendar)}
+    formats: dict[str, Callable[[float], str]] = {"series": str, "reported_share": "{:.2f}".format}
+    for name, values in columns.items():
+        cells[name] = list(map(formats.get(name) or _rounding(estimate), values[shown]))
+    rows = [list(row) for row in zip(*cells.values(), strict=True)]
+    if is_cut:
+        rows.insert(10, ["..."] * len(cells))
+    unit = f" (time in {estimate.unit})" if estimate.unit else ""
+    title = f"{capitalised(estimate.name)}{estimate._band}{unit}"
+    table = format_table(list(cells), rows)
+    return "\n".join([title, table, *filter(None, [note]), *map(str, estimate.diagnostics)])
+
+
+def _first_row(estimate: "Estimate") -> tuple[int, str]:
+    """Where the epidemic starts, or later where the data do, and a note on what is left out."""
+    first, reason = estimate._onset, "are close to zero"
+    if estimate.reliable_from is not None:
+        informed = int(np.searchsorted(estimate.time, estimate.reliable_from))
+        if first < informed < len(estimate):
+            first, reason = informed, "rest on little data"
+    if first < 2:
+        return 0, ""
+    return first, f"The first {first} intervals {reason}, and are not shown."
+
+
+def _rounding(estimate: "Estimate") -> Callable[[float], str]:
+    """Estimated people have the decimals that give the highest of them three figures."""
+    top = float(np.nanmax(estimate.value, initial=0)) or float(np.nanmax(estimate.upper, initial=0))
+    is_people = estimate.measure in ("flow", "people") and estimate.level is not None
+    if not is_people or not 1e-4 < top < 1e12:
+        return format_number
+    decimals = max(2 - math.floor(math.log10(top)), 0)
+    return lambda value: f"{value:.{decimals}f}" if value < 1e12 else format_number(value)
