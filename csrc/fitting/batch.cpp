@@ -40,6 +40,12 @@ void bootstrap(const Objective& objective, const Settings& settings, const Start
   // The replicates' truth is the fitted curve, so that is what their penalties observe with noise.
   Penalty centred = settings.penalty;
   for (Penalty::Row& row : centred.rows) row.centre += row.apply(start.points.data());
+  std::vector<double> weights = start.weights, theta = start.points;
+  if (!settings.penalty.splines.empty()) {
+    Local local;
+    source->clone()->evaluate(theta.data(), local, true, Settle::nothing);
+    if (std::isfinite(local.value)) weights = interval_weights(settings, local, weights);
+  }
   const auto make_task = [&]() -> Task {
     const auto fitter = std::make_shared<Fitter>(*source, settings);
     if (accurate) fitter->trust(start.points);
@@ -48,7 +54,7 @@ void bootstrap(const Objective& objective, const Settings& settings, const Start
       source->draw(random, data.data());
       if (!centred.rows.empty()) {
         std::vector<double> force(source->size);
-        fitter->penalty().perturb(centred, start.weights.data(), random, force.data());
+        fitter->penalty().perturb(centred, weights.data(), random, force.data());
       }
       for (int j = 0; j < varied; ++j)
         fitter->hold(source->size - varied + j, values[i * varied + j]);

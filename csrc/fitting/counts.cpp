@@ -14,6 +14,19 @@ using namespace simd;
 // A mean below this is treated as constant, which keeps count / mean finite.
 constexpr double least_mean = 1e-200;
 
+// A gamma variate with a mean of one, as a function of a normal deviate: Wilson and Hilferty's
+// cube. That fails for a shape under about one, where a log-normal with the same variance stands
+// in.
+Vec gamma_factor(Vec shape, Vec deviate) {
+  constexpr double least_shape = 0.9;
+  const Vec variance = 1 / select(shape > 0, shape, splat(1));
+  const Vec root = max(1 - variance / 9 + deviate * simd::sqrt(variance) / 3, Vec{});
+  if (all(variance < 1 / least_shape)) return root * root * root;
+  const Vec spread = simd::sqrt(log1p(variance));
+  return select(variance < 1 / least_shape, root * root * root,
+                exp(spread * (deviate - spread / 2)));
+}
+
 // The value is half the deviance, so its rounding error stays small when the counts are large.
 class Counts final : public Objective {
  public:
@@ -159,13 +172,13 @@ class Counts final : public Objective {
     for (int i = 0; i < rows_; ++i) {
       const double x = counts_[i], mean = made->seen_means[i], inflation = 1 + d * mean;
       made->forces.push_back(mean > least_mean ? std::sqrt(x / inflation) / mean : 0);
-      made->log_spreads.push_back(x > 0 ? std::sqrt(std::log1p(inflation / x)) : 0);
+      made->shapes.push_back(x / inflation);
     }
-    made->log_spreads.resize(counts_.size());
+    made->shapes.resize(counts_.size());
     anchor_ = made;
   }
 
-  // A count takes log-normal noise with the variance of its family, so it stays positive, and a
+  // A count takes gamma noise with the variance of its family, so it stays positive, and a
   // zero stays zero. That would leave a rate of zero no upper limit, so where rates may be zero
   // the empty rows share half a case for each rate, as under Jeffreys' prior.
   bool perturb(Random& random, double* data, double* force) override {
@@ -175,8 +188,7 @@ class Counts final : public Objective {
     std::vector<double>& noise = score_;
     random.normals(noise.data(), rows_);
     for (int i = 0; i < rows_; i += width) {
-      const Vec spread = simd::load(&anchor_->log_spreads[i]);
-      const Vec factor = exp(spread * (simd::load(&noise[i]) - spread / 2));
+      const Vec factor = gamma_factor(simd::load(&anchor_->shapes[i]), simd::load(&noise[i]));
       store(&weight_[i], simd::load(&anchor_->counts[i]) * factor);
     }
     for (int i = 0; i < rows_; ++i) {
@@ -211,8 +223,8 @@ class Counts final : public Objective {
   // Every replicate starts from the same point, so its means are computed once.
   struct Anchor {
     std::vector<double> theta, seen_means, counts;
-    // For one standard deviation of noise in a count: the change in its score, and in its log.
-    std::vector<double> forces, log_spreads;
+    // Of each count's noise: what one standard deviation does to the score, and its gamma shape.
+    std::vector<double> forces, shapes;
     Means means;
     double total;
   };

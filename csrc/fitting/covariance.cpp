@@ -1,6 +1,7 @@
 #include "fitting/covariance.hpp"
 
 #include "fitting/scoring.hpp"
+#include "fitting/smoothing.hpp"
 #include "math/simd.hpp"
 
 namespace pyepi {
@@ -18,6 +19,7 @@ Covariance::Covariance(const Objective& objective, Settings settings, std::vecto
     local.gradient.assign(size(), 0.0);
     local.information.reset(size(), size());
   }
+  weights_ = interval_weights(settings, local, weights);
   bool interior = settings.penalty.rows.empty() && !external_count && size() <= most_differenced;
   for (int j = 0; j < own; ++j) {
     held_[j] = settings.held(j);
@@ -28,7 +30,7 @@ Covariance::Covariance(const Objective& objective, Settings settings, std::vecto
   if (!interior || !differenced_hessian(*model, settings, theta_, local, hessian) ||
       factor_with_ridge(hessian, held_, settings.unit, 0, factor_) > 0) {
     hessian = local.information;
-    settings.penalty.add(theta_.data(), weights.data(), local.gradient.data(), hessian);
+    settings.penalty.add(theta_.data(), weights_.data(), local.gradient.data(), hessian);
     for (int j = own; j < size(); ++j) hessian.row(j)[j] = 2 * hessian.row(j)[j] + 1;
     const double ridge = factor_with_ridge(hessian, held_, settings.unit, 0, factor_);
     singular_ = ridge > 0;

@@ -16,6 +16,7 @@ class Covariance {
 
   int size() const { return static_cast<int>(theta_.size()); }
   const std::vector<double>& theta() const { return theta_; }
+  const std::vector<double>& weights() const { return weights_; }  // those that it uses
   int external_count() const { return external_count_; }
   bool singular() const { return singular_; }
   double variance(int j) const { return held_[j] ? 0 : inverse_.row(j)[j]; }
@@ -30,7 +31,7 @@ class Covariance {
   void propagate(const MeanModel& model, double* value, double* variance) const;
 
  private:
-  std::vector<double> theta_;
+  std::vector<double> theta_, weights_;
   std::vector<char> held_;
   int external_count_;
   Banded factor_, inverse_;

@@ -15,6 +15,13 @@ constexpr double prior_strength = 5;
 constexpr double least_weight = 0.05, most_weight = 1e11;
 // The quadratic model is trusted for this much change in a log weight.
 constexpr double reach = 3;
+// A weight is chosen from the bends that the counts can resolve, and then also stands for those
+// too short for them, which epidemics have less of. Intervals allow for that by the first factor,
+// which trades too much coverage of smooth curves against too little of rough ones. Where there are
+// few counts the weight is only borrowed from elsewhere, and they trust it less, by the second.
+constexpr double informed_factor = 2, uninformed_factor = 0.7;
+// A coefficient with this much information is halfway between the two.
+constexpr double informative = 15;
 
 using Spline = Penalty::Spline;
 
@@ -150,6 +157,18 @@ std::vector<double> baseline_weights(const Settings& settings, const std::vector
     double* own = &weights[settings.penalty.rows[spline.first_row].group];
     for (int r = 0; r < spline.count; ++r) own[r] = own[spline.count] * baseline[r];
   }
+  return weights;
+}
+
+std::vector<double> interval_weights(const Settings& settings, const Local& local,
+                                     std::vector<double> weights) {
+  for (const Spline& spline : settings.penalty.splines)
+    for (int r = spline.first_row; r < spline.first_row + spline.count; ++r) {
+      const Penalty::Row& row = settings.penalty.rows[r];
+      const double information = local.information.row(row.index[1])[row.index[1]];
+      weights[row.group] *= (informed_factor * information + uninformed_factor * informative) /
+                            (information + informative);
+    }
   return weights;
 }
 

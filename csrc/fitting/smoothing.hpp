@@ -31,4 +31,9 @@ Smoothing update_weights(const Settings& settings, const Local& local,
 std::vector<double> baseline_weights(const Settings& settings, const std::vector<double>& theta,
                                      std::vector<double> weights);
 
+// The weights that intervals use: heavier where counts are many, lighter where few. `local` is at
+// the fit.
+std::vector<double> interval_weights(const Settings& settings, const Local& local,
+                                     std::vector<double> weights);
+
 }  // namespace pyepi

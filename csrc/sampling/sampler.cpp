@@ -134,13 +134,18 @@ class Worker {
 }  // namespace
 
 void sample(const Objective& objective, const Settings& given, const Covariance& covariance,
-            const std::vector<double>& weights, std::uint64_t seed, const Sample& out, int workers,
-            const Poll& poll) {
+            const std::vector<double>& fitted_weights, std::uint64_t seed, const Sample& out,
+            int workers, const Poll& poll) {
   const std::vector<double>& theta = covariance.theta();
+  const std::vector<double>& weights = covariance.weights();
   const auto source = anchored(objective, theta.data());
   Settings settings = given;
   settings.most_iterations = most_iterations;
   settings.last_step = 0.5;
+  // Each row pulls at the estimate as hard under these weights as it did in the fit.
+  for (Penalty::Row& row : settings.penalty.rows)
+    row.centre += row.apply(theta.data()) *
+                  (1 - row.weight(fitted_weights.data()) / row.weight(weights.data()));
 
   std::optional<Surrogate> surrogate;
   bool refine = true;

@@ -21,7 +21,7 @@ struct Sample {
 // `settings` hold the dispersion still.
 // A draw depends on the seed and its own index, and not on the count or the number of workers.
 void sample(const Objective& objective, const Settings& settings, const Covariance& covariance,
-            const std::vector<double>& weights, std::uint64_t seed, const Sample& out, int workers,
-            const Poll& poll);
+            const std::vector<double>& fitted_weights, std::uint64_t seed, const Sample& out,
+            int workers, const Poll& poll);
 
 }  // namespace pyepi
