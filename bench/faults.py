@@ -51,7 +51,7 @@ def squared_error(fit: ep.Fit, truth: np.ndarray) -> float:
 
 
 def fault_study(fault: Fault, replicates: int, seed: int, *, last: bool) -> dict[str, float]:
-    """The worst over the kinds of series of the error ratio, and of the share that names the day."""
+    """In the worst kind of series: the ratio of errors, and the share that names the day."""
     random, ratios, shares = np.random.default_rng(seed), [], []
     for series in SERIES:
         squares, named, truth = np.zeros(2), 0, series.truth()
@@ -64,24 +64,16 @@ def fault_study(fault: Fault, replicates: int, seed: int, *, last: bool) -> dict
             named += day in fits[0].outliers
         ratios.append(np.sqrt(squares[0] / squares[1]))
         shares.append(named / replicates)
-    return {"error": max(ratios), "named": float(np.mean(shares)), "least named": min(shares)}
+    return {"error": max(ratios), "named": min(shares)}
 
 
-def false_alarms(replicates: int, seed: int) -> dict[str, float]:
+def false_alarms(replicates: int, seed: int) -> list[float]:
     """For each kind of clean series, the share with any diagnostic."""
-    random = np.random.default_rng(seed)
-    clean = [*(own for own in SCENARIOS if own.name != "sudden lockdown"), *SERIES]
-    return {
-        f"{number} {own.name}": float(
-            np.mean(
-                [
-                    bool(quiet_fit(own.draw(random), own.delay).diagnostics)
-                    for _ in range(replicates)
-                ]
-            )
-        )
-        for number, own in enumerate(clean)
-    }
+    random, shares = np.random.default_rng(seed), []
+    for own in [*(own for own in SCENARIOS if own.name != "sudden lockdown"), *SERIES]:
+        fits = (quiet_fit(own.draw(random), own.delay) for _ in range(replicates))
+        shares.append(sum(bool(fit.diagnostics) for fit in fits) / replicates)
+    return shares
 
 
 def days_explained_away(replicates: int, seed: int) -> int:

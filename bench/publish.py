@@ -111,17 +111,13 @@ def study_table(study: dict[str, dict[str, float]]) -> str:
     values = np.array([list(row.values()) for row in study.values()])
     overall = [*np.exp(np.log(values[:, :2]).mean(axis=0)), *values[:, 2:].mean(axis=0)]
     named = zip([*study, "**Mean** (geometric for the errors)"], [*values, overall], strict=True)
-    rows = [[name, f"{a:.2f}", f"{b:.2f}", f"{c:.1%}", f"{d:.1%}"] for name, (a, b, c, d) in named]
-    return table(
-        [
-            "Epidemic",
-            "RMSE over EMS, window 2",
-            "Over the best window",
-            "Coverage",
-            "In the final stretch",
-        ],
-        rows,
-    )
+    rows = [
+        [name, *(f"{ratio:.2f}" for ratio in row[:2]), *(f"{share:.1%}" for share in row[2:])]
+        for name, row in named
+    ]
+    errors = ["RMSE over EMS, window 2", "Over the best window"]
+    covered = ["95% band", "Its final stretch", "50% band", "Bootstrap", "Its final stretch"]
+    return table(["Epidemic", *errors, *covered, "Total", "Peak date"], rows)
 
 
 def chart(peers: list[dict], sized: list[dict]) -> Figure:
@@ -142,7 +138,7 @@ def chart(peers: list[dict], sized: list[dict]) -> Figure:
         ylim=(len(peers) - 0.5, -0.5),
     )
     top.tick_params(axis="y", labelsize=8)
-    colours = iter(("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"))
+    colours = iter(("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"))
     for work, group in groupby(sized, lambda run: run["work"]):
         size, time = np.array([(run["size"], run["time"]) for run in group]).T
         bottom.loglog(size / size[0], time / time[0], "o-", color=next(colours), label=work)
@@ -175,6 +171,10 @@ def main(source: str) -> None:
         "speed": speed_table(peers),
         "size": size_table(sized),
         "study": study_table(next(info["study"] for info, _ in facts if "study" in info)),
+        "robustness": table(
+            ["Measure", "Result", "Target"],
+            [row for info, _ in facts for row in info.get("robustness", ())],
+        ),
     }
     for path in (DOCS / "benchmarks.md", DOCS.parent / "README.md"):
         page = path.read_text("utf-8")

@@ -28,7 +28,10 @@ def lockdown_study(replicates: int, seed: int) -> dict[str, float]:
         covered += (inside := band.lower[peak] <= truth[peak] <= band.upper[peak])
         either += inside or is_flagged(fits["default"])
     errors = {name: float(np.sqrt(total / replicates)) for name, total in squares.items()}
-    return errors | {"covered": covered / replicates, "covered or flagged": either / replicates}
+    return errors | {
+        "covered": float(covered / replicates),
+        "covered or flagged": float(either / replicates),
+    }
 
 
 def point_source_study(replicates: int, seed: int) -> dict[str, float]:

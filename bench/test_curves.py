@@ -68,11 +68,22 @@ def test_smooth(timed):
     )
 
 
+def test_draws(timed):
+    infections = ep.BackCalculation(ep.Discrete(PMF)).fit(COUNTS).infections()
+    work = "Draws from a Smooth fit of 365 days: draws"
+    draws = timed(work, "pyepi", lambda: infections.sample(1000, 1), size=1000)
+    inside = (infections.lower <= draws) & (draws <= infections.upper)
+    assert inside.mean() == pytest.approx(0.95, abs=0.01)
+
+
 def test_accuracy_and_coverage(benchmark):
-    results = benchmark.pedantic(lambda: {s.name: study(s, 200) for s in SCENARIOS}, rounds=1)
+    results = benchmark.pedantic(lambda: {s.name: study(s, 400) for s in SCENARIOS}, rounds=1)
     benchmark.extra_info["study"] = results
-    default, best, coverage, _ = np.array([list(row.values()) for row in results.values()]).T
-    assert np.exp(np.log(default).mean()) <= 0.65
-    assert np.exp(np.log(best).mean()) <= 0.9
-    assert coverage.min() >= 0.9
-    assert 0.92 <= coverage.mean() <= 0.98
+    columns = np.array([list(row.values()) for row in results.values()]).T
+    default, best, band, final, half, refits, refits_final, total, peak = columns
+    assert np.exp(np.log(default).mean()) <= 0.53
+    assert np.exp(np.log(best).mean()) <= 0.83
+    assert 0.9 <= min(band.min(), refits.min()) <= max(band.max(), refits.max()) <= 0.98
+    assert min(final.min(), refits_final.min()) >= 0.85
+    assert 0.4 <= half.min() <= half.max() <= 0.65
+    assert min(total.min(), peak.min()) >= 0.9

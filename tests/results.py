@@ -1,5 +1,6 @@
 """One result of every kind, for the tests of saving, plotting and reporting."""
 
+import warnings
 from functools import cache
 
 import numpy as np
@@ -27,6 +28,18 @@ def _nowcast():
             np.where(np.add.outer(range(15), range(3)) < 15, cells, np.nan), start="2020-03-01"
         )
     )
+
+
+def _mended():
+    """A lockdown, with Sundays closed, a backlog and a dump."""
+    days = np.arange(70)
+    rate = np.where(days < 35, 3000 * np.exp(0.13 * (days - 35)), 700 * np.exp(-0.03 * (days - 35)))
+    counts = np.random.default_rng(0).poisson(np.convolve(rate, DAYS.discretize(1).pmf)[:70])
+    for day in (*range(6, 69, 7), 51):
+        counts[day + 1], counts[day] = counts[day + 1] + counts[day], 0
+    counts[59] *= 5
+    with warnings.catch_warnings(action="ignore"):
+        return ep.BackCalculation(DAYS).fit(counts)
 
 
 def _staged():
@@ -108,6 +121,10 @@ PARTS = {
     "cases": lambda: DATED,
     "gaps": lambda: ep.BackCalculation(DAYS).fit(
         ep.Cases(WITH_GAPS, gaps="accumulated")._replace(coverage=PARTIAL)
+    ),
+    "mended": _mended,
+    "point source": lambda: ep.BackCalculation(DAYS, ep.PointSource()).fit(
+        [0, 2, 7, 9, 8, 5, 3, 1]
     ),
     "triangle": lambda: made("nowcast").triangle,
     "discrete": lambda: DAYS.discretize(),

@@ -228,13 +228,13 @@ ENTRIES = {
     ),
     "exposure": (exposure, EDGES, EDGES, [[1, 2]]),
     "screen": (
-        lambda *arrays: _core.screen(*arrays, 3, True)[0],
+        lambda *arrays: _core.screen(*arrays, 3, True)[0].astype(float),
         np.resize([9, 0, 0, 30, 8, 90, 9], 28),
         np.zeros(28),
         np.ones(28),
     ),
     "screen rows": (
-        lambda *arrays: _core.screen_rows(*arrays, 3, True, 2),
+        lambda *arrays: _core.screen_rows(*arrays, 3, True, 2).astype(float),
         np.resize([9, 0, 0, 30, 8, 90, 9], (2, 28)),
         np.zeros(28),
         np.ones(28),

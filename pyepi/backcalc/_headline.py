@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pyepi._checks import Floats
+from pyepi.inference._unknowns import read_slots
 from pyepi.outputs._result import Fact
 from pyepi.outputs._words import about, moments, ranged, value_at, when
 from pyepi.time._calendar import label_times
@@ -18,7 +19,7 @@ _NEGLIGIBLE = 0.005  # of a total, which has three figures
 
 def facts(fit: "CurveFit") -> Iterator[Fact]:
     if exposure := _exposure(fit):
-        yield "Exposure", exposure
+        yield "Exposure", f"centred on {exposure}"
     first, totals = _first_counted(fit), totals_of(fit)
     start = label_of(fit, max(first, fit.infections()._onset))
     text = f"{ranged(*fit._infected(slice(first, None)))} from {start} to {label_of(fit, -1)}"
@@ -51,7 +52,7 @@ def findings(fit: "CurveFit") -> Iterator[str]:
     if not totals.any():
         return
     if exposure := _exposure(fit):
-        yield f"The exposure began at {exposure}."
+        yield f"The exposure was centred on {exposure}."
     if fit._process.exposure is not None:
         return
     yield _peak(fit, first)
@@ -97,9 +98,11 @@ def _peak(fit: "CurveFit", first: int) -> str:
 
 
 def _exposure(fit: "CurveFit") -> str:
-    """The estimated time of a point source, if there is one."""
+    """The middle of a point source, if its time is estimated."""
     layout, name = fit._process.exposure, "infections.time"
     if layout is None or name not in fit.params:
         return ""
-    lower, upper = np.clip(fit.interval(name), layout.start, layout.end).tolist()
-    return moments(fit.params[name], lower, upper, fit.cases.calendar)
+    ends = np.clip(fit.interval(name), layout.start, layout.end)
+    half = read_slots(layout.slots, fit._theta)[2] / 2
+    time, lower, upper = (np.append(fit.params[name], ends) + half).tolist()
+    return moments(time, lower, upper, fit.cases.calendar)

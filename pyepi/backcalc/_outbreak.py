@@ -89,8 +89,12 @@ def outbreak_diagnostics(fit: "BackCalculationFit") -> Iterator[Diagnostic]:
 
 
 def _exposure(source: "BackCalculationFit") -> str:
-    time, size = (source.params[f"infections.{name}"] for name in ("time", "size"))
-    return f"{about(round(size))} people at about {moment(time, source.cases.calendar)}"
+    curve = source.curve
+    assert isinstance(curve, PointSource)
+    time, size, duration = curve._values
+    return (
+        f"{about(round(size))} people at about {moment(time + duration / 2, source.cases.calendar)}"
+    )
 
 
 def _case_times(spline: SplineLayout, rows: Floats, *shares: float) -> list[Floats]:

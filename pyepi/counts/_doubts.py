@@ -22,8 +22,7 @@ def count_diagnostics(fit: "CountFit") -> Iterator[Diagnostic]:
         seen = ~np.isnan(analysis.observations)
         means, pearson = means[seen], pearson[seen]
     if fit._fitted.size == analysis.cases.counts.size:
-        scatter = float(pearson @ pearson) / pearson.size
-        yield from check_counts_are_raw(analysis.cases, fit._fitted, scatter)
+        yield from check_counts_are_raw(analysis.cases, fit._fitted, pearson)
     parameters = fit._solution.parameters
     yield from check_misfit(analysis.observed, means, pearson, parameters, fit.dispersion)
     yield from data_diagnostics(analysis.data._series)

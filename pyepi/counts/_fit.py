@@ -19,7 +19,7 @@ from pyepi.counts._process import Process
 from pyepi.data._cases import Cases
 from pyepi.inference import _summaries
 from pyepi.inference._fit import Fit
-from pyepi.inference._spread import LINEAR, LOG, Function, Link, Sampler, Spread
+from pyepi.inference._spread import LINEAR, LOG, Cost, Function, Link, Sampler, Spread
 from pyepi.observation._family import ASSUMPTIONS
 from pyepi.observation._faults import backlog_runs
 from pyepi.outputs._charts import Chart
@@ -154,7 +154,17 @@ class CountFit(Fit):
     ) -> Spread:
         """By default under the fit's own draws, and in logs unless it may be zero."""
         link = link or (LINEAR if self._process.may_be_zero else LOG)
-        return Spread(sampler or self._uncertainty, function, link, self._process.cost_of_draws)
+        return Spread(sampler or self._uncertainty, function, link, self._cost_of_draws)
+
+    @cached_property
+    def _cost_of_draws(self) -> Cost:
+        """Draws are worth their cost for every output once a rate may be zero, since the normal
+        approximation would let it be negative."""
+        cost, rates = self._process.cost_of_draws, self._design.unknowns.banded
+        if cost is Cost.DEAR and self._process.scaling.linear:
+            errors = np.array(self._uncertainty.spreads[:rates])
+            return Cost.MODEST if (self._theta[:rates] < 2 * errors).any() else cost
+        return cost
 
     def _estimate(
         self,

@@ -30,7 +30,10 @@ def mended_fit(analysis: CountAnalysis, solve: Callable[[CountAnalysis], FitT]) 
         return as_given
     if analysis.screen is None:
         return as_given or solve(analysis)
-    mending = analysis.screen.examine(analysis.cases._whole)
+    counts = analysis.cases._whole
+    mending = analysis.screen.examine(
+        counts if analysis.model._takes_one_series else np.atleast_2d(counts)
+    )
     if mending.outliers:
         mending = mending._replace(outliers=_without_outbreaks(analysis, mending.outliers))
     mended = analysis.with_mending(mending)

@@ -1,6 +1,5 @@
 """Whether values are rates or averages, whose noise is not that of counts."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,12 +15,17 @@ _EVEN = 0.25  # of the Poisson's variance; counts have no less
 # Fourth differences of independent noise have 70 times its variance, and rounding has a twelfth.
 _GAIN, _ROUNDING = 70, 1 / 12
 _FOURTH = np.array([1.0, -4, 6, -4, 1])
-_WINDOWS = (7, 14)  # the lengths over which agencies average
+_THIRD = np.array([1.0, -3, 3, -1])
+_WINDOWS, _LEAST_CYCLES = (7, 14), 8  # the lengths over which agencies average
+# The sums of an average have half the variance of its changes, and those of raw counts a sixth for
+# each cycle. They seldom have under _LINE for each; where their noise is uneven, the line stays
+# just above a half.
+_LINE, _CANCELLED = 0.045, 0.58
 _RAW = "Give the counts as they were reported."
 
 
-def check_counts_are_raw(cases: Cases, means: Floats, scatter: float) -> Iterator[Diagnostic]:
-    """`means` are the fitted ones, and `scatter` the mean squared Pearson residual. A curve without
+def check_counts_are_raw(cases: Cases, means: Floats, pearson: Floats) -> Iterator[Diagnostic]:
+    """`means` are the fitted ones, and `pearson` the residuals of those observed. A curve without
     noise, as a model gives, is let be."""
     values = cases._single
     if values.ndim == 2:
@@ -29,8 +33,13 @@ def check_counts_are_raw(cases: Cases, means: Floats, scatter: float) -> Iterato
     if fractions := np.count_nonzero(values != np.rint(values)):
         fractions = np.count_nonzero(np.abs(values - np.rint(values)) > 1e-6)
     is_whole = not fractions or bool(fractions <= np.count_nonzero(values > 0) / 4)
-    window = _averaging_window(values) if values.size > 3 * _LEAST_VALUES else 0
-    if is_whole and not window and not (scatter < _EVEN and _is_too_even(values)):
+    # The residuals of an average are small, or else they run together.
+    is_even = pearson.dot(pearson) < _EVEN * pearson.size
+    is_long = values.size > _WINDOWS[0] * _LEAST_CYCLES
+    window = (
+        _averaging_window(values) if is_long and (is_even or pearson[1:] @ pearson[:-1] > 0) else 0
+    )
+    if is_whole and not window and not (is_even and _is_too_even(values)):
         return
     seen, top = ~np.isnan(values), np.nanmax(values)
     if (np.abs(values - means)[seen] <= (0.75 if is_whole else 0) + 1e-3 * top).all():
@@ -39,7 +48,9 @@ def check_counts_are_raw(cases: Cases, means: Floats, scatter: float) -> Iterato
         return
     first, last = np.array(cases.labels)[seen][[0, -1]]
     if window or is_whole:
-        kind = f"an average over {window} intervals" if window else "smoothed or scaled down"
+        kind = (
+            f"an average or a sum over {window} intervals" if window else "smoothed or scaled down"
+        )
         message = (
             f"The values from {first} to {last} look {'like ' * bool(window)}{kind}. That hides "
             f"their noise, so the intervals are wrong, and it blurs the curve. {_RAW}"
@@ -89,15 +100,28 @@ def _is_too_even(values: Floats) -> bool:
 
 
 def _averaging_window(values: Floats) -> int:
-    """The changes of a moving average echo, reversed, as each value leaves its window."""
-    # Signs alone, so that a backlog or two cannot make the pattern.
-    bends = values[2:] + values[:-2] - 2 * values[1:-1]
-    signs = (bends > 0) * 1.0 - (bends < 0)
-    if (used := np.count_nonzero(signs)) < 3 * _LEAST_VALUES:
+    """The length of the moving average that the values are, or zero.
+
+    Each count moves such an average up as it enters the window and down as it leaves. So changes
+    that are one window apart cancel when summed, where those of raw counts wander ever further
+    off. This is the statistic of Kwiatkowski and others (1992), used the other way round.
+    """
+    noise = np.correlate(values, _THIRD)
+    noise = np.where(np.isnan(noise), 0, noise)
+    squares = noise * noise
+    total = float(squares.sum())
+    # How many values the noise is spread over, in effect.
+    size = 3 * total**2 / (float(squares @ squares) + 1e-300)
+    # Noise alternates, and the bends of a curve or a few lone spikes are not enough to judge by.
+    if noise[1:] @ noise[:-1] >= -0.4 * total or size < 3 * _LEAST_VALUES:
         return 0
-    # In raw counts, successive differences correlate, which widens the error at longer lags.
-    least = -special.ndtri(_FALSE_ALARMS / len(_WINDOWS)) * math.sqrt(1.5 / used)
     for window in _WINDOWS:
-        if float(signs[window:] @ signs[:-window]) / used < -max(least, 0.25):
+        if (cycles := noise.size // window) < _LEAST_CYCLES:
+            break
+        sums = noise[: cycles * window].reshape(cycles, window).cumsum(axis=0)
+        sums -= sums.sum(axis=0) / cycles
+        if np.vdot(sums, sums) < total * max(
+            min(_CANCELLED, cycles * _LINE), size / window * _LINE
+        ):
             return window
     return 0

@@ -41,6 +41,18 @@ def test_gaps_and_partial_periods_open_as_they_were_saved():
     assert (saved.cases, saved.diagnostics) == (made("gaps").cases, made("gaps").diagnostics)
 
 
+@pytest.mark.parametrize("name", ["mended", "point source"])
+def test_what_the_counts_chose_opens_as_it_was_saved(name):
+    saved = ep.load(ROOT / "tests" / "saved" / "v4.json")[name]
+    assert [found.code for found in saved.diagnostics] == [d.code for d in made(name).diagnostics]
+    assert_allclose(saved.forecast(3).value, made(name).forecast(3).value, rtol=1e-3)
+
+
+def test_an_older_back_calculation_takes_its_counts_at_face_value():
+    model = ep.load(ROOT / "tests" / "saved" / "v3.json")["smooth"].model
+    assert model.outliers == "keep"
+
+
 @pytest.mark.parametrize(
     ("damage", "cause"),
     [
