@@ -12,6 +12,7 @@ from pyepi._parametric import Free, Parameter
 from pyepi.backcalc._headline import label_of, totals_of
 from pyepi.backcalc._point_source import PointSource
 from pyepi.backcalc._spline import SplineLayout
+from pyepi.observation._outliers import deviances
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._words import about, moment
 
@@ -21,7 +22,9 @@ if TYPE_CHECKING:
 # One is tried if the middle two thirds of the cases lie within this multiple of the delay's, give
 # or take chance, and there are enough of them to show a shape.
 _NARROW, _LEAST_CASES = 1.1, 8
-_NO_CHANCE = 1e-7
+# A search among hopeless times is slow. So at its start, with at least this dispersion, the deviance
+# must be under this much for each count that has cases or expects them.
+_TOLERANT, _ROUGHLY = 0.1, 5.0
 # It is named if its AIC is no worse than the smooth curve's by the first of these. It is fitted if
 # it is better by the second, which leaves the curve next to no support (Burnham and Anderson 2002).
 _AS_GOOD, _DECISIVE = 2.0, 10.0
@@ -39,19 +42,14 @@ def are_narrow(spline: SplineLayout, rows: Floats, dispersion: float | Floats) -
 
 
 def try_point_source(fit: "BackCalculationFit") -> "BackCalculationFit | None":
-    """None unless the cases are narrow, and none lies beyond the reach of one exposure."""
-    if not _is_narrow(fit):
-        return None
-    spline, (times,) = fit._process.splines[0], np.nonzero(fit._analysis.observations > 0)
-    if fit.cases.time[times[-1]] - fit.cases.edges[times[0] + 1] > spline.reach(_NO_CHANCE):
-        return None
-    return _as_point_source(fit, None)
+    """None unless the cases are narrow, and have roughly the shape of the delay."""
+    return _as_point_source(fit, None) if _is_narrow(fit) else None
 
 
 def as_outbreak(fit: "BackCalculationFit") -> "BackCalculationFit | None":
     """The fit of one exposure, of whatever length, if the counts demand it."""
     source = fit._point_source
-    if source is None or source.aic > fit.aic - _DECISIVE:
+    if source is None or not source.converged or source.aic > fit.aic - _DECISIVE:
         return None
     lasting = _as_point_source(fit, Free(lower=source._process.axis.width / 100))
     return lasting if lasting and lasting.converged and lasting.aic < source.aic else source
@@ -121,8 +119,16 @@ def _as_point_source(fit: "BackCalculationFit", duration: Parameter) -> "BackCal
     first, middle, _ = _case_times(spline, fit._analysis.observations[None], 1e-9, 0.5)
     latest = min(middle.item() - spline.reach(0.5), first.item() - spline.reach(0.999))
     start = Free(start=max(latest - 0.6 * spline.axis.width, spline.start))
-    curve = PointSource(start, duration=duration, origin=spline.origin)
+    analysis = fit._analysis.with_settled(
+        (PointSource(start, None, duration, origin=spline.origin),)
+    )
+    counts = analysis.observations
+    (means,), _ = analysis.means.values(analysis.problem.search.starts()[:1], 1)
+    means *= analysis.observed.sum() / max(means[~np.isnan(counts)].sum(), 1e-300)
+    misfit = np.nansum(deviances(counts, means, max(fit.dispersion, _TOLERANT)))
+    if misfit > _ROUGHLY * np.count_nonzero(counts + means > 0.5):
+        return None
     try:
-        return fit.model._solve_as_given(fit._analysis.with_settled((curve,)), "scoring")
+        return fit.model._solve_as_given(analysis, "scoring")
     except InputError:
         return None

@@ -1,7 +1,7 @@
 """Looks for the events that a smooth curve would blur."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,9 +24,10 @@ from pyepi.outputs._words import about, moment
 if TYPE_CHECKING:
     from pyepi.backcalc._fit import BackCalculationFit
 
-# A break is tried where the score test reaches its 0.5% point over about 100 places. It is kept if
-# it lowers the BIC by what counts as strong evidence (Kass and Raftery 1995).
-_WORTH_TRYING, _STRONG_EVIDENCE = 20.0, 6.0
+# A break is tried where the score test passes the first of these, which trades missed breaks against
+# the time of a fit for nothing. It is kept if it lowers the BIC by what counts as strong evidence
+# (Kass and Raftery 1995).
+_WORTH_TRYING, _STRONG_EVIDENCE = 12.0, 6.0
 _MOST_BREAKS = 3
 
 
@@ -106,12 +107,37 @@ def _with_breaks(fit: "BackCalculationFit", method: str | None) -> "BackCalculat
         start = time + spline.axis.width / 10
         added = Free(start=start, lower=time - spline.room, upper=time + spline.room)
         breaks = sorted([*spline.breaks, added], key=window)
-        curve = spline.settled()._replace(breaks=breaks)
-        broken = fit.model._solve_as_given(analysis.with_settled((curve,)), method)
-        if not (broken.converged and _bic(broken) < _bic(fit) - _STRONG_EVIDENCE):
+        broken = _refit(fit, breaks, method)
+        if not broken.converged and _bic(broken) < _bic(fit):
+            # The search has stalled on a kink, so the times are held where it did.
+            broken = _refit(
+                fit, read_slots(_spline(broken._analysis).break_slots, broken._theta), method
+            )
+        if not broken.converged or not _is_demanded(broken, fit, method):
             break
         fit = broken
     return fit
+
+
+def _is_demanded(
+    broken: "BackCalculationFit", fit: "BackCalculationFit", method: str | None
+) -> bool:
+    """Counts that begin abruptly bend the curve for some way after them, and almost any early break
+    relieves that. So the first break must also do better than one at the very start."""
+    if not _bic(broken) < _bic(fit) - _STRONG_EVIDENCE:
+        return False
+    spline, (seen_from, _) = _spline(fit._analysis), fit._analysis.seen._observed_span
+    if spline.breaks or not spline.holds(seen_from):
+        return True
+    is_early = window(_spline(broken._analysis).breaks[0])[0] < seen_from + 4 * spline.reach(0.16)
+    return not is_early or _bic(broken) < _bic(_refit(fit, [seen_from], method))
+
+
+def _refit(
+    fit: "BackCalculationFit", breaks: Sequence[float | Free], method: str | None
+) -> "BackCalculationFit":
+    curve = _spline(fit._analysis).settled()._replace(breaks=breaks)
+    return fit.model._solve_as_given(fit._analysis.with_settled((curve,)), method)
 
 
 def _bic(fit: "BackCalculationFit") -> float:
