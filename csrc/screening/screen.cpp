@@ -1,6 +1,23 @@
 #include "screening/screen.hpp"
 
+#include "screening/series.hpp"
+
 namespace pyepi {
+namespace {
+
+// Adds to the marks. The exposure has the weekdays' factors in it.
+void find_suspects(const Reports& reports, std::vector<Mark>& marks) {
+  using namespace screening;
+  // Zeros before a count this large may be a backlog, so they do not count as scatter.
+  constexpr double possible_lump = 15;
+  const std::vector<Count> counts = gather(reports, marks);
+  if (counts.size() < least_counts) return;
+  const double dispersion = find_dispersion(with_zeros_before(counts, possible_lump));
+  mark_zero_runs(counts, dispersion, marks);
+  mark_lone_counts(gather(reports, marks), dispersion, marks);
+}
+
+}  // namespace
 
 Screening screen(const Reports& reports, bool suspects) {
   Screening found{{}, std::vector<Mark>(reports.size, Mark::none)};

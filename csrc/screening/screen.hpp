@@ -37,8 +37,6 @@ struct Screening {
 };
 
 std::vector<Schedule> find_schedules(const Reports& reports);
-// Adds to the marks. `exposure` has the weekdays' factors in it.
-void find_suspects(const Reports& reports, std::vector<Mark>& marks);
 
 Screening screen(const Reports& reports, bool suspects);
 

@@ -1,5 +1,6 @@
 """What every fit of an infection curve gives."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,10 +13,11 @@ from pyepi._parallel import count_workers
 from pyepi.backcalc import _headline
 from pyepi.backcalc._curve_process import CurveProcess
 from pyepi.backcalc._curves import Curve
+from pyepi.backcalc._layout import QuadraticLayout
 from pyepi.backcalc._reliability import MOST, Evidence, reliable_stretch
 from pyepi.counts._bands import Formula, Series, function_of, weighted_sum
 from pyepi.counts._fit import CountFit
-from pyepi.inference._spread import Function, Spread
+from pyepi.inference._spread import LOG, Function, Spread
 from pyepi.outputs._declared import output
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate, Measure
@@ -24,6 +26,7 @@ from pyepi.outputs._words import value_at
 
 RECENT = "The band is the 95% interval. In a grey stretch, the counts say little of infections."
 _TOTAL = "infections.total"
+_VAGUE, _FAR_ABOVE = 10.0, 200.0  # times its own estimate, and times the largest count
 
 
 class CurveFit(CountFit):
@@ -126,7 +129,8 @@ class CurveFit(CountFit):
         function = weighted_sum(
             self._infections, weights, self._uncertainty.variances(slopes[None])
         )
-        value, spread = function.value, self._spread(function)
+        is_positive = function.value.item() > 0 and not self._process.scaling.linear
+        value, spread = function.value, self._spread(function, link=LOG if is_positive else None)
         total, (lower, upper) = value.item(), spread.quantiles(np.array([1 - level, 1 + level]) / 2)
         return total, min(lower.item(), total), max(upper.item(), total)
 
@@ -158,12 +162,33 @@ class CurveFit(CountFit):
 
     def _own_diagnostics(self) -> Iterator[Diagnostic]:
         yield from super()._own_diagnostics()
+        if self._runs_away:
+            yield Diagnostic(
+                "weakly_identified",
+                "The counts barely limit the curve where they do not see it, so its band reaches "
+                "hundreds of times above them. Quote only the reliable stretch, or use Smooth().",
+            )
         if self._process.splines and self._reported_share.max() < MOST and self._reliable is None:
             yield Diagnostic(
                 "too_recent",
                 "Even the earliest infections have had too little time to be reported, so the "
                 "whole curve is extrapolation. Check the incubation's unit of time.",
             )
+
+    @property
+    def _runs_away(self) -> bool:
+        """Whether a parametric curve's band is far above all the counts, and far above its own
+        estimate. The normal approximation at its ends spares most fits the band itself."""
+        for layout in self._process.layouts:
+            if not isinstance(layout, QuadraticLayout) or layout.shapes == 1:
+                continue
+            logs, slopes = layout.at_ends(self._theta)
+            reach = 2 * np.sqrt(self._uncertainty.variances(slopes))
+            limit = _FAR_ABOVE * self._analysis.observed.max() / self._design.observer.shares.max()
+            is_high = logs + reach > math.log(limit / layout.axis.width)
+            if (is_high & (reach > math.log(_VAGUE))).any():
+                return bool(self.infections().upper.max() > limit)
+        return False
 
     def _heading(self) -> str:
         return "Back-calculation of infections"

@@ -161,6 +161,15 @@ class QuadraticLayout(Layout):
     def settled(self) -> Curve:
         return self.curve._replace(origin=self.origin)
 
+    def at_ends(self, theta: Floats) -> tuple[Floats, Floats]:
+        """The log rate at its start and its end, and their gradients."""
+        powers = (np.array([[self.start], [self.end]]) - self.origin) ** np.arange(3)
+        slopes = np.zeros((2, theta.size))
+        for power, (index, _, _) in enumerate(self.slots):
+            if index >= 0:
+                slopes[:, index] = powers[:, power]
+        return powers @ read_slots(self.slots, theta), slopes
+
     @property
     def shapes(self) -> int:
         _, (growth, _, _), (curvature, _, _) = self.slots

@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 # One is tried if the middle two thirds of the cases lie within this multiple of the delay's, give
 # or take chance, and there are enough of them to show a shape.
 _NARROW, _LEAST_CASES = 1.1, 8
-# A search among hopeless times is slow. So at its start, with at least this dispersion, the deviance
-# must be under this much for each count that has cases or expects them.
+# A search among hopeless times is slow. So at its start, with at least this dispersion, the
+# deviance must be under this much for each count that has cases or expects them.
 _TOLERANT, _ROUGHLY = 0.1, 5.0
 # It is named if its AIC is no worse than the smooth curve's by the first of these. It is fitted if
 # it is better by the second, which leaves the curve next to no support (Burnham and Anderson 2002).

@@ -24,10 +24,12 @@ from pyepi.outputs._words import about, moment
 if TYPE_CHECKING:
     from pyepi.backcalc._fit import BackCalculationFit
 
-# A break is tried where the score test passes the first of these, which trades missed breaks against
-# the time of a fit for nothing. It is kept if it lowers the BIC by what counts as strong evidence
-# (Kass and Raftery 1995).
+# A break is tried where the score test passes the first of these, which trades missed breaks
+# against fits for nothing. It is kept if it lowers the BIC by what counts as strong evidence (Kass
+# and Raftery 1995).
 _WORTH_TRYING, _STRONG_EVIDENCE = 12.0, 6.0
+# Where the score test passes its 0.5% point over 100 places, positive evidence is enough.
+_SIGNIFICANT, _POSITIVE_EVIDENCE = 20.0, 2.0
 _MOST_BREAKS = 3
 
 
@@ -52,7 +54,7 @@ def may_be_sharp(
     is_narrow = are_narrow(
         _spline(analysis), rows, solutions.theta[:, index] if index >= 0 else 0.0
     )
-    return is_narrow | ~np.isnan(_sharpest(analysis, solutions, rows, workers))
+    return is_narrow | (_sharpest(analysis, solutions, rows, workers)[0] > _WORTH_TRYING)
 
 
 def sharpened(fit: "BackCalculationFit", method: str | None) -> "BackCalculationFit":
@@ -68,8 +70,10 @@ def _spline(analysis: CountAnalysis) -> SplineLayout:
     return process.splines[0]
 
 
-def _sharpest(analysis: CountAnalysis, solutions: Solutions, rows: Floats, workers: int) -> Floats:
-    """For each fit to one of `rows`, the time at which a break is worth trying, or NaN."""
+def _sharpest(
+    analysis: CountAnalysis, solutions: Solutions, rows: Floats, workers: int
+) -> tuple[Floats, Floats]:
+    """For each fit to one of `rows`, the highest score of a possible break, and its time."""
     spline = _spline(analysis)
     problem, (seen_from, seen_until) = analysis.problem, analysis.seen._observed_span
     scores = _core.sharpness(
@@ -81,7 +85,7 @@ def _sharpest(analysis: CountAnalysis, solutions: Solutions, rows: Floats, worke
         workers,
     )
     if scores.max(initial=0) <= _WORTH_TRYING:
-        return np.full(len(rows), np.nan)
+        return np.zeros(len(rows)), np.full(len(rows), np.nan)
     times, room = spline.bend_times + spline.gap / 2, spline.room
     # The counts must show the curve on both sides.
     margin = spline.reach(0.16) + room
@@ -92,15 +96,16 @@ def _sharpest(analysis: CountAnalysis, solutions: Solutions, rows: Floats, worke
     usable = np.tile(usable, (len(rows), 1))
     usable[:, 1:-1] &= scores[:, 1:-1] >= np.maximum(scores[:, :-2], scores[:, 2:])
     scores = np.where(usable, scores, 0)
-    return np.where(scores.max(axis=1) > _WORTH_TRYING, times[scores.argmax(axis=1)], np.nan)
+    return scores.max(axis=1), times[scores.argmax(axis=1)]
 
 
 def _with_breaks(fit: "BackCalculationFit", method: str | None) -> "BackCalculationFit":
     """The fit with as many breaks as the counts demand, each at a time that is estimated."""
     for _ in range(_MOST_BREAKS):
         analysis = fit._analysis
-        (time,) = _sharpest(analysis, Solutions.of([fit._solution]), analysis.observations[None], 1)
-        if math.isnan(time):
+        solutions, rows = Solutions.of([fit._solution]), analysis.observations[None]
+        (score,), (time,) = _sharpest(analysis, solutions, rows, 1)
+        if score <= _WORTH_TRYING:
             break
         spline = fit._process.splines[0]
         # The likelihood has a kink at each edge, which is no place to start.
@@ -113,24 +118,24 @@ def _with_breaks(fit: "BackCalculationFit", method: str | None) -> "BackCalculat
             broken = _refit(
                 fit, read_slots(_spline(broken._analysis).break_slots, broken._theta), method
             )
-        if not broken.converged or not _is_demanded(broken, fit, method):
+        needed = _POSITIVE_EVIDENCE if score > _SIGNIFICANT else _STRONG_EVIDENCE
+        is_better = broken.converged and _bic(broken) < _bic(fit) - needed
+        if not is_better or _is_abrupt_start(broken, fit, method):
             break
         fit = broken
     return fit
 
 
-def _is_demanded(
+def _is_abrupt_start(
     broken: "BackCalculationFit", fit: "BackCalculationFit", method: str | None
 ) -> bool:
     """Counts that begin abruptly bend the curve for some way after them, and almost any early break
     relieves that. So the first break must also do better than one at the very start."""
-    if not _bic(broken) < _bic(fit) - _STRONG_EVIDENCE:
-        return False
     spline, (seen_from, _) = _spline(fit._analysis), fit._analysis.seen._observed_span
     if spline.breaks or not spline.holds(seen_from):
-        return True
+        return False
     is_early = window(_spline(broken._analysis).breaks[0])[0] < seen_from + 4 * spline.reach(0.16)
-    return not is_early or _bic(broken) < _bic(_refit(fit, [seen_from], method))
+    return is_early and _bic(broken) >= _bic(_refit(fit, [seen_from], method))
 
 
 def _refit(

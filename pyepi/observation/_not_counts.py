@@ -7,6 +7,7 @@ from scipy import special
 
 from pyepi._checks import Floats
 from pyepi.data._cases import Cases
+from pyepi.observation._weekday import is_daily
 from pyepi.outputs._diagnostic import Diagnostic
 
 _FALSE_ALARMS = 1e-4
@@ -35,7 +36,7 @@ def check_counts_are_raw(cases: Cases, means: Floats, pearson: Floats) -> Iterat
     is_whole = not fractions or bool(fractions <= np.count_nonzero(values > 0) / 4)
     # The residuals of an average are small, or else they run together.
     is_even = pearson.dot(pearson) < _EVEN * pearson.size
-    is_long = values.size > _WINDOWS[0] * _LEAST_CYCLES
+    is_long = values.size > _WINDOWS[0] * _LEAST_CYCLES and is_daily(cases._axis)
     window = (
         _averaging_window(values) if is_long and (is_even or pearson[1:] @ pearson[:-1] > 0) else 0
     )
@@ -48,9 +49,7 @@ def check_counts_are_raw(cases: Cases, means: Floats, pearson: Floats) -> Iterat
         return
     first, last = np.array(cases.labels)[seen][[0, -1]]
     if window or is_whole:
-        kind = (
-            f"an average or a sum over {window} intervals" if window else "smoothed or scaled down"
-        )
+        kind = f"an average or a sum over {window} days" if window else "smoothed or scaled down"
         message = (
             f"The values from {first} to {last} look {'like ' * bool(window)}{kind}. That hides "
             f"their noise, so the intervals are wrong, and it blurs the curve. {_RAW}"

@@ -34,6 +34,8 @@ def value_at(estimate: Estimate, index: int, unit: str = "") -> str:
         factor * np.atleast_2d(part)[:, index]
         for part in (estimate.value, estimate.lower, estimate.upper)
     )
+    if estimate.measure in ("flow", "people"):
+        value, lower, upper = (part.round(2) for part in (value, lower, upper))
     if value.size > 1 or estimate.level is None:
         return about(value.sum()) + unit
     return ranged(value[0], lower[0], upper[0], unit, estimate.level)

@@ -205,3 +205,10 @@ def test_a_plot_does_not_clip_the_reliable_band():
     axes = ep.Estimate(np.arange(5), value, value / 2, upper, reliable_until=3).plot()
     assert 9 < axes.get_ylim()[1] < 20
     pyplot.close("all")
+
+
+def test_a_parametric_band_far_above_the_counts_is_named():
+    model = ep.BackCalculation(HIV, ep.QuadraticExponential())
+    with pytest.warns(ep.FitWarning, match="barely limit the curve"):
+        fit = model.fit([1, 2, 2, 5, 7, 12, 16, 30])
+    assert fit.infections().upper.max() > 1000 * 30
