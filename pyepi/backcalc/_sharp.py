@@ -28,9 +28,9 @@ if TYPE_CHECKING:
 # against fits for nothing. It is kept if it lowers the BIC by what counts as strong evidence (Kass
 # and Raftery 1995).
 _WORTH_TRYING, _STRONG_EVIDENCE = 12.0, 6.0
-# Where the score test passes its 0.5% point over 100 places, positive evidence is enough.
+# Where the score test passes its 0.3% point over 60 places, positive evidence is enough.
 _SIGNIFICANT, _POSITIVE_EVIDENCE = 20.0, 2.0
-_MOST_BREAKS = 3
+_MOST_BREAKS, _FEW_PLACES = 3, 60
 
 
 def is_left_to_data(analysis: CountAnalysis) -> bool:
@@ -84,6 +84,8 @@ def _sharpest(
         rows,
         workers,
     )
+    # The largest of many scores is higher by chance.
+    scores -= 2 * math.log(max(scores.shape[1] / _FEW_PLACES, 1))
     if scores.max(initial=0) <= _WORTH_TRYING:
         return np.zeros(len(rows)), np.full(len(rows), np.nan)
     times, room = spline.bend_times + spline.gap / 2, spline.room

@@ -19,8 +19,8 @@ from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi.outputs._paths import TYPICAL_DRAWS, Paths
 
-# The sorted draws are averaged between these ranks in 64, which are 0.7 deviations apart.
-_RANKS = np.array([0, 5, 16, 32, 48, 59, 64])
+# The sorted draws are averaged between these ranks in 48, which are 0.7 deviations apart.
+_RANKS = np.array([0, 4, 12, 24, 36, 44, 48])
 # The twins' range may differ from the normal's by this factor, by chance.
 _CHANCE_SCALE = 1.25
 # The normal approximation stands for a value whose standard error is under this share of it.
@@ -32,7 +32,7 @@ _TINY = 1e-300
 
 
 class Cost(IntEnum):
-    """That of one draw. A band has twice as many if they are SLIGHT, and none if PROHIBITIVE."""
+    """That of one draw. A band has thrice as many if they are SLIGHT, and none if PROHIBITIVE."""
 
     SLIGHT = 0
     MODEST = 1
@@ -146,7 +146,7 @@ class Spread(Paths):
     @cached_property
     def _plot(self) -> tuple[Floats, Floats]:
         """For the loose values: the twins' quantiles, and the draws' at the same ranks."""
-        count = int(_RANKS[-1]) * (2 if self._cost is Cost.SLIGHT else 1)
+        count = int(_RANKS[-1]) * (3 if self._cost is Cost.SLIGHT else 1)
         twins, draws = map(_by_rank, self._paired(count, self._loose))
         normal = _normal_by_rank(count)
         with np.errstate(all="ignore"):

@@ -209,7 +209,7 @@ class Unknowns:
         if not self.starts:
             return points
         points[:, list(self.starts)] = list(self.starts.values())
-        return np.unique(points, axis=0)
+        return points if len(points) == 1 else np.unique(points, axis=0)
 
 
 def read_slots(slots: Sequence[Slot], theta: Floats) -> list[float]:
