@@ -138,9 +138,11 @@ def chart(peers: list[dict], sized: list[dict]) -> Figure:
         ylim=(len(peers) - 0.5, -0.5),
     )
     top.tick_params(axis="y", labelsize=8)
-    colours = iter(("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"))
+    colours = iter(("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"))
     for work, group in groupby(sized, lambda run: run["work"]):
         size, time = np.array([(run["size"], run["time"]) for run in group]).T
+        if size.size == 1:
+            continue
         bottom.loglog(size / size[0], time / time[0], "o-", color=next(colours), label=work)
     bottom.loglog([1, 100], [1, 100], "--", color="grey", label="In proportion")
     bottom.set(xlabel="Size over the smallest", ylabel="Time over the smallest")

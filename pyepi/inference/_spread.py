@@ -32,7 +32,7 @@ _TINY = 1e-300
 
 
 class Cost(IntEnum):
-    """That of one draw. A band has thrice as many if they are SLIGHT, and none if PROHIBITIVE."""
+    """That of one draw. Thrice as many are made if SLIGHT. A band has none if PROHIBITIVE."""
 
     SLIGHT = 0
     MODEST = 1
@@ -95,7 +95,8 @@ class Spread(Paths):
 
     @cached_property
     def typical(self) -> Floats:
-        return self._values(self._sampler.fixed_draws(TYPICAL_DRAWS).theta)
+        count = TYPICAL_DRAWS * (3 if self._cost is Cost.SLIGHT else 1)
+        return self._values(self._sampler.fixed_draws(count).theta)
 
     def quantiles(self, probabilities: Floats) -> Floats:
         return self.at(special.ndtri(probabilities))
