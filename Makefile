@@ -17,8 +17,8 @@ demo: .venv-demo/installed
 		--incubation "weibull(shape=2.5, scale=10)" --forecast 3 --report report.html
 
 test: .venv/installed
-	$(BIN)/pytest -q -n auto
-	PYEPI_SIMD=baseline $(BIN)/pytest -q -n auto -m native
+	$(BIN)/pytest -q -n auto --dist worksteal
+	PYEPI_SIMD=baseline $(BIN)/pytest -q -n auto --dist worksteal -m native
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -87,7 +87,7 @@ def test_intervals_cover_a_shared_shape_and_a_new_scale(by):
         ep.Eras([9], [ep.Weibull(), ep.Weibull()], by, shared="shape"), CURVE, "poisson"
     )
     means = truth.expected(EDGES)
-    fits = model.fit_many(np.random.default_rng(2).poisson(means, (200, 24)))
+    fits = list(model.fit_many(np.random.default_rng(2).poisson(means, (200, 24))))
     for name, value in (("incubation.shape", 2.5), ("incubation[1].scale", 8)):
         assert (
             0.91

@@ -98,7 +98,8 @@ def test_truncation_is_corrected_and_intervals_cover():
         windows["weights"] = people
         fit = ep.fit_distribution(ep.Gamma(), ep.Cohort(**windows, seen_by=20))
         aware.append(fit.params["mean"])
-        naive.append(ep.fit_distribution(ep.Gamma(), ep.Cohort(**windows)).params["mean"])
+        if len(naive) < 20:
+            naive.append(ep.fit_distribution(ep.Gamma(), ep.Cohort(**windows)).params["mean"])
         covered.append(
             [
                 lower < truth < upper

@@ -2,6 +2,7 @@ import json
 import os
 import pickle
 import re
+from functools import cache
 
 import pytest
 from numpy.testing import assert_allclose
@@ -10,6 +11,11 @@ from support import ROOT
 
 import pyepi as ep
 from pyepi.io._saved import VERSION
+
+
+@cache
+def saved_as(version):
+    return ep.load(ROOT / "tests" / "saved" / f"v{version}.json")
 
 
 @pytest.mark.parametrize("name", [*MAKERS, *PARTS])
@@ -25,7 +31,7 @@ def test_everything_comes_back_whole(tmp_path, name):
 @pytest.mark.parametrize("version", range(1, VERSION + 1))
 @pytest.mark.parametrize("name", MAKERS)
 def test_every_format_version_still_opens(version, name):
-    saved, fresh = ep.load(ROOT / "tests" / "saved" / f"v{version}.json")[name], made(name)
+    saved, fresh = saved_as(version)[name], made(name)
     assert type(saved) is type(fresh)
     if isinstance(saved, ep.Fit):
         assert saved._problem.objective.evaluate(saved._theta)[0] == pytest.approx(
@@ -37,19 +43,19 @@ def test_every_format_version_still_opens(version, name):
 
 
 def test_gaps_and_partial_periods_open_as_they_were_saved():
-    saved = ep.load(ROOT / "tests" / "saved" / "v3.json")["gaps"]
+    saved = saved_as(3)["gaps"]
     assert (saved.cases, saved.diagnostics) == (made("gaps").cases, made("gaps").diagnostics)
 
 
 @pytest.mark.parametrize("name", ["mended", "point source"])
 def test_what_the_counts_chose_opens_as_it_was_saved(name):
-    saved = ep.load(ROOT / "tests" / "saved" / "v4.json")[name]
+    saved = saved_as(4)[name]
     assert [found.code for found in saved.diagnostics] == [d.code for d in made(name).diagnostics]
     assert_allclose(saved.forecast(3).value, made(name).forecast(3).value, rtol=1e-3)
 
 
 def test_an_older_back_calculation_takes_its_counts_at_face_value():
-    model = ep.load(ROOT / "tests" / "saved" / "v3.json")["smooth"].model
+    model = saved_as(3)["smooth"].model
     assert model.outliers == "keep"
 
 
@@ -121,7 +127,7 @@ def test_estimates_are_saved_as_their_values_and_in_any_order(tmp_path):
 
 @pytest.mark.parametrize("name", MAKERS)
 def test_the_first_format_has_the_same_estimates_and_is_saved_anew(tmp_path, name):
-    saved = ep.load(ROOT / "tests" / "saved" / "v1.json")[name]
+    saved = saved_as(1)[name]
     if isinstance(saved, ep.Fit | ep.Fits):
         assert list(saved.params) == list(made(name).params)
         assert_allclose(list(saved.params.values()), list(made(name).params.values()), 1e-3, 1e-3)
