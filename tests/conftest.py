@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -7,6 +8,8 @@ from hypothesis import HealthCheck, settings
 os.environ.setdefault("MPLBACKEND", "Agg")
 # The tests run on every core already, where the threads of small matrix products only spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Plots and imports make millions of objects, which the default thresholds keep scanning.
+gc.set_threshold(100_000, 20, 100)
 settings.register_profile(
     "quick",
     max_examples=40,

@@ -51,8 +51,10 @@ void Random::normals(double* out, int count) {
       const Vec square = load(stretch + k);
       store(stretch + k, simd::sqrt(-2 * log_normal_number(square) / square));
     }
-    for (int k = 0; k < 2 * points && i < count; ++k)
-      out[i++] = (k % 2 ? y : x)[k / 2] * stretch[k / 2];
+    for (int k = 0; k < points && i < count; ++k) {
+      out[i++] = x[k] * stretch[k];
+      if (i < count) out[i++] = y[k] * stretch[k];
+    }
   }
 }
 
