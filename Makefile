@@ -8,8 +8,10 @@ export PYEPI_OBJECTS := $(CURDIR)/build/objects
 # The big installs skip byte-compiling, so Python must be free to cache what it imports.
 unexport PYTHONDONTWRITEBYTECODE
 SDIST := build/sdist/pyepi.tar.gz
+# Long simulations and slow oracles, which would take CI past ten minutes.
+SLOW := intervals_cover or each_example or double_integral or simulated_path or no_optimiser
 
-.PHONY: demo test lint bench wheel sanitize tsan portable clean
+.PHONY: demo test test-slow lint bench wheel sanitize tsan portable clean
 
 demo: .venv-demo/installed
 	.venv-demo/bin/pyepi --version
@@ -17,8 +19,11 @@ demo: .venv-demo/installed
 		--incubation "weibull(shape=2.5, scale=10)" --forecast 3 --report report.html
 
 test: .venv/installed
-	$(BIN)/pytest -q -n auto --dist worksteal
-	PYEPI_SIMD=baseline $(BIN)/pytest -q -n auto --dist worksteal -m native
+	$(BIN)/pytest -q -n auto --dist worksteal -k "not ($(SLOW))"
+	PYEPI_SIMD=baseline $(BIN)/pytest -q -n auto --dist worksteal -m native -k "not ($(SLOW))"
+
+test-slow: .venv/installed
+	$(BIN)/pytest -q -n auto -k "$(SLOW)"
 
 lint: .venv/installed
 	$(BIN)/ruff check .
