@@ -32,6 +32,7 @@ from pyepi.distributions._multivariate import MultivariateLogistic
 from pyepi.distributions._point_process import LinearHazard, Seroconversion
 from pyepi.distributions._scipy import SciPyDistribution
 from pyepi.distributions._standard import Gamma, Logistic, LogLogistic, LogNormal
+from pyepi.distributions._sum import Sum
 from pyepi.distributions._weibull import PlateauWeibull, SteppedWeibull, Weibull
 from pyepi.dynamics._bridge import Start
 from pyepi.dynamics._calibration_fit import CalibrationFit
@@ -126,6 +127,7 @@ __all__ = [
     "Start",
     "SteppedWeibull",
     "Steps",
+    "Sum",
     "Sweep",
     "Trajectory",
     "Triangle",

@@ -55,6 +55,16 @@ Array with_slopes(const Family& family, const std::vector<double>& params, const
   return out;
 }
 
+SharedKernel make_tabulated(double start, const Array& nodes, const Array& values,
+                            const Array& slopes, const Array& kinks, const Array& centres,
+                            const ArrayOf<int>& logged) {
+  require(values.size() == nodes.size() * (1 + centres.size()) && slopes.size() == values.size() &&
+              logged.size() == centres.size(),
+          "a table needs a row of values and slopes, and another for each parameter");
+  return tabulated_kernel({start, to_increasing(nodes, 2), to_vector(values), to_vector(slopes),
+                           to_vector(kinks), to_vector(centres), to_vector(logged)});
+}
+
 }  // namespace
 
 void bind_distributions(py::module_ m) {
@@ -90,10 +100,13 @@ void bind_distributions(py::module_ m) {
 
   m.def("python_kernel",
         [](py::function tails) -> SharedKernel { return std::make_shared<PythonKernel>(tails); });
-  m.def("table_kernel", [](const Array& mass, double step) {
-    require(mass.size() > 0 && step > 0, "a table needs a mass and a positive step");
-    return table_kernel(to_vector(mass), step);
-  });
+  for (const auto& [name, make] :
+       {std::pair{"table_kernel", &table_kernel}, std::pair{"atoms_kernel", &atoms_kernel}})
+    m.def(name, [make = make](const Array& mass, double step) {
+      require(mass.size() > 0 && step > 0, "a table needs a mass and a positive step");
+      return make(to_vector(mass), step);
+    });
+  m.def("tabulated_kernel", &make_tabulated);
   m.def("counted_kernel", &counted_kernel, "family"_a.none(false), "step"_a);
   m.def("calendar_kernel", [](std::vector<SharedKernel> eras, const Array& starts) {
     require(static_cast<py::ssize_t>(eras.size()) == starts.size() + 1,

@@ -10,6 +10,20 @@ using SharedKernel = std::shared_ptr<Kernel>;
 // Onset in whole intervals of length `step`, with `mass[d]` at lag d.
 SharedKernel table_kernel(const std::vector<double>& mass, double step);
 
+// Delays of exactly 0, 1, ... times `step`, for intervals that are longer than that.
+SharedKernel atoms_kernel(const std::vector<double>& mass, double step);
+
+// The log odds of onset against the log of the time since `start`, as a cubic Hermite spline. The
+// first row of `values` and `slopes` is for the parameters at their `centres`. Each further row is
+// its derivative by one parameter, or by its log.
+struct LogOddsTable {
+  double start;
+  std::vector<double> nodes, values, slopes, kinks, centres;
+  std::vector<int> logged;
+};
+
+SharedKernel tabulated_kernel(LogOddsTable table);
+
 // A family on 1, 2, ... in which 1 is the interval of infection.
 SharedKernel counted_kernel(SharedKernel family, double step);
 

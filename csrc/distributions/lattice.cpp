@@ -7,7 +7,7 @@
 namespace pyepi {
 namespace {
 
-class Table final : public Kernel {
+class Table : public Kernel {
  public:
   Table(const std::vector<double>& mass, double step)
       : cdf_(mass.size()), sf_(mass.size()), step_(step) {
@@ -26,9 +26,21 @@ class Table final : public Kernel {
     }
   }
 
- private:
+ protected:
   std::vector<double> cdf_, sf_;
   double step_;
+};
+
+class Atoms final : public Table {
+ public:
+  using Table::Table;
+
+  Traits traits() const override { return {}; }
+  std::vector<double> kinks(const double*) const override {
+    std::vector<double> lags;
+    for (std::size_t lag = 1; lag < cdf_.size(); ++lag) lags.push_back(lag * step_);
+    return lags;
+  }
 };
 
 class Counted final : public Kernel {
@@ -54,6 +66,10 @@ class Counted final : public Kernel {
 
 SharedKernel table_kernel(const std::vector<double>& mass, double step) {
   return std::make_shared<Table>(mass, step);
+}
+
+SharedKernel atoms_kernel(const std::vector<double>& mass, double step) {
+  return std::make_shared<Atoms>(mass, step);
 }
 
 SharedKernel counted_kernel(SharedKernel family, double step) {

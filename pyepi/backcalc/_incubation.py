@@ -5,8 +5,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeAlias
 
-import numpy as np
-
 from pyepi import _core
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
@@ -16,7 +14,8 @@ from pyepi.cohort._fit import DistributionFit
 from pyepi.distributions._aligned import aligned_delay
 from pyepi.distributions._base import Distribution, FittedDistribution
 from pyepi.distributions._eras import DelayLike, Eras, as_delay, point_estimate
-from pyepi.inference._delays import Delay
+from pyepi.distributions._sum import Sum
+from pyepi.inference._delays import Delay, SumOfFits
 from pyepi.inference._unknowns import Unknowns
 from pyepi.time._align import align
 from pyepi.time._axis import TimeAxis
@@ -27,6 +26,10 @@ IncubationLike: TypeAlias = DelayLike | Eras
 
 def check_incubation(name: str, given: object) -> Incubation:
     return given if isinstance(given, Eras) else as_delay(name, given)
+
+
+def _is_sum_of_fits(delay: Distribution) -> bool:
+    return isinstance(delay, Sum) and bool(delay._fits)
 
 
 class IncubationLayout:
@@ -54,6 +57,8 @@ class IncubationLayout:
     def guide(self, era: int) -> Callable[[], Distribution]:
         """Gives a known delay that is roughly like that of the era."""
         member = point_estimate(self.members[era])
+        if isinstance(member, Sum):
+            member = aligned_delay("the incubation", member, self.axis)
         return partial(rough_delay, member, self.axis.end - self.axis.start)
 
     def places(self, curves: int) -> list[Place]:
@@ -68,33 +73,45 @@ class IncubationLayout:
     def add_own(self, unknowns: Unknowns, span: float) -> None:
         """Lay out the eras that are known or to be estimated."""
         for era, member in enumerate(self.members):
-            if isinstance(member, Distribution):
+            if isinstance(member, Distribution) and not _is_sum_of_fits(member):
                 member = aligned_delay("the incubation", member, self.axis)
-                self._add(era, member, unknowns, span, self._shared(era))
+                names = self._names(era)
+                self._delays[era] = Delay(member, *names, unknowns, span, shared=self._shared(era))
 
     def add_fitted(self, unknowns: Unknowns, span: float, used: dict[str, DistributionFit]) -> None:
         """Lay out the rest, held at their estimates. `used` gains each under its prefix; a fit that
         serves twice keeps one set of unknowns, so that its error is the same in both places."""
-        for era, fit in enumerate(self.members):
-            if not isinstance(fit, DistributionFit):
-                continue
-            align("the fit given as the incubation", fit.cohort, self.axis).require_same_unit()
-            first = next((prefix for prefix, other in used.items() if other == fit), None)
-            names = {} if first is None else {name: first + name for name in fit.model._free}
-            used[self._add(era, fit.model, unknowns, span, names).prefix] = fit
-            if first is None and fit._theta.size:
-                covariance = fit._uncertainty.covariance.multiply(np.eye(fit._theta.size))
-                unknowns.hold_last(fit._theta, covariance)
 
-    def _add(
-        self, era: int, member: Distribution, unknowns: Unknowns, span: float, names: dict[str, str]
-    ) -> Delay:
-        prefix, title = f"{self.name}.", f"the incubation{self.whose or ' period'}"
-        if self.eras is not None:
-            prefix = f"{self.name}[{era}]."
-            title = f"the incubation of era {era} ({self.eras._labels[era]}){self.whose}"
-        self._delays[era] = Delay(member, prefix, title, unknowns, span, shared=names)
-        return self._delays[era]
+        def add(fit: FittedDistribution, prefix: str, title: str) -> Delay:
+            assert isinstance(fit, DistributionFit)
+            align("the fit given as the incubation", fit.cohort, self.axis).require_same_unit()
+            first = next((earlier for earlier, other in used.items() if other == fit), None)
+            names = {} if first is None else {name: first + name for name in fit.model._free}
+            delay = Delay(fit.model, prefix, title, unknowns, span, shared=names)
+            used[prefix] = fit
+            if first is None and fit._theta.size:
+                unknowns.hold_last(fit._theta, fit._covariance)
+            return delay
+
+        for era, member in enumerate(self.members):
+            if isinstance(member, FittedDistribution):
+                self._delays[era] = add(member, *self._names(era))
+            elif _is_sum_of_fits(member):
+                total = aligned_delay("the incubation", member, self.axis)
+                assert isinstance(total, Sum)
+                prefix, title = self._names(era)
+                parts = {
+                    k: add(fit, f"{prefix}part[{k}].", f"part {k} of {title}")
+                    for k, fit in total._fits.items()
+                }
+                self._delays[era] = SumOfFits(total, prefix, title, unknowns, parts)
+
+    def _names(self, era: int) -> tuple[str, str]:
+        """The prefix of an era's unknowns, and its title."""
+        if self.eras is None:
+            return f"{self.name}.", f"the incubation{self.whose or ' period'}"
+        title = f"the incubation of era {era} ({self.eras._labels[era]}){self.whose}"
+        return f"{self.name}[{era}].", title
 
     def _shared(self, era: int) -> dict[str, str]:
         """The names of the parameters that this era has in common with others."""
@@ -108,7 +125,7 @@ class IncubationLayout:
     @cached_property
     def pieces(self) -> list[Source]:
         """Its kernels, each with the window of infection times that it serves."""
-        kernels = [delay.distribution._kernel(self.axis.step) for delay in self.delays]
+        kernels = [delay.kernel(self.axis.step) for delay in self.delays]
         if self.switches:
             slots = [slot for delay in self.delays for slot in delay.slots]
             return [Source(0, _core.calendar_kernel(kernels, self.switches), slots)]
@@ -120,7 +137,7 @@ class IncubationLayout:
     def at(self, theta: Floats) -> Distribution | Eras:
         """With any estimates in place."""
         fitted = [
-            given if isinstance(given, Distribution) and not given._free else delay.at(theta)
+            given if isinstance(given, Distribution) and not delay.indices else delay.at(theta)
             for given, delay in zip(self.members, self.delays, strict=True)
         ]
         if self.eras is None:

@@ -23,7 +23,6 @@ _NAMES: dict[str, Any] = {
 _NAMES["quadratic"] = ep.QuadraticExponential
 _BARE_DATE = re.compile(r"""(?<![\w."'])\d{4}-\d\d-\d\d(?![\w."'])""")  # not a subtraction
 _ARITHMETIC: dict[type, Any] = {
-    ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
@@ -36,8 +35,7 @@ def parse_spec(option: str, text: str | None) -> Any:
     if text is None:
         return None
     if text.lower().endswith(".json"):
-        protect(text)
-        return ep.load(text)
+        return _load(text)
     try:
         return _build(syntax_tree(_BARE_DATE.sub(r'"\g<0>"', text.strip())))
     except InputError as error:
@@ -57,12 +55,28 @@ def parse_spec(option: str, text: str | None) -> Any:
         ) from None
 
 
+def _load(path: str) -> object:
+    protect(path)
+    return ep.load(path)
+
+
+def _summand(value: object) -> Any:
+    """A number or a delay. A saved fit is its path, in quotation marks."""
+    if isinstance(value, str) and value.lower().endswith(".json"):
+        value = _load(value)
+    if isinstance(value, ep.Distribution | ep.DistributionFit):
+        return value
+    return _checks.number("a value", value)
+
+
 def _build(node: ast.expr) -> Any:
     match node:
         case ast.Constant(value=int() | float() | str() | None as value):
             return value
         case ast.UnaryOp(op=ast.USub()):
             return -_checks.number("a value", _build(node.operand))
+        case ast.BinOp(op=ast.Add()):
+            return _summand(_build(node.left)) + _summand(_build(node.right))
         case ast.BinOp(op=op) if type(op) in _ARITHMETIC:
             return _ARITHMETIC[type(op)](
                 *(_checks.number("a value", _build(side)) for side in (node.left, node.right))

@@ -96,6 +96,19 @@ class DistributionFit(Fit, FittedDistribution):
             statistic, df, float(special.chdtrc(df, statistic)), bounds, observed, expected
         )
 
+    @property
+    def _covariance(self) -> Floats:
+        return np.asarray(self._uncertainty.covariance.multiply(np.eye(self._theta.size)))
+
+    def _displaced(self) -> Iterator[tuple[Distribution, ...]]:
+        if not self._theta.size:
+            return
+        variances, directions = np.linalg.eigh(self._covariance)
+        lower, upper, _ = self._problem.unknowns.box
+        for move in (directions * np.sqrt(np.maximum(variances, 0))).T:
+            ends = (np.clip(self._theta + side * move, lower, upper) for side in (-1, 1))
+            yield tuple(map(self._analysis.delay.at, ends))
+
     def _brief(self) -> str:
         shown = self.model if self._failure else self.distribution
         return f"{shown!r} from {len(self.cohort)} records"

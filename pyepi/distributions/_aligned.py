@@ -7,6 +7,7 @@ import numpy as np
 
 from pyepi._errors import InputError
 from pyepi.distributions._base import Discrete, Distribution, even_intervals
+from pyepi.distributions._sum import Sum
 from pyepi.time._align import align, days_in
 from pyepi.time._axis import TimeAxis
 
@@ -22,6 +23,10 @@ def aligned_delay(name: str, delay: Distribution, axis: TimeAxis) -> Distributio
     """One that was fitted in another unit is refused. A pmf is regrouped into longer intervals."""
     if delay._unit is not None:
         align(name, _Clock(delay._unit), axis).require_same_unit()
+    if isinstance(delay, Sum) and axis.step != 1:
+        for part in delay._delays:
+            if part._counts_intervals:
+                return delay._on_intervals(even_intervals(part, axis.step))
     if not delay._discrete:
         return delay
     step = even_intervals(delay, axis.step)

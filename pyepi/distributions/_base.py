@@ -3,10 +3,12 @@
 import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, ClassVar, Self, overload
+from importlib import import_module
+from numbers import Real
+from typing import TYPE_CHECKING, Any, ClassVar, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -20,13 +22,31 @@ from pyepi._parametric import Parametric
 from pyepi.outputs._charts import DelayChart, Density
 from pyepi.outputs._result import Displayable
 
-_MOST_LAGS = 100_000
+if TYPE_CHECKING:
+    from pyepi.distributions._eras import DelayLike
+
+MOST_LAGS = 100_000
 HAZARDS = np.append(
     np.geomspace(1e-16, 0.1, 40), np.geomspace(0.15, 300, 30)
 )  # cumulative, for breaks
 
 
-class Distribution(Parametric, Displayable, ABC):
+class Addable:
+    """A delay to which another can be added."""
+
+    def __add__(self, other: "DelayLike | float") -> "Distribution":
+        """The distribution of this delay and then another, which is independent of it."""
+        return _add(self, other) if _is_delay(other) else NotImplemented
+
+    def __radd__(self, other: "DelayLike | float") -> "Distribution":
+        return _add(other, self) if _is_delay(other) else NotImplemented
+
+    def _displaced(self) -> Iterator[tuple["Distribution", ...]]:
+        """Its uncertainty: for each independent error, itself a standard error to either side."""
+        return iter(())
+
+
+class Distribution(Parametric, Addable, Displayable, ABC):
     """The methods follow SciPy's frozen distributions. Each needs every parameter to be known."""
 
     _discrete: ClassVar[bool] = False
@@ -157,16 +177,16 @@ class Distribution(Parametric, Displayable, ABC):
         between the two nearest lags. Any mass below zero goes to lag 0.
         """
         step = _checks.number("step", step, positive=True)
-        count = math.ceil(min(self._reach(1e-12) / step, _MOST_LAGS)) + 1
+        count = math.ceil(min(self._reach(1e-12) / step, MOST_LAGS)) + 1
         longer = self._sf_integrals(step * np.arange(count + 1.0)) / step
         pmf = np.maximum(-np.diff(longer, prepend=1.0), 0)
         # What lies beyond sits on the two lags either side of its own mean.
         left, beyond = longer[-1], 0.0
         if left > 1e-9:
             beyond = max(self.mean() / step - longer.sum(), 0) / left
-        if left > 1e-3 or beyond > 10 * _MOST_LAGS:
+        if left > 1e-3 or beyond > 10 * MOST_LAGS:
             raise InputError(
-                f"{self!r} needs more than {_MOST_LAGS} lags of {step:g}; take a longer step"
+                f"{self!r} needs more than {MOST_LAGS} lags of {step:g}; take a longer step"
             )
         tail = np.zeros(int(beyond) + 2)
         tail[-2:] = left * (1 - beyond % 1), left * (beyond % 1)
@@ -244,7 +264,7 @@ class Distribution(Parametric, Displayable, ABC):
         return np.asarray((self.sf(t) * t**power if power else self.sf(t)) @ weights * widths)
 
 
-class FittedDistribution(ABC):
+class FittedDistribution(Addable, ABC):
     """A fit whose `distribution` may stand as a delay in a model, with its uncertainty."""
 
     @property
@@ -334,6 +354,16 @@ class Discrete(Distribution):
 
     def _kernel(self, step: float | None) -> _core.Kernel:
         return _core.table_kernel(self.pmf, even_intervals(self, step))
+
+
+def _is_delay(other: object) -> bool:
+    return isinstance(other, Addable | Real) or hasattr(other, "cdf")
+
+
+def _add(first: object, second: object) -> Distribution:
+    """A sum is a distribution, so its module imports this one."""
+    total: Distribution = import_module("pyepi.distributions._sum").add(first, second)
+    return total
 
 
 def delay_chart(

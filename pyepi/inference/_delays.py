@@ -7,10 +7,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from pyepi import _core
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.distributions._base import Distribution
 from pyepi.distributions._family import Family
+from pyepi.distributions._sum import Sum
 from pyepi.inference._unknowns import (
     Quantity,
     Scale,
@@ -81,6 +83,10 @@ class Delay:
             return self.distribution
         return self.distribution._with(read_slots(self.slots, theta))
 
+    def kernel(self, step: float | None) -> _core.Kernel:
+        """Its parameters come from `slots`."""
+        return self.distribution._kernel(step)
+
     def fill_starts(self, points: Floats, moments: tuple[tuple[float, float], ...]) -> None:
         """Write a guess for each (mean, coefficient of variation) along the first axis."""
         if self.indices and isinstance(self.distribution, Family):
@@ -115,6 +121,26 @@ class Delay:
     def centre(self) -> str:
         """The summary by which to judge whether the data determine this delay."""
         return "median" if self.distribution._heavy_tailed else "mean"
+
+
+class SumOfFits(Delay):
+    """A sum whose fitted `parts` are already laid out. They are listed by their places in it."""
+
+    distribution: Sum
+
+    def __init__(
+        self, total: Sum, prefix: str, title: str, unknowns: Unknowns, parts: Mapping[int, Delay]
+    ) -> None:
+        super().__init__(total, prefix, title, unknowns, next(iter(parts.values())).span)
+        self._parts = parts
+        self.slots = [slot for part in parts.values() for slot in part.slots if slot[0] >= 0]
+        self.indices = list(dict.fromkeys(index for index, _, _ in self.slots))
+
+    def at(self, theta: Floats) -> Distribution:
+        return self.distribution._with_parts({k: own.at(theta) for k, own in self._parts.items()})
+
+    def kernel(self, step: float | None) -> _core.Kernel:
+        return self.distribution._fitted_kernel
 
 
 def encoded_slope(quantity: Quantity, theta: Floats, units: Floats) -> Floats:
