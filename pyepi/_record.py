@@ -94,6 +94,12 @@ class Record:
     def _replace(self, **changes: Any) -> Self:
         return type(self)(**{**self._arguments(), **changes})
 
+    def _copied(self, **private: Any) -> Self:
+        """An equal record that shares this one's caches, with some private attributes changed."""
+        twin = object.__new__(type(self))
+        twin._set(**self.__dict__ | private)
+        return twin
+
     def __setattr__(self, name: str, value: object) -> None:
         """A frozen dataclass guards only its own fields in a subclass."""
         raise FrozenInstanceError(f"cannot assign to field {name!r}")

@@ -127,6 +127,9 @@ PARTS = {
         [0, 2, 7, 9, 8, 5, 3, 1]
     ),
     "triangle": lambda: made("nowcast").triangle,
+    "sum": lambda: ep.BackCalculation(_cohort() + ep.Discrete([0.5, 0.5]), ep.Exponential()).fit(
+        WAVE[:8]
+    ),
     "discrete": lambda: DAYS.discretize(),
 }
 

@@ -6,6 +6,7 @@ import shlex
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -265,3 +266,54 @@ def test_a_bare_date_is_not_a_subtraction(run):
     numbered = run(command.format(0, 10, 30))
     assert dated["trajectory"]["I"] == numbered["trajectory"]["I"]
     assert dated["trajectory"]["label"][-1] == "2020-10-31"
+
+
+@pytest.fixture
+def regions(tmp_path):
+    """Six weeks from Monday 2 March 2020, growing in the north and falling in the south."""
+    rows = [
+        f"{name},{np.datetime64('2020-03-02') + day},{round(400 * np.exp(rate * day))}"
+        for name, rate in (("north", 0.05), ("south", -0.03))
+        for day in range(42)
+    ]
+    (tmp_path / "daily.csv").write_text("\n".join(["region,date,cases", *rows]))
+    return f"backcalc {tmp_path / 'daily.csv'} --incubation 'gamma(mean=3, std=2) + 1'"
+
+
+def test_the_reproduction_number_of_each_region(run, regions):
+    command = f"{regions} --by region --generation 'gamma(shape=4, scale=1.25)'"
+    found = run(f"{command} --json")["groups"]
+    for name, rate in (("north", 0.05), ("south", -0.03)):
+        assert found[name]["reproduction_number"]["value"][-12] == pytest.approx(
+            (1 + 1.25 * rate) ** 4, rel=2e-3
+        )
+        assert found[name]["growth_rate"]["value"][-12] == pytest.approx(rate, abs=5e-4)
+    assert re.findall(r"infections were (\w+)", run(command).out) == ["growing", "falling"]
+
+
+def test_weekly_quantiles_for_a_hub(run, regions, tmp_path):
+    run(f"{regions} --by region --forecast 14 --sums 7 --hub --out {tmp_path / 'out'}")
+    rows = list(csv.DictReader((tmp_path / "out" / "forecast_quantiles.csv").open()))
+    assert len(rows) == 2 * 2 * 23
+    assert {(row["origin_date"], row["horizon"], row["target_end_date"]) for row in rows} == {
+        ("2020-04-12", "1", "2020-04-19"),
+        ("2020-04-12", "2", "2020-04-26"),
+    }
+    one = f"{regions} --where region=south --forecast 8 --rolling 7 --quantiles 0.1,0.5 --json"
+    found = run(f"{one} --forecast-method model --no-weekday --outliers keep")["forecast_quantiles"]
+    assert found["quantile"] == [0.1, 0.5] * 2
+    assert found["value"][1] == pytest.approx(400 * np.exp(-0.03 * np.arange(42, 49)).sum(), 0.03)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--sums 7", "needs --forecast"),
+        ("--forecast 10 --sums 7", "whole runs"),
+        ("--forecast 7 --sums 7 --rolling 7", "not both"),
+        ("--forecast 7 --quantiles 0.5,2", "between 0 and 1"),
+        ("--generation gamma", "leaves out shape and scale"),
+    ],
+)
+def test_options_that_cannot_be_met_are_refused(run, options, cause):
+    assert cause in run(f"{BACKCALC} {options}", 2).err

@@ -142,6 +142,22 @@ std::shared_ptr<MeanModel> make_accumulated(const MeanModel& model, const ArrayO
   return accumulated(model, std::move(flags));
 }
 
+// Row i is the sum over j of weights[j, i] times the model's row sources[j, i].
+std::shared_ptr<MeanModel> make_combined(const MeanModel& model, const ArrayOf<int>& sources,
+                                         const Array& weights) {
+  require(sources.ndim() == 2 && weights.size() == sources.size() && sources.size() < (1 << 30),
+          "each source needs a weight");
+  const int rows = static_cast<int>(sources.shape(1));
+  std::vector<Share> shares;
+  for (int k = 0; k < sources.size(); ++k) {
+    const Share share{k % rows, sources.data()[k], weights.data()[k]};
+    require(share.source >= 0 && share.source < model.shape.rows,
+            "a source is not one of the rows");
+    if (share.weight != 0) shares.push_back(share);
+  }
+  return combined(model, rows, std::move(shares));
+}
+
 // The means at each row of `thetas`, and whether all are accurate.
 py::tuple values(const MeanModel& prototype, const Array& thetas, int workers) {
   const Shape shape = prototype.shape;
@@ -251,6 +267,7 @@ void bind_convolution(py::module_ m) {
   m.def("reported", &make_reported, "model"_a, "shares"_a, "weekdays"_a, "first_weekday"_a,
         "share"_a = -1, "exempt"_a = py::tuple(), "ties"_a = py::tuple());
   m.def("accumulated", &make_accumulated);
+  m.def("combined", &make_combined);
   m.def("python_means",
         [](int rows, int size, py::function function) -> std::shared_ptr<MeanModel> {
           return std::make_shared<PythonMeans>(to_shape({rows, size, 0}), function);

@@ -2,6 +2,7 @@
 #include "bindings/convolution.hpp"
 #include "bindings/distributions.hpp"
 #include "bindings/fitting.hpp"
+#include "bindings/forecasting.hpp"
 #include "bindings/likelihoods.hpp"
 #include "bindings/ode.hpp"
 #include "bindings/screening.hpp"
@@ -25,6 +26,7 @@ void bind_core(py::module_ m) {
   bind_convolution(m);
   bind_likelihoods(m);
   bind_fitting(m);
+  bind_forecasting(m);
   bind_screening(m);
   bind_staged(m);
   bind_ode(m);

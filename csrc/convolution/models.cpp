@@ -93,19 +93,22 @@ class Reported final : public MeanModel {
   Reporting reporting_;
 };
 
-class Accumulated final : public MeanModel {
+class Combined final : public MeanModel {
  public:
-  Accumulated(const MeanModel& model, std::vector<int> targets)
-      : MeanModel(model.shape), model_(model.clone()), targets_(std::move(targets)) {}
+  Combined(const MeanModel& model, int rows, std::vector<Share> shares)
+      : MeanModel({rows, model.shape.size, model.shape.banded}),
+        model_(model.clone()),
+        shares_(std::move(shares)) {}
 
   std::unique_ptr<MeanModel> clone() const override {
-    return std::make_unique<Accumulated>(*model_, targets_);
+    return std::make_unique<Combined>(*model_, shape.rows, shares_);
   }
 
   void evaluate(const double* theta, Means& out, bool slopes) override {
     model_->evaluate(theta, parts_, slopes);
     out.clear(shape);
-    for (int i = 0; i < shape.rows; ++i) out.value[targets_[i]] += parts_.value[i];
+    for (const auto& [target, source, weight] : shares_)
+      out.value[target] += weight * parts_.value[source];
     if (slopes) add_slopes(out);
   }
 
@@ -113,21 +116,22 @@ class Accumulated final : public MeanModel {
 
  private:
   void add_slopes(Means& out) const {
-    const int banded_rows = shape.banded ? shape.rows : 0;
-    for (int i = 0; i < banded_rows; ++i)
-      if (parts_.first[i] < parts_.last[i]) out.touch(targets_[i], parts_.first[i], parts_.last[i]);
+    for (const auto& [target, source, weight] : shares_)
+      if (shape.banded && parts_.first[source] < parts_.last[source])
+        out.touch(target, parts_.first[source], parts_.last[source]);
     out.allocate();
-    for (int i = 0; i < banded_rows; ++i) {
-      const int target = targets_[i];
-      for (int j = parts_.first[i]; j < parts_.last[i]; ++j)
-        out.run(target)[j - out.first[target]] += parts_.run(i)[j - parts_.first[i]];
-    }
+    if (shape.banded)
+      for (const auto& [target, source, weight] : shares_)
+        for (int j = parts_.first[source]; j < parts_.last[source]; ++j)
+          out.run(target)[j - out.first[target]] +=
+              weight * parts_.run(source)[j - parts_.first[source]];
     for (int j = shape.banded; j < shape.size; ++j)
-      for (int i = 0; i < shape.rows; ++i) out.column(j)[targets_[i]] += parts_.column(j)[i];
+      for (const auto& [target, source, weight] : shares_)
+        out.column(j)[target] += weight * parts_.column(j)[source];
   }
 
   std::unique_ptr<MeanModel> model_;
-  std::vector<int> targets_;  // the row that each is added to
+  std::vector<Share> shares_;
   Means parts_;
 };
 
@@ -141,10 +145,15 @@ std::shared_ptr<MeanModel> reported(const MeanModel& model, Reporting reporting)
   return std::make_shared<Reported>(model, std::move(reporting));
 }
 
+std::shared_ptr<MeanModel> combined(const MeanModel& model, int rows, std::vector<Share> shares) {
+  return std::make_shared<Combined>(model, rows, std::move(shares));
+}
+
 std::shared_ptr<MeanModel> accumulated(const MeanModel& model, std::vector<char> carried) {
-  std::vector<int> targets(carried.size());
-  for (int i = model.shape.rows - 1; i >= 0; --i) targets[i] = carried[i] ? targets[i + 1] : i;
-  return std::make_shared<Accumulated>(model, std::move(targets));
+  std::vector<Share> shares(carried.size());
+  for (int i = model.shape.rows - 1; i >= 0; --i)
+    shares[i] = {carried[i] ? shares[i + 1].target : i, i, 1.0};
+  return combined(model, model.shape.rows, std::move(shares));
 }
 
 }  // namespace pyepi

@@ -23,6 +23,15 @@ struct Reporting {
 
 std::shared_ptr<MeanModel> reported(const MeanModel& model, Reporting reporting);
 
+// A row of one model, times a weight, as part of a row of another.
+struct Share {
+  int target, source;
+  double weight;
+};
+
+// `rows` weighted sums of the rows of `model`.
+std::shared_ptr<MeanModel> combined(const MeanModel& model, int rows, std::vector<Share> shares);
+
 // Each row that is `carried` is added to the next, and is left at zero. The last is not carried.
 std::shared_ptr<MeanModel> accumulated(const MeanModel& model, std::vector<char> carried);
 

@@ -130,7 +130,7 @@ class Counts final : public Objective {
     const double spare = std::max(observed - parameters, 1.0);
     for (int i = 0; i < rows_; ++i)
       score_[i] = std::pow(counts_[i] - mean[i], 2) * observed / spare;
-    Overdispersion found{dispersion(theta), 0};
+    Overdispersion found{dispersion(theta), 0, observed, total_};
     for (int round = 0; round < 30; ++round) {
       double excess = 0, size = 0;
       for (int i = 0; i < rows_; ++i) {

@@ -11,6 +11,16 @@ constexpr int full_rounds = 12;
 constexpr double late_pace = 0.8;
 // A search with more tries than this is of a likelihood that may have several peaks.
 constexpr int many_tries = 4;
+// A curve that passes through nearly every count leaves nothing to tell noise from roughness by.
+// The dispersion is then raised, by this factor at a time, until a fifth of the counts are spare,
+// or this many.
+constexpr double raising = 3, least_spare = 2.5;
+constexpr int most_raises = 16;
+
+bool interpolates(const Overdispersion& found, double parameters) {
+  const bool has_counts = found.rows >= 5 && found.total > 0;
+  return has_counts && found.rows - parameters < std::min(least_spare, found.rows / 5);
+}
 
 }  // namespace
 
@@ -177,6 +187,9 @@ void Fitter::fit_smooth() {
   bool disperses = d >= 0 && least_dispersion_ < most_dispersion_, settled = false;
   std::vector<double>& theta = solution_.theta;
   bool resume = false;
+  double least = least_dispersion_;
+  // A smoothness that is given is not second-guessed.
+  int raises = settings_.penalty.splines.empty() ? most_raises : 0;
   for (int round = 0; round < 60 && !settled; ++round) {
     climb(0.05, resume);
     if (!std::isfinite(solution_.value)) return;
@@ -196,12 +209,22 @@ void Fitter::fit_smooth() {
     resume = true;
     if (!disperses) continue;
     const auto found = objective_->overdispersion(theta.data(), smoothing.parameters);
-    double next = std::clamp(theta[d] + pace * (found.estimate - theta[d]), least_dispersion_,
-                             most_dispersion_);
+    double next =
+        std::clamp(theta[d] + pace * (found.estimate - theta[d]), least, most_dispersion_);
     // A dispersion that is indistinguishable from zero need not settle.
     const bool steady =
         std::abs(next - theta[d]) * std::sqrt(std::max(found.evidence, 0.0)) <= 0.1 * next;
-    if (settled && steady && settings_.test_dispersion && !(found.evidence > significant)) {
+    const bool tested = settings_.test_dispersion && least == least_dispersion_;
+    const bool is_poisson = settled && steady && tested && !(found.evidence > significant);
+    if (settled && steady && raises < most_raises && interpolates(found, smoothing.parameters)) {
+      least = std::min(raising * std::max(theta[d], found.rows / found.total), most_dispersion_);
+      hold(d, theta[d] = least);
+      settled = resume = false;
+      round = 0;
+      ++raises;
+      continue;
+    }
+    if (is_poisson) {
       disperses = false;
       next = 0;
     }

@@ -16,7 +16,8 @@ struct Local {
 
 struct Overdispersion {
   double estimate = 0;
-  double evidence = 0;  // against the Poisson, on the scale of a likelihood-ratio statistic
+  double evidence = 0;         // against the Poisson, on the scale of a likelihood-ratio statistic
+  double rows = 0, total = 0;  // how many counts there are, and their sum
 };
 
 // Means with their Jacobian, or null, and whether each has a count.

@@ -11,7 +11,7 @@ namespace {
 // intervals claim that nothing else is possible.
 constexpr double prior_roughness = 0.5;
 // How many parameters' worth of evidence it takes to move a weight from its baseline.
-constexpr double prior_strength = 5;
+constexpr double prior_strength = 1;
 constexpr double least_weight = 0.05, most_weight = 1e11;
 // The quadratic model is trusted for this much change in a log weight.
 constexpr double reach = 3;

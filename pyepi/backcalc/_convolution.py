@@ -1,5 +1,6 @@
 """The process whose events are infections convolved with an incubation."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,9 +20,12 @@ from pyepi.data._cohort import Cohort
 from pyepi.inference._spread import Cost
 from pyepi.inference._unknowns import Slot, read_slots
 from pyepi.observation._observer import Observer
+from pyepi.time._align import days_in
 from pyepi.time._axis import TimeAxis
 
 _SHORT_SPLINE = 80  # coefficients
+_LONG_SERIES = 6  # median delays; AIDS has been counted for about five
+_LONGEST_PERIOD = 7.0  # intervals
 
 
 class Convolution(CurveProcess):
@@ -59,6 +63,27 @@ class Convolution(CurveProcess):
         if len(self.splines) != 1 or self.estimated_delays:
             return super().cost_of_draws
         return Cost.MODEST if self.fitted or self.unknowns.banded > _SHORT_SPLINE else Cost.SLIGHT
+
+    @property
+    def is_better_by_trend(self) -> bool:
+        """A flexible curve has no shape to continue. It is still the better guide to a slow disease
+        on a series that is short beside the delay, whose next cases are already infected, and to
+        eras, which change the delay."""
+        if not self.splines or self.axis.step is None or any(own.eras for own in self.incubations):
+            return False
+        is_fast = self.axis.unit is not None and (days_in(self.axis.unit) or math.inf) <= 7
+        return is_fast or self.axis.end - self.axis.start > _LONG_SERIES * self._median_delay
+
+    @property
+    def intervals_in_a_period(self) -> float:
+        """Without a unit of time, the delay is the only clock."""
+        if self.axis.unit is None or days_in(self.axis.unit) is None:
+            return min(max(self._median_delay / self.axis.width, 1.0), _LONGEST_PERIOD)
+        return super().intervals_in_a_period
+
+    @property
+    def _median_delay(self) -> float:
+        return self.layouts[0].reach(0.5)
 
     def continued(self, axis: TimeAxis) -> "Convolution":
         return Convolution(

@@ -149,11 +149,14 @@ class CurveProcess(Process):
             layout.banded and layout.spread < self.axis.width for layout in self.layouts
         )
 
-    def infections(self) -> _core.MeanModel:
-        """Those in each interval of `history`."""
-        at_once, curves = _core.table_kernel([1.0], 1.0), range(len(self.layouts))
-        sources = [Source(curve, at_once, series=curve if self.names else 0) for curve in curves]
-        return self.convolve(sources, self.series, self.history, self.accuracy)
+    def infections(self, *, summed: bool = False) -> _core.MeanModel:
+        """Those in each interval of `history`, for each group unless `summed`."""
+        sources = self.infection_sources(summed=summed)
+        return self.convolve(sources, 1 if summed else self.series, self.history, self.accuracy)
+
+    def infection_sources(self, *, summed: bool) -> list[Source]:
+        at_once, is_split = _core.table_kernel([1.0], 1.0), self.names and not summed
+        return [Source(k, at_once, series=k if is_split else 0) for k in range(len(self.layouts))]
 
     def _total(self, count: float) -> Quantity:
         means = self.infections()

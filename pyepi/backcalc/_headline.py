@@ -7,7 +7,9 @@ import numpy as np
 
 from pyepi._checks import Floats
 from pyepi.inference._unknowns import read_slots
+from pyepi.outputs._direction import direction, last_reliable, size, verdict
 from pyepi.outputs._result import Fact
+from pyepi.outputs._text import capitalised
 from pyepi.outputs._words import about, moments, ranged, value_at, when
 from pyepi.time._calendar import label_times
 
@@ -31,6 +33,9 @@ def facts(fit: "CurveFit") -> Iterator[Fact]:
         known = ranged(*fit._infected(slice(first, fit._reliable[1] + 1)))
         stretch = f"from {since} up to {until}" if is_cut else f"up to {until}"
         yield "Reliable", f"{stretch}, with {known} infected; the rest is mostly extrapolation"
+        change = fit._growth if fit._generation is None else fit._reproduction
+        if (index := last_reliable(change)) is not None:
+            yield "Trend", f"{verdict(change, index)} {when(change, index)}"
 
 
 def findings(fit: "CurveFit") -> Iterator[str]:
@@ -56,6 +61,10 @@ def findings(fit: "CurveFit") -> Iterator[str]:
     if fit._process.exposure is not None:
         return
     yield _peak(fit, first)
+    if fit._generation is None:
+        yield direction(fit._growth)
+    elif (index := last_reliable(fit._growth)) is not None:
+        yield f"{capitalised(when(fit._growth, index))}, {size(fit._growth, index)}."
     if (trusted := 0 if fit._reliable is None else fit._reliable[1] + 1) < totals.size:
         after = f" after {label_of(fit, trusted - 1)}" if trusted else ""
         yield (

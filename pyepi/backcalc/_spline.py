@@ -21,7 +21,7 @@ from pyepi.outputs._words import moment
 from pyepi.time._axis import TimeAxis
 
 _COEFFICIENT = Scale(lower=-600.0, upper=600.0, unit=2.0, coefficient=True)
-_WINDOW = 2.5  # a change of smoothness spreads over this many spreads of the delay
+_WINDOW = 7.5  # a change of smoothness spreads over this many spreads of the delay
 _MOST_BAND = 60_000_000  # cells of the Jacobian
 # Where few infections could have been reported, the log rate is held to change by about
 # 1 / sqrt(restraint) in one median delay, unless the data say otherwise.

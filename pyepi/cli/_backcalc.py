@@ -5,6 +5,7 @@ from typing import Annotated, cast
 from typer import Context, Option
 
 import pyepi as ep
+from pyepi.backcalc._generation import check_generation
 from pyepi.cli import _options as o
 from pyepi.cli._emit import emit
 from pyepi.cli._spec import parse_spec
@@ -14,7 +15,7 @@ from pyepi.observation._mending import Outliers
 from pyepi.outputs._diagnostic import issue
 
 
-@o.with_options(o.OUTPUT, o.COUNTS, o.FILE)
+@o.with_options(o.FORECAST, o.OUTPUT, o.COUNTS, o.FILE)
 def backcalc(
     context: Context,
     file: o.File,
@@ -24,11 +25,17 @@ def backcalc(
             metavar="DIST",
             help=(
                 "The incubation, in the data's unit of time; parameters left out are estimated. Or "
-                "a fit.json from `pyepi incubation`."
+                "a fit.json from `pyepi incubation`. Join delays with +."
             ),
         ),
     ],
     infections: o.Infections = "smooth",
+    generation: Annotated[
+        str | None,
+        o.text(
+            "DIST", "The generation interval, or a fit.json of it, for the reproduction number."
+        ),
+    ] = None,
     forecast: o.Forecast = 0,
     family: o.Family = "auto",
     reporting: o.Reporting = None,
@@ -59,6 +66,8 @@ def backcalc(
     Examples:
       pyepi backcalc cases.csv --incubation "weibull(shape=2.5, scale=10)" --forecast 3
       pyepi backcalc daily.csv --incubation "gamma(mean=5.5, std=2.3)" --by region --out results
+      pyepi backcalc daily.csv --incubation "gamma(mean=5.5, std=2.3)"
+        --generation "gamma(mean=5, std=2.5)" --forecast 14 --sums 7 --hub
     """
     model = ep.BackCalculation(
         parse_spec("--incubation", incubation),
@@ -68,13 +77,23 @@ def backcalc(
         weekday="auto" if weekday is None else weekday,
         outliers=cast(Outliers, outliers),
     )
+    wishes, interval = o.wishes_from(context), parse_spec("--generation", generation)
+    if interval is not None:
+        check_generation(interval)
+
+    def shown(fit: ep.BackCalculationFit) -> ep.BackCalculationFit:
+        fit = fit._with_outlook(wishes)
+        return fit if interval is None else fit._with_generation(interval)
+
     cases = o.cases_from(context)
     if cases.counts.ndim == 1:
-        return emit(context, model.fit(cases, cast(Method, method)))
+        fit = shown(model.fit(cases, cast(Method, method)))
+        issue(found for found in fit._warnings() if found not in fit.diagnostics)
+        return emit(context, fit)
     if method not in (None, "scoring"):
         raise ep.InputError(f"several series are fitted by scoring, so --method cannot be {method}")
     fits = model.fit_many(cases, workers)
-    groups = dict(zip(cases.names or (), fits, strict=True))
+    groups = dict(zip(cases.names or (), map(shown, fits), strict=True))
     for name, fit in groups.items():
-        issue(ep.Diagnostic(d.code, f"{d.message} (group {name})") for d in fit.diagnostics)
+        issue(ep.Diagnostic(d.code, f"{d.message} (group {name})") for d in fit._warnings())
     return emit(context, groups, fits)

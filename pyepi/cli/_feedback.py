@@ -10,7 +10,7 @@ from pyepi.cli._emit import emit
 from pyepi.cli._spec import parse_spec
 
 
-@o.with_options(o.OUTPUT, o.COUNTS, o.FILE)
+@o.with_options(o.FORECAST, o.OUTPUT, o.COUNTS, o.FILE)
 def feedback(
     context: Context,
     file: o.File,
@@ -60,4 +60,5 @@ def feedback(
         reporting=parse_spec("--reporting", reporting),
         weekday=weekday,
     )
-    emit(context, model.fit(o.cases_from(context), free_running=free_running, given=given))
+    fit = model.fit(o.cases_from(context), free_running=free_running, given=given)
+    emit(context, fit._with_outlook(o.wishes_from(context)))

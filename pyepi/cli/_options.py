@@ -8,7 +8,11 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
+from pyepi import _checks
 from pyepi._errors import InputError
+from pyepi.cli._spec import parse_spec
+from pyepi.counts._outlook import Wishes
+from pyepi.counts._projection import check_forecast_method
 from pyepi.data._cases import Cases
 from pyepi.io._read_cases import read_cases
 from pyepi.io._table import Format
@@ -66,6 +70,13 @@ OUTPUT = _declare(
     as_json=_flag("Print one JSON object.", "--json"),
     out=_text("DIR", "Write tidy CSV files and the saved result here.", Path),
     report=_text("FILE", "Write a self-contained HTML report.", Path),
+)
+FORECAST = _declare(
+    forecast_method=_text("HOW", "auto, trend or model, which continues the fitted curve."),
+    sums=_text("N", "Add up the forecast in runs of N intervals, such as 7 days.", int),
+    rolling=_text("N", "Add up each interval of the forecast and the N - 1 before it.", int),
+    quantiles=_text("P,P,...", "Give the forecast, or its sums, at these probabilities."),
+    hub=_flag("Give those in a forecast hub's columns; by default, its usual 23.", "--hub"),
 )
 FILE = _declare(
     where=_text("COL=VALUE", "Keep only these rows. May be repeated.", list[str]),
@@ -150,6 +161,31 @@ def file_options(context: Context) -> dict[str, Any]:
     for column, value in pairs("--where", context.params["where"]):
         where.setdefault(column, []).append(value)
     return {"where": where, **{name: context.params[name] for name in Format.__annotations__}}
+
+
+def wishes_from(context: Context) -> Wishes:
+    """What the options ask of a forecast."""
+    given = context.params
+    asked = [
+        own.name for own in FORECAST if given[own.name] is not None and given[own.name] is not False
+    ]
+    if (needy := [name for name in asked if name != "forecast_method"]) and not given["forecast"]:
+        raise InputError(f"--{needy[0]} is of a forecast, so it needs --forecast")
+    if "sums" in asked and "rolling" in asked:
+        raise InputError("give --sums or --rolling, not both")
+    for name in {"sums", "rolling"}.intersection(asked):
+        _checks.whole(f"--{name}", given[name], 1, given["forecast"])
+    if given["forecast"] % (given["sums"] or 1):
+        raise InputError(
+            f"--sums must divide --forecast {given['forecast']} into whole runs, but is "
+            f"{given['sums']}"
+        )
+    quantiles = None
+    if "quantiles" in asked:
+        numbers = parse_spec("--quantiles", f"[{given['quantiles']}]") or [None]
+        quantiles = [_checks.probability("each of --quantiles", own) for own in numbers]
+    method = check_forecast_method(given["forecast_method"] or "auto")
+    return Wishes(method, given["sums"], given["rolling"], quantiles, given["hub"])
 
 
 def cases_from(context: Context, count: str | list[str] | None = None) -> Cases:

@@ -12,7 +12,7 @@ from pyepi.cli._spec import parse_spec
 from pyepi.observation._family import PlainFamily
 
 
-@o.with_options(o.OUTPUT, o.TIMES, o.MEANING, o.FILE)
+@o.with_options(o.FORECAST, o.OUTPUT, o.TIMES, o.MEANING, o.FILE)
 def staged(
     context: Context,
     file: o.File,
@@ -85,7 +85,7 @@ def staged(
         aids=read(aids, until=aids_before) if aids else None,
         deaths=read(deaths) if deaths else None,
     )
-    emit(context, fit)
+    emit(context, fit._with_outlook(o.wishes_from(context)))
 
 
 def _time_in(cases: ep.Cases, option: str, given: str) -> float:

@@ -223,11 +223,13 @@ class CountAnalysis(Analysis):
         return analysis
 
     def beginning(self, intervals: int) -> Self:
-        """The first intervals alone, with the shares of them that have been reported by now."""
-        analysis, observer = self._replace(data=self.data[:intervals]), self.design.observer
+        """The first intervals alone, with the shares of them that have been reported by now.
+        Nothing that the later counts chose is kept."""
+        analysis = self._replace(data=self.data[:intervals], settled=None, mending=NOTHING)
+        observer = self.design.observer
         if observer.share_index < 0 and not self.observation.is_complete:
             shares = observer.shares[:intervals]
-            analysis._set(observation=self.observation._replace(reporting=shares))
+            analysis._set(observation=analysis.observation._replace(reporting=shares))
         return analysis
 
     @property

@@ -11,11 +11,18 @@ from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._parallel import count_workers
 from pyepi.counts._analysis import CountAnalysis
-from pyepi.counts._bands import Formula, FutureCounts, Series, function_of
+from pyepi.counts._bands import Formula, Series, function_of
 from pyepi.counts._design import Design
 from pyepi.counts._doubts import count_diagnostics
-from pyepi.counts._future import Future, FutureSampler
+from pyepi.counts._outlook import Outlook, Wishes
 from pyepi.counts._process import Process
+from pyepi.counts._projection import (
+    ForecastMethod,
+    by_model,
+    by_trend,
+    check_forecast_method,
+    follows_trend,
+)
 from pyepi.data._cases import Cases
 from pyepi.inference import _summaries
 from pyepi.inference._fit import Fit
@@ -28,7 +35,6 @@ from pyepi.outputs._diagnostic import Diagnostic, issue
 from pyepi.outputs._estimate import Draws, Estimate, empty_table
 from pyepi.outputs._paths import Paths
 from pyepi.outputs._result import Fact, Picture, Table
-from pyepi.outputs._words import value_at, when
 
 _TABULATED: tuple[Shown, ...] = ("headline", "report", "table")
 
@@ -38,6 +44,7 @@ class CountFit(Fit):
 
     _analysis: CountAnalysis
     _analysis_kind = CountAnalysis
+    _wishes = Wishes()
 
     @property
     def cases(self) -> Cases:
@@ -81,14 +88,21 @@ class CountFit(Fit):
         return self._band(design.expected(cases.edges), series, level)
 
     @output("Forecast", shown="nowhere")
-    def forecast(self, steps: int, level: float = 0.95) -> Estimate:
-        """The expected counts of the next `steps` intervals, with prediction intervals."""
-        future = Future(self._design, steps)
-        series = Series(f"forecast {self._process.noun}", future.edges[:-1], self.cases.names)
-        means = future.means_about(self._uncertainty)
-        sampler = FutureSampler(future, self._uncertainty)
-        counts = FutureCounts(self._spread(means, sampler), self.dispersion)
-        return self._estimate(series, means.value, counts, level, future.simulate)
+    def forecast(
+        self, steps: int, level: float = 0.95, *, method: ForecastMethod = "auto"
+    ) -> Estimate:
+        """The expected counts of the next `steps` intervals, with prediction intervals.
+
+        `method` "model" continues the fitted model, and "trend" the recent growth of the counts,
+        damped, with intervals sized by its own past errors. "auto" takes the trend for a `Smooth`
+        curve, unless the series is short beside a slow incubation, as that of AIDS is.
+        """
+        edges = self.cases._axis.extended(steps).edges[len(self.cases) :]
+        project = by_trend if follows_trend(self, check_forecast_method(method)) else by_model
+        value, paths, replicate = project(self, edges.size - 1)
+        series = Series(f"forecast {self._process.noun}", edges[:-1], self.cases.names)
+        ahead = self._estimate(series, value, paths, level, replicate)
+        return ahead._ending(float(edges[0]), edges[1:])
 
     @output("Residuals", shown="plot")
     def residuals(self) -> Estimate:
@@ -209,13 +223,19 @@ class CountFit(Fit):
         """Those of the declared outputs that this fit can give."""
         return declared_outputs(type(self), *shown)
 
-    def _horizon(self, forecast: int | None) -> int:
-        """By default an eighth of the series, from 3 to 14 intervals."""
-        if self._failure:
-            return 0
-        if forecast is None:
-            return min(max(len(self.cases) // 8, 3), 14)
-        return _checks.whole("forecast", forecast, 0)
+    def _output(self, name: str, *args: object, **options: object) -> Any:
+        """One of them, without its warnings."""
+        return getattr(self, name)(*args, **options)
+
+    def _with_outlook(self, wishes: Wishes) -> Self:
+        return self._copied(_wishes=wishes)
+
+    def _outlook(self, forecast: int | None) -> Outlook:
+        return Outlook(self, forecast, self._wishes)
+
+    @cached_property
+    def _recent_backtests(self) -> dict[object, Any]:
+        return {}
 
     def _other_charts(self) -> dict[str, Callable[[], Chart]]:
         """Kinds of plot that are not of an output."""
@@ -227,9 +247,9 @@ class CountFit(Fit):
         if _checks.choice("kind", kind, ["cases", *others, *outputs]) in others:
             return others[kind]()
         if kind != "cases":
-            series = self.residuals() if kind == "residuals" else getattr(self, kind)(level)
+            series = self.residuals() if kind == "residuals" else self._output(kind, level)
             return series._chart()
-        ahead = self.forecast(steps, level) if (steps := self._horizon(forecast)) else None
+        ahead = self._outlook(forecast).forecast(level)
         marked = {"left out": self._analysis.mending.outliers, "backlog": self._backlogs}
         chart = self.cases._chart()
         return chart._replace(fitted=self.expected(level), predicted=ahead, marked=marked)
@@ -249,16 +269,14 @@ class CountFit(Fit):
         yield from self._main_findings()
         for name, declared in self._outputs().items():
             if declared.finding is not None:
-                yield declared.finding(getattr(self, name)())
+                yield declared.finding(self._output(name))
         yield from _summaries.delay_findings(self)
-        if steps := self._horizon(forecast):
-            ahead = self.forecast(steps)
-            ends = [f"{value_at(ahead, i)} {when(ahead, i)}" for i in sorted({0, steps - 1})]
-            yield f"The forecast of {self._process.noun} is {', and '.join(ends)}."
+        yield from self._outlook(forecast).findings()
 
     def _output_pictures(self, shown: Shown) -> Iterator[Picture]:
         for name, declared in self._outputs(shown).items():
-            yield Picture(declared.title, declared.caption, self._chart(name))
+            if not np.isnan((series := self._output(name)).value).all():
+                yield Picture(declared.title, declared.caption, series._chart())
 
     def _other_pictures(self) -> Iterator[Picture]:
         return _summaries.profile_pictures(self)
@@ -270,8 +288,9 @@ class CountFit(Fit):
         yield Picture(
             "Reported cases and the fit",
             "The fit's band is for the mean count; a forecast's is for the count itself.",
-            self._chart(forecast=self._horizon(forecast)),
+            self._chart(forecast=(outlook := self._outlook(forecast)).steps),
         )
+        yield from outlook.pictures()
         yield from self._output_pictures("report")
         yield from self._other_pictures()
         yield Picture(
@@ -282,19 +301,17 @@ class CountFit(Fit):
 
     def _tables(self, forecast: int | None) -> Iterator[Table]:
         yield from super()._tables(forecast)
-        steps = self._horizon(forecast)
-        yield self.forecast(steps)._table("forecast") if steps else empty_table("forecast")
+        yield from self._outlook(forecast).tables()
         for shown in _TABULATED:
             for name in self._outputs(shown):
-                yield empty_table(name) if self._failure else getattr(self, name)()._table(name)
+                yield empty_table(name) if self._failure else self._output(name)._table(name)
         yield self.cases._table()
 
     def _printout(self, forecast: int | None) -> Iterator[str]:
         yield str(self)
         for name in () if self._failure else self._outputs("headline"):
-            yield str(getattr(self, name)())
-        if steps := self._horizon(forecast):
-            yield str(self.forecast(steps))
+            yield str(self._output(name))
+        yield from self._outlook(forecast).printout()
 
     def _data_facts(self) -> list[Fact]:
         """What was fitted, and how it was observed."""

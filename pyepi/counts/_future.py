@@ -26,7 +26,6 @@ class Future:
                 f"steps must be at most {_MOST_CELLS // len(unknowns)} for this model, "
                 f"but is {steps}"
             )
-        self.edges = axis.edges[len(past.axis) :]
         # The cases of the last closed days are still to be reported.
         self._waiting = past.observer.waiting
         self._means = self.design.expected(axis.edges[len(past.axis) - self._waiting :])

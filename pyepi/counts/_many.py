@@ -103,7 +103,8 @@ class SeriesFits(Fits[FitT]):
             raise InputError(
                 f"no series could be fitted; the first: {self[0].diagnostics[0].message}"
             )
-        estimates = {index: getattr(self[index], name)(*args, **options) for index in usable}
+        members: Any = self
+        estimates = {index: members[index]._output(name, *args, **options) for index in usable}
         first = estimates[usable[0]]
         if not isinstance(first, Estimate):
             raise InputError(f"{name} is not a series, so ask each fit for it: fits[0].{name}()")
@@ -115,13 +116,30 @@ class SeriesFits(Fits[FitT]):
                 tables[part] = table.reshape(-1, len(first))
         if first.reliable_until is not None:
             tables |= _common_stretch(list(estimates.values()))
-        combined = first._replace(names=_row_names(self.names, len(self), first.names), **tables)
+        names = _row_names(self.names, len(self), first.names)
+        combined = first._amended(names=names, diagnostics=self._doubts(estimates), **tables)
+        issue(combined.diagnostics)
         if first._paths is None:
             return combined
         parts = [
             estimates[index]._paths if index in estimates else None for index in range(len(self))
         ]
         return combined._drawn_from(Stacked(parts, first.value.size))
+
+    def _doubts(self, estimates: Mapping[int, Estimate]) -> tuple[Diagnostic, ...]:
+        """Each of the outputs' own, once, with the series that have it unless all do."""
+        holders: dict[Diagnostic, list[str]] = {}
+        for index, estimate in estimates.items():
+            for found in estimate.diagnostics:
+                holders.setdefault(found, []).append(
+                    self.names[index] if self.names else str(index)
+                )
+        return tuple(
+            found
+            if len(names) == len(estimates)
+            else Diagnostic(found.code, f"In series {listed(names)}: {found.message}")
+            for found, names in holders.items()
+        )
 
     def _state(self) -> dict[str, Any]:
         return {
@@ -149,6 +167,9 @@ class SeriesFits(Fits[FitT]):
     @property
     def _unit(self) -> str | None:
         return self.cases.unit
+
+    def _with_generation(self, generation: object) -> Self:
+        return self._copied(_shown=self._shown._with_generation(generation))
 
     def _call(self) -> Call:
         data: object = self.cases

@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 from pyepi._checks import Floats
 from pyepi._record import Record
 from pyepi.counts._analysis import CountAnalysis, CountData
-from pyepi.counts._backtest import Backtest, run_backtest
+from pyepi.counts._backtest import Backtest
 from pyepi.counts._design import Design
 from pyepi.counts._fit import CountFit
 from pyepi.counts._many import SeriesFits, fit_many
 from pyepi.counts._mend import mended_fit
 from pyepi.counts._process import Process
+from pyepi.counts._projection import ForecastMethod
+from pyepi.counts._replay import Target, run_backtest
 from pyepi.data._series import one_series
 from pyepi.inference._solution import Solutions
 from pyepi.observation._mending import Outliers
@@ -98,10 +100,14 @@ class CountModel(Record, ABC, Generic[CountFitT]):
         start: int | DateLike | None = None,
         every: int | None = None,
         level: float = 0.95,
+        sums: int = 1,
+        forecast_method: ForecastMethod = "auto",
     ) -> Backtest:
         """Fit ever longer beginnings of `cases`, and forecast `horizon` intervals from each.
 
         The first fit has `start` intervals (by default half), or those before that date. Each has
-        `every` more (by default one, or what gives at most 200 fits).
+        `every` more (by default one, or what gives at most 200 fits). With `sums`, the totals of
+        runs of so many intervals are scored. `forecast_method` is the `method` of each forecast.
         """
-        return run_backtest(self._analyse(cases), None, horizon, start, every, level)
+        target = Target(horizon, level, sums, forecast_method)
+        return run_backtest(self._analyse(cases), None, target, start, every)

@@ -15,6 +15,7 @@ from pyepi.inference._problem import Constraint, Search
 from pyepi.inference._spread import Cost
 from pyepi.inference._unknowns import Unknowns
 from pyepi.observation._observer import Observer, Scaling
+from pyepi.time._align import days_in
 from pyepi.time._axis import TimeAxis
 
 
@@ -105,6 +106,17 @@ class Process(ABC):
     @property
     def cost_of_draws(self) -> Cost:
         return Cost.DEAR
+
+    @property
+    def is_better_by_trend(self) -> bool:
+        """Whether the counts' recent trend forecasts them better than it does itself."""
+        return False
+
+    @property
+    def intervals_in_a_period(self) -> float:
+        """A period is the time over which a trend tends to change: a week, or else an interval."""
+        days = days_in(self.axis.unit)
+        return 1.0 if days is None else max(7 / (days * self.axis.width), 1.0)
 
     def penalty(self, cases: Cases) -> Penalty:
         return NO_PENALTY

@@ -15,9 +15,11 @@ from pyepi._parallel import Seed, count_workers
 from pyepi._parametric import Parameter
 from pyepi._values import Values
 from pyepi.counts._analysis import CountAnalysis
-from pyepi.counts._backtest import Backtest, run_backtest
+from pyepi.counts._backtest import Backtest
 from pyepi.counts._many import SeriesFits, fit_many
 from pyepi.counts._model import CountModel, CountsLike, ManyCountsLike
+from pyepi.counts._projection import ForecastMethod
+from pyepi.counts._replay import Target, run_backtest
 from pyepi.data._cases import Cases
 from pyepi.dynamics import _sensitivity, _stages
 from pyepi.dynamics._calibration import Calibration, Observed, check_options
@@ -330,6 +332,8 @@ class Compartments(CountModel[CalibrationFit]):
         start: int | DateLike | None = None,
         every: int | None = None,
         level: float = 0.95,
+        sums: int = 1,
+        forecast_method: ForecastMethod = "auto",
         initial_time: TimeLike | None = None,
         method: Method | None = "L-BFGS-B",
         **observed: Unpack[Observed],
@@ -337,7 +341,8 @@ class Compartments(CountModel[CalibrationFit]):
         """As for `BackCalculation`, with the arguments of `fit`. `start` is the backtest's own, so
         the time of the initial state is `initial_time`."""
         options = check_options(self._system, flow, initial, params, initial_time, **observed)
-        return run_backtest(self._analyse(cases, **options), method, horizon, start, every, level)
+        target = Target(horizon, level, sums, forecast_method)
+        return run_backtest(self._analyse(cases, **options), method, target, start, every)
 
     def _observation(self, options: Mapping[str, Any]) -> Observation:
         return Observation(*(options[name] for name in ARGUMENTS))

@@ -16,6 +16,7 @@ from pyepi._parallel import Seed, generator
 from pyepi.counts._bands import Series
 from pyepi.counts._fit import CountFit
 from pyepi.counts._future import Future
+from pyepi.counts._projection import ForecastMethod, check_forecast_method
 from pyepi.feedback._process import KAPPAS, Feedback, as_events, run
 from pyepi.outputs._declared import output
 from pyepi.outputs._diagnostic import Diagnostic
@@ -52,8 +53,12 @@ class FeedbackFit(CountFit):
         ratio = self._analysis.observed.size * math.log1p(t * t / self._spare)
         return super().interval(name, min(float(special.chdtr(1, ratio)), 1 - 1e-15))
 
-    def forecast(self, steps: int, level: float = 0.95, *, seed: Seed = 0) -> Estimate:
+    def forecast(
+        self, steps: int, level: float = 0.95, *, method: ForecastMethod = "auto", seed: Seed = 0
+    ) -> Estimate:
         """The next `steps` counts, each feeding the next, with simulated prediction intervals."""
+        if check_forecast_method(method) == "trend":
+            return super().forecast(steps, level, method=method)
         return self.what_if(steps, level, seed=seed)
 
     @output("A scenario", shown="nowhere")

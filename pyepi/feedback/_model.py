@@ -16,9 +16,11 @@ from pyepi._errors import InputError
 from pyepi._parallel import progress_bar
 from pyepi._parametric import Free, Parameter, Parametric
 from pyepi.counts._analysis import CountAnalysis
-from pyepi.counts._backtest import Backtest, run_backtest
+from pyepi.counts._backtest import Backtest
 from pyepi.counts._many import SeriesFits, fit_many
 from pyepi.counts._model import CountModel, CountsLike, ManyCountsLike
+from pyepi.counts._projection import ForecastMethod
+from pyepi.counts._replay import Target, run_backtest
 from pyepi.data._cases import Cases
 from pyepi.data._series import one_series
 from pyepi.feedback._fit import LAGS, FeedbackFit
@@ -129,12 +131,15 @@ class DelayedFeedback(Parametric, CountModel[FeedbackFit]):
         start: int | DateLike | None = None,
         every: int | None = None,
         level: float = 0.95,
+        sums: int = 1,
+        forecast_method: ForecastMethod = "auto",
         free_running: bool = False,
         given: int = 1,
     ) -> Backtest:
         """As for `BackCalculation`, with the options of `fit`."""
         analysis = self._analyse(cases, **_options(free_running, given))
-        return run_backtest(analysis, None, horizon, start, every, level)
+        target = Target(horizon, level, sums, forecast_method)
+        return run_backtest(analysis, None, target, start, every)
 
     def search(
         self,

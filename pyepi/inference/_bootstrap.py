@@ -91,7 +91,7 @@ class Bootstrap(Fits[FitT]):
         draws = Draws(self._thetas, self._solutions.weights[self._usable], generator(self._stream))
         paths = point._replicate(draws)
         lower, upper = _percentiles(paths, point.level).reshape(2, *point.value.shape)
-        return point._replace(lower=lower, upper=upper)._drawn_from(Members(paths))
+        return point._amended(lower=lower, upper=upper)._drawn_from(Members(paths))
 
     def _member(self, index: int, solution: Solution) -> FitT:
         replicate = _replicate(self.fit._analysis, self.fit._theta, self._stream, index)
@@ -114,6 +114,9 @@ class Bootstrap(Fits[FitT]):
     @property
     def _unit(self) -> str | None:
         return self.fit.unit
+
+    def _with_generation(self, generation: object) -> Self:
+        return self._copied(fit=self.fit._with_generation(generation))
 
     def _call(self) -> Call:
         return Call(self.fit, "bootstrap", [len(self)], {"seed": self._seed})

@@ -15,6 +15,7 @@ from pyepi._checks import Floats
 from pyepi._errors import FitWarning, InputError, warn
 from pyepi._record import Record
 from pyepi._values import Values
+from pyepi.distributions._eras import DelayLike
 from pyepi.inference._problem import Problem
 from pyepi.inference._solution import Solution, Solutions
 from pyepi.outputs._charts import Chart, HistogramChart
@@ -117,8 +118,14 @@ class Fits(Record, Wrapper, ABC, Generic[FitT]):
     def prevalence(self, level: float = 0.95) -> Estimate:
         return self._output("prevalence")(level)
 
-    def forecast(self, steps: int, level: float = 0.95) -> Estimate:
-        return self._output("forecast")(steps, level)
+    def reproduction_number(self, generation: DelayLike, level: float = 0.95) -> Estimate:
+        return self._output("reproduction_number")(generation, level)
+
+    def growth_rate(self, level: float = 0.95) -> Estimate:
+        return self._output("growth_rate")(level)
+
+    def forecast(self, steps: int, level: float = 0.95, *, method: str = "auto") -> Estimate:
+        return self._output("forecast")(steps, level, method=method)
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each fit."""
@@ -150,9 +157,15 @@ class Fits(Record, Wrapper, ABC, Generic[FitT]):
         unknowns = self._problem.unknowns
         return [n for n in self.params if not unknowns.scales[unknowns.index[n]].coefficient]
 
-    def _chart(self, name: str | None = None) -> Chart:
+    def _chart(self, name: str | None = None, generation: DelayLike | None = None) -> Chart:
         """An output, or a histogram of a quantity: by default the first parameter of interest, or
-        for a flexible curve the main output."""
+        for a flexible curve the main output. A `generation` gives the reproduction number."""
+        if generation is not None:
+            return self.reproduction_number(generation)._chart()
+        if name == "reproduction_number":
+            raise InputError(
+                "the reproduction number needs a generation interval; give generation="
+            )
         unknowns, outputs = self._problem.unknowns, declared_outputs(self._fit_kind)
         if name is None:
             plain = [j for j in unknowns.estimated(self._box) if j >= unknowns.banded]

@@ -17,7 +17,7 @@ from scipy import special
 
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
-from pyepi.outputs._paths import TYPICAL_DRAWS, Paths
+from pyepi.outputs._paths import TYPICAL_DRAWS, Continuous
 
 # The sorted draws are averaged between these ranks in 48, which are 0.7 deviations apart.
 _RANKS = np.array([0, 4, 12, 24, 36, 44, 48])
@@ -81,7 +81,7 @@ LOG = Link(lambda values: np.log(np.maximum(values, _TINY)), _from_logs)
 LINEAR = Link(lambda values: values, lambda values: np.maximum(values, 0))
 
 
-class Spread(Paths):
+class Spread(Continuous):
     def __init__(self, sampler: Sampler, function: Function, link: Link, cost: Cost) -> None:
         self._sampler, self._function, self._link = sampler, function, link
         self._cost, self._centre = cost, link.forward(function.value)

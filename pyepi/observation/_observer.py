@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyepi import _checks, _core
 from pyepi._cached import cached_property
@@ -164,6 +165,17 @@ class Observer:
         if self.weekdays is not None:
             factors *= self.weekdays.factors(thetas)[..., self.weekdays.days]
         return factors
+
+    def continued(self, theta: Floats, steps: int) -> tuple[Floats, NDArray[np.bool_]]:
+        """For each interval and `steps` more: what multiplies its events, over the share that is
+        reported in the end, and whether it is a closed day."""
+        axis = self.axis.extended(steps)
+        eventual = reported_shares(eventual_reporting(self.observation.reporting), self.axis)[0]
+        factors = np.append(self.shares / eventual, np.ones(steps))
+        if self.weekdays is None:
+            return factors, np.zeros(len(axis), bool)
+        longer = Weekdays(axis, Unknowns(), self.weekdays.weeks)
+        return factors * self.weekdays.factors(theta)[longer.days], longer.is_closed
 
     def observe(
         self, events: _core.MeanModel, series: int, intervals: int, exempt: Sequence[int] = ()

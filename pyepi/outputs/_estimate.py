@@ -1,7 +1,7 @@
 """A quantity over time, with its interval."""
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -14,6 +14,8 @@ from pyepi._parallel import Seed, generator
 from pyepi._record import Record
 from pyepi.outputs._charts import SeriesChart
 from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.outputs._direction import STEADY
+from pyepi.outputs._hub import HUB_QUANTILES, hub_columns, long_columns
 from pyepi.outputs._paths import Derived, Paths
 from pyepi.outputs._peak import Peak, find_peak
 from pyepi.outputs._printed import printed
@@ -24,8 +26,11 @@ from pyepi.time._calendar import Calendar, label_times
 if TYPE_CHECKING:
     import pandas as pd
 
-Measure: TypeAlias = Literal["flow", "people", "share", "time", "rate", "residual"]
+Measure: TypeAlias = Literal[
+    "flow", "people", "share", "time", "rate", "growth", "reproduction", "residual"
+]
 
+_ALL = slice(None)
 _MOST_DRAWN = 250_000_000  # numbers in one sample
 
 
@@ -43,6 +48,12 @@ class Replicable(Record, Displayable):
 
     _replicate: Callable[[Draws], Floats] | None = field(default=None, init=False)
     _paths: Paths | None = field(default=None, init=False)
+
+    def _amended(self, **changes: object) -> Self:
+        """With other public fields, and all that is private."""
+        amended = self._replace(**changes)
+        amended._set(**{own.name: getattr(self, own.name) for own in fields(self) if not own.init})
+        return amended
 
     def _drawn_from(self, paths: Paths | None) -> Self:
         self._set(_paths=paths)
@@ -65,7 +76,8 @@ class Estimate(Replicable):
     extrapolation.
 
     `unit` is that of time. `measure` is that of the values: a "flow" of people in each interval,
-    the "people" in some state, a "share", a length of "time", a "rate" or a "residual".
+    the "people" in some state, a "share", a length of "time", a "rate", a rate of "growth", a
+    "reproduction" number or a "residual".
 
     `sample`, and the intervals of what is derived from it, need the estimate fresh from its fit.
     """
@@ -85,6 +97,8 @@ class Estimate(Replicable):
     diagnostics: tuple[Diagnostic, ...] = ()
     measure: Measure | None = None
     reliable_from: float | None = None
+    # For a forecast: the time at which it starts, and the end of each interval.
+    _ends: tuple[float, Floats] | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         for name in ("time", "value", "lower", "upper", "reported_share"):
@@ -112,23 +126,34 @@ class Estimate(Replicable):
         _checks.reject("probabilities", chances, ~inside, "between 0 and 1, and neither")
         return self._joint.quantiles(chances).reshape(chances.size, *self.value.shape)
 
+    def probability_above(self, threshold: float) -> Floats:
+        """The probability that each value is above `threshold`, such as 1 for a reproduction
+        number."""
+        chances = self._joint.chance_above(_checks.number("threshold", threshold))
+        return chances.reshape(self.value.shape)
+
     def cumulative(self) -> "Estimate":
         """The running total, with its own intervals."""
         measure = "people" if self.measure == "flow" else self.measure
         name = f"cumulative {self.name}"
-        return self._derived(lambda values: np.cumsum(values, axis=-1), 0, name, measure)
+        return self._derived(lambda values: np.cumsum(values, axis=-1), _ALL, name, measure)
 
     def rolling(self, width: int) -> "Estimate":
         """The sum of each interval and the `width - 1` before it, with its own intervals. It
         starts with the first interval that has so many before it."""
         width = _checks.whole("width", width, 1, len(self))
+        return self._summed(width, 1, slice(width - 1, None))
 
-        def sums(values: Floats) -> Floats:
-            return np.asarray(np.lib.stride_tricks.sliding_window_view(values, width, -1).sum(-1))
-
-        measure = "people" if self.measure == "flow" else self.measure
-        name = f"{self.name} over {width} {f'{self._length}s' if self._is_plain else 'intervals'}"
-        return self._derived(sums, width - 1, name, measure)
+    def sums(self, width: int) -> "Estimate":
+        """The sum of each run of `width` intervals, dated by the first, with its own intervals:
+        `forecast(14).sums(7)` is the next two weeks."""
+        width = _checks.whole("width", width, 1, len(self))
+        if len(self) % width:
+            raise InputError(
+                f"width must divide the {len(self)} intervals into whole runs, but is {width}"
+            )
+        summed, (start, ends) = self._summed(width, width, slice(0, None, width)), self._period_ends
+        return summed._ending(start, ends[width - 1 :: width])
 
     def peak(self, level: float = 0.95) -> Peak:
         """The time of the highest value, and its interval: `(time, lower, upper)`.
@@ -154,11 +179,33 @@ class Estimate(Replicable):
 
         if quantiles is None:
             return pd.DataFrame(self._columns(limits=True))
-        table, columns = self.quantiles(quantiles), self._columns(limits=False)
-        keys = [name for name in ("time", "label", "series") if name in columns]
-        long: dict[str, Any] = {name: np.repeat(columns[name], len(table)) for name in keys}
-        long["quantile"] = np.tile(np.asarray(quantiles, float), self.value.size)
-        return pd.DataFrame(long | {"value": np.moveaxis(table, 0, -1).ravel()})
+        return pd.DataFrame(long_columns(self, quantiles))
+
+    def to_hub(self, quantiles: ArrayLike = HUB_QUANTILES) -> "pd.DataFrame":
+        """A forecast in the columns of the hubverse: origin_date, horizon, target_end_date,
+        output_type, output_type_id and value, and location for several series.
+
+        The dates are the last day of the counts and the last day forecast. By default there are the
+        hubs' usual 23 quantiles.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(hub_columns(self, quantiles))
+
+    def _ending(self, start: float, ends: Floats) -> Self:
+        self._set(_ends=(start, ends))
+        return self
+
+    @property
+    def _period_ends(self) -> tuple[float, Floats]:
+        """Where it starts, and where each interval ends. Unless told, the last is as long as the
+        one before."""
+        if self._ends is not None:
+            return self._ends
+        length = self.calendar.step if self.calendar else 1.0
+        if len(self) > 1:
+            length = float(self.time[-1] - self.time[-2])
+        return float(self.time[0]), np.append(self.time[1:], self.time[-1] + length)
 
     @property
     def _joint(self) -> Paths:
@@ -171,10 +218,23 @@ class Estimate(Replicable):
             "the fit or the nowcast itself, and ask it again"
         )
 
+    def _summed(self, width: int, stride: int, kept: slice) -> "Estimate":
+        def sums(values: Floats) -> Floats:
+            windows = np.lib.stride_tricks.sliding_window_view(values, width, -1)
+            return np.asarray(windows[..., ::stride, :].sum(-1))
+
+        measure = "people" if self.measure == "flow" else self.measure
+        return self._derived(sums, kept, self._summed_name(width), measure)
+
+    def _summed_name(self, width: int) -> str:
+        return f"{self.name} over {width} {f'{self._length}s' if self._is_plain else 'intervals'}"
+
     def _derived(
-        self, change: Callable[[Floats], Floats], first: int, name: str, measure: Measure | None
+        self, change: Callable[[Floats], Floats], kept: slice, name: str, measure: Measure | None
     ) -> "Estimate":
-        """`change` acts along the last axis, and gives the intervals from `first` on."""
+        """`change` acts along the last axis, and gives the `kept` intervals."""
+        if measure in STEADY:
+            measure = None  # a sum of rates says nothing of growth
         shape, value = self.value.shape, change(self.value)
         paths, lower, upper = None, value, value
         if self.level is not None:
@@ -183,15 +243,17 @@ class Estimate(Replicable):
             )
             tails = np.array([1 - self.level, 1 + self.level]) / 2
             lower, upper = paths.quantiles(tails).reshape(2, *value.shape)
-        return self._replace(
-            time=self.time[first:],
+        start, ends = self._period_ends
+        derived = self._replace(
+            time=self.time[kept],
             value=value,
             lower=np.minimum(lower, value),
             upper=np.maximum(upper, value),
             name=name,
             measure=measure,
             reported_share=None,
-        )._drawn_from(paths)
+        )
+        return derived._drawn_from(paths)._ending(start, ends[kept])
 
     @property
     def _onset(self) -> int:
@@ -242,7 +304,7 @@ class Estimate(Replicable):
             return f"{name} (standard deviations)"
         if self.measure == "time" and self.unit:
             return f"{name} ({self.unit})"
-        if self.measure == "rate" and self.unit:
+        if self.measure in ("rate", "growth") and self.unit:
             return f"{name} (per {self.unit.removesuffix('s')})"
         return name
 

@@ -29,6 +29,10 @@ class Groups(Result):
     def _source(self) -> Mapping[str, str] | None:
         return self.first._source()
 
+    def _with_generation(self, generation: object) -> "Groups":
+        members = (member._with_generation(generation) for member in self.members.values())
+        return Groups(list(self.members), members)
+
     def _warnings(self) -> list[Diagnostic]:
         return [
             Diagnostic(found.code, f"{name}: {found.message}")

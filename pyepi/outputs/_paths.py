@@ -4,12 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from scipy import special
 
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 
 # A 95% limit from this many draws is within a tenth of a standard deviation.
 TYPICAL_DRAWS = 1000
+_DEVIATES = np.linspace(-4, 4, 33)
 
 
 class Paths(ABC):
@@ -24,7 +26,29 @@ class Paths(ABC):
         return self.draw(TYPICAL_DRAWS, np.random.default_rng(0))
 
     def quantiles(self, probabilities: Floats) -> Floats:
-        return percentiles(self.typical, probabilities)
+        return self.summarise(self.typical, probabilities)
+
+    def summarise(self, draws: Floats, probabilities: Floats) -> Floats:
+        """The quantiles of its draws, or of some function of them."""
+        return percentiles(draws, probabilities)
+
+    def chance_above(self, threshold: float) -> Floats:
+        chances = (self.typical > threshold).mean(axis=0)
+        return np.where(np.isnan(self.typical).all(axis=0), np.nan, chances)
+
+
+class Continuous(Paths):
+    """Paths whose quantiles are smooth, and cost less than draws do."""
+
+    def chance_above(self, threshold: float) -> Floats:
+        table = self.quantiles(special.ndtr(_DEVIATES))
+        below, columns = (table <= threshold).sum(axis=0), np.arange(table.shape[1])
+        row = np.clip(below - 1, 0, _DEVIATES.size - 2)
+        low, high = table[row, columns], table[row + 1, columns]
+        with np.errstate(all="ignore"):
+            deviates = _DEVIATES[row] + np.diff(_DEVIATES)[row] * (threshold - low) / (high - low)
+        conditions = [np.isnan(low), below == 0, below == _DEVIATES.size]
+        return np.select(conditions, [np.nan, 1.0, 0.0], special.ndtr(-deviates))
 
 
 class Simulated(Paths):
@@ -44,8 +68,10 @@ class Simulated(Paths):
     def typical(self) -> Floats:
         return super().typical if self._typical is None else self._typical()
 
-    def quantiles(self, probabilities: Floats) -> Floats:
-        return np.quantile(self.typical, probabilities, axis=0, method="inverted_cdf")
+    def summarise(self, draws: Floats, probabilities: Floats) -> Floats:
+        """Those of counts are counts."""
+        # (1 - 0.95) / 2 is a little over 0.025, and must not pick the next draw.
+        return np.quantile(draws, probabilities.round(12), axis=0, method="inverted_cdf")
 
 
 class Members(Paths):
@@ -71,6 +97,16 @@ class Derived(Paths):
     def typical(self) -> Floats:
         return self._change(self._source.typical)
 
+    def summarise(self, draws: Floats, probabilities: Floats) -> Floats:
+        return self._source.summarise(draws, probabilities)
+
+
+class Rescaled(Continuous, Derived):
+    """An increasing function of each value alone, which therefore keeps quantiles."""
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        return self._change(self._source.quantiles(probabilities))
+
 
 class Stacked(Paths):
     """Independent series of one `size`, end to end. One that is None is NaN."""
@@ -83,6 +119,9 @@ class Stacked(Paths):
 
     def quantiles(self, probabilities: Floats) -> Floats:
         return self._joined(lambda part: part.quantiles(probabilities), probabilities.size)
+
+    def chance_above(self, threshold: float) -> Floats:
+        return np.ravel(self._joined(lambda part: part.chance_above(threshold)[None], 1))
 
     def _joined(self, rows_of: Callable[[Paths], Floats], rows: int) -> Floats:
         blank = np.full((rows, self._size), np.nan)

@@ -1,12 +1,15 @@
 """An estimate as a table in a terminal."""
 
 import math
+import textwrap
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pyepi.outputs._direction import STEADY, direction, doubling_time
 from pyepi.outputs._text import capitalised, format_number, format_table
+from pyepi.outputs._words import about
 from pyepi.time._calendar import label_times
 
 if TYPE_CHECKING:
@@ -27,13 +30,25 @@ def printed(estimate: "Estimate") -> str:
     formats: dict[str, Callable[[float], str]] = {"series": str, "reported_share": "{:.2f}".format}
     for name, values in columns.items():
         cells[name] = list(map(formats.get(name) or _rounding(estimate), values[shown]))
+    if estimate.measure == "growth":
+        cells["doubling time"] = list(map(_doubling, columns["value"][shown]))
     rows = [list(row) for row in zip(*cells.values(), strict=True)]
     if is_cut:
         rows.insert(10, ["..."] * len(cells))
     unit = f" (time in {estimate.unit})" if estimate.unit else ""
     title = f"{capitalised(estimate.name)}{estimate._band}{unit}"
     table = format_table(list(cells), rows)
-    return "\n".join([title, table, *filter(None, [note]), *map(str, estimate.diagnostics)])
+    notes = [note, *map(str, estimate.diagnostics)]
+    if estimate.measure in STEADY and estimate.value.ndim == 1:
+        notes.insert(1, textwrap.fill(direction(estimate), 100))
+    return "\n".join([title, table, *filter(None, notes)])
+
+
+def _doubling(rate: float) -> str:
+    if math.isnan(rate) or abs(rate) < 1e-9:
+        return ""
+    time = about(doubling_time(rate))
+    return time if rate > 0 else f"halves in {time}"
 
 
 def _first_row(estimate: "Estimate") -> tuple[int, str]:
@@ -50,6 +65,8 @@ def _first_row(estimate: "Estimate") -> tuple[int, str]:
 
 def _rounding(estimate: "Estimate") -> Callable[[float], str]:
     """Estimated people have the decimals that give the highest of them three figures."""
+    if estimate.measure in STEADY:
+        return ("{:.4f}" if estimate.measure == "growth" else "{:.3f}").format
     top = float(np.nanmax(estimate.value, initial=0)) or float(np.nanmax(estimate.upper, initial=0))
     is_people = estimate.measure in ("flow", "people") and estimate.level is not None
     if not is_people or not 1e-4 < top < 1e12:

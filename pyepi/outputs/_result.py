@@ -10,6 +10,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from pyepi._errors import InputError
 from pyepi.outputs._diagnostic import Diagnostic
 
 if TYPE_CHECKING:
@@ -100,9 +101,12 @@ class Result(Displayable):
         title: str | None = None,
         forecast: int | None = None,
         command: str | None = None,
+        generation: object = None,
     ) -> Path:
-        """Write one self-contained HTML page. A `command` replaces the code that reproduces it."""
-        return Path(_later_layer("report").write_report(self, path, title, forecast, command))
+        """Write one self-contained HTML page. A `command` replaces the code that reproduces it.
+        With a `generation` interval, that of a back-calculation has the reproduction number."""
+        shown = self if generation is None else self._with_generation(generation)
+        return Path(_later_layer("report").write_report(shown, path, title, forecast, command))
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the model, data and estimates as JSON, for `pyepi.load`."""
@@ -117,6 +121,12 @@ class Result(Displayable):
     def _source(self) -> Mapping[str, str] | None:
         """How its data were read from a file."""
         return None
+
+    def _with_generation(self, generation: object) -> "Result":
+        """Itself, with the reproduction number among what it lists."""
+        raise InputError(
+            f"generation is for a back-calculation's report, and this is a {type(self).__name__}"
+        )
 
     def _succeeded(self) -> bool:
         return True

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from pyepi.outputs._charts import MOST_NAMED, CountsChart, LinesChart, SeriesChart
+from pyepi.outputs._direction import STEADY
 from pyepi.outputs._estimate import Estimate
 from pyepi.report import _style
 from pyepi.report._style import BLUE, GREY, RED, SHADE, line_style, plain, positions
@@ -22,10 +23,8 @@ def draw_series(chart: SeriesChart, ax: Axes) -> Axes:
         return _draw_residuals(estimate, ax)
     label = plain(chart.label) if chart.label else _with_level("estimate", estimate)
     _band(ax, estimate, label, **chart.style)
-    is_alone, onset = (
-        len(ax.lines) <= len(np.atleast_2d(estimate.value)),
-        max(estimate._onset - 1, 0),
-    )
+    is_alone = len(ax.lines) <= len(np.atleast_2d(estimate.value))
+    onset = max(estimate._onset - 1, 0)
     trusted = _trusted(estimate)
     if trusted.any():
         x, (first, last) = (
@@ -36,7 +35,11 @@ def draw_series(chart: SeriesChart, ax: Axes) -> Axes:
             ax.axvspan(x[onset], x[first], color=SHADE, zorder=0, label="before the data")
         if last < len(estimate) - 1:
             ax.axvspan(x[last], x[-1], color=SHADE, zorder=0, label="too recent to trust")
-    if is_alone:
+    if estimate.measure in STEADY:
+        ax.axhline(STEADY[estimate.measure], color=GREY, linewidth=0.8, linestyle="--")
+    if is_alone and estimate.measure in STEADY:
+        _fit_reliable(ax, estimate)
+    elif is_alone:
         _cap_height(ax, estimate)
     if is_alone and 0 < onset < len(estimate) - 2:
         ax.set_xlim(left=positions(estimate.time, estimate.calendar)[onset], auto=None)
@@ -145,5 +148,18 @@ def _cap_height(ax: Axes, *shown: Estimate) -> None:
         ax.set_ylim(top=top, auto=None)
 
 
+def _fit_reliable(ax: Axes, estimate: Estimate) -> None:
+    """A ratio is wild where there are few infections, so the reliable stretch sets the height."""
+    trusted, steady = _trusted(estimate), STEADY[str(estimate.measure)]
+    parts = (own[..., trusted] for own in (estimate.lower, estimate.value, estimate.upper))
+    lower, value, upper = (np.append(own[np.isfinite(own)], steady) for own in parts)
+    low = min(value.min(), float(np.quantile(lower, 0.1)))
+    high = max(value.max(), float(np.quantile(upper, 0.9)))
+    if (margin := (high - low) / 4) > 0:
+        floor = 0.0 if estimate.measure == "reproduction" else -np.inf
+        ax.set_ylim(max(low - margin, floor), high + margin, auto=None)
+
+
 def _finish(ax: Axes, estimate: Estimate) -> Axes:
-    return _style.finish_timeline(ax, estimate.calendar, estimate.unit, plain(estimate._quantity))
+    ylabel, from_zero = plain(estimate._quantity), estimate.measure not in STEADY
+    return _style.finish_timeline(ax, estimate.calendar, estimate.unit, ylabel, from_zero=from_zero)

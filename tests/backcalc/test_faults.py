@@ -75,7 +75,9 @@ def test_a_lone_bad_count_is_left_out(day, factor):
     counts, without = clean(), clean()
     counts[day], without[day] = factor * counts[day], np.nan
     fit = MODEL.fit(from_monday(counts))
-    assert_allclose(fit.forecast(7).value, AS_GIVEN.fit(without).forecast(7).value, rtol=1e-6)
+    assert_allclose(
+        fit.forecast(7).value, AS_GIVEN.fit(from_monday(without)).forecast(7).value, rtol=1e-6
+    )
     assert fit.outliers.tolist() == [day]
     assert fit.cases.labels[day] in message(fit, "outlier")
     assert abs(fit.residuals().value[day]) > 6

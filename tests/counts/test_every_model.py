@@ -241,12 +241,13 @@ def test_every_output_has_a_bootstrap_band(name):
     outputs = set(declared_outputs(type(fit))) - {"residuals", "forecast", "what_if"}
     assert outputs <= set(dir(replicates))
     for output in outputs:
-        band = getattr(replicates, output)(0.8)
-        values = [getattr(member, output)().value for member in replicates]
+        given = [DAYS] * (output == "reproduction_number")
+        band = getattr(replicates, output)(*given, 0.8)
+        values = [getattr(member, output)(*given).value for member in replicates]
         assert_allclose(
             [band.lower, band.upper], np.quantile(values, [0.1, 0.9], axis=0), 1e-5, 1e-9
         )
-        assert_array_equal(band.value, getattr(fit, output)().value)
+        assert_array_equal(band.value, getattr(fit, output)(*given).value)
     ahead = replicates.forecast(2)
     assert ((ahead.lower < ahead.value) & (ahead.value < ahead.upper)).all()
     with pytest.raises(ep.InputError, match="no band"):

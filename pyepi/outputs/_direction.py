@@ -1,0 +1,69 @@
+"""Whether an epidemic is growing, in words."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pyepi.outputs._text import capitalised
+from pyepi.outputs._words import about, ranged, when
+
+if TYPE_CHECKING:
+    from pyepi.outputs._estimate import Estimate
+
+STEADY = {"reproduction": 1.0, "growth": 0.0}  # by measure: the value of an unchanging epidemic
+_VERDICTS = ((0.95, ""), (0.75, "probably "))
+
+
+def last_reliable(estimate: "Estimate") -> int | None:
+    """The interval of which the direction is stated."""
+    if estimate.reliable_until is None:
+        return None
+    index = int(estimate.time.searchsorted(estimate.reliable_until))
+    return None if np.isnan(estimate.value[..., index]).all() else index
+
+
+def direction(estimate: "Estimate") -> str:
+    """A sentence on one series of growth rates or of reproduction numbers."""
+    if (index := last_reliable(estimate)) is None:
+        return f"The counts give no reliable {estimate.name}."
+    opening = f"{capitalised(when(estimate, index))}, the last reliable date,"
+    if estimate._paths is None:
+        return f"{opening} {size(estimate, index)}."
+    return f"{opening} infections were {verdict(estimate, index)}: {size(estimate, index)}."
+
+
+def verdict(estimate: "Estimate", index: int) -> str:
+    chance = float(estimate.probability_above(STEADY[str(estimate.measure)])[index])
+    for least, hedge in _VERDICTS:
+        if (likelier := max(chance, 1 - chance)) >= least:
+            way = "growing" if chance > 0.5 else "falling"
+            return f"{hedge}{way} (probability {_percent(likelier)})"
+    return f"not clearly growing or falling (probability of growth {_percent(chance)})"
+
+
+def size(estimate: "Estimate", index: int) -> str:
+    value, lower, upper = (
+        round(float(own[index]), 9) for own in (estimate.value, estimate.lower, estimate.upper)
+    )
+    level = estimate.level or 0.95
+    if estimate.measure != "growth":
+        return f"the {estimate.name} was {ranged(value, lower, upper, level=level)}"
+    per = f" per {estimate.unit.removesuffix('s')}" if estimate.unit else ""
+    text = f"the {estimate.name} was {ranged(value, lower, upper, per, level)}"
+    if not value:
+        return text
+    way, unit = "doubling" if value > 0 else "halving", estimate.unit or "units of time"
+    time, (least, most) = doubling_time(value), sorted(map(doubling_time, (lower, upper)))
+    if lower * upper > 0:
+        return f"{text}, a {way} time of {ranged(time, least, most, f' {unit}', level)}"
+    return f"{text}, a {way} time of {about(time)} {unit} at the estimate"
+
+
+def doubling_time(rate: float) -> float:
+    """Or the halving time, if the rate is negative."""
+    return math.log(2) / abs(rate) if rate else math.inf
+
+
+def _percent(chance: float) -> str:
+    return "over 99%" if chance > 0.99 else f"{chance:.0%}"
