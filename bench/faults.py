@@ -2,14 +2,13 @@
 
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 from epidemics import DAYS, SCENARIOS, Scenario, bell
+from real_series import JHU
 
 import pyepi as ep
 
-JHU = Path(__file__).resolve().parents[2] / "shared/data/exports/jhu_confirmed_global_first150.csv"
 WEEK = np.array([1.25, 1.15, 1.1, 1.1, 1.05, 0.75, 0.6])
 SERIES = (
     Scenario("a wave on a background", 120, DAYS, lambda t: 50 + 350 * bell(t, 60, 18)),

@@ -120,6 +120,33 @@ def study_table(study: dict[str, dict[str, float]]) -> str:
     return table(["Epidemic", *errors, *covered, "Total", "Peak date"], rows)
 
 
+def reproduction_table(groups: dict[str, dict[str, dict[str, float]]]) -> str:
+    rows = []
+    for group, results in groups.items():
+        ratios = [own["pyepi"] / own["EpiEstim"] for own in results.values()]
+        for (name, own), ratio in zip(results.items(), ratios, strict=True):
+            errors = f"{own['pyepi']:.4f}", f"{own['EpiEstim']:.4f}"
+            rows.append([name, *errors, f"{ratio:.2f}", f"{own['coverage']:.1%}"])
+        mean = np.exp(np.log(ratios).mean())
+        verdict = f"{mean:.2f}" + " (**missed**)" * bool(mean > 0.6)
+        rows.append([f"**{group}**, geometric mean", "", "", verdict, ""])
+    return table(["Scenario", "pyepi's error", "EpiEstim's", "Ratio", "95% band"], rows)
+
+
+def forecast_table(results: list[list]) -> str:
+    rows = [
+        [
+            *labels,
+            f"{found['series']}, {found['forecasts']:,}",
+            *(f"{found[key]:.2f}" for key in ("geometric mean", "pooled", "worst")),
+            *(f"{found[key]:.0%}" for key in ("95%", "50%")),
+        ]
+        for *labels, found in results
+    ]
+    labels = ["Forecast of", "Method", "Counts seen", "Source", "Series, origins"]
+    return table([*labels, "Geometric mean", "Pooled", "Worst series", "95%", "50%"], rows)
+
+
 def chart(peers: list[dict], sized: list[dict]) -> Figure:
     drawing = Figure((9, 12), layout="constrained")
     top, bottom = (part.add_subplot() for part in drawing.subfigures(2, height_ratios=[2, 1]))
@@ -173,6 +200,12 @@ def main(source: str) -> None:
         "speed": speed_table(peers),
         "size": size_table(sized),
         "study": study_table(next(info["study"] for info, _ in facts if "study" in info)),
+        "reproduction": reproduction_table(
+            {name: own for info, _ in facts for name, own in info.get("reproduction", {}).items()}
+        ),
+        "forecasts": forecast_table(
+            [row for info, _ in facts for row in info.get("forecasts", ())]
+        ),
         "robustness": table(
             ["Measure", "Result", "Target"],
             [row for info, _ in facts for row in info.get("robustness", ())],

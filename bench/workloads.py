@@ -32,6 +32,22 @@ def series(size):
     return lambda: model.fit_many(rows, workers=1).params["incubation.scale"].mean() / 7
 
 
+def regions(size):
+    """Every fourth has a weekly pattern."""
+    means = np.outer(np.geomspace(0.1, 10, size), 300 + 250 * np.sin(np.arange(365) / 20))
+    means[::4] *= np.resize([1.25, 1.15, 1.1, 1.1, 1.05, 0.75, 0.6], 365)
+    cases = ep.Cases(np.random.default_rng(0).poisson(means), start="2021-01-04")
+    generation = ep.Gamma(shape=4, scale=1.25)
+
+    def work():
+        with warnings.catch_warnings(action="ignore", category=ep.FitWarning):
+            fits = ep.BackCalculation(DELAY).fit_many(cases, workers=1, progress=False)
+        found = fits.reproduction_number(generation)
+        return np.median([found.lower, found.upper])
+
+    return work
+
+
 def rows(size):
     folder = tempfile.TemporaryDirectory()
     dates = np.datetime64("2020-01-01") + np.random.default_rng(0).integers(0, 700, size)
@@ -56,6 +72,7 @@ def ages(size):
 WORKLOADS = {
     "Smooth fit with intervals: days": (days, (365, 3650, 36500)),
     "fit_many of Wave series: series": (series, (1000, 10_000, 100_000)),
+    "Rt with bands, 365 days: regions": (regions, (10, 100, 1000)),
     "Reading a line list: rows": (rows, (10_000, 100_000, 1_000_000)),
     "Solving a model with 3 therapies: age groups": (ages, (2, 8, 20, 80, 200)),
 }

@@ -8,6 +8,7 @@ import numpy as np
 from pyepi._checks import Floats
 from pyepi.inference._unknowns import read_slots
 from pyepi.outputs._direction import direction, last_reliable, size, verdict
+from pyepi.outputs._estimate import onset
 from pyepi.outputs._result import Fact
 from pyepi.outputs._text import capitalised
 from pyepi.outputs._words import about, moments, ranged, value_at, when
@@ -23,7 +24,7 @@ def facts(fit: "CurveFit") -> Iterator[Fact]:
     if exposure := _exposure(fit):
         yield "Exposure", f"centred on {exposure}"
     first, totals = _first_counted(fit), totals_of(fit)
-    start = label_of(fit, max(first, fit.infections()._onset))
+    start = label_of(fit, max(first, onset(np.cumsum(totals))))
     text = f"{ranged(*fit._infected(slice(first, None)))} from {start} to {label_of(fit, -1)}"
     if is_cut := _leaves_out_many(totals, first):
         text += f"; about {about(totals[:first].sum())} before that are extrapolation"

@@ -18,7 +18,7 @@ from pyepi.distributions._sum import Sum
 from pyepi.inference._fit import Fit
 from pyepi.inference._spread import LOG
 from pyepi.outputs._diagnostic import Diagnostic
-from pyepi.outputs._estimate import Estimate
+from pyepi.outputs._estimate import Estimate, onset
 
 if TYPE_CHECKING:
     from pyepi.backcalc._curve_fit import CurveFit
@@ -49,7 +49,9 @@ def reproduction_number(fit: "CurveFit", generation: object, level: float = 0.95
     series = Series("reproduction number", fit._times, None, "reproduction")
     estimate = ratio_estimate(fit, series, ratio, values, level, errors)
     doubts = (*estimate.diagnostics, *_generation_doubts(fit, checked))
-    return estimate._amended(diagnostics=doubts, reliable_from=_informed_from(fit, interval))
+    return estimate._amended(
+        diagnostics=doubts, reliable_from=_informed_from(fit, interval, infections)
+    )
 
 
 def growth_rate(fit: "CurveFit", level: float = 0.95) -> Estimate:
@@ -103,12 +105,12 @@ def _log_change(fit: "CurveFit", *ends: Distribution) -> Floats:
     return (LOG.forward(first) - LOG.forward(last)) / 2
 
 
-def _informed_from(fit: "CurveFit", generation: Generation) -> float | None:
+def _informed_from(fit: "CurveFit", generation: Generation, infections: Floats) -> float | None:
     """Once most of those who infect were themselves infected in the reliable stretch."""
     if fit._reliable is None:
         return None
     first, last = fit._reliable
-    since = fit._times[max(first, fit.infections()._onset)] + generation.median
+    since = fit._times[max(first, onset(np.cumsum(infections)))] + generation.median
     return float(fit._times[min(fit._times.searchsorted(since), last)])
 
 

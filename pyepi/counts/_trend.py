@@ -17,15 +17,15 @@ from pyepi.observation._family import draw_counts
 
 # The prior, for a period of a week or one longer interval: medians, and spreads of their logs (of
 # the log odds, for the damping). It was chosen on half of the real series in bench/.
-_NOISE, _LEVEL_SHOCK, _GROWTH = (0.08, 0.85), (0.055, 0.85), (0.27, 0.65)
-_DAMPING, _SATURATION = (0.75, 0.7), (0.26, 0.9)
+_NOISE, _LEVEL_SHOCK, _GROWTH = (0.09, 0.85), (0.055, 0.85), (0.27, 0.45)
+_DAMPING, _SATURATION = (0.75, 0.7), (0.45, 0.9)
 _SHARED_SPREAD = 0.4  # of a factor common to the first three
 # This share of the members is calmer by any factor down to zero, which leaves steady growth.
 _CALM_SHARE = 0.25
 _FIRST_GROWTH = 2.5  # its standard deviation, before any count
-# Errors are forgotten over this many periods. Within a period they are correlated and less
-# lasting, so with n intervals to one they count for n**-0.2 each, and the memory is n**-0.25 of it.
-_MEMORY, _WEIGHT_POWER, _MEMORY_POWER = 4.0, -0.2, -0.25
+# Errors are forgotten over this many periods. Those within a period are correlated, so with n
+# intervals to one, each error's weight and the memory are multiplied by these powers of n.
+_MEMORY, _WEIGHT_POWER, _MEMORY_POWER = 5.0, -0.35, -0.25
 _MEMBERS, _MEMORIES_FILTERED = 256, 4
 # Draws keep each member's mean, so past this variance of the log rate their upper limit would fall.
 _MOST_VARIANCE = 3.0
@@ -118,6 +118,6 @@ def _members(per_period: float) -> Floats:
             (common * level) ** 2 / per_period,
             (common * growth / per_period) ** 2 * (1 - damping**2),
             damping,
-            saturation * calm,
+            saturation * calm**2,
         ]
     )

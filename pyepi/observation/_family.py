@@ -1,5 +1,6 @@
 """How counts vary about their means."""
 
+import itertools
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
@@ -75,17 +76,39 @@ def simulate_counts(
 
 
 def mixed_quantile(means: Floats, weights: Floats, dispersion: float, q: float) -> Floats:
-    """The q-quantile of a count whose mean is each row of `means` with chance `weights`."""
-    low, high = np.full(len(means), -1.0), np.full(len(means), 1e120)
-    while (unsettled := high - low > np.maximum(1, 1e-4 * high)).any():
-        middle = np.floor(np.sqrt(low[unsettled] + 2) * np.sqrt(high[unsettled] + 2) - 2)
-        count = np.clip(middle, low[unsettled] + 1, high[unsettled] - 1)
-        if dispersion > 1e-10:
-            chance = 1 / (1 + dispersion * means[unsettled])
-            below = special.betainc(1 / dispersion, count[:, None] + 1, chance)
-        else:
-            below = special.gammaincc(count[:, None] + 1, means[unsettled])
-        reached = below @ weights >= q
-        low[unsettled] = np.where(reached, low[unsettled], count)
-        high[unsettled] = np.where(reached, count, high[unsettled])
-    return np.where(high > 1e99, np.inf, high)
+    """The q-quantile of a count whose mean is each row of `means` with chance `weights`.
+
+    The chance of at most a count is nearly a straight line, as a normal deviate against the count's
+    log. So the bracket is cut there, and halved at every third step in case it is not.
+    """
+    size, target = len(means), special.ndtri(q)
+    ends, deviates = np.outer([-1.0, 1e120], np.ones(size)), np.full((2, size), np.nan)
+    logs = np.log(means + 2)
+    centre = logs @ weights
+    noise = dispersion + np.exp(-centre)
+    spread = np.sqrt((logs - centre[:, None]) ** 2 @ weights + np.log1p(noise))
+    for step in itertools.count():
+        (rows,) = np.nonzero(ends[1] - ends[0] > np.maximum(1, 1e-4 * ends[1]))
+        if not rows.size:
+            break
+        (low, high), (short, over) = np.log(ends[:, rows] + 2), deviates[:, rows] - target
+        with np.errstate(all="ignore"):
+            guess = low - short * (high - low) / (over - short)
+        if step < 2:
+            guess = centre[rows] + spread[rows] * (target + (step - 0.5) / 2)
+        is_halved = ~np.isfinite(guess) | (step > 4 and step % 3 == 2)
+        # Keeping a little inside the bracket lets a good guess close it from the other side.
+        margin = np.minimum(9e-5, (high - low) / 2)
+        guess = np.clip(np.where(is_halved, (low + high) / 2, guess), low + margin, high - margin)
+        count = np.clip(np.round(np.exp(guess) - 2), ends[0, rows] + 1, ends[1, rows] - 1)
+        chance = _chance_of_at_most(count[:, None], means[rows], dispersion) @ weights
+        side = (chance >= q).astype(int)
+        ends[side, rows] = count
+        deviates[side, rows] = special.ndtri(np.clip(chance, 1e-15, 1 - 1e-15))
+    return np.where(ends[1] > 1e99, np.inf, ends[1])
+
+
+def _chance_of_at_most(count: Floats, means: Floats, dispersion: float) -> Floats:
+    if dispersion > 1e-10:
+        return np.asarray(special.betainc(1 / dispersion, count + 1, 1 / (1 + dispersion * means)))
+    return np.asarray(special.gammaincc(count + 1, means))

@@ -257,13 +257,10 @@ class Estimate(Replicable):
 
     @property
     def _onset(self) -> int:
-        """How many intervals of an estimated epidemic pass before it holds one person, or a
-        hundredth of a smaller whole."""
         if self.reliable_from is None or self.measure not in ("flow", "people"):
             return 0
         people = np.nansum(np.atleast_2d(self.value), axis=0)
-        so_far = np.cumsum(people) if self.measure == "flow" else np.maximum.accumulate(people)
-        return int(np.searchsorted(so_far, min(1.0, so_far[-1] / 100)))
+        return onset(np.cumsum(people) if self.measure == "flow" else np.maximum.accumulate(people))
 
     @property
     def _is_plain(self) -> bool:
@@ -327,6 +324,12 @@ class Estimate(Replicable):
 
     def __repr__(self) -> str:
         return printed(self)
+
+
+def onset(so_far: Floats) -> int:
+    """How many intervals of an estimated epidemic pass before it holds one person, or a hundredth
+    of a smaller whole."""
+    return int(np.searchsorted(so_far, min(1.0, so_far[-1] / 100)))
 
 
 def empty_table(name: str) -> Table:

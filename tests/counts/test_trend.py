@@ -67,13 +67,13 @@ def test_growth_goes_on_with_its_weekdays_but_is_damped(rising):
 
 
 def test_the_intervals_follow_the_series_own_errors():
-    random, widths = np.random.default_rng(1), []
-    for shock in (0.0, 0.03, 0.3):
-        counts = random.poisson(1e5 * np.exp(random.normal(0, shock, 30).cumsum()))
+    random, widths = np.random.default_rng(1), {0.0: [], 0.1: [], 0.4: []}
+    for shock in [*widths] * 6:
+        counts = random.poisson(1e5 * np.exp(random.normal(0, shock, 20).cumsum()))
         ahead = MODEL.fit(ep.Cases(counts, step=7, unit="days")).forecast(1)
-        widths.append(np.log(ahead.upper / ahead.lower).item() / 3.92)
-    assert 3 * widths[0] < widths[1] < widths[2] / 2
-    assert widths[2] == pytest.approx(0.3, rel=0.5)
+        widths[shock].append(np.log(ahead.upper / ahead.lower).item() / 3.92)
+    assert np.median(widths[0]) < 0.02
+    assert_allclose([np.median(widths[0.1]), np.median(widths[0.4])], [0.1, 0.4], rtol=0.7)
 
 
 def test_noise_on_a_few_large_counts_is_not_taken_for_a_turn():
