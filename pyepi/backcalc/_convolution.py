@@ -24,7 +24,8 @@ from pyepi.time._align import days_in
 from pyepi.time._axis import TimeAxis
 
 _SHORT_SPLINE = 80  # coefficients
-_LONG_SERIES = 6  # median delays; AIDS has been counted for about five
+# A trend needs this many days of cases, or else median delays. AIDS has been counted for five.
+_LEAST_DAYS, _LEAST_DELAYS = 28, 6
 _LONGEST_PERIOD = 7.0  # intervals
 
 
@@ -64,20 +65,19 @@ class Convolution(CurveProcess):
             return super().cost_of_draws
         return Cost.MODEST if self.fitted or self.unknowns.banded > _SHORT_SPLINE else Cost.SLIGHT
 
-    @property
-    def is_better_by_trend(self) -> bool:
-        """A flexible curve has no shape to continue. It is still the better guide to a slow disease
-        on a series that is short beside the delay, whose next cases are already infected, and to
-        eras, which change the delay."""
+    def is_better_by_trend(self, span: float) -> bool:
+        """A flexible curve has no shape to continue. It is still the better guide to a short
+        series, whose next cases are mostly infected already, and to eras, which change the delay."""
         if not self.splines or self.axis.step is None or any(own.eras for own in self.incubations):
             return False
-        is_fast = self.axis.unit is not None and (days_in(self.axis.unit) or math.inf) <= 7
-        return is_fast or self.axis.end - self.axis.start > _LONG_SERIES * self._median_delay
+        if (days := days_in(self.axis.unit) or math.inf) <= 7:
+            return span * days >= _LEAST_DAYS
+        return span > _LEAST_DELAYS * self._median_delay
 
     @property
     def intervals_in_a_period(self) -> float:
         """Without a unit of time, the delay is the only clock."""
-        if self.axis.unit is None or days_in(self.axis.unit) is None:
+        if days_in(self.axis.unit) is None:
             return min(max(self._median_delay / self.axis.width, 1.0), _LONGEST_PERIOD)
         return super().intervals_in_a_period
 

@@ -17,7 +17,9 @@ from pyepi.distributions._family import Family
 _MOST_CELLS = 60_000_000  # of the Jacobian
 _TAIL = 1e-6  # the share of the intervals that may be too long to reach back
 _EARLIER_CELLS, _CELLS_IN_A_MEDIAN = 500, 16
-_FASTEST = 2.5  # growth or decline before the origin, in one median interval
+# Before the origin: the fastest decline and growth in one median interval, and for how many of them
+# a decline has lasted. Without these, a long tail would meet an endless past.
+_DECLINE, _GROWTH, _LONGEST_DECLINE = -1.2, 2.5, 5
 
 
 def check_generation(given: object) -> Distribution | FittedDistribution:
@@ -83,9 +85,10 @@ class Generation:
         lengths, growth = np.diff(edges[:3]), np.zeros((len(infections), 1))
         if lengths.size == 2:
             logs = np.log(np.maximum(infections[:, :2] / lengths, 1e-300))
-            limit = _FASTEST / self.median
-            growth = np.clip(np.diff(logs) / lengths.mean(), -limit, limit)
-        since = np.exp(np.minimum(-growth * (ages + lengths[0] / 2), 200))
+            limits = _DECLINE / self.median, _GROWTH / self.median
+            growth = np.clip(np.diff(logs) / lengths.mean(), *limits)
+        most = np.abs(growth) * (_LONGEST_DECLINE * self.median + lengths[0] / 2)
+        since = np.exp(np.minimum(-growth * (ages + lengths[0] / 2), np.minimum(most, 200)))
         cells = since * _integral(growth, width) / _integral(growth, lengths[0])
         return np.asarray(infections[:, :1] * (cells @ reached))
 

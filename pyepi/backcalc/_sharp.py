@@ -50,10 +50,8 @@ def may_be_sharp(
     """For each fit to one of `rows`, whether `sharpened` would try anything."""
     if not is_left_to_data(analysis):
         return np.zeros(len(rows), bool)
-    index = analysis.design.unknowns.dispersion
-    is_narrow = are_narrow(
-        _spline(analysis), rows, solutions.theta[:, index] if index >= 0 else 0.0
-    )
+    dispersions = analysis.design.unknowns.dispersions(solutions.theta)
+    is_narrow = are_narrow(_spline(analysis), rows, dispersions)
     return is_narrow | (_sharpest(analysis, solutions, rows, workers)[0] > _WORTH_TRYING)
 
 

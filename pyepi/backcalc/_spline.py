@@ -25,7 +25,7 @@ _WINDOW = 7.5  # a change of smoothness spreads over this many spreads of the de
 _MOST_BAND = 60_000_000  # cells of the Jacobian
 # Where few infections could have been reported, the log rate is held to change by about
 # 1 / sqrt(restraint) in one median delay, unless the data say otherwise.
-_RESTRAINT_LATE, _RESTRAINT_EARLY = 1.0, 0.1
+_RESTRAINT_LATE, _RESTRAINT_EARLY = 0.7, 0.1
 # Likewise for linked curves: the size of their log ratio, and its change in one median delay.
 _RATIO_SPREAD, _RATIO_DRIFT = 1.0, 0.5
 # And at a break, the jump of the log rate and the change of its slope over a median delay. These

@@ -31,7 +31,7 @@ def reproduction_number(fit: "CurveFit", generation: object, level: float = 0.95
     interval, size = Generation(point_estimate(checked), process), fit._times.size
     (values,) = _values(fit, interval.means)
     (infections,), (infectiousness,) = _renewal(interval, values[None])
-    is_known = (infectiousness > NONE) & (process.exposure is None)
+    is_known = (infectiousness > NONE) & (size > 1) & (process.exposure is None)
     inverse = is_known / np.maximum(infectiousness, NONE)
     by_infectiousness = -infections * inverse * inverse
     rows, firsts = np.arange(size), range(min(size, 2))
@@ -49,9 +49,7 @@ def reproduction_number(fit: "CurveFit", generation: object, level: float = 0.95
     series = Series("reproduction number", fit._times, None, "reproduction")
     estimate = ratio_estimate(fit, series, ratio, values, level, errors)
     doubts = (*estimate.diagnostics, *_generation_doubts(fit, checked))
-    return estimate._amended(
-        diagnostics=doubts, reliable_from=_informed_from(fit, interval, infections)
-    )
+    return estimate._amended(diagnostics=doubts, **_stretch(fit, infections, interval.median))
 
 
 def growth_rate(fit: "CurveFit", level: float = 0.95) -> Estimate:
@@ -74,7 +72,8 @@ def growth_rate(fit: "CurveFit", level: float = 0.95) -> Estimate:
     sources = np.array([after, before])
     ratio = Ratio(means, rates, sources, np.array(slopes), lambda own: LOG.forward(own) / spans)
     series = Series("growth rate", fit._times, None, "growth")
-    return ratio_estimate(fit, series, ratio, values, level, link=LOG)
+    estimate = ratio_estimate(fit, series, ratio, values, level, link=LOG)
+    return estimate._amended(**_stretch(fit, values, 0.0))
 
 
 def _values(fit: "CurveFit", means: _core.MeanModel) -> Floats:
@@ -105,13 +104,15 @@ def _log_change(fit: "CurveFit", *ends: Distribution) -> Floats:
     return (LOG.forward(first) - LOG.forward(last)) / 2
 
 
-def _informed_from(fit: "CurveFit", generation: Generation, infections: Floats) -> float | None:
-    """Once most of those who infect were themselves infected in the reliable stretch."""
+def _stretch(fit: "CurveFit", infections: Floats, reach: float) -> dict[str, float]:
+    """The part of the fit's reliable stretch in which the epidemic has begun and has not ended. A
+    ratio that looks back by `reach` starts that much later."""
     if fit._reliable is None:
-        return None
-    first, last = fit._reliable
-    since = fit._times[max(first, onset(np.cumsum(infections)))] + generation.median
-    return float(fit._times[min(fit._times.searchsorted(since), last)])
+        return {}
+    times, (first, last) = fit._times, fit._reliable
+    last = max(min(last, times.size - 1 - onset(np.cumsum(infections[::-1]))), first)
+    first = min(times.searchsorted(times[max(first, onset(np.cumsum(infections)))] + reach), last)
+    return {"reliable_from": float(times[first]), "reliable_until": float(times[last])}
 
 
 def _generation_doubts(

@@ -188,8 +188,7 @@ def _have_suspects(
 ) -> NDArray[np.bool_]:
     assert analysis.screen is not None
     means = analysis.means.values_near(solutions.theta[0], solutions.theta)
-    index = analysis.design.unknowns.dispersion
-    dispersion = solutions.theta[:, index] if index >= 0 else 0.0
+    dispersion = analysis.design.unknowns.dispersions(solutions.theta)
     doubtful = ~is_plain((rows - means) / np.sqrt(means + 1e-200), dispersion)
     if (screened := np.flatnonzero(doubtful)).size:
         for _, clean in analysis.screen.sort(rows[screened], workers):

@@ -95,7 +95,7 @@ class CountFit(Fit):
 
         `method` "model" continues the fitted model, and "trend" the recent growth of the counts,
         damped, with intervals sized by its own past errors. "auto" takes the trend for a `Smooth`
-        curve, unless the series is short beside a slow incubation, as that of AIDS is.
+        curve, unless the series is short: under four weeks, or beside a slow incubation.
         """
         edges = self.cases._axis.extended(steps).edges[len(self.cases) :]
         project = by_trend if follows_trend(self, check_forecast_method(method)) else by_model

@@ -64,8 +64,7 @@ class Future:
         """One run of future counts for each draw."""
         rows = zip(draws.theta, draws.weights, strict=True)
         thetas = np.vstack([self.extend(own[None], weights, draws.random) for own, weights in rows])
-        index = self.past.unknowns.dispersion
-        dispersion = draws.theta[:, [index]] if index >= 0 else 0.0
+        dispersion = self.past.unknowns.dispersions(draws.theta)[:, None]
         means = self._means.values(thetas, 1)[0][:, self._waiting :]
         return draw_counts(draws.random, means, dispersion)
 

@@ -72,14 +72,13 @@ def misfits(
     analysis: CountAnalysis, solutions: Solutions, rows: Floats, means: Floats
 ) -> NDArray[np.bool_]:
     """For each fit to one of `rows`, the lone counts that it cannot explain."""
-    index = analysis.design.unknowns.dispersion
-    dispersion = solutions.theta[:, [index]] if index >= 0 else 0.0
+    dispersion = analysis.design.unknowns.dispersions(solutions.theta)[:, None]
     squares = deviances(rows, means, dispersion)
     if not (is_far := squares > _FAR).any():
         return is_far
     observed = np.count_nonzero(~np.isnan(rows), axis=1, keepdims=True)
     limit = threshold(observed, solutions.parameters[:, None], dispersion)
-    if index < 0:
+    if analysis.design.unknowns.dispersion < 0:
         # The Poisson was asked for, and counts that all scatter too much are not all outliers.
         limit = limit * np.maximum(np.nanmean(squares, axis=1, keepdims=True), 1)
     return lone_misfits(squares, rows > means, limit)

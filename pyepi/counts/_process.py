@@ -107,9 +107,9 @@ class Process(ABC):
     def cost_of_draws(self) -> Cost:
         return Cost.DEAR
 
-    @property
-    def is_better_by_trend(self) -> bool:
-        """Whether the counts' recent trend forecasts them better than it does itself."""
+    def is_better_by_trend(self, span: float) -> bool:
+        """Whether their recent trend forecasts counts better than it does itself, so long after the
+        first case."""
         return False
 
     @property

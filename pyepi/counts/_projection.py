@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 ForecastMethod: TypeAlias = Literal["auto", "trend", "model"]
 
 _DRAWS, _MOST_DRAWN = 4000, 20_000_000  # for a trend's quantiles; and numbers in all
+_MOST_STEPS = 50_000  # of all series together
 
 
 class Projection(NamedTuple):
@@ -35,7 +36,10 @@ def check_forecast_method(method: object) -> ForecastMethod:
 
 
 def follows_trend(fit: "CountFit", method: ForecastMethod) -> bool:
-    return method == "trend" or (method == "auto" and fit._process.is_better_by_trend)
+    if method != "auto":
+        return method == "trend"
+    first = (np.atleast_2d(fit.cases._per_interval) > 0).any(axis=0).argmax()
+    return fit._process.is_better_by_trend(float(fit.cases.edges[-1] - fit.cases.edges[first]))
 
 
 def by_model(fit: "CountFit", steps: int) -> Projection:
@@ -50,10 +54,11 @@ def by_trend(fit: "CountFit", steps: int) -> Projection:
     analysis, observer, size = fit._analysis, fit._design.observer, len(fit.cases)
     if fit.cases.step is None:
         raise InputError('a forecast by trend needs even intervals; give method="model"')
+    counts = np.atleast_2d(fit.cases._whole).copy()
+    _checks.whole("steps", steps, 1, _MOST_STEPS // len(counts))
     exposure, closed = observer.continued(fit._theta, steps)
     # The cases of the last closed days are still to be reported.
     known = size - observer.waiting
-    counts = np.atleast_2d(fit.cases._whole).copy()
     counts[:, analysis.mending.left_out] = np.nan
     accumulated = analysis.mending.accumulated(fit.cases)
     carried = np.broadcast_to(0.0 if accumulated is None else accumulated, counts.shape)

@@ -72,7 +72,7 @@ def recent_backtest(
     if cases.step is None or len(ends) < _LEAST_RECENT:
         return None
     backtest, _ = _replay(analysis, method, target, ends, None)
-    return backtest if math.isfinite(backtest.wis) else None
+    return backtest if math.isfinite(backtest.relative_wis) else None
 
 
 def _checked(target: Target) -> Target:

@@ -22,6 +22,8 @@ _DAMPING, _SATURATION = (0.75, 0.7), (0.45, 0.9)
 _SHARED_SPREAD = 0.4  # of a factor common to the first three
 # This share of the members is calmer by any factor down to zero, which leaves steady growth.
 _CALM_SHARE = 0.25
+# And this share has a period that is shorter by up to this factor, as a brief outbreak has.
+_QUICK_SHARE, _QUICKEST = 0.15, 10.0
 _FIRST_GROWTH = 2.5  # its standard deviation, before any count
 # Errors are forgotten over this many periods. Those within a period are correlated, so with n
 # intervals to one, each error's weight and the memory are multiplied by these powers of n.
@@ -110,13 +112,14 @@ def _members(per_period: float) -> Floats:
             (_NOISE, _LEVEL_SHOCK, _GROWTH, _SATURATION), deviates, strict=False
         )
     )
+    period = per_period / _QUICKEST ** np.maximum(1 - (1 - ranks) / _QUICK_SHARE, 0)
     odds = special.logit(_DAMPING[0]) + _DAMPING[1] * deviates[4]
-    damping = (1 - calm * special.expit(-odds)) ** (1 / per_period)
+    damping = (1 - calm * special.expit(-odds)) ** (1 / period)
     return np.column_stack(
         [
-            (common * noise) ** 2 * per_period,
-            (common * level) ** 2 / per_period,
-            (common * growth / per_period) ** 2 * (1 - damping**2),
+            (common * noise) ** 2 * period,
+            (common * level) ** 2 / period,
+            (common * growth / period) ** 2 * (1 - damping**2),
             damping,
             saturation * calm**2,
         ]

@@ -118,6 +118,10 @@ class Unknowns:
             self.banded += count
         return [(index, 0.0, scale.logged) for index in indices]
 
+    def dispersions(self, thetas: Floats) -> Floats:
+        """That of each row, which is zero for the Poisson."""
+        return thetas[:, self.dispersion] if self.dispersion >= 0 else np.zeros(len(thetas))
+
     def hold_last(self, theta: Floats, covariance: Floats) -> None:
         """Fix the unknowns just added at what other data gave. Nothing of its own may follow."""
         before, size = len(self.external), theta.size

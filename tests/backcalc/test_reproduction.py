@@ -209,3 +209,13 @@ def test_any_counts_give_ordered_limits_or_a_reason(counts, mean):
         is_ordered = (found.lower <= found.value) & (found.value <= found.upper)
         assert (is_ordered & np.isfinite(found.upper)).all() or "undefined" in codes(found)
         assert str(found)
+
+
+def test_a_long_tail_does_not_reach_an_endless_past(wave):
+    found = wave.reproduction_number(ep.LogLogistic(shape=1.2, scale=3))
+    assert (found.lower[-40:] > found.value[-40:] / 2).all()
+
+
+def test_nothing_is_said_of_the_direction_once_the_epidemic_is_over():
+    counts = np.random.default_rng(0).poisson(80 * np.exp(-(((np.arange(110) - 30) / 10) ** 2)))
+    assert 40 < MODEL.fit(counts).growth_rate().reliable_until < 55

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from results import made
 from scipy import stats
-from support import DAYS, HIV
+from support import DAYS, HIV, WAVE
 
 import pyepi as ep
 from pyepi import _core
@@ -107,7 +107,9 @@ def test_counts_that_are_still_incomplete_are_not_a_fall():
 
 def test_which_fits_follow_the_trend(rising):
     aids = ep.BackCalculation(HIV).fit(ep.datasets.san_francisco())
-    for fit, method in ((rising, "trend"), (aids, "model"), (made("wave"), "model")):
+    brief = MODEL.fit(daily([0] * 20 + WAVE))
+    kinds = (rising, "trend"), (aids, "model"), (brief, "model"), (made("wave"), "model")
+    for fit, method in kinds:
         other = {"trend": "model", "model": "trend"}[method]
         assert fit.forecast(2) == fit.forecast(2, method=method) != fit.forecast(2, method=other)
     with pytest.raises(ep.InputError, match="'trend'"):
