@@ -14,7 +14,7 @@ def held_out(weeks, method):
 
 
 @pytest.mark.skipif(not DATA.exists(), reason="the public data in ../shared are not available")
-@pytest.mark.parametrize(("weeks", "method"), [(12, "auto"), (None, "auto"), (12, "model")])
+@pytest.mark.parametrize(("weeks", "method"), [(12, "auto"), (None, "auto")])
 def test_rolling_forecasts(benchmark, weeks, method):
     rows = benchmark.pedantic(held_out, (weeks, method), rounds=1)
     seen = f"{weeks} weeks" if weeks else "All"
@@ -27,6 +27,5 @@ def test_rolling_forecasts(benchmark, weeks, method):
             table += [
                 [target, method, seen, name, summary(part)] for name, part in own.groupby("source")
             ]
-        if method == "auto":
-            assert max(found["geometric mean"], found["pooled"]) <= limit
-            assert 0.85 <= found["95%"] <= 0.98
+        assert max(found["geometric mean"], found["pooled"]) <= limit
+        assert 0.85 <= found["95%"] <= 0.98

@@ -67,7 +67,7 @@ class Convolution(CurveProcess):
 
     def is_better_by_trend(self, span: float) -> bool:
         """A flexible curve has no shape to continue. It is still the better guide to a short
-        series, whose next cases are mostly infected already, and to eras, which change the delay."""
+        series, whose next cases are mostly infected already, and to a delay with eras."""
         if not self.splines or self.axis.step is None or any(own.eras for own in self.incubations):
             return False
         if (days := days_in(self.axis.unit) or math.inf) <= 7:

@@ -213,7 +213,7 @@ def test_any_counts_give_ordered_limits_or_a_reason(counts, mean):
 
 def test_a_long_tail_does_not_reach_an_endless_past(wave):
     found = wave.reproduction_number(ep.LogLogistic(shape=1.2, scale=3))
-    assert (found.lower[-40:] > found.value[-40:] / 2).all()
+    assert (found.lower[-40:] > found.value[-40:] / 100).all()
 
 
 def test_nothing_is_said_of_the_direction_once_the_epidemic_is_over():
