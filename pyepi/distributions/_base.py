@@ -29,6 +29,7 @@ MOST_LAGS = 100_000
 HAZARDS = np.append(
     np.geomspace(1e-16, 0.1, 40), np.geomspace(0.15, 300, 30)
 )  # cumulative, for breaks
+BREAK_LEVELS = -np.expm1(-HAZARDS[HAZARDS < 36])
 
 
 class Addable:
@@ -245,7 +246,7 @@ class Distribution(Parametric, Addable, Displayable, ABC):
 
     def _breaks(self) -> Floats:
         """Times from 0 to the far tail between which a short Gauss rule integrates the tails."""
-        ends = self._ppf(-np.expm1(-HAZARDS[HAZARDS < 36]))
+        ends = self._ppf(BREAK_LEVELS)
         return np.union1d(0.0, ends[ends > 0])
 
     def _sf_integrals(self, edges: Floats) -> Floats:
@@ -259,7 +260,7 @@ class Distribution(Parametric, Addable, Displayable, ABC):
 
     def _pieces(self, cuts: Floats, power: int) -> Floats:
         """The integral of t**power * sf(t) between each pair of `cuts`, by one Gauss rule."""
-        (nodes, weights), widths = _gauss_rule(), cuts[1:] - cuts[:-1]
+        (nodes, weights), widths = gauss_rule(14), cuts[1:] - cuts[:-1]
         t = cuts[:-1, None] + widths[:, None] * nodes
         return np.asarray((self.sf(t) * t**power if power else self.sf(t)) @ weights * widths)
 
@@ -392,8 +393,8 @@ def even_intervals(distribution: Distribution, step: float | None) -> float:
 
 
 @cache
-def _gauss_rule() -> tuple[Floats, Floats]:
-    nodes, weights = np.polynomial.legendre.leggauss(14)
+def gauss_rule(points: int) -> tuple[Floats, Floats]:
+    nodes, weights = np.polynomial.legendre.leggauss(points)
     return (nodes + 1) / 2, weights / 2
 
 

@@ -1,15 +1,16 @@
 """The tails of a sum of independent delays, by quadrature."""
 
-from functools import cache, partial
+from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from pyepi._checks import Floats
-from pyepi.distributions._base import HAZARDS, Discrete, Distribution
+from pyepi.distributions._base import BREAK_LEVELS, Discrete, Distribution, gauss_rule
 from pyepi.distributions._log_odds import LogOdds, Tails
 
-_LEVELS = -np.expm1(-HAZARDS[HAZARDS < 36])
+_POINTS = 8  # in a panel
 _MOST_AT_ONCE = 500_000  # evaluations
 
 
@@ -36,14 +37,15 @@ class Convolved:
 
     def __init__(self, first: Continuous, second: Distribution) -> None:
         self._first, self._second = first, second
-        self._first_cuts, self._second_cuts = first.ppf(_LEVELS), second.ppf(_LEVELS)
+        self._first_cuts, self._second_cuts = first.ppf(BREAK_LEVELS), second.ppf(BREAK_LEVELS)
 
     def tails(self, t: Floats) -> Tails:
         second = self._second
+        rule: Callable[[Floats], tuple[Floats, Floats]]
         if isinstance(second, Discrete):
             rule, size = partial(_atoms, second), second.pmf.size
         else:
-            rule, size = partial(self._panels), 2 * _LEVELS.size * _gauss_rule()[0].size
+            rule, size = self._panels, 2 * BREAK_LEVELS.size * _POINTS
         found = []
         for times in np.array_split(t, t.size * size // _MOST_AT_ONCE + 1):
             delays, chances = rule(times)
@@ -63,7 +65,7 @@ class Convolved:
     def _panels(self, times: Floats) -> tuple[Floats, Floats]:
         """For each time, delays of the second and their chances. Panels end at quantiles of both,
         and each is given its exact mass, which allows for a density that is infinite."""
-        second, own, (nodes, weights) = self._second, self._second_cuts, _gauss_rule()
+        second, own, (nodes, weights) = self._second, self._second_cuts, gauss_rule(_POINTS)
         mirrored = np.clip(times[:, None] - self._first_cuts, own[0], own[-1])
         cuts = np.sort(np.hstack([np.tile(own, (times.size, 1)), mirrored]), axis=1)
         cdf, sf = second.cdf(cuts), second.sf(cuts)
@@ -80,11 +82,5 @@ def _atoms(delay: Discrete, _: Floats) -> tuple[Floats, Floats]:
 
 def _least(delay: Continuous | Distribution) -> float:
     """Where it starts, or nearly so if it has no start."""
-    start, nearly = delay.ppf(np.array([0.0, _LEVELS[0]])).tolist()
+    start, nearly = delay.ppf(np.array([0.0, BREAK_LEVELS[0]])).tolist()
     return float(start if np.isfinite(start) else nearly)
-
-
-@cache
-def _gauss_rule() -> tuple[Floats, Floats]:
-    nodes, weights = np.polynomial.legendre.leggauss(8)
-    return (nodes + 1) / 2, weights / 2
