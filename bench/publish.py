@@ -1,5 +1,5 @@
-"""Writes the tables and chart of docs/benchmarks.md, and the README's, from pytest-benchmark's JSON
-file."""
+"""Writes the tables and chart of docs/benchmarks.md, and other pages' tables, from
+pytest-benchmark's JSON file."""
 
 import json
 import re
@@ -24,6 +24,8 @@ HEADLINE = (
     "heyoka, batches of 16",
 )
 PEERS = ("numpy", "scipy", "pandas", "numba", "lifelines", "diffrax", "heyoka")
+NOWCAST_COLUMNS = ["Triangle", "Dates", "Score", "95%", "50%", "Chain ladder", "Its 95%", "Peer"]
+OUTBREAK_COLUMNS = ["Cut", "Reported by then", "Nowcast (95%)", "Chain ladder", "In the end"]
 
 
 def duration(seconds: float) -> str:
@@ -189,6 +191,10 @@ def main(source: str) -> None:
     )
     peers, sized = contests(runs), [run for run in runs if "size" in run]
     machine = results["machine_info"]
+
+    def gathered(name: str) -> list[list]:
+        return [row for info, _ in facts for row in info.get(name, ())]
+
     parts = {
         "machine": (
             f"{machine['cpu']['brand_raw']}, {machine['cpu']['count']} cores, {machine['system']} "
@@ -203,15 +209,15 @@ def main(source: str) -> None:
         "reproduction": reproduction_table(
             {name: own for info, _ in facts for name, own in info.get("reproduction", {}).items()}
         ),
-        "forecasts": forecast_table(
-            [row for info, _ in facts for row in info.get("forecasts", ())]
-        ),
+        "forecasts": forecast_table(gathered("forecasts")),
         "robustness": table(
             ["Measure", "Result", "Target"],
-            [row for info, _ in facts for row in info.get("robustness", ())],
+            gathered("robustness"),
         ),
+        "nowcasts": table(NOWCAST_COLUMNS, gathered("nowcasts")),
+        "outbreak": table(OUTBREAK_COLUMNS, gathered("outbreak")),
     }
-    for path in (DOCS / "benchmarks.md", DOCS.parent / "README.md"):
+    for path in (DOCS / "benchmarks.md", DOCS / "nowcast.md", DOCS.parent / "README.md"):
         page = path.read_text("utf-8")
         for name, text in parts.items():
             page = re.sub(

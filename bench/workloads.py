@@ -57,6 +57,19 @@ def rows(size):
     return lambda: ep.read_cases(Path(folder.name, "list.csv"), by="region").counts.sum() / size
 
 
+def reporting_triangle(rows, width=41):
+    """Daily, with 500 cases a day, a weekly pattern of reports and more than Poisson noise."""
+    random, dates = np.random.default_rng(0), np.add.outer(np.arange(rows), np.arange(width))
+    chances = 0.87 ** np.arange(width) * np.array([1.2, 1.3, 1.2, 1.2, 1.1, 0.6, 0.4])[dates % 7]
+    means = 500 * chances / chances.sum(axis=1, keepdims=True) * random.gamma(30, 1 / 30, dates.shape)
+    return ep.Triangle(np.where(dates < rows, random.poisson(means), np.nan), "2021-01-04")
+
+
+def triangle_rows(size):
+    triangle = reporting_triangle(size)
+    return lambda: ep.nowcast(triangle).totals.value[-28:].mean() / 500
+
+
 def ages(size):
     """Three therapies, and contacts with the neighbouring groups, so terms grow with `size`."""
     model = ep.models.therapy_by_age(
@@ -73,6 +86,7 @@ WORKLOADS = {
     "Smooth fit with intervals: days": (days, (365, 3650, 36500)),
     "fit_many of Wave series: series": (series, (1000, 10_000, 100_000)),
     "Rt with bands, 365 days: regions": (regions, (10, 100, 1000)),
+    "Nowcast with intervals, 41 delays: rows": (triangle_rows, (300, 3000, 30_000)),
     "Reading a line list: rows": (rows, (10_000, 100_000, 1_000_000)),
     "Solving a model with 3 therapies: age groups": (ages, (2, 8, 20, 80, 200)),
 }

@@ -25,7 +25,10 @@ from pyepi.counts._many import SeriesFits
 from pyepi.data._cases import Cases
 from pyepi.data._cohort import Cohort
 from pyepi.data._triangle import Triangle
-from pyepi.delay._nowcast import Nowcast, nowcast
+from pyepi.delay._backtest import NowcastBacktest
+from pyepi.delay._estimate import nowcast
+from pyepi.delay._nowcast import Nowcast
+from pyepi.delay._strata import Nowcasts
 from pyepi.distributions._base import Discrete, Distribution
 from pyepi.distributions._eras import Eras
 from pyepi.distributions._multivariate import MultivariateLogistic
@@ -109,6 +112,8 @@ __all__ = [
     "MultivariateFit",
     "MultivariateLogistic",
     "Nowcast",
+    "NowcastBacktest",
+    "Nowcasts",
     "Peak",
     "PlateauWeibull",
     "PointSource",

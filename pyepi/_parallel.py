@@ -4,8 +4,10 @@ import copy
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,6 +15,8 @@ from pyepi import _checks
 
 Progress = Callable[[int], None] | None
 Seed = int | np.random.Generator | np.random.SeedSequence | None
+Item = TypeVar("Item")
+Made = TypeVar("Made")
 
 _MOST_WORKERS = 1024
 _QUIET_SECONDS = 0.3
@@ -66,6 +70,22 @@ def progress_bar(title: str, total: int, show: bool | None = None) -> Iterator[P
 
     with ExitStack() as stack:
         yield report
+
+
+def map_threads(
+    work: Callable[[Item], Made], items: Sequence[Item], workers: int | None, title: str
+) -> list[Made]:
+    """For work that is mostly native. An error or Ctrl-C cancels what has not begun."""
+    pool, results = ThreadPoolExecutor(count_workers(workers)), []
+    try:
+        with progress_bar(title, len(items)) as report:
+            for result in pool.map(work, items):
+                results.append(result)
+                if report is not None:
+                    report(len(results))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return results
 
 
 def _open_bar(title: str, total: int, stack: ExitStack) -> Callable[[int], None]:

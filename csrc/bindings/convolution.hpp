@@ -134,6 +134,16 @@ std::shared_ptr<MeanModel> make_reported(const MeanModel& model, const Array& sh
                   {to_vector(shares), days, first_weekday, share, std::move(untouched), sources});
 }
 
+std::shared_ptr<MeanModel> make_perturbed(const MeanModel& model, int first,
+                                          std::vector<std::vector<double>> errors) {
+  const Shape shape = model.shape;
+  require(first >= shape.banded && first <= shape.size - static_cast<std::ptrdiff_t>(errors.size()),
+          "an error lies outside the unknowns");
+  for (const auto& error : errors)
+    require(error.size() == static_cast<std::size_t>(shape.rows), "each row needs its errors");
+  return perturbed(model, first, std::move(errors));
+}
+
 std::shared_ptr<MeanModel> make_accumulated(const MeanModel& model, const ArrayOf<int>& carried) {
   std::vector<char> flags;
   for (const int flag : to_vector(carried)) flags.push_back(flag != 0);
@@ -266,6 +276,7 @@ void bind_convolution(py::module_ m) {
   m.def("exposure", &make_exposure);
   m.def("reported", &make_reported, "model"_a, "shares"_a, "weekdays"_a, "first_weekday"_a,
         "share"_a = -1, "exempt"_a = py::tuple(), "ties"_a = py::tuple());
+  m.def("perturbed", &make_perturbed);
   m.def("accumulated", &make_accumulated);
   m.def("combined", &make_combined);
   m.def("python_means",

@@ -4,6 +4,7 @@
 #include "bindings/fitting.hpp"
 #include "bindings/forecasting.hpp"
 #include "bindings/likelihoods.hpp"
+#include "bindings/nowcast.hpp"
 #include "bindings/ode.hpp"
 #include "bindings/screening.hpp"
 #include "bindings/staged.hpp"
@@ -27,6 +28,7 @@ void bind_core(py::module_ m) {
   bind_likelihoods(m);
   bind_fitting(m);
   bind_forecasting(m);
+  bind_nowcast(m);
   bind_screening(m);
   bind_staged(m);
   bind_ode(m);

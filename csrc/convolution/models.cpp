@@ -48,6 +48,13 @@ class Convolution final : public MeanModel {
   Means total_;
 };
 
+void scale_row(Means& out, Shape shape, int row, double factor, bool slopes) {
+  out.value[row] *= factor;
+  if (!slopes) return;
+  for (int j = 0; j < out.reach; ++j) out.run(row)[j] *= factor;
+  for (int j = shape.banded; j < shape.size; ++j) out.column(j)[row] *= factor;
+}
+
 class Reported final : public MeanModel {
  public:
   Reported(const MeanModel& model, Reporting reporting)
@@ -74,10 +81,8 @@ class Reported final : public MeanModel {
     for (int i = 0; i < shape.rows; ++i) {
       if (exempt[i]) continue;
       const double factor = estimated * shares[i] * (weekdays.empty() ? 1 : 7 * part[weekdays[i]]);
-      out.value[i] *= factor;
+      scale_row(out, shape, i, factor, slopes);
       if (!slopes) continue;
-      for (int j = 0; j < out.reach; ++j) out.run(i)[j] *= factor;
-      for (int j = shape.banded; j < shape.size; ++j) out.column(j)[i] *= factor;
       if (!weekdays.empty())
         for (int monday = weekdays[i] / 7 * 7, day = monday; day < monday + 7; ++day)
           if (ties[day] < 6)
@@ -91,6 +96,35 @@ class Reported final : public MeanModel {
  private:
   std::unique_ptr<MeanModel> model_;
   Reporting reporting_;
+};
+
+class Perturbed final : public MeanModel {
+ public:
+  Perturbed(const MeanModel& model, int first, std::vector<std::vector<double>> errors)
+      : MeanModel(model.shape), model_(model.clone()), first_(first), errors_(std::move(errors)) {}
+
+  std::unique_ptr<MeanModel> clone() const override {
+    return std::make_unique<Perturbed>(*model_, first_, errors_);
+  }
+
+  void evaluate(const double* theta, Means& out, bool slopes) override {
+    model_->evaluate(theta, out, slopes);
+    const int count = static_cast<int>(errors_.size());
+    for (int i = 0; i < shape.rows; ++i) {
+      double log_factor = 0;
+      for (int k = 0; k < count; ++k) log_factor += theta[first_ + k] * errors_[k][i];
+      if (log_factor != 0) scale_row(out, shape, i, std::exp(log_factor), slopes);
+      if (slopes)
+        for (int k = 0; k < count; ++k) out.column(first_ + k)[i] += out.value[i] * errors_[k][i];
+    }
+  }
+
+  Accuracy refine(const double* theta) override { return model_->refine(theta); }
+
+ private:
+  std::unique_ptr<MeanModel> model_;
+  int first_;
+  std::vector<std::vector<double>> errors_;
 };
 
 class Combined final : public MeanModel {
@@ -143,6 +177,11 @@ std::shared_ptr<MeanModel> convolution(Shape shape, std::vector<TermSpec> terms)
 
 std::shared_ptr<MeanModel> reported(const MeanModel& model, Reporting reporting) {
   return std::make_shared<Reported>(model, std::move(reporting));
+}
+
+std::shared_ptr<MeanModel> perturbed(const MeanModel& model, int first,
+                                     std::vector<std::vector<double>> errors) {
+  return std::make_shared<Perturbed>(model, first, std::move(errors));
 }
 
 std::shared_ptr<MeanModel> combined(const MeanModel& model, int rows, std::vector<Share> shares) {

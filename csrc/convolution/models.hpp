@@ -23,6 +23,10 @@ struct Reporting {
 
 std::shared_ptr<MeanModel> reported(const MeanModel& model, Reporting reporting);
 
+// Each row times exp(theta[first + k] * errors[k][row]), over all k.
+std::shared_ptr<MeanModel> perturbed(const MeanModel& model, int first,
+                                     std::vector<std::vector<double>> errors);
+
 // A row of one model, times a weight, as part of a row of another.
 struct Share {
   int target, source;

@@ -5,6 +5,7 @@ from typing import Annotated, cast
 from typer import Context, Option
 
 import pyepi as ep
+from pyepi._global_state import ignoring
 from pyepi.backcalc._generation import check_generation
 from pyepi.cli import _options as o
 from pyepi.cli._emit import emit
@@ -15,7 +16,7 @@ from pyepi.observation._mending import Outliers
 from pyepi.outputs._diagnostic import issue
 
 
-@o.with_options(o.FORECAST, o.OUTPUT, o.COUNTS, o.FILE)
+@o.with_options(o.FORECAST, o.OUTPUT, o.COUNTS, o.REPORTS, o.FILE)
 def backcalc(
     context: Context,
     file: o.File,
@@ -56,11 +57,12 @@ def backcalc(
     ] = "auto",
     method: o.Method = None,
     by: o.By = None,
-    workers: Annotated[int | None, o.text("N", "Threads for --by; by default, every core.")] = None,
+    workers: o.Workers = None,
 ) -> None:
     """Estimate past infections, or the incubation, from counts of cases.
 
-    Time is in days for daily and weekly data, and in years otherwise.
+    Time is in days for daily and weekly data, and in years otherwise. With --reported or --delay,
+    the file is read as by `pyepi nowcast`, and the fit allows for the reports still to come.
 
     \b
     Examples:
@@ -68,6 +70,8 @@ def backcalc(
       pyepi backcalc daily.csv --incubation "gamma(mean=5.5, std=2.3)" --by region --out results
       pyepi backcalc daily.csv --incubation "gamma(mean=5.5, std=2.3)"
         --generation "gamma(mean=5, std=2.5)" --forecast 14 --sums 7 --hub
+      pyepi backcalc list.csv --time onset --reported report --incubation "gamma(mean=5.5, std=2.3)"
+        --generation "gamma(mean=5, std=2.5)" --forecast 14 --report report.html
     """
     model = ep.BackCalculation(
         parse_spec("--incubation", incubation),
@@ -85,15 +89,45 @@ def backcalc(
         fit = fit._with_outlook(wishes)
         return fit if interval is None else fit._with_generation(interval)
 
-    cases = o.cases_from(context)
-    if cases.counts.ndim == 1:
+    def fitted(model: ep.BackCalculation, cases: ep.Cases) -> ep.BackCalculationFit:
         fit = shown(model.fit(cases, cast(Method, method)))
         issue(found for found in fit._warnings() if found not in fit.diagnostics)
-        return emit(context, fit)
+        return fit
+
+    if _wants_nowcast(context):
+        made = ep.nowcast(o.triangles_from(context), workers=workers)
+        if isinstance(made, ep.Nowcast):
+            return emit(context, fitted(model._replace(reporting=made), made.cases))
+        pairs = {name: (model._replace(reporting=own), own.cases) for name, own in made.items()}
+        with ignoring(ep.FitWarning):
+            each = {name: fitted(*pair) for name, pair in pairs.items()}
+        return emit(context, _announced(each))
+    cases = o.cases_from(context)
+    if cases.counts.ndim == 1:
+        return emit(context, fitted(model, cases))
     if method not in (None, "scoring"):
         raise ep.InputError(f"several series are fitted by scoring, so --method cannot be {method}")
     fits = model.fit_many(cases, workers)
     groups = dict(zip(cases.names or (), map(shown, fits), strict=True))
+    return emit(context, _announced(groups), fits)
+
+
+def _wants_nowcast(context: Context) -> bool:
+    given, asked = context.params, o.named_in(context, o.REPORTS)
+    if not {"reported", "delay"}.intersection(asked):
+        if asked:
+            flag = asked[0].replace("_", "-")
+            raise ep.InputError(f"--{flag} is for a nowcast, so it needs --reported or --delay")
+        return False
+    for name in ("reporting", "gaps", "corrections"):
+        if given[name]:
+            raise ep.InputError(f"--{name} does not apply with --{asked[0]}, which makes a nowcast")
+    return True
+
+
+def _announced(groups: dict[str, ep.BackCalculationFit]) -> dict[str, ep.BackCalculationFit]:
     for name, fit in groups.items():
-        issue(ep.Diagnostic(d.code, f"{d.message} (group {name})") for d in fit._warnings())
-    return emit(context, groups, fits)
+        known = () if fit._nowcast is None else fit._nowcast.diagnostics
+        news = (found for found in fit._warnings() if found not in known)
+        issue(ep.Diagnostic(d.code, f"{d.message} (group {name})") for d in news)
+    return groups

@@ -11,7 +11,7 @@ import numpy as np
 import typer
 
 from pyepi._parallel import progress_bar
-from pyepi.io._files import held_back
+from pyepi.io._files import csv_text, held_back
 from pyepi.io._folder import write_folder
 from pyepi.io._folder_record import table_texts
 from pyepi.io._together import write_together
@@ -29,9 +29,13 @@ _USUAL_READING = {
 
 
 def emit(
-    context: typer.Context, result: Result | Mapping[str, Result], whole: object = None
+    context: typer.Context,
+    result: Result | Mapping[str, Result],
+    whole: object = None,
+    total: Result | None = None,
 ) -> None:
-    """Groups come as a mapping; `whole` is then what to save, if not that."""
+    """Groups come as a mapping; `whole` is then what to save, if not that. Their `total` is set
+    apart from them, so that a program which adds them up does not count it."""
     given, grouped = context.params, isinstance(result, Mapping)
     groups = result if isinstance(result, Mapping) else {"": result}
     forecast, wants_tables = given.get("forecast", 0), given["as_json"] or given["out"] is not None
@@ -47,10 +51,22 @@ def emit(
                 printouts += own._printout(forecast)
             if report is not None:
                 report(done)
-    _write_files(context, result, result if whole is None else whole, tables)
+    totals: dict[str, Table] = {}
+    if total is not None:
+        totals = {table.name: table for table in total._tables(forecast) if table.in_files}
+        printouts += [f"== {Groups.TOTAL} ==", *total._printout(forecast)]
+    shown = next(iter(groups.values()))
+    if grouped and given["report"] is not None:
+        shown = Groups(list(groups), groups.values(), total)
+    texts = table_texts(tables, grouped=grouped) if given["out"] is not None else {}
+    texts |= {f"total_{name}.csv": csv_text(own.columns) for name, own in totals.items()}
+    _write_files(context, shown, result if whole is None else whole, texts)
     if given["as_json"]:
         objects = {name: _object(own, tables[name]) for name, own in groups.items()}
-        print(json.dumps(_plain({"groups": objects} if grouped else objects[""]), allow_nan=False))
+        document: dict[str, object] = {"groups": objects} if grouped else objects[""]
+        if total is not None:
+            document["total"] = _object(total, totals)
+        print(json.dumps(_plain(document), allow_nan=False))
     else:
         print("\n\n".join([*_reading(next(iter(groups.values()))._source()), *printouts]))
     for written in filter(None, (given["report"], given["out"])):
@@ -61,22 +77,20 @@ def emit(
 
 def _write_files(
     context: typer.Context,
-    result: Result | Mapping[str, Result],
+    shown: Result,
     saved: object,
-    tables: Mapping[str, Mapping[str, Table]],
+    texts: Mapping[str, str],
 ) -> None:
     """All of them or none."""
     folder, page = context.params["out"], context.params["report"]
     files: dict[Path, bytes] = {}
     if page is not None:
-        shown = Groups(list(result), result.values()) if isinstance(result, Mapping) else result
         command = shlex.join(["pyepi", *(context.obj or ())])
         with held_back() as files:
             shown.report(page, forecast=context.params.get("forecast") or None, command=command)
     if folder is None:
         write_together(files)
     else:
-        texts = table_texts(tables, grouped=isinstance(result, Mapping))
         write_folder(Path(folder), saved, texts, files)
 
 

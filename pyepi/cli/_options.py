@@ -14,7 +14,9 @@ from pyepi.cli._spec import parse_spec
 from pyepi.counts._outlook import Wishes
 from pyepi.counts._projection import check_forecast_method
 from pyepi.data._cases import Cases
+from pyepi.data._triangle import Triangle
 from pyepi.io._read_cases import read_cases
+from pyepi.io._read_triangle import read_triangle
 from pyepi.io._table import Format
 from pyepi.time._dates import Time, check_time, is_date
 
@@ -25,7 +27,7 @@ def text(metavar: str, help: str, *names: str) -> Any:
 
 File = Annotated[Path, Argument(help="A CSV, TSV or Excel file.", metavar="FILE")]
 By = Annotated[list[str] | None, text("COL", "Fit each value of this column separately.")]
-
+Workers = Annotated[int | None, text("N", "Threads for --by; by default, every core.")]
 
 Forecast = Annotated[int, Option(min=0, metavar="N", help="Forecast this many intervals.")]
 Family = Annotated[
@@ -112,6 +114,16 @@ MEANING = _declare(
     corrections=_flag("Negative counts correct earlier ones.", "--corrections"),
 )
 COUNTS = COLUMNS + MEANING
+REPORTS = _declare(
+    reported=_text("COL", "The column of report dates."),
+    delay=_text("COL", "The column of delays to the report."),
+    now=(
+        Annotated[str | None, text("TIME", "Leave out later reports.", "--now", "--as-of")],
+        None,
+    ),
+    max_delay=_text("N", "Count longer delays as this long.", int),
+    drop_invalid=_flag("Leave out reports that come before their events.", "--drop-invalid"),
+)
 
 
 def with_options(
@@ -163,12 +175,22 @@ def file_options(context: Context) -> dict[str, Any]:
     return {"where": where, **{name: context.params[name] for name in Format.__annotations__}}
 
 
+def probabilities(given: str | None) -> list[float] | None:
+    if given is None:
+        return None
+    numbers = parse_spec("--quantiles", f"[{given}]") or [None]
+    return [_checks.probability("each of --quantiles", own) for own in numbers]
+
+
+def named_in(context: Context, group: list[inspect.Parameter]) -> list[str]:
+    """Those of the options that were given."""
+    return [own.name for own in group if context.params[own.name] is not own.default]
+
+
 def wishes_from(context: Context) -> Wishes:
     """What the options ask of a forecast."""
     given = context.params
-    asked = [
-        own.name for own in FORECAST if given[own.name] is not None and given[own.name] is not False
-    ]
+    asked = named_in(context, FORECAST)
     if (needy := [name for name in asked if name != "forecast_method"]) and not given["forecast"]:
         raise InputError(f"--{needy[0]} is of a forecast, so it needs --forecast")
     if "sums" in asked and "rolling" in asked:
@@ -180,10 +202,7 @@ def wishes_from(context: Context) -> Wishes:
             f"--sums must divide --forecast {given['forecast']} into whole runs, but is "
             f"{given['sums']}"
         )
-    quantiles = None
-    if "quantiles" in asked:
-        numbers = parse_spec("--quantiles", f"[{given['quantiles']}]") or [None]
-        quantiles = [_checks.probability("each of --quantiles", own) for own in numbers]
+    quantiles = probabilities(given["quantiles"])
     method = check_forecast_method(given["forecast_method"] or "auto")
     return Wishes(method, given["sums"], given["rolling"], quantiles, given["hub"])
 
@@ -196,5 +215,21 @@ def cases_from(context: Context, count: str | list[str] | None = None) -> Cases:
         count=count or (False if given["line_list"] else given["count"]),
         by=list(given.get("by") or ()) or None,
         **{option.name: given[option.name] for option in TIMES + MEANING},
+        **file_options(context),
+    )
+
+
+def triangles_from(context: Context) -> Triangle | dict[str, Triangle]:
+    """The triangle that a command's options describe, or one for each group."""
+    given = context.params
+    names = "delay", "now", "max_delay", "cumulative", "drop_invalid", "add_repeats", "stamp"
+    return read_triangle(
+        given["file"],
+        given["time"],
+        report=given["reported"],
+        count=False if given["line_list"] else given["count"],
+        by=list(given["by"] or ()) or None,
+        period=given["period"],
+        **{name: given[name] for name in names},
         **file_options(context),
     )

@@ -26,3 +26,5 @@ def count_diagnostics(fit: "CountFit") -> Iterator[Diagnostic]:
     parameters = fit._solution.parameters
     yield from check_misfit(analysis.observed, means, pearson, parameters, fit.dispersion)
     yield from data_diagnostics(analysis.data._series)
+    if fit._nowcast is not None:
+        yield from fit._nowcast.diagnostics

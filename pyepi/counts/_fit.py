@@ -24,6 +24,7 @@ from pyepi.counts._projection import (
     follows_trend,
 )
 from pyepi.data._cases import Cases
+from pyepi.delay._nowcast import Nowcast
 from pyepi.inference import _summaries
 from pyepi.inference._fit import Fit
 from pyepi.inference._spread import LINEAR, LOG, Cost, Function, Link, Sampler, Spread
@@ -212,8 +213,9 @@ class CountFit(Fit):
         return count_diagnostics(self)
 
     def _announced(self) -> Self:
-        """Doubts about the data were issued when they were read."""
+        """Doubts about the data were issued when they were read, or nowcast."""
         known = [doubt for own in self._analysis.data._series.values() for doubt in own.diagnostics]
+        known += () if self._nowcast is None else self._nowcast.diagnostics
         issue(found for found in self.diagnostics if found not in known)
         return self
 
@@ -236,6 +238,11 @@ class CountFit(Fit):
     @cached_property
     def _recent_backtests(self) -> dict[object, Any]:
         return {}
+
+    @property
+    def _nowcast(self) -> Nowcast | None:
+        reporting = self._analysis.observation.reporting
+        return reporting if isinstance(reporting, Nowcast) else None
 
     def _other_charts(self) -> dict[str, Callable[[], Chart]]:
         """Kinds of plot that are not of an output."""
@@ -272,6 +279,9 @@ class CountFit(Fit):
                 yield declared.finding(self._output(name))
         yield from _summaries.delay_findings(self)
         yield from self._outlook(forecast).findings()
+        if self._nowcast is not None:
+            yield from self._nowcast._main_findings()
+            yield from self._nowcast._past_findings()
 
     def _output_pictures(self, shown: Shown) -> Iterator[Picture]:
         for name, declared in self._outputs(shown).items():
@@ -291,6 +301,8 @@ class CountFit(Fit):
             self._chart(forecast=(outlook := self._outlook(forecast)).steps),
         )
         yield from outlook.pictures()
+        if self._nowcast is not None:
+            yield from self._nowcast._main_pictures()
         yield from self._output_pictures("report")
         yield from self._other_pictures()
         yield Picture(
@@ -306,8 +318,12 @@ class CountFit(Fit):
             for name in self._outputs(shown):
                 yield empty_table(name) if self._failure else self._output(name)._table(name)
         yield self.cases._table()
+        if self._nowcast is not None:
+            yield self._nowcast._totals_table("nowcast")
 
     def _printout(self, forecast: int | None) -> Iterator[str]:
+        if self._nowcast is not None:
+            yield str(self._nowcast)
         yield str(self)
         for name in () if self._failure else self._outputs("headline"):
             yield str(self._output(name))

@@ -19,7 +19,8 @@ class Future:
     def __init__(self, past: Design, steps: int) -> None:
         axis = past.axis.extended(steps)
         self.past = past
-        self.design = Design(past.process.continued(axis), past.observer.observation.eventual())
+        observation, errors = past.observer.observation.eventual(), len(past.observer.share_errors)
+        self.design = Design(past.process.continued(axis), observation, errors)
         unknowns = self.design.unknowns
         if steps * len(unknowns) > _MOST_CELLS:
             raise InputError(

@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
 from pyepi import _checks
 from pyepi._cached import cached_property
 from pyepi.counts._backtest import Backtest
@@ -13,7 +11,7 @@ from pyepi.counts._replay import recent_backtest
 from pyepi.outputs._estimate import Estimate, empty_table
 from pyepi.outputs._hub import HUB_QUANTILES, hub_columns, long_columns
 from pyepi.outputs._result import Picture, Table
-from pyepi.outputs._text import capitalised, format_number, format_table
+from pyepi.outputs._text import capitalised
 from pyepi.outputs._words import value_at, when
 
 if TYPE_CHECKING:
@@ -83,9 +81,7 @@ class Outlook:
         if self._summed is not self._ahead:
             yield str(self._summed)
         if self._wishes.hub or self._wishes.quantiles is not None:
-            table = self._quantiles(self._summed)
-            rows = [list(map(_cell, row)) for row in zip(*table.columns.values(), strict=True)]
-            yield f"{table.title}\n{format_table(list(table.columns), rows)}"
+            yield self._quantiles(self._summed).printed()
 
     @cached_property
     def _ahead(self) -> Estimate | None:
@@ -113,9 +109,3 @@ class Outlook:
             fit._recent_backtests[key] = made
         found: Backtest | None = fit._recent_backtests.get(key)
         return found
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, float | np.floating):
-        return f"{value:.0f}" if float(value).is_integer() else format_number(float(value))
-    return str(value)

@@ -65,7 +65,10 @@ def by_trend(fit: "CountFit", steps: int) -> Projection:
     per_period = 7.0 if observer.weekdays is not None else fit._process.intervals_in_a_period
     trends = [
         Trend(
-            History(own[:known], gaps[:known], exposure[:known]), per_period, size + steps - known
+            History(own[:known], gaps[:known], exposure[:known]),
+            per_period,
+            size + steps - known,
+            observer.share_errors[:, :known],
         )
         for own, gaps in zip(counts, carried, strict=True)
     ]

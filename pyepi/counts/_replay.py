@@ -11,10 +11,11 @@ from pyepi._errors import DataWarning, FitWarning, InputError, warn
 from pyepi._parallel import Progress, progress_bar
 from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._backtest import Backtest
+from pyepi.counts._baseline import no_change, running_sums
 from pyepi.counts._projection import ForecastMethod, check_forecast_method
-from pyepi.counts._scores import SCORED, no_change, running_sums
 from pyepi.data._cases import Cases
 from pyepi.observation._weekday import is_daily
+from pyepi.outputs._scores import SCORED
 from pyepi.time._dates import DateLike, is_date
 
 _MOST_ORIGINS = 200  # by default

@@ -5,6 +5,7 @@ They are averaged by how well each has lately predicted the next count (Raftery,
 2010), so noise is told from a change of trend, and the intervals are sized, by past errors.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -42,9 +43,16 @@ class History(NamedTuple):
 
 
 class Trend:
-    """The rate of one series over `steps` more intervals, of which `per_period` make a period."""
+    """The rate of one series over `steps` more intervals, of which `per_period` make a period.
+    Each row of `errors` is what one independent standard error adds to the log of its exposure."""
 
-    def __init__(self, history: History, per_period: float, steps: int) -> None:
+    def __init__(
+        self,
+        history: History,
+        per_period: float,
+        steps: int,
+        errors: Sequence[Floats] | Floats = (),
+    ) -> None:
         memory = _MEMORY * per_period ** (1 + _MEMORY_POWER)
         recent = _recent(history, round(_MEMORIES_FILTERED * memory))
         self._dynamics, first = _members(per_period), (_FIRST_GROWTH / per_period) ** 2
@@ -56,6 +64,9 @@ class Trend:
         passed = (~np.isnan(recent.counts) | (recent.accumulated > 0))[::-1].cumsum()[::-1] - 1
         fading = np.exp(-np.maximum(passed, 0) / memory)
         self._weights = special.softmax(per_period**_WEIGHT_POWER * (chances @ fading))
+        moved = (history._replace(exposure=history.exposure * np.exp(own)) for own in errors)
+        shifts = [np.log(Trend(own, per_period, steps).rates / self.rates) for own in moved]
+        self._shifts = np.nan_to_num(np.reshape(shifts, (-1, steps)), posinf=0, neginf=0)
 
     @property
     def rates(self) -> Floats:
@@ -70,7 +81,10 @@ class Trend:
         dispersion, level_shock, growth_shock = self._dynamics[chosen, :3].T
         level_shock, growth_shock = np.sqrt(level_shock), np.sqrt(growth_shock)
         level, growth = _correlated(self._covariances[chosen], paths.normal(size=(2, count)))
-        counts = np.empty((exposure.size, count))
+        counts, deviates = (
+            np.empty((exposure.size, count)),
+            paths.normal(size=(count, len(self._shifts))),
+        )
         for step, own in enumerate(exposure.tolist()):
             shocks = paths.normal(size=(2, count))
             growth = self._lasting[step, chosen] * growth + growth_shock * shocks[0]
@@ -78,7 +92,9 @@ class Trend:
             variances = self._variances[step]
             kept = np.minimum(variances, _MOST_VARIANCE)
             centres, scales = self._levels[step] - kept / 2, np.sqrt(kept / variances)
-            means = own * np.exp(centres[chosen] + scales[chosen] * level)
+            means = own * np.exp(
+                centres[chosen] + scales[chosen] * level + deviates @ self._shifts[:, step]
+            )
             counts[step] = draw_counts(noise, means, dispersion / max(own, 1e-6))
         return counts.T
 

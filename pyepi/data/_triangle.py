@@ -1,32 +1,32 @@
 """Counts by when they happened and how late they were reported."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import DataWarning, InputError, warn
 from pyepi._record import Record
 from pyepi._values import read_only
+from pyepi.data._arrivals import check_arrivals, known_at, present_of
 from pyepi.data._cases import Cases
-from pyepi.data._cohort import RowError
 from pyepi.data._given_counts import place_on_index
-from pyepi.data._triangle_ends import warn_of_early_end, warn_of_late_start
+from pyepi.data._line_list import count_line_list
 from pyepi.outputs._charts import TriangleChart
 from pyepi.outputs._result import Displayable
 from pyepi.outputs._text import listed
 from pyepi.time._axis import TimeAxis
 from pyepi.time._calendar import Calendar, Period
-from pyepi.time._dates import TimeLike, TimesLike, as_date, as_stamps
-from pyepi.time._periods import grid_of_dates, grid_of_steps
+from pyepi.time._dates import TimeLike, TimesLike
 from pyepi.time._stamp import Stamp, check_stamp
 
-MOST_CELLS = 20_000_000
+_DAY = r"\d{4}-\d\d-\d\d"
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -35,6 +35,10 @@ class Triangle(Record, Displayable):
 
     A negative cell is a correction of earlier reports. Times are given as for `Cases`: a DataFrame
     brings its own in its index, and has a column for each delay.
+
+    The readers fill in `arrivals` and `until` when reports have finer times than the intervals.
+    The first has the columns row, delay, time into the report's interval (days, for dates) and
+    count. The second is that time for the present, unless the last interval is whole.
     """
 
     counts: Floats
@@ -42,6 +46,8 @@ class Triangle(Record, Displayable):
     unit: str | None
     calendar: Calendar | None
     source: Mapping[str, str] | None
+    arrivals: Floats | None
+    until: float | None
 
     def __init__(
         self,
@@ -54,6 +60,8 @@ class Triangle(Record, Displayable):
         calendar: Calendar | None = None,
         source: Mapping[str, str] | None = None,
         stamp: Stamp | None = None,
+        arrivals: ArrayLike | None = None,
+        until: float | None = None,
     ) -> None:
         frame: Any = counts if hasattr(counts, "iloc") and hasattr(counts, "columns") else None
         if frame is not None:
@@ -91,6 +99,8 @@ class Triangle(Record, Displayable):
             unit=grid.unit,
             calendar=grid.calendar,
             source=read_only(source),
+            arrivals=check_arrivals(arrivals, len(table)),
+            until=None if until is None or arrivals is None else _checks.number("until", until),
         )
 
     @classmethod
@@ -110,47 +120,40 @@ class Triangle(Record, Displayable):
         Longer delays than `max_delay` intervals count as that. Dates are grouped by `period`
         ("day", "week", "month", "quarter" or "year"), and numbers by `step`.
         """
-        dated = as_stamps("event", event) is not None
-        events, reports = (
-            _moments(name, v, dated) for name, v in (("event", event), ("report", report))
-        )
-        if events.shape != reports.shape or events.ndim != 1 or not events.size:
-            raise InputError(
-                f"event and report must be lists of one length, but have shapes {events.shape} and "
-                f"{reports.shape}"
-            )
-        if (early := reports < events).any():
-            row = int(early.argmax())
-            others = f", as in {early.sum() - 1} more rows" if early.sum() > 1 else ""
-            raise RowError(
-                row, f"the report ({reports[row]}) is before the event ({events[row]}){others}"
-            )
-        last = reports.max()
-        if now is not None:
-            last = np.datetime64(as_date("now", now)) if dated else _checks.number("now", now)
-        known = reports <= last
-        if not known.any():
-            raise InputError(
-                f"now must not be before the first report ({reports.min()}), but is {last}"
-            )
-        times = np.concatenate([events[known], reports[known], [last]])
-        grid = grid_of_dates(times, period) if dated else grid_of_steps(times, step)
-        rows, reported = np.split(grid.positions[:-1], 2)
-        if grid.calendar is not None and period not in (None, "day"):
-            days = grid.calendar.dates(grid.edges)
-            warn_of_late_start(events[known], days[0], days[1] - 1)
-            seen = reports if now is None else times[-1:]
-            warn_of_early_end("reports", seen, days[-2], days[-1] - 1, exact=now is not None)
-        delays = reported - rows
-        longest = (
-            int(delays.max()) if max_delay is None else _checks.whole("max_delay", max_delay, 0)
-        )
-        height, width = grid.edges.size - 1, longest + 1
-        check_cells(height, width)
-        cells = rows * width + np.minimum(delays, longest)
-        table = np.bincount(cells, minlength=height * width).reshape(height, width)
-        future = np.arange(height)[:, None] + np.arange(width) >= height
-        return cls(np.where(future, np.nan, table), edges=grid.edges, calendar=grid.calendar)
+        return cls(**count_line_list(event, report, now, max_delay, period, step))
+
+    def as_of(self, time: TimeLike) -> Self:
+        """The triangle as it stood at the end of `time`, a date or a number.
+
+        The whole interval that holds `time` is kept, unless the triangle was made from finer times
+        of report and `time` is not the name of a week, a month or the like.
+        """
+        return self._at(*self._place(time))
+
+    def _at(self, date: int, until: float | None) -> Self:
+        present = present_of(self.counts)
+        if date > present:
+            return self
+        if date == present and self.until is not None:
+            until = self.until if until is None else min(until, self.until)
+        counts, arrivals = known_at(self.counts, self.arrivals, date, until)
+        edges = self.edges[: len(counts) + 1]
+        return self._replace(counts=counts, edges=edges, arrivals=arrivals, until=until)
+
+    def _place(self, time: TimeLike) -> tuple[int, float | None]:
+        """The interval that holds a time, and how far into it that is unless it is at the end."""
+        axis, labels = self._axis, self.cases.labels
+        if isinstance(time, str) and time in labels and not re.fullmatch(_DAY, time):
+            return labels.index(time), None
+        moment = axis.time("time", time)
+        date = math.floor((moment - axis.start) / axis.width + 1e-7)
+        if date < 0:
+            raise InputError(f"time must not be before the first interval ({labels[0]}): {time}")
+        start = axis.start + date * axis.width
+        if self.calendar is None or date > sum(self.counts.shape):
+            return date, max(moment - start, 0.0)
+        first, day, after = self.calendar.dates([start, moment, start + axis.width])
+        return date, None if day + 1 == after else float((day - first).astype(int))
 
     @property
     def cases(self) -> Cases:
@@ -185,14 +188,6 @@ class Triangle(Record, Displayable):
         )
 
 
-def check_cells(height: int, width: int) -> None:
-    if height * width > MOST_CELLS:
-        raise InputError(
-            f"{height} intervals by {width} delays is over the limit of {MOST_CELLS} cells; "
-            "look for a mistyped date, or set max_delay="
-        )
-
-
 def _check_delay_columns(frame: Any) -> None:
     """A pivoted table may lack a delay, or be by date of report; its columns would then shift."""
     columns = frame.columns
@@ -205,15 +200,3 @@ def _check_delay_columns(frame: Any) -> None:
             "the columns must be the counts at the delays 0, 1, 2, ..., but are "
             f"{listed([str(name) for name in columns], 6)}; give other tables to read_triangle"
         )
-
-
-def _moments(name: str, values: Any, dated: bool) -> NDArray[Any]:
-    if not dated:
-        moments: NDArray[Any] = _checks.floats(name, values)
-    elif (stamps := as_stamps(name, values)) is not None:
-        moments = stamps.astype("M8[D]")
-    else:
-        raise InputError("event and report must both be dates, or both be numbers")
-    if (missing := ~np.isfinite(moments)).any():
-        raise RowError(int(missing.argmax()), f"{name} is missing")
-    return moments

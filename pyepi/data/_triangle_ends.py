@@ -1,12 +1,50 @@
-"""Warns of a triangle's first or last interval when its dates cover only part of it."""
+"""The ends of a triangle: intervals that its dates cover only in part, and stray dates."""
 
 import numpy as np
+from numpy.typing import NDArray
 
+from pyepi._checks import Floats
 from pyepi._errors import DataWarning, warn
 from pyepi.time._spacing import Days, days_into_month
 
 # The spacing of this many dates shows how long a stretch without any is ordinary.
 _NEAREST = 10
+# At most this many reports are strays. They are if they come this many intervals after all the
+# others, and half their span; or, after a steady flow, this many times what its last cases took.
+_MOST_STRAYS, _FAR, _STEADY_CASES, _SUDDEN = 2, 30, 20, 4
+_FAR_DAYS = np.timedelta64(_FAR, "D")
+
+
+def last_sound_report(reports: Floats, cases: Floats, first: float, newest: float) -> float | None:
+    """The last report sets the present, so a mistyped one would make every count look complete.
+    If it is a stray, this is the time of the last other report or of the `newest` event. Times
+    are in intervals, and the events start at `first`."""
+    is_last = reports == reports.max()
+    if is_last.all() or is_last.sum() > _MOST_STRAYS:
+        return None
+    sound = max(float(reports[~is_last].max()), newest)
+    gap = reports.max() - sound
+    if gap > max(_FAR, (sound - first) / 2):
+        return sound
+    if gap <= _SUDDEN or np.abs(cases[is_last]).sum() > _MOST_STRAYS:
+        return None
+    times, which = np.unique(reports[~is_last], return_inverse=True)
+    since = np.bincount(which, np.abs(cases[~is_last]))[::-1].cumsum()
+    if since[-1] < _STEADY_CASES:
+        return None
+    flow = sound + 1 - times[-1 - int(since.searchsorted(_STEADY_CASES))]
+    pause = np.diff(times[-_NEAREST:]).max(initial=1)
+    return sound if gap > max(_SUDDEN * flow, 2 * pause) else None
+
+
+def is_misdated(events: Days, reports: Days) -> NDArray[np.bool_]:
+    """Marks a lone event long before the others that was reported among them. Weeks start with the
+    first event, and must not start with that one."""
+    is_first = events == events.min()
+    if is_first.sum() > 1 or is_first.all():
+        return np.zeros(events.shape, bool)
+    second = events[~is_first].min()
+    return np.asarray(is_first & (reports >= second) & (second - events.min() > _FAR_DAYS))
 
 
 def warn_of_late_start(events: Days, start: np.datetime64, end: np.datetime64) -> None:
@@ -20,14 +58,12 @@ def warn_of_late_start(events: Days, start: np.datetime64, end: np.datetime64) -
         )
 
 
-def warn_of_early_end(
-    what: str, dates: Days, start: np.datetime64, end: np.datetime64, *, exact: bool = False
-) -> None:
-    """Of the interval of the last of `dates`, which if `exact` is known to be the last covered."""
-    days = np.unique(dates)[-_NEAREST:]
-    if days[-1] < end if exact else _is_long_without(days, days[-1], end):
+def warn_of_early_end(events: Days, start: np.datetime64, end: np.datetime64) -> None:
+    """Likewise of the interval of the last event."""
+    days = np.unique(events)[-_NEAREST:]
+    if _is_long_without(days, days[-1], end):
         warn(
-            f"The last interval runs from {start} to {end}, but the {what} stop on {days[-1]}, so "
+            f"The last interval runs from {start} to {end}, but the events stop on {days[-1]}, so "
             f"the latest totals will be too low. To end with a whole interval, give "
             f'now="{start - 1}".',
             DataWarning,

@@ -1,6 +1,7 @@
 """The Poisson row-and-column model of a reporting triangle."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyepi._checks import Floats
 from pyepi.outputs._diagnostic import Diagnostic
@@ -8,25 +9,6 @@ from pyepi.outputs._diagnostic import Diagnostic
 # A row with no reports yet, or too small a share of them to divide by, takes a gamma prior of this
 # shape about the nearest rows.
 _PRIOR_SHAPE, _PRIOR_ROWS, _LEAST_SHARE = 1.0, 3, 0.05
-
-
-def absorb_corrections(counts: Floats) -> tuple[Floats, list[Diagnostic]]:
-    """Take each negative cell out of the reports before it, latest first."""
-    negative = counts < 0
-    if not negative.any():
-        return counts, []
-    running = np.maximum(np.nancumsum(counts, axis=1), 0)
-    kept = np.minimum.accumulate(running[:, ::-1], axis=1)[:, ::-1]
-    row, delay = np.argwhere(negative)[0]
-    message = (
-        f"{int(negative.sum())} negative cells, {-counts[negative].sum():g} cases in all "
-        "(the first in "
-        f"row {row}, delay {delay}), were taken out of the earlier reports of their intervals."
-    )
-    if (below := np.nansum(counts, axis=1) < 0).any():
-        message += f" The total of row {int(below.argmax())} was below zero, and was set to zero."
-    absorbed = np.where(np.isnan(counts), np.nan, np.diff(kept, axis=1, prepend=0.0))
-    return absorbed, [Diagnostic("negative_corrections", message)]
 
 
 class ChainLadder:
@@ -76,12 +58,10 @@ class ChainLadder:
         level = (self.reported[near].sum() + 0.5) / max(self.share[near].sum(), _LEAST_SHARE)
         return _PRIOR_SHAPE * self.dispersion, _PRIOR_SHAPE * self.dispersion / level
 
-    def missing(self, row: int) -> float:
-        """The expected number still to be reported."""
+    def level(self, row: int) -> float:
+        """The expected total."""
         count, share = self._prior(row)
-        return float(
-            (self.reported[row] + count) / (self.share[row] + share) * max(1 - self.share[row], 0)
-        )
+        return float((self.reported[row] + count) / (self.share[row] + share))
 
     def draw_delays(self, random: np.random.Generator, count: int) -> Floats:
         """Delay distributions as uncertain as the data leave them, one in each row."""
@@ -92,26 +72,20 @@ class ChainLadder:
         hazards = random.beta(at + 1 / (1 + at.size), np.maximum(before, 0) + 0.5, (count, at.size))
         return _from_hazards(hazards * (self.by_delay > 0))
 
-    def draw_missing(self, random: np.random.Generator, row: int, delays: Floats) -> Floats:
+    def draw_cells(
+        self, random: np.random.Generator, row: int, delays: Floats, cells: NDArray[np.bool_]
+    ) -> Floats:
+        """The sum of some of a row's unseen `cells`, under each row of `delays`."""
         count, prior = self._prior(row)
         shape = (self.reported[row] + count) / self.dispersion + 0.5 * (count == 0)
         share = np.clip(delays @ self.seen[row], 1e-9, 1)
-        means = random.gamma(shape, self.dispersion / (share + prior)) * (1 - share)
+        means = random.gamma(shape, self.dispersion / (share + prior)) * (delays @ cells)
         if (extra := self.dispersion - 1) > 1e-9:
             means = random.gamma(means / extra, extra)
         return np.asarray(random.poisson(np.minimum(means, 1e17)), dtype=float)
 
     def diagnostics(self) -> list[Diagnostic]:
         found = []
-        if (blind := np.flatnonzero(self.by_delay == 0)).size and blind[-1] == self.delay.size - 1:
-            first = int(np.flatnonzero(self.by_delay).max(initial=-1)) + 1
-            found.append(
-                Diagnostic(
-                    "unobserved_delays",
-                    f"No case has been followed for {first} intervals or more, so the totals leave "
-                    "out any later reports.",
-                )
-            )
         if (thin := int(np.count_nonzero((self.share < _LEAST_SHARE) & self.seen.any(axis=1)))) > 1:
             found.append(
                 Diagnostic(

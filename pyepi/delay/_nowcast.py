@@ -1,42 +1,54 @@
-"""Completes recent counts from the pattern of past reporting delays."""
+"""A triangle's eventual totals, and what they list of themselves."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from pyepi import _checks
+from pyepi._cached import cached_property
 from pyepi._checks import Floats
-from pyepi._errors import InputError
-from pyepi._parallel import Seed, generator, plain_seed
 from pyepi._record import Record
 from pyepi.data._cases import Cases
 from pyepi.data._triangle import Triangle
-from pyepi.delay._chain_ladder import ChainLadder, absorb_corrections
+from pyepi.delay._backtest import NowcastBacktest
+from pyepi.delay._completion import Completion, NowcastMethod
+from pyepi.delay._draws import Completed
+from pyepi.delay._methods import check_method, complete
+from pyepi.delay._replay import Replay
 from pyepi.distributions._base import Discrete
 from pyepi.outputs._charts import CountsChart
-from pyepi.outputs._diagnostic import Diagnostic, issue
+from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate
-from pyepi.outputs._paths import Simulated
-from pyepi.outputs._result import Call, Picture, Result, Table
-from pyepi.outputs._text import format_number, format_table
+from pyepi.outputs._hub import long_columns
+from pyepi.outputs._result import Call, Fact, Picture, Result, Table
+from pyepi.outputs._text import capitalised, format_number, format_table
 from pyepi.outputs._words import about, value_at, when
+from pyepi.time._dates import DateLike
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_DRAWS = 4000
+_MOST_PRINTED = 20
+
+
+class Extras(NamedTuple):
+    """What a command is asked for. Each stands for the method that has its name."""
+
+    rolling: int | None = None
+    quantiles: Sequence[float] | None = None
+    backtest: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Nowcast(Record, Result):
     """The eventual `totals`, the `delay` in whole intervals, and the `reported_share` so far.
 
-    Give it as `reporting=` to fit `cases`, the counts reported so far. `dispersion` is the variance
-    of a cell over its mean, 1 for the Poisson.
+    Give it as `reporting=` to fit `cases`, the counts reported so far. A share is above one where
+    more is to be withdrawn than added. Each row of `share_errors` is what one independent standard
+    error adds to the logs of the last shares. `dispersion` is the variance of a cell over its mean,
+    1 for the Poisson. `choices` says in words what the `method` chose from the data.
     """
 
     triangle: Triangle
@@ -47,12 +59,21 @@ class Nowcast(Record, Result):
     diagnostics: tuple[Diagnostic, ...]
     window: int | None = None
     seed: int | None = None
+    method: NowcastMethod = "chain_ladder"
+    choices: tuple[str, ...] = ()
+    share_errors: Floats | None = None
+
+    _extras = Extras()
 
     def __post_init__(self) -> None:
+        check_method(self.method, self.window)
         self._freeze()
-        simulate = partial(_simulate, self.triangle, self.window)
-        first = partial(simulate, _DRAWS, generator(self.seed))
-        self.totals._drawn_from(Simulated(simulate, first))
+        made = self.triangle, self.totals.value, self.method, self.window, self.seed
+        self.totals._drawn_from(Completed(*made))
+
+    def _made_by(self, made: Completion) -> Self:
+        vars(self.totals._paths)["made"] = made
+        return self
 
     @property
     def cases(self) -> Cases:
@@ -63,6 +84,50 @@ class Nowcast(Record, Result):
         return self.totals.to_frame().assign(
             reported=self.cases.counts, reported_share=self.reported_share
         )
+
+    def backtest(
+        self,
+        back: int | None = None,
+        *,
+        start: int | DateLike | None = None,
+        every: int | None = None,
+        rolling: int = 1,
+        workers: int | None = None,
+    ) -> NowcastBacktest:
+        """Nowcast the triangle as it stood at past dates, and score that by the totals that came.
+
+        Each date's own interval is scored, and `back` more before it; by default, as many as are
+        now incomplete. With `rolling`, each is summed with those before it. The dates are `every`
+        so many intervals, from `start` (a date, or a number of intervals) to the last whose total
+        is known within 2%. By default they are up to 50 in the later half.
+        """
+        return self._replay.run(back, start, every, rolling, workers)
+
+    @property
+    def _replay(self) -> Replay:
+        method = partial(complete, method=self.method, window=self.window)
+        present = self.triangle, self.totals.value, self.reported_share
+        return Replay(*present, self.totals.level or 0.95, self.seed, method)
+
+    @cached_property
+    def _recent_backtest(self) -> NowcastBacktest | None:
+        return self._replay.recent(self._extras.rolling or 1)
+
+    @cached_property
+    def _asked_backtest(self) -> NowcastBacktest:
+        return self.backtest(rolling=self._extras.rolling or 1)
+
+    @property
+    def _shown_backtest(self) -> NowcastBacktest | None:
+        return self._asked_backtest if self._extras.backtest else self._recent_backtest
+
+    @cached_property
+    def _summed(self) -> Estimate:
+        return self.totals.rolling(self._extras.rolling) if self._extras.rolling else self.totals
+
+    def _with_extras(self, extras: Extras) -> Self:
+        """Before anything has been listed."""
+        return self._copied(_extras=extras)
 
     def _brief(self) -> str:
         return f"a nowcast of {self.triangle!r}"
@@ -76,7 +141,13 @@ class Nowcast(Record, Result):
         return "Nowcast"
 
     def _call(self) -> Call:
-        options = {"level": self.totals.level, "window": self.window, "seed": self.seed}
+        options: dict[str, object] = {
+            "level": self.totals.level,
+            "window": self.window,
+            "seed": self.seed,
+        }
+        if self.method != "adaptive" and self.window is None:
+            options |= {"method": self.method}
         return Call(None, "nowcast", [self.triangle], options)
 
     def _source(self) -> Mapping[str, str] | None:
@@ -86,24 +157,44 @@ class Nowcast(Record, Result):
         return self.diagnostics
 
     def _findings(self, forecast: int | None) -> Iterator[str]:
-        totals, reported = self.totals, np.nan_to_num(self.cases.counts)
-        to_come = max(totals.value.sum() - reported.sum(), 0)
-        yield (
-            f"{reported.sum():,.0f} cases have been reported, and about {about(to_come)} more "
-            "have happened but are still to come."
-        )
-        yield (
-            f"The {reported[-1]:,.0f} reported so far {when(totals, -1)} should become "
-            f"{value_at(totals, -1)}."
-        )
-        periods = f"{totals.calendar.period}s" if totals.calendar else "intervals"
+        yield from self._main_findings()
+        calendar = self.totals.calendar
+        periods = f"{calendar.period}s" if calendar else "intervals"
         yield (
             f"Reports take {about(self.delay.mean())} {periods} on average, and 95% arrive within "
             f"{self.delay.ppf(0.95):g}."
         )
+        yield from self._past_findings()
+
+    def _main_findings(self) -> Iterator[str]:
+        totals, reported = self.totals, np.nan_to_num(self.cases.counts)
+        change = totals.value.sum() - reported.sum()
+        outlook = f"about {about(change)} more have happened but are still to come"
+        if change < 0:
+            outlook = f"revisions should leave about {about(-change)} fewer"
+        yield f"{reported.sum():,.0f} cases have been reported, and {outlook}."
+        yield (
+            f"The {reported[-1]:,.0f} reported so far {when(totals, -1)} should become "
+            f"{value_at(totals, -1)}."
+        )
+        if self._summed is not totals:
+            yield f"The latest {self._summed.name} are {value_at(self._summed, -1)}."
+
+    def _past_findings(self) -> Iterator[str]:
+        if (past := self._shown_backtest) is not None:
+            yield past._finding()
+
+    def _main_pictures(self) -> Iterator[Picture]:
+        yield Picture("Cases once all are reported", "Points are the counts so far.", self._chart())
+        if (past := self._shown_backtest) is not None:
+            yield Picture(
+                "How the nowcast would have done",
+                "Each is of the newest interval at a past date, from the reports made by then.",
+                past._chart(),
+            )
 
     def _pictures(self, forecast: int | None) -> Iterator[Picture]:
-        yield Picture("Cases once all are reported", "Points are the counts so far.", self._chart())
+        yield from self._main_pictures()
         yield Picture(
             "Reporting delay",
             "The share of cases reported after each number of intervals.",
@@ -114,20 +205,60 @@ class Nowcast(Record, Result):
         )
 
     def _tables(self, forecast: int | None) -> Iterator[Table]:
-        yield self.totals._replace(reported_share=self.reported_share)._table("totals")
+        yield self._totals_table("totals")
+        if self._extras.rolling:
+            yield self._summed._table("rolling")
+        if self._extras.quantiles is not None:
+            yield self._quantile_table()
+        if self._extras.backtest:
+            yield self._asked_backtest._table()
         yield self.cases._as_estimate()._table("cases")
         pmf = self.delay.pmf
         yield Table(
             "delay", "Reporting delay", {"intervals": np.arange(pmf.size), "probability": pmf}
         )
 
+    def _totals_table(self, name: str) -> Table:
+        return self.totals._replace(reported_share=self.reported_share)._table(name)
+
+    def _quantile_table(self) -> Table:
+        columns = long_columns(self._summed, self._extras.quantiles or ())
+        return Table("quantiles", f"{capitalised(self._summed.name)}: quantiles", columns)
+
+    def _facts(self) -> list[Fact]:
+        chosen = [(label, text) for label, _, text in (own.partition(": ") for own in self.choices)]
+        return [("Method", self.method.replace("_", " ")), *chosen]
+
     def _fields(self) -> dict[str, object]:
-        return {"dispersion": self.dispersion, "unit": self.triangle.unit}
+        return {
+            "dispersion": self.dispersion,
+            "unit": self.triangle.unit,
+            "method": self.method,
+            "choices": self.choices,
+        }
 
     def _assumptions(self) -> Iterator[str]:
         stretch = f"over the last {self.window} intervals" if self.window else "throughout"
-        yield f"The pattern of reporting delays is the same {stretch}."
+        if self.method == "adaptive":
+            yield "Reports to come will be as late, and as erratic, as recent ones have been."
+        else:
+            yield f"The pattern of reporting delays is the same {stretch}."
         yield "No report comes later than the longest delay in the data."
+
+    def _printout(self, forecast: int | None) -> Iterator[str]:
+        yield str(self)
+        summed, shown = self._summed, self._rows_printed
+        if self._extras.rolling:
+            yield summed._table("rolling").printed(shown)
+        if self._extras.quantiles is not None:
+            yield self._quantile_table().printed(shown * len(self._extras.quantiles))
+        if self._extras.backtest:
+            yield str(self._asked_backtest)
+
+    @property
+    def _rows_printed(self) -> int:
+        unsettled = np.count_nonzero(np.abs(self.reported_share - 1) > 0.001)
+        return max(min(int(unsettled), _MOST_PRINTED), 1)
 
     def __repr__(self) -> str:
         totals = self.totals
@@ -136,11 +267,10 @@ class Nowcast(Record, Result):
             [label, *map(format_number, numbers)]
             for label, *numbers in zip(totals.labels, *columns, strict=True)
         ]
-        shown = max(min(int(np.count_nonzero(self.reported_share < 0.999)), 20), 1)
         band = f"{100 * (totals.level or 0):g}%"
         table = format_table(
             ["time", "reported", "share", "nowcast", f"{band} lower", f"{band} upper"],
-            rows[-shown:],
+            rows[-self._rows_printed :],
         )
         unit = f" (time in {totals.unit})" if totals.unit else ""
         head = (
@@ -149,85 +279,5 @@ class Nowcast(Record, Result):
         )
         if counted := (self.triangle.source or {}).get("count column"):
             head += f"; counts from column {counted!r}"
+        head += "".join(f"\n{label}: {text}" for label, text in self._facts())
         return "\n\n".join([head, table, *(f"Warning, {d}" for d in self.diagnostics)])
-
-
-def nowcast(
-    triangle: Triangle | ArrayLike,
-    *,
-    level: float = 0.95,
-    window: int | None = None,
-    seed: Seed = 0,
-) -> Nowcast:
-    """Estimate the delay distribution and each interval's eventual total.
-
-    The model gives each cell the product of its interval's total and its delay's probability.
-    `window` learns the delays from the reports of only that many latest intervals, for when
-    reporting has changed. Prediction intervals are simulated, with a fixed default `seed`.
-    """
-    if not isinstance(triangle, Triangle):
-        triangle = Triangle(triangle)
-    tail = (1 - _checks.probability("level", level)) / 2
-    counts, notes = absorb_corrections(triangle.counts)
-    if not np.nansum(counts) > 0:
-        raise InputError("the triangle holds no cases, so there is nothing to nowcast")
-    ladder = ChainLadder(counts, None if window is None else _checks.whole("window", window, 2))
-    notes += ladder.diagnostics()
-    seed = plain_seed(seed)
-    value = ladder.reported.copy()
-    unfinished = np.flatnonzero(~ladder.seen.all(axis=1))
-    value[unfinished] += list(map(ladder.missing, unfinished.tolist()))
-    missing = _draw_missing(ladder, _DRAWS, generator(seed))
-    lower, upper = value.copy(), value.copy()
-    ends = ladder.reported[unfinished] + np.quantile(
-        missing, [tail, 1 - tail], axis=1, method="inverted_cdf"
-    )
-    lower[unfinished] = np.minimum(ends[0], value[unfinished])
-    upper[unfinished] = np.maximum(ends[1], value[unfinished])
-    totals = Estimate(
-        triangle.edges[:-1],
-        value,
-        lower,
-        upper,
-        name="eventual cases",
-        level=level,
-        unit=triangle.unit,
-        calendar=triangle.calendar,
-        measure="flow",
-    )
-    issue(notes)
-    share = _checks.floats("share", np.minimum(ladder.share, 1))
-    return Nowcast(
-        triangle,
-        totals,
-        _as_delay(ladder.delay, triangle),
-        share,
-        ladder.dispersion,
-        tuple(notes),
-        window,
-        seed,
-    )
-
-
-def _draw_missing(ladder: ChainLadder, count: int, random: np.random.Generator) -> Floats:
-    """A row for each unfinished interval. The draws in a column share their delays."""
-    delays, rows = ladder.draw_delays(random, count), np.flatnonzero(~ladder.seen.all(axis=1))
-    draws = [ladder.draw_missing(random, row, delays) for row in rows.tolist()]
-    return np.array(draws).reshape(-1, count)
-
-
-def _simulate(
-    triangle: Triangle, window: int | None, count: int, random: np.random.Generator
-) -> Floats:
-    """Eventual totals, with a row for each draw."""
-    ladder = ChainLadder(absorb_corrections(triangle.counts)[0], window)
-    totals = np.tile(ladder.reported, (count, 1))
-    totals[:, ~ladder.seen.all(axis=1)] += _draw_missing(ladder, count, random).T
-    return totals
-
-
-def _as_delay(pmf: Floats, triangle: Triangle) -> Discrete:
-    """Its lags count intervals. Where one of those is a unit of time, it remembers which."""
-    if triangle.unit is None or triangle._axis.step != 1:
-        return Discrete(pmf)
-    return Discrete(pmf, step=1)._in_unit(triangle.unit)

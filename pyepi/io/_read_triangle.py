@@ -5,7 +5,6 @@ from typing import Literal, Unpack, overload
 import numpy as np
 
 from pyepi import _checks
-from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.data._triangle import Triangle
 from pyepi.io import _snapshots
@@ -110,13 +109,8 @@ def read_triangle(
         entries = _entries.possible(table, entries, layout.kind, drop_invalid)
         used = np.flatnonzero(np.bincount(entries.groups))
         entries = entries._replace(groups=np.searchsorted(used, entries.groups))
-        counts, edges = _tabulate(table, layout, placed, entries, longest, cumulative)
-        triangles = {
-            groups.texts[group]: Triangle(
-                own, edges=edges, calendar=placed.intervals.calendar, source=table.source
-            )
-            for group, own in zip(used.tolist(), counts, strict=True)
-        }
+        made = _tabulate(table, layout, placed, entries, longest, cumulative)
+        triangles = dict(zip((groups.texts[group] for group in used.tolist()), made, strict=True))
         return triangles if columns else next(iter(triangles.values()))
 
 
@@ -135,8 +129,8 @@ def _tabulate(
     entries: Entries,
     longest: int | None,
     cumulative: bool | None,
-) -> tuple[Floats, Floats]:
-    """Each group's counts, and the edges of their intervals."""
+) -> list[Triangle]:
+    """One for each group."""
     by_report, groups = layout.kind == "report", int(entries.groups.max()) + 1
     listed = not layout.is_wide and bool((entries.values != 0).all())
     first, newest, soonest = entries.rows.min(), entries.rows.max(), entries.lags.min()
@@ -151,7 +145,7 @@ def _tabulate(
         if not by_report:
             entries = _entries.without_padding(table, entries)
     if placed.now is None:
-        _entries.warn_of_stray_report(table, entries)
+        entries = _entries.without_stray_report(table, entries)
     entries, last = _entries.known_by(entries, placed)
     _entries.warn_of_partial_periods(entries, placed, last, listed and not cumulative)
     if cumulative:
@@ -173,4 +167,15 @@ def _tabulate(
     )
     if cumulative and by_report:
         allow_for_snapshot_dates(counts, entries, int(first), placed.intervals, table.source)
-    return counts, placed.intervals.edges(first, final)
+        # The first snapshot's cases have been moved to other cells.
+        entries = entries._replace(
+            values=entries.values * (entries.arrivals > entries.arrivals.min())
+        )
+    arrivals, until = _entries.arrivals_of(entries, placed, int(first), int(last), width, groups)
+    edges, calendar = placed.intervals.edges(first, final), placed.intervals.calendar
+    return [
+        Triangle(
+            own, edges=edges, calendar=calendar, source=table.source, arrivals=times, until=until
+        )
+        for own, times in zip(counts, arrivals, strict=True)
+    ]

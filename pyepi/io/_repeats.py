@@ -8,7 +8,7 @@ from pyepi._checks import Floats
 from pyepi._errors import DataWarning, InputError, warn
 from pyepi.data._gaps import find_gaps
 from pyepi.data._interpret import Numbers
-from pyepi.data._triangle import MOST_CELLS
+from pyepi.data._line_list import MOST_CELLS
 from pyepi.io import _axis, _words
 from pyepi.io._count_rows import CountRows
 from pyepi.io._sheet import Ints

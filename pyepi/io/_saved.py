@@ -25,13 +25,14 @@ from pyepi.io._format_3 import upgrade_format_3
 Kind = TypeVar("Kind")
 Key = TypeVar("Key", bound=Hashable)
 
-VERSION = 5
-# Each gives the content of the next version. Versions 3 and 5 only added to the one before.
+VERSION = 6
+# Each gives the content of the next version. Versions 3, 5 and 6 only added to the one before.
 _UPGRADES: dict[int, Callable[[Any], Any]] = {
     1: upgrade_format_1,
     2: lambda content: content,
     3: upgrade_format_3,
     4: lambda content: content,
+    5: lambda content: content,
 }
 _DTYPES = {"b": "bool", "i": "int64", "f": "float64"}
 

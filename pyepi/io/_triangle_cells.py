@@ -6,7 +6,7 @@ import numpy as np
 
 from pyepi._checks import Floats
 from pyepi._errors import DataWarning, InputError, warn
-from pyepi.data._triangle import check_cells
+from pyepi.data._line_list import check_cells
 from pyepi.io._sheet import Ints
 from pyepi.io._snapshots import spread_first_snapshot
 from pyepi.io._triangle_entries import Entries

@@ -7,15 +7,13 @@ from numpy.typing import NDArray
 
 from pyepi._checks import Floats
 from pyepi._errors import DataWarning, InputError, warn
-from pyepi.data._triangle_ends import warn_of_early_end, warn_of_late_start
+from pyepi.data._arrivals import tabulate_arrivals
+from pyepi.data._triangle_ends import last_sound_report, warn_of_early_end, warn_of_late_start
 from pyepi.io._sheet import Ints
 from pyepi.io._table import Mask, Table
 from pyepi.io._totals import joint_codes
 from pyepi.io._triangle_grid import Intervals, Placed
 from pyepi.time._spacing import DAY, Days
-
-# A report is suspect if it comes this many intervals after all the others, and half their span.
-_STRAY = 30
 
 
 class Entries(NamedTuple):
@@ -75,20 +73,25 @@ def possible(table: Table, entries: Entries, kind: str, drop_invalid: bool) -> E
     return entries.where(~early)
 
 
-def warn_of_stray_report(table: Table, entries: Entries) -> None:
-    """The last report sets the present, so a mistyped one would make every count look complete."""
-    arrivals = np.where(np.isnan(entries.values), entries.rows.min(), entries.arrivals)
-    last = arrivals == arrivals.max()
-    if last.all() or last.sum() > 2:
-        return
-    before = max(arrivals[~last].max(), entries.rows.max())
-    if arrivals.max() - before > max(_STRAY, (before - entries.rows.min()) / 2):
-        place = table.in_own_terms(f"line {table.line(entries.positions[last.argmax()])}")
-        warn(
-            f"The report on {place} is far later than all the others. If it is mistyped, correct "
-            "it, or set the present with now=.",
-            DataWarning,
-        )
+def without_stray_report(table: Table, entries: Entries) -> Entries:
+    """A report that is mistyped far into the future counts as made with the last of the others."""
+    first, newest = entries.rows.min(), entries.rows.max()
+    arrivals = np.where(np.isnan(entries.values), first, entries.arrivals)
+    sound = last_sound_report(arrivals.astype(float), np.nan_to_num(entries.values), first, newest)
+    if sound is None:
+        return entries
+    is_stray = arrivals > sound
+    place = table.in_own_terms(f"line {table.line(entries.positions[is_stray.argmax()])}")
+    warn(
+        f"The report on {place} is far later than all the others, so it was counted with the last "
+        "of them. If it is right, set the present with now=.",
+        DataWarning,
+    )
+    last = entries.reports[~is_stray & ~np.isnan(entries.values)].max()
+    return entries._replace(
+        reports=np.where(is_stray, last, entries.reports),
+        lags=np.where(is_stray, int(sound) - entries.rows, entries.lags),
+    )
 
 
 def without_padding(table: Table, entries: Entries) -> Entries:
@@ -156,17 +159,35 @@ def warn_of_partial_periods(entries: Entries, placed: Placed, last: int, listed:
         warn_of_late_start(events, *intervals.span(entries.rows.min()))
     if entries.reports.dtype.kind == "M":
         reports = np.unique(entries.reports.astype("M8[D]"))
-        if _are_finer(reports, intervals):
-            if placed.now is None:
-                warn_of_early_end("reports", reports, *intervals.span(last))
-            elif np.diff(reports).min().astype(int) == 1 or listed:
-                warn_of_early_end("reports", placed.now[None], *intervals.span(last), exact=True)
-            else:
-                warn_of_early_end("reports", reports, *intervals.span(entries.arrivals.max()))
-            if listed or entries.rows.max() == last:
-                return
+        # The nowcast allows for reports that stop within an interval, by their arrivals.
+        if _are_finer(reports, intervals) and (listed or entries.rows.max() == last):
+            return
     if are_grouped and (not listed or entries.rows.max() == last):
-        warn_of_early_end("events", events, *intervals.span(entries.rows.max()))
+        warn_of_early_end(events, *intervals.span(entries.rows.max()))
+
+
+def arrivals_of(
+    entries: Entries, placed: Placed, first: int, last: int, width: int, groups: int
+) -> tuple[list[Floats | None], float | None]:
+    """Each group's `arrivals`, and the `until` that they share, as a Triangle has them."""
+    entries = entries.where(entries.arrivals <= last)
+    into, until = np.zeros(entries.rows.size, np.int64), None
+    intervals = placed.intervals
+    if entries.reports.dtype.kind == "M" and intervals.spacing != DAY:
+        days = entries.reports.astype("M8[D]")
+        if intervals.calendar is not None and _are_finer(days, intervals):
+            starts = intervals.calendar.dates(intervals.edges(first, last))
+            into = (days - starts[entries.arrivals - first]).astype(np.int64)
+            now = days[~np.isnan(entries.values)].max() if placed.now is None else placed.now
+            if now + 1 < starts[-1]:
+                until = float((now - starts[-2]).astype(int))
+    if not into.any() and entries.lags.max() < width:
+        return [None] * groups, None
+    order = np.argsort(entries.groups, kind="stable")
+    runs = np.split(order, np.cumsum(np.bincount(entries.groups, minlength=groups))[:-1])
+    rows, lags, values = entries.rows - first, entries.lags, entries.values
+    found = [tabulate_arrivals(rows[run], lags[run], into[run], values[run], width) for run in runs]
+    return found, until
 
 
 def are_mid_period(placed: Placed) -> bool:

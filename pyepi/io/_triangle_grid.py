@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from pyepi._checks import Floats
 from pyepi._errors import DataWarning, InputError, warn
+from pyepi.data._triangle_ends import is_misdated
 from pyepi.io._delay_headings import unit_in
 from pyepi.io._delay_units import converted, in_intervals, name_of, report_days, whole
 from pyepi.io._place import place
@@ -180,6 +181,7 @@ def _dated_intervals(table: Table, timing: Timing, days: Days, period: str | Non
             used = np.ones(reports.values.shape, dtype=bool)
         elif days.shape == reports.values.shape:
             used = days - reports.values < _LONGEST_PERIOD
+            used &= ~is_misdated(days, reports.values)
             used |= not used.any()
         if period is None and times.period is None and distinct.size < _CONVINCING:
             joint = np.union1d(distinct, reported)

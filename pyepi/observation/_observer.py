@@ -11,9 +11,10 @@ from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import Free, Parameter, brief
+from pyepi.delay._nowcast import Nowcast
 from pyepi.distributions._aligned import lag_note
 from pyepi.distributions._base import Distribution
-from pyepi.inference._unknowns import Unknowns, positive
+from pyepi.inference._unknowns import Scale, Unknowns, positive
 from pyepi.observation._family import FAMILIES, add_dispersion, check_family
 from pyepi.observation._least_squares import least_squares
 from pyepi.observation._mending import Outliers, WeekdayChoice
@@ -22,14 +23,16 @@ from pyepi.observation._reporting import (
     check_reporting,
     eventual_reporting,
     reported_shares,
+    share_errors,
 )
-from pyepi.observation._weekday import UNTIED, WEEKDAYS, Week, Weekdays
+from pyepi.observation._weekday import UNTIED, Week, Weekdays
 from pyepi.outputs._result import Fact
 from pyepi.time._axis import TimeAxis
-from pyepi.time._calendar import label_times
+from pyepi.time._calendar import WEEKDAYS, label_times
 
 ARGUMENTS = ("family", "dispersion", "reporting", "weekday")
 _TYPICAL_SHARE = 0.3  # where the search for an estimated share starts
+_DEVIATE = Scale(False, -10, 10, 1.0)
 
 
 class Observation(NamedTuple):
@@ -62,6 +65,8 @@ class Observation(NamedTuple):
             yield "Every case is reported, without delay."
         elif isinstance(self.reporting, Free):
             yield "The same share of cases is reported throughout, without delay."
+        elif isinstance(self.reporting, Nowcast) and self.reporting.share_errors is not None:
+            yield "The shares reported so far are the nowcast's, and as uncertain as it says."
         else:
             yield "The stated share of cases is reported, and that share is known exactly."
         if self.weeks:
@@ -138,7 +143,8 @@ class Observer:
     ) -> None:
         self.observation, self.axis = observation, axis
         self.unknowns, self.scaling = unknowns, scaling
-        self.share_index = -1
+        self.share_index, self._first_error = -1, -1
+        self.share_errors: Floats = np.empty((0, len(axis)))
         if isinstance(share := observation.reporting, Free):
             if scaling.amplitudes:
                 raise InputError(
@@ -152,6 +158,15 @@ class Observer:
         self.weekdays = Weekdays(axis, unknowns, weeks) if weeks else None
         self.changes_means = self.weekdays is not None or not observation.is_complete
 
+    def add_share_errors(self, count: int | None = None) -> None:
+        """Those of a nowcast, as the last unknowns, held at zero. A forecast's design has room for
+        the `count` that its fit had, and they change nothing."""
+        self.share_errors = share_errors(self.observation.reporting, self.axis)
+        if count := len(self.share_errors) if count is None else count:
+            self._first_error = len(self.unknowns)
+            self.unknowns.add_run("reporting.error", count, _DEVIATE, banded=False)
+            self.unknowns.hold_last(np.zeros(count), np.eye(count))
+
     @cached_property
     def shares(self) -> Floats:
         """The known share of each interval's events that is in the counts."""
@@ -164,6 +179,8 @@ class Observer:
             factors *= np.exp(thetas[..., [self.share_index]])
         if self.weekdays is not None:
             factors *= self.weekdays.factors(thetas)[..., self.weekdays.days]
+        if len(self.share_errors):
+            factors *= np.exp(thetas[..., self._first_error :] @ self.share_errors)
         return factors
 
     def continued(self, theta: Floats, steps: int) -> tuple[Floats, NDArray[np.bool_]]:
@@ -191,7 +208,12 @@ class Observer:
             ties = self.weekdays.ties
         shares = np.tile(self.shares[-intervals:], series)
         rows = np.arange(shares.size).reshape(series, intervals)[list(exempt)].ravel()
-        return _core.reported(events, shares, days, first, self.share_index, rows, ties)
+        means = _core.reported(events, shares, days, first, self.share_index, rows, ties)
+        if not len(self.share_errors):
+            return means
+        errors = np.tile(self.share_errors[:, -intervals:], series)
+        errors[:, rows] = 0
+        return _core.perturbed(means, self._first_error, errors)
 
     @cached_property
     def waiting(self) -> int:

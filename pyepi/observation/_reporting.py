@@ -51,7 +51,7 @@ def check_reporting(reporting: object) -> Reporting:
 def reported_shares(reporting: Reporting, axis: TimeAxis) -> Floats:
     """The known share of each interval. A delay is counted up to the end of the last one."""
     if isinstance(reporting, Nowcast):
-        return _from_nowcast(reporting, axis)
+        return _aligned(reporting.reported_share, 1.0, reporting, axis)
     if isinstance(reporting, Distribution):
         return _from_delay(reporting, axis)
     if isinstance(reporting, np.ndarray) and len(reporting) != len(axis):
@@ -78,8 +78,16 @@ def _from_delay(delay: Distribution, axis: TimeAxis) -> Floats:
     return np.clip(1 - delay._sf_integrals(lags) / np.diff(lags), 0, 1)[::-1]
 
 
-def _from_nowcast(nowcast: Nowcast, axis: TimeAxis) -> Floats:
-    """Intervals before the nowcast's first are complete."""
+def share_errors(reporting: Reporting, axis: TimeAxis) -> Floats:
+    """Each row is what one independent standard error adds to the logs of the shares."""
+    if not isinstance(reporting, Nowcast) or reporting.share_errors is None:
+        return np.empty((0, len(axis)))
+    errors = _aligned(reporting.share_errors, 0.0, reporting, axis)
+    return errors[errors.any(axis=1)]
+
+
+def _aligned(values: Floats, complete: float, nowcast: Nowcast, axis: TimeAxis) -> Floats:
+    """From the nowcast's last intervals to those of the axis. Any before them are `complete`."""
     own = nowcast.triangle._axis
     beyond = align("the nowcast given as reporting", own, axis).overhang(own, axis)
     if beyond < 0:
@@ -87,5 +95,6 @@ def _from_nowcast(nowcast: Nowcast, axis: TimeAxis) -> Floats:
             "reporting is a nowcast that does not cover the last interval of the counts: it ends "
             f"with {nowcast.cases.labels[-1]}, {-beyond} intervals earlier"
         )
-    shares = np.concatenate([np.ones(len(axis) + beyond), nowcast.reported_share])
-    return shares[: shares.size - beyond][-len(axis) :]
+    before = np.full((*values.shape[:-1], len(axis) + beyond), complete)
+    padded = np.concatenate([before, values], axis=-1)
+    return padded[..., : padded.shape[-1] - beyond][..., -len(axis) :]

@@ -12,8 +12,8 @@ from pyepi._errors import InputError
 from pyepi.inference._unknowns import Unknowns, positive
 from pyepi.time._align import days_in
 from pyepi.time._axis import TimeAxis
+from pyepi.time._calendar import WEEKDAYS
 
-WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 UNTIED, EVEN = tuple(range(7)), (6,) * 7
 
 

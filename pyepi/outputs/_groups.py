@@ -13,15 +13,21 @@ _MOST_GROUPS, _MOST_DETAILED = 1000, 20
 
 
 class Groups(Result):
-    """A report gives the findings and warnings of every group, and details of the first few."""
+    """A report gives the findings and warnings of every group, and details of the first few.
+    Their `total`, if there is one, comes first and in full."""
 
-    def __init__(self, names: Sequence[str], members: Iterable[Result]) -> None:
+    TOTAL = "Total of all groups"
+
+    def __init__(
+        self, names: Sequence[str], members: Iterable[Result], total: Result | None = None
+    ) -> None:
         if len(names) > _MOST_GROUPS:
             raise InputError(
                 f"a report holds at most {_MOST_GROUPS} series, but there are {len(names)}"
             )
         self.members = dict(zip(names, members, strict=True))
-        self.first = self.members[names[0]]
+        self.first, self.total = self.members[names[0]], total
+        self._listed = self.members if total is None else {self.TOTAL: total} | self.members
 
     def _heading(self) -> str:
         return f"{self.first._heading()}: {len(self.members)} groups"
@@ -36,24 +42,26 @@ class Groups(Result):
     def _warnings(self) -> list[Diagnostic]:
         return [
             Diagnostic(found.code, f"{name}: {found.message}")
-            for name, member in self.members.items()
+            for name, member in self._listed.items()
             for found in member._warnings()
         ]
 
     def _findings(self, forecast: int | None) -> Iterator[str]:
+        if self.total is not None:
+            yield f"{self.TOTAL}: {' '.join(self.total._findings(forecast))}"
         for name, member in self.members.items():
             main = " ".join(islice(member._findings(forecast), 2))
             yield f"{name}: {main or 'no fit was possible.'}"
 
     def _pictures(self, forecast: int | None) -> Iterator[Picture]:
-        for name, member in islice(self.members.items(), _MOST_DETAILED):
+        for name, member in islice(self._listed.items(), _MOST_DETAILED):
             for picture in islice(member._pictures(forecast), 2):
                 yield picture._replace(title=f"{name}: {picture.title.lower()}")
 
     def _tables(self, forecast: int | None) -> Iterator[Table]:
         """Each group's first table, which sums it up, as one; and then the others."""
-        yield stacked((name, next(member._tables(0))) for name, member in self.members.items())
-        for name, member in islice(self.members.items(), _MOST_DETAILED):
+        yield stacked((name, next(member._tables(0))) for name, member in self._listed.items())
+        for name, member in islice(self._listed.items(), _MOST_DETAILED):
             for table in islice(member._tables(forecast), 1, None):
                 yield table._replace(title=f"{name}: {table.title.lower()}")
 

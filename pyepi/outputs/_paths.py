@@ -69,9 +69,7 @@ class Simulated(Paths):
         return super().typical if self._typical is None else self._typical()
 
     def summarise(self, draws: Floats, probabilities: Floats) -> Floats:
-        """Those of counts are counts."""
-        # (1 - 0.95) / 2 is a little over 0.025, and must not pick the next draw.
-        return np.quantile(draws, probabilities.round(12), axis=0, method="inverted_cdf")
+        return count_quantiles(draws, probabilities)
 
 
 class Members(Paths):
@@ -134,3 +132,12 @@ def percentiles(values: Floats, probabilities: Floats) -> Floats:
     if np.isinf(values).any():
         return np.quantile(values, probabilities, axis=0, method="nearest")
     return np.quantile(values, probabilities, axis=0)
+
+
+def count_quantiles(draws: Floats, probabilities: Floats) -> Floats:
+    """Down the first axis. Those of counts are counts."""
+    found, varies = np.tile(draws[0], (probabilities.size, 1)), (draws != draws[0]).any(axis=0)
+    # (1 - 0.95) / 2 is a little over 0.025, and must not pick the next draw.
+    chances = probabilities.round(12)
+    found[:, varies] = np.quantile(draws[:, varies], chances, axis=0, method="inverted_cdf")
+    return found

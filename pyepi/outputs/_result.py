@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pyepi._errors import InputError
 from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.outputs._text import format_cell, format_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,6 +40,12 @@ class Table(NamedTuple):
     @property
     def length(self) -> int:
         return len(next(iter(self.columns.values()), ()))
+
+    def printed(self, last: int = 0) -> str:
+        """Its title and its rows, or only so many `last` ones."""
+        rows = list(zip(*self.columns.values(), strict=True))[-last:]
+        cells = [list(map(format_cell, row)) for row in rows]
+        return f"{self.title}\n{format_table(list(self.columns), cells)}"
 
 
 class Picture(NamedTuple):

@@ -28,3 +28,9 @@ def capitalised(text: str) -> str:
     if len(text) == 1 or text[1:2].isupper():
         return text
     return text[:1].upper() + text[1:]
+
+
+def format_cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.0f}" if float(value).is_integer() else format_number(float(value))
+    return str(value)

@@ -14,6 +14,7 @@ from pyepi.time._dates import DateLike, as_date
 
 Period: TypeAlias = Literal["day", "week", "month", "quarter", "year"]
 STEPS = {"day": 1.0, "week": 7.0, "month": 1 / 12, "quarter": 0.25, "year": 1.0}
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _SLACK = 1e-6
 
 

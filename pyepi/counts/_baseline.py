@@ -1,18 +1,10 @@
-"""The weighted interval score (Bracher, Ray, Gneiting and Reich 2021), and a baseline for it."""
+"""A forecast of no change, and the sums on which forecasts are scored."""
 
 import numpy as np
 
 from pyepi._checks import Floats
 from pyepi.data._cases import Cases
-
-# A median, and the ends of 50%, 80% and 95% intervals.
-SCORED = np.array([0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975])
-
-
-def interval_scores(quantiles: Floats, observed: Floats) -> Floats:
-    """`quantiles` has one more axis, the last, for SCORED. Lower is better."""
-    misses = quantiles - observed[..., None]
-    return np.asarray((2 * ((misses > 0) - SCORED) * misses).mean(axis=-1))
+from pyepi.outputs._scores import SCORED
 
 
 def no_change(past: Floats, steps: int) -> Floats:

@@ -1,0 +1,163 @@
+"""Makes nowcasts, of one triangle or of strata."""
+
+from collections.abc import Mapping
+from typing import NamedTuple, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyepi import _checks
+from pyepi._checks import Floats
+from pyepi._errors import DataWarning, InputError, warn
+from pyepi._parallel import Seed, generator, map_threads, plain_seed
+from pyepi.data._triangle import Triangle
+from pyepi.delay._adaptive import Adaptive
+from pyepi.delay._completion import Completion, NowcastMethod
+from pyepi.delay._methods import check_method, complete, has_cases
+from pyepi.delay._nowcast import Nowcast
+from pyepi.delay._strata import Nowcasts, add_triangles
+from pyepi.distributions._base import Discrete
+from pyepi.outputs._diagnostic import Diagnostic, issue
+from pyepi.outputs._estimate import Estimate
+from pyepi.outputs._paths import count_quantiles
+
+# Strata with fewer cases are nowcast together for the total, or their priors would add up.
+_FEW_CASES = 200
+
+
+class _Settings(NamedTuple):
+    level: float
+    method: NowcastMethod
+    window: int | None
+    seed: int
+
+
+@overload
+def nowcast(
+    triangle: Mapping[str, Triangle],
+    *,
+    level: float = ...,
+    window: int | None = ...,
+    seed: Seed = ...,
+    method: NowcastMethod | None = ...,
+    workers: int | None = ...,
+) -> Nowcasts: ...
+@overload
+def nowcast(
+    triangle: Triangle | ArrayLike,
+    *,
+    level: float = ...,
+    window: int | None = ...,
+    seed: Seed = ...,
+    method: NowcastMethod | None = ...,
+    workers: int | None = ...,
+) -> Nowcast: ...
+def nowcast(
+    triangle: Triangle | ArrayLike | Mapping[str, Triangle],
+    *,
+    level: float = 0.95,
+    window: int | None = None,
+    seed: Seed = 0,
+    method: NowcastMethod | None = None,
+    workers: int | None = None,
+) -> Nowcast | Nowcasts:
+    """Estimate the delay distribution and each interval's eventual total.
+
+    The default `method`, "adaptive", smooths the level, and learns from the triangle the weekday of
+    the report, drift in the delays, skipped reports, revisions and the size of its own errors.
+    "chain_ladder" gives each cell the product of its interval's total and its delay's probability.
+    `window` implies it, and learns the delays from the reports of only that many latest intervals.
+
+    A mapping of triangles, such as `read_triangle(by=)` gives, is nowcast on `workers` threads,
+    with its total. Prediction intervals are simulated, with a fixed default `seed`.
+    """
+    level = _checks.probability("level", level)
+    settings = _Settings(level, *check_method(method, window), plain_seed(seed))
+    if isinstance(triangle, Mapping):
+        return _nowcast_strata(triangle, settings, workers)
+    result = _nowcast_one(_as_triangle(triangle), settings)
+    issue(result.diagnostics)
+    return result
+
+
+def _as_triangle(given: Triangle | ArrayLike) -> Triangle:
+    return given if isinstance(given, Triangle) else Triangle(given)
+
+
+def _nowcast_one(triangle: Triangle, settings: _Settings) -> Nowcast:
+    return _result(triangle, complete(triangle, settings.method, settings.window), settings)
+
+
+def _nowcast_strata(
+    given: Mapping[str, Triangle], settings: _Settings, workers: int | None
+) -> Nowcasts:
+    triangles = {name: _as_triangle(own) for name, own in given.items()}
+    names = [name for name, own in triangles.items() if has_cases(own)]
+    if not names:
+        raise InputError("the triangles hold no cases, so there is nothing to nowcast")
+    summed = add_triangles(list(triangles.values()))
+    made = map_threads(
+        lambda name: _nowcast_one(triangles[name], settings), names, workers, "Nowcasting"
+    )
+    members = dict(zip(names, made, strict=True))
+    if settings.method == "adaptive":
+        total = _result(summed, Adaptive(summed, _sum_of(made)), settings)
+    else:
+        total = _nowcast_one(summed, settings)
+    empty = {name: own for name, own in triangles.items() if name not in members}
+    for name in empty:
+        warn(f"Left out group {name}: it holds no cases to nowcast.", DataWarning)
+    for name, own in members.items():
+        issue(Diagnostic(d.code, f"{d.message} (group {name})") for d in own.diagnostics)
+    known = {found for own in made for found in own.diagnostics}
+    issue(Diagnostic(d.code, f"{d.message} (total)") for d in total.diagnostics if d not in known)
+    return Nowcasts(members, total, empty)
+
+
+def _sum_of(strata: list[Nowcast]) -> Floats:
+    is_small = [np.nansum(own.triangle.counts) < _FEW_CASES for own in strata]
+    parts = [own.totals.value for own, small in zip(strata, is_small, strict=True) if not small]
+    if few := [own.triangle for own, small in zip(strata, is_small, strict=True) if small]:
+        parts.append(Adaptive(add_triangles(few)).value)
+    return np.asarray(np.sum(parts, axis=0))
+
+
+def _result(triangle: Triangle, made: Completion, settings: _Settings) -> Nowcast:
+    level, method, window, seed = settings
+    value, rows = made.value, made.unfinished
+    draws = made.draw_unfinished(made.draws, generator(seed))
+    ends = count_quantiles(draws, np.array([1 - level, 1 + level]) / 2)
+    lower, upper = value.copy(), value.copy()
+    lower[rows], upper[rows] = np.minimum(ends[0], value[rows]), np.maximum(ends[1], value[rows])
+    totals = Estimate(
+        triangle.edges[:-1],
+        value,
+        lower,
+        upper,
+        name="eventual cases",
+        level=level,
+        unit=triangle.unit,
+        calendar=triangle.calendar,
+        measure="flow",
+    )
+    result = Nowcast(
+        triangle,
+        totals,
+        _as_delay(made.delay, triangle),
+        made.share,
+        made.dispersion,
+        tuple(made.diagnostics),
+        window,
+        seed,
+        method,
+        tuple(made.choices),
+        made.share_errors(),
+    )
+    return result._made_by(made)
+
+
+def _as_delay(pmf: Floats, triangle: Triangle) -> Discrete:
+    """Its lags count intervals. Where one of those is a unit of time, it remembers which."""
+    if triangle.unit is None or triangle._axis.step != 1:
+        return Discrete(pmf)
+    return Discrete(pmf, step=1)._in_unit(triangle.unit)

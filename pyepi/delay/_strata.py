@@ -1,0 +1,83 @@
+"""The nowcasts of several strata, and of their total."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pyepi._errors import InputError
+from pyepi._record import Record
+from pyepi.data._triangle import Triangle
+from pyepi.delay._nowcast import Nowcast
+from pyepi.outputs._charts import Chart
+from pyepi.outputs._groups import Groups, stacked
+from pyepi.outputs._result import Call, Result, Wrapper
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Nowcasts(Record, Wrapper, Mapping[str, Nowcast]):
+    """A mapping from each stratum's name to its `Nowcast`, with that of their `total`.
+
+    The total's intervals come from the past errors of the summed triangle, so they allow for errors
+    that the strata share. A stratum without cases is in `empty`, and has no nowcast.
+    """
+
+    members: Mapping[str, Nowcast]
+    total: Nowcast
+    empty: Mapping[str, Triangle]
+
+    def __post_init__(self) -> None:
+        self._freeze()
+
+    def __getitem__(self, name: str) -> Nowcast:
+        return self.members[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.members)
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The totals of every stratum, with its name in the column group."""
+        import pandas as pd
+
+        tables = ((name, next(own._tables(None))) for name, own in self.items())
+        return pd.DataFrame(stacked(tables).columns)
+
+    @property
+    def _shown(self) -> Result:
+        return Groups(list(self), self.values(), self.total)
+
+    def _chart(self) -> Chart:
+        return self.total._chart()
+
+    def _call(self) -> Call:
+        triangles = {name: own.triangle for name, own in self.items()} | dict(self.empty)
+        return self.total._call()._replace(arguments=[triangles])
+
+    def __repr__(self) -> str:
+        named = [*self.items(), (Groups.TOTAL, self.total)]
+        return "\n\n".join(f"== {name} ==\n\n{own!r}" for name, own in named)
+
+
+def add_triangles(triangles: Sequence[Triangle]) -> Triangle:
+    """A cell that some strata lack is unobserved."""
+    first = triangles[0]
+    for other in triangles:
+        if other.calendar != first.calendar or not np.array_equal(other.edges, first.edges):
+            raise InputError(
+                f"the strata must have the same intervals, but there are {first!r} and {other!r}; "
+                "read them together, with read_triangle(by=)"
+            )
+    width = max(own.counts.shape[1] for own in triangles)
+    counts = np.zeros((len(first), width))
+    for own in triangles:
+        counts[:, : own.counts.shape[1]] += own.counts
+    timed = [own.arrivals for own in triangles if own.arrivals is not None]
+    until = next((own.until for own in triangles if own.until is not None), None)
+    return first._replace(counts=counts, arrivals=np.vstack(timed) if timed else None, until=until)
