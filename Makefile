@@ -11,6 +11,7 @@ SDIST := build/sdist/pyepi.tar.gz
 # Long simulations, slow oracles and further reports, which would take CI past ten minutes.
 SLOW := intervals_cover or each_example or double_integral or simulated_path or no_optimiser
 SLOW += or dask_cluster or lived_through or join_yearly or batch_rescues or reports_from_threads
+SLOW += or size_the_intervals
 SLOW += or warnings[ages] or warnings[bootstrap] or warnings[calibration] or back_whole[multivariate]
 
 .PHONY: demo test test-slow lint bench wheel sanitize tsan portable clean

@@ -16,12 +16,14 @@ HUS_CUTS = ("05-28", "05-30", "06-02", "06-06", "06-10", "06-15")
 
 
 class Task(NamedTuple):
-    """At each of `dates`, the last `targets` sums of `rolling` intervals are scored."""
+    """At each of `dates`, the last `targets` sums of `rolling` intervals are scored, against the
+    `truth` of each if that is not the triangle's own."""
 
     triangle: ep.Triangle
     dates: list[str]
     targets: int
     rolling: int = 1
+    truth: pd.Series | None = None
 
 
 def table(name: str) -> pd.DataFrame:
@@ -35,7 +37,8 @@ def days(first: str, last: str, every: int = 1) -> list[str]:
 def hub_task(name: str) -> Task:
     triangle = ep.Triangle(table(name))
     if name == "covid":
-        return Task(triangle, days("2021-11-25", "2022-04-29"), 29, 7)
+        truth = pd.read_csv(FOLDER / "covid_truth.csv", index_col="date").truth_40d
+        return Task(triangle, days("2021-11-25", "2022-04-29"), 29, 7, truth)
     return Task(triangle, pd.read_csv(FOLDER / f"{name}_peers.csv").now.unique().tolist(), 4)
 
 
@@ -43,7 +46,7 @@ def thinned(name: str, share: float) -> Task:
     """Each case kept with one chance, as in a small stratum."""
     task, cells = hub_task(name), table(name).fillna(0).astype(int)
     cells[:] = np.random.default_rng(0).binomial(cells, share)
-    return task._replace(triangle=ep.Triangle(cells))
+    return task._replace(triangle=ep.Triangle(cells), truth=None)
 
 
 def steady() -> Task:
@@ -84,7 +87,10 @@ def _targets(task: Task, method: str | None) -> Iterator[tuple[np.ndarray, np.nd
                 totals = ep.nowcast(then, method=method).totals
             summed = totals.rolling(task.rolling) if task.rolling > 1 else totals
             quantiles = summed.quantiles(QUANTILES)[:, -task.targets :]
-        yield sums(eventual[: len(then)]), quantiles
+        if task.truth is None:
+            yield sums(eventual[: len(then)]), quantiles
+        else:
+            yield task.truth[:date].to_numpy()[-task.targets :], quantiles
 
 
 def peer_scores(name: str) -> dict[str, float]:

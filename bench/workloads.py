@@ -61,7 +61,9 @@ def reporting_triangle(rows, width=41):
     """Daily, with 500 cases a day, a weekly pattern of reports and more than Poisson noise."""
     random, dates = np.random.default_rng(0), np.add.outer(np.arange(rows), np.arange(width))
     chances = 0.87 ** np.arange(width) * np.array([1.2, 1.3, 1.2, 1.2, 1.1, 0.6, 0.4])[dates % 7]
-    means = 500 * chances / chances.sum(axis=1, keepdims=True) * random.gamma(30, 1 / 30, dates.shape)
+    means = (
+        500 * chances / chances.sum(axis=1, keepdims=True) * random.gamma(30, 1 / 30, dates.shape)
+    )
     return ep.Triangle(np.where(dates < rows, random.poisson(means), np.nan), "2021-01-04")
 
 

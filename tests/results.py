@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 from scipy import stats
-from support import DAYS, HIV, SIR, WAVE, WAVE_MODEL
+from support import DAYS, HIV, MONDAY, SIR, WAVE, WAVE_MODEL, onsets_and_reports
 
 import pyepi as ep
 
@@ -21,12 +21,26 @@ def _cohort():
     )
 
 
-def _nowcast():
+def _nowcast(method=None):
     cells = np.outer(WAVE, [0.5, 0.3, 0.2]).round()
     return ep.nowcast(
         ep.Triangle(
             np.where(np.add.outer(range(15), range(3)) < 15, cells, np.nan), start="2020-03-01"
-        )
+        ),
+        method=method,
+    )
+
+
+def _strata():
+    """Weekly, and made on a Wednesday."""
+    lists = {name: onsets_and_reports(seed, 45, 3) for seed, name in enumerate(("old", "young"))}
+    return ep.nowcast(
+        {
+            name: ep.Triangle.from_line_list(
+                *(MONDAY + days for days in own), now=MONDAY + 44, period="week"
+            )
+            for name, own in lists.items()
+        }
     )
 
 
@@ -71,7 +85,7 @@ MAKERS = {
         stats.gamma(4, scale=1.5), ep.QuadraticExponential(), reporting=0.8
     ).fit(WAVE),
     "carried": lambda: ep.BackCalculation(
-        _cohort(), ep.QuadraticExponential(), reporting=_nowcast()
+        _cohort(), ep.QuadraticExponential(), reporting=_nowcast("chain_ladder")
     ).fit(_nowcast().cases),
     "joint": lambda: WAVE_MODEL.fit(WAVE, cohort=_cohort().cohort),
     "eras": lambda: ep.BackCalculation(
@@ -126,6 +140,8 @@ PARTS = {
     "point source": lambda: ep.BackCalculation(DAYS, ep.PointSource()).fit(
         [0, 2, 7, 9, 8, 5, 3, 1]
     ),
+    "strata": _strata,
+    "past nowcasts": lambda: made("nowcast").backtest(every=3),
     "triangle": lambda: made("nowcast").triangle,
     "sum": lambda: ep.BackCalculation(_cohort() + ep.Discrete([0.5, 0.5]), ep.Exponential()).fit(
         WAVE[:8]

@@ -33,6 +33,30 @@ FAMILIES = [
 ]
 
 
+MONDAY = np.datetime64("2021-01-04")
+
+
+def censor(cells):
+    """The triangle of a table of reports by delay."""
+    rows, delays = np.indices(cells.shape)
+    return np.where(rows + delays < len(cells), cells, np.nan)
+
+
+def onsets_and_reports(seed, days=63, rate=50, delay=3):
+    """A steady line list, as numbers of days."""
+    random = np.random.default_rng(seed)
+    onsets = np.repeat(np.arange(days), random.poisson(rate, days))
+    return onsets, onsets + random.poisson(delay, onsets.size)
+
+
+def erratic_cells(random, totals, shocks, speed=0.25, width=12):
+    """Each date's reporting is quicker or slower by the exponential of its shock."""
+    dates = np.add.outer(np.arange(len(totals)), np.arange(width))
+    waiting = np.exp(-np.cumsum(speed * np.exp(shocks[dates]), axis=1))
+    waiting[:, -1] = 0
+    return random.poisson(np.asarray(totals)[:, None] * -np.diff(waiting, prepend=1))
+
+
 def family_name(distribution):
     return type(distribution).__name__
 

@@ -92,9 +92,9 @@ def test_an_incubation_and_a_nowcast_feed_backcalc(run, tmp_path):
     assert run(f"incubation {tmp_path}/people.csv --out {tmp_path}/a --json")["params"][
         "meanlog"
     ] == pytest.approx(1.67, abs=0.01)
-    assert run(f"nowcast {tmp_path}/late.csv --out {tmp_path}/b --json")["totals"]["value"][
-        -1
-    ] == pytest.approx(2 * WAVE[-1])
+    assert run(f"nowcast {tmp_path}/late.csv --method chain_ladder --out {tmp_path}/b --json")[
+        "totals"
+    ]["value"][-1] == pytest.approx(2 * WAVE[-1])
     joined = run(
         f"backcalc {tmp_path}/b/cases.csv --incubation {tmp_path}/a/fit.json --reporting "
         f"{tmp_path}/b/fit.json --json"

@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "math/banded.hpp"
+#include "nowcast/dates.hpp"
 
 namespace pyepi::nowcast {
 namespace {
@@ -13,13 +14,12 @@ using Vector = std::vector<double>;
 
 constexpr int memories = 4;
 constexpr std::array<double, memories> half_lives{64, 16, 4, 1};
-constexpr double daily_stretch = 1.5;  // so that one day's reports do not make a memory
 using Weights = std::array<double, memories>;
 constexpr Weights even{0.25, 0.25, 0.25, 0.25};
 
 constexpr int replayed_dates = 160;
 // Delays pool their shifts over this distance in log(delay).
-constexpr double pooling = 0.35;
+constexpr double pooling = 0.2;
 // A memory leaves the next longer one when it has about this many cases to show for it.
 constexpr double prior_cases = 10;
 constexpr double longest_prior_cases = 3;
@@ -28,25 +28,22 @@ constexpr double prior_move = 0.6;
 constexpr double trials_half_life = 40;
 constexpr double prior_log_odds = 1;  // that the blend is better than the longest memory
 
-// Mantel and Haenszel's odds ratio, with older dates and further delays discounted.
+// Mantel and Haenszel's odds ratio to the usual pattern at each date, with older dates and further
+// delays discounted.
 Shifts remember(const Reports& reports, const Pattern& pattern, Dispersion dispersion,
-                double half_life, const Shifts* longer) {
+                const Vector& credible, double half_life, const Shifts* longer) {
   const int width = reports.width;
   const int first = std::max(reports.present - replayed_dates, reports.first_date());
   Shifts shifts{first, Grid(reports.present + 1 - first, width)};
-  const double kept = std::exp2(-1 / (half_life * (reports.daily ? daily_stretch : 1)));
   Vector near(width);
   for (int delay = 2; delay < width; ++delay) near[delay] = std::pow(1 - 1.0 / delay, 1 / pooling);
   Grid sums(2, width), pooled(2, width);
   for (int date = reports.first_date(); date <= reports.present; ++date) {
-    if (!reports.is_skipped[date])
-      for (int delay = 0; delay < width; ++delay) sums[0][delay] *= kept, sums[1][delay] *= kept;
+    const double kept = std::exp2(-credible[date] / half_life);
+    for (int delay = 0; delay < width; ++delay) sums[0][delay] *= kept, sums[1][delay] *= kept;
     reports.each_cell(date, [&](int row, int delay) {
-      const double hazard = pattern.hazard[row % week][delay];
-      const double added = reports.added[row][delay], so_far = reports.so_far[row][delay];
-      const double weight = 1 / dispersion.at(so_far * hazard * (1 - hazard));
-      sums[0][delay] += weight * added * (1 - hazard);
-      sums[1][delay] += weight * (so_far - added) * hazard;
+      const auto [above, below] = odds_terms(reports, pattern, dispersion, row, delay);
+      sums[0][delay] += credible[date] * above, sums[1][delay] += credible[date] * below;
     });
     if (date < first) continue;
     for (int side = 0; side < 2; ++side) {
@@ -71,10 +68,11 @@ Shifts remember(const Reports& reports, const Pattern& pattern, Dispersion dispe
 
 std::vector<Shifts> remember_all(const Reports& reports, const Pattern& pattern,
                                  Dispersion dispersion) {
+  const Vector credible = credibilities(reports, pattern, dispersion);
   std::vector<Shifts> all;
   for (const double half_life : half_lives)
-    all.push_back(
-        remember(reports, pattern, dispersion, half_life, all.empty() ? nullptr : &all.back()));
+    all.push_back(remember(reports, pattern, dispersion, credible, half_life,
+                           all.empty() ? nullptr : &all.back()));
   return all;
 }
 

@@ -15,8 +15,8 @@ using Vector = std::vector<double>;
 constexpr int level = Level::level, growth = Level::growth, common = Level::common;
 constexpr int own = Level::own, error = Level::error, parts = Level::parts;
 
-constexpr double damping = 0.9;
-constexpr double half_life = 60;
+constexpr double damping = 0.95;
+constexpr double half_life = 40;
 // The standard deviations that are tried.
 constexpr double own_sizes[] = {0.01, 0.08, 0.22, 0.6}, level_sizes[] = {0.01, 0.06, 0.2};
 constexpr double growth_sizes[] = {0.002, 0.01, 0.035, 0.12};

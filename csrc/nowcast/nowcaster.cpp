@@ -12,9 +12,9 @@ using Vector = std::vector<double>;
 
 constexpr int closed_rows = 150;  // that the level learns from
 // Each draw's variances are multiplied by one gamma variate, since errors have heavier tails than
-// the normal. Its mean is above one because the sizes fitted are those of a t distribution.
-constexpr double tail_shape = 2;
-constexpr double tail_mean = 1.4;
+// the normal. Its mean is above one, because the sizes fitted are those of a t distribution. It is
+// higher where reporting is erratic, whose past errors are smaller than its next ones.
+constexpr double tail_shape = 3, steady_tail = 1.2, erratic_tail = 1.8;
 constexpr double highest_log = 36;
 
 Vector mean_chances(const Grid& shares, int width) {
@@ -23,6 +23,18 @@ Vector mean_chances(const Grid& shares, int width) {
     for (int delay = 0; delay < width; ++delay)
       chances[delay] += (shares[day][delay] - (delay ? shares[day][delay - 1] : 0)) / week;
   return chances;
+}
+
+// The part of a typical case's cell's variance that is beyond the binomial's.
+double erratic_part(const Reports& reports, const Pattern& pattern, const Drift& drift) {
+  double parts = 0, cases = 1e-300;
+  reports.each_cell([&](int row, int delay) {
+    const double hazard = pattern.hazard[row % week][delay];
+    const double information = reports.so_far[row][delay] * hazard * (1 - hazard);
+    const double weight = reports.weight(row + delay) * information;
+    parts += weight * (1 - 1 / drift.dispersion.at(information)), cases += weight;
+  });
+  return parts / cases;
 }
 
 double draw_count(Random& random, double mean, double dispersion, double stretch) {
@@ -44,6 +56,7 @@ Nowcaster::Nowcaster(const double* counts, int all_rows, int width, bool daily) 
   level_ =
       Level({rows.begin() + std::max(first - closed_rows, 0), rows.end()}, reports.rows - first);
 
+  tail_mean_ = steady_tail + (erratic_tail - steady_tail) * erratic_part(reports, pattern, drift);
   dispersion = drift.dispersion.scale;
   for (int t = first; t < reports.rows; ++t) {
     const auto mean = level_.means[t - first], variance = level_.variances[t - first];
@@ -79,7 +92,7 @@ void Nowcaster::allow_for_withdrawals(const Reports& reports) {
 double Nowcaster::draw_departures(Random& random, std::vector<Level::Logs>& departures,
                                   Vector& scratch) const {
   level_.draw(random, departures, scratch);
-  return std::sqrt(random.gamma(tail_shape) * tail_mean / tail_shape);
+  return std::sqrt(random.gamma(tail_shape) * tail_mean_ / tail_shape);
 }
 
 void Nowcaster::draw_changes(const double* factors, int count, std::uint64_t seed,

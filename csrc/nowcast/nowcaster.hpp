@@ -34,6 +34,7 @@ class Nowcaster {
                          std::vector<double>& scratch) const;
 
   Level level_;
+  double tail_mean_;
   std::vector<double> so_far_, rate_to_withdraw_;
   Withdrawals withdrawals_;
 };

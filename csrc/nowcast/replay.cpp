@@ -10,9 +10,8 @@ using Vector = std::vector<double>;
 
 // A trial counts by how much of its remainder has come, and not at all below this.
 constexpr double least_settled = 0.02;
-constexpr double half_life = 60;
 // Ages pool their errors over this distance in log(1 + age).
-constexpr double pooling = 0.25;
+constexpr double pooling = 0.5;
 // The prior of an error's standard deviation is lognormal, and wide.
 constexpr double typical_error = 0.12;
 constexpr double prior_width = 1.5;
@@ -188,7 +187,7 @@ Errors size_errors(const Reports& reports, const Pattern& pattern, const std::ve
     errors[i] = trial.log_odds - foretold[i];
     if (trial.settled < least_settled) continue;
     found.dates += trial.date != date, date = trial.date;
-    weights[i] = trial.settled * reports.weight(date, half_life);
+    weights[i] = trial.settled * reports.weight(date);
     const double deviance = errors[i] * errors[i] * trial.information;
     for (int k = 0; k < sizes; ++k) {
       const double variance = 1 + trial.information * squares[k];

@@ -39,7 +39,7 @@ struct Errors {
 };
 
 // The common part of the error keeps this correlation from each row to the next.
-constexpr double persistence = 0.97;
+constexpr double persistence = 0.95;
 
 // How much each age matters: its part of all that is still to come.
 std::vector<double> importance(const Pattern& pattern, int width);

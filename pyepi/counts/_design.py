@@ -12,13 +12,10 @@ from pyepi.observation._observer import Observation, Observer
 
 
 class Design:
-    def __init__(
-        self, process: Process, observation: Observation, errors: int | None = None
-    ) -> None:
+    def __init__(self, process: Process, observation: Observation) -> None:
         self.process, self.axis, self.unknowns = process, process.axis, process.unknowns
         self.observer = Observer(observation, self.axis, self.unknowns, process.scaling)
         process.complete(self.observer)
-        self.observer.add_share_errors(errors)
 
     @cached_property
     def means(self) -> _core.MeanModel:

@@ -19,8 +19,7 @@ class Future:
     def __init__(self, past: Design, steps: int) -> None:
         axis = past.axis.extended(steps)
         self.past = past
-        observation, errors = past.observer.observation.eventual(), len(past.observer.share_errors)
-        self.design = Design(past.process.continued(axis), observation, errors)
+        self.design = Design(past.process.continued(axis), past.observer.eventual())
         unknowns = self.design.unknowns
         if steps * len(unknowns) > _MOST_CELLS:
             raise InputError(

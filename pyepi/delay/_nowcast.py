@@ -169,7 +169,7 @@ class Nowcast(Record, Result):
     def _main_findings(self) -> Iterator[str]:
         totals, reported = self.totals, np.nan_to_num(self.cases.counts)
         change = totals.value.sum() - reported.sum()
-        outlook = f"about {about(change)} more have happened but are still to come"
+        outlook = f"about {about(change)} more are still to come"
         if change < 0:
             outlook = f"revisions should leave about {about(-change)} fewer"
         yield f"{reported.sum():,.0f} cases have been reported, and {outlook}."
@@ -249,9 +249,9 @@ class Nowcast(Record, Result):
         yield str(self)
         summed, shown = self._summed, self._rows_printed
         if self._extras.rolling:
-            yield summed._table("rolling").printed(shown)
+            yield summed._table("rolling").labelled().printed(shown)
         if self._extras.quantiles is not None:
-            yield self._quantile_table().printed(shown * len(self._extras.quantiles))
+            yield self._quantile_table().labelled().printed(shown * len(self._extras.quantiles))
         if self._extras.backtest:
             yield str(self._asked_backtest)
 

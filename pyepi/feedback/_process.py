@@ -103,10 +103,11 @@ class Feedback(Process):
         for k, (j, _, logged) in enumerate(self.slots):
             if j >= 0:
                 jacobian[j] = by_kappa[:, k] * (kappas[0, k] if logged else 1)
-        if (weekdays := self.observer.weekdays) is not None:
-            for j, step in list(enumerate(_NUDGE * np.eye(theta.size)))[weekdays.first :]:
-                change = self._table(theta + step, False) - self._table(theta - step, False)
-                jacobian[j] = change[0] / (2 * _NUDGE)
+        weekdays = self.observer.weekdays
+        first = self.observer.first_error if weekdays is None else weekdays.first
+        for j, step in list(enumerate(_NUDGE * np.eye(theta.size)))[first:]:
+            change = self._table(theta + step, False) - self._table(theta - step, False)
+            jacobian[j] = change[0] / (2 * _NUDGE)
         return np.vstack([means, jacobian])
 
     def events(self, edges: Floats) -> _core.MeanModel:
@@ -125,9 +126,10 @@ class Feedback(Process):
                 f"the first {self.given} counts start the recursion, so they must be observed and "
                 "not all zero; raise given="
             )
-        if (count := np.count_nonzero(~np.isnan(self.counts[self.given :]))) <= len(self.unknowns):
+        unknowns = len(self.unknowns) - len(self.unknowns.external)
+        if (count := np.count_nonzero(~np.isnan(self.counts[self.given :]))) <= unknowns:
             raise InputError(
-                f"there are more unknowns ({len(self.unknowns)}, and the variance) than counts to "
+                f"there are more unknowns ({unknowns}, and the variance) than counts to "
                 f"fit ({count})"
             )
 

@@ -66,7 +66,7 @@ def parameter_findings(fit: "Fit") -> Iterator[str]:
 
 def profile_pictures(fit: "Fit") -> Iterator[Picture]:
     unknowns = fit._problem.unknowns
-    if unknowns.external:
+    if unknowns.has_fitted_delay:
         return
     for delay in unknowns.delays[:_MOST_PROFILES]:
         name = delay.prefix + delay.centre

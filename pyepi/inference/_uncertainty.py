@@ -117,19 +117,22 @@ class Uncertainty:
         scale, value = quantity.scale, quantity.of(self.solution.theta)
         if not quantity.indices:
             return value, value
-        if self._can_profile(name, index):
+        can_profile, ends = self._can_profile(name, index), [math.inf, -math.inf]
+        if can_profile:
             profiler = self.profiler(name)
             ends = [profiler.limit(side, level) for side in (0, 1)]
-        else:
+        # A profile leaves out the errors of a nowcast's shares, so the wider end is taken.
+        if not can_profile or self.problem.unknowns.external:
             centre, reach = scale.encode(value), z * self.spread(quantity, index)
-            ends = [max(centre - reach, scale.lower if scale.hard else -math.inf), centre + reach]
+            lowest = max(centre - reach, scale.lower if scale.hard else -math.inf)
+            ends = [min(lowest, ends[0]), max(centre + reach, ends[1])]
         return min(scale.decode(ends[0]), value), max(scale.decode(ends[1]), value)
 
     def _can_profile(self, name: str, index: int | None) -> bool:
-        """A profile would leave out uncertainty from other data, and needs a fit at its peak, which
+        """A profile would leave out the uncertainty of a fitted delay, and needs a fit at its peak, which
         a spline's dispersion is not."""
         problem, unknowns = self.problem, self.problem.unknowns
-        if unknowns.external or problem.constraint_is_active(self.solution):
+        if unknowns.has_fitted_delay or problem.constraint_is_active(self.solution):
             return False
         smoothed = problem.penalty and index in (None, unknowns.dispersion)
         return not smoothed or any(delay.quantity(name) for delay in unknowns.delays)

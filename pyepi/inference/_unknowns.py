@@ -130,6 +130,10 @@ class Unknowns:
         self.external_covariance = np.pad(self.external_covariance, (0, size))
         self.external_covariance[before:, before:] = covariance
 
+    @property
+    def has_fitted_delay(self) -> bool:
+        return any(index in self.external for delay in self.delays for index in delay.indices)
+
     def _steer(self, index: int, free: Free, scale: Scale) -> Scale:
         lower = None if scale.logged and (free.lower or 0) <= 0 else free.lower
         if scale.hard and lower is not None:

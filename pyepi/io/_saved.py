@@ -128,7 +128,7 @@ def _encode(value: object) -> object:
         }
     if isinstance(value, tuple | list):
         return [_encode(item) for item in value]
-    if isinstance(value, Mapping):
+    if isinstance(value, Mapping) and not isinstance(value, Record):
         if all(type(key) is str for key in value):
             return {"type": "mapping", "items": {key: _encode(own) for key, own in value.items()}}
         return {"type": "mapping", "items": _encode(list(value.items()))}

@@ -37,17 +37,14 @@ _DEVIATE = Scale(False, -10, 10, 1.0)
 
 class Observation(NamedTuple):
     """What a user says of how events are recorded. Every model takes these as arguments, but
-    for `weeks`, which follow from the counts."""
+    for `weeks`, which follow from the counts, and `idle_errors`."""
 
     family: str
     dispersion: Parameter
     reporting: Reporting
     weekday: WeekdayChoice
     weeks: tuple[Week, ...] = ()
-
-    def eventual(self) -> "Observation":
-        """That of a forecast."""
-        return self._replace(reporting=eventual_reporting(self.reporting))
+    idle_errors: int = 0  # a forecast has room for its fit's errors of the shares, and no use
 
     def facts(self, axis: TimeAxis) -> Iterator[Fact]:
         if isinstance(self.reporting, Free):
@@ -136,15 +133,15 @@ class Scaling(NamedTuple):
 
 
 class Observer:
-    """An observation laid out on a time axis, with its unknowns after those of the process."""
+    """An observation laid out on a time axis, with its unknowns after those of the process. The
+    last of them are the deviates of a nowcast's `share_errors`, which are held at zero."""
 
     def __init__(
         self, observation: Observation, axis: TimeAxis, unknowns: Unknowns, scaling: Scaling
     ) -> None:
         self.observation, self.axis = observation, axis
         self.unknowns, self.scaling = unknowns, scaling
-        self.share_index, self._first_error = -1, -1
-        self.share_errors: Floats = np.empty((0, len(axis)))
+        self.share_index = -1
         if isinstance(share := observation.reporting, Free):
             if scaling.amplitudes:
                 raise InputError(
@@ -157,15 +154,11 @@ class Observer:
         weeks = observation.weeks or (Week(),) * (observation.weekday is True)
         self.weekdays = Weekdays(axis, unknowns, weeks) if weeks else None
         self.changes_means = self.weekdays is not None or not observation.is_complete
-
-    def add_share_errors(self, count: int | None = None) -> None:
-        """Those of a nowcast, as the last unknowns, held at zero. A forecast's design has room for
-        the `count` that its fit had, and they change nothing."""
-        self.share_errors = share_errors(self.observation.reporting, self.axis)
-        if count := len(self.share_errors) if count is None else count:
-            self._first_error = len(self.unknowns)
-            self.unknowns.add_run("reporting.error", count, _DEVIATE, banded=False)
-            self.unknowns.hold_last(np.zeros(count), np.eye(count))
+        self.share_errors = share_errors(observation.reporting, axis)
+        self.first_error = len(unknowns)
+        if count := len(self.share_errors) or observation.idle_errors:
+            unknowns.add_run("reporting.error", count, _DEVIATE, banded=False)
+            unknowns.hold_last(np.zeros(count), np.eye(count))
 
     @cached_property
     def shares(self) -> Floats:
@@ -179,9 +172,16 @@ class Observer:
             factors *= np.exp(thetas[..., [self.share_index]])
         if self.weekdays is not None:
             factors *= self.weekdays.factors(thetas)[..., self.weekdays.days]
-        if len(self.share_errors):
-            factors *= np.exp(thetas[..., self._first_error :] @ self.share_errors)
+        if count := len(self.share_errors):
+            factors *= np.exp(
+                thetas[..., self.first_error : self.first_error + count] @ self.share_errors
+            )
         return factors
+
+    def eventual(self) -> Observation:
+        """That of a forecast."""
+        reporting = eventual_reporting(self.observation.reporting)
+        return self.observation._replace(reporting=reporting, idle_errors=len(self.share_errors))
 
     def continued(self, theta: Floats, steps: int) -> tuple[Floats, NDArray[np.bool_]]:
         """For each interval and `steps` more: what multiplies its events, over the share that is
@@ -213,7 +213,7 @@ class Observer:
             return means
         errors = np.tile(self.share_errors[:, -intervals:], series)
         errors[:, rows] = 0
-        return _core.perturbed(means, self._first_error, errors)
+        return _core.perturbed(means, self.first_error, errors)
 
     @cached_property
     def waiting(self) -> int:

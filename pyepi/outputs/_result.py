@@ -47,6 +47,12 @@ class Table(NamedTuple):
         cells = [list(map(format_cell, row)) for row in rows]
         return f"{self.title}\n{format_table(list(self.columns), cells)}"
 
+    def labelled(self) -> "Table":
+        """With any labels in place of the times."""
+        columns = dict(self.columns)
+        columns["time"] = columns.pop("label", columns["time"])
+        return self._replace(columns=columns)
+
 
 class Picture(NamedTuple):
     title: str

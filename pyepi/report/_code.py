@@ -39,7 +39,7 @@ class _Writer:
             return str(int(value)) if whole else repr(value)
         if isinstance(value, list | tuple):
             return self._sequence(value)
-        if isinstance(value, Mapping):
+        if isinstance(value, Mapping) and not isinstance(value, Result):
             items = (f"{name!r}: {self.code(item)}" for name, item in value.items())
             return "{" + ", ".join(items) + "}"
         if isinstance(value, Result):

@@ -193,10 +193,8 @@ def test_days_are_grouped_by_the_week_of_their_report():
 
 
 def test_a_partial_period_is_announced_and_now_cuts_within_it():
-    with pytest.warns(
-        ep.DataWarning, match='2024-01-14, but the reports stop on 2024-01-10.*01-07"'
-    ):
-        triangle = ep.read_triangle(long(COUNTS), period="week", now="2024-01-10")
+    triangle = ep.read_triangle(long(COUNTS), period="week", now="2024-01-10")
+    assert "reports stop at 2024-01-10" in str(ep.nowcast(triangle))
     assert np.nansum(triangle.counts) == long(COUNTS).query("report <= '2024-01-10'").cases.sum()
     people = line_list(COUNTS) + np.timedelta64(17, "D")
     with pytest.warns(ep.DataWarning, match="events start on 2024-01-18"):

@@ -55,6 +55,15 @@ def test_every_format_version_still_opens(version, name):
     assert str(saved)
 
 
+def test_nowcasts_open_with_their_own_method_and_draws():
+    old, strata = saved_as(5)["nowcast"], saved_as(6)["strata"]
+    assert (old.method, old.share_errors) == ("chain_ladder", None)
+    assert_allclose(old.totals.quantiles(0.975)[0], old.totals.upper)
+    assert strata.total.triangle == made("strata").total.triangle
+    totals = strata.total.totals
+    assert_allclose(totals.sample(4000, seed=1).mean(axis=0), totals.value, rtol=0.05)
+
+
 def test_gaps_and_partial_periods_open_as_they_were_saved():
     saved = saved_as(3)["gaps"]
     assert (saved.cases, saved.diagnostics) == (made("gaps").cases, made("gaps").diagnostics)

@@ -45,7 +45,7 @@ def test_the_printout_says_what_a_lag_was_taken_to_be():
 def nowcast(**times):
     cells = np.outer(np.full(12, 100.0), [0.5, 0.3, 0.2])
     cells[np.add.outer(range(12), range(3)) >= 12] = np.nan
-    return ep.nowcast(ep.Triangle(cells, **times))
+    return ep.nowcast(ep.Triangle(cells, **times), method="chain_ladder")
 
 
 def shares(reporting, cases):
