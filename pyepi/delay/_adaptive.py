@@ -1,15 +1,14 @@
 """Completes a triangle by the native method, once its irregular cells have been dealt with."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyepi import _core
 from pyepi._checks import Floats
 from pyepi.data._arrivals import cut_at, ending_at, present_of
 from pyepi.data._triangle import Triangle
 from pyepi.delay import _choices, _strays
-from pyepi.delay._chain_ladder import ChainLadder
-from pyepi.delay._completion import Completion, holes_in, unobserved_delays
+from pyepi.delay._completion import Completion, unobserved_delays
+from pyepi.delay._holes import fill, holes_in, with_skipped_as_zero
 from pyepi.delay._revisions import absorb_corrections, made_once
 from pyepi.time._axis import TimeAxis
 
@@ -42,11 +41,12 @@ class Adaptive(Completion):
     def _fit(self, counts: Floats, axis: TimeAxis) -> None:
         rows = self.reported.size
         self._first = rows - len(counts)
+        counts = with_skipped_as_zero(counts)
         self._holes = holes = holes_in(counts)
         self._holed = np.flatnonzero(holes.any(axis=1))
         filled = np.zeros((len(counts), 1))
         if self._holed.size:
-            self._ladder, filled = _fill(counts, holes)
+            self._ladder, filled = fill(counts, holes)
             counts = np.where(holes, filled, counts)
         self._model = model = _core.Nowcaster(counts, may_be_daily(axis))
         self.delay, self.dispersion = np.maximum(model.delay, 0), model.dispersion
@@ -96,14 +96,6 @@ def may_be_daily(axis: TimeAxis) -> bool:
 def _cleaned(counts: Floats) -> Floats:
     counts = absorb_corrections(counts, made_once(counts))[0]
     return _strays.without(counts, _strays.find_strays(counts))[0]
-
-
-def _fill(counts: Floats, holes: NDArray[np.bool_]) -> tuple[ChainLadder, Floats]:
-    """The chain ladder's expectation of each cell that is one of `holes`."""
-    ladder, levels = ChainLadder(np.maximum(counts, 0), None), np.zeros(len(counts))
-    for row in np.flatnonzero(holes.any(axis=1)).tolist():
-        levels[row] = ladder.level(row)
-    return ladder, np.outer(levels, ladder.delay) * holes
 
 
 def _delay_before_the_end(counts: Floats, axis: TimeAxis, otherwise: Floats) -> Floats:

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyepi._checks import Floats
-from pyepi.data._arrivals import present_of
 from pyepi.outputs._diagnostic import Diagnostic
 
 NowcastMethod: TypeAlias = Literal["adaptive", "chain_ladder"]
@@ -93,12 +92,3 @@ def unobserved_delays(counts: Floats) -> list[Diagnostic]:
         "later reports."
     )
     return [Diagnostic("unobserved_delays", message)]
-
-
-def holes_in(counts: Floats) -> NDArray[np.bool_]:
-    """The unobserved cells that no report is awaited for: those before an observed one, and those
-    of a row whose longest delay has passed."""
-    unseen = np.isnan(counts)
-    is_over = np.arange(len(counts)) + counts.shape[1] - 1 <= present_of(counts)
-    is_passed = np.maximum.accumulate(~unseen[:, ::-1], axis=1)[:, ::-1]
-    return np.asarray(unseen & (is_passed | is_over[:, None]))

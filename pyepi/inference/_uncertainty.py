@@ -129,8 +129,8 @@ class Uncertainty:
         return min(scale.decode(ends[0]), value), max(scale.decode(ends[1]), value)
 
     def _can_profile(self, name: str, index: int | None) -> bool:
-        """A profile would leave out the uncertainty of a fitted delay, and needs a fit at its peak, which
-        a spline's dispersion is not."""
+        """A profile would leave out the uncertainty of a fitted delay, and needs a fit at its
+        peak, which a spline's dispersion is not."""
         problem, unknowns = self.problem, self.problem.unknowns
         if unknowns.has_fitted_delay or problem.constraint_is_active(self.solution):
             return False

@@ -108,6 +108,15 @@ def test_a_skipped_report_is_not_slow_reporting(since):
     assert codes(result) == ({"skipped_report"} if since == 0 else set())
 
 
+@pytest.mark.parametrize("came_later", [False, True])
+def test_a_blank_date_is_filled_unless_its_cases_came_later(came_later):
+    cells = steady(7)
+    for delay in range(4 * came_later):
+        cells[37 - delay, delay + 1] += cells[37 - delay, delay]
+    cells[np.add.outer(range(40), range(5)) == 37] = np.nan
+    assert_allclose(ep.nowcast(censor(cells)).totals.value[-6:], 1000, rtol=0.1)
+
+
 def test_recurring_revisions_let_a_total_fall():
     cells = steady(3)
     cells[:, 3] = -np.random.default_rng(0).binomial(cells[:, :3].sum(axis=1).astype(int), 0.2)

@@ -62,7 +62,7 @@ def test_a_weekly_nowcast_in_mid_week(make, day):
 def test_a_weekly_batch_a_day_early_is_a_whole_report():
     onsets, ready = onsets_and_reports(2, rate=100)
     reports = ready + (3 - ready) % 7
-    reports[(reports == 59) & (ready < 59)] = 58
+    reports[(reports == 59) & (onsets < 59)] = 58
     result = ep.nowcast(listed(onsets, reports, now=MONDAY + 58, period="week"))
     assert_allclose(result.totals.value[-2:], 700, rtol=0.15)
 

@@ -294,4 +294,5 @@ def test_the_command_goes_on_past_a_group_without_cases(file, capsys):
     assert not stopped.value.code
     assert "group b" in err
     totals = json.loads(out)["groups"]["a"]["totals"]["value"]
-    assert_allclose(totals, ep.nowcast(COUNTS).totals.value)
+    alone = ep.read_triangle(snapshots(COUNTS), cumulative=True)
+    assert_allclose(totals, ep.nowcast(alone).totals.value)
