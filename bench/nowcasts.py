@@ -42,6 +42,12 @@ def hub_task(name: str) -> Task:
     return Task(triangle, pd.read_csv(FOLDER / f"{name}_peers.csv").now.unique().tolist(), 4)
 
 
+def other_covid_dates() -> Task:
+    """Before the hub's, delays lengthened; after them, reports stopped at weekends."""
+    dates = days("2021-06-15", "2021-11-21", 4) + days("2022-05-01", "2022-06-22", 4)
+    return hub_task("covid")._replace(dates=dates, truth=None)
+
+
 def thinned(name: str, share: float) -> Task:
     """Each case kept with one chance, as in a small stratum."""
     task, cells = hub_task(name), table(name).fillna(0).astype(int)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from nowcasts import hub_task, outbreak, peer_scores, replay, steady, thinned
+from nowcasts import hub_task, other_covid_dates, outbreak, peer_scores, replay, steady, thinned
 from real_series import DATA
 from workloads import reporting_triangle
 
@@ -35,10 +35,16 @@ def test_the_scorer_gives_the_hubs_figure_for_the_counts_as_reported():
 @pytest.mark.parametrize("name", HUBS)
 def test_hubs(benchmark, name):
     title, model, who, target = HUBS[name]
-    own, _ = compare(benchmark, title, hub_task(name), f"{peer_scores(name)[model]:.3g}, {who}")
+    own, _ = compare(benchmark, title, hub_task(name), f"{peer_scores(name)[model]:.4g}, {who}")
     assert own["score"] <= target
     assert 0.9 <= own["95%"] <= 0.98
     assert 0.4 <= own["50%"] <= 0.6
+
+
+@needs_data
+def test_when_reporting_changes_as_it_never_has(benchmark):
+    own, ladder = compare(benchmark, "COVID-19, other dates", other_covid_dates())
+    assert own["score"] < 0.6 * ladder["score"]
 
 
 @needs_data

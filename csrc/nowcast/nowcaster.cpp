@@ -14,7 +14,10 @@ constexpr int closed_rows = 150;  // that the level learns from
 // Each draw's variances are multiplied by one gamma variate, since errors have heavier tails than
 // the normal. Its mean is above one, because the sizes fitted are those of a t distribution. It is
 // higher where reporting is erratic, whose past errors are smaller than its next ones.
-constexpr double tail_shape = 3, steady_tail = 1.2, erratic_tail = 1.8;
+constexpr double tail_shape = 1.5, steady_tail = 1.2, erratic_tail = 1.7;
+// A draw's mean is at most 100 times the median, or a few draws would swamp any average.
+constexpr double furthest_log = 4.6;
+constexpr double most_variance = 4;  // likewise for the estimate, as of a row long without reports
 constexpr double highest_log = 36;
 
 Vector mean_chances(const Grid& shares, int width) {
@@ -60,7 +63,8 @@ Nowcaster::Nowcaster(const double* counts, int all_rows, int width, bool daily) 
   dispersion = drift.dispersion.scale;
   for (int t = first; t < reports.rows; ++t) {
     const auto mean = level_.means[t - first], variance = level_.variances[t - first];
-    const double log_to_add = std::min(mean.to_come + variance.to_come / 2, highest_log);
+    const double spread = std::min(variance.to_come, most_variance);
+    const double log_to_add = std::min(mean.to_come + spread / 2, highest_log);
     to_add.push_back(rows[t].log_odds > -20 ? dispersion * std::exp(log_to_add) : 0);
     share.push_back(reports.last[t] < 0 ? 0 : to_add.back() > 0 ? std::exp(mean.share) : 1);
     so_far_.push_back(reports.so_far[t][width - 1]);
@@ -104,7 +108,8 @@ void Nowcaster::draw_changes(const double* factors, int count, std::uint64_t see
     const double stretch = draw_departures(random, departures, scratch);
     const double withdrawing = random.gamma(withdrawals_.shape) / withdrawals_.shape;
     for (std::size_t k = 0; k < to_add.size(); ++k) {
-      const double log_mean = level_.means[k].to_come + stretch * departures[k].to_come;
+      const double log_mean =
+          level_.means[k].to_come + std::min(stretch * departures[k].to_come, furthest_log);
       const double mean =
           to_add[k] > 0 ? factors[k] * dispersion * std::exp(std::min(log_mean, highest_log)) : 0;
       const double added = draw_count(random, mean, dispersion, stretch);
