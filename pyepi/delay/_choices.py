@@ -17,6 +17,7 @@ from pyepi.time._calendar import WEEKDAYS, label_times
 _DRIFTING = 0.95  # probability
 _CLOSED = 0.03  # of an average day's reports
 _FEW_DATES = 10
+_VAGUE = 0.2  # a standard error of the log share
 
 
 def describe(model: _core.Nowcaster, axis: TimeAxis, first: int) -> Iterator[str]:
@@ -62,7 +63,8 @@ def doubts(model: _core.Nowcaster, counts: Floats, axis: TimeAxis, first: int) -
             "really stopped, the totals are too high."
         )
         found.append(Diagnostic("skipped_report", message))
-    if (to_come := model.to_add.sum()) > (reported := np.nansum(counts)):
+    to_come, reported = model.to_add.sum(), np.nansum(counts)
+    if to_come > reported and _error_of_shares(model) > _VAGUE:
         message = (
             f"More cases are put as still to come ({about(to_come)}) than have been reported "
             f"({about(reported)}), so the delays are known only from the first few. Quote the "
@@ -70,6 +72,12 @@ def doubts(model: _core.Nowcaster, counts: Floats, axis: TimeAxis, first: int) -
         )
         found.append(Diagnostic("mostly_unreported", message))
     return found
+
+
+def _error_of_shares(model: _core.Nowcaster) -> float:
+    """In their logs, averaged over the cases to come."""
+    errors = np.average(model.draw_log_share_errors(200, 0), axis=1, weights=model.to_add)
+    return float(errors.std())
 
 
 def _weekdays(factors: Floats, axis: TimeAxis, first: int) -> str:

@@ -15,14 +15,12 @@ from pyepi.delay._adaptive import Adaptive
 from pyepi.delay._completion import Completion, NowcastMethod
 from pyepi.delay._methods import check_method, complete, has_cases
 from pyepi.delay._nowcast import Nowcast
-from pyepi.delay._strata import Nowcasts, add_triangles
+from pyepi.delay._strata import Nowcasts
+from pyepi.delay._total import add_totals, add_triangles
 from pyepi.distributions._base import Discrete
 from pyepi.outputs._diagnostic import Diagnostic, issue
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._paths import count_quantiles
-
-# Strata with fewer cases are nowcast together for the total, or their priors would add up.
-_FEW_CASES = 200
 
 
 class _Settings(NamedTuple):
@@ -101,7 +99,8 @@ def _nowcast_strata(
     )
     members = dict(zip(names, made, strict=True))
     if settings.method == "adaptive":
-        total = _result(summed, Adaptive(summed, _sum_of(made)), settings)
+        parts = [own.triangle for own in made], [own.totals.value for own in made]
+        total = _result(summed, Adaptive(summed, add_totals(*parts, len(summed))), settings)
     else:
         total = _nowcast_one(summed, settings)
     empty = {name: own for name, own in triangles.items() if name not in members}
@@ -112,14 +111,6 @@ def _nowcast_strata(
     known = {found for own in made for found in own.diagnostics}
     issue(Diagnostic(d.code, f"{d.message} (total)") for d in total.diagnostics if d not in known)
     return Nowcasts(members, total, empty)
-
-
-def _sum_of(strata: list[Nowcast]) -> Floats:
-    is_small = [np.nansum(own.triangle.counts) < _FEW_CASES for own in strata]
-    parts = [own.totals.value for own, small in zip(strata, is_small, strict=True) if not small]
-    if few := [own.triangle for own, small in zip(strata, is_small, strict=True) if small]:
-        parts.append(Adaptive(add_triangles(few)).value)
-    return np.asarray(np.sum(parts, axis=0))
 
 
 def _result(triangle: Triangle, made: Completion, settings: _Settings) -> Nowcast:

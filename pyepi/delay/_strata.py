@@ -1,12 +1,9 @@
 """The nowcasts of several strata, and of their total."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from pyepi._errors import InputError
 from pyepi._record import Record
 from pyepi.data._triangle import Triangle
 from pyepi.delay._nowcast import Nowcast
@@ -63,21 +60,3 @@ class Nowcasts(Record, Wrapper, Mapping[str, Nowcast]):
     def __repr__(self) -> str:
         named = [*self.items(), (Groups.TOTAL, self.total)]
         return "\n\n".join(f"== {name} ==\n\n{own!r}" for name, own in named)
-
-
-def add_triangles(triangles: Sequence[Triangle]) -> Triangle:
-    """A cell that some strata lack is unobserved."""
-    first = triangles[0]
-    for other in triangles:
-        if other.calendar != first.calendar or not np.array_equal(other.edges, first.edges):
-            raise InputError(
-                f"the strata must have the same intervals, but there are {first!r} and {other!r}; "
-                "read them together, with read_triangle(by=)"
-            )
-    width = max(own.counts.shape[1] for own in triangles)
-    counts = np.zeros((len(first), width))
-    for own in triangles:
-        counts[:, : own.counts.shape[1]] += own.counts
-    timed = [own.arrivals for own in triangles if own.arrivals is not None]
-    until = next((own.until for own in triangles if own.until is not None), None)
-    return first._replace(counts=counts, arrivals=np.vstack(timed) if timed else None, until=until)

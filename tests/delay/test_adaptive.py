@@ -161,7 +161,9 @@ def test_the_first_cut_of_a_real_outbreak(shared):
     triangle = ep.read_triangle(
         shared / "data" / "hus_o104_linelist.csv", "dHosp", report="dReport", max_delay=15
     )
-    total = ep.nowcast(triangle.as_of("2011-05-28")).totals.cumulative()
+    result = ep.nowcast(triangle.as_of("2011-05-28"))
+    total = result.totals.cumulative()
+    assert "mostly_unreported" in codes(result)
     assert total.lower[-1] < 473 < total.value[-1] < 2 * 473
 
 

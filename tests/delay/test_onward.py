@@ -39,6 +39,18 @@ def test_the_total_allows_for_errors_that_strata_share(are_shared, low, high):
     assert low < width(made.total.totals.rolling(3)) / parts < high
 
 
+def test_strata_may_start_apart_and_have_suppressed_cells():
+    random = np.random.default_rng(0)
+    large, small = (random.poisson(np.outer([n] * 30, [0.6, 0.4])) for n in (500, 15))
+    strata = {"a": ep.Triangle(censor(large), MONDAY)}
+    strata["b"] = ep.Triangle(np.where(small < 5, np.nan, censor(small)), MONDAY)
+    strata["c"] = ep.Triangle(censor(small[10:]), MONDAY + 10)
+    totals = ep.nowcast(strata).total.totals
+    truth = (large + small).sum(axis=1) + np.append(np.zeros(10), small[10:].sum(axis=1))
+    assert_allclose(totals.value[:-1], truth[:-1], atol=12)
+    assert totals.lower[-1] < truth[-1] < totals.upper[-1]
+
+
 def test_strata_must_share_their_intervals():
     cells = censor(np.full((9, 2), 5.0))
     with pytest.raises(ep.InputError, match="same intervals"):
