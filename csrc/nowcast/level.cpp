@@ -249,11 +249,11 @@ Level::Level(const std::vector<Row>& rows, int open)
       const auto output = [&](Output& made, double total, double slope) {
         made.loading = {total, 0, slope * row.common_error, total, slope * row.own_error};
         made.gain = times(step.covariance, made.loading);
-        const double explained = dot(made.gain, times(information, made.gain));
-        return std::max(dot(made.loading, made.gain) - explained, 0.0);
       };
       auto& [to_come, share] = outputs_[k];
-      variances[k] = {output(to_come, 1, 1 + line.slope), output(share, 0, line.slope)};
+      output(to_come, 1, 1 + line.slope), output(share, 0, line.slope);
+      const double explained = dot(to_come.gain, times(information, to_come.gain));
+      variances[k] = std::max(dot(to_come.loading, to_come.gain) - explained, 0.0);
       means[k] = {row.offset + row.log_odds + line.intercept + dot(to_come.loading, state),
                   line.intercept + dot(share.loading, state)};
       line = Line(row, row.common_error * state[common] + row.own_error * state[error]);

@@ -34,7 +34,8 @@ class Level {
   struct Logs {
     double to_come, share;
   };
-  std::vector<Logs> means, variances;
+  std::vector<Logs> means;
+  std::vector<double> variances;  // of the logs of what is to come
 
   // A joint draw of the departures from `means`.
   void draw(Random& random, std::vector<Logs>& departures, std::vector<double>& scratch) const;

@@ -62,8 +62,8 @@ Nowcaster::Nowcaster(const double* counts, int all_rows, int width, bool daily) 
   tail_mean_ = steady_tail + (erratic_tail - steady_tail) * erratic_part(reports, pattern, drift);
   dispersion = drift.dispersion.scale;
   for (int t = first; t < reports.rows; ++t) {
-    const auto mean = level_.means[t - first], variance = level_.variances[t - first];
-    const double spread = std::min(variance.to_come, most_variance);
+    const auto mean = level_.means[t - first];
+    const double spread = std::min(level_.variances[t - first], most_variance);
     const double log_to_add = std::min(mean.to_come + spread / 2, highest_log);
     to_add.push_back(rows[t].log_odds > -20 ? dispersion * std::exp(log_to_add) : 0);
     share.push_back(reports.last[t] < 0 ? 0 : to_add.back() > 0 ? std::exp(mean.share) : 1);

@@ -31,6 +31,11 @@ struct Pattern {
   std::array<double, week> factors{1, 1, 1, 1, 1, 1, 1};  // by the report's place in the week
 
   double share_by(int row, int delay) const { return delay < 0 ? 0 : share[row % week][delay]; }
+  double mean_share(int delay) const {
+    double sum = 0;
+    for (int day = 0; day < week; ++day) sum += share[day][delay];
+    return sum / week;
+  }
   double chance(int row, int delay) const {
     return share_by(row, delay) - share_by(row, delay - 1);
   }

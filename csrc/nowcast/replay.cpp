@@ -168,8 +168,7 @@ Vector foretell(const Reports& reports, const Pattern& pattern, const Shifts& sh
 
 Vector importance(const Pattern& pattern, int width) {
   Vector parts(width);
-  for (int age = 0; age < width; ++age)
-    for (int day = 0; day < week; ++day) parts[age] += 1 - pattern.share[day][age];
+  for (int age = 0; age < width; ++age) parts[age] = 1 - pattern.mean_share(age);
   const double total = std::accumulate(parts.begin(), parts.end(), 1e-300);
   for (double& part : parts) part /= total;
   return parts;

@@ -17,11 +17,7 @@ Vector pattern_variances(const Reports& reports, const Pattern& pattern, double 
   reports.each_cell([&](int row, int delay) {
     cases[delay] += reports.weight(row + delay) * reports.so_far[row][delay] / scale;
   });
-  const auto share = [&](int delay) {
-    double sum = 1e-300;
-    for (int day = 0; day < week; ++day) sum += pattern.share[day][delay];
-    return sum / week;
-  };
+  const auto share = [&](int delay) { return pattern.mean_share(delay) + 1e-300; };
   double of_log_share = 0;
   for (int age = reports.width - 2; age >= 0; --age) {
     of_log_share += (share(age + 1) / share(age) - 1) / cases[age + 1];
@@ -95,10 +91,8 @@ Vector caution(const Reports& reports, const Pattern& pattern, const Drift& drif
     excess[delay] += so_far * (drift.dispersion.at(so_far * hazard * (1 - hazard)) - 1);
   });
   for (int delay = 1; delay < reports.width; ++delay) {
-    double before = 0, by = 0;
-    for (int day = 0; day < week; ++day)
-      before += pattern.share[day][delay - 1], by += pattern.share[day][delay];
-    const double hazard = 1 - before / by, plausible = std::pow(1.0 + delay, -2);
+    const double hazard = 1 - pattern.mean_share(delay - 1) / pattern.mean_share(delay);
+    const double plausible = std::pow(1.0 + delay, -2);
     if (!(hazard > plausible)) continue;
     const double prior = prior_per_delay * delay * excess[delay] / cases[delay];
     const double drawn = (cases[delay] * hazard + prior * plausible) / (cases[delay] + prior);

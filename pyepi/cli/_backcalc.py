@@ -128,6 +128,5 @@ def _wants_nowcast(context: Context) -> bool:
 def _announced(groups: dict[str, ep.BackCalculationFit]) -> dict[str, ep.BackCalculationFit]:
     for name, fit in groups.items():
         known = () if fit._nowcast is None else fit._nowcast.diagnostics
-        news = (found for found in fit._warnings() if found not in known)
-        issue(ep.Diagnostic(d.code, f"{d.message} (group {name})") for d in news)
+        issue((found for found in fit._warnings() if found not in known), f"group {name}")
     return groups

@@ -52,14 +52,17 @@ def emit(
             if report is not None:
                 report(done)
     totals: dict[str, Table] = {}
-    if total is not None:
+    if total is not None and wants_tables:
         totals = {table.name: table for table in total._tables(forecast) if table.in_files}
+    if total is not None and not given["as_json"]:
         printouts += [f"== {Groups.TOTAL} ==", *total._printout(forecast)]
     shown = next(iter(groups.values()))
     if grouped and given["report"] is not None:
         shown = Groups(list(groups), groups.values(), total)
-    texts = table_texts(tables, grouped=grouped) if given["out"] is not None else {}
-    texts |= {f"total_{name}.csv": csv_text(own.columns) for name, own in totals.items()}
+    texts = {}
+    if given["out"] is not None:
+        texts = table_texts(tables, grouped=grouped)
+        texts |= {f"total_{name}.csv": csv_text(own.columns) for name, own in totals.items()}
     _write_files(context, shown, result if whole is None else whole, texts)
     if given["as_json"]:
         objects = {name: _object(own, tables[name]) for name, own in groups.items()}

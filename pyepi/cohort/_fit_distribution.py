@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias, overload
 from numpy.typing import ArrayLike
 
 from pyepi import _checks
-from pyepi._errors import FitWarning, InputError, warn
+from pyepi._errors import InputError
 from pyepi.cohort._analysis import CohortAnalysis
 from pyepi.cohort._fit import DistributionFit, MatchedFit
 from pyepi.cohort._matching import MATCHED, check_estimator
@@ -16,6 +16,7 @@ from pyepi.distributions._base import Distribution
 from pyepi.distributions._family import Family
 from pyepi.distributions._multivariate import MultivariateLogistic
 from pyepi.inference._solve import Method, check_method
+from pyepi.outputs._diagnostic import issue
 
 Estimator: TypeAlias = Method | Literal["moments", "median", "mle", "likelihood"]
 
@@ -103,6 +104,5 @@ def _fit_group(
         if isinstance(error, RowError):
             error.row = rows[error.row]
         fit = DistributionFit(analysis, analysis.failure(error))
-    for diagnostic in fit.diagnostics:
-        warn(f"{diagnostic} (group {group})", FitWarning)
+    issue(fit.diagnostics, f"group {group}")
     return fit

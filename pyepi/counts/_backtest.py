@@ -1,26 +1,21 @@
 """Forecasts made from the past, set beside what was then reported."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pyepi import _checks
-from pyepi._checks import Floats
-from pyepi._record import Record
 from pyepi.counts._baseline import running_sums
-from pyepi.data._cases import Cases
+from pyepi.inference._scores import Scored, interval_scores
 from pyepi.outputs._charts import CountsChart
-from pyepi.outputs._result import Displayable
-from pyepi.outputs._scores import Scored, interval_scores
-from pyepi.time._calendar import label_times
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest(Record, Scored, Displayable):
+class Backtest(Scored):
     """Row i holds the forecasts made at time `origins[i]`, and column h those h + 1 steps ahead.
 
     Counts with several series, as by age, have such a table for each. A row is NaN where its fit
@@ -32,34 +27,15 @@ class Backtest(Record, Scored, Displayable):
     past changes, taken with both signs.
     """
 
-    cases: Cases
-    origins: Floats
-    observed: Floats
-    value: Floats
-    lower: Floats
-    upper: Floats
-    level: float
-    quantiles: Floats | None = None
-    baseline: Floats | None = None
     sums: int = 1
-
-    def __post_init__(self) -> None:
-        self._freeze()
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each forecast."""
         import pandas as pd
 
-        *series, origin, step = (index.ravel() for index in np.indices(self.value.shape))
-        columns: dict[str, Any] = {
-            "origin": self.origins[origin],
-            "label": np.array(label_times(self.origins, self.cases.calendar))[origin],
-            "horizon": step + 1,
-        }
-        if series:
-            columns["series"] = np.array(self.cases.names)[series[0]]
-        for name in ("observed", "value", "lower", "upper"):
-            columns[name] = getattr(self, name).ravel()
+        *series, _, step = (index.ravel() for index in np.indices(self.value.shape))
+        named = {"series": np.array(self.cases.names)[series[0]]} if series else {}
+        columns = self._columns(horizon=step + 1, **named)
         columns["error"] = (self.value - self.observed).ravel()
         for name, quantiles in (("wis", self.quantiles), ("baseline_wis", self.baseline)):
             if quantiles is not None:

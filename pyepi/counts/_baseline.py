@@ -4,7 +4,7 @@ import numpy as np
 
 from pyepi._checks import Floats
 from pyepi.data._cases import Cases
-from pyepi.outputs._scores import SCORED
+from pyepi.inference._scores import SCORED
 
 
 def no_change(past: Floats, steps: int) -> Floats:

@@ -14,8 +14,8 @@ from pyepi.counts._backtest import Backtest
 from pyepi.counts._baseline import no_change, running_sums
 from pyepi.counts._projection import ForecastMethod, check_forecast_method
 from pyepi.data._cases import Cases
-from pyepi.observation._weekday import is_daily
-from pyepi.outputs._scores import SCORED
+from pyepi.inference._scores import SCORED
+from pyepi.time._align import is_daily
 from pyepi.time._dates import DateLike, is_date
 
 _MOST_ORIGINS = 200  # by default

@@ -10,6 +10,7 @@ from pyepi.delay import _choices, _strays
 from pyepi.delay._completion import Completion, unobserved_delays
 from pyepi.delay._holes import fill, holes_in, with_skipped_as_zero
 from pyepi.delay._revisions import absorb_corrections, made_once
+from pyepi.time._align import is_daily
 from pyepi.time._axis import TimeAxis
 
 
@@ -48,7 +49,7 @@ class Adaptive(Completion):
         if self._holed.size:
             self._ladder, filled = fill(counts, holes)
             counts = np.where(holes, filled, counts)
-        self._model = model = _core.Nowcaster(counts, may_be_daily(axis))
+        self._model = model = _core.Nowcaster(counts, is_daily(axis))
         self.delay, self.dispersion = np.maximum(model.delay, 0), model.dispersion
         self._open = np.arange(rows - model.to_add.size, rows)
         self.unfinished = np.union1d(self._open, self._first + self._holed)
@@ -88,11 +89,6 @@ class Adaptive(Completion):
         return np.pad(errors, ((0, 0), (self.unfinished.size - self._open.size, 0)))
 
 
-def may_be_daily(axis: TimeAxis) -> bool:
-    """Intervals without a unit may be days, and the reports show whether they have a week."""
-    return axis.step == 1 and axis.unit in (None, "days")
-
-
 def _cleaned(counts: Floats) -> Floats:
     counts = absorb_corrections(counts, made_once(counts))[0]
     return _strays.without(counts, _strays.find_strays(counts))[0]
@@ -103,4 +99,4 @@ def _delay_before_the_end(counts: Floats, axis: TimeAxis, otherwise: Floats) -> 
     before = cut_at(counts, present_of(counts) - 1)
     if not (before > 0).any():
         return otherwise
-    return np.maximum(_core.Nowcaster(before, may_be_daily(axis)).delay, 0)
+    return np.maximum(_core.Nowcaster(before, is_daily(axis)).delay, 0)

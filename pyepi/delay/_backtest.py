@@ -1,25 +1,22 @@
 """Nowcasts made at past dates, set beside the totals that came."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pyepi import _checks
 from pyepi._checks import Floats
-from pyepi._record import Record
-from pyepi.data._cases import Cases
+from pyepi.inference._scores import Scored, interval_scores
 from pyepi.outputs._charts import CountsChart
-from pyepi.outputs._result import Displayable, Table
-from pyepi.outputs._scores import Scored, interval_scores
-from pyepi.time._calendar import label_times
+from pyepi.outputs._result import Table
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class NowcastBacktest(Record, Scored, Displayable):
+class NowcastBacktest(Scored):
     """Row i holds the nowcasts made in the interval that starts at `origins[i]`, and column k those
     of the interval k before it. Each is the sum of `rolling` intervals that end there.
 
@@ -28,33 +25,16 @@ class NowcastBacktest(Record, Scored, Displayable):
     then reported, in the same shape. The scores pool all; `summary()` gives them for each k.
     """
 
-    cases: Cases
-    origins: Floats
-    observed: Floats
-    value: Floats
-    lower: Floats
-    upper: Floats
-    level: float
-    quantiles: Floats
-    baseline: Floats
+    quantiles: Floats = field()
+    baseline: Floats = field()
     rolling: int = 1
-
-    def __post_init__(self) -> None:
-        self._freeze()
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each nowcast."""
         import pandas as pd
 
-        origin, back = (index.ravel() for index in np.indices(self.value.shape))
-        columns: dict[str, Any] = {
-            "origin": self.origins[origin],
-            "label": np.array(label_times(self.origins, self.cases.calendar))[origin],
-            "back": back,
-            "reported": self.baseline[..., 0].ravel(),
-        }
-        for name in ("observed", "value", "lower", "upper"):
-            columns[name] = getattr(self, name).ravel()
+        back = np.indices(self.value.shape)[-1].ravel()
+        columns = self._columns(back=back, reported=self.baseline[..., 0].ravel())
         columns["wis"] = interval_scores(self.quantiles, self.observed).ravel()
         return pd.DataFrame(columns)
 
@@ -78,14 +58,13 @@ class NowcastBacktest(Record, Scored, Displayable):
     def _chart(self, back: int = 0) -> CountsChart:
         """The nowcasts of the interval `back` before each date, and the totals that came."""
         back = _checks.whole("back", back, 0, self.value.shape[-1] - 1)
-        counts, came = self.cases._as_estimate(), self.observed[:, back]
-        counts = counts._replace(
-            time=self.origins - back * self.cases._axis.width, value=came, lower=came, upper=came
-        )
-        # As a flow it would be named for the gap between the dates.
-        each = self.cases._as_estimate()
+        each, came = self.cases._as_estimate(), self.observed[:, back]
         name = each._summed_name(self.rolling) if self.rolling > 1 else each._quantity
-        counts = counts._replace(name=name, measure="people")
+        time = self.origins - back * self.cases._axis.width
+        # As a flow it would be named for the gap between the dates.
+        counts = each._replace(
+            time=time, value=came, lower=came, upper=came, name=name, measure="people"
+        )
         limits = {name: getattr(self, name)[:, back] for name in ("value", "lower", "upper")}
         made = counts._replace(level=self.level, **limits)
         return CountsChart(counts, None, made, "total in the end", "nowcast at the time")

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyepi._checks import Floats
+from pyepi.data._arrivals import present_of, report_dates
 from pyepi.outputs._diagnostic import Diagnostic
 
 # A row with no reports yet, or too small a share of them to divide by, takes a gamma prior of this
@@ -21,8 +22,7 @@ class ChainLadder:
         self.reported = self.counts.sum(axis=1)
         self.used = self.seen
         if window is not None:
-            made = np.add.outer(np.arange(len(counts)), np.arange(counts.shape[1]))
-            self.used = self.seen & (made > made[self.seen].max() - window)
+            self.used = self.seen & (report_dates(counts) > present_of(counts) - window)
         holes = ~self.seen & np.maximum.accumulate(self.seen[:, ::-1], axis=1)[:, ::-1]
         filled = self.counts
         # One pass is exact unless cells are missing inside the triangle; EM fills those.

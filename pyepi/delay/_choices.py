@@ -11,7 +11,7 @@ from pyepi.data._triangle import Triangle
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._text import listed
 from pyepi.outputs._words import about
-from pyepi.time._axis import TimeAxis
+from pyepi.time._axis import TimeAxis, runs_of
 from pyepi.time._calendar import WEEKDAYS, label_times
 
 _DRIFTING = 0.95  # probability
@@ -94,6 +94,5 @@ def _weekdays(factors: Floats, axis: TimeAxis, first: int) -> str:
 
 
 def _runs(dates: list[int], axis: TimeAxis, first: int) -> list[str]:
-    runs = np.split(np.array(dates), np.flatnonzero(np.diff(dates) > 1) + 1)
-    ends = (axis.start + (first + run[[0, -1]]) * axis.width for run in runs)
+    ends = (axis.start + (first + np.array(run)[[0, -1]]) * axis.width for run in runs_of(dates))
     return [" to ".join(dict.fromkeys(label_times(own, axis.calendar))) for own in ends]

@@ -47,5 +47,5 @@ class Completed(Paths):
 
     @cached_property
     def _unfinished(self) -> Floats:
-        """The draws that gave the limits."""
+        """The draws that gave the limits. They are made again, or a batch would hold them all."""
         return self.made.draw_unfinished(self.made.draws, generator(self._seed))

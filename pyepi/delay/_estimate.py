@@ -18,7 +18,7 @@ from pyepi.delay._nowcast import Nowcast
 from pyepi.delay._strata import Nowcasts
 from pyepi.delay._total import add_totals, add_triangles
 from pyepi.distributions._base import Discrete
-from pyepi.outputs._diagnostic import Diagnostic, issue
+from pyepi.outputs._diagnostic import issue
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._paths import count_quantiles
 
@@ -107,9 +107,9 @@ def _nowcast_strata(
     for name in empty:
         warn(f"Left out group {name}: it holds no cases to nowcast.", DataWarning)
     for name, own in members.items():
-        issue(Diagnostic(d.code, f"{d.message} (group {name})") for d in own.diagnostics)
+        issue(own.diagnostics, f"group {name}")
     known = {found for own in made for found in own.diagnostics}
-    issue(Diagnostic(d.code, f"{d.message} (total)") for d in total.diagnostics if d not in known)
+    issue((found for found in total.diagnostics if found not in known), "total")
     return Nowcasts(members, total, empty)
 
 

@@ -15,8 +15,8 @@ from pyepi.data._arrivals import present_of
 from pyepi.data._triangle import Triangle
 from pyepi.delay._backtest import NowcastBacktest
 from pyepi.delay._completion import Completion
+from pyepi.inference._scores import SCORED
 from pyepi.outputs._paths import TYPICAL_DRAWS, count_quantiles
-from pyepi.outputs._scores import SCORED
 from pyepi.time._dates import DateLike, is_date
 
 _SETTLED = 0.02  # a total is known once this little of it is still to change

@@ -6,10 +6,11 @@ import numpy as np
 
 from pyepi._checks import Floats
 from pyepi.data._cases import Cases
-from pyepi.observation._mending import Mending, runs_of
+from pyepi.observation._mending import Mending
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._text import listed
 from pyepi.outputs._words import about
+from pyepi.time._axis import runs_of
 
 _MOST_NAMED = 8
 _KEEP = 'To take every count at face value, give outliers="keep".'

@@ -1,7 +1,7 @@
 """What the counts show of how they were reported, and how a fit allows for it."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from pyepi import _core
 from pyepi._checks import Floats
 from pyepi.data._cases import Cases
-from pyepi.observation._weekday import EVEN, Week, is_daily, ties_of, weekday_of
+from pyepi.observation._weekday import EVEN, Week, ties_of, weekday_of
+from pyepi.time._align import is_daily
+from pyepi.time._axis import runs_of
 
 Outliers: TypeAlias = Literal["auto", "keep"]
 WeekdayChoice: TypeAlias = bool | Literal["auto"]
@@ -155,16 +157,6 @@ class Screen:
 
 def may_have_weeks(cases: Cases) -> bool:
     return len(cases) >= _LEAST_DAYS and is_daily(cases._axis)
-
-
-def runs_of(intervals: Sequence[int]) -> list[list[int]]:
-    """Increasing intervals, split wherever they are not consecutive."""
-    runs: list[list[int]] = []
-    for interval in intervals:
-        if not runs or runs[-1][-1] != interval - 1:
-            runs.append([])
-        runs[-1].append(interval)
-    return runs
 
 
 def _always_accumulated(cases: Cases, stretch: slice) -> list[int]:

@@ -7,8 +7,8 @@ from scipy import special
 
 from pyepi._checks import Floats
 from pyepi.data._cases import Cases
-from pyepi.observation._weekday import is_daily
 from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.time._align import is_daily
 
 _FALSE_ALARMS = 1e-4
 _LEAST_VALUES = 12

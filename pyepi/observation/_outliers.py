@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from pyepi._checks import Floats
-from pyepi.observation._mending import FALSE_OUTLIERS, runs_of
+from pyepi.observation._mending import FALSE_OUTLIERS
+from pyepi.time._axis import runs_of
 
 _SHIFTS = np.linspace(-8, 8, 129)[:, None]  # of a mean, in its own standard errors
 # A count is alone in its misfit if its neighbours' squared residuals are under this share of it.

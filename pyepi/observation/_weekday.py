@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.inference._unknowns import Unknowns, positive
-from pyepi.time._align import days_in
+from pyepi.time._align import is_daily
 from pyepi.time._axis import TimeAxis
 from pyepi.time._calendar import WEEKDAYS
 
@@ -78,10 +78,6 @@ def ties_of(joined: Sequence[int]) -> tuple[int, ...]:
 
 def _next_open(closed: Sequence[int]) -> list[int]:
     return [next((k % 7 for k in range(d, d + 7) if k % 7 not in closed), 6) for d in UNTIED]
-
-
-def is_daily(axis: TimeAxis) -> bool:
-    return axis.step is not None and abs(axis.step - 1) <= 1e-9 and days_in(axis.unit) in (None, 1)
 
 
 def weekday_of(axis: TimeAxis) -> NDArray[np.int64]:

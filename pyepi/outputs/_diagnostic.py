@@ -18,7 +18,7 @@ class Diagnostic(Record):
         return f"{self.code}: {self.message}"
 
 
-def issue(diagnostics: Iterable[Diagnostic]) -> None:
-    """Raise each diagnostic as a FitWarning."""
+def issue(diagnostics: Iterable[Diagnostic], of: str | None = None) -> None:
+    """Raise each diagnostic as a FitWarning, saying what it is `of` if there are several."""
     for diagnostic in diagnostics:
-        warn(str(diagnostic), FitWarning)
+        warn(str(diagnostic) if of is None else f"{diagnostic} ({of})", FitWarning)

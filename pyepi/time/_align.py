@@ -122,3 +122,7 @@ def _intervals(axis: TimeAxis) -> str:
         length = axis.calendar._length(axis.step)
         return f"{f'steps of {length}' if ' ' in length else f'{length}s'} from {first}"
     return f"steps of {axis.step:g} from {first}"
+
+
+def is_daily(axis: TimeAxis) -> bool:
+    return axis.step is not None and abs(axis.step - 1) <= 1e-9 and days_in(axis.unit) in (None, 1)

@@ -113,3 +113,13 @@ def even_step(edges: Floats) -> float | None:
     gaps = edges[1:] - edges[:-1]
     widest, narrowest = _checks.highest(gaps), _checks.lowest(gaps)
     return step if widest - step <= slack and step - narrowest <= slack else None
+
+
+def runs_of(intervals: Sequence[int]) -> list[list[int]]:
+    """Increasing intervals, split wherever they are not consecutive."""
+    runs: list[list[int]] = []
+    for interval in intervals:
+        if not runs or runs[-1][-1] != interval - 1:
+            runs.append([])
+        runs[-1].append(interval)
+    return runs

@@ -2,14 +2,19 @@
 2021)."""
 
 import math
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyepi._checks import Floats
 from pyepi._errors import InputError
+from pyepi._record import Record
+from pyepi.data._cases import Cases
+from pyepi.outputs._result import Displayable
 from pyepi.outputs._text import format_number, format_table
+from pyepi.time._calendar import label_times
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,17 +29,23 @@ def interval_scores(quantiles: Floats, observed: Floats) -> Floats:
     return np.asarray((2 * ((misses > 0) - SCORED) * misses).mean(axis=-1))
 
 
-class Scored:
+@dataclass(frozen=True, eq=False, repr=False)
+class Scored(Record, Displayable):
     """Predictions beside what was `observed`, with a last axis for the steps from each origin.
     `quantiles` and those of a `baseline` have one more, for SCORED."""
 
+    cases: Cases
+    origins: Floats
     observed: Floats
     value: Floats
     lower: Floats
     upper: Floats
     level: float
-    quantiles: Floats | None
-    baseline: Floats | None
+    quantiles: Floats | None = None
+    baseline: Floats | None = None
+
+    def __post_init__(self) -> None:
+        self._freeze()
 
     @property
     def mae(self) -> float:
@@ -76,6 +87,14 @@ class Scored:
         import pandas as pd
 
         return pd.DataFrame(self._by_step())
+
+    def _columns(self, **own: Any) -> dict[str, Any]:
+        """A row for each prediction: its origin, the subclass's `own` columns, and its values."""
+        origin = np.indices(self.value.shape)[-2].ravel()
+        labels = np.array(label_times(self.origins, self.cases.calendar))
+        names = "observed", "value", "lower", "upper"
+        values = {name: getattr(self, name).ravel() for name in names}
+        return {"origin": self.origins[origin], "label": labels[origin], **own, **values}
 
     def _scores(self, steps: int | slice) -> dict[str, float]:
         observed, value = self.observed[..., steps], self.value[..., steps]
