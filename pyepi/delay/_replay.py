@@ -74,7 +74,9 @@ class Replay(NamedTuple):
 
     @property
     def _is_settled(self) -> NDArray[np.bool_]:
-        return np.abs(self.shares - 1) <= _SETTLED
+        """After a total that is still to fall, a share of one only balances gains and losses."""
+        awaits_withdrawals = np.maximum.accumulate(self.shares > 1 + _SETTLED)
+        return np.asarray((self.shares >= 1 - _SETTLED) & ~awaits_withdrawals)
 
     def _last_origin(self) -> int:
         settled = int(np.flatnonzero(self._is_settled).max(initial=-1))

@@ -29,6 +29,10 @@ class Groups(Result):
         self.first, self.total = self.members[names[0]], total
         self._listed = self.members if total is None else {self.TOTAL: total} | self.members
 
+    @property
+    def _detailed(self) -> Iterator[tuple[str, Result]]:
+        return islice(self._listed.items(), _MOST_DETAILED + (self.total is not None))
+
     def _heading(self) -> str:
         return f"{self.first._heading()}: {len(self.members)} groups"
 
@@ -54,14 +58,14 @@ class Groups(Result):
             yield f"{name}: {main or 'no fit was possible.'}"
 
     def _pictures(self, forecast: int | None) -> Iterator[Picture]:
-        for name, member in islice(self._listed.items(), _MOST_DETAILED):
+        for name, member in self._detailed:
             for picture in islice(member._pictures(forecast), 2):
                 yield picture._replace(title=f"{name}: {picture.title.lower()}")
 
     def _tables(self, forecast: int | None) -> Iterator[Table]:
         """Each group's first table, which sums it up, as one; and then the others."""
         yield stacked((name, next(member._tables(0))) for name, member in self._listed.items())
-        for name, member in islice(self._listed.items(), _MOST_DETAILED):
+        for name, member in self._detailed:
             for table in islice(member._tables(forecast), 1, None):
                 yield table._replace(title=f"{name}: {table.title.lower()}")
 

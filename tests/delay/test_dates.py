@@ -103,6 +103,13 @@ def test_a_heavy_tail_is_no_stray():
         assert not ep.nowcast(listed(onsets, reports, now=MONDAY + 59)).diagnostics
 
 
+def test_a_backtest_waits_for_withdrawals_that_balance_the_reports_to_come():
+    cells = np.random.default_rng(0).poisson(np.outer(np.full(30, 5000), [0.8, 0.2, 0.2]))
+    result = ep.nowcast(censor(cells * [1, 1, -1]))
+    assert result.reported_share[-1] == pytest.approx(1, abs=0.015)
+    assert result.backtest().origins[-1] == 27
+
+
 def test_a_backtest_scores_the_nowcasts_that_would_have_been_made():
     cells = np.random.default_rng(0).poisson(np.outer(np.full(30, 200), [0.5, 0.3, 0.2]))
     triangle = ep.Triangle(censor(cells), MONDAY)
