@@ -78,8 +78,15 @@ std::vector<TermSpec> to_specs(Shape shape, const std::vector<TermTuple>& terms,
     auto geometry =
         repeats ? specs.back().geometry
                 : std::make_shared<Geometry>(times, std::move(cells), stationary ? step : 0, rough);
-    specs.push_back({curve, kernel, to_slots(slots), std::move(geometry), first_row,
-                     prevalence ? Output::prevalence : Output::onsets, tolerance, cut});
+    specs.push_back({curve,
+                     kernel,
+                     to_slots(slots),
+                     std::move(geometry),
+                     first_row,
+                     prevalence ? Output::prevalence : Output::onsets,
+                     tolerance,
+                     cut,
+                     {}});
     require_within(*curve, shape);
     require_dense(specs.back().slots, shape);
   }
@@ -89,9 +96,16 @@ std::vector<TermSpec> to_specs(Shape shape, const std::vector<TermTuple>& terms,
 std::shared_ptr<MeanModel> make_convolution(const ShapeTuple& dimensions,
                                             const std::vector<TermTuple>& terms, const Array& edges,
                                             double step, const std::vector<double>& rough,
-                                            bool prevalence, double tolerance, double cut) {
+                                            bool prevalence, double tolerance, double cut,
+                                            const std::vector<std::pair<int, double>>& portions) {
   const Shape shape = to_shape(dimensions);
-  return convolution(shape, to_specs(shape, terms, edges, step, rough, prevalence, tolerance, cut));
+  auto specs = to_specs(shape, terms, edges, step, rough, prevalence, tolerance, cut);
+  require(portions.empty() || portions.size() == specs.size(), "each term needs its portion");
+  for (std::size_t k = 0; k < portions.size(); ++k) {
+    specs[k].portion = {portions[k].first, portions[k].second};
+    require_dense({{portions[k].first, 0, false}}, shape);
+  }
+  return convolution(shape, std::move(specs));
 }
 
 // As above, and then the slots of the window's start and length.
@@ -272,7 +286,8 @@ void bind_convolution(py::module_ m) {
       .def("linearise", &linearise)
       .def("jacobian", &jacobian)
       .def("gradient", &gradient);
-  m.def("convolution", &make_convolution);
+  m.def("convolution", &make_convolution, "shape"_a, "terms"_a, "edges"_a, "step"_a, "rough"_a,
+        "prevalence"_a, "tolerance"_a, "cut"_a, "portions"_a = py::tuple());
   m.def("exposure", &make_exposure);
   m.def("reported", &make_reported, "model"_a, "shares"_a, "weekdays"_a, "first_weekday"_a,
         "share"_a = -1, "exempt"_a = py::tuple(), "ties"_a = py::tuple());

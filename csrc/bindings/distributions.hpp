@@ -65,6 +65,13 @@ SharedKernel make_tabulated(double start, const Array& nodes, const Array& value
                            to_vector(kinks), to_vector(centres), to_vector(logged)});
 }
 
+void require_eras(const std::vector<SharedKernel>& eras, const Array& starts) {
+  require(static_cast<py::ssize_t>(eras.size()) == starts.size() + 1,
+          "each later era needs a start");
+  for (const auto& era : eras)
+    require(era && era->traits().stationary, "an era needs a distribution");
+}
+
 }  // namespace
 
 void bind_distributions(py::module_ m) {
@@ -109,16 +116,23 @@ void bind_distributions(py::module_ m) {
   m.def("tabulated_kernel", &make_tabulated);
   m.def("counted_kernel", &counted_kernel, "family"_a.none(false), "step"_a);
   m.def("calendar_kernel", [](std::vector<SharedKernel> eras, const Array& starts) {
-    require(static_cast<py::ssize_t>(eras.size()) == starts.size() + 1,
-            "each later era needs a start");
-    for (const auto& era : eras)
-      require(era && era->traits().stationary, "an era needs a distribution");
+    require_eras(eras, starts);
     return calendar_kernel(std::move(eras), to_vector(starts));
   });
-  m.def("ageing_kernel", [](SharedKernel incubation, double width, double from, double to) {
-    require(incubation && width > 0 && to > from, "ageing needs a distribution and ordered ages");
-    return ageing_kernel(std::move(incubation), width, from, to);
-  });
+  m.def("rollout_kernel",
+        [](std::vector<SharedKernel> eras, const Array& starts, double over, bool by_calendar) {
+          require_eras(eras, starts);
+          require(over > 0 && std::isfinite(over), "a roll-out needs a finite length");
+          return rollout_kernel(std::move(eras), to_increasing(starts, 1), over, by_calendar);
+        });
+  m.def(
+      "ageing_kernel",
+      [](SharedKernel incubation, double width, double from, double to, double slope) {
+        require(incubation && width > 0 && to > from && std::abs(slope) <= 1,
+                "ageing needs a distribution and ordered ages");
+        return ageing_kernel(std::move(incubation), width, from, to, slope);
+      },
+      "incubation"_a, "width"_a, "start"_a, "end"_a, "slope"_a = 0.0);
 }
 
 }  // namespace pyepi::bindings

@@ -51,13 +51,15 @@ std::shared_ptr<Objective> make_counts(const MeanModel& model, const Array& coun
 std::shared_ptr<Objective> make_era_cohort(std::vector<std::shared_ptr<Family>> families,
                                            const SlotTuples& given, const Array& changes,
                                            bool by_calendar, int size, const Array& records,
-                                           double growth) {
+                                           double growth, double over = 0) {
   const auto slots = to_slots(given);
-  const Eras eras{std::move(families), to_increasing(changes, 0), by_calendar};
+  const Eras eras{std::move(families), to_increasing(changes, 0), by_calendar, over};
+  require(over >= 0 && std::isfinite(over), "a roll-out needs a finite length");
   require(eras.families.size() == eras.changes.size() + 1, "each later era needs a start");
   for (const auto& family : eras.families) {
     require(family != nullptr, "an era needs a distribution");
-    require(!by_calendar || !family->traits().lattice, "calendar eras must be continuous");
+    require(!(by_calendar || over > 0) || !family->traits().lattice,
+            "these eras must be continuous");
   }
   require(eras.parameters() == static_cast<int>(slots.size()) && size >= 0 && size < 100,
           "wrong number of parameters");
@@ -118,7 +120,8 @@ void bind_likelihoods(py::module_ m) {
   m.def("counts", &make_counts, "model"_a, "counts"_a, "multinomial"_a, "dispersion"_a, "level"_a,
         "linear"_a, "amplitudes"_a, "constant"_a = 0.0);
   m.def("cohort", &make_cohort);
-  m.def("era_cohort", &make_era_cohort);
+  m.def("era_cohort", &make_era_cohort, "families"_a, "slots"_a, "changes"_a, "by_calendar"_a,
+        "size"_a, "records"_a, "growth"_a, "over"_a = 0.0);
   m.def("python_objective", [](int size, py::function function) -> std::shared_ptr<Objective> {
     require(size >= 0 && size < 10000, "impossible number of unknowns");
     return std::make_shared<PythonObjective>(size, function);

@@ -10,10 +10,15 @@ namespace {
 
 using namespace simd;
 
-// Within an interval the rates are constant, and the matrix exponential is taken by uniformisation:
+// The columns of a cell's own table: each quantity's value, and then its derivatives by the curve's
+// few coefficients there, by each stage's log rate, and by each kind of person carried into it.
+constexpr int by_curve = 1, by_rate = by_curve + 4;
+
+// Within a cell the rates are constant, and the matrix exponential is taken by uniformisation:
 // exp(A t) is the sum over n of Poisson(n; R t) B^n with B = I + A / R. Every term is non-negative,
-// so nothing cancels, and equal exit rates need no special case. Column 0 of each quantity is its
-// value and the rest are its derivatives, so one Horner recurrence carries them all.
+// so nothing cancels, and equal exit rates need no special case. One Horner recurrence carries the
+// cell's own table, however many unknowns there are. The chain rule then gives the state, whose
+// column 0 is the value and the rest the derivatives by theta.
 class Staged final : public MeanModel {
  public:
   Staged(Shape shape, std::shared_ptr<const StagedSpec> spec, int rates)
@@ -23,8 +28,9 @@ class Staged final : public MeanModel {
         stages_(static_cast<int>(spec_->exit.size())),
         quantities_(2 * stages_ + 3),
         nodes_(spec_->curve, spec_->cuts, order_) {
-    for (std::size_t at = quantities_ - 1; at < spec_->numerators.size(); at += quantities_)
-      follows_ |= spec_->numerators[at] != 0;
+    for (int row = 0; row < shape.rows; ++row)
+      if (spec_->numerators[std::size_t(row + 1) * quantities_ - 1] != 0)
+        followed_ = std::max(followed_, spec_->intervals[row] + 1);
   }
 
   std::unique_ptr<MeanModel> clone() const override { return std::make_unique<Staged>(*this); }
@@ -32,16 +38,18 @@ class Staged final : public MeanModel {
   void evaluate(const double* theta, Means& out, bool slopes) override {
     const int count = static_cast<int>(spec_->cuts.size()) - 1;
     columns_ = padded(slopes ? 1 + shape.size : 1);
-    const std::size_t table = std::size_t(quantities_ + follows_ * stages_) * columns_;
+    const std::size_t table = std::size_t(quantities_ + (followed_ ? stages_ : 0)) * columns_;
     nodes_.update(theta);
-    states_.assign((count + 1) * table, 0.0);
+    states_.resize((count + 1) * table);
+    std::memset(states_.data(), 0, states_.size() * sizeof(double));
+    start(theta, slopes);
     bool possible = true;
     for (int i = 0; i < count && possible; ++i)
       possible = advance(i, theta, slopes, &states_[i * table], &states_[(i + 1) * table]);
     out.clear(shape);
     if (slopes) {
       for (int row = 0; spec_->curve->banded() && row < shape.rows; ++row)
-        out.touch(row, 0, nodes_.first(count - 1 - spec_->intervals[row]) + spec_->curve->span());
+        out.touch(row, 0, nodes_.first(backward(spec_->intervals[row])) + spec_->curve->span());
       out.allocate();
     }
     for (int row = 0; row < shape.rows; ++row) {
@@ -72,107 +80,202 @@ class Staged final : public MeanModel {
   }
 
  private:
+  // How many kinds of people enter a cell, and the row of each.
+  int kinds(int cell) const { return 1 + (cell < followed_ ? 2 : 1) * stages_; }
+  int row_of(int kind) const { return kind <= stages_ ? kind : quantities_ + kind - stages_ - 1; }
+
+  void start(const double* theta, bool slopes) {
+    for (int kind = 0; kind < std::min<int>(kinds(0), spec_->initial.size()); ++kind) {
+      const Slot& slot = spec_->initial[kind];
+      double* people = &states_[row_of(kind) * columns_];
+      people[0] = slot.get(theta);
+      if (slopes && slot.free()) people[1 + slot.index] = slot.chain(people[0]);
+    }
+  }
+
+  const double* design(int cell, int stage) const {
+    return spec_->design.data() + std::size_t(cell * stages_ + stage) * rates_;
+  }
+
   // False if a rate is so high that the Poisson weights would underflow.
-  bool advance(int interval, const double* theta, bool slopes, const double* before,
-               double* after) {
+  bool advance(int cell, const double* theta, bool slopes, const double* before, double* after) {
     const StagedSpec& spec = *spec_;
-    const double length = spec.cuts[interval + 1] - spec.cuts[interval];
     double fastest = spec.primary_exit;
     diagnosis_.resize(stages_);
-    by_rate_.assign(std::size_t(stages_) * columns_, 0.0);
     for (int k = 0; k < stages_; ++k) {
-      const double* design = spec.design.data() + std::size_t(interval * stages_ + k) * rates_;
-      diagnosis_[k] = spec.base[interval * stages_ + k] *
-                      std::exp(dot(design, theta + spec.first_rate, rates_));
-      if (slopes)
-        add_scaled(&by_rate_[k * columns_] + 1 + spec.first_rate, diagnosis_[k], design, rates_);
+      diagnosis_[k] = spec.base[cell * stages_ + k] *
+                      std::exp(dot(design(cell, k), theta + spec.first_rate, rates_));
       if (!(diagnosis_[k] + spec.exit[k] <= fastest)) fastest = diagnosis_[k] + spec.exit[k];
     }
-    const double events = fastest * length;
+    fastest += spec.mortality;
+    const double events = fastest * (spec.cuts[cell + 1] - spec.cuts[cell]);
     if (!(events > 0 && events < 600)) return false;
-    const int terms = static_cast<int>(events + 7 * std::sqrt(events)) + 8 + stages_;
-    weigh(interval, events, terms, slopes);
-
-    const double tick = 1 / fastest, leaves = spec.primary_exit * tick;
-    const auto at = [&](auto* table, int quantity, int column) {
-      return table + quantity * columns_ + column;
-    };
-    for (int n = terms - 1; n >= 0; --n) {
-      const double* infected = &inflow_[n * columns_];
-      // Column 0 comes last, since the derivatives by the rates need its old values.
-      for (int c = columns_ - width; c >= 0; c -= width) {
-        const Vec primary = load(at(after, 0, c));
-        Vec arriving{}, arriving_known{};
-        for (int k = 0; k < stages_; ++k) {
-          double *stage = at(after, 1 + k, c), *found = at(after, 1 + stages_ + k, c);
-          const Vec people = load(stage), leaving = spec.exit[k] * tick * people;
-          const Vec diagnosed = diagnosis_[k] * tick * people +
-                                *at(after, 1 + k, 0) * tick * load(&by_rate_[k * columns_ + c]);
-          store(stage, people - leaving - diagnosed + arriving + leaves * spec.entry[k] * primary +
-                           carried_[n] * load(at(before, 1 + k, c)));
-          store(found, load(found) + diagnosed);
-          arriving = leaving;
-          if (!follows_) continue;
-          const Vec known = load(at(after, quantities_ + k, c)),
-                    worse = spec.exit[k] * tick * known;
-          store(at(after, quantities_ + k, c),
-                known - worse + diagnosed + arriving_known +
-                    carried_[n] * load(at(before, quantities_ + k, c)));
-          arriving_known = worse;
-        }
-        store(at(after, quantities_ - 2, c), load(at(after, quantities_ - 2, c)) + arriving);
-        store(at(after, quantities_ - 1, c), load(at(after, quantities_ - 1, c)) + arriving_known);
-        store(at(after, 0, c),
-              (1 - leaves) * primary + carried_[n] * load(at(before, 0, c)) + load(infected + c));
-      }
-    }
-    if (const int found = (1 + stages_) * columns_; !spec.opens[interval])
+    own_columns_ = padded(slopes ? by_rate + stages_ + kinds(cell) : 1);
+    weigh(cell, events, slopes);
+    const Cell own{1 / fastest, before, slopes};
+    // The usual number of stages is worth a loop that the compiler can unroll.
+    if (stages_ == 4)
+      cell < followed_ ? recur<4, true>(own) : recur<4, false>(own);
+    else
+      cell < followed_ ? recur<0, true>(own) : recur<0, false>(own);
+    chain(cell, slopes, before, after);
+    if (const int found = (1 + stages_) * columns_; !spec.opens[cell])
       add_scaled(after + found, 1, before + found, found + columns_);
     return true;
   }
 
-  // The Poisson weight of each term for those carried over, and for those infected at each node.
-  void weigh(int interval, double events, int terms, bool slopes) {
-    const int cell = static_cast<int>(spec_->cuts.size()) - 2 - interval, first = cell * order_;
-    const Curve& curve = *spec_->curve;
-    carried_.resize(terms);
-    inflow_.assign(std::size_t(terms) * columns_, 0.0);
-    double chance[most_nodes], mean[most_nodes], carried = std::exp(-events);
-    for (int k = 0; k < order_; ++k) {
-      mean[k] = events * gauss(order_).nodes[k];
-      chance[k] = nodes_.factor() * std::exp(-mean[k]);
+  struct Cell {
+    double tick;
+    const double* before;
+    bool slopes;
+  };
+
+  // Fills the cell's own table, a vector of columns at a time. The first leaves the undiagnosed at
+  // each term, which the derivatives by the rates need.
+  template <int fixed, bool follows>
+  void recur(const Cell& cell) {
+    constexpr int room = fixed ? fixed : most_stages;
+    const StagedSpec& spec = *spec_;
+    const int stages = fixed ? fixed : stages_, terms = static_cast<int>(carried_.size());
+    const double leaves = spec.primary_exit * cell.tick, lives = 1 - spec.mortality * cell.tick;
+    double enters[room], worsens[room], finds[room];
+    for (int k = 0; k < stages; ++k) {
+      enters[k] = leaves * spec.entry[k];
+      worsens[k] = spec.exit[k] * cell.tick;
+      finds[k] = diagnosis_[k] * cell.tick;
     }
-    for (int n = 0; n < terms; ++n) {
-      double* row = &inflow_[n * columns_];
-      row[0] = dot(chance, nodes_.mass() + first, order_);
-      if (slopes && curve.banded()) {
-        for (int k = 0; k < order_; ++k)
-          add_scaled(row + 1 + nodes_.first(cell), chance[k],
-                     nodes_.by_coefficients() + 4 * (first + k), curve.span());
-      } else if (slopes && curve.kind == Curve::Kind::quadratic) {
-        for (int j = 0; j < 3; ++j)
-          if (curve.slots[j].free())
-            row[1 + curve.slots[j].index] = dot(chance, nodes_.by_slot(j) + first, order_);
+    own_.resize(std::size_t(quantities_ + stages) * own_columns_);
+    waiting_.resize(std::size_t(terms) * stages);
+    for (int c = 0; c < own_columns_; c += width) {
+      const auto only_at = [&](int column, double value) {
+        Vec lanes{};
+        if (column >= c && column < c + width) set_lane(lanes, column - c, value);
+        return lanes;
+      };
+      Vec entering[1 + 2 * room], by_own_rate[room];
+      for (int kind = 0; kind < 1 + (follows ? 2 : 1) * stages; ++kind)
+        entering[kind] = only_at(0, cell.before[row_of(kind) * columns_]) +
+                         only_at(by_rate + stages + kind, cell.slopes);
+      Vec primary{}, late{}, ill{}, hidden[room], found[room], known[room];
+      for (int k = 0; k < stages; ++k) {
+        hidden[k] = found[k] = known[k] = Vec{};
+        by_own_rate[k] = only_at(by_rate + k, finds[k]);
       }
-      carried_[n] = carried;
+      for (int n = terms - 1; n >= 0; --n) {
+        const double carried = carried_[n];
+        double* const waiting = &waiting_[n * stages];
+        Vec arriving{}, arriving_known{};
+        for (int k = 0; k < stages; ++k) {
+          if (c == 0) waiting[k] = lane(hidden[k], 0);
+          const Vec leaving = worsens[k] * hidden[k];
+          const Vec diagnosed = finds[k] * hidden[k] + waiting[k] * by_own_rate[k];
+          hidden[k] = lives * hidden[k] - leaving - diagnosed +
+                      (arriving + enters[k] * primary + carried * entering[1 + k]);
+          found[k] += diagnosed;
+          arriving = leaving;
+          if constexpr (follows) {
+            const Vec worse = worsens[k] * known[k];
+            known[k] = lives * known[k] - worse +
+                       (diagnosed + arriving_known + carried * entering[1 + stages + k]);
+            arriving_known = worse;
+          }
+        }
+        late += arriving;
+        ill += arriving_known;
+        primary = (lives - leaves) * primary + carried * entering[0] +
+                  load(&inflow_[n * own_columns_ + c]);
+      }
+      const auto keep = [&](int row, Vec value) { store(&own_[row * own_columns_ + c], value); };
+      keep(0, primary);
+      keep(quantities_ - 2, late);
+      keep(quantities_ - 1, ill);
+      for (int k = 0; k < stages; ++k) {
+        keep(1 + k, hidden[k]);
+        keep(1 + stages + k, found[k]);
+        keep(quantities_ + k, known[k]);
+      }
+    }
+  }
+
+  void chain(int cell, bool slopes, const double* before, double* after) const {
+    const Curve& curve = *spec_->curve;
+    for (int row = 0; row < quantities_ + (cell < followed_ ? stages_ : 0); ++row) {
+      const double* own = &own_[row * own_columns_];
+      double* state = after + row * columns_;
+      for (int kind = 0; slopes && kind < kinds(cell); ++kind)
+        if (const double share = own[by_rate + stages_ + kind])
+          add_scaled(state, share, before + row_of(kind) * columns_, columns_);
+      state[0] = own[0];
+      if (!slopes) continue;
+      for (int k = 0; k < stages_; ++k)
+        if (const double slope = own[by_rate + k])
+          add_scaled(state + 1 + spec_->first_rate, slope, design(cell, k), rates_);
+      if (curve.banded())
+        add_scaled(state + 1 + nodes_.first(backward(cell)), 1, own + by_curve, curve.span());
+      for (int j = 0; curve.kind == Curve::Kind::quadratic && j < 3; ++j)
+        if (curve.slots[j].free()) state[1 + curve.slots[j].index] += own[by_curve + j];
+    }
+  }
+
+  // A curve's nodes count their cells from the end.
+  int backward(int cell) const { return static_cast<int>(spec_->cuts.size()) - 2 - cell; }
+
+  // The Poisson weight of each term for those carried over, and for those infected at each node.
+  // Terms run on until they are negligible beside the first that passes through every stage.
+  void weigh(int cell, double events, bool slopes) {
+    carried_.assign(1, std::exp(-events));
+    const auto matters = [&](int n) {
+      const int through = stages_ + 2;
+      if (n < std::max<double>(through, events)) return true;
+      return carried_[n] > 1e-3 * spec_->tolerance * (events < through ? carried_[through] : 1);
+    };
+    for (int n = 0; matters(n); ++n) carried_.push_back(carried_[n] * events / (n + 1));
+
+    const int first = backward(cell) * order_;
+    const Curve& curve = *spec_->curve;
+    inflow_.assign(carried_.size() * own_columns_, 0.0);
+    double chance[most_nodes], mean[most_nodes], parts[by_rate][most_nodes];
+    const Rule& rule = gauss(order_);
+    const int count = slopes ? by_rate : 1;
+    for (int k = 0; k < order_; ++k) {
+      mean[k] = events * rule.nodes[k];
+      chance[k] = nodes_.factor() * std::exp(-mean[k]);
+      parts[0][k] = nodes_.mass()[first + k];
+      for (int j = 0; j < count - by_curve; ++j)
+        parts[by_curve + j][k] = by_parameter(first + k, j, curve);
+    }
+    for (std::size_t n = 0; n < carried_.size(); ++n) {
+      for (int j = 0; j < count; ++j) inflow_[n * own_columns_ + j] = dot(chance, parts[j], order_);
       const double next = 1.0 / (n + 1);
-      carried *= events * next;
       for (int k = 0; k < order_; ++k) chance[k] *= mean[k] * next;
     }
   }
 
+  // The derivative of a node's infections by the curve's j-th parameter there.
+  double by_parameter(int node, int j, const Curve& curve) const {
+    if (curve.banded()) return j < curve.span() ? nodes_.by_coefficients()[4 * node + j] : 0;
+    const bool is_free = curve.kind == Curve::Kind::quadratic && j < 3 && curve.slots[j].free();
+    return is_free ? nodes_.by_slot(j)[node] : 0;
+  }
+
   void observe(int row, const double* state, bool slopes, Means& out) {
+    // False if the weights are all zero.
     const auto combine = [&](const std::vector<double>& weights, std::vector<double>& sum) {
-      sum.assign(columns_, 0.0);
+      bool is_used = false;
       for (int q = 0; q < quantities_; ++q)
-        if (const double weight = weights[std::size_t(row) * quantities_ + q])
+        if (const double weight = weights[std::size_t(row) * quantities_ + q]) {
+          if (!is_used) sum.assign(columns_, 0.0);
           add_scaled(sum.data(), weight, state + q * columns_, columns_);
+          is_used = true;
+        }
+      return is_used;
     };
-    combine(spec_->numerators, top_);
-    combine(spec_->denominators, bottom_);
-    if (bottom_[0] > 0) {
-      top_[0] /= bottom_[0];
-      for (int c = 1; c < columns_; ++c) top_[c] = (top_[c] - top_[0] * bottom_[c]) / bottom_[0];
+    if (!combine(spec_->numerators, top_)) return;
+    if (combine(spec_->denominators, bottom_) && bottom_[0] > 0) {
+      const double inverse = 1 / bottom_[0], ratio = top_[0] * inverse;
+      for (int c = 0; c < columns_; c += width)
+        store(&top_[c], (load(&top_[c]) - ratio * load(&bottom_[c])) * inverse);
+      top_[0] = ratio;
     }
     out.value[row] = top_[0];
     if (!slopes) return;
@@ -181,10 +284,11 @@ class Staged final : public MeanModel {
   }
 
   std::shared_ptr<const StagedSpec> spec_;
-  int rates_, stages_, quantities_, order_ = 8, columns_ = 0;
-  bool follows_ = false;  // the diagnosed are followed to AIDS, in k further rows of the state
+  int rates_, stages_, quantities_, order_ = 8, columns_ = 0, own_columns_ = 0;
+  int followed_ = 0;  // for so many cells the diagnosed are followed to AIDS, in k further rows
   CurveNodes nodes_;
-  std::vector<double> states_, diagnosis_, by_rate_, carried_, inflow_, top_, bottom_;
+  std::vector<double> states_, own_, diagnosis_, waiting_, carried_, inflow_;
+  std::vector<double> top_, bottom_;
 };
 
 }  // namespace

@@ -8,6 +8,8 @@
 
 namespace pyepi {
 
+constexpr int most_stages = 20;
+
 // With k stages, an interval has 2k + 3 quantities: those undiagnosed at its end in the primary
 // stage and in each other; then those diagnosed during it in each stage and at AIDS; and those who
 // reach AIDS, untreated, after their diagnosis.
@@ -26,6 +28,10 @@ struct StagedSpec {
   double tolerance;
   // A cell that does not open an interval adds its diagnoses to those of the cell before.
   std::vector<int> opens;
+  double mortality;
+  // The people at the first cut: undiagnosed in the primary stage and in each other, and then
+  // diagnosed in each. Any that are left out are none.
+  std::vector<Slot> initial;
 };
 
 std::shared_ptr<MeanModel> staged(Shape shape, StagedSpec spec, int rates);

@@ -118,6 +118,8 @@ void Term::update(Stage& stage, const double* theta, bool slopes, bool readapt) 
 }
 
 void Term::prepare(Samples& samples, const double* theta, bool slopes) {
+  if (const auto [index, sign] = spec_.portion; index >= 0)
+    portion_ = 1 / (1 + std::exp(-sign * theta[index]));
   sample(samples, orders[level_], theta);
   update(stage(level_, adapted_), theta, slopes, false);
 }
@@ -144,7 +146,7 @@ void Term::touch(const Samples& samples, Means& out) const {
 }
 
 void Term::add_values(const Stage& stage, const CurveNodes& nodes, double* out) const {
-  const Product product{stage.weights().value.data(), nodes.mass(), nodes.factor(), out};
+  const Product product{stage.weights().value.data(), nodes.mass(), portion_ * nodes.factor(), out};
   add_products<1>(&product, *spec_.geometry, stage.order,
                   [&](auto segment) { return live(stage, segment); });
 }
@@ -161,7 +163,7 @@ void Term::add(const Samples& samples, Means& out, bool slopes) {
     return add_own(out.value.data());
   }
   const Weights& weights = now.weights();
-  const double factor = nodes.factor();
+  const double factor = portion_ * nodes.factor();
   const auto trim = [&](auto segment) { return live(now, segment); };
 
   // Up to three products share a pass over the nodes.
@@ -192,6 +194,9 @@ void Term::add(const Samples& samples, Means& out, bool slopes) {
   // The derivative by the level is the value itself.
   if (const Slot& level = spec_.curve->slots[0]; quadratic && level.free())
     add_own(out.column(level.index));
+  if (const auto [index, sign] = spec_.portion; index >= 0)
+    add_scaled(out.column(index) + spec_.first_row, sign * (1 - portion_), own_.data(),
+               spec_.geometry->rows);
   if (spec_.curve->banded()) add_coefficient_slopes(now, nodes, out);
 }
 
@@ -211,6 +216,7 @@ void Term::add_coefficient_slopes(const Stage& stage, const CurveNodes& nodes, M
         for (int v = 0; v < vectors; ++v) sums[v] += *weight * load(slope + v * width);
       cell = next;
       double* to = out.run(row) + (coefficient - out.first[row]);
+      for (Vec& part : sums) part *= portion_;
       to[0] += lane(sums[0], 0);
       if (span == 4)
         for (int j = 1; j < 4; ++j) to[j] += lane(sums[j / width], j % width);

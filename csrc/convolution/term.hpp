@@ -9,6 +9,13 @@
 
 namespace pyepi {
 
+// The part of a curve's infections that a term takes: the logistic function of sign * theta[index],
+// or all of them if the index is negative.
+struct Portion {
+  int index = -1;
+  double sign = 1;
+};
+
 struct TermSpec {
   std::shared_ptr<const Curve> curve;
   std::shared_ptr<const Kernel> kernel;
@@ -17,6 +24,7 @@ struct TermSpec {
   int first_row;
   Output output;
   double tolerance, cut;
+  Portion portion;
 };
 
 // Where two values of a term count as the same: within the tolerance of the model's own total for
@@ -83,6 +91,7 @@ class Term {
   std::map<int, Stage> stages_;
   int level_;
   bool adapted_ = false;
+  double portion_ = 1;
   std::vector<double> own_, fine_;
 };
 

@@ -34,10 +34,11 @@ void area_by_quadrature(const Kernel& kernel, const double* params, Lags lags, d
 
 // After a lag u, the share of the group in the onset ages is P(u): a trapezium, which is a sum of
 // ramps. By parts, the integral of P dF is P(u) F(u) less each ramp's slope times an area under F.
+// If the ages slope, the ramps are parabolas and the areas are weighted.
 class Ageing final : public Kernel {
  public:
-  Ageing(SharedKernel incubation, double width, double from, double to)
-      : incubation_(std::move(incubation)), width_(width), from_(from), to_(to) {}
+  Ageing(SharedKernel incubation, double width, double from, double to, double slope)
+      : incubation_(std::move(incubation)), width_(width), from_(from), to_(to), slope_(slope) {}
 
   int size() const override { return incubation_->size(); }
   Traits traits() const override { return {incubation_->traits().stationary, false, false, 1e-13}; }
@@ -52,18 +53,25 @@ class Ageing final : public Kernel {
 
   void tails(const double* params, Lags lags, double* cdf, double* sf,
              Slopes slopes) const override {
-    if (traits().stationary)
-      by_lag(params, lags, cdf, slopes);
-    else
+    if (!traits().stationary)
       by_infection(params, lags, cdf, sf, slopes);
+    else if (slope_ != 0)  // as if all were infected at time zero
+      by_infection(params, {lags.count, lags.t, lags.log_t, lags.t}, cdf, sf, slopes);
+    else
+      by_lag(params, lags, cdf, slopes);
     for (int i = 0; i < lags.count; ++i) sf[i] = 1 - cdf[i];
   }
 
  private:
-  // P(u) times the width.
-  double inside(double u) const {
-    return std::clamp(to_ - u, 0.0, width_) - std::clamp(from_ - u, 0.0, width_);
+  // The share of the group that is under an age, times the width.
+  double younger(double age) const {
+    const double within = std::clamp(age, 0.0, width_);
+    return within + slope_ * within * (within / width_ - 1);
   }
+  double density(double age) const { return 1 + slope_ * (2 * age / width_ - 1); }
+
+  // P(u) times the width.
+  double inside(double u) const { return younger(to_ - u) - younger(from_ - u); }
 
   void by_lag(const double* params, Lags lags, double* cdf, Slopes slopes) const {
     // The ends of the rising and the falling ramp follow the lags, to be evaluated with them.
@@ -95,7 +103,8 @@ class Ageing final : public Kernel {
                     Slopes slopes) const {
     const auto ramp = [&](double end) {
       return areas_by_infection(*incubation_, params, lags, std::max(end - width_, 0.0), end,
-                                slopes.values != nullptr);
+                                slopes.values != nullptr,
+                                {density(std::min(end, width_)), density(0)});
     };
     const auto rising = ramp(from_), falling = ramp(to_);
     incubation_->tails(params, lags, cdf, unused, slopes);
@@ -108,14 +117,14 @@ class Ageing final : public Kernel {
   }
 
   SharedKernel incubation_;
-  double width_, from_, to_;
+  double width_, from_, to_, slope_;
 };
 
 }  // namespace
 
 SharedKernel ageing_kernel(SharedKernel incubation, double width, double onset_from,
-                           double onset_to) {
-  return std::make_shared<Ageing>(std::move(incubation), width, onset_from, onset_to);
+                           double onset_to, double slope) {
+  return std::make_shared<Ageing>(std::move(incubation), width, onset_from, onset_to, slope);
 }
 
 }  // namespace pyepi

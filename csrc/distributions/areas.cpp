@@ -53,13 +53,14 @@ std::vector<Stretch> smooth_stretches(const Kernel& kernel, const double* params
 }  // namespace
 
 std::vector<double> areas_by_infection(const Kernel& kernel, const double* params, Lags lags,
-                                       double from, double to, bool sloped) {
+                                       double from, double to, bool sloped, Ramp weight) {
   double largest = 0;
   for (int i = 0; i < lags.count; ++i)
     largest = std::max(largest, std::abs(lags.clock[i]) + std::abs(lags.t[i]));
   const double rounding = std::numeric_limits<double>::epsilon() * largest;
   const auto steps = plan_steps(lags, from, to, 2 * rounding);
 
+  const int functions = sloped ? 1 + kernel.size() : 1;
   std::vector<double> clock, sf;
   const auto cdf = [&](const Nodes& nodes, double* table) {
     clock.resize(nodes.size());
@@ -67,8 +68,10 @@ std::vector<double> areas_by_infection(const Kernel& kernel, const double* param
     for (int i = 0; i < nodes.size(); ++i) clock[i] = steps[nodes.owner[i]].infected + nodes.x[i];
     kernel.tails(params, {nodes.size(), nodes.x.data(), nullptr, clock.data()}, table, sf.data(),
                  {sloped ? table + nodes.size() : nullptr, nodes.x.size()});
+    const double rise = (weight.last - weight.first) / (to - from);
+    for (int j = 0; j < functions; ++j)
+      for (int i = 0; i < nodes.size(); ++i) *table++ *= weight.first + rise * (nodes.x[i] - from);
   };
-  const int functions = sloped ? 1 + kernel.size() : 1;
   const auto parts =
       integrate_all(cdf, functions, smooth_stretches(kernel, params, steps, from),
                     static_cast<int>(steps.size()), {1e-13, kernel.traits().noise, rounding});

@@ -31,9 +31,15 @@ SharedKernel counted_kernel(SharedKernel family, double step);
 // are those of each era in turn.
 SharedKernel calendar_kernel(std::vector<SharedKernel> eras, std::vector<double> starts);
 
-// Onset by a lag, at an age in [onset_from, onset_to), for people infected at ages spread evenly
-// over [0, width). `onset_to` may be infinite. It is stationary if the incubation is.
+// Each person meets the changes of era late, by a time that is spread evenly over [0, over]. Unless
+// `by_calendar`, they keep the era that they had met when they were infected.
+SharedKernel rollout_kernel(std::vector<SharedKernel> eras, std::vector<double> starts, double over,
+                            bool by_calendar);
+
+// Onset by a lag, at an age in [onset_from, onset_to), for people infected at ages in [0, width).
+// Their density runs straight from 1 - slope to 1 + slope times its mean. `onset_to` may be
+// infinite. It is stationary if the incubation is.
 SharedKernel ageing_kernel(SharedKernel incubation, double width, double onset_from,
-                           double onset_to);
+                           double onset_to, double slope);
 
 }  // namespace pyepi

@@ -38,14 +38,16 @@ class Likelihood {
     const Window window{span.early - span.last, span.late - span.last, span.last - span.first};
     if (std::isinf(window.low) && std::isinf(window.high)) return;
     const int era = eras_.changes.empty() ? 0 : eras_.sole(span);
-    if (era >= 0) return within_[era].insert(record, power, window);
+    const bool for_everyone = eras_.over == 0 || eras_.sole(span.earlier(eras_.over)) == era;
+    if (era >= 0 && for_everyone) return within_[era].insert(record, power, window);
     crossing_.push_back(span);
     crossing_owners_.push_back({record, power, 0});
   }
 
   void add_crossing(Tally& tally, const double* params) const {
-    auto table = eras_.by_calendar ? chances_by_calendar(eras_, params, crossing_, growth_)
-                                   : chances_by_exposure(eras_, params, crossing_, growth_);
+    auto chances = eras_.by_calendar ? chances_by_calendar : chances_by_exposure;
+    if (eras_.over > 0) chances = chances_by_rollout;
+    auto table = chances(eras_, params, crossing_, growth_);
     const std::size_t size = crossing_.size();
     const int parameters = eras_.parameters();
     for (std::size_t i = 0; i < size; ++i) {

@@ -7,6 +7,8 @@ namespace {
 
 using namespace simd;
 
+constexpr double most_cached = 1e5;  // slopes, for passes over all of them to stay in the cache
+
 struct Stretch {
   int from, to;
 };
@@ -69,6 +71,43 @@ void pull_back_band(const Means& means, const double* score, const double* weigh
   }
 }
 
+// With many dense columns and a band that is nearly full, it is quicker to lay the rows that count
+// out whole, and take their products in blocks that stay in the registers.
+void pull_back_whole(const Means& means, const double* score, const double* weight,
+                     std::vector<double>& workspace, Local& out) {
+  constexpr int tall = 4, wide = 3;
+  const int size = means.shape.size, banded = means.shape.banded;
+  const int length = size + wide * width + tall;
+  std::vector<double> weights;
+  workspace.assign(std::size_t(means.shape.rows) * length, 0.0);
+  for (int i = 0; i < means.shape.rows; ++i) {
+    if (weight[i] == 0 && score[i] == 0) continue;
+    double* slopes = &workspace[weights.size() * length];
+    if (banded) std::copy_n(means.run(i), means.last[i] - means.first[i], slopes + means.first[i]);
+    for (int j = banded; j < size; ++j) slopes[j] = means.column(j)[i];
+    add_scaled(out.gradient.data(), score[i], slopes, size);
+    weights.push_back(weight[i]);
+  }
+  for (int a = 0; a < size; a += tall)
+    for (int b = 0; b < std::min(a + tall, size); b += wide * width) {
+      Vec sums[tall][wide] = {};
+      const double* slopes = workspace.data();
+      for (const double own : weights) {
+        Vec weighted[wide];
+        for (int v = 0; v < wide; ++v) weighted[v] = own * load(slopes + b + v * width);
+        for (int r = 0; r < tall; ++r)
+          for (int v = 0; v < wide; ++v) sums[r][v] += slopes[a + r] * weighted[v];
+        slopes += length;
+      }
+      double block[tall][wide * width];
+      for (int r = 0; r < tall; ++r)
+        for (int v = 0; v < wide; ++v) store(&block[r][v * width], sums[r][v]);
+      for (int r = a; r < std::min(a + tall, size); ++r)
+        for (int c = std::max(b, out.information.first(r)); c <= r && c < b + wide * width; ++c)
+          out.information.row(r)[c] = block[r - a][c - b];
+    }
+}
+
 }  // namespace
 
 void pull_back(const Means& means, const double* score, const double* weight,
@@ -77,6 +116,9 @@ void pull_back(const Means& means, const double* score, const double* weight,
   workspace.resize(rows);
   out.gradient.assign(size, 0.0);
   out.information.reset(size, banded, std::max(means.reach - 1, 3));
+  if (size - banded >= std::max(banded, 16) && 2 * means.reach >= banded &&
+      1.0 * rows * size < most_cached)
+    return pull_back_whole(means, score, weight, workspace, out);
   for (int a = banded; a < size; ++a) {
     const double* column = means.column(a);
     out.gradient[a] = dot(column, score, rows);

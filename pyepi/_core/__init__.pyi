@@ -44,7 +44,12 @@ def tabulated_kernel(
 ) -> Kernel: ...
 def counted_kernel(family: Kernel, step: float) -> Kernel: ...
 def calendar_kernel(eras: Sequence[Kernel], starts: ArrayLike, /) -> Kernel: ...
-def ageing_kernel(incubation: Kernel, width: float, start: float, end: float, /) -> Kernel: ...
+def rollout_kernel(
+    eras: Sequence[Kernel], starts: ArrayLike, over: float, by_calendar: bool, /
+) -> Kernel: ...
+def ageing_kernel(
+    incubation: Kernel, width: float, start: float, end: float, slope: float = 0.0, /
+) -> Kernel: ...
 
 class Curve:
     def __init__(
@@ -68,6 +73,7 @@ def convolution(
     prevalence: bool,
     tolerance: float,
     cut: float,
+    portions: Sequence[tuple[int, float]] = (),
     /,
 ) -> MeanModel: ...
 def exposure(
@@ -112,6 +118,8 @@ def staged(
     denominators: ArrayLike,
     tolerance: float,
     opens: ArrayLike,
+    mortality: float = 0.0,
+    initial: _Slots = (),
     /,
 ) -> MeanModel: ...
 
@@ -146,6 +154,7 @@ def era_cohort(
     size: int,
     records: ArrayLike,
     growth: float,
+    over: float = 0.0,
     /,
 ) -> Objective: ...
 def python_objective(
