@@ -76,7 +76,8 @@ class BackCalculationFit(CurveFit):
                 "Every record falls in an era whose incubation is known, so none bears on an "
                 "estimate. Check that their times are on the clock of the counts.",
             )
-        if process.splines and process.estimated_delays and not informed and not process.switches:
+        by_calendar = any(own.by_calendar for own in process.incubations)
+        if process.splines and process.estimated_delays and not informed and not by_calendar:
             yield Diagnostic(
                 "weakly_identified",
                 "A Smooth curve can match the counts with almost any incubation, so this estimate "

@@ -42,10 +42,14 @@ class IncubationLayout:
         self.eras = given if isinstance(given, Eras) else None
         self.members = given.distributions if isinstance(given, Eras) else (given,)
         self.changes: tuple[float, ...] = ()
-        self.switches: tuple[float, ...] = ()  # the changes, if they are of everyone's hazard
-        if self.eras is not None:
+        self.by_calendar, self.over = False, 0.0
+        if self.eras is not None and self.eras.changes:
             self.changes = tuple(axis.times("Eras", self.eras.changes).tolist())
-            self.switches = self.changes if self.eras.by == "calendar" else ()
+            self.by_calendar, self.over = self.eras.by == "calendar", self.eras.over or 0.0
+        # The times at which its kernel bends, if one serves all the eras.
+        self.switches: tuple[float, ...] = ()
+        if self.by_calendar or self.over:
+            self.switches = tuple(sorted({*self.changes, *(t + self.over for t in self.changes)}))
         self.bounds = [-math.inf, *self.changes, math.inf]
         self._delays: dict[int, Delay] = {}
 
@@ -128,7 +132,10 @@ class IncubationLayout:
         kernels = [delay.kernel(self.axis.step) for delay in self.delays]
         if self.switches:
             slots = [slot for delay in self.delays for slot in delay.slots]
-            return [Source(0, _core.calendar_kernel(kernels, self.switches), slots)]
+            if not self.over:
+                return [Source(0, _core.calendar_kernel(kernels, self.changes), slots)]
+            gradual = _core.rollout_kernel(kernels, self.changes, self.over, self.by_calendar)
+            return [Source(0, gradual, slots)]
         return [
             Source(0, kernel, delay.slots, 0, self.bounds[era], self.bounds[era + 1])
             for era, (kernel, delay) in enumerate(zip(kernels, self.delays, strict=True))

@@ -65,17 +65,19 @@ def _of_eras(
     growth: float,
     note: str,
 ) -> Records:
-    delays, by_calendar = incubation.delays, bool(incubation.switches)
+    delays, by_calendar = incubation.delays, incubation.by_calendar
     indices = sorted({j for delay in delays for j in delay.indices})
     slots = _renumbered([slot for delay in delays for slot in delay.slots], indices)
     families = [native_family(delay.distribution, table) for delay in delays]
-    objective = _core.era_cohort(families, slots, changes, by_calendar, len(indices), table, growth)
+    objective = _core.era_cohort(
+        families, slots, changes, by_calendar, len(indices), table, growth, incubation.over
+    )
     # By calendar, a person meets every era up to the onset, or to the end of the follow-up.
     first_exposure, last_exposure, first_onset, last_onset = table[:4]
     until = (
         np.where(np.isinf(last_onset), first_onset, last_onset) if by_calendar else last_exposure
     )
-    first = np.searchsorted(changes, first_exposure, "right")
+    first = np.searchsorted(changes + incubation.over, first_exposure, "right")
     last = np.maximum(np.searchsorted(changes, until), first)
     met = [int(((first <= era) & (era <= last)).sum()) for era in range(len(delays))]
     note += "; " + ", ".join(f"{count} in era {era}" for era, count in enumerate(met))

@@ -36,7 +36,8 @@ class Eras(Record, Displayable):
     `starts` holds the time or date at which each era begins. The first era reaches back to the
     first infection, so its start may be left out. With `by="infection"` people keep the
     distribution of the era in which they were infected. With `by="calendar"` everyone still
-    incubating takes on the new era's hazard, at their own time since infection.
+    incubating takes on the new era's hazard, at their own time since infection. With `over`, a new
+    era is rolled out: people meet it at times spread evenly over so long from its start.
 
     `shared` names the estimated parameters that all eras have in common, or maps each name to the
     eras (counted from 0) that share it. `ordered` holds the means in order: True for lengthening
@@ -48,6 +49,7 @@ class Eras(Record, Displayable):
     by: Literal["infection", "calendar"] = "infection"
     shared: tuple[tuple[str, tuple[int, ...]], ...] = ()
     ordered: tuple[int, ...] = ()
+    over: float | None = None
 
     def __init__(
         self,
@@ -57,6 +59,7 @@ class Eras(Record, Displayable):
         *,
         shared: _Shared = (),
         ordered: bool | Iterable[int] = (),
+        over: float | None = None,
     ) -> None:
         if not isinstance(distributions, Sequence) or not distributions:
             raise InputError("distributions must be a list with one distribution for each era")
@@ -65,9 +68,13 @@ class Eras(Record, Displayable):
             starts=_check_starts(starts, len(members)),
             distributions=members,
             by=_checks.choice("by", by, ("infection", "calendar")),
+            over=_check_over(over),
         )
-        if by == "calendar" and any(self[era]._discrete for era in range(len(self))):
+        is_discrete = any(self[era]._discrete for era in range(len(self)))
+        if by == "calendar" and is_discrete:
             raise InputError('by="calendar" switches hazards, so it needs continuous distributions')
+        if self.over and is_discrete:
+            raise InputError("a roll-out (over=) needs continuous distributions")
         order = range(len(members)) if ordered is True else ordered or ()
         self._set(shared=self._check_shared(shared), ordered=self._check_eras("ordered", order))
 
@@ -119,6 +126,13 @@ class Eras(Record, Displayable):
                     raise InputError(f"{name} is shared, so era {era} must leave it out")
             groups.append((name, eras))
         return tuple(groups)
+
+
+def _check_over(over: object) -> float | None:
+    length = 0.0 if over is None else _checks.number("over", over)
+    if length < 0:
+        raise InputError(f"over must be a length of time, zero or more, but is {length:g}")
+    return length or None
 
 
 def _check_starts(starts: object, eras: int) -> tuple[Time, ...]:
