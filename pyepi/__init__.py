@@ -54,14 +54,18 @@ from pyepi.inference._fits import Fits
 from pyepi.inference._profile import Profile
 from pyepi.io._read_cases import read_cases
 from pyepi.io._read_cohort import read_cohort
+from pyepi.io._read_staged import read_staged
 from pyepi.io._read_triangle import read_triangle
 from pyepi.io._saved import load, save
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._peak import Peak
+from pyepi.staged._cases import StagedCases
+from pyepi.staged._diagnosis import Diagnosis
 from pyepi.staged._fit import StagedFit
-from pyepi.staged._inputs import Diagnosis, Progression, StagedCases
+from pyepi.staged._groups import StagedFits, StagedTotal
 from pyepi.staged._model import StagedBackCalculation
+from pyepi.staged._progression import Progression
 from pyepi.time._calendar import Calendar
 
 __version__ = "0.1.0"
@@ -129,6 +133,8 @@ __all__ = [
     "StagedBackCalculation",
     "StagedCases",
     "StagedFit",
+    "StagedFits",
+    "StagedTotal",
     "Start",
     "SteppedWeibull",
     "Steps",
@@ -148,6 +154,7 @@ __all__ = [
     "nowcast",
     "read_cases",
     "read_cohort",
+    "read_staged",
     "read_triangle",
     "save",
     "simd",

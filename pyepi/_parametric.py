@@ -64,8 +64,8 @@ def _was_left_out(value: object, default: object) -> bool:
     """An empty list counts only where it is the default: no periods is not a smooth rate."""
     if isinstance(value, tuple) and not value:
         return isinstance(default, tuple)
-    if value is False:
-        return not isinstance(default, str)
+    if isinstance(value, bool):
+        return value is default
     return value is None or (isinstance(value, str) and value == default == "auto")
 
 

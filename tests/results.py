@@ -63,16 +63,31 @@ def _staged():
         .expected(np.arange(1980, 2001))
         .round()
     )
-    return ep.StagedBackCalculation(diagnosis=ep.Diagnosis(start=1984)).fit(
+    one_rate = ep.Diagnosis(start=1984, by_stage=False)
+    return ep.StagedBackCalculation(ep.Smooth(origin=1963), one_rate).fit(
         ep.Cases(means.sum(axis=0), 1980, cumulative=False), means[:4], means[4]
     )
+
+
+def _national():
+    """Two groups that start midway, with a shock, a register and people infected abroad."""
+    truth = ep.StagedBackCalculation(
+        ep.Exponential(level=6, growth=0, origin=1970), ep.Diagnosis(rates=[0.25])
+    )
+    means = truth.expected(np.arange(2008, 2018)).round()
+    diagnoses = ep.Cases(means.sum(axis=0), 2008)
+    data = ep.StagedCases(diagnoses, cd4=means[:4], late=means[4], living_diagnosed=(2010, 5000))
+    model = ep.StagedBackCalculation(
+        diagnosis=ep.Diagnosis(shocks=[2014]), progression=ep.Progression(mortality=0.01)
+    )
+    return model.fit({"a": data, "b": data._replace(abroad=np.full(9, 60))})
 
 
 def _ages():
     means = ep.AgeBackCalculation([15, 25], HIV, ep.Exponential(level=4, growth=0.1)).expected(
         np.arange(16)
     )
-    return ep.AgeBackCalculation([15, 25], HIV, ep.Exponential()).fit(means.round())
+    return ep.AgeBackCalculation([15, 25], HIV, ep.Exponential(), slopes=0).fit(means.round())
 
 
 MAKERS = {
@@ -141,6 +156,10 @@ PARTS = {
         [0, 2, 7, 9, 8, 5, 3, 1]
     ),
     "strata": _strata,
+    "national": _national,
+    "total": lambda: made("national").total,
+    "slopes": lambda: made("ages").model._replace(slopes=None).fit(made("ages").cases),
+    "rollout": lambda: ep.Eras([4], [HIV, DAYS], "calendar", over=3),
     "past nowcasts": lambda: made("nowcast").backtest(every=3),
     "triangle": lambda: made("nowcast").triangle,
     "sum": lambda: ep.BackCalculation(_cohort() + ep.Discrete([0.5, 0.5]), ep.Exponential()).fit(

@@ -6,17 +6,19 @@ import shlex
 import subprocess
 import sys
 
+import hiv
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import ROOT, WAVE
+from support import HIV, ROOT, WAVE
 
 import pyepi as ep
 from pyepi.cli import main
 from pyepi.cli._spec import parse_spec
 
-COMMANDS = ["backcalc", "incubation", "nowcast", "staged", "simulate", "feedback"]
+COMMANDS = ["backcalc", "incubation", "nowcast", "staged", "ages", "simulate", "feedback"]
 BACKCALC = "backcalc examples/san_francisco.csv --incubation 'weibull(shape=2.5, scale=10)'"
 
 
@@ -100,6 +102,55 @@ def test_an_incubation_and_a_nowcast_feed_backcalc(run, tmp_path):
         f"{tmp_path}/b/fit.json --json"
     )
     assert joined["converged"]
+
+
+def test_staged_reads_ecdcs_files_with_no_option_and_totals_their_groups(run, tmp_path):
+    groups = {
+        "men": hiv.counted(hiv.people(0))[25:],
+        "women": hiv.counted(hiv.people(4, size=0.5))[25:],
+    }
+    files = {"HIV": ("diagnoses", 0), "HIVAIDS": ("late", 0), "Dead": ("deaths", 0)}
+    for stem, (name, row) in (files | {f"HIV_CD4_{k + 1}": ("cd4", k) for k in range(4)}).items():
+        columns = {g: np.atleast_2d(own._series[name].counts)[row] for g, own in groups.items()}
+        pd.DataFrame(columns, range(2005, 2024)).rename_axis("Year").to_csv(
+            tmp_path / f"{stem}.csv"
+        )
+    printed = run(f"staged {tmp_path}")
+    assert "--living-diagnosed YEAR=COUNT" in printed.err
+    assert "Recent national estimates" in printed.out
+    registers = "--living-diagnosed men:2023=20000 --living-diagnosed women:2023=9000"
+    found = run(f"staged {tmp_path} --by group --shocks 2020 {registers} --out {tmp_path}/o --json")
+    assert found["total"]["living_diagnosed"]["value"][-1] == pytest.approx(29000)
+    assert found["groups"]["men"]["deviance"].keys() == {"diagnoses", "late", "cd4"}
+    national = pd.read_csv(tmp_path / "o" / "total_national.csv")
+    hidden = sum(own["undiagnosed"]["value"][-1] for own in found["groups"].values())
+    assert national["undiagnosed"].iloc[-1] == pytest.approx(hidden)
+    assert (
+        "GROUP:YEAR=COUNT" in run(f"staged {tmp_path} --by group --living-diagnosed 2023=5", 2).err
+    )
+
+
+def test_ages_takes_groups_in_rows_or_in_columns(run, tmp_path):
+    curve, names = ep.Exponential(level=6, growth=0.1), ["<25", "25-29", "30 to 39", "40+"]
+    cases = ep.AgeBackCalculation([0, 25, 30, 40], HIV, curve).simulate(range(1990, 2005), 1)
+    wide = pd.DataFrame(cases.counts.T, pd.Index(range(1990, 2004), name="year"), names)
+    wide.to_csv(tmp_path / "wide.csv")
+    wide.iloc[:, ::-1].melt(var_name="age", value_name="cases", ignore_index=False).to_csv(
+        tmp_path / "long.csv"
+    )
+    options = "--incubation 'weibull(shape=2.5, scale=10)' --infections exponential --ages 0,25,40"
+    long = run(f"ages {tmp_path}/long.csv --age age {options} --json")
+    assert (
+        long["params"]
+        == run(f"ages {tmp_path}/wide.csv --count '{','.join(names)}' {options} --json")["params"]
+    )
+    merged = np.add.reduceat(cases.counts, [0, 1, 3])
+    fit = ep.AgeBackCalculation([0, 25, 40], HIV, ep.Exponential()).fit(ep.Cases(merged, 1990))
+    assert long["params"] == pytest.approx(dict(fit.params))
+    assert (
+        "'30 to 39' do not lie"
+        in run(f"ages {tmp_path}/long.csv --age age {options} --ages 0,35", 2).err
+    )
 
 
 def test_staged(run, tmp_path):
@@ -255,7 +306,7 @@ def test_reporting_reaches_every_command_of_counts(run, tmp_path):
     assert half["undiagnosed"]["value"][-1] == pytest.approx(
         2 * whole["undiagnosed"]["value"][-1], rel=1e-4
     )
-    assert whole["cases"]["value"][:2] == [None, 29]
+    assert whole["cases"]["value"][:2] == [29, 38]
 
 
 def test_a_bare_date_is_not_a_subtraction(run):

@@ -12,6 +12,7 @@ from pyepi import _core
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
+from pyepi.backcalc._age_slopes import AgeSlopes, Span
 from pyepi.backcalc._convolution import Convolution
 from pyepi.backcalc._curve_process import Source
 from pyepi.backcalc._curves import Curve
@@ -60,6 +61,7 @@ class AgeConvolution(Convolution):
         longest = cache(lambda: max((own.guide(0)() for own in layouts), key=lambda d: d.median()))
         places = [Place(f"infections[{a}].", longest) for a in range(self.series)]
         super().__init__(axis, curves, layouts, places)
+        self.slopes = AgeSlopes(model.slopes, self.series - 1, self.unknowns)
 
     def complete(self, observer: Observer) -> None:
         super().complete(observer)
@@ -88,32 +90,26 @@ class AgeConvolution(Convolution):
         for a in range(last):
             incubation, width = self._incubation_at(a), ages[a + 1] - ages[a]
             reached = [j for j in range(a, self.series) if ages[j] - ages[a + 1] < self.span]
-            for era, onset in itertools.product(range(len(incubation.pieces)), reached):
-                piece = aged(
-                    incubation, era, width, ages[onset] - ages[a], ages[onset + 1] - ages[a]
-                )
-                sources.append(piece._replace(curve=a, series=onset))
+            eras, parts = range(len(incubation.pieces)), self.slopes.parts(a)
+            for era, onset, (slope, portion) in itertools.product(eras, reached, parts):
+                span = Span(width, ages[onset] - ages[a], ages[onset + 1] - ages[a], slope)
+                piece = aged(incubation, era, span)
+                sources.append(piece._replace(curve=a, series=onset, portion=portion))
         return sources + [source for source in self.carriers if source.curve == last]
 
-    def _aged(
-        self, incubation: IncubationLayout, era: int, width: float, start: float, end: float
-    ) -> Source:
-        """A piece of the incubation, for onsets from `start` to `end` past a group's first age."""
+    def _aged(self, incubation: IncubationLayout, era: int, span: Span) -> Source:
         piece, delay = incubation.pieces[era], incubation.delays[era].distribution
         if delay._discrete:
-            return piece._replace(kernel=self._aged_table(delay, width, start, end), slots=())
-        return piece._replace(kernel=_core.ageing_kernel(piece.kernel, width, start, end))
+            return piece._replace(kernel=self._aged_table(delay, span), slots=())
+        return piece._replace(kernel=_core.ageing_kernel(piece.kernel, *span))
 
-    def _aged_table(
-        self, delay: Distribution, width: float, start: float, end: float
-    ) -> _core.Kernel:
+    def _aged_table(self, delay: Distribution, span: Span) -> _core.Kernel:
         if delay._free:
             raise InputError("an incubation in whole intervals must be known in a model by age")
         step = self.axis.width
         masses = delay._lag_masses(round(self.span / step) + 1)
-        older = step * np.arange(masses.size)
-        inside = np.clip(end - older, 0, width) - np.clip(start - older, 0, width)
-        return _core.table_kernel(masses * inside / width, step)
+        lags: Floats = np.arange(masses.size, dtype=float) * step
+        return _core.table_kernel(np.multiply(masses, span.inside(lags)), step)
 
     def onsets_of(self, age: int) -> _core.MeanModel:
         """The events that follow from the infections of one group."""
@@ -131,7 +127,8 @@ class AgeConvolution(Convolution):
     def penalty(self, cases: Cases) -> Penalty:
         """Neighbouring groups reach the same ages at onset, so the counts alone cannot share
         infections out between them; the last two can hardly be told apart at all."""
-        penalty = super().penalty(cases)
+        penalty = super().penalty(cases) or Penalty()
+        self.slopes.add_penalty(penalty)
         for younger, older in itertools.pairwise(self.splines):
             if np.array_equal(younger.knots, older.knots) and younger.pieces == older.pieces:
                 younger.add_link(penalty, older)

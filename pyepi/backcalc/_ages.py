@@ -12,6 +12,7 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import Parameter
 from pyepi.backcalc._age_matrix import AgeMatrix
+from pyepi.backcalc._age_slopes import check_slopes
 from pyepi.backcalc._ageing import AgeConvolution
 from pyepi.backcalc._curves import Curve
 from pyepi.backcalc._fit import BackCalculationFit
@@ -36,6 +37,11 @@ class AgeFit(BackCalculationFit):
 
     model: "AgeBackCalculation"  # type: ignore[assignment]
     _process: AgeConvolution
+
+    @property
+    def slopes(self) -> tuple[float, ...]:
+        """Those of the ages at infection within each group but the last, from -1 to 1."""
+        return self._process.slopes.at(self._theta)
 
     @output("Age at infection and at onset", "Expected cases over the whole series.")
     def age_matrix(self, level: float = 0.95) -> AgeMatrix:
@@ -70,10 +76,14 @@ class AgeBackCalculation(ConvolutionModel[AgeFit]):
     incubate. Counts have one row for each age at onset, youngest first.
 
     `ages` holds the lower bound of each group, in the unit of time (in years for dated counts); the
-    last group has no upper bound. Ages at infection are even within a group. `incubation` is any
-    that `BackCalculation` takes, for all groups, or a list with one for each age at infection. Each
+    last group has no upper bound. `incubation` is any that
+    `BackCalculation` takes, for all groups, or a list with one for each age at infection. Each
     group has its own curve, of the one form given or from a list. The rest is as for
     `BackCalculation`, and is common to all ages.
+
+    Within a group, the density of ages at infection runs straight from 1 - slope to 1 + slope times
+    its mean. Left out, the `slopes` are estimated, or in a simulation are zero. Give one for all,
+    or one for each group but the last.
     """
 
     ages: tuple[float, ...]
@@ -83,6 +93,7 @@ class AgeBackCalculation(ConvolutionModel[AgeFit]):
     reporting: Reporting = None
     weekday: bool = False
     dispersion: Parameter = None
+    slopes: tuple[float, ...] | None = None
 
     _fit_kind = AgeFit
     _takes_one_series = False
@@ -97,6 +108,7 @@ class AgeBackCalculation(ConvolutionModel[AgeFit]):
         *,
         weekday: bool = False,
         dispersion: Parameter = None,
+        slopes: ArrayLike | None = None,
     ) -> None:
         bounds = _checks.floats("ages", ages)
         if bounds.ndim == 1 and bounds.size and bounds[-1] == np.inf:
@@ -107,6 +119,7 @@ class AgeBackCalculation(ConvolutionModel[AgeFit]):
             ages=tuple(bounds.tolist()),
             incubation=_check_incubations(incubation, groups),
             infections=check_curves(infections, groups, "age group"),
+            slopes=check_slopes(slopes, groups - 1),
             **check_observation(family, dispersion, reporting, weekday),
         )
         if any(isinstance(d, Distribution) and d._discrete and d._free for d in self._incubations):
@@ -127,6 +140,12 @@ class AgeBackCalculation(ConvolutionModel[AgeFit]):
     def _incubations(self) -> tuple[Incubation, ...]:
         given = self.incubation
         return given if isinstance(given, tuple) else (given,) * len(self.ages)
+
+    def expected(self, edges: Cases | TimesLike) -> Floats:
+        """The expected counts between `edges`. Every parameter but the slopes must be known."""
+        if self.slopes is None:
+            return self._replace(slopes=0.0).expected(edges)
+        return super().expected(edges)
 
     def _convolution(self, cases: Cases, curves: Sequence[Curve]) -> AgeConvolution:
         return AgeConvolution(cases._axis, curves, self, cases)

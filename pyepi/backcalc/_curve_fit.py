@@ -121,6 +121,10 @@ class CurveFit(CountFit):
         """The start of each interval from the origin on."""
         return np.maximum(self._process.history[:-1], self._process.origin)
 
+    @property
+    def _observed_span(self) -> tuple[float, float]:
+        return self._analysis.seen._observed_span
+
     def _since_origin(
         self,
         means: _core.MeanModel | Formula,
@@ -170,11 +174,11 @@ class CurveFit(CountFit):
 
     @cached_property
     def _reported_share(self) -> Floats:
-        return self._share_by(self._analysis.seen._observed_span[1])
+        return self._share_by(self._observed_span[1])
 
     @cached_property
     def _reliable(self) -> tuple[int, int] | None:
-        cells, (seen_from, _) = self._times.size, self._analysis.seen._observed_span
+        cells, (seen_from, _) = self._times.size, self._observed_span
         missed = self._share_by(seen_from) if self._times[0] < seen_from else np.zeros(cells)
         value, variance = (own.reshape(-1, cells).sum(axis=0) for own in self._infections[:2])
         missed, reported = (

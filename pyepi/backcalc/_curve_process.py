@@ -35,7 +35,10 @@ _MOST_RATES, _MOST_RATES_DRAWN = 2000, 50
 
 
 class Source(NamedTuple):
-    """Infections of one curve within a window, seen through one kernel in one row of series."""
+    """Infections of one curve within a window, seen through one kernel in one row of series.
+
+    Given the index of some log odds and a sign, `portion` takes only that side's share of them.
+    """
 
     curve: int
     kernel: _core.Kernel
@@ -43,6 +46,7 @@ class Source(NamedTuple):
     series: int = 0
     start: float = -math.inf
     end: float = math.inf
+    portion: tuple[int, float] = (-1, 1.0)
 
 
 class CurveProcess(Process):
@@ -111,7 +115,7 @@ class CurveProcess(Process):
         *,
         prevalence: bool = False,
     ) -> _core.MeanModel:
-        rows, terms = edges.size - 1, []
+        rows, terms, portions = edges.size - 1, [], []
         cells = self._cells
         for source in sources:
             layout = self.layouts[source.curve]
@@ -124,6 +128,7 @@ class CurveProcess(Process):
                 if cells[key].size > 1:
                     first_row = source.series * rows
                     terms.append((part.curve, source.kernel, source.slots, cells[key], first_row))
+                    portions.append(source.portion)
         # Far lags are dropped where they cannot matter; short plain series do not repay the search.
         cut = 1e-30 if rows > 32 or self.scaling.linear else 0.0
         if self.splines:
@@ -132,7 +137,7 @@ class CurveProcess(Process):
         common = shape, terms, edges, step or 0.0, self.switches, prevalence, accuracy, cut
         if self.exposure is not None:
             return _core.exposure(*common, self.exposure.slots[1:])
-        return _core.convolution(*common)
+        return _core.convolution(*common, portions)
 
     @property
     def may_be_zero(self) -> bool:

@@ -8,6 +8,7 @@ _SPELLINGS = {
     "cumulative=False": "--not-cumulative",
     "dayfirst=True": "--dayfirst",
     "dayfirst=False": "--monthfirst",
+    "by_stage=False": "--no-by-stage",
     "report=": "--reported",
 }
 # An argument, with the value that a flag has no need of, or before one in quotation marks.
@@ -32,6 +33,9 @@ def as_flags(message: str, own: Collection[str], known: Collection[str]) -> str:
             return match[0]
         return flag_of(match) + (" " if match[2] == "" else "")
 
+    if "--shocks" in own:
+        message = message.replace("living_diagnosed=(time, count)", "--living-diagnosed YEAR=COUNT")
+        message = re.sub(r"shocks=\[(.*?)\]", r'--shocks "\1"', message)
     kept, *rest = _CLAUSE.split(message)
     opener = ""  # of a clause that was left out, which the next one takes over
     for separator, clause in zip(rest[::2], rest[1::2], strict=True):

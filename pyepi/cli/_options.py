@@ -33,6 +33,7 @@ Forecast = Annotated[int, Option(min=0, metavar="N", help="Forecast this many in
 Family = Annotated[
     str, Option(metavar="NAME", help="auto, poisson, negative_binomial or multinomial.")
 ]
+PlainFamily = Annotated[str, Option(metavar="NAME", help="auto, poisson or negative_binomial.")]
 Reporting = Annotated[
     str | None,
     text("SHARE", "The share reported, a delay distribution, or a fit.json from `pyepi nowcast`."),
@@ -173,6 +174,11 @@ def file_options(context: Context) -> dict[str, Any]:
     for column, value in pairs("--where", context.params["where"]):
         where.setdefault(column, []).append(value)
     return {"where": where, **{name: context.params[name] for name in Format.__annotations__}}
+
+
+def listed_in(option: str, given: str | None) -> list[Any] | None:
+    """Values with commas between them."""
+    return None if given is None else list(parse_spec(option, f"[{given}]"))
 
 
 def probabilities(given: str | None) -> list[float] | None:

@@ -1,93 +1,180 @@
 """pyepi staged"""
 
-from typing import Annotated, cast
+from pathlib import Path
+from typing import Annotated, Any, cast
 
-import numpy as np
-from typer import Context, Option
+from typer import Argument, Context, Option
 
 import pyepi as ep
 from pyepi.cli import _options as o
 from pyepi.cli._emit import emit
 from pyepi.cli._spec import parse_spec
+from pyepi.io._ecdc import EcdcFiles
+from pyepi.io._staged_series import COUNTS, as_staged, series_of_columns, usual_years
 from pyepi.observation._family import PlainFamily
+from pyepi.outputs._diagnostic import issue
+from pyepi.time._dates import Time
+
+Text = str | None
 
 
 @o.with_options(o.FORECAST, o.OUTPUT, o.TIMES, o.MEANING, o.FILE)
 def staged(
     context: Context,
-    file: o.File,
-    diagnoses: Annotated[
-        str, Option(metavar="COL", help="All HIV diagnoses, including the late ones.")
+    file: Annotated[
+        Path, Argument(help="ECDC's folder or zip, case records, or a table.", metavar="FILE")
     ],
+    diagnoses: Annotated[Text, o.text("COL", "Counts of all HIV diagnoses, late ones too.")] = None,
+    diagnosed: Annotated[Text, o.text("COL", "In case records, the date of diagnosis.")] = None,
     cd4: Annotated[
-        str | None, o.text("COL,COL,...", "Those in each CD4 stage, highest count first.")
+        Text, o.text("COL,...", "Counts in each CD4 stage, highest first; or a record's first CD4.")
     ] = None,
-    late: Annotated[str | None, o.text("COL", "Those who already had AIDS.")] = None,
-    aids: Annotated[str | None, o.text("COL", "All new AIDS cases.")] = None,
-    deaths: Annotated[str | None, o.text("COL", "Deaths among the diagnosed.")] = None,
-    complete_from: Annotated[
-        str | None, o.text("YEAR", "Ignore --diagnoses and --late before this.")
+    cd4_date: Annotated[Text, o.text("COL", "The date of a record's first CD4 count.")] = None,
+    late: Annotated[Text, o.text("COL", "Counts of those who already had AIDS.")] = None,
+    aids: Annotated[Text, o.text("COL", "All new AIDS cases, or a record's date of AIDS.")] = None,
+    deaths: Annotated[
+        Text, o.text("COL", "Deaths among the diagnosed, or a record's date.")
     ] = None,
+    abroad: Annotated[
+        Text, o.text("COL", "Diagnoses of those infected abroad, or a record's yes or no.")
+    ] = None,
+    living_diagnosed: Annotated[
+        list[str] | None,
+        o.text(
+            "YEAR=COUNT", "A register's count at the end of a year; with --by, GROUP:YEAR=COUNT."
+        ),
+    ] = None,
+    by: Annotated[
+        list[str] | None,
+        o.text("COL", "Fit each risk group, and their total. For ECDC's files: --by group."),
+    ] = None,
+    workers: o.Workers = None,
+    drop_invalid: Annotated[
+        bool, Option("--drop-invalid", help="Leave out records without a date of diagnosis.")
+    ] = False,
+    complete_from: Annotated[Text, o.text("YEAR", "Fit no diagnoses before this.")] = None,
     aids_before: Annotated[
-        str, Option(metavar="YEAR", help="Ignore --aids from this on, because of therapy.")
-    ] = "1996",
+        Text, o.text("YEAR", "Fit no AIDS from this on, because of therapy; by default 1996.")
+    ] = None,
     testing_from: Annotated[
-        str | None, o.text("YEAR", "Nobody was diagnosed before AIDS until this.")
+        Text, o.text("YEAR", "Nobody was diagnosed before AIDS until this.")
     ] = None,
     periods: Annotated[
-        str | None,
-        o.text("YEAR,...", "When the diagnosis rate changes; by default it does so smoothly."),
+        Text, o.text("YEAR,...", "When the diagnosis rate changes; by default it does so smoothly.")
     ] = None,
+    shocks: Annotated[Text, o.text("YEAR,...", "Intervals whose testing was out of line.")] = None,
     by_stage: Annotated[
-        bool, Option("--by-stage", help="Give each stage its own diagnosis rate.")
-    ] = False,
+        bool | None,
+        Option(
+            "--by-stage/--no-by-stage",
+            help="Give each stage its own diagnosis rate; by default, if there are CD4 counts.",
+            show_default=False,
+        ),
+    ] = None,
+    drift: Annotated[
+        bool, Option("--drift/--no-drift", help="Let the stages' rates drift apart over time.")
+    ] = True,
+    mortality: Annotated[
+        float | None, o.text("RATE", "Yearly deaths before diagnosis, per person.")
+    ] = None,
+    cd4_recorded: Annotated[
+        Text, o.text("P,P,...", "The chance of a CD4 count in each stage.")
+    ] = None,
     infections: o.Infections = "smooth",
-    family: o.Family = "auto",
+    family: o.PlainFamily = "auto",
     forecast: o.Forecast = 0,
     reporting: o.Reporting = None,
     weekday: o.Weekday = False,
 ) -> None:
-    """Estimate HIV infections and the undiagnosed from diagnoses and CD4 stages.
+    """Estimate HIV infections, the undiagnosed and the share diagnosed, from CD4 stages.
+
+    Columns that are left out are found from their headings.
 
     \b
-    Example:
+    Examples:
+      pyepi staged ecdc.zip --report report.html
+      pyepi staged records.csv --by route --shocks 2020,2021 --out results
       pyepi staged hiv.csv --diagnoses HIV --cd4 CD4_1,CD4_2,CD4_3,CD4_4 --late HIVAIDS
-      --testing-from 1984
+        --living-diagnosed 2023=24000
     """
-
-    def read(
-        count: str | list[str], since: str | None = None, until: str | None = None
-    ) -> ep.Cases:
-        cases = o.cases_from(context, count)
-        counts = np.array(cases.counts)
-        if since is not None:
-            counts[..., cases.time < _time_in(cases, "--complete-from", since)] = np.nan
-        if until is not None:
-            counts[..., cases.time >= _time_in(cases, "--aids-before", until)] = np.nan
-        return cases._replace(counts=counts)
-
     diagnosis = ep.Diagnosis(
         start=o.time_or_date("--testing-from", testing_from),
-        periods=None if periods is None else parse_spec("--periods", f"[{periods}]"),
+        periods=o.listed_in("--periods", periods),
         by_stage=by_stage,
+        drift=drift,
+        shocks=o.listed_in("--shocks", shocks),
     )
     model = ep.StagedBackCalculation(
         parse_spec("--infections", infections),
         diagnosis,
-        family=cast(PlainFamily, family),
-        reporting=parse_spec("--reporting", reporting),
+        ep.Progression(mortality=mortality),
+        cast(PlainFamily, family),
+        parse_spec("--reporting", reporting),
         weekday=weekday,
+        cd4_recorded=o.listed_in("--cd4-recorded", cd4_recorded),
     )
-    fit = model.fit(
-        read(diagnoses, complete_from),
-        read(stages) if (stages := o.columns(cd4)) else None,
-        read(late, complete_from) if late else None,
-        aids=read(aids, until=aids_before) if aids else None,
-        deaths=read(deaths) if deaths else None,
-    )
-    emit(context, fit._with_outlook(o.wishes_from(context)))
+    wishes, groups = o.wishes_from(context), _with_registers(_read(context), living_diagnosed)
+    if not by:
+        fit = model.fit(groups[""])
+        issue(fit._census.doubts)
+        return emit(context, fit._with_outlook(wishes))
+    fits = model.fit_many(groups, workers)
+    for name, fit in fits._by_name.items():
+        issue(fit.diagnostics, f"group {name}")
+    if fits._lacking:
+        issue([ep.Diagnostic("not_converged", fits._no_total)])
+    else:
+        issue(fits.total._census.doubts)
+    shown = {name: fit._with_outlook(wishes) for name, fit in fits._by_name.items()}
+    return emit(context, shown, fits, None if fits._lacking else fits.total)
 
 
-def _time_in(cases: ep.Cases, option: str, given: str) -> float:
-    time = o.time_or_date(option, given)
-    return time if isinstance(time, float) else cases._axis.time(option, time)
+def _read(context: Context) -> dict[str, ep.StagedCases]:
+    """By group; without groups, under an empty name."""
+    given, by = context.params, list(context.params["by"] or ()) or None
+    options: dict[str, Any] = {name: given[name] for name in COUNTS} | {
+        "cd4": o.columns(given["cd4"])
+    }
+    for name in ("aids_before", "complete_from"):
+        if given[name] is not None:
+            options[name] = o.time_or_date("--" + name.replace("_", "-"), given[name])
+    if given["diagnoses"] and not given["diagnosed"] and not _is_ecdc(context):
+        columns = {name: options[name] for name in COUNTS}
+        groups = series_of_columns(
+            lambda name: o.cases_from(context, str(name)), columns, grouped=bool(by)
+        )
+        return {name: as_staged(usual_years(own, options)) for name, own in groups.items()}
+    for name in o.named_in(context, o.MEANING):
+        raise ep.InputError(
+            f"--{name.replace('_', '-')} is for a table of counts, named by --diagnoses"
+        )
+    options |= {
+        name: given[name] for name in ("time", "period", "diagnosed", "cd4_date", "drop_invalid")
+    }
+    options |= o.file_options(context)
+    options["where"] = options["where"] or None
+    if by is None:
+        return {"": ep.read_staged(given["file"], **options)}
+    return ep.read_staged(given["file"], by, **options)
+
+
+def _is_ecdc(context: Context) -> bool:
+    given = context.params
+    return given["sheet"] is None and EcdcFiles.at(given["file"], given["diagnoses"]) is not None
+
+
+def _with_registers(
+    groups: dict[str, ep.StagedCases], given: list[str] | None
+) -> dict[str, ep.StagedCases]:
+    registers: dict[str, dict[Time | None, float]] = {}
+    for item in given or ():
+        key, _, count = item.rpartition("=" if "=" in item else ",")
+        group, _, time = key.rpartition(":")
+        if not time or group not in groups:
+            form = "YEAR=COUNT" if "" in groups else f"GROUP:YEAR=COUNT for {', '.join(groups)}"
+            raise ep.InputError(f"--living-diagnosed takes {form}, but is {item!r}")
+        when = o.time_or_date("--living-diagnosed", time)
+        registers.setdefault(group, {})[when] = parse_spec("--living-diagnosed", count)
+    return groups | {
+        name: groups[name]._replace(living_diagnosed=own) for name, own in registers.items()
+    }

@@ -83,9 +83,14 @@ def fit_each(
 ) -> tuple[tuple[CountAnalysis, ...], Solutions, dict[int, Own]]:
     """Also gives the analyses back, since a model may choose part of itself from its data."""
     fitted = _each(analyses, method, workers, executor, report)
-    own = {row: pair for row, pair in enumerate(fitted) if _differs(pair.analysis, analyses[row])}
+    first, weights = analyses[0], analyses[0].problem.penalty.start.size
+    own = {
+        row: pair
+        for row, pair in enumerate(fitted)
+        if _differs(pair.analysis, first) or pair.solution.weights.size != weights
+    }
     for row, pair in own.items():
-        fitted[row] = Own(analyses[row], _in_common(analyses[row], pair))
+        fitted[row] = Own(analyses[row], _in_common(first, pair))
     kept, solutions = zip(*fitted, strict=True)
     return kept, Solutions.of(solutions), own
 

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyepi import _checks, _core
 from pyepi._cached import cached_property
@@ -30,6 +31,7 @@ from pyepi.inference._fit import Fit
 from pyepi.inference._spread import LINEAR, LOG, Cost, Function, Link, Sampler, Spread
 from pyepi.observation._family import ASSUMPTIONS
 from pyepi.observation._faults import backlog_runs
+from pyepi.observation._misfit import check_misfit
 from pyepi.outputs._charts import Chart
 from pyepi.outputs._declared import Output, Shown, declared_outputs, output
 from pyepi.outputs._diagnostic import Diagnostic, issue
@@ -169,7 +171,12 @@ class CountFit(Fit):
     ) -> Spread:
         """By default under the fit's own draws, and in logs unless it may be zero."""
         link = link or (LINEAR if self._process.may_be_zero else LOG)
-        return Spread(sampler or self._uncertainty, function, link, self._cost_of_draws)
+        decisive = self._decisive(function.value.size)
+        return Spread(sampler or self._uncertainty, function, link, self._cost_of_draws, decisive)
+
+    def _decisive(self, size: int) -> NDArray[np.bool_] | bool:
+        """Those of so many values that matter enough to call for dear draws."""
+        return True
 
     @cached_property
     def _cost_of_draws(self) -> Cost:
@@ -211,6 +218,20 @@ class CountFit(Fit):
 
     def _own_diagnostics(self) -> Iterator[Diagnostic]:
         return count_diagnostics(self)
+
+    def _misfit(self) -> Iterator[Diagnostic]:
+        means, pearson = self._observed(self._fitted), self._observed(self._pearson)
+        parameters = self._solution.parameters
+        return check_misfit(self._analysis.observed, means, pearson, parameters, self.dispersion)
+
+    def _observed(self, values: Floats) -> Floats:
+        """Those of the observations that are not NaN."""
+        analysis = self._analysis
+        return (
+            values[~np.isnan(analysis.observations)]
+            if analysis.observed.size < values.size
+            else values
+        )
 
     def _announced(self) -> Self:
         """Doubts about the data were issued when they were read, or nowcast."""
@@ -270,13 +291,16 @@ class CountFit(Fit):
     def _main_findings(self) -> Iterator[str]:
         return _summaries.parameter_findings(self)
 
+    def _output_findings(self) -> Iterator[str]:
+        for name, declared in self._outputs().items():
+            if declared.finding is not None and (text := declared.finding(self._output(name))):
+                yield text
+
     def _findings(self, forecast: int | None) -> Iterator[str]:
         if self._failure:
             return
         yield from self._main_findings()
-        for name, declared in self._outputs().items():
-            if declared.finding is not None:
-                yield declared.finding(self._output(name))
+        yield from self._output_findings()
         yield from _summaries.delay_findings(self)
         yield from self._outlook(forecast).findings()
         if self._nowcast is not None:

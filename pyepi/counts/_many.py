@@ -1,5 +1,6 @@
 """One model fitted to many data sets."""
 
+import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
@@ -24,7 +25,7 @@ from pyepi.inference._solve import check_method
 from pyepi.outputs._diagnostic import Diagnostic, issue
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._groups import Groups
-from pyepi.outputs._paths import Stacked
+from pyepi.outputs._paths import Rescaled, Stacked
 from pyepi.outputs._result import Call
 from pyepi.outputs._text import listed
 
@@ -104,10 +105,15 @@ class SeriesFits(Fits[FitT]):
                 f"no series could be fitted; the first: {self[0].diagnostics[0].message}"
             )
         members: Any = self
-        estimates = {index: members[index]._output(name, *args, **options) for index in usable}
-        first = estimates[usable[0]]
-        if not isinstance(first, Estimate):
+        estimates: dict[int, Estimate] = {
+            index: members[index]._output(name, *args, **options) for index in usable
+        }
+        if not isinstance(estimates[usable[0]], Estimate):
             raise InputError(f"{name} is not a series, so ask each fit for it: fits[0].{name}()")
+        longest: Estimate = max(estimates.values(), key=len)
+        rows = max(estimates.values(), key=lambda own: own.value.ndim)
+        estimates = {index: _widened(own, longest, rows) for index, own in estimates.items()}
+        first = estimates[usable[0]]
         tables: dict[str, Any] = {}
         for part in _STACKED:
             if (values := getattr(first, part)) is not None:
@@ -207,10 +213,28 @@ def fit_many(
         else:
             analyses = (first,)
             solutions, own = _batch.fit_rows(first, cases, threads, executor, report)
-    fits: SeriesFits[Any] = SeriesFits(solutions, cases, model, analyses, names, method, own)
+    fits: SeriesFits[Any] = model._many_kind(solutions, cases, model, analyses, names, method, own)
     fits._warned()
     issue(partial_periods(cases))
     return fits
+
+
+def _widened(estimate: Estimate, longest: Estimate, rows: Estimate) -> Estimate:
+    """To the shape of other members, where its counts chose another: with NaN before a later
+    origin, and with one row standing for all those of `rows`."""
+    shape, missing = (*rows.value.shape[:-1], len(longest)), len(longest) - len(estimate)
+    if estimate.value.shape == shape:
+        return estimate
+
+    def flat(values: Floats) -> Floats:
+        table = values.reshape(len(values), -1, len(estimate))
+        padded = np.pad(table, [(0, 0), (0, 0), (missing, 0)], constant_values=np.nan)
+        return np.tile(padded, (1, math.prod(shape) // padded[0].size, 1)).reshape(len(values), -1)
+
+    parts = {part: getattr(estimate, part) for part in _STACKED}
+    wider = {part: flat(own[None]).reshape(shape) for part, own in parts.items() if own is not None}
+    paths = estimate._paths and Rescaled(estimate._paths, flat)
+    return estimate._amended(time=longest.time, names=rows.names, **wider)._drawn_from(paths)
 
 
 def _common_stretch(estimates: Sequence[Estimate]) -> dict[str, float]:

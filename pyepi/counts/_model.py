@@ -37,6 +37,7 @@ class CountModel(Record, ABC, Generic[CountFitT]):
     """
 
     _fit_kind: ClassVar[type[CountFit]]
+    _many_kind: ClassVar[type[SeriesFits[Any]]] = SeriesFits
     _takes_one_series: ClassVar[bool] = True
 
     @abstractmethod

@@ -28,6 +28,7 @@ from pyepi.inference._solve import NO_CHANCE
 from pyepi.inference._uncertainty import Uncertainty
 from pyepi.outputs._diagnostic import Diagnostic, issue
 from pyepi.outputs._result import Call, Fact, Picture, Result, Summary, Table
+from pyepi.outputs._text import format_facts
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -234,9 +235,7 @@ class Fit(Record, Result):
         return Summary(self._facts(), [_summaries.parameter_table(self)], self.diagnostics)
 
     def __repr__(self) -> str:
-        facts = self._facts()
-        width = max(len(label) for label, _ in facts) + 2
-        parts = ["\n".join(f"{label + ':':<{width}}{text}" for label, text in facts)]
+        parts = [format_facts(self._facts())]
         if (table := _summaries.parameter_table(self)).length:
             parts.append(_summaries.printed_parameters(table))
         notes = [

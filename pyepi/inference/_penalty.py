@@ -6,6 +6,7 @@ import numpy as np
 
 from pyepi._checks import Floats
 
+SLOPE: dict[int, float] = {0: -1, 1: 1}
 _START_WEIGHT = 100.0
 
 
@@ -44,10 +45,15 @@ class Penalty:
             self.splines.append((before, count, window, log_width))
             self.start = np.full(self.start.size + count + 1, _START_WEIGHT)
 
+    def add_difference(self, first: int, second: int, mean: float, spread: float) -> None:
+        """A normal prior on how far a later unknown lies above an earlier one."""
+        self.add([first], {0: -1, second - first: 1}, spread**-2)
+        self.rows[-1, 9] = mean / spread
+
     def add_slopes(self, first: int, weights: Floats) -> None:
         """First differences, each with its own fixed weight."""
         held = np.flatnonzero(weights)
-        self.add(first + held, {0: -1, 1: 1}, weights[held])
+        self.add(first + held, SLOPE, weights[held])
 
     def _parts(self, weights: Floats) -> tuple[Floats, Any]:
         """Each row's taps, scaled by the root of its weight, and the unknowns that they touch."""

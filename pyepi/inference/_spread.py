@@ -82,7 +82,17 @@ LINEAR = Link(lambda values: values, lambda values: np.maximum(values, 0))
 
 
 class Spread(Continuous):
-    def __init__(self, sampler: Sampler, function: Function, link: Link, cost: Cost) -> None:
+    """Where draws are dear, only a value that is `decisive` can call for them."""
+
+    def __init__(
+        self,
+        sampler: Sampler,
+        function: Function,
+        link: Link,
+        cost: Cost,
+        decisive: NDArray[np.bool_] | bool = True,
+    ) -> None:
+        self._decisive = decisive
         self._sampler, self._function, self._link = sampler, function, link
         self._cost, self._centre = cost, link.forward(function.value)
         self._errors = self._plain_errors = np.sqrt(function.variance)
@@ -140,7 +150,7 @@ class Spread(Continuous):
             matters = inverse(self._centre + 2 * self._errors) > _MATTERS * value.max()
             with np.errstate(over="ignore"):
                 errors = self._errors / value if self._link is LINEAR else self._errors
-            if not (matters & (errors > _LOOSE)).any():
+            if not (matters & self._decisive & (errors > _LOOSE)).any():
                 return none
         return np.flatnonzero((above > value * (1 + _TIGHT)) | is_zero)
 

@@ -134,6 +134,8 @@ class Uncertainty:
         problem, unknowns = self.problem, self.problem.unknowns
         if unknowns.has_fitted_delay or problem.constraint_is_active(self.solution):
             return False
+        if not unknowns.has_profiles:
+            return False
         smoothed = problem.penalty and index in (None, unknowns.dispersion)
         return not smoothed or any(delay.quantity(name) for delay in unknowns.delays)
 

@@ -86,6 +86,7 @@ class Unknowns:
         self.typical: dict[int, float] = {}  # where to search, for those that have no better guess
         self.delays: list[Delay] = []
         self.quantities: dict[str, Callable[[float], Quantity]] = {}  # given the total count
+        self.has_profiles = True  # for intervals; if not, those are normal
         self.dispersion = -1  # the index of the negative binomial's, if there is one
         self.tests_dispersion = False  # it is kept only if the counts demand it
         self.external = range(0)  # the last unknowns, if other data fixed them

@@ -19,7 +19,7 @@ _inputs: set[str] = set()  # every data file that this process has read
 _held: ContextVar[dict[Path, bytes] | None] = ContextVar("held", default=None)
 
 
-def _as_path(path: Any) -> Path:
+def as_path(path: Any) -> Path:
     if not isinstance(path, str | os.PathLike) or "\0" in os.fspath(path) or not os.fspath(path):
         raise InputError(f"path must name a file, but is {str(path)[:80]!r}")
     return Path(os.path.expanduser(path))
@@ -27,11 +27,11 @@ def _as_path(path: Any) -> Path:
 
 def protect(path: PathLike) -> None:
     """Mark a file as an input, which no later output may replace."""
-    _inputs.add(os.path.realpath(_as_path(path)))
+    _inputs.add(os.path.realpath(as_path(path)))
 
 
 def read_bytes(path: PathLike) -> bytes:
-    file = _as_path(path)
+    file = as_path(path)
     try:
         too_large, content = file.stat().st_size > MOST_BYTES, b""
         if not too_large:
@@ -51,7 +51,7 @@ def is_input(path: Path) -> bool:
 
 def check_output(path: PathLike) -> Path:
     """Where an output would really go."""
-    target = Path(os.path.realpath(_as_path(path)))
+    target = Path(os.path.realpath(as_path(path)))
     if os.path.exists(target):
         if not target.is_file():
             raise InputError(f"cannot write {path}: it is a folder or a device, not a file")
@@ -68,7 +68,7 @@ def write_text(path: PathLike, text: str) -> Path:
         held[target] = as_bytes(text)
     else:
         write_together({target: as_bytes(text)})
-    return _as_path(path)
+    return as_path(path)
 
 
 def as_bytes(text: str) -> bytes:

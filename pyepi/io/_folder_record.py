@@ -45,9 +45,11 @@ def digest(content: bytes) -> str:
 def table_texts(tables: Mapping[str, Mapping[str, Table]], *, grouped: bool) -> dict[str, str]:
     """Each file's name and text, from the tables of each group. An empty table has no file."""
     texts = {}
-    for name, table in next(iter(tables.values())).items():
+    for name, table in {
+        name: table for own in tables.values() for name, table in own.items()
+    }.items():
         if grouped:
-            table = stacked((group, own[name]) for group, own in tables.items())
+            table = stacked((group, own[name]) for group, own in tables.items() if name in own)
         if table.length:
             texts[f"{name}.csv"] = csv_text(table.columns)
     return texts

@@ -21,11 +21,12 @@ from pyepi.inference._fit import Fit
 from pyepi.io._files import PathLike, read_bytes, write_text
 from pyepi.io._format_1 import upgrade_format_1
 from pyepi.io._format_3 import upgrade_format_3
+from pyepi.io._format_6 import upgrade_format_6
 
 Kind = TypeVar("Kind")
 Key = TypeVar("Key", bound=Hashable)
 
-VERSION = 6
+VERSION = 7
 # Each gives the content of the next version. Versions 3, 5 and 6 only added to the one before.
 _UPGRADES: dict[int, Callable[[Any], Any]] = {
     1: upgrade_format_1,
@@ -33,6 +34,7 @@ _UPGRADES: dict[int, Callable[[Any], Any]] = {
     3: upgrade_format_3,
     4: lambda content: content,
     5: lambda content: content,
+    6: upgrade_format_6,
 }
 _DTYPES = {"b": "bool", "i": "int64", "f": "float64"}
 

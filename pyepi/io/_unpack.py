@@ -9,6 +9,7 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import PurePosixPath
 from typing import Any
@@ -44,7 +45,7 @@ def unpack(content: bytes, sheet: Choice, found: dict[str, str]) -> tuple[bytes,
     for _ in range(_MOST_LAYERS):
         if (kind := _packing(content)) is None:
             return content, sheet
-        try:
+        with _reading(kind):
             if kind in _STREAMS:
                 content = _read_within_limit(partial(_open_stream, kind, content))
             else:
@@ -53,11 +54,32 @@ def unpack(content: bytes, sheet: Choice, found: dict[str, str]) -> tuple[bytes,
                 size, opener = files[found["member"]]
                 check_unpacked(size)
                 content = _read_within_limit(opener)
-        except InputError:
-            raise
-        except DAMAGE as error:
-            raise _unreadable(kind, error) from None
     raise InputError("it is an archive within archives; unpack it first")
+
+
+def archived(content: bytes) -> dict[str, Callable[[], bytes]]:
+    """What reads each file of a zip or tar archive. Anything else has none."""
+    if (kind := _packing(content) or "") not in ("zip", "tar"):
+        return {}
+
+    def read(size: int, opener: Callable[[], Any]) -> bytes:
+        check_unpacked(size)
+        with _reading(kind):
+            return _read_within_limit(opener)
+
+    with _reading(kind):
+        files = _zipped(content) if kind == "zip" else _tarred(content)
+    return {name: partial(read, *own) for name, own in files.items()}
+
+
+@contextmanager
+def _reading(kind: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except DAMAGE as error:
+        raise _unreadable(kind, error) from None
 
 
 def check_unpacked(size: int) -> None:

@@ -35,10 +35,10 @@ def check_misfit(
             "it does not describe these counts. Look at the residuals for a change in reporting, "
             "or use a more flexible model.",
         )
-    elif spare >= 1 and dispersion == 0 and _is_improbable(squares, spare):
+    elif spare >= 1 and dispersion == 0 and is_improbable(squares, spare):
         # Pearson's statistic overstates with tiny means and the deviance with small ones.
         deviance = 2 * float(special.kl_div(counts, np.maximum(means, 1e-200)).sum())
-        if _is_improbable(deviance, spare):
+        if is_improbable(deviance, spare):
             yield Diagnostic(
                 "poor_fit",
                 f"The counts stray from the fit more than chance allows (deviance {deviance:.0f} "
@@ -65,7 +65,7 @@ def _totals_differ(counts: Floats, means: Floats, dispersion: float) -> bool:
     return large > (1 + 3 * _TOTALS_APART) * small or large - small > _DEVIATE * math.sqrt(variance)
 
 
-def _is_improbable(chi_square: float, freedom: float) -> bool:
+def is_improbable(chi_square: float, freedom: float) -> bool:
     """The tail starts over three deviations up, which is quicker to check than the tail itself."""
     if chi_square <= freedom + 3 * math.sqrt(2 * freedom):
         return False

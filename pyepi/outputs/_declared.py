@@ -28,7 +28,7 @@ def output(
     finding: Callable[[Any], str] | None = None,
     shown: Shown = "report",
 ) -> Callable[[Method], Method]:
-    """`finding` turns what the method returns into a sentence."""
+    """`finding` turns what the method returns into a sentence, or into nothing."""
 
     def declare(method: Method) -> Method:
         vars(method)["_output"] = Output(title, caption, finding, shown)

@@ -59,15 +59,15 @@ class Groups(Result):
 
     def _pictures(self, forecast: int | None) -> Iterator[Picture]:
         for name, member in self._detailed:
-            for picture in islice(member._pictures(forecast), 2):
-                yield picture._replace(title=f"{name}: {picture.title.lower()}")
+            for picture in islice(member._pictures(forecast), None if member is self.total else 2):
+                yield picture._replace(title=f"{name}: {_lowered(picture.title)}")
 
     def _tables(self, forecast: int | None) -> Iterator[Table]:
         """Each group's first table, which sums it up, as one; and then the others."""
         yield stacked((name, next(member._tables(0))) for name, member in self._listed.items())
         for name, member in self._detailed:
             for table in islice(member._tables(forecast), 1, None):
-                yield table._replace(title=f"{name}: {table.title.lower()}")
+                yield table._replace(title=f"{name}: {_lowered(table.title)}")
 
     def _facts(self) -> list[Fact]:
         """Those that all groups share."""
@@ -82,6 +82,11 @@ class Groups(Result):
     def _assumptions(self) -> Iterator[str]:
         listed = (text for member in self.members.values() for text in member._assumptions())
         return iter(dict.fromkeys(listed))
+
+
+def _lowered(title: str) -> str:
+    """Unless it starts with a name in capitals."""
+    return title if title[1:2].isupper() else title[:1].lower() + title[1:]
 
 
 def stacked(tables: Iterable[tuple[str, Table]]) -> Table:

@@ -18,9 +18,20 @@ def format_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     )
 
 
+def format_facts(facts: Sequence[tuple[str, str]]) -> str:
+    """Each label, and its text in a column beside it."""
+    width = max(len(label) for label, _ in facts) + 2
+    return "\n".join(f"{label + ':':<{width}}{text}" for label, text in facts)
+
+
 def listed(names: Sequence[str], most: int = 6, separator: str = ", ") -> str:
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return separator.join(names[:most]) + more
+
+
+def stretch_label(labels: Sequence[str], intervals: Sequence[int]) -> str:
+    """The first and the last of some intervals, or the only one."""
+    return " to ".join(dict.fromkeys((labels[intervals[0]], labels[intervals[-1]])))
 
 
 def capitalised(text: str) -> str:

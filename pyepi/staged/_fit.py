@@ -1,118 +1,53 @@
 """The result of a CD4-staged fit."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import special
+from numpy.typing import NDArray
 
-from pyepi._checks import Floats
-from pyepi.backcalc._curve_fit import RECENT, CurveFit
-from pyepi.counts._bands import Formula, Series
-from pyepi.outputs._declared import output
+from pyepi._cached import cached_property
+from pyepi._values import Values
+from pyepi.backcalc._curve_fit import CurveFit
+from pyepi.counts._bands import Series
+from pyepi.outputs._declared import Output, Shown, output
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate
-from pyepi.outputs._result import Fact
-from pyepi.outputs._text import format_number
-from pyepi.outputs._words import value_at
+from pyepi.outputs._result import Fact, Table
+from pyepi.outputs._words import about
+from pyepi.staged._census import Census
+from pyepi.staged._misfit import misfit_diagnostics, series_fits
+from pyepi.staged._national import National
 from pyepi.staged._process import Staged
 from pyepi.staged._rows import LATE
+from pyepi.staged._shock_doubts import shock_diagnostics
+from pyepi.staged._shocks import Found, undeclared_shocks
 
 if TYPE_CHECKING:
     from pyepi.staged._model import StagedBackCalculation
 
+_LEAD_IN = 0.01  # of all infections
 
-class StagedFit(CurveFit):
-    """`expected` and `forecast` are of all diagnoses, and `prevalence` is `undiagnosed`."""
+
+class StagedFit(National, CurveFit):
+    """`infections`, `cases`, `expected` and `forecast` are of people infected in the country. The
+    last three are of all their diagnoses. `prevalence` is `undiagnosed`."""
 
     _remedy = "Add CD4 stages or late diagnoses, or give Diagnosis(rates=...)."
 
     model: "StagedBackCalculation"
     _process: Staged
 
+    @cached_property
+    def deviance(self) -> Values[float]:
+        """The Poisson deviance of each series that was fitted: "diagnoses" (less any late ones),
+        "late", "cd4" (the split alone) and "aids"."""
+        fits = series_fits(self)
+        return Values({name: float(own.deviances.sum()) for name, own in fits.items()})
+
     @output("People undiagnosed", shown="plot")
     def prevalence(self, level: float = 0.95) -> Estimate:
         return self.undiagnosed(level)
-
-    @output(
-        "People infected but not yet diagnosed",
-        RECENT,
-        finding=lambda people: (
-            f"At the end, {value_at(people, -1, ' people')} were living with undiagnosed infection."
-        ),
-    )
-    def undiagnosed(self, level: float = 0.95) -> Estimate:
-        """The people infected and not yet diagnosed, at the end of each interval."""
-        return self._since_origin(self._process.prevalence(), "people undiagnosed", "people", level)
-
-    @output(
-        "Share diagnosed",
-        RECENT,
-        finding=lambda share: f"Of those infected, {value_at(share, -1)} had been diagnosed.",
-    )
-    def share_diagnosed(self, level: float = 0.95) -> Estimate:
-        """Of those infected, the share diagnosed by the end of each interval.
-
-        With `deaths` it is a share of the living, and otherwise of all who were ever infected.
-        """
-        process, dead = self._process, np.zeros(self._times.size)
-        flow, stock = process.events(process.history), process.prevalence()
-        if (deaths := self._analysis.data.deaths) is not None:
-            dead[-len(deaths) :] = np.nancumsum(deaths.counts)[-dead.size :]
-
-        def people(thetas: Floats) -> tuple[Floats, Floats]:
-            diagnosed = np.cumsum(flow.values(thetas, 1)[0], axis=1) - dead
-            return np.maximum(diagnosed, 0), np.maximum(stock.values(thetas, 1)[0], 1e-300)
-
-        def log_odds(thetas: Floats) -> Floats:
-            diagnosed, hidden = people(thetas)
-            with np.errstate(divide="ignore"):
-                return np.asarray(np.log(diagnosed) - np.log(hidden))
-
-        diagnosed, hidden = (np.maximum(part.T, 1e-100) for part in people(self._theta[None]))
-        slopes = np.cumsum(flow.jacobian(self._theta), axis=0) / diagnosed
-        slopes -= stock.jacobian(self._theta) / hidden
-        formula = Formula(log_odds, slopes, special.expit)
-        return self._since_origin(formula, "share diagnosed", "share", level)
-
-    @output(
-        "Time to diagnosis",
-        "The mean, were each interval's rates of diagnosis to last.",
-        finding=lambda wait: (
-            f"At the latest rates, diagnosis comes on average {value_at(wait, -1)} after infection."
-        ),
-    )
-    def time_to_diagnosis(self, level: float = 0.95) -> Estimate:
-        """The mean time from infection to diagnosis, were each interval's rates to last."""
-        base, slopes = self._rate_terms()
-
-        def log_wait(rates: Floats) -> Floats:
-            return np.log(self._process.progression.time_to_diagnosis(rates))
-
-        rates, nudges = (base * np.exp(slopes @ self._theta))[:, None], 1e-6 * np.eye(len(base.T))
-        by_stage = (log_wait(rates * np.exp(nudges)) - log_wait(rates / np.exp(nudges))) / 2e-6
-        formula = Formula.in_logs(
-            lambda thetas: log_wait(base * np.exp(np.inner(thetas, slopes))),
-            np.einsum("ik,ikp->ip", by_stage, slopes),
-        )
-        return self._band(
-            formula, Series("time to diagnosis", self.cases.time, None, "time"), level
-        )
-
-    @output("Rate of diagnosis", shown="table")
-    def diagnosis_rate(self, level: float = 0.95) -> Estimate:
-        """The rate of diagnosis in each interval; it has a row for each stage if they differ."""
-        base, slopes = self._rate_terms()
-        differ = np.ptp(base * np.exp(slopes @ self._theta), axis=1).any()
-        stages = slice(None) if differ else slice(1)
-        with np.errstate(divide="ignore"):
-            logs, by_row = (
-                np.log(base.T[stages].ravel()),
-                np.concatenate(slopes.swapaxes(0, 1)[stages]),
-            )
-        formula = Formula.in_logs(lambda thetas: logs + thetas @ by_row.T, by_row)
-        names = self._stages if differ else None
-        return self._band(formula, Series("diagnosis rate", self.cases.time, names, "rate"), level)
 
     @output("Expected diagnoses by stage", shown="table")
     def expected_by_stage(self, level: float = 0.95) -> Estimate:
@@ -123,6 +58,25 @@ class StagedFit(CurveFit):
             means, Series("expected diagnoses by stage", self.cases.time, names), level
         )
 
+    @cached_property
+    def _census(self) -> Census:
+        return Census([self])
+
+    @cached_property
+    def _is_under_way(self) -> NDArray[np.bool_]:
+        """The intervals after an epidemic's very first infections, which are always loose and
+        hardly matter, and so do not repay the cost of draws."""
+        so_far = np.cumsum(self._infections.value)
+        return np.asarray(so_far - self._infections.value >= _LEAD_IN * so_far[-1])
+
+    def _decisive(self, size: int) -> NDArray[np.bool_] | bool:
+        under_way = self._is_under_way
+        return True if size % under_way.size else np.resize(under_way, size)
+
+    @cached_property
+    def _undeclared(self) -> list[Found]:
+        return undeclared_shocks(self)
+
     @property
     def _stages(self) -> tuple[str, ...]:
         cd4 = self._analysis.data.cd4
@@ -132,22 +86,42 @@ class StagedFit(CurveFit):
     def _row_names(self) -> tuple[str, ...]:
         return ("diagnoses", "late", *self._stages, "AIDS")
 
-    def _rate_terms(self) -> tuple[Floats, Floats]:
-        """The rate in each interval and stage is base * exp(slopes . theta)."""
-        rates, edges = self._process.rates, self.cases.edges
-        base, terms = rates.terms((edges[1:] + edges[:-1]) / 2)
-        slopes = np.zeros((*base.shape, self._theta.size))
-        slopes[..., rates.indices] = terms * (base > 0)[..., None]
-        return base, slopes
+    @property
+    def _observed_span(self) -> tuple[float, float]:
+        return self._process.observed_span
+
+    def _misfit(self) -> Iterator[Diagnostic]:
+        return misfit_diagnostics(self, any(super()._misfit()))
 
     def _own_diagnostics(self) -> Iterator[Diagnostic]:
         yield from super()._own_diagnostics()
-        rows = self._process.rows
+        process, rows = self._process, self._process.rows
         if self.model.diagnosis.rates is None and np.isnan(rows.counts[LATE:]).all():
             yield Diagnostic(
                 "weakly_identified",
                 "Without CD4 stages or late diagnoses, more infections cannot be told from faster "
                 "diagnosis. Add either, or give Diagnosis(rates=...).",
+            )
+        elif process.rates.drifts and not {"cd4", "late"} <= self.deviance.keys():
+            yield Diagnostic(
+                "weakly_identified",
+                "It takes both CD4 stages and late diagnoses to settle a rate of diagnosis for "
+                "each stage, so the intervals are wide. Add what is missing, or give "
+                "by_stage=False.",
+            )
+        is_unseen = process.unknowns.banded and process.origin < self._observed_span[0]
+        if is_unseen and not self._census.people[0].has_history:
+            yield Diagnostic(
+                "weakly_identified",
+                f"The counts begin at {self._observed_span[0]:g}, and hardly constrain the curve "
+                f"before then, back to {process.origin:g}. Leave its origin out: the people "
+                "already infected are then estimated in its place.",
+            )
+        if (end := self._observed_span[1]) < process.axis.end:
+            yield Diagnostic(
+                "too_recent",
+                f"There is no count from {self.cases.labels[process.axis.intervals_before(end)]} "
+                "on, so the estimates since then are extrapolation.",
             )
         if rows.recounted:
             yield Diagnostic(
@@ -155,32 +129,87 @@ class StagedFit(CurveFit):
                 f"{rows.recounted:g} diagnoses before AIDS date from before testing began, and "
                 "were counted as late. If they are real, move the start of diagnosis earlier.",
             )
+        yield from shock_diagnostics(self)
+
+    # What it lists of itself.
+
+    def _outputs(self, *shown: Shown) -> dict[str, Output]:
+        outputs = super()._outputs(*shown)
+        if self._analysis.data.abroad is None:
+            outputs.pop("undiagnosed_abroad", None)
+        return outputs
+
+    def _output(self, name: str, *args: Any, **options: Any) -> Any:
+        if name in self._DOUBTED:
+            return self._census.get(name, *args, **options)
+        return super()._output(name, *args, **options)
 
     def _label(self) -> str:
         return repr(self.model.infections)
+
+    def _fields(self) -> dict[str, object]:
+        return super()._fields() | {"deviance": {} if self._failure else self.deviance}
+
+    def _findings(self, forecast: int | None) -> Iterator[str]:
+        """The national estimates come before the story of the infections."""
+        national = () if self._failure else self._output_findings()
+        return iter(dict.fromkeys([*national, *super()._findings(forecast)]))
+
+    def _tables(self, forecast: int | None) -> Iterator[Table]:
+        if self._failure:
+            yield Table("latest", "Latest estimates", {})
+        else:
+            yield from self._yearly().tables()
+        yield from super()._tables(forecast)
+
+    def _printout(self, forecast: int | None) -> Iterator[str]:
+        yield from super()._printout(forecast)
+        if not self._failure:
+            yield from (table.printed() for table in self._yearly().in_words(recent=True))
 
     def _model_facts(self) -> list[Fact]:
         facts = [
             self._curve_fact(),
             ("Progression", repr(self.model.progression)),
-            ("Diagnosis", repr(self.model.diagnosis)),
+            ("Diagnosis", repr(self._process.plan.diagnosis)),
             *self._data_facts(),
-            *self._infection_facts(),
         ]
-        if not self._failure:
-            facts.append(("Undiagnosed", _at_the_end(self.undiagnosed())))
-            facts.append(("Share diagnosed", _at_the_end(self.share_diagnosed())))
-            facts.append(("Time to diagnosis", _at_the_end(self.time_to_diagnosis())))
-        return facts
+        if self._failure:
+            return facts
+        if not self._census.people[0].has_history and (stock := self._process.stock).slots:
+            people = np.exp(self._theta[stock.indices[: stock.steady.size]]).sum()
+            facts.append(("At the start", f"about {about(people)} were infected and undiagnosed"))
+        deviances = (
+            f"{name} {own.deviances.sum():.1f} on {own.size}"
+            for name, own in series_fits(self).items()
+        )
+        return [
+            *facts,
+            *self._infection_facts(),
+            *self._national_facts(),
+            ("Deviance", f"{', '.join(deviances)} counts"),
+        ]
 
     def _assumptions(self) -> Iterator[str]:
+        model, abroad = self.model, self._analysis.data.abroad
         yield "Until they are diagnosed, people pass through the CD4 stages at the stated rates."
-        yield "Those with a recorded CD4 count are typical of all who are diagnosed before AIDS."
-        yield "Nobody dies or migrates before diagnosis."
+        if model.cd4_recorded is None:
+            yield "Those with a recorded CD4 count are typical of all diagnosed before AIDS."
+        else:
+            yield "A CD4 count is recorded with the stated chance in each stage."
+        if model.progression.mortality:
+            yield "Before diagnosis, people die or leave at the stated rate."
+        else:
+            yield "Nobody dies or leaves before diagnosis."
+        if np.isnan(self.cases._per_interval).any():
+            yield "Where diagnoses were not fitted, the model's count among the living diagnosed."
+        if abroad is None:
+            yield "Everyone diagnosed was infected in the country."
+        else:
+            yield "Once here, those infected abroad are diagnosed at the same rates as the rest."
+        if abroad is not None and (abroad.cd4 is None or abroad.late is None):
+            yield (
+                "Where their stages are not given, they arrive as far along as the undiagnosed of "
+                "a steady epidemic."
+            )
         yield from super()._assumptions()
-
-
-def _at_the_end(series: Estimate) -> str:
-    parts = series.value, series.lower, series.upper
-    value, lower, upper = (format_number(float(f"{part[-1]:.4g}")) for part in parts)
-    return f"{value} ({lower} to {upper}) at the end of {series.labels[-1]}"

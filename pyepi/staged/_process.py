@@ -1,7 +1,5 @@
 """The process in which people pass through CD4 stages until they are diagnosed."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,16 +8,19 @@ from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.backcalc._curve_process import CurveProcess
-from pyepi.backcalc._curves import Curve
 from pyepi.backcalc._layout import Place
 from pyepi.counts._process import Rows
 from pyepi.data._cases import Cases
 from pyepi.distributions._weibull import Weibull
 from pyepi.inference._penalty import Penalty
-from pyepi.staged._inputs import Diagnosis, Progression, StagedCases
+from pyepi.staged._abroad import Origins, by_origin
+from pyepi.staged._cases import StagedCases
+from pyepi.staged._plan import Plan
+from pyepi.staged._progression import Progression, doublings
 from pyepi.staged._rates import DiagnosisRates
 from pyepi.staged._rows import STAGES, StagedRows, Sums
-from pyepi.time._align import days_in
+from pyepi.staged._stock import InitialStock
+from pyepi.time._align import may_be_years
 from pyepi.time._axis import TimeAxis
 
 _MOST_CELLS = 2500
@@ -27,8 +28,9 @@ _SLACK = 1e-6  # of an interval
 
 
 class Staged(CurveProcess):
-    """Its events are all diagnoses. It needs `data` only to be fitted. A forecast keeps the rates
-    of the last interval fitted, which ends at `fitted_until`."""
+    """Its events are all diagnoses of people infected here. It needs `data` only to be fitted, and
+    then the relative chance that each stage is `recorded`. A forecast keeps the rates of the last
+    interval fitted, which ends at `fitted_until`. `trials` are those of `DiagnosisRates`."""
 
     noun = "diagnoses"
     feeds_on_counts = True
@@ -36,60 +38,105 @@ class Staged(CurveProcess):
     def __init__(
         self,
         axis: TimeAxis,
-        curves: Sequence[Curve],
-        diagnosis: Diagnosis,
+        plan: Plan,
         progression: Progression,
         data: StagedCases | None = None,
+        recorded: Floats | None = None,
         fitted_until: float | None = None,
+        trials: Floats | None = None,
     ) -> None:
-        self.progression, self.data = progression, data
+        self.plan, self.progression, self.data = plan, progression, data
         self.stages, to_aids = progression.exit.size, progression.time_to_diagnosis()
+        self.recorded = np.ones(self.stages) if recorded is None else recorded
         # Roughly the wait for a diagnosis under ordinary testing, by which the knots are placed.
         place = Place("infections.", lambda: Weibull(shape=1.4, scale=0.35 * to_aids))
-        super().__init__(axis, curves, [place])
+        super().__init__(axis, [plan.curve], [place])
         if self.exposure is not None or len(self.layouts[0].parts) > 1:
             raise InputError(
                 "the staged model takes no PointSource or breaks; Steps can jump at given knots"
             )
         self.scaling = self.scaling._replace(level=-1)  # the stages' rows do not scale with it
-        until = axis.end if fitted_until is None else fitted_until
-        self.rates = DiagnosisRates(diagnosis, self.stages, to_aids, axis, until, self.unknowns)
+        fitted = (
+            self.origin if plan.carried else axis.start,
+            axis.end if fitted_until is None else fitted_until,
+        )
+        self.stock = InitialStock(plan.carried, progression, self.unknowns)
+        self.rates = DiagnosisRates(
+            plan.diagnosis, progression, axis, fitted, self.unknowns, trials
+        )
         self.sums, self.cuts = Sums.of(self.stages), self.layouts[0].cuts(extra=self.rates.changes)
         if self.cuts.size > _MOST_CELLS:
             raise InputError(
                 f"the staged model has {self.cuts.size} intervals from its origin; the limit is "
                 f"{_MOST_CELLS}"
             )
-        if data is not None and progression == Progression() and not _may_be_years(axis.unit):
+        if data is not None and progression._is_in_years and not may_be_years(axis.unit):
             raise InputError(
                 f"the default progression is in years, but these counts are in {axis.unit}; group "
                 "them by month, quarter or year"
             )
+        self.pinned_by_penalty += self.stock.pinned + self.rates.pinned
+        # A profile would refit every penalised rate at each step, and crawl where they are loose.
+        self.unknowns.has_profiles = not (self.stock.pinned or self.rates.pinned)
+
+    @property
+    def settled_plan(self) -> Plan:
+        return self.plan._replace(curve=self.layouts[0].settled())
+
+    def settled(self) -> dict[str, object]:  # type: ignore[override]
+        return self.settled_plan._asdict()
 
     def continued(self, axis: TimeAxis) -> "Staged":
-        return Staged(
-            axis, self.settled(), self.rates.diagnosis, self.progression, None, self.axis.end
-        )
+        return Staged(axis, self.settled_plan, self.progression, fitted_until=self.axis.end)
 
     def penalty(self, cases: Cases) -> Penalty:
-        if not self.rates.is_smooth:
-            return super().penalty(cases)
-        penalty = super().penalty(cases) or Penalty()
+        penalty = Penalty()
+        for spline in self.splines:
+            spline.add_penalty(penalty, *self.observed_span)
         self.rates.add_penalty(penalty)
+        self.stock.add_penalty(penalty, self.splines[0].slots[1][0] if self.splines else None)
         return penalty
+
+    def starts(self) -> Floats:
+        points = super().starts()
+        counts = np.nansum(self.rows.counts[:2], axis=0) + np.nan_to_num(self.rows.counts[-1])
+        self.stock.fill_starts(
+            points,
+            (counts[self.axis.intervals_before(self.origin) :][:3].mean() + 0.1) / self.axis.width,
+        )
+        return points
+
+    @cached_property
+    def observed_span(self) -> tuple[float, float]:
+        """The start of the first interval with a count in any series, and the end of the last."""
+        assert self.data is not None
+        observed = np.flatnonzero(self.data._is_observed)
+        first, last = (observed[0], observed[-1] + 1) if observed.size else (0, -1)
+        return float(self.axis.edges[first]), float(self.axis.edges[last])
+
+    @cached_property
+    def origins(self) -> Origins:
+        assert self.data is not None
+        return by_origin(self.data, self.progression, self.recorded)
 
     @cached_property
     def rows(self) -> StagedRows:
+        return self.rows_of(self.origins)
+
+    def rows_of(self, origins: Origins) -> StagedRows:
         assert self.data is not None
         base, _ = self.rates.terms(self.axis.edges[1:] - _SLACK * self.axis.width)
-        return StagedRows(self.data, self.stages, untested=base.sum(axis=1) == 0)
+        untested = base.sum(axis=1) == 0
+        return StagedRows(origins.here, untested, self.data.diagnoses.accumulated)
 
     def observations(self, cases: Cases) -> Floats:
         return self.rows.counts.ravel()
 
     def fitted_rows(self) -> Rows:
         series = len(self.rows.counts)
-        means = self.means(np.tile(self.axis.edges[1:], series), *self.rows.weights(self.sums))
+        means = self.means(
+            np.tile(self.axis.edges[1:], series), *self.rows.weights(self.sums, self.recorded)
+        )
         return Rows(means, series, range(series)[STAGES])
 
     def events(self, edges: Floats) -> _core.MeanModel:
@@ -97,8 +144,11 @@ class Staged(CurveProcess):
 
     def by_stage(self) -> _core.MeanModel:
         """Diagnoses in each stage, and then late ones, for every interval."""
-        ends, flows = self.axis.edges[1:], np.vstack([self.sums.stages, self.sums.late])
-        return self.means(np.tile(ends, len(flows)), np.repeat(flows, ends.size, axis=0))
+        return self.each_of(np.vstack([self.sums.stages, self.sums.late]), self.axis.edges[1:])
+
+    def each_of(self, sums: Floats, ends: Floats) -> _core.MeanModel:
+        """A run of rows for each of `sums`."""
+        return self.means(np.tile(ends, len(sums)), np.repeat(sums, ends.size, axis=0))
 
     def prevalence(self) -> _core.MeanModel:
         return self.means(self.history[1:], self.sums.undiagnosed)
@@ -108,7 +158,7 @@ class Staged(CurveProcess):
     ) -> _core.MeanModel:
         """One row for the interval that finishes at each of `ends`."""
         progression, cuts = self.progression, self.cuts
-        base, terms = self.rates.terms((cuts[1:] + cuts[:-1]) / 2)
+        base, terms = self._cell_terms
         cells = np.searchsorted(cuts, ends - _SLACK * self.axis.width) - 1
         numerators = (
             np.broadcast_to(numerators, (ends.size, self.sums.late.size)) * (cells >= 0)[:, None]
@@ -128,7 +178,13 @@ class Staged(CurveProcess):
             np.zeros(numerators.shape) if denominators is None else denominators,
             self.accuracy,
             self._opens,
+            progression.mortality or 0.0,
+            self.stock.slots,
         )
+
+    @cached_property
+    def _cell_terms(self) -> tuple[Floats, Floats]:
+        return self.rates.terms((self.cuts[1:] + self.cuts[:-1]) / 2)
 
     @cached_property
     def _opens(self) -> NDArray[np.bool_]:
@@ -157,18 +213,10 @@ class Staged(CurveProcess):
 
     def _transitions(self, theta: Floats, cuts: Floats) -> Floats:
         """For each cell, the chances of passing undiagnosed from stage to stage."""
-        from scipy.linalg import expm
-
-        progression, stage = self.progression, np.arange(1, self.stages + 1)
-        base, terms = self.rates.terms((cuts[1:] + cuts[:-1]) / 2)
+        base, terms = (own[: cuts.size - 1] for own in self._cell_terms)
         flow = np.zeros((cuts.size - 1, self.stages + 2, self.stages + 2))
-        flow[:, 0, 0] = -progression.primary_exit
-        flow[:, 0, stage] = progression.primary_exit * progression.entry
-        flow[:, stage, stage] = -progression.exit - base * np.exp(terms @ theta[self.rates.indices])
-        flow[:, stage[:-1], stage[1:]] = progression.exit[:-1]
+        flow[:, :-1, :-1] = self.progression._moves(
+            base * np.exp(terms @ theta[self.rates.indices])
+        )
         flow[:, -1, 0] = 1
-        return np.asarray(expm(flow * np.diff(cuts)[:, None, None]))
-
-
-def _may_be_years(unit: str | None) -> bool:
-    return days_in(unit) in (None, days_in("years"))
+        return doublings(flow * np.diff(cuts)[:, None, None])[-1]

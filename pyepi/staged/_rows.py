@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyepi._checks import Floats
-from pyepi._errors import InputError
 from pyepi.data._gaps import spread_evenly
-from pyepi.staged._inputs import StagedCases
+from pyepi.staged._abroad import Counts
 
 DIAGNOSES, LATE, STAGES, AIDS = 0, 1, slice(2, -1), -1
 
@@ -23,7 +22,7 @@ class Sums(NamedTuple):
     """Weights that pick each output from an interval's quantities, which are those of
     csrc/convolution/staged.hpp."""
 
-    undiagnosed: Floats
+    hidden: Floats  # a row for the undiagnosed in the primary stage, and in each other
     stages: Floats  # a row for the diagnoses in each
     late: Floats
     aids_after_diagnosis: Floats
@@ -31,7 +30,11 @@ class Sums(NamedTuple):
     @classmethod
     def of(cls, stages: int) -> "Sums":
         unit = np.eye(2 * stages + 3)
-        return cls(unit[: stages + 1].sum(axis=0), unit[stages + 1 : -2], unit[-2], unit[-1])
+        return cls(unit[: stages + 1], unit[stages + 1 : -2], unit[-2], unit[-1])
+
+    @property
+    def undiagnosed(self) -> Floats:
+        return np.asarray(self.hidden.sum(axis=0))
 
     @property
     def diagnoses(self) -> Floats:
@@ -42,22 +45,24 @@ class StagedRows:
     """`untested` marks the intervals in which the model allows only late diagnoses. There every
     diagnosis is late, however it was recorded; `recounted` is how many were recorded otherwise."""
 
-    def __init__(self, data: StagedCases, stages: int, untested: NDArray[np.bool_]) -> None:
-        self.counts = rows = _as_recorded(data, stages)
-        self.accumulated = data.diagnoses.accumulated
+    def __init__(
+        self, data: Counts, untested: NDArray[np.bool_], accumulated: NDArray[np.bool_] | None
+    ) -> None:
+        self.counts = rows = _as_recorded(data)
+        self.accumulated = accumulated
         early = np.nansum(rows[DIAGNOSES, untested & ~np.isnan(rows[LATE])])
         self.recounted = float(max(early, np.nansum(rows[STAGES, untested])))
-        rows[DIAGNOSES, untested] = data.diagnoses._whole[untested]
+        rows[DIAGNOSES, untested] = data.diagnoses[untested]
         rows[LATE, untested & ~np.isnan(rows[DIAGNOSES])] = np.nan
         rows[STAGES, untested] = np.nan
         # Then AIDS cases and diagnoses are the same people, and count once.
-        if data.aids is not None:
-            whole = untested & ~np.isnan(data.aids._whole)
-            rows[:, whole] = np.nan
-            rows[AIDS, whole] = data.aids._whole[whole]
+        whole = untested & ~np.isnan(data.aids)
+        rows[:, whole] = np.nan
+        rows[AIDS, whole] = data.aids[whole]
 
-    def weights(self, sums: Sums) -> tuple[Floats, Floats]:
-        """For each count, the numerator of its mean, and the denominator if it has one.
+    def weights(self, sums: Sums, recorded: Floats) -> tuple[Floats, Floats]:
+        """For each count, the numerator of its mean, and the denominator if it has one. `recorded`
+        is each stage's relative chance of having its CD4 count known.
 
         Within a gap they are those of the count that closes it, spread evenly, so that the sum of
         the stages' means is still the number with a known CD4 count.
@@ -67,25 +72,16 @@ class StagedRows:
         unsplit = np.isnan(rows[LATE])[:, None] * sums.late
         top[DIAGNOSES] = sums.stages.sum(axis=0) + unsplit
         top[LATE] = sums.late
-        top[STAGES] = sums.stages[:, None] * np.nansum(rows[STAGES], axis=0)[:, None]
+        known = sums.stages * recorded[:, None]
+        top[STAGES] = known[:, None] * np.nansum(rows[STAGES], axis=0)[:, None]
         top[AIDS] = sums.aids_after_diagnosis + unsplit
         top[np.isnan(rows)] = 0
-        bottom[STAGES] = ~np.isnan(rows[STAGES]).T @ sums.stages
+        bottom[STAGES] = ~np.isnan(rows[STAGES]).T @ known
         return top.reshape(rows.size, -1), bottom.reshape(rows.size, -1)
 
 
-def _as_recorded(data: StagedCases, stages: int) -> Floats:
-    rows = np.full((stages + 3, len(data.diagnoses)), np.nan)
-    if data.late is not None:
-        rows[LATE] = data.late._whole
-    rows[DIAGNOSES] = np.maximum(data.diagnoses._whole - np.nan_to_num(rows[LATE]), 0)
-    if data.aids is not None:
-        rows[AIDS] = np.maximum(data.aids._whole - np.nan_to_num(rows[LATE]), 0)
-    if data.cd4 is not None:
-        if len(data.cd4._whole) != stages:
-            raise InputError(
-                f"cd4 must have a row for each of the {stages} stages, but has "
-                f"{len(data.cd4._whole)}"
-            )
-        rows[STAGES] = np.where(np.nansum(data.cd4._whole, axis=0) > 0, data.cd4._whole, np.nan)
-    return rows
+def _as_recorded(data: Counts) -> Floats:
+    late = np.nan_to_num(data.late)
+    stages = np.where(np.nansum(data.cd4, axis=0) > 0, data.cd4, np.nan)
+    early, others = np.maximum(data.diagnoses - late, 0), np.maximum(data.aids - late, 0)
+    return np.vstack([early, data.late, stages, others])

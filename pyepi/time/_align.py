@@ -126,3 +126,7 @@ def _intervals(axis: TimeAxis) -> str:
 
 def is_daily(axis: TimeAxis) -> bool:
     return axis.step is not None and abs(axis.step - 1) <= 1e-9 and days_in(axis.unit) in (None, 1)
+
+
+def may_be_years(unit: str | None) -> bool:
+    return days_in(unit) in (None, days_in("years"))

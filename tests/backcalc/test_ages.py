@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import HIV, WAVE, assert_poisson, infection_times, integral
+from support import HIV, WAVE, assert_poisson, infection_times, integral, slope
 
 import pyepi as ep
 
@@ -139,3 +139,54 @@ def test_a_wide_band_is_inverted_as_a_dense_matrix_would_be(groups, years, famil
         np.diag(np.linalg.inv(dense[free][:, free])),
         rtol=1e-3,
     )
+
+
+@pytest.mark.native
+@pytest.mark.parametrize(
+    "incubation",
+    [HIV, HIV.discretize(1), ep.Eras([6], [HIV, INCUBATIONS[2]], "calendar")],
+    ids=["plain", "discrete", "eras"],
+)
+def test_a_sloping_group_is_a_mixture_of_even_ones(incubation):
+    """The falling density is the mean of even ones from the first age, weighted by their widths."""
+
+    def youngest(width, slopes):
+        curves = [CURVES[0], *[ep.Exponential(level=-60, growth=0)] * 2]
+        model = ep.AgeBackCalculation([15, 15 + width, 20.001], incubation, curves, slopes=slopes)
+        return model.expected(EDGES[:9])[:2].sum(axis=0)
+
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    mean = sum(
+        w * (x + 1) / 2 * youngest(2.5 * (x + 1), 0) for x, w in zip(nodes, weights, strict=True)
+    )
+    assert_allclose(youngest(5, -1), mean, rtol=5e-3)
+    assert_allclose(youngest(5, 0.5), 1.5 * youngest(5, 0) - 0.5 * youngest(5, -1), rtol=1e-6)
+
+
+@pytest.mark.native
+@pytest.mark.parametrize("curve", [ep.Smooth(), ep.Exponential()])
+def test_the_gradient_by_the_slopes_matches_finite_differences(curve):
+    model = ep.AgeBackCalculation(AGES, HIV, curve, "poisson")
+    fit = model.fit(TRUTH.simulate(EDGES[:13], 1))
+    objective, theta = fit._problem.objective, fit._theta + 0.05
+    numeric = slope(lambda x: objective.evaluate(x)[0], theta, 1e-5)
+    assert_allclose(objective.evaluate(theta)[1], numeric, rtol=1e-4, atol=1e-3)
+
+
+def test_the_youngest_group_is_right_when_its_ages_slope():
+    random, ages = np.random.default_rng(2), [15, 25, 35, 45]
+    curve = ep.QuadraticExponential(level=6.5, growth=0.6, curvature=-0.04, origin=0)
+    infected = infection_times(curve.rate, 0, 20, random)
+    age, delay = 15 + random.weibull(2.2, infected.size) * 17, HIV.rvs(infected.size, random)
+    counts = np.histogram2d(age + delay, infected + delay, [[*ages, 999], EDGES])[0]
+    truth = np.sum((age < 25) & (infected < 12))
+
+    def youngest(fit):
+        return fit.infections().value[0, fit.infections().time < 12].sum()
+
+    fit = ep.AgeBackCalculation(ages, HIV).fit(counts)
+    assert youngest(fit) == pytest.approx(truth, rel=0.15)
+    assert fit.slopes[0] > 0.7
+    assert youngest(ep.AgeBackCalculation(ages, HIV, slopes=0).fit(counts)) < 0.6 * truth
+    with pytest.raises(ep.InputError, match="between -1 and 1"):
+        ep.AgeBackCalculation(ages, HIV, slopes=2)

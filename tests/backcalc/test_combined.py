@@ -71,7 +71,7 @@ def test_each_age_may_have_its_own_kind_of_incubation():
 @pytest.mark.parametrize(
     "model",
     [
-        lambda incubation: ep.AgeBackCalculation(AGES[:2], incubation, FREE, "poisson"),
+        lambda incubation: ep.AgeBackCalculation(AGES[:2], incubation, FREE, "poisson", slopes=0),
         lambda incubation: ep.BackCalculation(ep.Eras([1990], [incubation, HIV]), FREE, "poisson"),
     ],
     ids=["ages", "eras"],

@@ -11,6 +11,7 @@ from results import MAKERS, PARTS, made
 from support import ROOT
 
 import pyepi as ep
+from pyepi.io._format_6 import upgrade_format_6
 from pyepi.io._saved import VERSION
 
 
@@ -62,6 +63,18 @@ def test_nowcasts_open_with_their_own_method_and_draws():
     assert strata.total.triangle == made("strata").total.triangle
     totals = strata.total.totals
     assert_allclose(totals.sample(4000, seed=1).mean(axis=0), totals.value, rtol=0.05)
+
+
+@pytest.mark.parametrize("name", ["national", "slopes"])
+def test_groups_and_sloping_ages_open_as_they_were_saved(name):
+    assert_allclose(saved_as(7)[name].prevalence().value, made(name).prevalence().value, rtol=0.01)
+    assert saved_as(7)["rollout"] == made("rollout")
+
+
+def test_older_stages_do_not_drift_and_older_ages_do_not_slope():
+    assert saved_as(6)["ages"].slopes == (0,)
+    older = upgrade_format_6({"type": "Diagnosis", "periods": None, "by_stage": True})
+    assert older["drift"] is False
 
 
 def test_gaps_and_partial_periods_open_as_they_were_saved():

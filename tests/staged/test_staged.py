@@ -81,7 +81,7 @@ def test_intervals_cover():
         CURVE, ep.Diagnosis(start=1984, periods=[2000], rates=[0.1, 0.25])
     )
     model = ep.StagedBackCalculation(
-        ep.Exponential(), ep.Diagnosis(start=1984, periods=[2000]), family="poisson"
+        ep.Exponential(), ep.Diagnosis(start=1984, periods=[2000], by_stage=False), family="poisson"
     )
     targets, covered = (
         [
@@ -113,7 +113,7 @@ def test_faster_diagnosis_is_not_mistaken_for_more_infection(periods):
     assert data.diagnoses.counts[15] > 1.25 * 2000
     fit = ep.StagedBackCalculation(diagnosis=ep.Diagnosis(periods=periods)).fit(data)
     assert_allclose(fit.infections().value[-20:-2], 2000, rtol=0.1)
-    assert fit.share_diagnosed().value[-1] > fit.share_diagnosed().value[-12]
+    assert fit.undiagnosed().value[-1] < 0.9 * fit.undiagnosed().value[-12]
 
 
 def test_diagnoses_alone_are_flagged_and_stages_must_match():

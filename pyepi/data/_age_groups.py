@@ -1,0 +1,66 @@
+"""Puts series that are labelled by age, such as "15-24", "65+" or "31", into age groups."""
+
+import math
+import re
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyepi import _checks
+from pyepi._checks import Floats
+from pyepi._errors import InputError
+from pyepi.data._cases import Cases
+from pyepi.outputs._text import listed
+
+_NUMBER = re.compile(r"\d+(?:\.\d+)?")
+_UNDER = re.compile(r"<|≤|under|below|less|\blt", re.IGNORECASE)
+_OVER = re.compile(r"\+|>|≥|over|older|above|more|plus|\bge", re.IGNORECASE)
+
+
+def by_age_group(cases: Cases, bounds: ArrayLike | None) -> tuple[Floats, Cases]:
+    """The first age of each group, and a row for each. Series whose labels name no age are taken in
+    order, if there is one for each of `bounds`."""
+    names = cases.names or ()
+    ranges = list(map(_ages_in, names))
+    firsts = None if bounds is None else _checks.increasing("ages", bounds)
+    if firsts is not None and firsts.size == len(names) and not any(ranges):
+        return firsts, cases
+    if unknown := [repr(name) for name, own in zip(names, ranges, strict=True) if own is None]:
+        raise InputError(f"{listed(unknown)} names no age; keep the others with where=")
+    low, high = np.array(ranges).T
+    if firsts is None:
+        firsts = np.unique(low)
+        if (low == high).all() and firsts.size > 20:
+            raise InputError("these are single ages; give the first of each group with ages=")
+    group = np.searchsorted(firsts, low, "right") - 1
+    ends = np.append(firsts[1:], math.inf)[group]
+    # "15-25" may mean up to but not including 25.
+    if (misfits := (group < 0) | (high > ends)).any():
+        shown = listed([repr(name) for name in np.array(names)[misfits].tolist()])
+        starts = listed([f"{age:g}" for age in firsts], 20)
+        raise InputError(f"the ages {shown} do not lie within one of the groups from {starts}")
+
+    def merged(part: Floats, how: np.ufunc, empty: float) -> Floats:
+        return np.array([how.reduce(part[group == k], initial=empty) for k in range(firsts.size)])
+
+    counts, coverage, gaps = merged(cases.counts, np.add, 0), cases.coverage, cases.accumulated
+    if gaps is not None and (gaps != gaps[0]).any():
+        raise InputError("every age must be accumulated over the same gaps")
+    return firsts, cases._replace(
+        counts=counts if gaps is None else np.where(gaps[0], np.nan, counts),
+        names=None,
+        coverage=None if coverage is None else merged(coverage, np.minimum, 1),
+        accumulated=None if gaps is None else np.broadcast_to(gaps[0], counts.shape),
+    )
+
+
+def _ages_in(label: str) -> tuple[float, float] | None:
+    """The youngest and the oldest."""
+    numbers = list(map(float, _NUMBER.findall(label)))
+    if len(numbers) == 2 and numbers[0] <= numbers[1]:
+        return numbers[0], numbers[1]
+    if len(numbers) != 1:
+        return None
+    if _UNDER.search(label):
+        return 0.0, numbers[0]
+    return numbers[0], math.inf if _OVER.search(label) else numbers[0]

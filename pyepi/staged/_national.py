@@ -1,0 +1,170 @@
+"""What a country reports, whether of one fit or of several groups together."""
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pyepi.backcalc._curve_fit import RECENT
+from pyepi.outputs._declared import output
+from pyepi.outputs._diagnostic import issue
+from pyepi.outputs._estimate import Estimate
+from pyepi.outputs._result import Fact
+from pyepi.outputs._text import format_number
+from pyepi.outputs._words import about, value_at
+from pyepi.staged._census import Census
+from pyepi.staged._yearly import YearlyTable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LASTING = "were each interval's rates of diagnosis to last"
+
+
+def _if_known(sentence: Callable[[Estimate], str]) -> Callable[[Estimate], str]:
+    """An estimate that lacks some data says so in its diagnostics."""
+    return lambda own: "" if own.diagnostics else sentence(own)
+
+
+def _share_finding(share: Estimate) -> str:
+    if np.isnan(share.value[-1]):
+        return " ".join(own.message for own in share.diagnostics)
+    whom = "ever infected" if share.diagnostics else "living with HIV"
+    return f"Of those {whom}, {value_at(share, -1)} had been diagnosed."
+
+
+def _quartiles_finding(waits: Estimate) -> str:
+    lower, median, upper = map(about, waits.value[:, -1])
+    unit = f" {waits.unit}" if waits.unit else ""
+    return (
+        f"A quarter are diagnosed within {lower}{unit}, half within {median}, and three quarters "
+        f"within {upper}."
+    )
+
+
+class National:
+    """Numbers of people are those at the end of each interval."""
+
+    _DOUBTED = ("living", "living_diagnosed", "share_diagnosed")  # the outputs that may warn
+
+    if TYPE_CHECKING:
+
+        @property
+        def _census(self) -> Census: ...
+        def infections(self, level: float = 0.95) -> Estimate: ...
+
+    @output(
+        "People infected but not yet diagnosed",
+        RECENT,
+        finding=lambda people: (
+            f"At the end, {value_at(people, -1, ' people')} were living with undiagnosed infection."
+        ),
+    )
+    def undiagnosed(self, level: float = 0.95) -> Estimate:
+        """The people infected and not yet diagnosed, with any who were infected abroad."""
+        return self._census.get("undiagnosed", level)
+
+    @output("Share diagnosed", RECENT, finding=_share_finding)
+    def share_diagnosed(self, level: float = 0.95) -> Estimate:
+        """`living_diagnosed` over `living`. Without deaths, it is of all who were ever infected."""
+        share = self._census.get("share_diagnosed", level)
+        issue(found for found in share.diagnostics if found.code != "no_deaths")
+        return share
+
+    @output(
+        "People living with HIV",
+        RECENT,
+        finding=_if_known(
+            lambda people: f"At the end, {value_at(people, -1, ' people')} were living with HIV."
+        ),
+    )
+    def living(self, level: float = 0.95) -> Estimate:
+        """The people living with the infection, diagnosed or not."""
+        return self._announced_output("living", level)
+
+    @output("People living diagnosed", shown="table")
+    def living_diagnosed(self, level: float = 0.95) -> Estimate:
+        """The diagnoses so far less the deaths, moved onto any count from a register.
+
+        The model supplies only diagnoses that are missing within the counts, so without those this
+        has no uncertainty. It is NaN, with a warning, if the counts begin midway through the
+        epidemic and there is no register.
+        """
+        return self._announced_output("living_diagnosed", level)
+
+    @output("The undiagnosed by CD4 stage", RECENT)
+    def undiagnosed_by_stage(self, level: float = 0.95) -> Estimate:
+        """The undiagnosed in each CD4 stage. Those in the primary stage count with the first."""
+        return self._census.get("undiagnosed_by_stage", level)
+
+    @output(
+        "The undiagnosed who were infected abroad",
+        shown="table",
+        finding=lambda people: f"Of the undiagnosed, {value_at(people, -1)} were infected abroad.",
+    )
+    def undiagnosed_abroad(self, level: float = 0.95) -> Estimate:
+        """The part of the undiagnosed that was infected abroad, if after arriving they are
+        diagnosed at the same rates as everyone else."""
+        return self._census.get("undiagnosed_abroad", level)
+
+    @output(
+        "Time to diagnosis",
+        f"The mean, {_LASTING}.",
+        finding=lambda wait: (
+            f"At the latest rates, diagnosis comes on average {value_at(wait, -1)} after infection."
+        ),
+    )
+    def time_to_diagnosis(self, level: float = 0.95) -> Estimate:
+        """The mean time from infection to diagnosis, were each interval's rates to last."""
+        return self._census.get("time_to_diagnosis", level)
+
+    @output("Quartiles of the time to diagnosis", finding=_quartiles_finding, shown="table")
+    def time_to_diagnosis_quartiles(self, level: float = 0.95) -> Estimate:
+        """Likewise its lower quartile, median and upper quartile, as three rows."""
+        return self._census.get("time_to_diagnosis_quartiles", level)
+
+    @output("Rate of diagnosis", shown="table")
+    def diagnosis_rate(self, level: float = 0.95) -> Estimate:
+        """The rate of diagnosis in each interval; it has a row for each stage if they differ."""
+        return self._census.get("diagnosis_rate", level)
+
+    def national_table(self, level: float = 0.95) -> "pd.DataFrame":
+        """A row for each year: infections, people living with HIV, living diagnosed, undiagnosed
+        (also by stage), the share diagnosed, and the time to diagnosis with its quartiles.
+
+        Each column is followed by its limits, as "living_lower" and "living_upper".
+        """
+        import pandas as pd
+
+        issue(self._census.doubts)
+        return pd.DataFrame(self._yearly(level).in_numbers().columns)
+
+    def _yearly(self, level: float = 0.95) -> YearlyTable:
+        return YearlyTable(self._census, self.infections(level), level)
+
+    def _announced_output(self, name: str, level: float) -> Estimate:
+        estimate = self._census.get(name, level)
+        issue(estimate.diagnostics)
+        return estimate
+
+    def _national_facts(self) -> Iterator[Fact]:
+        census = self._census
+        undiagnosed = _at_the_end(census.get("undiagnosed"))
+        if census.has_abroad:
+            undiagnosed += f", {about(census.get('undiagnosed_abroad').value[-1])} infected abroad"
+        yield "Undiagnosed", undiagnosed
+        share = census.get("share_diagnosed")
+        if np.isnan(share.value[-1]):
+            yield "Share diagnosed", f"not known. {_share_finding(share)}"
+        elif share.diagnostics:
+            yield "Share diagnosed", f"{_at_the_end(share)}, counting any who died unrecorded"
+        else:
+            yield "Living with HIV", _at_the_end(census.get("living"))
+            yield "Share diagnosed", _at_the_end(share)
+        yield "Time to diagnosis", _at_the_end(census.get("time_to_diagnosis"))
+
+
+def _at_the_end(series: Estimate) -> str:
+    parts = series.value, series.lower, series.upper
+    value, lower, upper = (format_number(float(f"{part[-1]:.4g}")) for part in parts)
+    return f"{value} ({lower} to {upper}) at the end of {series.labels[-1]}"

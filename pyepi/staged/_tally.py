@@ -1,0 +1,102 @@
+"""Series worked out in Python from the unknowns of one fit, or of several independent ones."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pyepi._checks import Floats
+from pyepi.inference._spread import Function, Twins
+from pyepi.inference._uncertainty import Uncertainty
+
+STEP = 1e-6  # of a finite difference
+DEVIATES = 2  # standard normal ones, for errors outside a fit, which follow its unknowns
+_MOST_KEPT = 200  # draws
+
+
+class Tally(NamedTuple):
+    """`slopes` has the derivative of `value` by each unknown, along a new first axis, and `at` has
+    its value for each row of theta."""
+
+    value: Floats
+    slopes: Floats
+    at: Callable[[Floats], Floats]
+
+    def linear(self, change: Callable[[Floats], Floats]) -> "Tally":
+        """`change` is linear, and leaves any leading axes alone."""
+        return Tally(change(self.value), change(self.slopes), lambda rows: change(self.at(rows)))
+
+    def mapped(self, change: Callable[[Floats], Floats]) -> "Tally":
+        """Likewise for any smooth change."""
+        above, below = (change(self.value + step * self.slopes) for step in (STEP, -STEP))
+        slopes = (above - below) / (2 * STEP)
+        return Tally(change(self.value), slopes, lambda rows: change(self.at(rows)))
+
+    def by_interval(self, change: Callable[[Floats], Floats]) -> "Tally":
+        """Likewise for a dear change, of a few rows, that treats each interval on its own."""
+        nudges = STEP * np.eye(len(self.value) + 1, len(self.value), -1)[..., None]
+        value, *nudged = change(self.value + nudges)
+        slopes = np.einsum("pkt,krt->prt", self.slopes, (np.array(nudged) - value) / STEP)
+        return Tally(value, slopes, lambda rows: change(self.at(rows)))
+
+
+def summed(tallies: Sequence[Tally]) -> Tally:
+    """Each has unknowns of its own, which follow one another."""
+    ends = np.cumsum([len(own.slopes) for own in tallies])[:-1]
+
+    last: list[tuple[Floats, Floats]] = []  # every band asks about the same draws
+
+    def at(rows: Floats) -> Floats:
+        for asked, answer in last[:]:
+            if np.array_equal(asked, rows):
+                return answer
+        parts = zip(tallies, np.split(rows, ends, axis=1), strict=True)
+        answer = np.asarray(sum(own.at(np.ascontiguousarray(part)) for own, part in parts))
+        last[:] = [(rows, answer)] if len(rows) <= _MOST_KEPT else []
+        return answer
+
+    value = np.sum([own.value for own in tallies], axis=0)
+    return Tally(value, np.concatenate([own.slopes for own in tallies]), at)
+
+
+class Independent:
+    """The unknowns of several fits, each followed by its own deviates."""
+
+    def __init__(self, parts: Sequence[Uncertainty]) -> None:
+        self._parts = parts
+        self.theta = np.concatenate([np.pad(own.theta, (0, DEVIATES)) for own in parts])
+        self._fixed = Twins(np.empty((0, 0)), np.empty((0, 0)))
+
+    def function(self, tally: Tally) -> Function:
+        slopes = tally.slopes.reshape(len(tally.slopes), -1)
+        variance, first = np.zeros(slopes.shape[1]), 0
+        for part in self._parts:
+            last = first + part.theta.size
+            variance += part.variances(np.ascontiguousarray(slopes[first:last].T))
+            variance += (slopes[last : last + DEVIATES] ** 2).sum(axis=0)
+            first = last + DEVIATES
+        return Function(
+            tally.value.ravel(),
+            variance,
+            lambda rows: tally.at(rows).reshape(len(rows), -1),
+            lambda moves: np.einsum("rp,pt->rt", moves, slopes),
+        )
+
+    def draw(self, count: int, random: np.random.Generator) -> Twins:
+        return _joined([part.draw(count, random) for part in self._parts], random)
+
+    def fixed_draws(self, count: int) -> Twins:
+        """The first fit lends its own. The others need noise that is not the same as that."""
+        if len(self._fixed.theta) < count:
+            first, random = self._parts[0].fixed_draws(count), np.random.default_rng(1)
+            others = [part.draw(count, random) for part in self._parts[1:]]
+            self._fixed = _joined([first, *others], random)
+        return Twins(self._fixed.theta[:count], self._fixed.moves[:count])
+
+
+def _joined(parts: Sequence[Twins], random: np.random.Generator) -> Twins:
+    columns = []
+    for theta, moves in parts:
+        deviates = random.normal(size=(len(theta), DEVIATES))
+        columns += [(theta, moves), (deviates, deviates)]
+    return Twins(*map(np.hstack, zip(*columns, strict=True)))

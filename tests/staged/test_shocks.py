@@ -1,0 +1,103 @@
+import ast
+import re
+
+import hiv
+import numpy as np
+import pytest
+from hiv import counted, model, people
+from numpy.testing import assert_allclose
+from support import codes, slope
+
+import pyepi as ep
+
+EACH = people(3, dip=True)
+DATA = counted(EACH)
+STEADY = ep.Exponential(level=7, growth=0, origin=1950)
+
+
+def advice(fit, code="testing_shock"):
+    message = next(found.message for found in fit.diagnostics if found.code == code)
+    return ast.literal_eval(re.search(r"shocks=(\[.*?\])", message)[1])
+
+
+@pytest.mark.parametrize("years", [41, 42, 44])
+def test_a_declared_dip_is_no_fall_in_infections(years):
+    fit = model([year for year in hiv.DIP if year < 1980 + years]).fit(DATA[:years])
+    assert not fit.diagnostics
+    assert fit.params["diagnosis.shock[0]"] == pytest.approx(0.6, rel=0.2)
+    infections, truth = fit.infections(), hiv.infection_rate(2020.5)
+    assert infections.lower[40] < truth < infections.upper[40]
+    assert infections.value[40] == pytest.approx(truth, rel=0.25)
+
+
+def test_an_undeclared_dip_is_named_with_a_remedy_that_works():
+    shocks = advice(model().fit(DATA))
+    assert shocks[0] == 2020
+    assert "testing_shock" not in codes(model(shocks).fit(DATA))
+
+
+@pytest.mark.parametrize(
+    ("years", "shocks"), [(40, None), (41, [2020]), (42, [2020, 2021]), (43, None)]
+)
+def test_counts_that_end_in_the_pandemic_are_doubted(years, shocks):
+    fit = model().fit(counted(people(0))[:years])
+    assert (advice(fit) if fit.diagnostics else None) == shocks
+
+
+def test_a_dip_over_several_quarters_is_one_stretch():
+    diagnosis = ep.Diagnosis(periods=[2012, 2013], rates=[0.25, 0.15, 0.25])
+    quarters = ep.Cases(np.zeros(64), start=2000, step=0.25, calendar=ep.Calendar("quarter"))
+    data = ep.StagedBackCalculation(STEADY, diagnosis).simulate(quarters, 1)
+    assert advice(ep.StagedBackCalculation().fit(data))[0] == (2012, 2013)
+    dated = ep.Diagnosis(shocks=[("2012-01-01", "2013-01-01")])
+    fit = ep.StagedBackCalculation(diagnosis=dated).fit(data)
+    assert fit.params["diagnosis.shock[0]"] == pytest.approx(0.6, rel=0.1)
+
+
+def test_a_lasting_step_is_fitted_and_goes_on_into_a_forecast():
+    truth = ep.StagedBackCalculation(STEADY, ep.Diagnosis(periods=[2005], rates=[0.2, 0.35]))
+    fit = ep.StagedBackCalculation().fit(truth.simulate(np.arange(1990, 2016), 1))
+    assert advice(fit, "sharp_change") == [(2005, None)]
+    assert_allclose(fit.infections().value[3:-2], np.exp(7), rtol=0.1)
+    assert_allclose(fit.forecast(2).value, truth.expected([2015, 2016, 2017]).sum(axis=0), rtol=0.1)
+
+
+def test_a_forecast_and_a_backtest_leave_a_shock_behind():
+    fit = model([2020]).fit(DATA[:41])
+    assert fit.forecast(1).value[0] > 1.3 * fit.expected().value[-1]
+    assert np.isfinite(model([2020, 2021]).backtest(DATA, 1, start=39, every=2).mae)
+
+
+@pytest.mark.native
+@pytest.mark.parametrize("stages", [3, 4])
+def test_gradients_match_finite_differences_with_every_part(stages):
+    default, data = ep.Progression(), DATA[8:]
+    entry = default.entry[:stages] / default.entry[:stages].sum()
+    progression = ep.Progression(entry=entry, exit=default.exit[:stages], mortality=0.02)
+    data = data._replace(cd4=data.cd4.counts[:stages])
+    fit = model(
+        [2020], progression=progression, cd4_recorded=np.arange(2, 2 + stages), family="poisson"
+    ).fit(data)
+    objective, theta = fit._problem.objective, fit._theta + 0.05
+    assert "initial.diagnosed[0]" in fit.params
+    gradient = slope(lambda x: objective.evaluate(x)[0], theta, 1e-4)
+    assert_allclose(objective.evaluate(theta)[1], gradient, rtol=1e-4, atol=1e-3)
+    means, jacobian = fit._analysis.means.linearise(theta)
+    seen = ~np.isnan(fit._analysis.observations)
+    assert_allclose(
+        objective.information(theta), jacobian[seen].T / means[seen] @ jacobian[seen], atol=1e-8
+    )
+
+
+@pytest.mark.parametrize(
+    ("shocks", "cause"),
+    [
+        ([2030], "between 1984 and 2024"),
+        ([2020, 2020.5], "different intervals"),
+        ([(1, 2, 3)], "a pair"),
+        (["2020-03-01"], "no dates"),
+    ],
+)
+def test_bad_shocks_are_named(shocks, cause):
+    with pytest.raises(ep.InputError, match=cause):
+        model(shocks).fit(DATA)
