@@ -25,6 +25,17 @@ HEADLINE = (
 )
 PEERS = ("numpy", "scipy", "pandas", "numba", "lifelines", "diffrax", "heyoka")
 NOWCAST_COLUMNS = ["Triangle", "Dates", "Score", "95%", "50%", "Chain ladder", "Its 95%", "Peer"]
+NATIONAL_COLUMNS = [
+    "Epidemic",
+    "Given",
+    "Infections: bias",
+    "95%",
+    "Span",
+    "Undiagnosed: bias",
+    "95%",
+    "Span",
+    "Warned",
+]
 OUTBREAK_COLUMNS = ["Cut", "Reported by then", "Nowcast (95%)", "Chain ladder", "In the end"]
 
 
@@ -214,6 +225,7 @@ def main(source: str) -> None:
             ["Measure", "Result", "Target"],
             gathered("robustness"),
         ),
+        "national": table(NATIONAL_COLUMNS, gathered("national")),
         "nowcasts": table(NOWCAST_COLUMNS, gathered("nowcasts")),
         "outbreak": table(OUTBREAK_COLUMNS, gathered("outbreak")),
     }

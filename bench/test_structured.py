@@ -22,7 +22,7 @@ STAGED = "Staged fit with intervals, 40 years"
 
 def native_staged():
     model = ep.StagedBackCalculation(
-        ep.Steps(width=5), ep.Diagnosis(periods=CHANGES), family="poisson"
+        ep.Steps(width=5), ep.Diagnosis(periods=CHANGES, by_stage=False), family="poisson"
     )
     fit = model.fit(DATA)
     return fit.infections().value[::5], fit.undiagnosed().value[-1], fit.undiagnosed().upper[-1]
