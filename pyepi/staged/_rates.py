@@ -20,7 +20,7 @@ from pyepi.staged._progression import Progression
 from pyepi.time._axis import TimeAxis
 from pyepi.time._dates import show_time
 
-_PIECES, _DRIFT_PIECES = 10, 8  # of the smooth rate of diagnosis, and of each stage's drift
+_PIECES = 10  # of the smooth rate of diagnosis, and of each stage's drift
 _RANGE = 300  # a rate lies within this factor of one over the time to AIDS
 _RATIO = Scale(True, -7.0, 7.0, loose=LOOSE_LOG)
 _DRIFT = Scale(False, -7.0, 7.0, coefficient=True)
@@ -29,7 +29,7 @@ _SLACK = 1e-6  # of an interval
 # deviation, that of its random walk over the time to AIDS, and that of its change in a shock, when
 # the sick are still tested. The counts are all spent on infections and the stages' rates, so
 # tighter priors trade coverage for width; chosen from the counts, they are too tight.
-_RATIO_SPREAD, _DRIFT_SPREAD, _SHOCK_SPREAD = 1.0, 0.5, 0.2
+_RATIO_SPREAD, _DRIFT_SPREAD, _SHOCK_SPREAD = 1.0, 0.5, 0.3
 
 
 class DiagnosisRates:
@@ -101,7 +101,7 @@ class DiagnosisRates:
         for stage in range(1, 1 + self.ratios):
             unknowns.add(f"diagnosis.ratio[{stage}]", None, _RATIO)
         if self.ratios and self.diagnosis.drift:
-            self.drifts = min(self.pieces, _DRIFT_PIECES) if self.is_smooth else self.periods.size
+            self.drifts = self.pieces if self.is_smooth else self.periods.size
             for stage in range(1, self.stages):
                 unknowns.add_run(f"diagnosis.drift[{stage}]", self.drifts, _DRIFT, banded=False)
 

@@ -156,7 +156,7 @@ def test_the_bands_are_those_of_draws():
         fit.share_diagnosed(),
         fit.undiagnosed_by_stage(),
     ):
-        spread = estimate.sample(150, seed=1)[..., -4].std(axis=0)
+        spread = estimate.sample(400, seed=1)[..., -4].std(axis=0)
         assert_allclose((estimate.upper - estimate.lower)[..., -4] / 3.92, spread, rtol=0.2)
 
 
