@@ -74,6 +74,12 @@ def from_fit(
     stages, process = _checks.whole("stages", stages, 1, 200), single._process
     thetas = fit._thetas if isinstance(fit, Bootstrap) else single._theta[None]
     (incubation,), initial, params = process.incubations, {}, {}
+    is_done = incubation.by_calendar and incubation.switches[-1] <= process.axis.end
+    if incubation.over and not is_done:
+        raise InputError(
+            "with a roll-out (over=), the era of those infected is known only if it is by calendar "
+            "and has ended; fit abrupt Eras for this"
+        )
     for era, delay in enumerate(incubation.delays):
         suffix = f"_{era}" if len(incubation.delays) > 1 else ""
         means = _means(delay, thetas, process.axis.width)

@@ -13,6 +13,7 @@ from pyepi.data._cases import Cases
 from pyepi.data._regroup import coverage_of_events
 from pyepi.io import _words
 from pyepi.io._table import Column, Mask, Table
+from pyepi.io._times import Times
 from pyepi.time._calendar import STEPS, Calendar
 
 STAGE_NAMES = ("CD4 500+", "CD4 350-499", "CD4 200-349", "CD4 <200")
@@ -70,10 +71,12 @@ class CaseRecords:
     """One row for each person, on a grid of `period`s that spans their diagnoses."""
 
     def __init__(self, table: Table, roles: Mapping[str, int], period: str, drop: bool) -> None:
-        self.table, self.roles = table, roles
+        self.table, self.roles = table, dict(roles)
         self.calendar = Calendar(_checks.choice("period", period, _PERIODS))
         table.keep_data([roles["diagnosed"]])
         table.source["columns"] = ", ".join(f"{r}={table.names[j]}" for r, j in roles.items())
+        self._drop_empty_columns()
+        self._times = self._read_times()
         self._drop_undated(drop)
         self.diagnosed = diagnosed = self._moments("diagnosed")
         step = self.calendar.step
@@ -90,11 +93,26 @@ class CaseRecords:
         self.stages = self._stages()
         self.is_abroad = self._is_abroad()
 
+    def _drop_empty_columns(self) -> None:
+        """A column without a value says that nothing is known, and not that nothing happened."""
+        for role in self.roles.keys() & {"aids", "deaths"}:
+            if self.table.cells(self.roles[role]).where(_words.is_missing).all():
+                self.table.source[role] = f"{self.table.names[self.roles.pop(role)]} is empty"
+
+    def _read_times(self) -> dict[str, Times]:
+        """By one convention, so that any column can settle which of day and month comes first;
+        unless they are of different kinds, such as dates and years."""
+        columns = {role: self.roles[role] for role in _ARE_TIMES if role in self.roles}
+        try:
+            together = self.table.times(list(columns.values()))
+        except InputError:
+            return {role: self.table.times([j]).take(0) for role, j in columns.items()}
+        return {role: together.take(k) for k, role in enumerate(columns)}
+
     def _moments(self, role: str) -> Moments:
         if role not in self.roles:
             return Moments(blank := np.full(self.table.rows.size, np.nan), blank, "day")
-        times = self.table.times([self.roles[role]])
-        (values,), grain = times.values, times.period or "day"
+        values, grain = self._times[role].values, self._times[role].period or "day"
         if values.dtype.kind == "M":
             days, months = (
                 np.where(np.isnat(values), np.nan, values.astype(unit).astype(float))
@@ -124,6 +142,7 @@ class CaseRecords:
             remedy = ". To leave such rows out, give drop_invalid=True" * (not faults.all())
             self._refuse(faults, "diagnosed", "is missing, or is not a plausible date", remedy)
         self.table.leave_out(faults, "records without a date of diagnosis")
+        self._times = {role: own.take(~faults) for role, own in self._times.items()}
 
     def _days_after(self, other: Moments) -> Floats:
         """Where either is dated by year alone, the same year counts as the same day."""

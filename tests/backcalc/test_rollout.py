@@ -55,6 +55,12 @@ def test_simulated_people_give_back_the_new_scale(by):
     )
     assert fit.params["incubation[1].scale"] == pytest.approx(18, rel=0.04)
     assert fit.incubation.over == 3
+    if by == "calendar":
+        infected = ep.models.from_fit(fit).initial["infected_1"]
+        assert infected == pytest.approx(fit.prevalence().value[-1])
+    else:
+        with pytest.raises(ep.InputError, match="roll-out"):
+            ep.models.from_fit(fit)
 
 
 @pytest.mark.native

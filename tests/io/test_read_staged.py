@@ -113,6 +113,16 @@ def test_records_are_counted_by_the_ninety_day_rules(tmp_path):
     assert len(ep.read_staged(path, period="quarter").diagnoses) == 12
 
 
+def test_dates_share_a_convention_or_differ_in_kind_and_an_empty_column_is_unknown():
+    frame = pd.DataFrame(
+        {"diagnosis": ["25/03/2010", "01/02/2011"], "aids": ["02/06/2010", ""], "death": ["", ""]}
+    )
+    data = ep.read_staged(frame)
+    assert (data.late.counts.tolist(), data.deaths) == ([1, 0], None)
+    by_year = ep.read_staged(frame.assign(aids=["2010", "2013"], death=["", "2011"]))
+    assert (by_year.late.counts.tolist(), by_year.deaths.counts.tolist()) == ([1, 0], [0, 1])
+
+
 def test_a_record_without_a_date_is_refused_or_counted_out(tmp_path):
     (path := tmp_path / "records.csv").write_text(RECORDS.replace("1995-06-01,,", ",,"))
     with pytest.raises(ep.InputError, match=r"line 6.*drop_invalid=True"):
