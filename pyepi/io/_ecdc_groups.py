@@ -23,48 +23,51 @@ def ecdc_groups(
     for name in given.keys() & {"time", "diagnosed", "cd4_date", "where", "period"}:
         raise InputError(f"{name}= does not apply to {files.path}, which has ECDC's files")
     read = _ecdc_series(files, given, form)
-    settings, main = files.settings(), read["diagnoses"][0]
-    first = min(
-        own.years.min(initial=np.inf) for role in read.keys() - {"deaths"} for own in read[role]
-    )
-    first, last = max(first, settings.years[0]), min(main.years.max(initial=0), settings.years[1])
-    if first > last:
+    settings, everyone = files.settings(), read["diagnoses"][0].groups
+    if not (years := _years_of(read, settings)).size:
         raise InputError(f"{files.path} has no diagnoses in the years of its model")
-    years, source = (
-        np.arange(first, last + 1),
-        {"file": files.path.name or str(files.path), "layout": "ECDC"},
-    )
     is_fitted = _fitted_years(settings, years)
+    source = {"file": files.path.name or str(files.path), "layout": "ECDC"}
+    cuts: dict[str, Any] = {"aids_before": np.inf} if "aids" in is_fitted else {}
     if is_fitted:
+        cuts["complete_from"] = -np.inf
         spans = (f"{name} {_span(years[own])}" for name, own in is_fitted.items() if name in read)
         source["fitted"] = ", ".join(spans)
-    chosen = _chosen_groups(main.groups, by)
-    if by is None and len(main.groups) > 1:
-        source["groups added up"] = f"{listed(main.groups)}, unless read by group"
+    if by is None and len(everyone) > 1:
+        source["groups added up"] = f"{listed(everyone)}, unless read by group"
+
+    def cases(role: str, members: list[str]) -> Cases:
+        counts = np.array([_on_years(own, years, members, everyone) for own in read[role]])
+        made = Cases(
+            counts if role == "cd4" else counts[0],
+            years[0],
+            names=STAGE_NAMES if len(counts) == len(STAGE_NAMES) else None,
+            calendar=Calendar("year"),
+            source=source,
+            diagnostics=(),
+        )
+        if role not in is_fitted:
+            return made
+        return (fitted_in if role == "diagnoses" else only_in)(made, is_fitted[role])
+
     groups = {}
-    for name, members in chosen.items():
-        series = {}
-        for role, parts in read.items():
-            counts = np.array([_on_years(own, years, members, main.groups) for own in parts])
-            names = STAGE_NAMES if role == "cd4" and len(parts) == len(STAGE_NAMES) else None
-            clock: dict[str, Any] = {
-                "calendar": Calendar("year"),
-                "source": source,
-                "diagnostics": (),
-            }
-            cases = Cases(counts if role == "cd4" else counts[0], first, names=names, **clock)
-            if role in is_fitted:
-                cases = (fitted_in if role == "diagnoses" else only_in)(cases, is_fitted[role])
-            series[role] = cases
-        cuts: dict[str, Any] = {"aids_before": np.inf} if "aids" in is_fitted else {}
-        cuts |= {"complete_from": -np.inf} if is_fitted else {}
+    for name, members in _chosen_groups(everyone, by).items():
+        series = usual_years({role: cases(role, members) for role in read}, cuts | dict(given))
         try:
-            groups[name] = as_staged(
-                usual_years(series, cuts | dict(given)), settings.testing_from or FIRST_TESTS
-            )
+            groups[name] = as_staged(series, settings.testing_from or FIRST_TESTS)
         except InputError as error:
             raise InputError(f"{files.path}{f', group {name}' if name else ''}: {error}") from None
     return groups
+
+
+def _years_of(read: Mapping[str, list[Series]], settings: Settings) -> Floats:
+    """From the first of any series but the deaths, to the last with diagnoses."""
+    starts = [
+        own.years.min(initial=np.inf) for role in read.keys() - {"deaths"} for own in read[role]
+    ]
+    first = max(min(starts), settings.years[0])
+    last = min(read["diagnoses"][0].years.max(initial=0), settings.years[1])
+    return np.arange(first, last + 1) if first <= last else np.empty(0)
 
 
 def _ecdc_series(

@@ -183,9 +183,8 @@ class People:
             stretches = listed([stretch_label(labels, run) for run in missing])
             yield Diagnostic(
                 "no_deaths",
-                f"No deaths are given for {stretches}, so "
-                "anyone who died then still counts as living. Give deaths=, or a recent "
-                "living_diagnosed=(time, count).",
+                f"No deaths are given for {stretches}, so anyone who died then still counts as "
+                "living. Give deaths=, or a recent living_diagnosed=(time, count).",
             )
 
     def _without_deaths(self) -> list[list[int]]:
