@@ -62,7 +62,8 @@ def family_name(distribution):
 
 
 def values_of(distribution):
-    return dict(vars(distribution))
+    """Its parameters by name. `vars` would add whatever an earlier test made it cache."""
+    return {name: getattr(distribution, name) for name in distribution._parameters}
 
 
 def reference(name):
