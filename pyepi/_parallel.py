@@ -1,7 +1,6 @@
 """Workers, seeds and the progress bar that every native loop shares."""
 
 import copy
-import os
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -12,6 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from pyepi import _checks
+from pyepi._cores import usable_cores
 
 Progress = Callable[[int], None] | None
 Seed = int | np.random.Generator | np.random.SeedSequence | None
@@ -26,9 +26,7 @@ def count_workers(workers: int | None) -> int:
     """The number of threads to use; None and -1 mean every core that this process may use."""
     if workers is not None and workers != -1:
         return _checks.whole("workers", workers, 1, _MOST_WORKERS)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return usable_cores()
 
 
 def generator(seed: Seed) -> np.random.Generator:

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "parallel/parallel.hpp"
+#include "parallel/work.hpp"
 
 namespace pyepi::bindings {
 
@@ -37,9 +38,15 @@ ArrayOf<T> to_array(const std::vector<T>& values) {
   return ArrayOf<T>(static_cast<py::ssize_t>(values.size()), values.data());
 }
 
-// Runs `work` with the GIL released.
+inline void check_signals() {
+  const py::gil_scoped_acquire acquire;
+  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+}
+
+// Runs `work` with the GIL released. Ctrl-C cancels it.
 template <class Work>
 auto released(Work work) {
+  const Watch watch(check_signals);
   const py::gil_scoped_release release;
   return work();
 }
@@ -57,7 +64,7 @@ inline std::shared_ptr<py::object> share(py::object callable) {
 inline Poll make_poll(py::handle progress) {
   return [progress](std::size_t done) {
     const py::gil_scoped_acquire acquire;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    check_signals();
     if (!progress.is_none()) progress(done);
   };
 }

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "math/elementary.hpp"
+#include "parallel/work.hpp"
 
 namespace pyepi {
 namespace {
@@ -175,6 +176,7 @@ PanelRule::PanelRule(const Geometry& geometry, const Kernel& kernel, const doubl
     }
   }
   const int count = static_cast<int>(lag_.size());
+  spend(count * (tolerance > 0 ? 80 : 10) + 4 * projection_.size());
   log_lag_.resize(padded(count));
   for (int i = 0; i < count; i += width) store(&log_lag_[i], log(load_first(&lag_[i], count - i)));
 }
@@ -217,6 +219,7 @@ void PanelRule::weigh(const Geometry& geometry, const Kernel& kernel, const doub
   out.value.resize(size);
   out.slopes.resize(parameters * size);
   if (size == 0) return;
+  spend(nodes * (slopes ? 20 : 12));
   const Slopes by{parameters ? out.cdf_slopes.data() : nullptr, nodes};
   kernel.tails(params, {static_cast<int>(nodes), lag_.data(), log_lag_.data(), clock_.data()},
                out.cdf.data(), out.sf.data(), by);

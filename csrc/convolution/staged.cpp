@@ -4,6 +4,7 @@
 
 #include "math/elementary.hpp"
 #include "math/quadrature.hpp"
+#include "parallel/work.hpp"
 
 namespace pyepi {
 namespace {
@@ -39,6 +40,7 @@ class Staged final : public MeanModel {
     const int count = static_cast<int>(spec_->cuts.size()) - 1;
     columns_ = padded(slopes ? 1 + shape.size : 1);
     const std::size_t table = std::size_t(quantities_ + (followed_ ? stages_ : 0)) * columns_;
+    spend(20 * count * table);
     nodes_.update(theta);
     states_.resize((count + 1) * table);
     std::memset(states_.data(), 0, states_.size() * sizeof(double));

@@ -3,6 +3,7 @@
 #include <tuple>
 
 #include "math/simd.hpp"
+#include "parallel/work.hpp"
 
 namespace pyepi {
 namespace {
@@ -21,6 +22,7 @@ struct Product {
 
 template <int N, class Live>
 void add_products(const Product* products, const Geometry& geometry, int order, Live live) {
+  std::uint64_t work = 0;
   for (const auto& whole : geometry.segments) {
     const auto [row, block, cell, cells] = live(whole);
     const int a = block * order, b = cell * order, count = cells * order;
@@ -34,7 +36,9 @@ void add_products(const Product* products, const Geometry& geometry, int order, 
       for (int n = 0; n < N; ++n) rest[n] += products[n].weights[a + i] * products[n].mass[b + i];
     for (int n = 0; n < N; ++n)
       products[n].out[row] += products[n].scale * (sum(sums[n]) + rest[n]);
+    work += 10 + count / 4;
   }
+  spend(N * work);
 }
 
 }  // namespace

@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "fitting/factors.hpp"
+#include "parallel/work.hpp"
 
 namespace pyepi {
 namespace {
@@ -77,6 +78,7 @@ class Cohort final : public Objective {
   std::unique_ptr<Objective> clone() const override { return std::make_unique<Cohort>(*this); }
 
   void evaluate(double* theta, Local& out, bool slopes, Settle) override {
+    spend(200 + 40 * tally_.weights.size());
     read_slots(slots_, theta, params_);
     tally_.clear(static_cast<int>(slots_.size()));
     likelihood_->add_to(tally_, params_.data(), chances_);

@@ -5,6 +5,7 @@
 #include "fitting/pull_back.hpp"
 #include "math/elementary.hpp"
 #include "math/special.hpp"
+#include "parallel/work.hpp"
 
 namespace pyepi {
 namespace {
@@ -51,6 +52,8 @@ class Counts final : public Objective {
     const bool anchored = anchor_ && std::equal(theta, theta + size, anchor_->theta.begin());
     if (!anchored) model_->evaluate(theta, means_, slopes);
     const Means& means = anchored ? anchor_->means : means_;
+    const int dense = size - means.shape.banded, reach = slopes ? means.reach + dense : 0;
+    spend(100 + std::uint64_t(rows_) * (8 + reach + std::uint64_t(reach) * reach / 8));
     const double d = dispersion(theta);
     double scale = 1;
     if (settle == Settle::level && d == 0) {

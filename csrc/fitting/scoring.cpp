@@ -3,6 +3,7 @@
 #include <limits>
 
 #include "math/simd.hpp"
+#include "parallel/work.hpp"
 
 namespace pyepi {
 
@@ -42,6 +43,8 @@ bool differenced_hessian(Objective& objective, const Settings& settings,
 double factor_with_ridge(const Banded& matrix, const std::vector<char>& held,
                          const std::vector<double>& unit, double damping, Banded& factor) {
   for (double ridge = 0; ridge < 10; ridge = ridge ? 100 * ridge : 1e-12) {
+    const std::uint64_t size = matrix.size(), reach = size - matrix.first(matrix.size() - 1);
+    spend(50 + size * reach);
     factor.assign(matrix);
     for (int j = 0; j < matrix.size(); ++j) {
       double& diagonal = factor.row(j)[j];

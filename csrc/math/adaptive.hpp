@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "math/quadrature.hpp"
+#include "parallel/work.hpp"
 
 namespace pyepi {
 
@@ -28,6 +29,7 @@ void integrate(Function f, Piece whole, double tolerance, std::array<double, N>&
       x[i] = piece.node(rule.nodes[i % half]);
       w[i] = piece.weight(rule.nodes[i % half], rule.weights[i % half]);
     }
+    spend(40 * adaptive_nodes);
     f(x, values);
     const auto apply = [&](std::size_t j, int first) {
       double sum = 0;

@@ -5,11 +5,9 @@
 
 #include "ode/machine.hpp"
 #include "ode/solve.hpp"
+#include "parallel/work.hpp"
 
 namespace pyepi::ode {
-
-// Called now and then during a long solve. It cancels the solve by throwing.
-using Heartbeat = std::function<void()>;
 
 // Arrays of states hold B vectors for each output. A member's result never depends on its
 // neighbours in the block.
@@ -18,10 +16,9 @@ class Block {
  public:
   static constexpr int lanes = B * width;
 
-  Block(const Job& job, const Results& results, Heartbeat heartbeat)
+  Block(const Job& job, const Results& results)
       : job_(job),
         results_(results),
-        heartbeat_(std::move(heartbeat)),
         machine_(job.program, shared_parameters(job)),
         states_(job.program.states * B),
         size_(job.program.outputs * B),
@@ -82,15 +79,10 @@ class Block {
 
   bool any_live() const { return std::find(live_, live_ + lanes, true) != live_ + lanes; }
 
-  void beat() {
-    if ((work_ += job_.program.code.size() + size_) < 500'000) return;
-    work_ = 0;
-    heartbeat_();
-  }
+  void charge(int stages) const { spend(stages * (B * job_.program.code.size() / 4 + 4 * size_)); }
 
   const Job& job_;
   const Results& results_;
-  const Heartbeat heartbeat_;
   Machine<B> machine_;
   const int states_, size_;  // in vectors, without and with the accumulated flows
   std::vector<Vec> y_;
@@ -114,7 +106,7 @@ class Block {
     return job_.values[offset + member_[l] * by_member + segment * by_segment];
   }
 
-  std::size_t member_[lanes] = {}, work_ = 0;
+  std::size_t member_[lanes] = {};
 };
 
 }  // namespace pyepi::ode

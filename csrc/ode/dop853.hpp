@@ -101,7 +101,7 @@ class Dop853 : Block<B> {
   }
 
   void attempt() {
-    this->beat();
+    this->charge(tableau::stages);
     for (int l = 0; l < lanes; ++l) {
       const double t = get(t_, l), step = control_[l].step();
       const double end = live_[l] ? job_.ends[segment_[l]] : t;

@@ -46,7 +46,7 @@ class Rk4 : Block<B> {
 
   // False once no member is left.
   bool step(double t, double h) {
-    this->beat();
+    this->charge(4);
     Vec start[B], poison[B] = {};
     std::fill_n(start, B, splat(t));
     this->slope_at_start(start, slope_.data());

@@ -1,8 +1,6 @@
 #include "ode/solve.hpp"
 
-#include <atomic>
 #include <memory>
-#include <thread>
 
 #include "ode/dop853.hpp"
 #include "ode/rk4.hpp"
@@ -10,38 +8,18 @@
 namespace pyepi::ode {
 namespace {
 
-struct Cancelled {};
-
 template <template <int> class Stepper, int B>
 void run(const Job& job, const Results& results, int workers, const Poll& poll) {
   // Lanes idle at the end of a chunk, so chunks are long, while each thread still gets several.
   constexpr std::size_t lanes = B * width;
   const std::size_t chunk =
       lanes * std::clamp<std::size_t>(job.members / (8 * lanes * std::max(workers, 1)), 1, 32);
-  std::atomic<bool> cancelled{false};
-  std::size_t finished = 0;
-  const Poll report = [&](std::size_t chunks) {
-    try {
-      if (poll) poll(std::min((finished = chunks) * chunk, job.members));
-    } catch (...) {
-      cancelled = true;
-      throw;
-    }
-  };
-  const Heartbeat heartbeat = [&, caller = std::this_thread::get_id()] {
-    if (cancelled) throw Cancelled{};
-    if (std::this_thread::get_id() == caller) report(finished);
-  };
   const auto make_task = [&]() -> Task {
-    return [&, stepper = std::make_shared<Stepper<B>>(job, results, heartbeat)](std::size_t index) {
-      try {
-        stepper->solve(index * chunk, std::min((index + 1) * chunk, job.members));
-      } catch (Cancelled) {
-        // The caller's thread carries the reason.
-      }
+    return [&, stepper = std::make_shared<Stepper<B>>(job, results)](std::size_t index) {
+      stepper->solve(index * chunk, std::min((index + 1) * chunk, job.members));
     };
   };
-  parallel_for((job.members + chunk - 1) / chunk, workers, make_task, report);
+  parallel_for((job.members + chunk - 1) / chunk, workers, make_task, poll);
 }
 
 }  // namespace

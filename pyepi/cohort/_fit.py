@@ -6,9 +6,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
-from pyepi import _checks
+from pyepi import _checks, _special
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
@@ -93,7 +92,7 @@ class DistributionFit(Fit, FittedDistribution):
         statistic = float(((observed - expected) ** 2 / expected).sum())
         bounds = np.concatenate([[-np.inf], inner, [np.inf]])
         return ChiSquare(
-            statistic, df, float(special.chdtrc(df, statistic)), bounds, observed, expected
+            statistic, df, float(_special.chdtrc(df, statistic)), bounds, observed, expected
         )
 
     @property

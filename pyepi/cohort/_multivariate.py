@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import special
 
-from pyepi import _checks, _core
+from pyepi import _checks, _core, _special
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
@@ -72,7 +71,7 @@ class MultivariateAnalysis(Analysis):
     def _local(self, theta: Floats, _: bool) -> tuple[float, Floats, Floats]:
         member = self.at(theta)
         z = member._standard(self.data)
-        shares = special.softmax(np.pad(-z, ((0, 0), (1, 0))), axis=1)[:, 1:]
+        shares = _special.softmax(np.pad(-z, ((0, 0), (1, 0))), axis=1)[:, 1:]
         pull = 1 - (z.shape[1] + 1) * shares
         scores = self._of_unknowns(pull / member.scale, pull * z - 1)
         return -float(np.sum(member.logpdf(self.data))), -scores.sum(axis=0), scores.T @ scores

@@ -10,9 +10,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from pyepi import _core
+from pyepi import _core, _special
 from pyepi._checks import Floats
 from pyepi.observation._family import draw_counts
 
@@ -63,7 +62,7 @@ class Trend:
         # A count forgets as many intervals as it holds, and a gap in the counts none.
         passed = (~np.isnan(recent.counts) | (recent.accumulated > 0))[::-1].cumsum()[::-1] - 1
         fading = np.exp(-np.maximum(passed, 0) / memory)
-        self._weights = special.softmax(per_period**_WEIGHT_POWER * (chances @ fading))
+        self._weights = _special.softmax(per_period**_WEIGHT_POWER * (chances @ fading))
         moved = (history._replace(exposure=history.exposure * np.exp(own)) for own in errors)
         shifts = [np.log(Trend(own, per_period, steps).rates / self.rates) for own in moved]
         self._shifts = np.nan_to_num(np.reshape(shifts, (-1, steps)), posinf=0, neginf=0)
@@ -120,7 +119,7 @@ def _members(per_period: float) -> Floats:
     """Even draws from the prior, as csrc/forecasting/trend.hpp takes them."""
     spaced = np.outer(np.sqrt([2, 3, 5, 7, 11, 13, 17]), np.arange(1, _MEMBERS + 1)) % 1
     *levels, ranks = (spaced.argsort().argsort() + 0.5) / _MEMBERS
-    deviates, calm = special.ndtri(levels), np.minimum(ranks / _CALM_SHARE, 1)
+    deviates, calm = _special.ndtri(levels), np.minimum(ranks / _CALM_SHARE, 1)
     common = np.exp(_SHARED_SPREAD * deviates[5]) * calm
     noise, level, growth, saturation = (
         median * np.exp(spread * own)
@@ -129,8 +128,8 @@ def _members(per_period: float) -> Floats:
         )
     )
     period = per_period / _QUICKEST ** np.maximum(1 - (1 - ranks) / _QUICK_SHARE, 0)
-    odds = special.logit(_DAMPING[0]) + _DAMPING[1] * deviates[4]
-    damping = (1 - calm * special.expit(-odds)) ** (1 / period)
+    odds = _special.logit(_DAMPING[0]) + _DAMPING[1] * deviates[4]
+    damping = (1 - calm * _special.expit(-odds)) ** (1 / period)
     return np.column_stack(
         [
             (common * noise) ** 2 * period,

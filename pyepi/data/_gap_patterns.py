@@ -7,8 +7,8 @@ import math
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy import special
 
+from pyepi import _special
 from pyepi._checks import Floats
 from pyepi.data._gaps import Ints, Mask, closed_runs, spans_of
 
@@ -121,5 +121,5 @@ def _evidence_of_zeros(counts: Floats, gaps: Mask) -> float:
     as_zeros = np.where(gaps, log_empty, np.log(-np.expm1(log_empty))).sum()
     listed_rate = (cases + 1) / (around(np.where(gaps, 0.0, 1.0)) + 1)
     moves = np.bincount(2 * gaps[:-1] + gaps[1:], minlength=4).reshape(2, 2)
-    chain = special.xlogy(moves, moves / np.maximum(moves.sum(axis=1, keepdims=True), 1)).sum()
+    chain = _special.xlogy(moves, moves / np.maximum(moves.sum(axis=1, keepdims=True), 1)).sum()
     return float(as_zeros - chain - np.log(-np.expm1(-listed_rate[~gaps])).sum())

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import special
 
+from pyepi import _special
 from pyepi._checks import Floats
 
 _MOST_FALLS = 0.02  # the share of a running total's steps that may be corrections
@@ -90,7 +90,7 @@ def _is_too_steady(times: Floats, values: Floats, falls: int) -> bool:
     if not is_poisson and slopes.size >= (_FAIR_RUN if late_growth < math.log(2) else _LONG_RUN):
         return True
     freedom = wiggles.size / 2  # they overlap, so only about half are independent
-    too_smooth = special.chdtr(freedom, freedom * noise)
+    too_smooth = _special.chdtr(freedom, freedom * noise)
     return bool(min(too_smooth, _chance_of_few_falls(times, values, falls)) < _FALSE_ALARMS)
 
 
@@ -104,5 +104,5 @@ def _chance_of_few_falls(times: Floats, values: Floats, falls: int) -> float:
     """If they were Poisson counts about their own local trend."""
     slopes = np.pad(np.diff(values) / np.diff(times), 2, mode="edge")
     rises = np.convolve(slopes, np.ones(5) / 5, "valid") * np.diff(times)
-    chances = special.ndtr(-(rises + 0.5) / np.sqrt(np.maximum(values[1:] + values[:-1], 1)))
-    return float(special.bdtr(falls, chances.size, chances.mean()))
+    chances = _special.ndtr(-(rises + 0.5) / np.sqrt(np.maximum(values[1:] + values[:-1], 1)))
+    return float(_special.bdtr(falls, chances.size, chances.mean()))

@@ -4,9 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import special
 
-from pyepi import _core
+from pyepi import _core, _special
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 
@@ -62,7 +61,7 @@ class LogOdds:
                 break
             middles = rows_at(((rows[0, :-1] + rows[0, 1:]) / 2)[is_new[:-1] | is_new[1:]])
             guess, truth = cls(start, *rows)._read(middles[0])[0], middles[1]
-            missed = np.abs(special.expit(guess) - special.expit(truth))
+            missed = np.abs(_special.expit(guess) - _special.expit(truth))
             is_wrong = (missed > _CDF_ERROR) | (
                 (np.abs(guess - truth) > _ODDS_ERROR) & (missed > _ODDS_ERROR * _FAINTEST)
             )
@@ -79,11 +78,11 @@ class LogOdds:
         since = np.clip(t - self.start, 1e-300, 1e300)
         odds, slope = self._read(np.log(since))
         odds = np.where(t <= self.start, -np.inf, np.where(t == np.inf, np.inf, odds))
-        cdf, sf = special.expit(odds), special.expit(-odds)
+        cdf, sf = _special.expit(odds), _special.expit(-odds)
         return Tails(cdf, sf, cdf * sf * np.maximum(slope, 0) / since)
 
     def ppf(self, q: Floats) -> Floats:
-        wanted, low, high = special.logit(q), np.full(q.shape, -700.0), np.full(q.shape, 700.0)
+        wanted, low, high = _special.logit(q), np.full(q.shape, -700.0), np.full(q.shape, 700.0)
         for _ in range(60):
             middle = (low + high) / 2
             is_short = self._read(middle)[0] < wanted

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
-from pyepi import _checks
+from pyepi import _checks, _special
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parallel import Seed, generator
@@ -123,5 +122,5 @@ class MultivariateLogistic(Record):
 
 
 def _log_total(z: Floats) -> Floats:
-    total: Floats = np.logaddexp(0, special.logsumexp(-z, axis=-1))
+    total: Floats = np.logaddexp(0, _special.logsumexp(-z, axis=-1))
     return total

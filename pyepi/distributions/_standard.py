@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import special
 
-from pyepi import _checks
+from pyepi import _checks, _special
 from pyepi._checks import Floats
 from pyepi._parametric import Parameter
 from pyepi.distributions._family import Family, checked_moments, exp_or_inf
@@ -31,7 +30,7 @@ class Gamma(Family):
 
     def _ppf(self, q: Floats) -> Floats:
         shape, scale = self._values
-        return np.asarray(scale * special.gammaincinv(shape, q))
+        return np.asarray(scale * _special.gammaincinv(shape, q))
 
     def _hazard(self, t: Floats) -> Floats:
         shape, scale = self._values
@@ -75,12 +74,12 @@ class LogNormal(Family):
 
     def _ppf(self, q: Floats) -> Floats:
         meanlog, sdlog = self._values
-        return np.asarray(np.exp(meanlog + sdlog * special.ndtri(q)))
+        return np.asarray(np.exp(meanlog + sdlog * _special.ndtri(q)))
 
     def _hazard(self, t: Floats) -> Floats:
         meanlog, sdlog = self._values
         z = (np.log(t) - meanlog) / sdlog
-        mills = special.erfcx(z / math.sqrt(2)) * math.sqrt(math.pi / 2)
+        mills = _special.erfcx(z / math.sqrt(2)) * math.sqrt(math.pi / 2)
         return np.where((t <= 0) | np.isinf(t), 0.0, 1 / (mills * sdlog * t))
 
     def _moment(self, order: int) -> float:
@@ -117,7 +116,7 @@ class Logistic(Family):
 
     def _ppf(self, q: Floats) -> Floats:
         loc, scale = self._values
-        return np.asarray(loc + scale * special.logit(q))
+        return np.asarray(loc + scale * _special.logit(q))
 
     def _hazard(self, t: Floats) -> Floats:
         return self._cdf(t) / self._values[1]
@@ -130,7 +129,7 @@ class Logistic(Family):
                 * loc ** (order - n)
                 * scale**n
                 * (2 - 2.0 ** (2 - n))
-                * special.zeta(n)
+                * _special.zeta(n)
                 for n in range(0, order + 1, 2)
             )
         )
@@ -160,7 +159,7 @@ class LogLogistic(Family):
 
     def _ppf(self, q: Floats) -> Floats:
         shape, scale = self._values
-        return np.asarray(scale * np.exp(special.logit(q) / shape))
+        return np.asarray(scale * np.exp(_special.logit(q) / shape))
 
     def _hazard(self, t: Floats) -> Floats:
         return np.where(t > 0, self._values[0] / t * self._cdf(t), self._pdf(t))

@@ -6,9 +6,8 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import special
 
-from pyepi import _checks
+from pyepi import _checks, _special
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
@@ -49,9 +48,9 @@ class FeedbackFit(CountFit):
         return super().degrees_of_freedom + 1
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
-        t = special.stdtrit(self._spare, (1 + _checks.probability("level", level)) / 2)
+        t = _special.stdtrit(self._spare, (1 + _checks.probability("level", level)) / 2)
         ratio = self._analysis.observed.size * math.log1p(t * t / self._spare)
-        return super().interval(name, min(float(special.chdtr(1, ratio)), 1 - 1e-15))
+        return super().interval(name, min(float(_special.chdtr(1, ratio)), 1 - 1e-15))
 
     def forecast(
         self, steps: int, level: float = 0.95, *, method: ForecastMethod = "auto", seed: Seed = 0

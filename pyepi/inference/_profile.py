@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
-from scipy import special
 
-from pyepi import _core
+from pyepi import _core, _special
 from pyepi._checks import Floats
 from pyepi._record import Record
 from pyepi.inference._constraint import CONSTRAINED_TOLERANCE, constrained
@@ -150,7 +149,7 @@ class Profiler:
 
     def limit(self, side: int, level: float) -> float:
         """The lower (0) or upper (1) end of the interval, on the quantity's own scale."""
-        z = float(special.ndtri((1 + level) / 2))
+        z = float(_special.ndtri((1 + level) / 2))
         if not math.isfinite(self.top.at):
             return (-math.inf, math.inf)[side]
         # Following one branch is cheap. Another can only move the limit outward, so it is enough

@@ -13,8 +13,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
+from pyepi import _special
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi.outputs._paths import TYPICAL_DRAWS, Continuous
@@ -109,7 +109,7 @@ class Spread(Continuous):
         return self._values(self._sampler.fixed_draws(count).theta)
 
     def quantiles(self, probabilities: Floats) -> Floats:
-        return self.at(special.ndtri(probabilities))
+        return self.at(_special.ndtri(probabilities))
 
     def at(self, deviates: Floats) -> Floats:
         """A row for each standard normal deviate: the quantile with the same probability."""
@@ -183,4 +183,4 @@ def _by_rank(values: Floats) -> Floats:
 
 @cache
 def _normal_by_rank(count: int) -> Floats:
-    return _by_rank(special.ndtri((np.arange(count)[:, None] + 0.5) / count))
+    return _by_rank(_special.ndtri((np.arange(count)[:, None] + 0.5) / count))

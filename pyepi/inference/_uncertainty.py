@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from scipy import special
 
-from pyepi import _checks, _core
+from pyepi import _checks, _core, _special
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
@@ -21,7 +20,7 @@ _DRAWS_ON_ONE_THREAD = 200  # so that a band starts no threads
 
 
 def normal_quantile(level: float) -> float:
-    return float(special.ndtri((1 + _checks.probability("level", level)) / 2))
+    return float(_special.ndtri((1 + _checks.probability("level", level)) / 2))
 
 
 class Uncertainty:

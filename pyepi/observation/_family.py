@@ -4,9 +4,8 @@ import itertools
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
-from scipy import special
 
-from pyepi import _checks
+from pyepi import _checks, _special
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import Parameter, check_parameter
@@ -81,7 +80,7 @@ def mixed_quantile(means: Floats, weights: Floats, dispersion: float, q: float) 
     The chance of at most a count is nearly a straight line, as a normal deviate against the count's
     log. So the bracket is cut there, and halved at every third step in case it is not.
     """
-    size, target = len(means), special.ndtri(q)
+    size, target = len(means), _special.ndtri(q)
     ends, deviates = np.outer([-1.0, 1e120], np.ones(size)), np.full((2, size), np.nan)
     logs = np.log(means + 2)
     centre = logs @ weights
@@ -104,11 +103,11 @@ def mixed_quantile(means: Floats, weights: Floats, dispersion: float, q: float) 
         chance = _chance_of_at_most(count[:, None], means[rows], dispersion) @ weights
         side = (chance >= q).astype(int)
         ends[side, rows] = count
-        deviates[side, rows] = special.ndtri(np.clip(chance, 1e-15, 1 - 1e-15))
+        deviates[side, rows] = _special.ndtri(np.clip(chance, 1e-15, 1 - 1e-15))
     return np.where(ends[1] > 1e99, np.inf, ends[1])
 
 
 def _chance_of_at_most(count: Floats, means: Floats, dispersion: float) -> Floats:
     if dispersion > 1e-10:
-        return np.asarray(special.betainc(1 / dispersion, count + 1, 1 / (1 + dispersion * means)))
-    return np.asarray(special.gammaincc(count + 1, means))
+        return np.asarray(_special.betainc(1 / dispersion, count + 1, 1 / (1 + dispersion * means)))
+    return np.asarray(_special.gammaincc(count + 1, means))

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import special
 
+from pyepi import _special
 from pyepi._checks import Floats
 from pyepi.outputs._diagnostic import Diagnostic
 
@@ -37,7 +37,7 @@ def check_misfit(
         )
     elif spare >= 1 and dispersion == 0 and is_improbable(squares, spare):
         # Pearson's statistic overstates with tiny means and the deviance with small ones.
-        deviance = 2 * float(special.kl_div(counts, np.maximum(means, 1e-200)).sum())
+        deviance = 2 * float(_special.kl_div(counts, np.maximum(means, 1e-200)).sum())
         if is_improbable(deviance, spare):
             yield Diagnostic(
                 "poor_fit",
@@ -69,4 +69,4 @@ def is_improbable(chi_square: float, freedom: float) -> bool:
     """The tail starts over three deviations up, which is quicker to check than the tail itself."""
     if chi_square <= freedom + 3 * math.sqrt(2 * freedom):
         return False
-    return bool(special.chdtrc(freedom, chi_square) < _FALSE_ALARMS)
+    return bool(_special.chdtrc(freedom, chi_square) < _FALSE_ALARMS)

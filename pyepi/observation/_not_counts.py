@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import special
 
+from pyepi import _special
 from pyepi._checks import Floats
 from pyepi.data._cases import Cases
 from pyepi.outputs._diagnostic import Diagnostic
@@ -95,7 +95,7 @@ def _is_too_even(values: Floats) -> bool:
         return False
     # Neighbouring differences share values, so a third of them are independent.
     freedom, mean = ratios.size / 3, float(ratios.sum()) / ratios.size
-    return mean < _EVEN and bool(special.chdtr(freedom, freedom * mean) < _FALSE_ALARMS)
+    return mean < _EVEN and bool(_special.chdtr(freedom, freedom * mean) < _FALSE_ALARMS)
 
 
 def _averaging_window(values: Floats) -> int:

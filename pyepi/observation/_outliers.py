@@ -6,8 +6,8 @@ any size. Its weights are so near zero or one that they are rounded.
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import special
 
+from pyepi import _special
 from pyepi._checks import Floats
 from pyepi.observation._mending import FALSE_OUTLIERS
 from pyepi.time._axis import runs_of
@@ -22,7 +22,7 @@ def deviances(counts: Floats, means: Floats, dispersion: float | Floats) -> Floa
     means, d = np.maximum(means, 1e-200), np.maximum(dispersion, 1e-12)
     with np.errstate(all="ignore"):
         rest = (counts + 1 / d) * np.log1p(d * (counts - means) / (1 + d * means))
-        return np.asarray(2 * (special.rel_entr(counts, means) - rest))
+        return np.asarray(2 * (_special.rel_entr(counts, means) - rest))
 
 
 def threshold(
@@ -33,7 +33,7 @@ def threshold(
     tail = FALSE_OUTLIERS / 2 / np.maximum(observed, 1)
     spare = np.maximum(np.subtract(observed, parameters), 1)
     has_error = np.greater(dispersion, 0)
-    return np.asarray(np.where(has_error, special.stdtrit(spare, tail), special.ndtri(tail)) ** 2)
+    return np.asarray(np.where(has_error, _special.stdtrit(spare, tail), _special.ndtri(tail)) ** 2)
 
 
 def confirmed(

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy import special
 
+from pyepi import _special
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 
@@ -41,14 +41,14 @@ class Continuous(Paths):
     """Paths whose quantiles are smooth, and cost less than draws do."""
 
     def chance_above(self, threshold: float) -> Floats:
-        table = self.quantiles(special.ndtr(_DEVIATES))
+        table = self.quantiles(_special.ndtr(_DEVIATES))
         below, columns = (table <= threshold).sum(axis=0), np.arange(table.shape[1])
         row = np.clip(below - 1, 0, _DEVIATES.size - 2)
         low, high = table[row, columns], table[row + 1, columns]
         with np.errstate(all="ignore"):
             deviates = _DEVIATES[row] + np.diff(_DEVIATES)[row] * (threshold - low) / (high - low)
         conditions = [np.isnan(low), below == 0, below == _DEVIATES.size]
-        return np.select(conditions, [np.nan, 1.0, 0.0], special.ndtr(-deviates))
+        return np.select(conditions, [np.nan, 1.0, 0.0], _special.ndtr(-deviates))
 
 
 class Simulated(Paths):

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
+from pyepi import _special
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.staged._cases import StagedCases
@@ -90,9 +90,9 @@ def _shares_abroad(people: Floats, odds: Floats, total: Floats) -> Floats:
     """The share of each stage's `people` that makes up `total`, with odds in these proportions."""
     logs, level = np.log(odds)[:, None], np.zeros(total.size)
     for step in _LOG_ODDS / 2.0 ** np.arange(1, _HALVINGS):
-        too_many = (special.expit(level + logs) * people).sum(axis=0) > total
+        too_many = (_special.expit(level + logs) * people).sum(axis=0) > total
         level += np.where(too_many, -step, step)
-    return np.asarray(np.where(total > 0, special.expit(level + logs), 0.0))
+    return np.asarray(np.where(total > 0, _special.expit(level + logs), 0.0))
 
 
 def _normalised(weights: Floats) -> Floats:

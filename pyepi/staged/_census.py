@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import special
 
+from pyepi import _special
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi.counts._bands import Series
@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from pyepi.staged._fit import StagedFit
 
 QUARTILES = {"lower quartile": 0.25, "median": 0.5, "upper quartile": 0.75}
-_FROM_LOGS, _FROM_LOG_ODDS = Link(LINEAR.forward, LOG.inverse), Link(LINEAR.forward, special.expit)
+_FROM_LOGS = Link(LINEAR.forward, LOG.inverse)
+_FROM_LOG_ODDS = Link(LINEAR.forward, lambda odds: _special.expit(odds))
 _TINY = 1e-100
 
 

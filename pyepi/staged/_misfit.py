@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import special
 
+from pyepi import _special
 from pyepi._checks import Floats
 from pyepi.observation._misfit import check_misfit, is_improbable
 from pyepi.outputs._diagnostic import Diagnostic
@@ -48,7 +48,7 @@ class SeriesFit(NamedTuple):
     @property
     def deviances(self) -> Floats:
         """The Poisson deviance of each interval."""
-        return np.asarray(2 * np.nansum(special.kl_div(self.counts, self.means + 1e-200), axis=0))
+        return np.asarray(2 * np.nansum(_special.kl_div(self.counts, self.means + 1e-200), axis=0))
 
     @property
     def size(self) -> int:

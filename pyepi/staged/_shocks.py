@@ -9,9 +9,8 @@ import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import special
 
-from pyepi import _core
+from pyepi import _core, _special
 from pyepi._checks import Floats
 from pyepi.counts._design import Design
 from pyepi.staged._process import Staged
@@ -62,7 +61,7 @@ def undeclared_shocks(fit: "StagedFit") -> list[Found]:
 
 def _most_telling(trials: list[Found], scores: Floats, information: Floats) -> list[int]:
     chosen: list[int] = []
-    limits = np.full(len(trials), special.chdtri(1, _FALSE_ALARMS / len(trials)))
+    limits = np.full(len(trials), _special.chdtri(1, _FALSE_ALARMS / len(trials)))
     while len(chosen) < _MOST_SHOCKS:
         variances = np.where(
             information.diagonal() > _LEAST_INFORMATION, information.diagonal(), np.inf
@@ -76,7 +75,7 @@ def _most_telling(trials: list[Found], scores: Floats, information: Floats) -> l
             if own.overlaps(taken):
                 limits[k] = math.inf
             elif own.intervals.start == taken.intervals.stop and not own.is_step:
-                limits[k] = special.chdtri(1, _AFTERMATH) if limits[k] < math.inf else math.inf
+                limits[k] = _special.chdtri(1, _AFTERMATH) if limits[k] < math.inf else math.inf
         pull = information[best] / variances[best]
         scores, information = (
             scores - pull * scores[best],
