@@ -20,6 +20,11 @@ class DataWarning(UserWarning):
     """The data were used after an adjustment that the message describes."""
 
 
+class HigherPoint(Exception):
+    """A profile found the likelihood higher than at the fit. It holds that theta, and the fit
+    catches it."""
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Issue a warning that points at the caller's own line."""
     frame: FrameType | None = sys._getframe(1)

@@ -24,6 +24,9 @@ using ArrayOf = py::array_t<T, py::array::c_style | py::array::forcecast |
                                    py::detail::npy_api::NPY_ARRAY_ALIGNED_>;
 using Array = ArrayOf<double>;
 
+// The work that a call into Python is charged as.
+constexpr std::uint64_t python_call = 50'000;
+
 inline void require(bool condition, const char* message) {
   if (!condition) throw std::invalid_argument(message);
 }

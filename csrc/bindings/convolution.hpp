@@ -19,6 +19,7 @@ class PythonMeans final : public MeanModel {
   std::unique_ptr<MeanModel> clone() const override { return std::make_unique<PythonMeans>(*this); }
 
   void evaluate(const double* theta, Means& out, bool slopes) override {
+    spend(python_call);
     const py::gil_scoped_acquire acquire;
     const auto table = (*function_)(Array(shape.size, theta), slopes).cast<Array>();
     require(table.size() == py::ssize_t{shape.rows} * (slopes ? 1 + shape.size : 1),

@@ -19,6 +19,7 @@ class PythonObjective final : public Objective {
   }
 
   void evaluate(double* theta, Local& out, bool, Settle settle) override {
+    spend(python_call);
     const py::gil_scoped_acquire acquire;
     const Array point(size, theta);
     const auto [value, gradient, information] =
@@ -36,15 +37,20 @@ class PythonObjective final : public Objective {
   std::shared_ptr<py::object> function_;
 };
 
-std::shared_ptr<Objective> make_counts(const MeanModel& model, const Array& counts,
-                                       bool multinomial, int dispersion, int level, bool linear,
-                                       int amplitudes, double constant) {
+std::shared_ptr<Objective> make_counts(
+    const MeanModel& model, const Array& counts, bool multinomial, int dispersion, int level,
+    bool linear, int amplitudes, double constant,
+    const std::tuple<int, double, std::vector<double>>& scouting) {
+  const auto& [scouted, pace, powers] = scouting;
   const Shape shape = model.shape;
   require(counts.size() == shape.rows, "each row needs a count");
   require_dense({{dispersion, 0, false}, {level, 0, false}}, shape);
   require(amplitudes >= shape.banded && amplitudes <= shape.size, "wrong number of amplitudes");
-  return count_likelihood(model, counts.data(),
-                          {multinomial, dispersion, level, linear, amplitudes, constant});
+  require(!scouted || (scouted > 0 && pace > 0 && shape.rows % scouted == 0 && !shape.banded),
+          "a scout needs series of one length");
+  return count_likelihood(
+      model, counts.data(),
+      {multinomial, dispersion, level, linear, amplitudes, constant, {scouted, pace, powers}});
 }
 
 // The rows of `records` are the columns of Records, in its order.
@@ -118,7 +124,8 @@ void bind_likelihoods(py::module_ m) {
         return out;
       });
   m.def("counts", &make_counts, "model"_a, "counts"_a, "multinomial"_a, "dispersion"_a, "level"_a,
-        "linear"_a, "amplitudes"_a, "constant"_a = 0.0);
+        "linear"_a, "amplitudes"_a, "constant"_a = 0.0,
+        "scouting"_a = py::make_tuple(0, 1.0, py::tuple()));
   m.def("cohort", &make_cohort);
   m.def("era_cohort", &make_era_cohort, "families"_a, "slots"_a, "changes"_a, "by_calendar"_a,
         "size"_a, "records"_a, "growth"_a, "over"_a = 0.0);

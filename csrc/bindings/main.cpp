@@ -1,4 +1,5 @@
 // The bindings are one translation unit, because most of the time to compile each goes on pybind11.
+#include "bindings/calibration.hpp"
 #include "bindings/convolution.hpp"
 #include "bindings/distributions.hpp"
 #include "bindings/fitting.hpp"
@@ -6,6 +7,7 @@
 #include "bindings/likelihoods.hpp"
 #include "bindings/nowcast.hpp"
 #include "bindings/ode.hpp"
+#include "bindings/profiles.hpp"
 #include "bindings/screening.hpp"
 #include "bindings/staged.hpp"
 #include "math/build.hpp"
@@ -27,11 +29,13 @@ void bind_core(py::module_ m) {
   bind_convolution(m);
   bind_likelihoods(m);
   bind_fitting(m);
+  bind_profiles(m);
   bind_forecasting(m);
   bind_nowcast(m);
   bind_screening(m);
   bind_staged(m);
   bind_ode(m);
+  bind_calibration(m);
 }
 
 }  // namespace pyepi::bindings

@@ -95,6 +95,9 @@ class MeanModel {
   virtual void evaluate(const double* theta, Means& out, bool slopes) = 0;
   // Checks the model's quadrature at theta, and improves it for later evaluations if need be.
   virtual Accuracy refine(const double*) { return Accuracy::accurate; }
+  // Says that rough means will do from now on, and that the first wanted are those at each of
+  // `thetas` in turn.
+  virtual void begin_search(const std::vector<double>& /* thetas */) {}
 
   const Shape shape;
 };

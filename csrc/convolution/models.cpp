@@ -48,6 +48,19 @@ class Convolution final : public MeanModel {
   Means total_;
 };
 
+// Means that are made from those of another model.
+class Wrapper : public MeanModel {
+ public:
+  Wrapper(const MeanModel& model, int rows)
+      : MeanModel({rows, model.shape.size, model.shape.banded}), model_(model.clone()) {}
+
+  Accuracy refine(const double* theta) override { return model_->refine(theta); }
+  void begin_search(const std::vector<double>& thetas) override { model_->begin_search(thetas); }
+
+ protected:
+  std::unique_ptr<MeanModel> model_;
+};
+
 void scale_row(Means& out, Shape shape, int row, double factor, bool slopes) {
   out.value[row] *= factor;
   if (!slopes) return;
@@ -55,10 +68,10 @@ void scale_row(Means& out, Shape shape, int row, double factor, bool slopes) {
   for (int j = shape.banded; j < shape.size; ++j) out.column(j)[row] *= factor;
 }
 
-class Reported final : public MeanModel {
+class Reported final : public Wrapper {
  public:
   Reported(const MeanModel& model, Reporting reporting)
-      : MeanModel(model.shape), model_(model.clone()), reporting_(std::move(reporting)) {}
+      : Wrapper(model, model.shape.rows), reporting_(std::move(reporting)) {}
 
   std::unique_ptr<MeanModel> clone() const override {
     return std::make_unique<Reported>(*model_, reporting_);
@@ -91,17 +104,14 @@ class Reported final : public MeanModel {
     }
   }
 
-  Accuracy refine(const double* theta) override { return model_->refine(theta); }
-
  private:
-  std::unique_ptr<MeanModel> model_;
   Reporting reporting_;
 };
 
-class Perturbed final : public MeanModel {
+class Perturbed final : public Wrapper {
  public:
   Perturbed(const MeanModel& model, int first, std::vector<std::vector<double>> errors)
-      : MeanModel(model.shape), model_(model.clone()), first_(first), errors_(std::move(errors)) {}
+      : Wrapper(model, model.shape.rows), first_(first), errors_(std::move(errors)) {}
 
   std::unique_ptr<MeanModel> clone() const override {
     return std::make_unique<Perturbed>(*model_, first_, errors_);
@@ -119,20 +129,15 @@ class Perturbed final : public MeanModel {
     }
   }
 
-  Accuracy refine(const double* theta) override { return model_->refine(theta); }
-
  private:
-  std::unique_ptr<MeanModel> model_;
   int first_;
   std::vector<std::vector<double>> errors_;
 };
 
-class Combined final : public MeanModel {
+class Combined final : public Wrapper {
  public:
   Combined(const MeanModel& model, int rows, std::vector<Share> shares)
-      : MeanModel({rows, model.shape.size, model.shape.banded}),
-        model_(model.clone()),
-        shares_(std::move(shares)) {}
+      : Wrapper(model, rows), shares_(std::move(shares)) {}
 
   std::unique_ptr<MeanModel> clone() const override {
     return std::make_unique<Combined>(*model_, shape.rows, shares_);
@@ -145,8 +150,6 @@ class Combined final : public MeanModel {
       out.value[target] += weight * parts_.value[source];
     if (slopes) add_slopes(out);
   }
-
-  Accuracy refine(const double* theta) override { return model_->refine(theta); }
 
  private:
   void add_slopes(Means& out) const {
@@ -164,7 +167,6 @@ class Combined final : public MeanModel {
         out.column(j)[target] += weight * parts_.column(j)[source];
   }
 
-  std::unique_ptr<MeanModel> model_;
   std::vector<Share> shares_;
   Means parts_;
 };

@@ -9,11 +9,13 @@
 #include "distributions/truncated_weibull.hpp"
 #include "distributions/vector_family.hpp"
 #include "distributions/weibull.hpp"
+#include "parallel/work.hpp"
 
 namespace pyepi {
 
 double Family::quantile(const double* params, double level) const {
   if (!(level > 0 && level < 1)) return level == 0 ? 0 : level * HUGE_VAL;
+  spend(10'000);
   double low = 1e-305, high = 1e305;
   for (int step = 0; step < 64; ++step) {
     const double middle = high < 2 * low ? (low + high) / 2 : std::sqrt(low) * std::sqrt(high);

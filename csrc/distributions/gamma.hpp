@@ -16,6 +16,8 @@ struct Gamma : Defaults {
 
   explicit Gamma(const double* p) : shape(p[0]), scale(p[1]), rate(1 / p[1]), gamma(p[0]) {}
 
+  double mean() const { return shape * scale; }
+
   static constexpr int regimes = 16;
   int regime(double t) const {
     const double position = t * per_regime;

@@ -56,8 +56,11 @@ class Family : public Kernel {
                         double* out) const = 0;
   virtual void log_density(const double* params, Lags lags, double* out, Slopes slopes) const = 0;
 
-  // The positive time at which the cdf reaches `level`, by bisection on the smaller tail.
-  double quantile(const double* params, double level) const;
+  // The time at which the cdf reaches `level`: by default a positive one, found by bisection on the
+  // smaller tail.
+  virtual double quantile(const double* params, double level) const;
+  // NaN unless there is a closed form.
+  virtual double mean(const double* params) const = 0;
 };
 
 std::shared_ptr<Family> make_family(const std::string& name);

@@ -6,10 +6,13 @@ namespace pyepi::families {
 
 struct Logistic : Defaults {
   static constexpr int size = 2;
-  static constexpr bool positive = false, needs_log = false, has_area = true;
+  static constexpr bool positive = false, needs_log = false, has_area = true, has_quantile = true;
   double loc, scale, rate;
 
   explicit Logistic(const double* p) : loc(p[0]), scale(p[1]), rate(1 / p[1]) {}
+
+  double mean() const { return loc; }
+  double quantile(double level) const { return loc + scale * std::log(level / (1 - level)); }
 
   template <bool>
   PYEPI_INLINE Tails<2> tails(Vec t, Vec) const {

@@ -6,9 +6,16 @@ namespace pyepi::families {
 
 struct LogLogistic : Defaults {
   static constexpr int size = 2;
+  static constexpr bool has_quantile = true;
   double shape;
 
   explicit LogLogistic(const double* p) : Defaults{p[1]}, shape(p[0]) {}
+
+  double mean() const {
+    const double angle = std::acos(-1.0) / shape;
+    return shape > 1 ? unit * angle / std::sin(angle) : HUGE_VAL;
+  }
+  double quantile(double level) const { return unit * std::pow(level / (1 - level), 1 / shape); }
 
   template <bool>
   PYEPI_INLINE Tails<2> tails(Vec, Vec log_t) const {

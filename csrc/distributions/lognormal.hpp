@@ -12,6 +12,8 @@ struct LogNormal : Defaults {
 
   explicit LogNormal(const double* p) : meanlog(p[0]), sdlog(p[1]), precision(1 / p[1]) {}
 
+  double mean() const { return std::exp(meanlog + sdlog * sdlog / 2); }
+
   template <bool>
   PYEPI_INLINE Tails<2> tails(Vec, Vec log_t) const {
     const Vec z = (log_t - meanlog) * precision;
@@ -29,7 +31,7 @@ struct LogNormal : Defaults {
 
   // t F(t) less the partial mean, mean * Phi(z - sdlog).
   auto area() const {
-    return [*this, mean = std::exp(meanlog + sdlog * sdlog / 2)](Vec t, Vec log_t) -> Sloped<2> {
+    return [*this, mean = mean()](Vec t, Vec log_t) -> Sloped<2> {
       const auto shifted = tails<true>(t, log_t - sdlog * sdlog);
       const Vec partial = mean * shifted.cdf;
       return {t * tails<false>(t, log_t).cdf - partial,

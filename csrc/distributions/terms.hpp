@@ -4,7 +4,8 @@
 // - `size`, the number of parameters, and `unit`, the time that its logs are relative to;
 // - `tails<slopes>(t, log_t)` for finite t > 0, where log_t is log(t / unit);
 // - `log_density(t, log_t)`;
-// - where they apply, `area`, the flags of `Defaults`, and `kink`, which is its last parameter.
+// - where they apply, `area`, `mean`, `quantile`, the flags of `Defaults`, and `kink`, which is its
+// last parameter.
 #pragma once
 
 #include <array>
@@ -31,10 +32,13 @@ struct Defaults {
   static constexpr bool positive = true;  // no mass below zero
   static constexpr bool needs_log = true;
   static constexpr bool has_area = false;
+  static constexpr bool has_quantile = false;
   static constexpr bool has_kink = false;
   static constexpr bool discrete = false;
   static constexpr int regimes = 1;  // if more, `regime(t)` groups the times that cost alike
   double unit = 1;
+
+  double mean() const { return std::nan(""); }
 };
 
 // Powers are capped at e^600, which leaves room for the factors in their derivatives.

@@ -22,6 +22,13 @@ class VectorFamily final : public Family {
     return {};
   }
 
+  double quantile(const double* params, double level) const override {
+    if constexpr (F::has_quantile) return F(params).quantile(level);
+    return Family::quantile(params, level);
+  }
+
+  double mean(const double* params) const override { return F(params).mean(); }
+
   void tails(const double* params, Lags lags, double* cdf, double* sf,
              Slopes slopes) const override {
     const F family(params);

@@ -7,10 +7,13 @@ namespace pyepi::families {
 
 struct Weibull : Defaults {
   static constexpr int size = 2;
-  static constexpr bool has_area = true;
+  static constexpr bool has_area = true, has_quantile = true;
   double shape;
 
   explicit Weibull(const double* p) : Defaults{p[1]}, shape(p[0]) {}
+
+  double mean() const { return unit * std::exp(log_gamma(1 + 1 / shape)); }
+  double quantile(double level) const { return unit * std::pow(-std::log1p(-level), 1 / shape); }
 
   PYEPI_INLINE Sloped<2> cumulative_hazard(Vec log_t) const {
     const Vec z = capped_exp(shape * log_t);
@@ -34,8 +37,8 @@ struct Weibull : Defaults {
   // t F(t) less the partial mean, scale Gamma(a) P(a, (t / scale)^shape) with a = 1 + 1 / shape.
   auto area() const {
     const double a = 1 + 1 / shape;
-    return [*this, gamma = IncompleteGamma(a), mean = unit * std::exp(log_gamma(a)),
-            psi = digamma(a)](Vec t, Vec log_t) -> Sloped<2> {
+    return [*this, gamma = IncompleteGamma(a), mean = mean(), psi = digamma(a)](
+               Vec t, Vec log_t) -> Sloped<2> {
       const Vec z = cumulative_hazard(log_t).value;
       const auto p = gamma.at<true>(z);
       // The changes through z cancel between the two terms.

@@ -96,6 +96,12 @@ class Counts final : public Objective {
 
   int level() const override { return options_.level; }
 
+  std::vector<double> scout(const Settings& settings, const std::vector<double>& points) override {
+    if (!options_.scouting.series) return {};
+    return pyepi::scout(*model_, {counts_.data(), seen_.data()}, options_.scouting, settings,
+                        points);
+  }
+
   // EM steps, which multiply each amplitude by the ratio of counts to means where it acts.
   void balance(double* theta) override {
     const int count = options_.amplitudes, banded = model_->shape.banded;

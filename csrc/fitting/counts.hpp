@@ -2,6 +2,7 @@
 #pragma once
 
 #include "fitting/objective.hpp"
+#include "fitting/scout.hpp"
 
 namespace pyepi {
 
@@ -17,6 +18,7 @@ struct CountOptions {
   // several.
   int amplitudes = 0;
   double constant = 0;  // added to the negative log-likelihood
+  Scouting scouting;    // with no series unless its starts need a scout
 };
 
 // NaN counts are unobserved.

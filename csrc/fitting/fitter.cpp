@@ -11,6 +11,9 @@ constexpr int full_rounds = 12;
 constexpr double late_pace = 0.8;
 // A search with more tries than this is of a likelihood that may have several peaks.
 constexpr int many_tries = 4;
+constexpr int brief_iterations = 10;
+// A few counts in a tail where none are expected send the dispersion's first estimate far too high.
+constexpr double highest_start = 1;
 // A curve that passes through nearly every count leaves nothing to tell noise from roughness by.
 // The dispersion is then raised, by this factor at a time, until a fifth of the counts are spare,
 // or this many.
@@ -80,12 +83,25 @@ Starts Fitter::best_starts(const Starts& starts) {
   return best;
 }
 
-const Solution& Fitter::fit(const Starts& starts, const double* data) {
+Starts Fitter::scouted(const Starts& starts) {
+  if (!starts.rough) return {};
+  free_dispersion();
+  return {objective_->scout(settings_, starts.points), {}, false};
+}
+
+const Solution& Fitter::fit(const Starts& given, const double* data) {
   if (changed_) objective_ = prototype_.clone();
   changed_ = false;
   if (data) objective_->load(data);
+  const Starts found = scouted(given);
+  const Starts& starts = found.points.empty() ? given : found;
   const std::size_t size = objective_->size;
   const bool smooth = !settings_.penalty.rows.empty();
+  // A scout's starts are near their peaks. A Poisson fit that is slow from there is of counts that
+  // it cannot describe, and is cut short if the negative binomial is to follow.
+  const int most_iterations = settings_.most_iterations;
+  const bool is_brief = !found.points.empty() && least_dispersion_ < most_dispersion_;
+  if (is_brief) settings_.most_iterations = brief_iterations;
   if (starts.points.size() == size) {
     start_at(starts, 0);
     follow(smooth);
@@ -104,8 +120,11 @@ const Solution& Fitter::fit(const Starts& starts, const double* data) {
     }
     solution_ = best_;
   }
+  settings_.most_iterations = most_iterations;
+  const bool was_cut_short = is_brief && !solution_.converged;
   if (!smooth && settings_.dispersion >= 0 && std::isfinite(solution_.value)) fit_dispersion();
   if (!smooth && settings_.tries > many_tries) retry_dispersed(starts);
+  if (was_cut_short && settings_.test_dispersion) finish_poisson();
   solution_.value += objective_->constant();
   return solution_;
 }
@@ -152,12 +171,26 @@ void Fitter::fit_dispersion() {
   best_ = solution_;
   free_dispersion();
   if (solution_.theta[d] == 0)
-    solution_.theta[d] = std::clamp(found.estimate, least_dispersion_, most_dispersion_);
+    solution_.theta[d] =
+        std::clamp(std::min(found.estimate, highest_start), least_dispersion_, most_dispersion_);
   climb(settings_.tolerance);
   check_accuracy();
   solution_.parameters += 1;
   if (settings_.test_dispersion && !(2 * (best_.value - solution_.value) > significant))
     solution_ = best_;
+}
+
+// The Poisson stands unless the dispersion still adds enough once both have reached their peaks.
+void Fitter::finish_poisson() {
+  constexpr double hopeless = 50;
+  const int d = settings_.dispersion;
+  const Solution before = solution_;
+  hold(d, solution_.theta[d] = 0);
+  Local local;
+  objective_->evaluate(solution_.theta.data(), local, false, Settle::nothing);
+  const bool is_tried = local.value < before.value + hopeless;
+  if (is_tried) follow(false);
+  if (!is_tried || 2 * (solution_.value - before.value) > significant) solution_ = before;
 }
 
 // The Poisson weighs large counts so heavily that its best peak may be far from the negative

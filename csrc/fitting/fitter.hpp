@@ -34,6 +34,8 @@ class Fitter {
   // Says that the quadrature is accurate at `theta`, so that fits close to it need no check.
   void trust(std::vector<double> theta) { trusted_ = std::move(theta); }
 
+  // What the objective's own search makes of rough starts; none if it has no such search.
+  Starts scouted(const Starts& starts);
   // The `tries` most likely starts, scaled to the data.
   Starts best_starts(const Starts& starts);
 
@@ -43,6 +45,7 @@ class Fitter {
   void follow(bool smooth);
   void climb(double tolerance, bool resume = false);
   void fit_dispersion();
+  void finish_poisson();
   void retry_dispersed(Starts starts);
   void fit_smooth();
   void check_accuracy();

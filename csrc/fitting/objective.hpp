@@ -7,6 +7,8 @@
 
 namespace pyepi {
 
+struct Settings;
+
 // The objective near one point.
 struct Local {
   double value = 0;  // less Objective::constant(); infinite where the model cannot be evaluated
@@ -45,6 +47,8 @@ class Objective {
 
   // The unknown that scales every count, if there is one.
   virtual int level() const { return -1; }
+  // Better starts than these rough ones, if it has a way to find any.
+  virtual std::vector<double> scout(const Settings&, const std::vector<double>&) { return {}; }
   // Moves a rough start toward the size of the data.
   virtual void balance(double*) {}
   virtual Overdispersion overdispersion(const double*, double /* parameters */) { return {}; }

@@ -125,9 +125,37 @@ void Scoring::move(const Settings& settings, double fraction, std::vector<double
   }
 }
 
+// A straight step leaves a narrow valley that curves. Steps from there that are damped along the
+// valley come back to its floor, and keep the ground that was gained.
+double Scoring::return_to_valley(Objective& objective, const Settings& settings, double goal) {
+  const int size = objective.size;
+  hessian_.multiply(step_.data(), change_.data());
+  const double along =
+      simd::dot(change_.data(), step_.data(), size) / std::pow(step_length(settings), 2);
+  double steepest = 0;
+  for (int j = 0; j < size; ++j)
+    if (!held_[j])
+      steepest = std::max(steepest, hessian_.row(j)[j] * std::pow(settings.unit[j], 2));
+  for (int round = 0; round < 3 && steepest > 1e3 * along && there_.value > goal; ++round) {
+    if (factor_with_ridge(there_.information, held_, settings.unit, 30 * along, factor_) > 0) break;
+    for (int j = 0; j < size; ++j) change_[j] = held_[j] ? 0 : -there_.gradient[j];
+    factor_.solve(change_.data());
+    const double before = there_.value;
+    const double promise = -simd::dot(change_.data(), there_.gradient.data(), size) / 2;
+    if (!(promise > (before - goal) / 2 && promise < infinite)) break;
+    for (int j = 0; j < size; ++j) {
+      const double step = std::clamp(change_[j], -settings.unit[j], settings.unit[j]);
+      trial_[j] = std::clamp(trial_[j] + step, settings.lower[j], settings.upper[j]);
+    }
+    objective.evaluate(trial_.data(), there_, true, settles(objective, settings));
+    if (!(there_.value - goal < (before - goal) / 2)) break;
+  }
+  return there_.value;
+}
+
 Scoring::Outcome Scoring::run(Objective& objective, const Settings& settings, const double* weights,
                               std::vector<double>& theta, double tolerance, bool resume) {
-  constexpr int scoring_first = 8;
+  constexpr int scoring_first = 8, spell = 20;
   const int size = objective.size, most_iterations = settings.most_iterations;
   const Settle settle = settles(objective, settings);
   const auto penalty = [&](const std::vector<double>& at) {
@@ -140,9 +168,11 @@ Scoring::Outcome Scoring::run(Objective& objective, const Settings& settings, co
   double value = here_.value + penalty(point_), radius = 2, last_decrement = infinite;
   if (!std::isfinite(value)) return {false, 0, infinite, infinite};
   const double noise = objective.noise();
+  const bool may_curve = size <= most_differenced && settings.penalty.rows.empty();
   damping_ = 0;
 
   int iteration = 0, stalls = 0;
+  double before_spell = value, least_decrement = infinite;
   bool converged = false, newton = false;
   while (!converged && iteration++ < most_iterations) {
     // On a ridge, or when the model fits badly, the information is a poor stand-in for the Hessian
@@ -168,10 +198,14 @@ Scoring::Outcome Scoring::run(Objective& objective, const Settings& settings, co
       value -= decrement / 2;
       return {true, iteration, value - penalty(theta), value};
     }
-    newton |=
-        size <= most_differenced && iteration >= scoring_first && decrement > 0.1 * last_decrement;
+    // Newton's method has spells, since along a curved ridge it is dearer and no quicker.
+    if (iteration % spell == 1) newton = false;
+    newton |= settings.tries_newton && size <= most_differenced &&
+              (iteration - 1) % spell + 1 >= scoring_first && decrement > 0.1 * last_decrement;
+    least_decrement = std::min(least_decrement, decrement);
     last_decrement = decrement;
 
+    const bool is_limited = may_curve && step_length(settings) > radius;
     limit_step(settings, radius);
     const double slope = simd::dot(gradient_.data(), step_.data(), size);
     double fraction = 1, reached = infinite;
@@ -181,7 +215,11 @@ Scoring::Outcome Scoring::run(Objective& objective, const Settings& settings, co
       objective.evaluate(trial_.data(), there_, true, settle);
       reached = there_.value + penalty(trial_);
       // A step that overshoots to the far side of the valley gains little, and would zigzag.
-      accepted = reached <= value + 0.05 * fraction * slope + noise;
+      const double goal = value + 0.05 * fraction * slope + noise;
+      accepted = reached <= goal;
+      if (!accepted && may_curve && std::isfinite(reached) && attempt < 3 &&
+          return_to_valley(objective, settings, goal) <= goal)
+        accepted = true, reached = there_.value;
       if (accepted) break;
       const double parabola = -slope * fraction / (2 * (reached - value - slope * fraction));
       fraction *= parabola > 0.1 ? std::min(parabola, 0.6) : 0.1;
@@ -193,12 +231,18 @@ Scoring::Outcome Scoring::run(Objective& objective, const Settings& settings, co
       value = reached;
     }
     const double length = fraction * step_length(settings);
-    radius = fraction == 1 ? std::clamp(2 * length, radius, 32.0) : std::max(length, 1e-7);
+    radius = fraction == 1 ? std::clamp(2 * (is_limited ? radius : length), radius, 32.0)
+                           : std::max(length, 1e-7);
     // At a kink, or along a ridge that runs to infinity, the gains die out while the quadratic
     // model still promises more.
-    stalls = gain <= std::max(tolerance, 1e-10) + noise ? stalls + 1 : 0;
+    const double least_gain = may_curve && iteration > 2 * scoring_first ? 1e-6 : 1e-10;
+    stalls = gain <= std::max(tolerance, least_gain) + noise ? stalls + 1 : 0;
     converged = stalls >= 4 && -slope < 1e-4 + 100 * noise;
     if (stalls >= 8) break;
+    if (may_curve && iteration % spell == 0) {
+      converged |= before_spell - value < 1e-3 && least_decrement < 1e-2;
+      before_spell = value, least_decrement = infinite;
+    }
   }
   theta = point_;
   return {converged, std::min(iteration, most_iterations), here_.value, value};

@@ -49,6 +49,7 @@ class Scoring {
   bool bounded_step(const Settings& settings, double damping);
   double step_length(const Settings& settings) const;
   void limit_step(const Settings& settings, double radius);
+  double return_to_valley(Objective& objective, const Settings& settings, double goal);
   void move(const Settings& settings, double fraction, std::vector<double>& to) const;
 
   Local here_, there_;

@@ -55,7 +55,8 @@ struct Settings {
   int tries = 1;                 // how many of the best starts to follow
   double tolerance = 1e-12;      // on twice the predicted gain in log-likelihood
   int most_iterations = 300;
-  double last_step = 0.1;  // in units: a longer step is not the last, however little it gains
+  double last_step = 0.1;    // in units: a longer step is not the last, however little it gains
+  bool tries_newton = true;  // where scoring crawls
 
   bool held(int j) const { return lower[j] == upper[j]; }
 };

@@ -49,6 +49,19 @@ class Block {
       if (!is_shared(job_.inputs[j])) put(machine_.at(1 + j), l, read(l, j, segment));
   }
 
+  const double* parameters(int l, std::size_t segment) {
+    parameters_.resize(job_.program.parameters);
+    for (int j = 0; j < job_.program.parameters; ++j)
+      parameters_[j] = read(l, job_.program.states + j, segment);
+    return parameters_.data();
+  }
+
+  // Only the first is kept.
+  void note_trough(int l, int state, double t) {
+    double* trough = results_.troughs + 2 * member_[l];
+    if (trough[0] < 0) trough[0] = state, trough[1] = t;
+  }
+
   void slope_at_start(const Vec* t, Vec* out) {
     std::copy_n(t, B, machine_.time());
     std::copy_n(y_.data(), states_, machine_.states());
@@ -107,6 +120,7 @@ class Block {
   }
 
   std::size_t member_[lanes] = {};
+  std::vector<double> parameters_;
 };
 
 }  // namespace pyepi::ode

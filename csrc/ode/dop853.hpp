@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "ode/block.hpp"
+#include "ode/landmarks.hpp"
 #include "ode/step_control.hpp"
 #include "ode/tableau.hpp"
 
@@ -16,7 +17,8 @@ class Dop853 : Block<B> {
       Base::states_, Base::written_, Base::y_;
 
  public:
-  using Base::Base;
+  Dop853(const Job& job, const Results& results)
+      : Base(job, results), landmarks_(job.program, job.times.back() - job.times.front()) {}
 
   // A lane takes the next member as soon as its own is done, so that none waits for the slowest.
   void solve(std::size_t next, std::size_t end) {
@@ -31,10 +33,10 @@ class Dop853 : Block<B> {
   }
 
  private:
-  // The slots of work_: the stages, the new state, the interpolant's top four terms, and one over
-  // each state's tolerance.
+  // The slots of work_: the stages, the new state, the interpolant's top four terms, one over each
+  // state's tolerance, and the time at which it sank below atol.
   static constexpr int last = tableau::solution, ahead = tableau::stages, terms = ahead + 1;
-  static constexpr int scales = terms + 4, slots = scales + 1;
+  static constexpr int scales = terms + 4, sunk = scales + 1, slots = sunk + 1;
 
   Vec* slot(int index) { return work_.data() + std::size_t(index) * size_; }
 
@@ -75,14 +77,26 @@ class Dop853 : Block<B> {
 
   // Whether lane l has entered a new segment, of its own member or of the `next`.
   bool move_on(int l, std::size_t& next, std::size_t end) {
-    if (live_[l] && get(t_, l) < job_.ends[segment_[l]]) return false;
+    if (live_[l] && get(t_, l) < landmark_[l]) return false;
+    if (live_[l] && get(t_, l) < job_.ends[segment_[l]]) return find_landmark(l), false;
     if (!live_[l] || ++segment_[l] == job_.ends.size()) {
       if (!(live_[l] = next < end)) return false;
       this->begin(l, next++);
       put(t_, l, job_.times[segment_[l] = 0]);
+      for (int i = 0; i < states_; i += B) {
+        const double people = get(&y_[i], l);
+        put(slot(sunk) + i, l, people > 0 && people < shallow() ? job_.times[0] : infinity);
+      }
     }
     this->enter(l, segment_[l]);
+    find_landmark(l);
     return true;
+  }
+
+  void find_landmark(int l) {
+    double& found = landmark_[l] = job_.ends[segment_[l]];
+    if (job_.program.landmarks)
+      found = landmarks_.next(this->parameters(l, segment_[l]), get(t_, l), found);
   }
 
   // The other lanes keep the slopes that ended their last steps.
@@ -104,7 +118,7 @@ class Dop853 : Block<B> {
     this->charge(tableau::stages);
     for (int l = 0; l < lanes; ++l) {
       const double t = get(t_, l), step = control_[l].step();
-      const double end = live_[l] ? job_.ends[segment_[l]] : t;
+      const double end = live_[l] ? landmark_[l] : t;
       until_[l] = t + 1.01 * step < end ? t + step : end;
       put(h_, l, until_[l] - t);
     }
@@ -128,6 +142,7 @@ class Dop853 : Block<B> {
       accepted[b] = (error[b] <= 1) & (h_[b] > 0);
       interpolate(b, accepted[b]);
     }
+    watch_troughs(accepted);
     Vec *y = y_.data(), *opening = slot(0);
     const Vec *next = slot(ahead), *closing = slot(last);
     for (int i = 0, count = size_; i < count; i += B)
@@ -146,6 +161,34 @@ class Dop853 : Block<B> {
     }
   }
 
+  // A state that is only now being filled has no relative error to control.
+  double least_tolerance() const { return job_.is_deep ? deepest : job_.atol; }
+  // Below this a state's relative error is no longer under control.
+  double shallow() const { return 10 * least_tolerance(); }
+
+  // What regrows from there has grown from the solver's error.
+  void watch_troughs(const Mask (&accepted)[B]) {
+    Vec *const next = slot(ahead), *const when = slot(sunk);
+    const double low = shallow();
+    Mask concerns{};
+    each_state([&](int i, int) { concerns = concerns | (next[i] < low) | (when[i] < infinity); });
+    if (!any(concerns)) return;
+    each_state([&](int i, int b) {
+      const Mask sinks = accepted[b] & (next[i] < y_[i]) & (next[i] < low);
+      when[i] = select(sinks, min(t_[b] + h_[b], when[i]), when[i]);
+      Mask noted = accepted[b] & (when[i] < infinity) & (abs(next[i]) > 1e3 * low);
+      if (job_.is_deep) {
+        noted = sinks & (next[i] > -low);
+        next[i] = select(noted, Vec{}, next[i]);
+        slot(last)[i] = select(noted, Vec{}, slot(last)[i]);
+      }
+      if (!any(noted)) return;
+      const Vec chosen = select(noted, splat(1), Vec{});
+      for (int v = 0; v < width; ++v)
+        if (lane(chosen, v) > 0) this->note_trough(b * width + v, i / B, lane(when[i], v));
+    });
+  }
+
   // Takes the step. Accumulated flows are left out of its error, so asking for them changes no
   // step. `stiffness` is the square of h times the dominant eigenvalue, from the last two stages,
   // which are both at the end of the step.
@@ -154,10 +197,12 @@ class Dop853 : Block<B> {
     const Vec *y = y_.data(), *closing = slot(last), *before = slot(last - 1);
     advance<last>(size_, next);
     Vec moved[B] = {}, bent[B] = {}, fifth[B] = {}, third[B] = {};
-    each_state([&, atol = job_.atol, rtol = job_.rtol](int i, int b) {
+    each_state([&, atol = job_.atol, least = least_tolerance(), rtol = job_.rtol](int i, int b) {
       const Vec reached = next[i], gap = reached - state[i];
       moved[b] += gap * gap;
-      scale[i] = 1 / (atol + rtol * max(abs(reached), abs(y[i]))) + 0 * reached;
+      scale[i] =
+          1 / (select(y[i] == 0, splat(atol), splat(least)) + rtol * max(abs(reached), abs(y[i]))) +
+          0 * reached;
       state[i] = reached;
     });
     machine_.run(slot(last));
@@ -230,7 +275,8 @@ class Dop853 : Block<B> {
 
   std::vector<Vec> work_;
   Vec t_[B] = {}, h_[B] = {};
-  double until_[lanes] = {};
+  Landmarks landmarks_;
+  double until_[lanes] = {}, landmark_[lanes] = {};
   std::size_t segment_[lanes] = {};
   StepControl control_[lanes];
 };

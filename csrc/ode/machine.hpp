@@ -3,12 +3,9 @@
 
 #include <algorithm>
 
-#include "math/elementary.hpp"
-#include "ode/program.hpp"
+#include "ode/functions.hpp"
 
 namespace pyepi::ode {
-
-using namespace simd;
 
 template <int B>
 class Machine {
@@ -54,11 +51,6 @@ class Machine {
     std::vector<const Vec*> pairs;
   };
 
-  template <class Visit>
-  static void each_instruction(const std::vector<int>& words, Visit visit) {
-    for (std::size_t at = 0; at < words.size(); at += 3 + 2 * words[at + 2]) visit(&words[at]);
-  }
-
   void decode(const std::vector<int>& words, const std::vector<int>& uses,
               std::vector<char>& uniform, Code& code) {
     each_instruction(words, [&](const int* word) {
@@ -93,39 +85,8 @@ class Machine {
            code.steps.back().to == std::size_t(index) * B;
   }
 
-  static Vec power(Vec x, Vec y) {
-    const Mask plain = (x > 0) & (x < infinity) & (abs(y) < infinity);
-    Vec result = exp(y * log(x));
-    if (all(plain)) return result;
-    for (int l = 0; l < width; ++l) set_lane(x, l, std::pow(lane(x, l), lane(y, l)));
-    return select(plain, result, x);
-  }
-
-  static Vec call(Op op, Vec x, Vec y) {
-    switch (op) {
-      case Op::power:
-        return power(x, y);
-      case Op::min:
-        return select(y == y, min(x, y), y);
-      case Op::max:
-        return select(y == y, max(x, y), y);
-      case Op::log:
-        return log(x);
-      case Op::sqrt:
-        return simd::sqrt(x);
-      case Op::abs:
-        return abs(x);
-      case Op::sin:
-        return each(x, [](double v) { return std::sin(v); });
-      case Op::cos:
-        return each(x, [](double v) { return std::cos(v); });
-      default:
-        return each(x, [](double v) { return std::tanh(v); });
-    }
-  }
-
   PYEPI_NOINLINE static void call(Op op, Vec* x, const Vec* y) {
-    for (int b = 0; b < B; ++b) x[b] = call(op, x[b], y[b]);
+    for (int b = 0; b < B; ++b) x[b] = apply(op, x[b], y[b]);
   }
 
   PYEPI_NOINLINE void execute(const Code& code, Vec* out) {

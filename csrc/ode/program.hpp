@@ -5,6 +5,7 @@
 #pragma once
 
 #include <cstddef>
+#include <memory>
 #include <vector>
 
 namespace pyepi::ode {
@@ -23,10 +24,18 @@ struct Program {
   std::vector<double> literals;
   std::vector<int> setup;  // depends on the parameters alone, so it runs once for each member
   std::vector<int> code;
+  // Null unless a rate is written in t. Its outputs are functions of time and the parameters, whose
+  // whole parts change at each landmark.
+  std::shared_ptr<const Program> landmarks;
 
   // Throws unless every instruction stays within the registers and outputs.
   void check() const;
 };
+
+template <class Visit>
+void each_instruction(const std::vector<int>& words, Visit visit) {
+  for (std::size_t at = 0; at < words.size(); at += 3 + 2 * words[at + 2]) visit(&words[at]);
+}
 
 // Each of `count` rows holds time, the states and the parameters, and gives a row of outputs.
 void evaluate(const Program& program, std::size_t count, const double* rows, double* out);

@@ -1,5 +1,6 @@
 #include "parallel/work.hpp"
 
+#include <algorithm>
 #include <chrono>
 
 namespace pyepi {
@@ -11,7 +12,7 @@ constexpr std::uint64_t between_clocks = 500'000;
 constexpr std::chrono::milliseconds between_looks{50};
 
 struct Tally {
-  std::uint64_t spent = 0, next_clock = 0;
+  std::uint64_t spent = 0, next_clock = 0, limit = UINT64_MAX;
   Clock::time_point looked;  // the epoch, until the outermost watch first reads the clock
   const Watch* watch = nullptr;
 };
@@ -22,7 +23,8 @@ thread_local Tally tally;
 
 void spend(std::uint64_t amount) {
   Tally& own = tally;
-  if ((own.spent += amount) < own.next_clock) return;
+  if ((own.spent += amount) > own.limit) throw OutOfWork{};
+  if (own.spent < own.next_clock) return;
   own.next_clock = own.spent + between_clocks;
   if (!own.watch) return;
   const auto now = Clock::now();
@@ -33,6 +35,12 @@ void spend(std::uint64_t amount) {
 }
 
 std::uint64_t spent() { return tally.spent; }
+
+Budget::Budget(double amount) : outer_(tally.limit) {
+  tally.limit = std::min(outer_, tally.spent + static_cast<std::uint64_t>(std::min(amount, 1e18)));
+}
+
+Budget::~Budget() { tally.limit = outer_; }
 
 Watch::Watch(std::function<void()> check) : check_(std::move(check)), outer_(tally.watch) {
   if (!outer_) tally.looked = {};

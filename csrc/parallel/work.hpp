@@ -11,6 +11,20 @@ namespace pyepi {
 void spend(std::uint64_t amount);
 std::uint64_t spent();
 
+struct OutOfWork {};
+
+// While it lives, `spend` on its thread throws OutOfWork once `amount` more has been spent. What
+// was being evaluated then must not be used again.
+class Budget {
+ public:
+  explicit Budget(double amount);
+  Budget(const Budget&) = delete;
+  ~Budget();
+
+ private:
+  std::uint64_t outer_;
+};
+
 // While it lives, `spend` on its thread calls `check` about 20 times a second. That cancels the
 // work by throwing.
 class Watch {

@@ -136,6 +136,7 @@ def counts(
     linear: bool,
     amplitudes: int,
     constant: float = 0.0,
+    scouting: tuple[int, float, Sequence[float]] = ...,
     /,
 ) -> Objective: ...
 def cohort(
@@ -266,6 +267,58 @@ class Covariance:
     def multiply(self, rows: ArrayLike, /) -> _Floats: ...
     def propagate(self, model: MeanModel, /) -> tuple[_Floats, _Floats]: ...
 
+class Quantity:
+    def __call__(self, theta: ArrayLike, /) -> float: ...
+
+def python_quantity(size: int, function: Callable[[_Floats], float], /) -> Quantity: ...
+def family_summary(
+    size: int, family: Family, slots: _Slots, level: float, /
+) -> Quantity | None: ...
+def sum_of(means: MeanModel, /) -> Quantity: ...
+
+class Target:
+    def __init__(
+        self,
+        size: int,
+        quantity: Quantity | None,
+        indices: Sequence[int],
+        logged: bool,
+        lower: float,
+        upper: float,
+        unit: float,
+        /,
+    ) -> None: ...
+    def spread(self, covariance: Covariance, units: ArrayLike, /) -> float: ...
+    def stride(self, spread: float, /) -> float: ...
+
+class Profiler:
+    def __init__(
+        self,
+        objective: Objective,
+        settings: Settings,
+        theta: ArrayLike,
+        weights: ArrayLike,
+        spreads: Sequence[float],
+        is_limit: Sequence[tuple[bool, bool]],
+        starts: ArrayLike,
+        is_movable: bool,
+        work_for_rivals: float,
+        /,
+    ) -> None: ...
+    def interval(
+        self, target: Target, spread: float, z: float, work: float, /
+    ) -> tuple[float, float, int, int]: ...
+    def visit(
+        self,
+        target: Target,
+        spread: float,
+        aim: float,
+        start: ArrayLike,
+        thorough: bool,
+        work: float,
+        /,
+    ) -> tuple[float, float, _Floats]: ...
+
 class Nowcaster:
     def __init__(self, counts: ArrayLike, daily: bool, /) -> None: ...
     @property
@@ -305,8 +358,10 @@ class Program:
         literals: ArrayLike,
         setup: ArrayLike,
         code: ArrayLike,
+        landmarks: Program | None = None,
         /,
     ) -> None: ...
+    def next_landmark(self, row: ArrayLike, span: float, end: float, /) -> float: ...
     def evaluate(self, rows: ArrayLike, /) -> _Floats: ...
     def solve(
         self,
@@ -321,5 +376,30 @@ class Program:
         atol: float,
         most_steps: int,
         workers: int,
+        is_deep: bool = False,
         /,
-    ) -> tuple[_Floats, NDArray[np.int32], _Floats]: ...
+    ) -> tuple[_Floats, NDArray[np.int32], _Floats, _Floats]: ...
+
+class Layout:
+    def __init__(
+        self, start: float, ends: ArrayLike, slots: _Slots, table: ArrayLike, /
+    ) -> None: ...
+
+def compartment_means(
+    size: int,
+    program: Program,
+    layout: Layout,
+    sums: Sequence[Sequence[tuple[int, float]]],
+    shares: _Slots,
+    edges: ArrayLike,
+    tolerance: float,
+    /,
+) -> MeanModel: ...
+def reproduction_number(
+    size: int,
+    rates: Program,
+    layout: Layout,
+    infected: Sequence[int],
+    routes: Sequence[tuple[int, int, bool]],
+    /,
+) -> Quantity: ...

@@ -23,6 +23,7 @@ from pyepi.counts._fit import CountFit
 from pyepi.distributions._base import Distribution, FittedDistribution
 from pyepi.distributions._eras import DelayLike
 from pyepi.inference._spread import LOG, Function, Spread
+from pyepi.inference._uncertainty import Interval
 from pyepi.outputs._charts import Chart
 from pyepi.outputs._declared import Output, Shown, output
 from pyepi.outputs._diagnostic import Diagnostic, issue
@@ -63,10 +64,11 @@ class CurveFit(CountFit):
         on data."""
         return None if self._reliable is None else float(self._times[self._reliable[1]])
 
-    def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+    def _interval(self, name: str, level: float = 0.95, *, patient: bool = False) -> Interval:
         if name == _TOTAL and self._process.splines:
-            return self._infected(slice(None), _checks.probability("level", level))[1:]
-        return super().interval(name, level)
+            _, lower, upper = self._infected(slice(None), _checks.probability("level", level))
+            return Interval(lower, upper)
+        return super()._interval(name, level, patient=patient)
 
     @output("When people were infected", RECENT, shown="headline")
     def infections(self, level: float = 0.95) -> Estimate:
@@ -267,8 +269,8 @@ class CurveFit(CountFit):
 
     def _warnings(self) -> tuple[Diagnostic, ...]:
         if self._generation is None or self._failure:
-            return self.diagnostics
-        return (*self.diagnostics, *self._reproduction.diagnostics)
+            return super()._warnings()
+        return (*super()._warnings(), *self._reproduction.diagnostics)
 
     def _heading(self) -> str:
         return "Back-calculation of infections"

@@ -167,7 +167,12 @@ class CurveProcess(Process):
         means = self.infections()
         indices = [j for layout in self.layouts for j, _, _ in layout.slots if j >= 0]
         scale = Scale(True, math.log(1e-6), math.log(1e6 * max(count, 1)))
-        return Quantity(lambda theta: float(means.values(theta[None], 1)[0].sum()), indices, scale)
+        return Quantity(
+            lambda theta: float(means.values(theta[None], 1)[0].sum()),
+            indices,
+            scale,
+            _core.sum_of(means),
+        )
 
     def penalty(self, cases: Cases) -> Penalty:
         if not self.splines:

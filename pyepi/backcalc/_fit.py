@@ -13,6 +13,7 @@ from pyepi.data._doubts import data_diagnostics
 from pyepi.distributions._aligned import lag_note
 from pyepi.distributions._base import Distribution, delay_chart
 from pyepi.distributions._eras import Eras, point_estimate
+from pyepi.inference._uncertainty import Interval
 from pyepi.outputs._charts import Chart, DelayChart
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._result import Fact, Picture
@@ -34,11 +35,11 @@ class BackCalculationFit(CurveFit):
         fitted = tuple(layout.at(self._theta) for layout in self._process.incubations)
         return fitted if isinstance(self._analysis.model.incubation, tuple) else fitted[0]
 
-    def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+    def _interval(self, name: str, level: float = 0.95, *, patient: bool = False) -> Interval:
         for prefix, fit in self._process.fitted.items():
             if isinstance(name, str) and name.startswith(prefix):
-                return fit.interval(name.removeprefix(prefix), level)
-        return super().interval(name, level)
+                return fit._interval(name.removeprefix(prefix), level, patient=patient)
+        return super()._interval(name, level, patient=patient)
 
     @cached_property
     def diagnostics(self) -> tuple[Diagnostic, ...]:

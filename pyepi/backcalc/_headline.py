@@ -112,7 +112,7 @@ def _exposure(fit: "CurveFit") -> str:
     layout, name = fit._process.exposure, "infections.time"
     if layout is None or name not in fit.params:
         return ""
-    ends = np.clip(fit.interval(name), layout.start, layout.end)
+    ends = np.clip(fit._interval(name)[:2], layout.start, layout.end)
     half = read_slots(layout.slots, fit._theta)[2] / 2
     time, lower, upper = (np.append(fit.params[name], ends) + half).tolist()
     return moments(time, lower, upper, fit.cases.calendar)

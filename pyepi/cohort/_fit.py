@@ -18,6 +18,7 @@ from pyepi.distributions._base import Distribution, FittedDistribution, delay_ch
 from pyepi.inference import _summaries
 from pyepi.inference._bootstrap import Bootstrap
 from pyepi.inference._fit import Fit
+from pyepi.inference._uncertainty import MOST_MOVES, Interval
 from pyepi.outputs._charts import DelayChart, QuantileChart
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._result import Fact, Picture, Table
@@ -64,8 +65,13 @@ class DistributionFit(Fit, FittedDistribution):
 
     def quantile(self, q: float, level: float = 0.95) -> tuple[float, float, float]:
         """The `q` quantile, and the lower and upper ends of its interval."""
-        name = f"quantile({np.format_float_positional(_checks.probability('q', q))})"
-        return self.params[name], *self.interval(name, level)
+        lower, upper = self.interval(name := _quantile_name(q), level)
+        return self.params[name], lower, upper
+
+    def _shown_quantile(self, q: float) -> tuple[float, float, float]:
+        """The same, with the work of a printout."""
+        lower, upper = self._interval(name := _quantile_name(q))[:2]
+        return self.params[name], lower, upper
 
     def chi_square(self, edges: ArrayLike | None = None) -> ChiSquare:
         """Test the fit to exact durations, in bins split at `edges`.
@@ -121,7 +127,7 @@ class DistributionFit(Fit, FittedDistribution):
     def _chart(self, kind: Literal["density", "cdf"] = "density") -> DelayChart | QuantileChart:
         """The density, over a histogram if every duration is exact; or the cdf, with intervals."""
         if _checks.choice("kind", kind, ("density", "cdf")) == "cdf":
-            value, lower, upper = np.array([self.quantile(q) for q in _DRAWN]).T
+            value, lower, upper = np.array([self._shown_quantile(q) for q in _DRAWN]).T
             delays = np.linspace(0, 1.4 * value[-1], 400)
             cdf = self.distribution.cdf(delays)
             return QuantileChart(delays, cdf, _DRAWN, lower, upper, self.unit)
@@ -156,7 +162,7 @@ class DistributionFit(Fit, FittedDistribution):
 
     def _tables(self, forecast: int | None) -> Iterator[Table]:
         yield from super()._tables(forecast)
-        rows = [] if self._failure else [(q, *self.quantile(q)) for q in _TABULATED]
+        rows = [] if self._failure else [(q, *self._shown_quantile(q)) for q in _TABULATED]
         names = ("probability", "value", "lower", "upper")
         yield Table.of_rows("quantiles", "Quantiles, with 95% intervals", names, rows)
 
@@ -170,9 +176,15 @@ class DistributionFit(Fit, FittedDistribution):
             yield "People with long delays were as likely to be included as those with short ones."
 
 
+def _quantile_name(q: float) -> str:
+    return f"quantile({np.format_float_positional(_checks.probability('q', q))})"
+
+
 class MatchedFit(DistributionFit):
     """A fit by moments or the median. It is not at the likelihood's peak, so its standard errors
     and intervals come from 200 bootstrap replicates with a fixed seed."""
+
+    _moves = MOST_MOVES
 
     @cached_property
     def _replicates(self) -> Bootstrap:
@@ -189,5 +201,5 @@ class MatchedFit(DistributionFit):
     def diagnostics(self) -> tuple[Diagnostic, ...]:
         return ()
 
-    def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
-        return self._replicates.interval(name, level)
+    def _interval(self, name: str, level: float = 0.95, *, patient: bool = False) -> Interval:
+        return Interval(*self._replicates.interval(name, level))

@@ -87,7 +87,9 @@ class CountFit(Fit):
     def expected(self, level: float = 0.95) -> Estimate:
         """The expected count in each interval, with a confidence band."""
         cases, design = self.cases, self._design
-        series = Series(f"expected {design.process.noun}", cases.time, cases.names)
+        series = Series(
+            f"expected {design.process.noun}", cases.time, cases.names, design.process.measure
+        )
         return self._band(design.expected(cases.edges), series, level)
 
     @output("Forecast", shown="nowhere")
@@ -103,7 +105,8 @@ class CountFit(Fit):
         edges = self.cases._axis.extended(steps).edges[len(self.cases) :]
         project = by_trend if follows_trend(self, check_forecast_method(method)) else by_model
         value, paths, replicate = project(self, edges.size - 1)
-        series = Series(f"forecast {self._process.noun}", edges[:-1], self.cases.names)
+        noun, measure = self._process.noun, self._process.measure
+        series = Series(f"forecast {noun}", edges[:-1], self.cases.names, measure)
         ahead = self._estimate(series, value, paths, level, replicate)
         return ahead._ending(float(edges[0]), edges[1:])
 

@@ -179,7 +179,7 @@ class SeriesFits(Fits[FitT]):
 
     def _call(self) -> Call:
         data: object = self.cases
-        if not self._model._takes_one_series:
+        if not self._model._takes_one_series or self._analyses[0].cases.counts.ndim > 1:
             members = [analysis.data for analysis in self._analyses]
             data = members if self.names is None else dict(zip(self.names, members, strict=True))
         options = {**self._analyses[0].options, "method": self._method}
@@ -194,19 +194,22 @@ def fit_many(
     workers: int | None,
     executor: Executor | None,
     progress: bool | None,
+    *,
+    several: bool = False,
 ) -> SeriesFits[Any]:
+    """With `several`, each data set has several series, though the model may take one."""
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(f"executor must be a concurrent.futures.Executor, but is {executor!r}")
     method = check_method(method)
     threads = count_workers(1 if executor is not None and workers is None else workers)
-    cases, names, members = _split(model, given)
+    cases, names, members = _split(model, given, several=several)
     count = len(members or np.atleast_2d(cases.counts))
     first = model._analyse(members[0] if members else cases.series(0), **options)
     check_size("cases", count, len(first.design.unknowns))
     if not len(first.design.unknowns):
         raise InputError("every parameter is known, so there is nothing to fit")
     with progress_bar("Fitting", count, progress) as report:
-        if members or first.design.process.sees_counts or _gaps_differ(cases):
+        if members or method or first.design.process.sees_counts or _gaps_differ(cases):
             others = members[1:] if members else map(cases.series, range(1, count))
             alone = [first, *(model._analyse(member, **options) for member in others)]
             analyses, solutions, own = _batch.fit_each(alone, method, threads, executor, report)
@@ -252,9 +255,11 @@ def _gaps_differ(cases: Cases) -> bool:
     return bool((rows != rows[0]).any())
 
 
-def _split(model: Any, given: Any) -> tuple[Cases, tuple[str, ...] | None, list[Any]]:
+def _split(
+    model: Any, given: Any, *, several: bool
+) -> tuple[Cases, tuple[str, ...] | None, list[Any]]:
     """All the counts as rows, the name of each data set, and each data set unless it is a row."""
-    if model._takes_one_series:
+    if model._takes_one_series and not several:
         if isinstance(given, Mapping):
             given = {name: as_cases(series) for name, series in given.items()}
         cases = as_cases(given)

@@ -15,6 +15,7 @@ from pyepi.inference._problem import Constraint, Search
 from pyepi.inference._spread import Cost
 from pyepi.inference._unknowns import Unknowns
 from pyepi.observation._observer import Observer, Scaling
+from pyepi.outputs._estimate import Measure
 from pyepi.time._align import days_in
 from pyepi.time._axis import TimeAxis
 
@@ -56,6 +57,7 @@ class Process(ABC):
     """
 
     noun = "cases"  # what its events are
+    measure: Measure = "flow"  # "people" if they are counted at one time
     series = 1  # how many rows of events it has
     origin = -math.inf  # there are no events before this
     scaling = Scaling()

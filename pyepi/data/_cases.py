@@ -1,7 +1,7 @@
 """Reported counts per interval."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -60,6 +60,7 @@ class Cases(Record, Displayable):
     accumulated: Mask | None
     coverage: Floats | None
     diagnostics: tuple[Diagnostic, ...]
+    _was_cumulative: bool = field(init=False)  # the counts are the increases of what was given
 
     def __init__(
         self,
@@ -128,6 +129,7 @@ class Cases(Record, Displayable):
             accumulated=given.check_accumulated(accumulated, values),
             coverage=given.check_coverage(coverage, values),
             diagnostics=tuple(doubts if diagnostics is None else diagnostics),
+            _was_cumulative=bool(cumulative) or (source or {}).get("cumulative") == "differenced",
         )
 
     @property

@@ -1,18 +1,22 @@
 """A transmission model fitted to counts."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.counts._bands import Series
 from pyepi.counts._fit import CountFit
 from pyepi.dynamics._calibration import Calibration
+from pyepi.dynamics._counted import counted
+from pyepi.dynamics._population import ceiling
 from pyepi.dynamics._trajectory import DETERMINISTIC, Trajectory
 from pyepi.inference._bootstrap import Bootstrap
 from pyepi.outputs._declared import Output, Shown, output
-from pyepi.outputs._estimate import Estimate
+from pyepi.outputs._estimate import Draws, Estimate
+from pyepi.outputs._paths import Paths, Rescaled
 from pyepi.outputs._result import Fact
 from pyepi.time._dates import TimesLike, check_times
 
@@ -22,7 +26,7 @@ if TYPE_CHECKING:
 
 class CalibrationFit(CountFit):
     """Its parameters are the model's own, "beta[1]" for a value in a schedule, "initial.I" and the
-    like, and "reporting"."""
+    like, and "reporting". It also knows "r0", which is that at the start."""
 
     model: "Compartments"
     _process: Calibration
@@ -30,7 +34,7 @@ class CalibrationFit(CountFit):
     @output("New infections", "Reported or not. The band is the 95% interval.")
     def infections(self, level: float = 0.95) -> Estimate:
         """The new infections in each interval, reported or not."""
-        means = self._process.flow("infections", self.cases.edges)
+        means = self._process.means([counted(self._process.system, "infections")], self.cases.edges)
         return self._band(means, Series("infections", self.cases.time), level)
 
     def solve(
@@ -54,6 +58,26 @@ class CalibrationFit(CountFit):
             initial, params, np.union1d(process.start, wanted), calendar=calendar
         )
 
+    def _estimate(
+        self,
+        series: Series,
+        value: Floats,
+        paths: Paths | None,
+        level: float | None,
+        replicate: Callable[[Draws], Floats] | None = None,
+        **extra: Any,
+    ) -> Estimate:
+        """No band, and no draw, exceeds the population."""
+        if paths is None or replicate is None:
+            return super()._estimate(series, value, paths, level, replicate, **extra)
+        is_ahead = series.time[0] >= self.cases.edges[-1]
+        axis = self.cases._axis.extended(series.time.size) if is_ahead else self.cases._axis
+        most, unlimited = ceiling(self._process, self._uncertainty, axis.edges, value), replicate
+        paths = Rescaled(paths, lambda values: np.minimum(values, most))
+        return super()._estimate(
+            series, value, paths, level, lambda draws: np.minimum(unlimited(draws), most), **extra
+        )
+
     def _outputs(self, *shown: Shown) -> dict[str, Output]:
         infects = any(flow.infection or flow.name == "infections" for flow in self.model.flows)
         outputs = super()._outputs(*shown).items()
@@ -61,7 +85,11 @@ class CalibrationFit(CountFit):
 
     def _data_facts(self) -> list[Fact]:
         (label, data), *rest = super()._data_facts()
-        return [(label, f"{data}, of {self._analysis.options['flow']}"), *rest]
+        names = [
+            f"the people in {own.name} at the end of each" if own.states else own.name
+            for own in self._process.outputs
+        ]
+        return [(label, f"{data}, of {', and of '.join(names)}"), *rest]
 
     def _assumptions(self) -> Iterator[str]:
         yield DETERMINISTIC

@@ -1,6 +1,6 @@
 """Transmission models declared as data."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self, TypedDict, Unpack, overload
@@ -21,9 +21,12 @@ from pyepi.counts._model import CountModel, CountsLike, ManyCountsLike
 from pyepi.counts._projection import ForecastMethod
 from pyepi.counts._replay import Target, run_backtest
 from pyepi.data._cases import Cases
+from pyepi.data._series import as_cases
 from pyepi.dynamics import _sensitivity, _stages
-from pyepi.dynamics._calibration import Calibration, Observed, check_options
+from pyepi.dynamics._calibration import Calibration
 from pyepi.dynamics._calibration_fit import CalibrationFit
+from pyepi.dynamics._calibration_options import Observed, Shares, check_options
+from pyepi.dynamics._counted import gather, gather_many
 from pyepi.dynamics._flow import Flow
 from pyepi.dynamics._inputs import Given, Inputs, as_model_times, check_values
 from pyepi.dynamics._solver import Stepping, negative_states, run
@@ -34,12 +37,12 @@ from pyepi.inference._solve import Method
 from pyepi.observation._family import PlainFamily
 from pyepi.observation._mending import Outliers, WeekdayChoice
 from pyepi.observation._observer import ARGUMENTS, Observation, check_outliers
-from pyepi.observation._reporting import ReportingLike
 from pyepi.outputs._diagnostic import issue
 from pyepi.time._calendar import Calendar
 from pyepi.time._dates import DateLike, TimeLike, TimesLike
 
 _Numbers = Mapping[str, float]
+_Several = Mapping[str, Cases | ArrayLike]
 _MOST_SHOWN = 60
 
 
@@ -272,26 +275,29 @@ class Compartments(CountModel[CalibrationFit]):
 
     def fit(
         self,
-        cases: Cases | ArrayLike,
+        cases: Cases | ArrayLike | _Several,
         flow: FlowLike = "infections",
         initial: Given | None = None,
         params: Given | None = None,
         *,
         start: TimeLike | None = None,
-        reporting: ReportingLike = 1.0,
+        reporting: Shares = 1.0,
         weekday: WeekdayChoice = "auto",
         family: PlainFamily = "auto",
         dispersion: Parameter = None,
-        method: Method | None = "L-BFGS-B",
+        method: Method | None = None,
         outliers: Outliers = "auto",
     ) -> CalibrationFit:
         """Estimate the parameters that are left out or `Free`, from counts of `flow`.
 
+        `flow` may also be a compartment, whose people are counted at the end of each interval.
+        Several series come as a dictionary, under the names of what they count; `reporting` may
+        then be a dictionary too.
+
         An initial state, at `start` (by default the first edge), is estimated if it is `Free`, as
         are a `Schedule`'s values and the share `reporting`. Unknowns are positive unless a start or
-        bound is negative. `reporting`, `weekday`, `outliers`, `family` and `dispersion` are
-        otherwise as for `BackCalculation`. `method` is any of `scipy.optimize.minimize`, or
-        "scoring".
+        bound is negative. `reporting`, `weekday`, `outliers`, `family`, `dispersion` and `method`
+        are otherwise as for `BackCalculation`.
         """
         observed = Observed(
             reporting=reporting,
@@ -300,30 +306,33 @@ class Compartments(CountModel[CalibrationFit]):
             family=family,
             dispersion=dispersion,
         )
-        options = check_options(self._system, flow, initial, params, start, **observed)
-        return self._fit(cases, method, **options)
+        data, outputs = gather(self._system, cases, flow)
+        options = check_options(self._system, outputs, initial, params, start, **observed)
+        return self._fit(data, method, **options)
 
     def fit_many(  # type: ignore[override]
         self,
-        cases: ManyCountsLike,
+        cases: ManyCountsLike | Sequence[_Several] | Mapping[str, _Several],
         flow: FlowLike = "infections",
         initial: Given | None = None,
         params: Given | None = None,
         *,
         start: TimeLike | None = None,
-        method: Method | None = "L-BFGS-B",
+        method: Method | None = None,
         workers: int | None = None,
         executor: Executor | None = None,
         progress: bool | None = None,
         **observed: Unpack[Observed],
     ) -> SeriesFits[CalibrationFit]:
         """As for `BackCalculation`, with the arguments of `fit`, which are common to all series."""
-        options = check_options(self._system, flow, initial, params, start, **observed)
-        return fit_many(self, cases, options, method, workers, executor, progress)
+        data, outputs = gather_many(self._system, cases, flow)
+        options = check_options(self._system, outputs, initial, params, start, **observed)
+        several = len(outputs) > 1
+        return fit_many(self, data, options, method, workers, executor, progress, several=several)
 
     def backtest(
         self,
-        cases: CountsLike,
+        cases: CountsLike | _Several,
         horizon: int,
         flow: FlowLike = "infections",
         initial: Given | None = None,
@@ -335,24 +344,29 @@ class Compartments(CountModel[CalibrationFit]):
         sums: int = 1,
         forecast_method: ForecastMethod = "auto",
         initial_time: TimeLike | None = None,
-        method: Method | None = "L-BFGS-B",
+        method: Method | None = None,
         **observed: Unpack[Observed],
     ) -> Backtest:
         """As for `BackCalculation`, with the arguments of `fit`. `start` is the backtest's own, so
         the time of the initial state is `initial_time`."""
-        options = check_options(self._system, flow, initial, params, initial_time, **observed)
+        data, outputs = gather(self._system, cases, flow)
+        options = check_options(self._system, outputs, initial, params, initial_time, **observed)
         target = Target(horizon, level, sums, forecast_method)
-        return run_backtest(self._analyse(cases, **options), method, target, start, every)
+        return run_backtest(self._analyse(data, **options), method, target, start, every)
 
     def _observation(self, options: Mapping[str, Any]) -> Observation:
-        return Observation(*(options[name] for name in ARGUMENTS))
+        """Shares that differ between the series are the process's own."""
+        given = Observation(*(options[name] for name in ARGUMENTS))
+        return given._replace(reporting=1.0) if isinstance(given.reporting, Mapping) else given
+
+    def _check_data(self, data: object) -> Cases:
+        return as_cases(data)
 
     def _outliers(self, options: Mapping[str, Any]) -> Outliers:
         return check_outliers(options.get("outliers", "keep"))
 
     def _process(self, analysis: CountAnalysis) -> Calibration:
-        total = float(np.nansum(analysis.cases.counts))
-        return Calibration(self._system, analysis.cases._axis, analysis.options, total)
+        return Calibration(self._system, analysis.cases._axis, analysis.options, analysis.cases)
 
     def _brief(self) -> str:
         return f"{len(self.compartments)} compartments and {len(self.flows)} flows"

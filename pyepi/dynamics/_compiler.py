@@ -22,12 +22,13 @@ def compile_program(
     ramps: Sequence[str],
     defined: Mapping[str, Node],
     outputs: Sequence[Terms],
+    landmarks: _core.Program | None = None,
 ) -> _core.Program:
     """Each of `ramps` is linear in time; its slope and start are two more parameters."""
     compiler = _Compiler(states, parameters, ramps)
     for name, node in defined.items():
         compiler.named[name] = compiler.value(node)
-    return compiler.finish([compiler.combine(terms) for terms in outputs])
+    return compiler.finish([compiler.combine(terms) for terms in outputs], landmarks)
 
 
 class _Compiler:
@@ -117,7 +118,9 @@ class _Compiler:
         )
         return self.apply("divide", top, bottom)
 
-    def finish(self, outputs: Sequence[Sequence[Pair]]) -> _core.Program:
+    def finish(
+        self, outputs: Sequence[Sequence[Pair]], landmarks: _core.Program | None
+    ) -> _core.Program:
         shift = len(self.literals)
 
         def place(register: int) -> int:
@@ -144,5 +147,11 @@ class _Compiler:
         for index, terms in enumerate(outputs):
             code += encode("output", index, terms)
         return _core.Program(
-            *self.sizes, self.count + shift, len(outputs), list(self.literals), setup, code
+            *self.sizes,
+            self.count + shift,
+            len(outputs),
+            list(self.literals),
+            setup,
+            code,
+            landmarks,
         )

@@ -1,7 +1,8 @@
 """Initial states and parameters, checked and laid out for the native solver."""
 
+import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any, TypeAlias
 
@@ -147,3 +148,16 @@ class Inputs:
         """Time, the initial states, and the parameters from `t` on, as a program reads them."""
         segment = min(int(np.searchsorted(self.ends, t, "right")), self.ends.size - 1)
         return np.append(t, self.values[self.layout @ [1, member, segment]])
+
+    def table(self, members: Sequence[int]) -> Floats:
+        """The initial states and the parameters: those members, by segments, by inputs."""
+        offset, by_member, by_segment = self.layout.T
+        in_segment = offset + np.arange(self.ends.size)[:, None] * by_segment
+        return np.asarray(self.values[in_segment + np.array(members)[:, None, None] * by_member])
+
+    def only(self, members: Sequence[int]) -> "Inputs":
+        table, part = self.table(members), copy.copy(self)
+        _, segments, count = table.shape
+        part.members, part.values = len(members), table.ravel()
+        part.layout = np.array([(j, segments * count, count) for j in range(count)])
+        return part

@@ -14,6 +14,7 @@ from pyepi._record import Record
 from pyepi.dynamics import _stiff
 from pyepi.dynamics._inputs import Inputs
 from pyepi.dynamics._system import Chosen, System
+from pyepi.dynamics._troughs import Native, solve_deeper, troughs_in
 from pyepi.outputs._diagnostic import Diagnostic
 
 _NOT_FINITE, _STIFF, _VANISHED, _TOO_MANY = 1, 2, 3, 4  # Status in csrc/ode/solve.hpp
@@ -62,38 +63,48 @@ def run(
             f"the result would hold {size} numbers, and the limit is {_MOST_VALUES}; split "
             "the ensemble"
         )
-    # Unless told otherwise, no step is so long that it could pass over a pulse in time.
     step = method.step or span / 16 or 1.0
     most = _MOST_FIXED if method.name == "rk4" else _MOST_ADAPTIVE
     if not span / step <= most:
         raise InputError(
             f"step {step:g} would take {span / step:.3g} steps, and the limit is {most}"
         )
-    program, atol = system.derivatives(inputs.ramps, counted), max(method.atol, 1e-100)
-    settings = method.name == "adaptive", step, method.rtol, atol, 2 * most + 50 * inputs.ends.size
-    values, status, stops = program.solve(
-        members, inputs.values, inputs.layout, times, inputs.ends, *settings, workers
-    )
-    failed, notes, failure = status > 0, [], None
+    program = system.derivatives(inputs.ramps, (counted,) if counted else ())
+    atol, allowed = max(method.atol, 1e-100), 2 * most + 50 * inputs.ends.size
+
+    def solve(given: Inputs, *, is_deep: bool = False) -> Native:
+        how = times, given.ends, method.name == "adaptive", step, method.rtol, atol, allowed
+        count = given.members or 1
+        return Native(*program.solve(count, given.values, given.layout, *how, workers, is_deep))
+
+    values, status, stops, troughs = found = solve(inputs)
+    notes: list[Diagnostic] = []
+    if _checks.highest(troughs[:, 0]) >= 0:
+        notes += solve_deeper(
+            found, lambda some: solve(inputs.only(some), is_deep=True), system.states, atol
+        )
+    failed, failure = status > 0, None
     if not failed.any():
-        return Solved(values, failed, [], None)
-    stiff = []
+        return Solved(values, failed, notes, None)
+    stiff, limits = [], _stiff.Limits(method.rtol, atol, step)
     for member in np.flatnonzero(failed).tolist():
         stop, code = stops[member], status[member]
         if code in (_STIFF, _TOO_MANY) or (code == _VANISHED and stop[0] == times[0]):
             try:
-                _stiff.finish(
-                    program, inputs, member, stop, times, values[:, member], method.rtol, atol
-                )
+                _stiff.finish(program, inputs, member, stop, times, values[:, member], limits)
                 stiff.append(member)
                 continue
             except _stiff.Stopped as stopped:
                 code = _TOO_MANY if stopped.state is None else _NOT_FINITE
                 stop = np.append(stopped.time, stop[1:] if stopped.state is None else stopped.state)
-        failure = failure or _explain(
-            system, inputs, member, stop, code, step if method.name == "rk4" else None
-        )
+        if failure is None:
+            fixed_step = step if method.name == "rk4" else None
+            failure = _after_trough(system, troughs[member], stop, atol) or _explain(
+                system, inputs, member, stop, code, fixed_step
+            )
     failed[stiff] = False
+    if stiff and not notes:
+        notes += troughs_in(values[: len(system.states), stiff], times, system.states, atol)
     if stiff:
         which = (
             "The system is" if inputs.members is None else f"{len(stiff)} of {members} members are"
@@ -133,6 +144,18 @@ def negative_states(
         "empty."
     )
     return [Diagnostic("negative", message)]
+
+
+def _after_trough(system: System, trough: Floats, stop: Floats, atol: float) -> str | None:
+    """Why a solution failed, if the solver's error in an empty compartment grew below zero."""
+    state = int(trough[0])
+    if state < 0 or not stop[1 + state] < 0:
+        return None
+    return (
+        f"{system.states[state]} is below the tolerance (atol = {atol:g}) at t = {trough[1]:.6g}, "
+        f"and then falls far below zero, so no solver could pass t = {stop[0]:.6g}. Check that its "
+        "outflows stop when it is empty, or give a smaller atol"
+    )
 
 
 def _explain(

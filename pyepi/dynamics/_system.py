@@ -5,10 +5,12 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any, TypeAlias
 
 from pyepi import _checks, _core
+from pyepi._cached import cached_property
 from pyepi._errors import InputError
-from pyepi.dynamics._compiler import compile_program
+from pyepi.dynamics._compiler import Terms, compile_program
 from pyepi.dynamics._expression import Node, parse
 from pyepi.dynamics._flow import Flow, check_name
+from pyepi.dynamics._landmarks import landmarks
 
 FlowLike: TypeAlias = str | tuple[str | None, str | None] | Flow
 Chosen = tuple[int, ...]  # positions among the flows
@@ -22,10 +24,9 @@ class System:
         self.position = {name: j for j, name in enumerate(self.states)}
         self.defined = self._in_order(define)
         trees = [*(flow._tree for flow in flows), *self.defined.values()]
-        taken = {"t", *self.states, *define}
-        self.parameters = tuple(
-            dict.fromkeys(name for tree in trees for name in tree.names() if name not in taken)
-        )
+        used, taken = [name for tree in trees for name in tree.names()], {*self.states, *define}
+        self.parameters = tuple(dict.fromkeys(n for n in used if n != "t" and n not in taken))
+        self._reads_time = "t" in used
         self._programs: dict[Any, _core.Program] = {}
 
     def _in_order(self, define: Mapping[str, str]) -> dict[str, Node]:
@@ -51,6 +52,11 @@ class System:
                 return found
         elif isinstance(flow, tuple) and len(flow) == 2:
             flow = f"{flow[0] or ''}->{flow[1] or ''}"
+        wanted = flow.replace(" ", "") if isinstance(flow, str) else flow
+        return tuple(self.named_flows[_checks.choice("flow", wanted, self.named_flows)])
+
+    @cached_property
+    def named_flows(self) -> dict[str, list[int]]:
         known: dict[str, list[int]] = {}
         for j, own in enumerate(self.flows):
             for key in dict.fromkeys(
@@ -58,29 +64,34 @@ class System:
             ):
                 if key is not None:
                     known.setdefault(key, []).append(j)
-        wanted = flow.replace(" ", "") if isinstance(flow, str) else flow
-        return tuple(known[_checks.choice("flow", wanted, known)])
+        return known
 
-    def derivatives(self, ramps: tuple[str, ...] = (), counted: Chosen = ()) -> _core.Program:
-        """The states' derivatives, and then the sum of any `counted` flows."""
+    def derivatives(
+        self, ramps: tuple[str, ...] = (), counted: tuple[Chosen, ...] = ()
+    ) -> _core.Program:
+        """The states' derivatives, and then the sum of each group of `counted` flows."""
         if (ramps, counted) not in self._programs:
             sums: list[list[tuple[int, Node]]] = [[] for _ in self.states]
             for flow in self.flows:
                 for sign, name in ((-1, flow.source), (1, flow.target)):
                     if name is not None:
                         sums[self.position[name]].append((sign, flow._tree))
-            if counted:
-                sums.append([(1, self.flows[j]._tree) for j in counted])
-            self._programs[ramps, counted] = compile_program(
-                self.states, self.parameters, ramps, self.defined, sums
-            )
+            sums += [[(1, self.flows[j]._tree) for j in group] for group in counted]
+            self._programs[ramps, counted] = self._compile(ramps, sums, self._landmarks(ramps))
         return self._programs[ramps, counted]
 
     def rates(self, ramps: tuple[str, ...] = ()) -> _core.Program:
         """The rate of each flow."""
         if (ramps, None) not in self._programs:
-            each = [[(1, flow._tree)] for flow in self.flows]
-            self._programs[ramps, None] = compile_program(
-                self.states, self.parameters, ramps, self.defined, each
-            )
+            self._programs[ramps, None] = self._compile(ramps, [[(1, f._tree)] for f in self.flows])
         return self._programs[ramps, None]
+
+    def _landmarks(self, ramps: tuple[str, ...]) -> _core.Program | None:
+        rates = (flow._tree for flow in self.flows)
+        marks = landmarks(rates, self.defined, self.states) if self._reads_time else []
+        return self._compile(ramps, [[(1, mark)] for mark in marks]) if marks else None
+
+    def _compile(
+        self, ramps: tuple[str, ...], outputs: Sequence[Terms], marks: _core.Program | None = None
+    ) -> _core.Program:
+        return compile_program(self.states, self.parameters, ramps, self.defined, outputs, marks)

@@ -70,8 +70,9 @@ class Threshold:
         self.moves = [(a, b) for a, b in moves if a not in outside and b not in outside]
         self.carriers = _reach(entered, self.moves)
 
-    def at(self, row: Floats) -> Linearised:
-        """`row` holds time, the states and the parameters."""
+    def infected(self, row: Floats) -> list[int]:
+        """The compartments that lead to transmission. `row` holds time, the states and the
+        parameters."""
         used = (self._slopes(row, self.carriers)[self.marked] != 0).any(axis=0)
         if not used.any():
             raise InputError(
@@ -81,7 +82,16 @@ class Threshold:
         infected = _reach(
             np.compress(used, self.carriers).tolist(), ((b, a) for a, b in self.moves)
         )
-        infected = [j for j in infected if j in self.carriers]
+        return [j for j in infected if j in self.carriers]
+
+    def routes(self, infected: list[int]) -> list[tuple[int, int, bool]]:
+        """Each flow's ends as places among `infected`, or else -1, and whether it infects."""
+        place = {state: k for k, state in enumerate(infected)}
+        flows = zip(self.sources.tolist(), self.targets.tolist(), self.marked.tolist(), strict=True)
+        return [(place.get(a, -1), place.get(b, -1), infects) for a, b, infects in flows]
+
+    def at(self, row: Floats) -> Linearised:
+        infected = self.infected(row)
         slopes = self._slopes(row, infected)
         gains, net = np.zeros((2, len(self.system.states) + 1, len(infected)))
         np.add.at(gains, self.targets[self.marked], slopes[self.marked])

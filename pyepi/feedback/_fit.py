@@ -17,6 +17,7 @@ from pyepi.counts._fit import CountFit
 from pyepi.counts._future import Future
 from pyepi.counts._projection import ForecastMethod, check_forecast_method
 from pyepi.feedback._process import KAPPAS, Feedback, as_events, run
+from pyepi.inference._uncertainty import Interval
 from pyepi.outputs._declared import output
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate
@@ -47,10 +48,11 @@ class FeedbackFit(CountFit):
     def degrees_of_freedom(self) -> float:
         return super().degrees_of_freedom + 1
 
-    def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
+    def _interval(self, name: str, level: float = 0.95, *, patient: bool = False) -> Interval:
         t = _special.stdtrit(self._spare, (1 + _checks.probability("level", level)) / 2)
         ratio = self._analysis.observed.size * math.log1p(t * t / self._spare)
-        return super().interval(name, min(float(_special.chdtr(1, ratio)), 1 - 1e-15))
+        widened = min(float(_special.chdtr(1, ratio)), 1 - 1e-15)
+        return super()._interval(name, widened, patient=patient)
 
     def forecast(
         self, steps: int, level: float = 0.95, *, method: ForecastMethod = "auto", seed: Seed = 0

@@ -24,6 +24,7 @@ from pyepi.inference._unknowns import (
 )
 
 SUMMARIES = ("mean", "median", "std", "mode")
+_LEVELS = {"mean": math.nan, "median": 0.5}  # as a native summary is asked for
 _QUANTILE = re.compile(r"quantile\((0?\.\d*[1-9]\d*)\)")
 
 
@@ -104,7 +105,10 @@ class Delay:
         if "location" in distribution._kinds and key != "std":
             scale = Scale(False, -1e3 * self.span, 1e3 * self.span, self.span / 4)
         if key in SUMMARIES:
-            return Quantity(lambda theta: getattr(self.at(theta), key)(), self.indices, scale)
+            native = self._native(_LEVELS[key]) if key in _LEVELS else None
+            return Quantity(
+                lambda theta: getattr(self.at(theta), key)(), self.indices, scale, native
+            )
         if key in distribution._parameters:
             index, known, _ = self.slots[distribution._parameters.index(key)]
             if index < 0:
@@ -115,7 +119,15 @@ class Delay:
         if not (match := _QUANTILE.fullmatch(key)):
             raise InputError(f"a quantile is written {self.prefix}quantile(0.95), not {name!r}")
         level = float(match[1])
-        return Quantity(lambda theta: float(self.at(theta).ppf(level)), self.indices, scale)
+        return Quantity(
+            lambda theta: float(self.at(theta).ppf(level)), self.indices, scale, self._native(level)
+        )
+
+    def _native(self, level: float) -> _core.Quantity | None:
+        if not isinstance(self.distribution, Family):
+            return None
+        family = self.distribution._native()
+        return _core.family_summary(len(self.scales), family, self.slots, level)
 
     @property
     def centre(self) -> str:
@@ -141,20 +153,3 @@ class SumOfFits(Delay):
 
     def kernel(self, step: float | None) -> _core.Kernel:
         return self.distribution._fitted_kernel
-
-
-def encoded_slope(quantity: Quantity, theta: Floats, units: Floats) -> Floats:
-    """The gradient of a quantity, on its own scale, by `quantity.indices`."""
-    moved = np.array(theta)
-
-    def at(index: int, step: float) -> float:
-        moved[index] = theta[index] + step
-        value = quantity.scale.encode(quantity.of(moved))
-        moved[index] = theta[index]
-        return value
-
-    steps = [
-        (j, 1e-5 * (units[j] if math.isfinite(units[j]) else abs(theta[j]) + 1e-3))
-        for j in quantity.indices
-    ]
-    return np.array([(at(j, h) - at(j, -h)) / (2 * h) for j, h in steps])

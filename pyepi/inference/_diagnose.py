@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from pyepi._errors import HigherPoint
 from pyepi.inference._delays import Delay
 from pyepi.inference._problem import Problem
 from pyepi.inference._uncertainty import Uncertainty
@@ -89,12 +90,17 @@ def _is_weak(uncertainty: Uncertainty, delay: Delay) -> bool:
         determined = _LOOSE
     if not determined < worst < _LOOSE:
         return not worst <= determined
-    profiler = uncertainty.profiler(delay.prefix + delay.centre)
-    top = profiler.top
-    if not math.isfinite(top.at):
+    quantity, _, target, spread = uncertainty.followed(delay.prefix + delay.centre)
+    scale, value = quantity.scale, quantity.of(theta)
+    if not math.isfinite(here := scale.encode(value)):
         return True
-    if profiler.spread < determined * (1 if profiler.scale.logged else abs(top.at)):
+    if target.stride(spread) < determined * (1 if scale.logged else abs(value)):
         return False
-    value = profiler.scale.decode(top.at)
-    far = (profiler.visit(profiler.scale.encode(value * factor), theta) for factor in (2, 0.5))
-    return any(point.value - top.value < _DROP and point.at != top.at for point in far)
+    try:
+        for factor in (2, 0.5):
+            point = uncertainty.profiler.visit(target, spread, scale.encode(value * factor), theta)
+            if point.fall < _DROP and abs(point.at - here) > 1e-9 * abs(here):
+                return True
+    except HigherPoint:
+        return True
+    return False

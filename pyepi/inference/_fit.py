@@ -2,9 +2,9 @@
 
 import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pyepi import _checks
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
-from pyepi._errors import InputError
+from pyepi._errors import HigherPoint, InputError
 from pyepi._parallel import Seed
 from pyepi._parametric import brief
 from pyepi._record import Record
@@ -24,14 +24,18 @@ from pyepi.inference._diagnose import diagnose
 from pyepi.inference._problem import Problem
 from pyepi.inference._profile import Profile
 from pyepi.inference._solution import Solution, fields_of, state_of
-from pyepi.inference._solve import NO_CHANCE
-from pyepi.inference._uncertainty import Uncertainty
+from pyepi.inference._solve import NO_CHANCE, climb_from
+from pyepi.inference._uncertainty import Interval, Uncertainty
 from pyepi.outputs._diagnostic import Diagnostic, issue
 from pyepi.outputs._result import Call, Fact, Picture, Result, Summary, Table
 from pyepi.outputs._text import format_facts
 
 if TYPE_CHECKING:
     import pandas as pd
+
+Found = TypeVar("Found")
+
+_PRINTOUT_REMEDY = "interval(name) searches for longer."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +47,7 @@ class Fit(Record, Result):
 
     _analysis_kind: ClassVar[type[Analysis]]
     _remedy: ClassVar[str] = "More data, or a known parameter, would narrow it."
+    _moves = 0  # to a higher optimum
 
     @classmethod
     def _of(cls, analysis: Analysis, solution: Solution) -> Self:
@@ -112,13 +117,18 @@ class Fit(Record, Result):
         return (*diagnose(self._uncertainty, self._remedy), *self._own_diagnostics())
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
-        """The profile-likelihood interval; an end is infinite (or 0) where the data set no
-        limit."""
-        return self._uncertainty.interval(name, level)
+        """The profile-likelihood interval; an end is infinite (or 0) where the data set no limit.
+
+        If the profile finds a higher likelihood, this fit moves there, with a warning.
+        """
+        found = self._interval(name, level, patient=True)
+        issue(_summaries.unfound_limits({name: found}, "Fix a parameter, or use bootstrap()."))
+        return found.lower, found.upper
 
     def profile(self, name: str, values: ArrayLike) -> Profile:
         """The highest log-likelihood with `name` held at each of `values`."""
-        return self._uncertainty.profile(name, _checks.vector("values", values), self.unit)
+        aims = _checks.vector("values", values)
+        return self._at_best(lambda: self._uncertainty.profile(name, aims, self.unit))
 
     def bootstrap(
         self,
@@ -135,6 +145,7 @@ class Fit(Record, Result):
         """The summary table: each estimate with its standard error and interval."""
         import pandas as pd
 
+        issue(_summaries.unfound_limits(self._listed_intervals(level), _PRINTOUT_REMEDY))
         return pd.DataFrame(_summaries.parameter_table(self, level).columns)
 
     @property
@@ -157,7 +168,40 @@ class Fit(Record, Result):
     def _uncertainty(self) -> Uncertainty:
         if self._failure:
             raise InputError(f"this fit has no estimates: {self._failure}")
-        return Uncertainty(self._problem, self._solution)
+        return Uncertainty(self._problem, self._solution, self._moves)
+
+    def _interval(self, name: str, level: float = 0.95, *, patient: bool = False) -> Interval:
+        return self._at_best(lambda: self._uncertainty.interval(name, level, patient=patient))
+
+    def _listed_intervals(self, level: float = 0.95) -> dict[str, Interval]:
+        """Those of a printout, all about one solution."""
+        while not self._failure:
+            solution = self._solution
+            found = {name: self._interval(name, level) for name in self._uncertainty.listed}
+            if solution is self._solution:
+                return found
+        return {}
+
+    def _at_best(self, work: Callable[[], Found]) -> Found:
+        while True:
+            try:
+                return work()
+            except HigherPoint as higher:
+                self._move(climb_from(self._problem, self._solution, *higher.args))
+
+    def _move(self, solution: Solution) -> None:
+        """The one change that a fit ever makes to itself."""
+        before, kind = self.loglik, type(self)
+        for name in list(vars(self)):
+            if isinstance(getattr(kind, name, None), cached_property):
+                vars(self).pop(name, None)
+        moved = self._of(self._analysis, solution)._solution
+        self._set(_solution=moved, _moves=self._moves + 1)
+        message = (
+            f"A profile found a higher log-likelihood ({self.loglik:.2f}, not {before:.2f}), so "
+            "the fit has moved there. Read again any estimates that you took from it."
+        )
+        issue([Diagnostic("better_optimum", message)])
 
     @property
     def _theta(self) -> Floats:
@@ -196,7 +240,11 @@ class Fit(Record, Result):
         return self.converged
 
     def _warnings(self) -> tuple[Diagnostic, ...]:
-        return self.diagnostics
+        unfound = _summaries.unfound_limits(self._listed_intervals(), _PRINTOUT_REMEDY)
+        return (*self.diagnostics, *unfound)
+
+    def _settle(self) -> None:
+        self._listed_intervals()
 
     def _findings(self, forecast: int | None) -> Iterator[str]:
         if not self._failure:
@@ -232,13 +280,13 @@ class Fit(Record, Result):
         return [*self._model_facts(), ("Time", f"in {unit}"), ("Fit", verdict)]
 
     def _summary(self) -> Summary:
-        return Summary(self._facts(), [_summaries.parameter_table(self)], self.diagnostics)
+        table = _summaries.parameter_table(self)
+        return Summary(self._facts(), [table], Fit._warnings(self))
 
     def __repr__(self) -> str:
-        parts = [format_facts(self._facts())]
-        if (table := _summaries.parameter_table(self)).length:
+        facts, (table,), doubts = Fit._summary(self)
+        parts = [format_facts(facts)]
+        if table.length:
             parts.append(_summaries.printed_parameters(table))
-        notes = [
-            textwrap.fill(f"Warning, {d}", 100, subsequent_indent="  ") for d in self.diagnostics
-        ]
+        notes = [textwrap.fill(f"Warning, {d}", 100, subsequent_indent="  ") for d in doubts]
         return "\n\n".join([*parts, "\n".join(notes) or "No warnings."])

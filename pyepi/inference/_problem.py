@@ -61,6 +61,7 @@ class Problem:
     ) -> None:
         self.unknowns, self._make_objective, self.search = unknowns, objective, search
         self.penalty, self.constraint, self.total_count = penalty, constraint, total_count
+        self._quantities: dict[str, tuple[Quantity, int | None]] = {}
 
     @cached_property
     def objective(self) -> _core.Objective:
@@ -124,6 +125,11 @@ class Problem:
 
     def quantity(self, name: str) -> tuple[Quantity, int | None]:
         """What `name` refers to, and its index in theta if it is an unknown itself."""
+        if name not in self._quantities:
+            self._quantities[name] = self._find_quantity(name)
+        return self._quantities[name]
+
+    def _find_quantity(self, name: str) -> tuple[Quantity, int | None]:
         unknowns = self.unknowns
         if (index := unknowns.index.get(name)) is not None:
             scale = unknowns.scales[index]

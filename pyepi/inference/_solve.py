@@ -18,6 +18,7 @@ NO_CHANCE = "the model gives these data no chance at any starting point"
 _SPELLINGS = {name.lower(): name for name in ("scoring", "alternating", *_scipy.METHODS)}
 # Two optimisers whose log-likelihoods differ by less have found the same peak.
 _SAME_PEAK = 0.01
+_DISPERSION_TEST = 5.41 / 2  # the log-likelihood that a dispersion must add to be kept
 
 
 def check_method(method: object) -> str | None:
@@ -61,6 +62,21 @@ def finish(problem: Problem, scored: Solution) -> Solution:
         elif rescued.converged or rescued.value < scored.value:
             scored = rescued
     return enforce_constraint(problem, scored)
+
+
+def climb_from(problem: Problem, before: Solution, theta: Floats) -> Solution:
+    """The optimum above a point that is higher than `before`. A dispersion that only the lower
+    optimum called for is dropped."""
+    unknowns, settings = problem.unknowns, problem.settings(problem.box_at(before))
+    found = Solution(*_core.fit(problem.objective, settings, theta, before.weights, False))
+    if unknowns.tests_dispersion:
+        start = found.theta.copy()
+        start[unknowns.dispersion] = 0
+        tested = _score(problem, start[None])
+        is_dropped = tested.theta[unknowns.dispersion] == 0 < found.theta[unknowns.dispersion]
+        if tested.value < found.value + _SAME_PEAK + _DISPERSION_TEST * is_dropped:
+            found = tested
+    return found._replace(requested=before.requested)
 
 
 def breaks_constraint(problem: Problem, theta: Floats) -> bool:

@@ -1,41 +1,47 @@
 """A fit's parameters as a table, as sentences and as profiles."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pyepi.inference._uncertainty import Interval
+from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._result import Picture, Table
-from pyepi.outputs._text import format_number, format_table
+from pyepi.outputs._text import format_number, format_table, listed
 from pyepi.outputs._words import ranged
 
 if TYPE_CHECKING:
     from pyepi.inference._fit import Fit
 
-_MOST_ROWS, _MOST_SENTENCES, _MOST_PROFILES = 30, 8, 4
+_MOST_SENTENCES, _MOST_PROFILES = 8, 4
 _COLUMNS = ("name", "estimate", "stderr", "lower", "upper")
 
 
 def parameter_table(fit: "Fit", level: float = 0.95) -> Table:
+    intervals = fit._listed_intervals(level)
     rows = [
-        (name, fit.params[name], fit.stderr[name], *fit.interval(name, level))
-        for name in ([] if fit._failure else _listed_names(fit))
+        (name, fit.params[name], fit.stderr[name], found.lower, found.upper)
+        for name, found in intervals.items()
     ]
     return Table.of_rows(
         "parameters", f"Parameters, with {100 * level:g}% intervals", _COLUMNS, rows
     )
 
 
-def _listed_names(fit: "Fit") -> list[str]:
-    unknowns = fit._problem.unknowns
-    indices = [unknowns.index[name] for name in fit.params]
-    indices = [j for j in indices if not unknowns.scales[j].coefficient]
-    if len(indices) > _MOST_ROWS:
-        indices = [j for j in indices if j not in unknowns.runs]
-    estimated = [delay for delay in unknowns.delays if delay.indices]
-    summaries = [delay.prefix + key for delay in estimated for key in ("mean", "median")]
-    return [unknowns.names[j] for j in indices] + summaries
+def unfound_limits(intervals: Mapping[str, Interval], remedy: str) -> Iterator[Diagnostic]:
+    names = [
+        f"both limits of {name}" if len(sides) > 1 else f"the {sides[0]} limit of {name}"
+        for name, found in intervals.items()
+        if (sides := found.unfound)
+    ]
+    if names:
+        yield Diagnostic(
+            "limit_not_found",
+            f"The search ran out of work before it found {listed(names, 30)}. What is given in "
+            f"place of a limit errs wide. {remedy}",
+        )
 
 
 def printed_parameters(table: Table) -> str:
@@ -48,7 +54,7 @@ def printed_parameters(table: Table) -> str:
 
 def in_words(fit: "Fit", name: str, *, timed: bool = False) -> str:
     unit = f" {fit.unit}" if timed and fit.unit else ""
-    return ranged(fit.params[name], *fit.interval(name), unit)
+    return ranged(fit.params[name], *fit._interval(name)[:2], unit)
 
 
 def delay_findings(fit: "Fit") -> Iterator[str]:
@@ -60,7 +66,8 @@ def delay_findings(fit: "Fit") -> Iterator[str]:
 
 
 def parameter_findings(fit: "Fit") -> Iterator[str]:
-    for name in list(fit.params)[:_MOST_SENTENCES]:
+    derived = [name for name in fit._uncertainty.listed if name in fit._problem.unknowns.printed]
+    for name in [*derived, *fit.params][:_MOST_SENTENCES]:
         yield f"The estimate of {name} is {in_words(fit, name)}."
 
 
@@ -71,7 +78,7 @@ def profile_pictures(fit: "Fit") -> Iterator[Picture]:
     for delay in unknowns.delays[:_MOST_PROFILES]:
         name = delay.prefix + delay.centre
         if delay.indices and 0 < (value := fit.params[name]) < math.inf:
-            profile = fit.profile(name, _around(value, *fit.interval(name)))
+            profile = fit.profile(name, _around(value, *fit._interval(name)[:2]))
             yield Picture(
                 f"How well the data fix the {delay.centre} of {delay.title}",
                 "Values above the dashed line fit the data about as well as the estimate does.",

@@ -1,6 +1,8 @@
 """How well the data determine each unknown, and each function of the unknowns."""
 
 import math
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,14 +11,36 @@ from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parallel import count_workers
-from pyepi.inference._delays import encoded_slope
 from pyepi.inference._problem import Problem
-from pyepi.inference._profile import Profile, Profiler
+from pyepi.inference._profile import Profile
+from pyepi.inference._profiler import PATIENT_WORK, PRINTOUT_WORK, Point, Profiler
 from pyepi.inference._solution import Solution
 from pyepi.inference._spread import Twins
 from pyepi.inference._unknowns import Quantity
 
 _DRAWS_ON_ONE_THREAD = 200  # so that a band starts no threads
+_MOST_LISTED = 30
+MOST_MOVES = 3
+_NOT_FOUND = 2  # Search in csrc/profiles/interval.hpp
+
+
+class Interval(NamedTuple):
+    """`unfound` has "lower" or "upper" for a limit that is only known to lie no further out.
+    `is_hurried` says that the work ran out, if only while other branches were being checked."""
+
+    lower: float
+    upper: float
+    unfound: tuple[str, ...] = ()
+    is_hurried: bool = False
+
+
+class Followed(NamedTuple):
+    """A quantity as a profile follows it, with its standard error on its own scale."""
+
+    quantity: Quantity
+    unknown: int | None  # its index in theta, if it is one
+    target: _core.Target
+    spread: float
 
 
 def normal_quantile(level: float) -> float:
@@ -24,12 +48,18 @@ def normal_quantile(level: float) -> float:
 
 
 class Uncertainty:
-    """The normal approximation, the profiles and the draws about one solution."""
+    """The normal approximation, the profiles and the draws about one solution.
 
-    def __init__(self, problem: Problem, solution: Solution) -> None:
-        self.problem, self.solution = problem, solution
+    A profile that finds a higher likelihood raises HigherPoint, unless the fit has made the most
+    `moves` already. Each move starts a printout again, so each halves its allowance of work.
+    """
+
+    def __init__(self, problem: Problem, solution: Solution, moves: int) -> None:
+        self.problem, self.solution, self._is_movable = problem, solution, moves < MOST_MOVES
+        self._printout_work = PRINTOUT_WORK / 2**moves
         self.box = problem.box_at(solution)
-        self._intervals: dict[tuple[str, float], tuple[float, float]] = {}
+        self._intervals: dict[tuple[str, float, float], Interval] = {}
+        self._followed: dict[str, Followed] = {}
         self._fixed = Twins(np.empty((0, 0)), np.empty((0, 0)))
 
     @property
@@ -86,46 +116,73 @@ class Uncertainty:
         value = means.values(np.empty((1, 0)), 1)[0][0]
         return value, np.zeros_like(value)
 
-    def spread(self, quantity: Quantity, index: int | None) -> float:
-        """The standard error on the quantity's own scale."""
+    @cached_property
+    def listed(self) -> list[str]:
+        """The names of what a printout lists."""
+        unknowns = self.problem.unknowns
+        indices = [j for j in unknowns.estimated(self.box) if not unknowns.scales[j].coefficient]
+        if len(indices) > _MOST_LISTED:
+            indices = [j for j in indices if j not in unknowns.runs]
+        names = [unknowns.names[j] for j in indices]
+        for delay in unknowns.delays:
+            names += [delay.prefix + key for key in ("mean", "median") if delay.indices]
+        for name in unknowns.printed:
+            with suppress(InputError):
+                quantity, _ = self.problem.quantity(name)
+                names += [name] * math.isfinite(quantity.of(self.theta))
+        return names
+
+    def followed(self, name: str) -> Followed:
+        if name not in self._followed:
+            self._followed[name] = self._follow(*self.problem.quantity(name))
+        return self._followed[name]
+
+    def _follow(self, quantity: Quantity, index: int | None) -> Followed:
+        size, (logged, *reach) = self.theta.size, quantity.scale[:4]
         if index is not None:
-            return self.spreads[index]
-        slope = np.zeros((1, self.solution.theta.size))
-        slope[0, list(quantity.indices)] = encoded_slope(quantity, self.solution.theta, self.box[2])
-        return math.sqrt(self.variances(slope)[0]) if np.isfinite(slope).all() else math.inf
+            target = _core.Target(size, None, [index], False, *reach)
+            return Followed(quantity, index, target, self.spreads[index])
+        native = quantity.native or _core.python_quantity(size, quantity.of)
+        target = _core.Target(size, native, quantity.indices, logged, *reach)
+        spread = target.spread(self.covariance, self.box[2]) if quantity.indices else 0.0
+        return Followed(quantity, None, target, spread)
 
     def stderr(self, name: str) -> float:
-        quantity, index = self.problem.quantity(name)
+        quantity, _, _, spread = self.followed(name)
+        return spread * quantity.of(self.theta) if quantity.scale.logged and spread else spread
+
+    @cached_property
+    def profiler(self) -> Profiler:
+        return Profiler(self.problem, self.solution, self.spreads, is_movable=self._is_movable)
+
+    def interval(self, name: str, level: float, *, patient: bool) -> Interval:
+        """The limits of a printout share a small allowance of work. If that is not enough, a
+        `patient` search has far more."""
+        found = self._interval(name, level, self._printout_work / max(2 * len(self.listed), 4))
+        return self._interval(name, level, PATIENT_WORK) if patient and found.is_hurried else found
+
+    def _interval(self, name: str, level: float, work: float) -> Interval:
+        if (key := (name, level, work)) not in self._intervals:
+            self._intervals[key] = self._find_interval(name, normal_quantile(level), work)
+        return self._intervals[key]
+
+    def _find_interval(self, name: str, z: float, work: float) -> Interval:
+        quantity, index, target, spread = self.followed(name)
+        scale, value = quantity.scale, quantity.of(self.theta)
         if not quantity.indices:
-            return 0.0
-        spread = self.spread(quantity, index)
-        return spread * quantity.of(self.solution.theta) if quantity.scale.logged else spread
-
-    def profiler(self, name: str) -> Profiler:
-        quantity, index = self.problem.quantity(name)
-        return Profiler(self.problem, self.solution, quantity, index, self.spread(quantity, index))
-
-    def interval(self, name: str, level: float) -> tuple[float, float]:
-        if (name, level) not in self._intervals:
-            self._intervals[name, level] = self._find_interval(name, level)
-        return self._intervals[name, level]
-
-    def _find_interval(self, name: str, level: float) -> tuple[float, float]:
-        z = normal_quantile(level)
-        quantity, index = self.problem.quantity(name)
-        scale, value = quantity.scale, quantity.of(self.solution.theta)
-        if not quantity.indices:
-            return value, value
-        can_profile, ends = self._can_profile(name, index), [math.inf, -math.inf]
-        if can_profile:
-            profiler = self.profiler(name)
-            ends = [profiler.limit(side, level) for side in (0, 1)]
+            return Interval(value, value)
+        lower, upper, searches = math.inf, -math.inf, [0, 0]
+        if can_profile := self._can_profile(name, index):
+            lower, upper, *searches = self.profiler.limits(target, spread, z, work)
         # A profile leaves out the errors of a nowcast's shares, so the wider end is taken.
         if not can_profile or self.problem.unknowns.external:
-            centre, reach = scale.encode(value), z * self.spread(quantity, index)
-            lowest = max(centre - reach, scale.lower if scale.hard else -math.inf)
-            ends = [min(lowest, ends[0]), max(centre + reach, ends[1])]
-        return min(scale.decode(ends[0]), value), max(scale.decode(ends[1]), value)
+            centre = scale.encode(value)
+            lower, upper = min(centre - z * spread, lower), max(centre + z * spread, upper)
+        lower = max(lower, scale.lower) if scale.hard else lower
+        sides = zip(("lower", "upper"), searches, strict=True)
+        unfound = tuple(side for side, search in sides if search == _NOT_FOUND)
+        lower, upper = min(scale.decode(lower), value), max(scale.decode(upper), value)
+        return Interval(lower, upper, unfound, any(searches))
 
     def _can_profile(self, name: str, index: int | None) -> bool:
         """A profile would leave out the uncertainty of a fitted delay, and needs a fit at its
@@ -146,14 +203,15 @@ class Uncertainty:
             _checks.reject("values", values, values <= 0, f"positive for {name}")
         if quantity.scale.hard:
             _checks.reject("values", values, values < 0, f"non-negative for {name}")
-        profiler = self.profiler(name)
-        targets = np.array([quantity.scale.encode(value) for value in values.tolist()])
-        loglik = np.full(values.size, -math.inf)
+        _, _, target, spread = self.followed(name)
+        scale, loglik = quantity.scale, np.full(values.size, -math.inf)
+        aims = np.array([scale.encode(value) for value in values.tolist()])
+        top = Point(scale.encode(quantity.of(self.theta)), 0.0, self.theta)
         for sign in (-1, 1):
-            point = profiler.top
-            for i in np.argsort(sign * targets):
-                if sign * (targets[i] - profiler.top.at) >= 0:
-                    point = profiler.reach(float(targets[i]), point)
-                    if abs(point.at - targets[i]) < 1e-3 * profiler.spread:
-                        loglik[i] = profiler.top.value - point.value - self.solution.value
+            point = top
+            for i in np.argsort(sign * aims):
+                if sign * (aims[i] - top.at) >= 0:
+                    point = self.profiler.reach(target, spread, scale.unit, float(aims[i]), point)
+                    if abs(point.at - aims[i]) < 1e-3 * target.stride(spread):
+                        loglik[i] = -point.fall - self.solution.value
         return Profile(name, values, loglik, -self.solution.value, unit)

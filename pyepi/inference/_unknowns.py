@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from pyepi import _core
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
@@ -66,11 +67,13 @@ def logarithm(typical: float = 1.0, factor: float = 1e7) -> Scale:
 
 
 class Quantity(NamedTuple):
-    """A function of theta that can be given an interval; `indices` are the unknowns it reads."""
+    """A function of theta that can be given an interval; `indices` are the unknowns it reads.
+    A profile calls `native`, if there is one, in place of `of`."""
 
     of: Callable[[Floats], float]
     indices: Sequence[int]
     scale: Scale
+    native: _core.Quantity | None = None
 
 
 class Unknowns:
@@ -86,6 +89,7 @@ class Unknowns:
         self.typical: dict[int, float] = {}  # where to search, for those that have no better guess
         self.delays: list[Delay] = []
         self.quantities: dict[str, Callable[[float], Quantity]] = {}  # given the total count
+        self.printed: list[str] = []  # those of them that a printout lists, where they exist
         self.has_profiles = True  # for intervals; if not, those are normal
         self.dispersion = -1  # the index of the negative binomial's, if there is one
         self.tests_dispersion = False  # it is kept only if the counts demand it

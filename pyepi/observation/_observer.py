@@ -14,7 +14,7 @@ from pyepi._parametric import Free, Parameter, brief
 from pyepi.delay._nowcast import Nowcast
 from pyepi.distributions._aligned import lag_note
 from pyepi.distributions._base import Distribution
-from pyepi.inference._unknowns import Scale, Unknowns, positive
+from pyepi.inference._unknowns import Scale, Slot, Unknowns, positive
 from pyepi.observation._family import FAMILIES, add_dispersion, check_family
 from pyepi.observation._least_squares import least_squares
 from pyepi.observation._mending import Outliers, WeekdayChoice
@@ -120,16 +120,31 @@ def _describe(week: Week, axis: TimeAxis) -> str:
     return f"from {label_times([week.start], axis.calendar)[0]}, {text}"
 
 
+def add_share(unknowns: Unknowns, name: str, share: float | Free) -> Slot:
+    typical = (share.start if isinstance(share, Free) else None) or _TYPICAL_SHARE
+    return unknowns.add(name, share, positive(typical, 1e9)._replace(loose=1.0), _TYPICAL_SHARE)
+
+
+class Scouting(NamedTuple):
+    """As in csrc/fitting/scout.hpp. With no `series`, the starts need no scout."""
+
+    series: int = 0
+    pace: float = 1.0
+    powers: Sequence[float] = ()
+
+
 class Scaling(NamedTuple):
     """The unknowns that only scale a process's events, which the likelihood fits in fewer steps.
 
     They are the first `amplitudes`. `level` is the one that scales every count, if one does. If
-    `linear`, the banded ones are rates that may be zero, and not their logs.
+    `linear`, the banded ones are rates that may be zero, and not their logs. A process that
+    no unknown merely scales has `scouting` instead.
     """
 
     amplitudes: int = 0
     level: int = -1
     linear: bool = False
+    scouting: Scouting = Scouting()
 
 
 class Observer:
@@ -148,8 +163,7 @@ class Observer:
                     "the counts cannot tell a lower share reported from fewer infections, so "
                     "reporting may be Free only if the infection curve's level is given"
                 )
-            scale = positive(share.start or _TYPICAL_SHARE, 1e9)
-            self.share_index = unknowns.add("reporting", share, scale, _TYPICAL_SHARE)[0]
+            self.share_index = add_share(unknowns, "reporting", share)[0]
         add_dispersion(unknowns, observation.family, observation.dispersion)
         weeks = observation.weeks or (Week(),) * (observation.weekday is True)
         self.weekdays = Weekdays(axis, unknowns, weeks) if weeks else None
@@ -231,10 +245,10 @@ class Observer:
         self, means: _core.MeanModel, observations: Floats, cost: float = 0.0
     ) -> _core.Objective:
         """`cost` is a constant of the negative log-likelihood."""
-        family, (amplitudes, level, linear) = self.observation.family, self.scaling
+        family, (amplitudes, level, linear, scouting) = self.observation.family, self.scaling
         if family == "normal":
             return least_squares(means, observations, len(self.unknowns))
         multinomial, dispersion = family == "multinomial", self.unknowns.dispersion
         return _core.counts(
-            means, observations, multinomial, dispersion, level, linear, amplitudes, cost
+            means, observations, multinomial, dispersion, level, linear, amplitudes, cost, scouting
         )

@@ -118,6 +118,7 @@ class Result(Displayable):
     ) -> Path:
         """Write one self-contained HTML page. A `command` replaces the code that reproduces it.
         With a `generation` interval, that of a back-calculation has the reproduction number."""
+        self._settle()
         shown = self if generation is None else self._with_generation(generation)
         return Path(_later_layer("report").write_report(shown, path, title, forecast, command))
 
@@ -140,6 +141,9 @@ class Result(Displayable):
         raise InputError(
             f"generation is for a back-calculation's report, and this is a {type(self).__name__}"
         )
+
+    def _settle(self) -> None:
+        """Does now whatever might later correct it, so that all of a page is about one result."""
 
     def _succeeded(self) -> bool:
         return True
@@ -186,6 +190,9 @@ class Wrapper(Result):
 
     def _source(self) -> Mapping[str, str] | None:
         return self._shown._source()
+
+    def _settle(self) -> None:
+        self._shown._settle()
 
     def _warnings(self) -> Sequence[Diagnostic]:
         return self._shown._warnings()

@@ -37,8 +37,8 @@ def test_with_nothing_to_alternate_it_is_scoring():
 def test_a_batch_rescues_the_rows_that_a_single_fit_would():
     curve = ep.QuadraticExponential(level=1, growth=0.8, curvature=-0.08)
     means = ep.BackCalculation(ep.Weibull(shape=2.5, scale=7), curve).expected(range(13))
-    rows = np.random.default_rng(5).poisson(means, (25, 12))[[6, 18, 19, 21]]  # the first stalls
-    model = ep.BackCalculation(ep.Weibull(), ep.QuadraticExponential(), "poisson")
+    rows = np.random.default_rng(5).poisson(means, (25, 12))[[17, 18]]  # the first stalls
+    model = ep.BackCalculation(ep.SteppedWeibull(), ep.QuadraticExponential(), "poisson")
     fits = model.fit_many(rows)
     assert list(fits) == [model.fit(row) for row in rows]
     assert fits.converged.all()
