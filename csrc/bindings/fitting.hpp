@@ -4,6 +4,7 @@
 #include "fitting/batch.hpp"
 #include "fitting/covariance.hpp"
 #include "fitting/sharpness.hpp"
+#include "sampling/bands.hpp"
 #include "sampling/sampler.hpp"
 
 namespace pyepi::bindings {
@@ -128,15 +129,42 @@ py::tuple draw(const Objective& objective, const Settings& settings, const Covar
   return py::make_tuple(optimised, linear);
 }
 
-// A row of statistics for each fit, given its theta, weights and data.
-Array sharpness_of(const Objective& objective, const Settings& settings, const Array& thetas,
-                   const Array& weights, const Array& data, int workers) {
+void require_fits(const Objective& objective, const Settings& settings, const Array& thetas,
+                  const Array& weights, const Array& data) {
   require(thetas.ndim() == 2 && thetas.shape(1) == objective.size &&
               static_cast<int>(settings.lower.size()) == objective.size &&
               weights.size() == thetas.shape(0) * settings.penalty.groups &&
-              data.size() == thetas.shape(0) * objective.data_size() &&
-              settings.penalty.splines.size() == 1,
+              data.size() == thetas.shape(0) * objective.data_size(),
           "the fits do not match the unknowns");
+}
+
+py::tuple bands_of(const Objective& objective, const Settings& settings, const MeanModel& series,
+                   const Array& thetas, const Array& weights, const Array& data, int dispersion,
+                   bool chooses_poisson, py::ssize_t draws, int workers) {
+  require_fits(objective, settings, thetas, weights, data);
+  require(series.shape.size == objective.size && dispersion < objective.size && draws >= 0,
+          "the series does not match the unknowns");
+  const py::ssize_t count = thetas.shape(0), rows = series.shape.rows;
+  Array value({count, rows}), variance({count, rows});
+  Array drawn({count, draws, rows}), linear({count, draws, rows});
+  const Fitted fits{static_cast<std::size_t>(count),
+                    thetas.data(),
+                    weights.data(),
+                    data.data(),
+                    dispersion,
+                    chooses_poisson};
+  const Bands out{static_cast<std::size_t>(draws), value.mutable_data(), variance.mutable_data(),
+                  drawn.mutable_data(), linear.mutable_data()};
+  released(
+      [&] { find_bands(objective, settings, series, fits, out, workers, make_poll(Py_None)); });
+  return py::make_tuple(value, variance, drawn, linear);
+}
+
+// A row of statistics for each fit, given its theta, weights and data.
+Array sharpness_of(const Objective& objective, const Settings& settings, const Array& thetas,
+                   const Array& weights, const Array& data, int workers) {
+  require_fits(objective, settings, thetas, weights, data);
+  require(settings.penalty.splines.size() == 1, "sharpness is that of one spline");
   const int size = objective.size, groups = settings.penalty.groups;
   const py::ssize_t bends = settings.penalty.splines[0].count;
   Array out({thetas.shape(0), bends});
@@ -195,6 +223,7 @@ void bind_fitting(py::module_ m) {
   m.def("fit_rows", &fit_each);
   m.def("bootstrap", &refit);
   m.def("draw", &draw);
+  m.def("bands", &bands_of);
   m.def("sharpness", &sharpness_of);
   m.def("replicate", [](const Objective& objective, const Array& given, std::uint64_t seed,
                         std::size_t index) {

@@ -90,7 +90,7 @@ class Counts final : public Objective {
 
   Accuracy refine(const double* theta) override {
     const Accuracy accuracy = model_->refine(theta);
-    if (accuracy != Accuracy::accurate) anchor_.reset();
+    if (accuracy != Accuracy::accurate) anchor_.reset(), rated_.clear();
     return accuracy;
   }
 
@@ -100,6 +100,27 @@ class Counts final : public Objective {
     if (!options_.scouting.series) return {};
     return pyepi::scout(*model_, {counts_.data(), seen_.data()}, options_.scouting, settings,
                         points);
+  }
+
+  // The means do not depend on the counts, so a batch finds them once for all its rows.
+  bool rate(const std::vector<double>& points, std::vector<double>& values) override {
+    const std::size_t count = points.size() / size, stride = counts_.size();
+    for (std::size_t k = 0; k < count; ++k)
+      if (dispersion(&points[k * size]) != 0) return false;
+    if (rated_ != points) tabulate(points);
+    values.resize(count);
+    for (std::size_t k = 0; k < count; ++k) {
+      const double* means = &rated_means_[2 * k * stride];
+      values[k] = total_ * std::log(dot(means, seen_.data(), padded(rows_))) -
+                  dot(means + stride, counts_.data(), padded(rows_));
+    }
+    return true;
+  }
+
+  // The value is half the deviance, which chance alone makes about half the number of counts.
+  bool is_near_perfect(double value) const override {
+    const double observed = std::accumulate(seen_.begin(), seen_.end(), 0.0);
+    return value < observed / 2 + 2 * std::sqrt(observed);
   }
 
   // EM steps, which multiply each amplitude by the ratio of counts to means where it acts.
@@ -241,6 +262,24 @@ class Counts final : public Objective {
     double value, by_dispersion, information;
   };
 
+  // Each point's means as shares of their sum, and then the logs of those.
+  void tabulate(const std::vector<double>& points) {
+    const std::size_t stride = counts_.size();
+    rated_.clear();
+    rated_means_.resize(2 * stride * (points.size() / size));
+    double* to = rated_means_.data();
+    for (std::size_t at = 0; at < points.size(); at += size, to += 2 * stride) {
+      model_->evaluate(&points[at], means_, false);
+      const double scale = 1 / std::accumulate(means_.value.begin(), means_.value.end(), 0.0);
+      for (int i = 0; i < rows_; i += width) {
+        const Vec share = max(simd::load(&means_.value[i]) * scale, splat(least_mean));
+        store(to + i, share);
+        store(to + stride + i, log(share));
+      }
+    }
+    rated_ = points;
+  }
+
   double dispersion(const double* theta) const {
     return options_.dispersion < 0 ? 0 : theta[options_.dispersion];
   }
@@ -302,6 +341,7 @@ class Counts final : public Objective {
   double total_ = 0, terms_at_ = -1;
   Terms gamma_terms_{};
   Means means_;
+  std::vector<double> rated_, rated_means_;
   std::shared_ptr<const Anchor> anchor_;
 };
 

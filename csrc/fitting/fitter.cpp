@@ -1,5 +1,7 @@
 #include "fitting/fitter.hpp"
 
+#include <cfloat>
+
 namespace pyepi {
 namespace {
 
@@ -11,7 +13,7 @@ constexpr int full_rounds = 12;
 constexpr double late_pace = 0.8;
 // A search with more tries than this is of a likelihood that may have several peaks.
 constexpr int many_tries = 4;
-constexpr int brief_iterations = 10;
+constexpr int quick = 8, brief_iterations = 10;
 // A few counts in a tail where none are expected send the dispersion's first estimate far too high.
 constexpr double highest_start = 1;
 // A curve that passes through nearly every count leaves nothing to tell noise from roughness by.
@@ -33,6 +35,9 @@ Fitter::Fitter(const Objective& prototype, Settings settings)
     least_dispersion_ = settings_.lower[settings_.dispersion];
     most_dispersion_ = settings_.upper[settings_.dispersion];
   }
+  checks_nearby_ = prototype.size <= 5 && settings_.tries <= many_tries &&
+                   std::all_of(settings_.unit.begin(), settings_.unit.end(),
+                               [](double unit) { return std::isfinite(unit); });
 }
 
 void Fitter::start_at(const Starts& starts, int index) {
@@ -89,10 +94,41 @@ Starts Fitter::scouted(const Starts& starts) {
   return {objective_->scout(settings_, starts.points), {}, false};
 }
 
+// As `best_starts`, but the level may be left for the first step to settle.
+const Starts& Fitter::choose_starts(const Starts& starts) {
+  const std::size_t size = objective_->size;
+  free_dispersion();
+  bool is_inside = settles(*objective_, settings_) == Settle::level;
+  for (std::size_t at = 0; is_inside && at < starts.points.size(); at += size)
+    for (std::size_t j = 0; j < size; ++j)
+      is_inside &= starts.points[at + j] >= settings_.lower[j] &&
+                   starts.points[at + j] <= settings_.upper[j];
+  if (!is_inside || !objective_->rate(starts.points, ratings_))
+    return chosen_ = best_starts(starts);
+  chosen_.points.clear();
+  chosen_.weights = starts.weights, chosen_.rough = false;
+  for (double& rating : ratings_) rating = std::isfinite(rating) ? rating : DBL_MAX;
+  for (std::size_t rank = 0; rank < std::min<std::size_t>(ratings_.size(), settings_.tries);
+       ++rank) {
+    const auto best = std::min_element(ratings_.begin(), ratings_.end());
+    const auto point = starts.points.begin() + (best - ratings_.begin()) * size;
+    chosen_.points.insert(chosen_.points.end(), point, point + size);
+    *best = HUGE_VAL;
+  }
+  return chosen_;
+}
+
+// A quick climb to a narrow peak, where the model fits the data within chance.
+bool Fitter::is_conclusive() const {
+  return settings_.tries <= many_tries && solution_.converged && solution_.iterations <= quick &&
+         settings_.penalty.rows.empty() && objective_->is_near_perfect(solution_.value) &&
+         scoring_.is_narrow(settings_, 0.1);
+}
+
 const Solution& Fitter::fit(const Starts& given, const double* data) {
   if (changed_) objective_ = prototype_.clone();
   changed_ = false;
-  if (data) objective_->load(data);
+  if ((data_ = data)) objective_->load(data);
   const Starts found = scouted(given);
   const Starts& starts = found.points.empty() ? given : found;
   const std::size_t size = objective_->size;
@@ -106,17 +142,18 @@ const Solution& Fitter::fit(const Starts& given, const double* data) {
     start_at(starts, 0);
     follow(smooth);
   } else {
-    const Starts chosen = best_starts(starts);
+    const Starts& chosen = choose_starts(starts);
     for (int rank = 0; rank * size < chosen.points.size(); ++rank) {
       start_at(chosen, rank);
       follow(smooth);
       const double gain = best_.value + best_.penalty - solution_.value - solution_.penalty;
       // Two quick climbs to one peak mark a sharp likelihood, which has no need of more.
       if (rank == 1 && settings_.tries <= many_tries && std::abs(gain) < 1e-6 &&
-          std::max(best_.iterations, solution_.iterations) <= 8)
+          std::max(best_.iterations, solution_.iterations) <= quick)
         break;
       if (rank == 0 || gain > (solution_.converged > best_.converged ? -1e-6 : 1e-6))
         best_ = solution_;
+      if (rank == 0 && is_conclusive()) break;
     }
     solution_ = best_;
   }
@@ -148,11 +185,31 @@ void Fitter::climb(double tolerance, bool resume) {
   solution_.penalty = std::isfinite(outcome.value) ? outcome.penalised - outcome.value : 0;
 }
 
+// The quadrature is checked at the nearest point of a lattice, which the rows of a batch share.
+bool Fitter::is_accurate_nearby() {
+  constexpr double cells = 8;  // in a unit
+  if (changed_ || !checks_nearby_ || !std::isfinite(solution_.value)) return false;
+  nearby_ = solution_.theta;
+  for (std::size_t j = 0; j < nearby_.size(); ++j) {
+    const double cell = settings_.unit[j] / cells;
+    nearby_[j] =
+        std::clamp(cell * std::round(nearby_[j] / cell), settings_.lower[j], settings_.upper[j]);
+  }
+  if (accurate_at_.count(nearby_)) return true;
+  if (objective_->refine(nearby_.data()) != Accuracy::accurate) {
+    objective_ = prototype_.clone();
+    if (data_) objective_->load(data_);
+    return false;
+  }
+  if (accurate_at_.size() < 10'000) accurate_at_.insert(nearby_);
+  return true;
+}
+
 void Fitter::check_accuracy() {
   bool near = !trusted_.empty() && !changed_;
   for (std::size_t j = 0; near && j < trusted_.size(); ++j)
     near = std::abs(solution_.theta[j] - trusted_[j]) < 0.1 * settings_.unit[j];
-  if (near) return;
+  if (near || is_accurate_nearby()) return;
   for (int round = 0; round < 8 && std::isfinite(solution_.value); ++round) {
     const Accuracy accuracy = objective_->refine(scoring_.point().data());
     solution_.accurate = accuracy == Accuracy::accurate;

@@ -1,6 +1,8 @@
 // One whole fit: starts, dispersion, smoothness and the check of the quadrature.
 #pragma once
 
+#include <set>
+
 #include "fitting/scoring.hpp"
 #include "fitting/smoothing.hpp"
 
@@ -40,6 +42,9 @@ class Fitter {
   Starts best_starts(const Starts& starts);
 
  private:
+  const Starts& choose_starts(const Starts& starts);
+  bool is_conclusive() const;
+  bool is_accurate_nearby();
   void start_at(const Starts& starts, int index);
   void free_dispersion();
   void follow(bool smooth);
@@ -52,10 +57,13 @@ class Fitter {
 
   const Objective& prototype_;
   std::unique_ptr<Objective> objective_;
-  bool changed_ = false;
+  const double* data_ = nullptr;
+  bool changed_ = false, checks_nearby_;
   Settings settings_;
   double least_dispersion_ = 0, most_dispersion_ = 0;
-  std::vector<double> trusted_;
+  std::vector<double> trusted_, nearby_, ratings_;
+  std::set<std::vector<double>> accurate_at_;
+  Starts chosen_;
   Scoring scoring_;
   SmoothingWorkspace workspace_;
   Solution solution_, best_;

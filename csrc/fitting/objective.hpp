@@ -49,6 +49,12 @@ class Objective {
   virtual int level() const { return -1; }
   // Better starts than these rough ones, if it has a way to find any.
   virtual std::vector<double> scout(const Settings&, const std::vector<double>&) { return {}; }
+  // The values at `points` with the level settled, up to a constant, if it has a quick way to them.
+  virtual bool rate(const std::vector<double>& /* points */, std::vector<double>& /* values */) {
+    return false;
+  }
+  // Whether a value leaves little for any other theta to gain.
+  virtual bool is_near_perfect(double /* value */) const { return false; }
   // Moves a rough start toward the size of the data.
   virtual void balance(double*) {}
   virtual Overdispersion overdispersion(const double*, double /* parameters */) { return {}; }

@@ -125,6 +125,13 @@ void Scoring::move(const Settings& settings, double fraction, std::vector<double
   }
 }
 
+bool Scoring::is_narrow(const Settings& settings, double units) const {
+  for (int j = 0; j < factor_.size(); ++j)
+    if (!settings.held(j) && (held_[j] || !(factor_.row(j)[j] * settings.unit[j] * units > 1)))
+      return false;
+  return ridge_ == 0;
+}
+
 // A straight step leaves a narrow valley that curves. Steps from there that are damped along the
 // valley come back to its floor, and keep the ground that was gained.
 double Scoring::return_to_valley(Objective& objective, const Settings& settings, double goal) {
@@ -192,7 +199,11 @@ Scoring::Outcome Scoring::run(Objective& objective, const Settings& settings, co
     }
     if (!stepped) break;
     const double decrement = -simd::dot(gradient_.data(), step_.data(), size);
-    if (decrement < tolerance && least_damping < 10 * tolerance &&
+    // A fine tolerance is also met by a step that will leave far less than it, at the present rate.
+    const bool will_suffice = may_curve && tolerance <= 1e-10 && decrement < 1e3 * tolerance &&
+                              iteration > 1 &&
+                              decrement * decrement < 0.1 * tolerance * last_decrement;
+    if ((decrement < tolerance || will_suffice) && least_damping < 10 * tolerance &&
         step_length(settings) < settings.last_step) {
       move(settings, 1, theta);
       value -= decrement / 2;

@@ -44,6 +44,9 @@ class Scoring {
   // The last point evaluated, which is one small step short of the returned theta.
   const std::vector<double>& point() const { return point_; }
   const Local& local() const { return here_; }
+  // After a run that converged: whether the last factor pins each unknown within so many units,
+  // given those after it.
+  bool is_narrow(const Settings& settings, double units) const;
 
  private:
   bool bounded_step(const Settings& settings, double damping);

@@ -215,6 +215,19 @@ def draw(
     workers: int,
     /,
 ) -> tuple[_Floats, _Floats]: ...
+def bands(
+    objective: Objective,
+    settings: Settings,
+    series: MeanModel,
+    thetas: ArrayLike,
+    weights: ArrayLike,
+    data: ArrayLike,
+    dispersion: int,
+    chooses_poisson: bool,
+    draws: int,
+    workers: int,
+    /,
+) -> tuple[_Floats, _Floats, _Floats, _Floats]: ...
 def sharpness(
     objective: Objective,
     settings: Settings,

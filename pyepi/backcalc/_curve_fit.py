@@ -20,6 +20,8 @@ from pyepi.backcalc._layout import QuadraticLayout
 from pyepi.backcalc._reliability import MOST, Evidence, reliable_stretch
 from pyepi.counts._bands import Formula, Series, function_of, weighted_sum
 from pyepi.counts._fit import CountFit
+from pyepi.counts._together import Fields, Together
+from pyepi.data._gaps import spread_evenly
 from pyepi.distributions._base import Distribution, FittedDistribution
 from pyepi.distributions._eras import DelayLike
 from pyepi.inference._spread import LOG, Function, Spread
@@ -56,13 +58,13 @@ class CurveFit(CountFit):
     @property
     def reliable_from(self) -> float | None:
         """The start of the first interval whose infections the counts inform, if there is one."""
-        return None if self._reliable is None else float(self._times[self._reliable[0]])
+        return self._stretch["reliable_from"]
 
     @property
     def reliable_until(self) -> float | None:
         """The start of the last such interval. Later estimates rest more on the curve's shape than
         on data."""
-        return None if self._reliable is None else float(self._times[self._reliable[1]])
+        return self._stretch["reliable_until"]
 
     def _interval(self, name: str, level: float = 0.95, *, patient: bool = False) -> Interval:
         if name == _TOTAL and self._process.splines:
@@ -118,7 +120,7 @@ class CurveFit(CountFit):
         """The slope of the log of infections, per unit of time. Groups are added up."""
         return _announced(_transmission.growth_rate(self, level))
 
-    @property
+    @cached_property
     def _times(self) -> Floats:
         """The start of each interval from the origin on."""
         return np.maximum(self._process.history[:-1], self._process.origin)
@@ -140,7 +142,35 @@ class CurveFit(CountFit):
 
     @property
     def _stretch(self) -> dict[str, float | None]:
-        return {"reliable_from": self.reliable_from, "reliable_until": self.reliable_until}
+        return self._times_of(self._reliable)
+
+    def _times_of(self, reliable: tuple[int, int] | None) -> dict[str, float | None]:
+        first, last = (None, None) if reliable is None else map(self._times.item, reliable)
+        return {"reliable_from": first, "reliable_until": last}
+
+    def _output_together(
+        self, name: str, together: Together, size: int, level: float
+    ) -> list[Fields | None] | None:
+        if name not in ("infections", "prevalence"):
+            return super()._output_together(name, together, size, level)
+        if name == "infections":
+            value, variance, *_ = bands = together.bands(self._infection_means, size, level)
+        else:
+            bands = together.bands(self._process.prevalence(), size, level)
+            value, variance = together.moments(self._infection_means)
+        found, shares = bands.fields(), self._shares(self._theta)
+        counts = spread_evenly(together.counts, self.cases.accumulated)
+        dispersions = self._design.unknowns.dispersions(together.thetas)
+        for row, fields in enumerate(found):
+            if fields is None:
+                continue
+            if self._process.estimated_delays:
+                shares = self._shares(together.thetas[row])
+            own = value[row], variance[row], *shares, counts[row], dispersions[row]
+            fields |= self._times_of(self._reliable_given(*own))
+            if name == "infections":
+                fields["reported_share"] = shares[1]
+        return found
 
     @cached_property
     def _infection_means(self) -> _core.MeanModel:
@@ -167,30 +197,50 @@ class CurveFit(CountFit):
         total, (lower, upper) = value.item(), spread.quantiles(np.array([1 - level, 1 + level]) / 2)
         return total, min(lower.item(), total), max(upper.item(), total)
 
-    def _share_by(self, time: float) -> Floats:
-        """Of each interval's infections, the share that is reported by `time`."""
-        observer, shares = self._design.observer, None
+    def _shares(self, theta: Floats) -> tuple[Floats, Floats]:
+        """Of each interval's infections, the shares that are reported before the first count and by
+        the last."""
+        observer, weights, (first, last) = self._design.observer, None, self._observed_span
         if not observer.observation.is_complete and np.ptp(observer.shares):
-            shares = observer.shares / observer.shares.max()
-        return self._process.reported_share(self._theta, time, shares)
+            weights = observer.shares / observer.shares.max()
+        reported = self._process.reported_share(theta, last, weights)
+        if self._times[0] < first:
+            return self._process.reported_share(theta, first, weights), reported
+        return np.zeros(reported.size), reported
 
     @cached_property
+    def _own_shares(self) -> tuple[Floats, Floats]:
+        return self._shares(self._theta)
+
+    @property
     def _reported_share(self) -> Floats:
-        return self._share_by(self._observed_span[1])
+        return self._own_shares[1]
 
     @cached_property
     def _reliable(self) -> tuple[int, int] | None:
-        cells, (seen_from, _) = self._times.size, self._observed_span
-        missed = self._share_by(seen_from) if self._times[0] < seen_from else np.zeros(cells)
-        value, variance = (own.reshape(-1, cells).sum(axis=0) for own in self._infections[:2])
-        missed, reported = (
-            own.reshape(-1, cells).mean(axis=0) for own in (missed, self._reported_share)
-        )
-        counts = np.nansum(np.atleast_2d(self._analysis.seen._per_interval), axis=0)[-cells:]
-        noise = np.zeros(cells)
-        noise[-counts.size :] = counts * (1 + self.dispersion * counts)
+        counts, (value, variance, _, _) = self._analysis.seen._per_interval, self._infections
+        return self._reliable_given(value, variance, *self._own_shares, counts, self.dispersion)
+
+    def _reliable_given(
+        self,
+        value: Floats,
+        variance: Floats,
+        missed: Floats,
+        reported: Floats,
+        counts: Floats,
+        dispersion: float,
+    ) -> tuple[int, int] | None:
+        """Several series are taken together."""
+        cells, counts, observer = self._times.size, np.fmax(counts, 0), self._design.observer
+        if value.size > cells or reported.size > cells or counts.ndim > 1:
+            value, variance = (own.reshape(-1, cells).sum(axis=0) for own in (value, variance))
+            missed, reported = (own.reshape(-1, cells).mean(axis=0) for own in (missed, reported))
+            counts = np.atleast_2d(counts).sum(axis=0)
+        noise, counts = np.zeros(cells), counts[-cells:]
+        noise[-counts.size :] = counts * (1 + dispersion * counts)
         # A share that is never reported leaves that many fewer cases to show anything.
-        noise /= self._design.observer.shares.max() ** 2
+        if not observer.observation.is_complete:
+            noise /= observer.shares.max() ** 2
         return reliable_stretch(Evidence(value, np.sqrt(variance), missed, reported, noise))
 
     def _own_diagnostics(self) -> Iterator[Diagnostic]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pyepi import _checks
 from pyepi._checks import Floats
 
 MOST = 0.5  # of an interval's infections, for them to count as seen
@@ -32,13 +33,17 @@ def reliable_stretch(evidence: Evidence) -> tuple[int, int] | None:
     """
     infections, errors, missed, reported, noise = evidence
     seen = np.maximum(reported - missed, 0)
-    is_seen = (seen >= MOST - 1e-9) & (errors <= max(infections.max() / 2, np.median(errors)))
+    allowed = _checks.highest(infections) / 2
+    if not _checks.highest(errors) <= allowed:
+        allowed = max(allowed, _median(errors))
+    is_seen = (seen >= MOST - 1e-9) & (errors <= allowed)
     is_precise, cases = errors <= _PRECISE * infections, infections * seen
     shows_later = _shows(cases[::-1], noise[::-1])[::-1]
     # Infections before the counts begin are seen among the first of them.
-    shows_earlier = _shows(cases, np.append(noise[np.argmax(noise > 0) :], noise)[: noise.size])
+    begin = (noise > 0).argmax()
+    shows_earlier = _shows(cases, np.concatenate([noise[begin:], noise[:begin]]))
     shows_earlier |= missed <= 1 - MOST
-    reliable = np.flatnonzero(is_seen | (is_precise & shows_later & shows_earlier))
+    (reliable,) = (is_seen | (is_precise & shows_later & shows_earlier)).nonzero()
     if not reliable.size:
         return None
     first, last = int(reliable[0]), int(reliable[-1])
@@ -49,4 +54,10 @@ def reliable_stretch(evidence: Evidence) -> tuple[int, int] | None:
 
 
 def _shows(cases: Floats, noise: Floats) -> NDArray[np.bool_]:
-    return np.asarray(np.cumsum(cases) > _VISIBLE * np.sqrt(np.cumsum(noise) + 1))
+    return np.asarray(cases.cumsum() > _VISIBLE * np.sqrt(noise.cumsum() + 1))
+
+
+def _median(values: Floats) -> float:
+    """In a tenth of NumPy's time on a short array."""
+    ordered = np.sort(values)
+    return float(ordered[values.size // 2] + ordered[(values.size - 1) // 2]) / 2

@@ -116,6 +116,8 @@ def _each(
     report: Progress,
 ) -> list[Own]:
     work = partial(_fit_each, method)
+    if executor is None and workers == 1 and report is None:
+        return work(analyses)
     if executor is None:
         with ThreadPoolExecutor(workers) as pool:
             parts = _distribute(work, analyses, pool, report, size=1)

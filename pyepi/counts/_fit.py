@@ -24,6 +24,7 @@ from pyepi.counts._projection import (
     check_forecast_method,
     follows_trend,
 )
+from pyepi.counts._together import Fields, Together
 from pyepi.data._cases import Cases
 from pyepi.delay._nowcast import Nowcast
 from pyepi.inference import _summaries
@@ -252,6 +253,15 @@ class CountFit(Fit):
     def _output(self, name: str, *args: object, **options: object) -> Any:
         """One of them, without its warnings."""
         return getattr(self, name)(*args, **options)
+
+    def _output_together(
+        self, name: str, together: Together, size: int, level: float
+    ) -> list[Fields | None] | None:
+        """For fits like this one, what their output of `size` values has of its own; None if each
+        must make it."""
+        if name != "expected":
+            return None
+        return together.bands(self._design.expected(self.cases.edges), size, level).fields()
 
     def _with_outlook(self, wishes: Wishes) -> Self:
         return self._copied(_wishes=wishes)

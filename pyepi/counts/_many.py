@@ -1,11 +1,13 @@
 """One model fitted to many data sets."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import partial
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from pyepi._errors import InputError
 from pyepi._parallel import count_workers, progress_bar
 from pyepi.counts import _batch
 from pyepi.counts._analysis import CountAnalysis
+from pyepi.counts._together import Together
 from pyepi.data._cases import Cases
 from pyepi.data._doubts import partial_periods
 from pyepi.data._series import as_cases, check_one_grid, stack_cases
@@ -25,7 +28,7 @@ from pyepi.inference._solve import check_method
 from pyepi.outputs._diagnostic import Diagnostic, issue
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._groups import Groups
-from pyepi.outputs._paths import Rescaled, Stacked
+from pyepi.outputs._paths import Deferred, Paths, Rescaled, Stacked
 from pyepi.outputs._result import Call
 from pyepi.outputs._text import listed
 
@@ -47,6 +50,8 @@ class SeriesFits(Fits[FitT]):
     _names: tuple[str, ...] | None
     _method: str | None
     _own: Mapping[int, _batch.Own]  # the members whose counts chose part of their model
+
+    _workers = cast(int | None, None)  # as many as fitted them make their bands
 
     @property
     def names(self) -> tuple[str, ...] | None:
@@ -105,8 +110,16 @@ class SeriesFits(Fits[FitT]):
                 f"no series could be fitted; the first: {self[0].diagnostics[0].message}"
             )
         members: Any = self
-        estimates: dict[int, Estimate] = {
-            index: members[index]._output(name, *args, **options) for index in usable
+
+        def own(index: int) -> Estimate:
+            estimate: Estimate = members[index]._output(name, *args, **options)
+            return estimate
+
+        estimates: dict[int, Estimate] = {}
+        for group in self._alike(usable):
+            estimates |= self._together(group, name, own)
+        estimates = {
+            index: estimates[index] if index in estimates else own(index) for index in usable
         }
         if not isinstance(estimates[usable[0]], Estimate):
             raise InputError(f"{name} is not a series, so ask each fit for it: fits[0].{name}()")
@@ -131,6 +144,43 @@ class SeriesFits(Fits[FitT]):
             estimates[index]._paths if index in estimates else None for index in range(len(self))
         ]
         return combined._drawn_from(Stacked(parts, first.value.size))
+
+    def _alike(self, usable: list[int]) -> list[list[int]]:
+        """Members that differ only in their counts: in one design, observed over one span."""
+        if len(self._analyses) == len(self):
+            return []
+        seen = ~np.isnan(np.atleast_2d(self.cases._whole))
+        spans = zip(
+            seen.argmax(axis=1).tolist(), seen[:, ::-1].argmax(axis=1).tolist(), strict=True
+        )
+        keys, groups = list(spans), defaultdict(list)
+        for index in usable:
+            analysis = self._own[index].analysis if index in self._own else self._analyses[0]
+            if not analysis.mending.left_out and analysis.settled == self._analyses[0].settled:
+                groups[analysis.mending, keys[index]].append(index)
+        return [group for group in groups.values() if len(group) > 1]
+
+    def _together(
+        self, group: list[int], name: str, own: Callable[[int], Estimate]
+    ) -> dict[int, Estimate]:
+        """The outputs that the native loop can make for these members. `own` makes one alone."""
+        first: Any = self[group[0]]
+        template = own(group[0])
+        made = {group[0]: template}
+        if not (Together.suits(first) and isinstance(template, Estimate) and template.level):
+            return made
+        unknowns, rows = first._problem.unknowns, np.array(group[1:])
+        found = self._solutions.take(rows)
+        if group[0] in self._own:
+            found = Solutions.of([self._own[index].solution for index in group[1:]])
+        thetas, counts = unknowns.encode(unknowns.decode(found.theta)), self.cases._whole[rows]
+        together = Together(first, thetas, found.weights, counts, count_workers(self._workers))
+        changes = first._output_together(name, together, template.value.size, template.level)
+        for index, fields in zip(group[1:], changes or (), strict=False):
+            if fields is not None:
+                paths = Deferred(partial(_paths_of, own, index))
+                made[index] = template._copied(**fields, _paths=paths, _replicate=None)
+        return made
 
     def _doubts(self, estimates: Mapping[int, Estimate]) -> tuple[Diagnostic, ...]:
         """Each of the outputs' own, once, with the series that have it unless all do."""
@@ -217,9 +267,14 @@ def fit_many(
             analyses = (first,)
             solutions, own = _batch.fit_rows(first, cases, threads, executor, report)
     fits: SeriesFits[Any] = model._many_kind(solutions, cases, model, analyses, names, method, own)
+    fits._set(_workers=threads if executor is None else None)
     fits._warned()
     issue(partial_periods(cases))
     return fits
+
+
+def _paths_of(own: Callable[[int], Estimate], index: int) -> Paths:
+    return own(index)._joint
 
 
 def _widened(estimate: Estimate, longest: Estimate, rows: Estimate) -> Estimate:

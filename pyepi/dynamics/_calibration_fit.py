@@ -9,6 +9,7 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.counts._bands import Series
 from pyepi.counts._fit import CountFit
+from pyepi.counts._together import Together
 from pyepi.dynamics._calibration import Calibration
 from pyepi.dynamics._counted import counted
 from pyepi.dynamics._population import ceiling
@@ -77,6 +78,9 @@ class CalibrationFit(CountFit):
         return super()._estimate(
             series, value, paths, level, lambda draws: np.minimum(unlimited(draws), most), **extra
         )
+
+    def _output_together(self, name: str, together: Together, size: int, level: float) -> None:
+        """Each fit has a ceiling of its own."""
 
     def _outputs(self, *shown: Shown) -> dict[str, Output]:
         infects = any(flow.infection or flow.name == "infections" for flow in self.model.flows)

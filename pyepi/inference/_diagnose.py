@@ -90,8 +90,8 @@ def _is_weak(uncertainty: Uncertainty, delay: Delay) -> bool:
         determined = _LOOSE
     if not determined < worst < _LOOSE:
         return not worst <= determined
-    quantity, _, target, spread = uncertainty.followed(delay.prefix + delay.centre)
-    scale, value = quantity.scale, quantity.of(theta)
+    quantity, _, target, spread, value = uncertainty.followed(delay.prefix + delay.centre)
+    scale = quantity.scale
     if not math.isfinite(here := scale.encode(value)):
         return True
     if target.stride(spread) < determined * (1 if scale.logged else abs(value)):

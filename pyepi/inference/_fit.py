@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from pyepi import _checks
@@ -274,7 +273,7 @@ class Fit(Record, Result):
             method += f", which took over from {requested}"
         verdict = (
             f"log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, "
-            f"{np.round(self.degrees_of_freedom, 1):g} parameters; {state} ({method})"
+            f"{round(self.degrees_of_freedom, 1):g} parameters; {state} ({method})"
         )
         unit = self.unit or "the units of the data"
         return [*self._model_facts(), ("Time", f"in {unit}"), ("Fit", verdict)]

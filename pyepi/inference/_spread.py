@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from pyepi import _special
+from pyepi import _checks, _special
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi.outputs._paths import TYPICAL_DRAWS, Continuous
@@ -38,6 +38,11 @@ class Cost(IntEnum):
     MODEST = 1
     DEAR = 2
     PROHIBITIVE = 3
+
+    @property
+    def draws(self) -> int:
+        """How many a band is made from."""
+        return int(_RANKS[-1]) * (3 if self is Cost.SLIGHT else 1)
 
 
 class Twins(NamedTuple):
@@ -143,21 +148,29 @@ class Spread(Continuous):
         none, inverse = np.empty(0, np.int64), self._link.inverse
         if not self._sampler.theta.size or self._cost is Cost.PROHIBITIVE:
             return none
+        is_dear = self._cost is Cost.DEAR
+        if is_dear and self._link is LOG and _checks.highest(self._errors) <= _LOOSE:
+            return none
         value, above = inverse(self._centre), inverse(self._centre + self._errors)
         # A value of exactly zero has no error to first order, and yet a draw may raise it.
         is_zero = (value == 0) & (self._link is LINEAR)
-        if self._cost is Cost.DEAR and not is_zero.any():
-            matters = inverse(self._centre + 2 * self._errors) > _MATTERS * value.max()
-            with np.errstate(over="ignore"):
-                errors = self._errors / value if self._link is LINEAR else self._errors
-            if not (matters & self._decisive & (errors > _LOOSE)).any():
-                return none
+        if is_dear and not is_zero.any() and not self.calls_for_draws(1)[0]:
+            return none
         return np.flatnonzero((above > value * (1 + _TIGHT)) | is_zero)
+
+    def calls_for_draws(self, parts: int) -> NDArray[np.bool_]:
+        """For each of so many equal parts of the series, whether dear draws are worth making."""
+        value, far = map(self._link.inverse, (self._centre, self._centre + 2 * self._errors))
+        with np.errstate(over="ignore"):
+            errors = self._errors / value if self._link is LINEAR else self._errors
+        highest = value.reshape(parts, -1).max(axis=1).repeat(value.size // parts)
+        is_loose = (far > _MATTERS * highest) & self._decisive & (errors > _LOOSE)
+        return np.asarray(is_loose.reshape(parts, -1).any(axis=1))
 
     @cached_property
     def _plot(self) -> tuple[Floats, Floats]:
         """For the loose values: the twins' quantiles, and the draws' at the same ranks."""
-        count = int(_RANKS[-1]) * (3 if self._cost is Cost.SLIGHT else 1)
+        count = self._cost.draws
         twins, draws = map(_by_rank, self._paired(count, self._loose))
         normal = _normal_by_rank(count)
         with np.errstate(all="ignore"):

@@ -22,7 +22,7 @@ _COLUMNS = ("name", "estimate", "stderr", "lower", "upper")
 def parameter_table(fit: "Fit", level: float = 0.95) -> Table:
     intervals = fit._listed_intervals(level)
     rows = [
-        (name, fit.params[name], fit.stderr[name], found.lower, found.upper)
+        (name, fit._uncertainty.followed(name).value, fit.stderr[name], found.lower, found.upper)
         for name, found in intervals.items()
     ]
     return Table.of_rows(

@@ -41,6 +41,7 @@ class Followed(NamedTuple):
     unknown: int | None  # its index in theta, if it is one
     target: _core.Target
     spread: float
+    value: float
 
 
 def normal_quantile(level: float) -> float:
@@ -128,8 +129,7 @@ class Uncertainty:
             names += [delay.prefix + key for key in ("mean", "median") if delay.indices]
         for name in unknowns.printed:
             with suppress(InputError):
-                quantity, _ = self.problem.quantity(name)
-                names += [name] * math.isfinite(quantity.of(self.theta))
+                names += [name] * math.isfinite(self.followed(name).value)
         return names
 
     def followed(self, name: str) -> Followed:
@@ -141,15 +141,15 @@ class Uncertainty:
         size, (logged, *reach) = self.theta.size, quantity.scale[:4]
         if index is not None:
             target = _core.Target(size, None, [index], False, *reach)
-            return Followed(quantity, index, target, self.spreads[index])
+            return Followed(quantity, index, target, self.spreads[index], quantity.of(self.theta))
         native = quantity.native or _core.python_quantity(size, quantity.of)
         target = _core.Target(size, native, quantity.indices, logged, *reach)
         spread = target.spread(self.covariance, self.box[2]) if quantity.indices else 0.0
-        return Followed(quantity, None, target, spread)
+        return Followed(quantity, None, target, spread, quantity.of(self.theta))
 
     def stderr(self, name: str) -> float:
-        quantity, _, _, spread = self.followed(name)
-        return spread * quantity.of(self.theta) if quantity.scale.logged and spread else spread
+        quantity, _, _, spread, value = self.followed(name)
+        return spread * value if quantity.scale.logged and spread else spread
 
     @cached_property
     def profiler(self) -> Profiler:
@@ -167,8 +167,8 @@ class Uncertainty:
         return self._intervals[key]
 
     def _find_interval(self, name: str, z: float, work: float) -> Interval:
-        quantity, index, target, spread = self.followed(name)
-        scale, value = quantity.scale, quantity.of(self.theta)
+        quantity, index, target, spread, value = self.followed(name)
+        scale = quantity.scale
         if not quantity.indices:
             return Interval(value, value)
         lower, upper, searches = math.inf, -math.inf, [0, 0]
@@ -203,10 +203,10 @@ class Uncertainty:
             _checks.reject("values", values, values <= 0, f"positive for {name}")
         if quantity.scale.hard:
             _checks.reject("values", values, values < 0, f"non-negative for {name}")
-        _, _, target, spread = self.followed(name)
+        _, _, target, spread, estimate = self.followed(name)
         scale, loglik = quantity.scale, np.full(values.size, -math.inf)
         aims = np.array([scale.encode(value) for value in values.tolist()])
-        top = Point(scale.encode(quantity.of(self.theta)), 0.0, self.theta)
+        top = Point(scale.encode(estimate), 0.0, self.theta)
         for sign in (-1, 1):
             point = top
             for i in np.argsort(sign * aims):

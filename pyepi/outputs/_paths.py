@@ -11,7 +11,7 @@ from pyepi._checks import Floats
 
 # A 95% limit from this many draws is within a tenth of a standard deviation.
 TYPICAL_DRAWS = 1000
-_DEVIATES = np.linspace(-4, 4, 33)
+_DEVIATES, _STRIDE = np.linspace(-4, 4, 33), 0.25
 
 
 class Paths(ABC):
@@ -43,12 +43,34 @@ class Continuous(Paths):
     def chance_above(self, threshold: float) -> Floats:
         table = self.quantiles(_special.ndtr(_DEVIATES))
         below, columns = (table <= threshold).sum(axis=0), np.arange(table.shape[1])
-        row = np.clip(below - 1, 0, _DEVIATES.size - 2)
+        row = np.maximum(np.minimum(below, _DEVIATES.size - 1), 1) - 1
         low, high = table[row, columns], table[row + 1, columns]
         with np.errstate(all="ignore"):
-            deviates = _DEVIATES[row] + np.diff(_DEVIATES)[row] * (threshold - low) / (high - low)
-        conditions = [np.isnan(low), below == 0, below == _DEVIATES.size]
-        return np.select(conditions, [np.nan, 1.0, 0.0], _special.ndtr(-deviates))
+            deviates = _DEVIATES[row] + _STRIDE * (threshold - low) / (high - low)
+        chances: Floats = _special.ndtr(-deviates)
+        chances[below == 0], chances[below == _DEVIATES.size] = 1.0, 0.0
+        chances[np.isnan(low)] = np.nan
+        return chances
+
+
+class Deferred(Paths):
+    """Those that `make` gives, once they are asked for."""
+
+    def __init__(self, make: Callable[[], Paths]) -> None:
+        self._make = make
+
+    @cached_property
+    def _made(self) -> Paths:
+        return self._make()
+
+    def draw(self, count: int, random: np.random.Generator) -> Floats:
+        return self._made.draw(count, random)
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        return self._made.quantiles(probabilities)
+
+    def chance_above(self, threshold: float) -> Floats:
+        return self._made.chance_above(threshold)
 
 
 class Simulated(Paths):
