@@ -18,7 +18,16 @@ import pyepi as ep
 from pyepi.cli import main
 from pyepi.cli._spec import parse_spec
 
-COMMANDS = ["backcalc", "incubation", "nowcast", "staged", "ages", "simulate", "feedback"]
+COMMANDS = [
+    "backcalc",
+    "incubation",
+    "nowcast",
+    "staged",
+    "ages",
+    "simulate",
+    "calibrate",
+    "feedback",
+]
 BACKCALC = "backcalc examples/san_francisco.csv --incubation 'weibull(shape=2.5, scale=10)'"
 
 

@@ -15,6 +15,7 @@ class PythonKernel final : public Kernel {
   Traits traits() const override { return {true, false, false, 2e-16}; }
 
   void tails(const double*, Lags lags, double* cdf, double* sf, Slopes) const override {
+    spend(4 * python_call);
     const py::gil_scoped_acquire acquire;
     const auto [lower, upper] =
         (*tails_)(Array(lags.count, lags.t)).cast<std::pair<Array, Array>>();
@@ -114,6 +115,14 @@ void bind_distributions(py::module_ m) {
       return make(to_vector(mass), step);
     });
   m.def("tabulated_kernel", &make_tabulated);
+  m.def("chebyshev_kernel", [](const Array& breaks, const Array& coefficients, int first_upper) {
+    require(coefficients.ndim() == 2 && coefficients.shape(0) + 1 == breaks.size() &&
+                coefficients.size() > 0,
+            "each piece needs its coefficients");
+    const int terms = static_cast<int>(coefficients.shape(1));
+    return chebyshev_kernel(
+        {to_increasing(breaks, 2), to_vector(coefficients), terms, first_upper});
+  });
   m.def("counted_kernel", &counted_kernel, "family"_a.none(false), "step"_a);
   m.def("calendar_kernel", [](std::vector<SharedKernel> eras, const Array& starts) {
     require_eras(eras, starts);

@@ -24,6 +24,15 @@ struct LogOddsTable {
 
 SharedKernel tabulated_kernel(LogOddsTable table);
 
+// Between each two `breaks`, one tail is a Chebyshev series of `terms` coefficients: the upper tail
+// from piece `first_upper` on, and the lower before it. Beyond the ends they stay level.
+struct ChebyshevTable {
+  std::vector<double> breaks, coefficients;
+  int terms, first_upper;
+};
+
+SharedKernel chebyshev_kernel(ChebyshevTable table);
+
 // A family on 1, 2, ... in which 1 is the interval of infection.
 SharedKernel counted_kernel(SharedKernel family, double step);
 

@@ -119,17 +119,27 @@ void pull_back(const Means& means, const double* score, const double* weight,
   if (size - banded >= std::max(banded, 16) && 2 * means.reach >= banded &&
       1.0 * rows * size < most_cached)
     return pull_back_whole(means, score, weight, workspace, out);
+  // A curve acts on no series or interval before its own, and one of an age on few ages after it.
+  const bool is_long = rows > 64;
+  std::vector<Stretch> acts(is_long ? size - banded : 0);
   for (int a = banded; a < size; ++a) {
     const double* column = means.column(a);
-    out.gradient[a] = dot(column, score, rows);
-    for (int i = 0; i < rows; i += width) store(&workspace[i], load(column + i) * load(&weight[i]));
+    int from = 0, to = rows;
+    if (is_long) {
+      while (from < to && !any(load(column + from) != 0)) from += width;
+      while (from < to && !any(load(column + to - width) != 0)) to -= width;
+      acts[a - banded] = {from, to};
+    }
+    out.gradient[a] = dot(column + from, score + from, to - from);
+    for (int i = from; i < to; i += width)
+      store(&workspace[i], load(column + i) * load(&weight[i]));
     double* row = out.information.row(a);
-    // A curve acts on no series or interval before its own.
-    int from = 0;
-    while (rows > 64 && from < rows && !any(load(&workspace[from]) != 0)) from += width;
-    for (int b = banded; b <= a; ++b)
-      row[b] = dot(workspace.data() + from, means.column(b) + from, rows - from);
-    for (int i = 0; banded && i < means.shape.rows; ++i)
+    for (int b = banded; b <= a; ++b) {
+      const int first = is_long ? std::max(from, acts[b - banded].from) : 0;
+      const int last = is_long ? std::min(to, acts[b - banded].to) : rows;
+      if (first < last) row[b] = dot(&workspace[first], means.column(b) + first, last - first);
+    }
+    for (int i = from; banded && i < std::min(to, means.shape.rows); ++i)
       if (workspace[i] != 0)
         add_scaled(row + means.first[i], workspace[i], means.run(i),
                    means.last[i] - means.first[i]);

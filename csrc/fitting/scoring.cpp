@@ -58,6 +58,28 @@ double factor_with_ridge(const Banded& matrix, const std::vector<char>& held,
   return infinite;
 }
 
+// A long series meets hundreds of bounds, and cannot afford a factorisation for each. So the search
+// goes on past the first, along the change as the bounds clip it, as far as the model is lower.
+double Scoring::project(const Settings& settings, double damping, double fraction) {
+  const int size = hessian_.size();
+  std::vector<double> step(size), product(size);
+  const auto model = [&](double share) {
+    for (int j = 0; j < size; ++j)
+      step[j] = std::clamp(step_[j] + share * change_[j], settings.lower[j] - point_[j],
+                           settings.upper[j] - point_[j]);
+    hessian_.multiply(step.data(), product.data());
+    double value = 0;
+    for (int j = 0; j < size; ++j)
+      value += step[j] * (gradient_[j] +
+                          (product[j] + damping * step[j] / std::pow(settings.unit[j], 2)) / 2);
+    return value;
+  };
+  const double at_first = model(fraction);
+  for (double further = 1; further > fraction && further > 1e-12; further /= 3)
+    if (model(further) < at_first) return further;
+  return fraction;
+}
+
 // Minimises the quadratic model, holding each unknown at the first bound that it meets.
 bool Scoring::bounded_step(const Settings& settings, double damping) {
   const int size = hessian_.size();
@@ -84,8 +106,12 @@ bool Scoring::bounded_step(const Settings& settings, double damping) {
         blocked = j;
       }
     }
+    if (blocked >= 0 && size > 64) fraction = project(settings, damping, fraction);
+    for (int j = 0; blocked >= 0 && size > 64 && j < size; ++j)
+      if (std::abs(room(j) - step_[j]) < fraction * std::abs(change_[j]))
+        step_[j] = room(j), change_[j] = 0, held_[j] = true;
     for (int j = 0; j < size; ++j)
-      step_[j] = j == blocked ? room(j) : step_[j] + fraction * change_[j];
+      step_[j] = j == blocked && change_[j] != 0 ? room(j) : step_[j] + fraction * change_[j];
     if (blocked < 0) return true;
     held_[blocked] = true;
     hessian_.multiply(step_.data(), change_.data());

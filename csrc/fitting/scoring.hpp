@@ -49,6 +49,7 @@ class Scoring {
   bool is_narrow(const Settings& settings, double units) const;
 
  private:
+  double project(const Settings& settings, double damping, double fraction);
   bool bounded_step(const Settings& settings, double damping);
   double step_length(const Settings& settings) const;
   void limit_step(const Settings& settings, double radius);

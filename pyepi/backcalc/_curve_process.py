@@ -130,7 +130,7 @@ class CurveProcess(Process):
                     terms.append((part.curve, source.kernel, source.slots, cells[key], first_row))
                     portions.append(source.portion)
         # Far lags are dropped where they cannot matter; short plain series do not repay the search.
-        cut = 1e-30 if rows > 32 or self.scaling.linear else 0.0
+        cut = 1e-30 if rows > 32 or series > 1 or self.scaling.linear else 0.0
         if self.splines:
             cut = 1e-7
         shape, step = (rows * series, len(self.unknowns), self.unknowns.banded), self.axis.step

@@ -13,6 +13,7 @@ import pyepi
 from pyepi._errors import InputError
 from pyepi.cli._ages import ages
 from pyepi.cli._backcalc import backcalc
+from pyepi.cli._calibrate import calibrate
 from pyepi.cli._feedback import feedback
 from pyepi.cli._flags import as_flags
 from pyepi.cli._incubation import incubation
@@ -26,7 +27,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (backcalc, incubation, nowcast, staged, ages, simulate, feedback):
+for command in (backcalc, incubation, nowcast, staged, ages, simulate, calibrate, feedback):
     app.command(no_args_is_help=True)(command)
 
 

@@ -40,21 +40,8 @@ def backcalc(
     forecast: o.Forecast = 0,
     family: o.Family = "auto",
     reporting: o.Reporting = None,
-    weekday: Annotated[
-        bool | None,
-        Option(
-            "--weekday/--no-weekday",
-            help="Estimate a factor for each day of the week; by default, if the counts show one.",
-            show_default=False,
-        ),
-    ] = None,
-    outliers: Annotated[
-        str,
-        Option(
-            metavar="HOW",
-            help="auto mends backlogs and leaves out lone bad counts; keep takes them as they are.",
-        ),
-    ] = "auto",
+    weekday: o.WeekdayChoice = None,
+    outliers: o.Outliers = "auto",
     method: o.Method = None,
     by: o.By = None,
     workers: o.Workers = None,

@@ -39,6 +39,21 @@ Reporting = Annotated[
     text("SHARE", "The share reported, a delay distribution, or a fit.json from `pyepi nowcast`."),
 ]
 Weekday = Annotated[bool, Option("--weekday", help="Estimate a factor for each day of the week.")]
+WeekdayChoice = Annotated[
+    bool | None,
+    Option(
+        "--weekday/--no-weekday",
+        help="Estimate a factor for each day of the week; by default, if the counts show one.",
+        show_default=False,
+    ),
+]
+Outliers = Annotated[
+    str,
+    Option(
+        metavar="HOW",
+        help="auto mends backlogs and leaves out lone bad counts; keep takes them as they are.",
+    ),
+]
 Infections = Annotated[
     str,
     Option(
@@ -213,9 +228,10 @@ def wishes_from(context: Context) -> Wishes:
     return Wishes(method, given["sums"], given["rolling"], quantiles, given["hub"])
 
 
-def cases_from(context: Context, count: str | list[str] | None = None) -> Cases:
-    """The counts that a command's options describe, in the column `count` if that is given."""
-    given = context.params
+def cases_from(context: Context, count: str | list[str] | None = None, **meaning: object) -> Cases:
+    """The counts that a command's options describe, in the column `count` if that is given.
+    `meaning` overrides those options."""
+    given = context.params | meaning
     return read_cases(
         given["file"],
         count=count or (False if given["line_list"] else given["count"]),

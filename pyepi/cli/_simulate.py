@@ -4,15 +4,14 @@ import math
 from typing import Annotated, Any, Literal, cast
 
 import numpy as np
-from typer import Argument, Context, Option
+from typer import Context, Option
 
 from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.cli import _options as o
 from pyepi.cli._emit import emit
-from pyepi.cli._spec import parse_spec
-from pyepi.io._model_file import BUILT_IN, ModelFile, built_in, read_model
+from pyepi.cli._model import Initial, Model, Options, model_from
 from pyepi.time._calendar import Calendar
 from pyepi.time._dates import as_date, is_date
 
@@ -20,13 +19,8 @@ from pyepi.time._dates import as_date, is_date
 @o.with_options(o.OUTPUT)
 def simulate(
     context: Context,
-    model: Annotated[
-        str, Argument(metavar="MODEL", help=f"A TOML file, or one of: {', '.join(BUILT_IN)}.")
-    ],
-    initial: Annotated[
-        list[str] | None,
-        o.text("NAME=VALUE", "People in a compartment at the start. May be repeated."),
-    ] = None,
+    model: Model,
+    initial: Initial = None,
     param: Annotated[
         list[str] | None,
         o.text(
@@ -34,10 +28,7 @@ def simulate(
             "A parameter: a number, a list for an ensemble, or schedule([0, 30], [0.4, 0.1]).",
         ),
     ] = None,
-    option: Annotated[
-        list[str] | None,
-        o.text("NAME=VALUE", "An option of a built-in model, such as therapies=2."),
-    ] = None,
+    option: Options = None,
     start: Annotated[str | None, o.text("TIME", "The first time or date; by default 0.")] = None,
     end: Annotated[str | None, o.text("TIME", "The last time or date.")] = None,
     every: Annotated[
@@ -61,20 +52,9 @@ def simulate(
         --param mortality=0.014 --param force=0.003 --param progression=0.1 --param
         aids_mortality=0.5
     """
-    if any(mark in model for mark in "./\\"):
-        given = read_model(model)
-    else:
-        options = {
-            name: text
-            if text.isidentifier() and text not in ("true", "false")
-            else parse_spec(name, text)
-            for name, text in o.pairs("--option", option)
-        }
-        given = ModelFile(built_in(model, options), {}, {}, {})
+    given = model_from(model, option, initial, param)
     if show:
         return print(f"{given.model!r}\n\nParameters: {', '.join(given.model.parameters)}")
-    states = given.initial | _values("--initial", initial)
-    params = given.params | _values("--param", param)
     flags = {
         "start": o.time_or_date("--start", start),
         "end": o.time_or_date("--end", end),
@@ -82,12 +62,10 @@ def simulate(
     }
     times, calendar = _times(given.times | {name: v for name, v in flags.items() if v is not None})
     how = cast(Literal["adaptive", "rk4"], method)
-    run = given.model.solve(states, params, times, how, step=step, rtol=rtol, calendar=calendar)
+    run = given.model.solve(
+        given.initial, given.params, times, how, step=step, rtol=rtol, calendar=calendar
+    )
     return emit(context, run)
-
-
-def _values(flag: str, items: list[str] | None) -> dict[str, Any]:
-    return {name: parse_spec(name, text) for name, text in o.pairs(flag, items)}
 
 
 def _times(span: dict[str, Any]) -> tuple[Floats, Calendar | None]:

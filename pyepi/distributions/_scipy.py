@@ -6,9 +6,12 @@ from typing import Any, Protocol
 import numpy as np
 
 from pyepi import _core
+from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
+from pyepi._global_state import ignoring
 from pyepi.distributions._base import Discrete, Distribution
+from pyepi.distributions._chebyshev import tabulate
 
 _MOST_LAGS = 1_000_000
 _COMPARED_POINTS = 2001
@@ -47,7 +50,18 @@ class SciPyDistribution(Distribution):
         return float(self._ask("moment", order))
 
     def _kernel(self, step: float | None) -> _core.Kernel:
-        return _core.python_kernel(lambda t: (self.cdf(t), self.sf(t)))
+        return self._table
+
+    @cached_property
+    def _table(self) -> _core.Kernel:
+        """One that cannot be tabulated is called as it is needed."""
+        lower, median, upper = self._ppf(np.array([0.25, 0.5, 0.75])).tolist()
+        scale = max(abs(median), upper - lower)
+        table = None
+        if 1e-200 < scale < 1e200:
+            with np.errstate(all="ignore"), ignoring(module=r"scipy\."):
+                table = tabulate(self._cdf, self._sf, median, scale)
+        return table or _core.python_kernel(lambda t: (self.cdf(t), self.sf(t)))
 
     def _named_call(self) -> tuple[str, tuple[float, ...], dict[str, float]] | None:
         """Its name in scipy.stats and its arguments; None for a distribution of the user's own."""

@@ -1,5 +1,6 @@
 """A transmission model fitted to counts."""
 
+import re
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -89,6 +90,8 @@ class CalibrationFit(CountFit):
 
     def _data_facts(self) -> list[Fact]:
         (label, data), *rest = super()._data_facts()
+        if any(own.states for own in self._process.outputs):
+            data = re.sub(r", [\d.e+]+ cases", "", data)  # the same people are counted many times
         names = [
             f"the people in {own.name} at the end of each" if own.states else own.name
             for own in self._process.outputs

@@ -15,6 +15,7 @@ from pyepi.dynamics._system import Chosen, FlowLike, System
 from pyepi.time._align import align
 
 _ARRIVALS = "arrivals in "  # names all the flows into a compartment
+_OF_ONE_SERIES = ("count column", "cumulative")  # among the notes on how a file was read
 _SLACK = 1e-6  # of an interval
 
 
@@ -108,6 +109,8 @@ def _read_series(system: System, output: Counted, data: Any) -> tuple[Counted, C
         return output, one_series(data)
     is_array = not isinstance(data, Cases)
     cases = one_series(Cases(data, cumulative=False, gaps="unobserved") if is_array else data)
+    if doubts := [own for own in cases.diagnostics if own.code == "running_totals"]:
+        cases = cases._replace(diagnostics=[d for d in cases.diagnostics if d not in doubts])
     if _is_final(system, output):
         arrivals = counted(system, _ARRIVALS + output.name)
         if cases._was_cumulative:
@@ -189,6 +192,7 @@ def _placed(cases: Cases, output: Counted, edges: Floats, grid: Floats, clock: C
         edges=grid,
         unit=clock.unit,
         calendar=clock.calendar,
+        source=cases.source and {k: v for k, v in cases.source.items() if k not in _OF_ONE_SERIES},
         accumulated=carried if carried.any() else None,
         coverage=None if cases.coverage is None else coverage,
         diagnostics=cases.diagnostics,

@@ -11,6 +11,7 @@ import numpy as np
 from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
+from pyepi._parametric import Free
 from pyepi.dynamics._schedule import Schedule
 from pyepi.dynamics._system import System
 from pyepi.outputs._text import listed
@@ -82,6 +83,8 @@ def _value(name: str, value: Any, calendar: Calendar | None) -> Value:
         return value
     if isinstance(value, Schedule):
         return value._on(calendar)
+    if isinstance(value, Free):
+        raise InputError(f"{name} must be a number to solve the model; only a fit estimates it")
     if not hasattr(value, "__len__") or isinstance(value, str) or getattr(value, "ndim", 1) == 0:
         return _checks.number(name, value)
     array = _checks.floats(name, value)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from pyepi import _checks
 from pyepi._errors import InputError
+from pyepi._parametric import Free
 from pyepi.dynamics import _papers
 from pyepi.dynamics._compartments import Compartments
 from pyepi.dynamics._flow import Flow
@@ -13,6 +14,8 @@ from pyepi.dynamics._schedule import Schedule
 from pyepi.io._decode import decode
 from pyepi.io._files import PathLike, protect, read_bytes
 from pyepi.time._dates import has_dates
+
+_FREE_KEYS = ("start", "lower", "upper")
 
 BUILT_IN: dict[str, Any] = {
     name: getattr(_papers, name)
@@ -69,7 +72,7 @@ def read_model(path: PathLike) -> ModelFile:
             for name, value in _table("params", document.get("params", {})).items()
         }
         initial = {
-            name: _numbers(f"initial {name}", value)
+            name: _value(f"initial {name}", value)
             for name, value in _table("initial", document.get("initial", {})).items()
         }
         return ModelFile(
@@ -124,15 +127,24 @@ def _flow(given: Any) -> Flow:
     )
 
 
-def _parameter(name: str, given: Any) -> Any:
+def _value(name: str, given: Any) -> Any:
+    """Numbers, or for a calibration "free", or a table of any of `Free`'s arguments."""
+    if isinstance(given, str) and given.lower() == "free":
+        return Free()
     if not isinstance(given, dict):
         return _numbers(name, given)
+    return Free(**_table(name, given, _FREE_KEYS))
+
+
+def _parameter(name: str, given: Any) -> Any:
+    if not isinstance(given, dict) or (given and given.keys() <= set(_FREE_KEYS)):
+        return _value(name, given)
     _table(name, given, ("times", "values", "linear"))
-    times = given.get("times", [])
+    times, values = given.get("times", []), given.get("values", [])
     if not has_dates(times):
         _numbers(f"{name}.times", times)
-    return Schedule(
-        times,
-        _numbers(f"{name}.values", given.get("values", [])),
-        linear=_flag(f"{name}.linear", given.get("linear", False)),
-    )
+    if isinstance(values, list):
+        values = [_value(f"{name}.values[{k}]", own) for k, own in enumerate(values)]
+    else:
+        _numbers(f"{name}.values", values)
+    return Schedule(times, values, linear=_flag(f"{name}.linear", given.get("linear", False)))
