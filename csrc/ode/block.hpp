@@ -69,7 +69,10 @@ class Block {
   }
 
   // Where the member's next output goes, for the first of the outputs.
-  double* claim(int l) { return results_.values + member_[l] * job_.times.size() + written_[l]++; }
+  double* place(int l) const {
+    return results_.values + member_[l] * job_.times.size() + written_[l];
+  }
+  double* claim(int l) { return ++written_[l], place(l) - 1; }
   std::size_t output_stride() const { return job_.members * job_.times.size(); }
 
   void write(int l, const Vec* states) {

@@ -24,10 +24,14 @@ class Dop853 : Block<B> {
   void solve(std::size_t next, std::size_t end) {
     work_.resize(std::size_t(size_) * slots);
     for (;;) {
-      bool entered[lanes], any = false;
-      for (int l = 0; l < lanes; ++l) any |= entered[l] = move_on(l, next, end);
-      if (any) restart(entered);
-      if (!this->any_live()) return;
+      Mask has_arrived{};
+      for (int b = 0; b < B; ++b) has_arrived = has_arrived | (t_[b] >= landmark_[b]);
+      if (any(has_arrived)) {
+        bool entered[lanes], is_new = false;
+        for (int l = 0; l < lanes; ++l) is_new |= entered[l] = move_on(l, next, end);
+        if (is_new) restart(entered);
+        if (!this->any_live()) return;
+      }
       attempt();
     }
   }
@@ -77,11 +81,12 @@ class Dop853 : Block<B> {
 
   // Whether lane l has entered a new segment, of its own member or of the `next`.
   bool move_on(int l, std::size_t& next, std::size_t end) {
-    if (live_[l] && get(t_, l) < landmark_[l]) return false;
+    if (live_[l] && get(t_, l) < get(landmark_, l)) return false;
     if (live_[l] && get(t_, l) < job_.ends[segment_[l]]) return find_landmark(l), false;
     if (!live_[l] || ++segment_[l] == job_.ends.size()) {
-      if (!(live_[l] = next < end)) return false;
+      if (!(live_[l] = next < end)) return put(landmark_, l, get(t_, l)), false;
       this->begin(l, next++);
+      find_due(l);
       put(t_, l, job_.times[segment_[l] = 0]);
       for (int i = 0; i < states_; i += B) {
         const double people = get(&y_[i], l);
@@ -94,9 +99,14 @@ class Dop853 : Block<B> {
   }
 
   void find_landmark(int l) {
-    double& found = landmark_[l] = job_.ends[segment_[l]];
+    double found = job_.ends[segment_[l]];
     if (job_.program.landmarks)
       found = landmarks_.next(this->parameters(l, segment_[l]), get(t_, l), found);
+    put(landmark_, l, found);
+  }
+
+  void find_due(int l) {
+    put(due_, l, written_[l] < job_.times.size() ? job_.times[written_[l]] : infinity);
   }
 
   // The other lanes keep the slopes that ended their last steps.
@@ -110,35 +120,30 @@ class Dop853 : Block<B> {
         size += i < states_ ? std::abs(get(&y_[i], l)) : 0;
         speed += i < states_ ? std::abs(get(slot(0) + i, l)) : 0;
       }
-      if (entered[l] && segment_[l] == 0) control_[l] = StepControl(job_, size, speed);
+      if (entered[l] && segment_[l] == 0) control_[l / width].begin(job_, l % width, size, speed);
     }
   }
 
   void attempt() {
     this->charge(tableau::stages);
-    for (int l = 0; l < lanes; ++l) {
-      const double t = get(t_, l), step = control_[l].step();
-      const double end = live_[l] ? landmark_[l] : t;
-      until_[l] = t + 1.01 * step < end ? t + step : end;
-      put(h_, l, until_[l] - t);
+    // A lane without a member is at its landmark, so it takes no step.
+    for (int b = 0; b < B; ++b) {
+      const Vec step = control_[b].step();
+      until_[b] = select(t_[b] + 1.01 * step < landmark_[b], t_[b] + step, landmark_[b]);
+      h_[b] = until_[b] - t_[b];
     }
     stages<1, last>();
     Vec error[B], stiffness[B];
     finish(error, stiffness);
-    bool interpolates[lanes], needed = false;
-    for (int l = 0; l < lanes; ++l)
-      needed |= interpolates[l] =
-          get(h_, l) > 0 && get(error, l) <= 1 && job_.times[written_[l]] < until_[l];
-    if (needed) {
-      Vec wobble[B] = {};
-      build_interpolant(wobble);
-      for (int l = 0; l < lanes; ++l)
-        if (interpolates[l] && !(get(wobble, l) <= get(error, l))) put(error, l, get(wobble, l));
-    }
-    Vec root[B];
-    for (int b = 0; b < B; ++b) root[b] = simd::sqrt(simd::sqrt(simd::sqrt(error[b])));
-    Mask accepted[B];
+    Mask interpolates[B], accepted[B], needed{};
     for (int b = 0; b < B; ++b) {
+      interpolates[b] = (h_[b] > 0) & (error[b] <= 1) & (due_[b] < until_[b]);
+      needed = needed | interpolates[b];
+    }
+    Vec wobble[B] = {};
+    if (any(needed)) build_interpolant(wobble);
+    for (int b = 0; b < B; ++b) {
+      error[b] = select(interpolates[b] & !(wobble[b] <= error[b]), wobble[b], error[b]);
       accepted[b] = (error[b] <= 1) & (h_[b] > 0);
       interpolate(b, accepted[b]);
     }
@@ -150,14 +155,16 @@ class Dop853 : Block<B> {
         y[i + b] = select(accepted[b], next[i + b], y[i + b]);
         opening[i + b] = select(accepted[b], closing[i + b], opening[i + b]);
       }
-    for (int l = 0; l < lanes; ++l) {
-      if (!(get(h_, l) > 0)) continue;
-      const bool good = get(error, l) <= 1;
-      if (good) put(t_, l, until_[l]);
-      if (good && job_.times[written_[l]] == until_[l]) this->write(l, y_.data());
-      const Status status =
-          control_[l].update(job_, get(t_, l), get(h_, l), good, get(root, l), get(stiffness, l));
-      if (status != Status::solved) this->stop(l, status, get(t_, l));
+    for (int b = 0; b < B; ++b) {
+      t_[b] = select(accepted[b], until_[b], t_[b]);
+      const Vec status = control_[b].update(job_, t_[b], h_[b], error[b], stiffness[b]);
+      const Vec lands = select(accepted[b] & (due_[b] == t_[b]), splat(1), Vec{});
+      for (int v = 0, l = b * width; v < width && any(status + lands != 0); ++v, ++l) {
+        if (lane(lands, v) != 0) this->write(l, y_.data()), find_due(l);
+        if (lane(status, v) == 0) continue;
+        this->stop(l, static_cast<Status>(static_cast<int>(lane(status, v))), get(t_, l));
+        put(landmark_, l, get(t_, l));
+      }
     }
   }
 
@@ -246,22 +253,22 @@ class Dop853 : Block<B> {
 
   // Writes the outputs that fall inside the accepted steps of vector b.
   void interpolate(int b, Mask accepted) {
-    const Vec open = select(accepted, splat(1), Vec{});
-    const std::size_t stride = this->output_stride();
+    const std::size_t stride = this->output_stride(), last_time = job_.times.size() - 1;
+    const Vec h = h_[b], per_step = 1 / h;
     for (double spare;;) {
-      Vec when = t_[b];
-      double* to[width];
+      const Mask is_inside = accepted & (due_[b] < until_[b]);
+      if (!any(is_inside)) return;
+      const Vec x = (due_[b] - t_[b]) * per_step, u = 1 - x;
+      const Vec inside = select(is_inside, splat(1), Vec{});
+      double *to[width], due[width];
       std::size_t by[width];
-      bool found = false;
       for (int v = 0, l = b * width; v < width; ++v, ++l) {
-        const bool inside = lane(open, v) > 0 && job_.times[written_[l]] < until_[l];
-        if (inside) set_lane(when, v, job_.times[written_[l]]);
-        to[v] = inside ? this->claim(l) : &spare;
-        by[v] = inside ? stride : 0;
-        found |= inside;
+        const std::size_t count = lane(inside, v) > 0;
+        double* const places[] = {&spare, this->place(l)};
+        to[v] = places[count], by[v] = count * stride;
+        due[v] = job_.times[std::min(written_[l] += count, last_time)];
       }
-      if (!found) return;
-      const Vec h = h_[b], x = (when - t_[b]) / h, u = 1 - x;
+      due_[b] = select(is_inside, load(due), due_[b]);
       for (int i = b, j = 0; i < size_; i += B, ++j) {
         const Vec change = slot(ahead)[i] - y_[i], early = h * slot(0)[i] - change;
         const Vec late = change - h * slot(last)[i] - early;
@@ -274,11 +281,11 @@ class Dop853 : Block<B> {
   }
 
   std::vector<Vec> work_;
-  Vec t_[B] = {}, h_[B] = {};
+  // `due_` is the time of each member's next output.
+  Vec t_[B] = {}, h_[B] = {}, until_[B] = {}, landmark_[B] = {}, due_[B] = {};
   Landmarks landmarks_;
-  double until_[lanes] = {}, landmark_[lanes] = {};
   std::size_t segment_[lanes] = {};
-  StepControl control_[lanes];
+  StepControl control_[B];
 };
 
 }  // namespace pyepi::ode

@@ -1,5 +1,8 @@
 #include "ode/landmarks.hpp"
 
+#include <map>
+#include <set>
+
 #include "ode/machine.hpp"
 #include "parallel/work.hpp"
 
@@ -8,13 +11,32 @@ namespace {
 
 // A function that changes and changes back between two of so many looks is missed. Those that mark
 // the middle of a pulse, such as t - 200, change only once.
-constexpr double looks = 256;
+constexpr double looks = 64;
+constexpr std::size_t most_recalled = 4096;
 
 }  // namespace
 
 struct Landmarks::Scanner {
   Scanner(const Program& program, double span)
-      : program(program), span(span), machine(program, {}), found(program.outputs) {}
+      : program(program), span(span), machine(program, {}), found(program.outputs) {
+    const int first = 1 + program.states;
+    for (const auto* words : {&program.setup, &program.code})
+      each_instruction(*words, [&](const int* word) {
+        for (int k = 0; k < 2 * word[2]; ++k)
+          if (const int j = word[3 + k] - first; j >= 0 && j < program.parameters) used.insert(j);
+      });
+  }
+
+  // The members of an ensemble mostly agree in the parameters that matter here.
+  double recall(const double* parameters, double t, double end) {
+    question.assign({t, end});
+    for (const int j : used) question.push_back(parameters[j]);
+    const auto is_nan = [](double x) { return std::isnan(x); };
+    if (std::any_of(question.begin(), question.end(), is_nan)) return end;
+    if (const auto known = answers.find(question); known != answers.end()) return known->second;
+    if (answers.size() == most_recalled) answers.clear();
+    return answers[question] = next(parameters, t, end);
+  }
 
   void look(Vec times) {
     spend(20 + program.code.size());
@@ -55,6 +77,9 @@ struct Landmarks::Scanner {
   const double span;
   Machine<1> machine;
   std::vector<Vec> found, before;
+  std::set<int> used;
+  std::vector<double> question;
+  std::map<std::vector<double>, double> answers;
 };
 
 Landmarks::Landmarks(const Program& program, double span) {
@@ -64,7 +89,7 @@ Landmarks::Landmarks(const Program& program, double span) {
 Landmarks::~Landmarks() = default;
 
 double Landmarks::next(const double* parameters, double t, double end) {
-  return scanner_ && t < end ? scanner_->next(parameters, t, end) : end;
+  return scanner_ && t < end ? scanner_->recall(parameters, t, end) : end;
 }
 
 }  // namespace pyepi::ode

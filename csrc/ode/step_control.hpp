@@ -1,60 +1,78 @@
-// One member's next step, and when to give it up.
+// The next step of each member in a vector, and when to give one up. It has no branches, since
+// neighbouring members would take different ones.
 #pragma once
 
 #include <algorithm>
-#include <cmath>
 
+#include "math/simd.hpp"
 #include "ode/solve.hpp"
 
 namespace pyepi::ode {
 
 class StepControl {
- public:
-  StepControl() = default;
+  using Vec = simd::Vec;
+  using Mask = simd::Mask;
 
-  // From the sizes of the state and of its derivative.
-  StepControl(const Job& job, double size, double speed) {
+ public:
+  // For a new member in a lane, from the sizes of its state and of its derivative.
+  void begin(const Job& job, int lane, double size, double speed) {
     const double span = job.times.back() - job.times.front();
     const double guess = std::sqrt(std::sqrt(std::sqrt(job.rtol))) * size / speed;
     const double wanted = std::min(guess > 0 ? guess : 1e-3 * span, 0.05 * span);
-    step_ = std::max(std::min(wanted, job.step), 100 * shortest(job, job.times.front()));
+    const double least = 100 * simd::lane(shortest(job, simd::splat(job.times.front())), 0);
+    simd::set_lane(step_, lane, std::max(std::min(wanted, job.step), least));
+    simd::set_lane(most_growth_, lane, growth);
+    for (Vec* count : {&fitting_, &attempts_, &limited_, &not_finite_})
+      simd::set_lane(*count, lane, 0);
   }
 
-  double step() const { return step_; }
+  Vec step() const { return step_; }
 
-  // After an attempt of length h, now at time t. `root` is the eighth root of its error in
-  // tolerances, and `stiffness` the square of h times the dominant eigenvalue.
-  Status update(const Job& job, double t, double h, bool accepted, double root, double stiffness) {
-    const bool finite = root < HUGE_VAL;
+  // After an attempt of length h, now at time t. `error` is in tolerances, and `stiffness` is the
+  // square of h times the dominant eigenvalue. It gives each lane's Status; one that tried no step
+  // is left as it was.
+  Vec update(const Job& job, Vec t, Vec h, Vec error, Vec stiffness) {
+    using namespace simd;
+    const Vec root = simd::sqrt(simd::sqrt(simd::sqrt(error))), fits = h / root, none{};
+    const Mask tried = h > 0, accepted = tried & (error <= 1), finite = root < HUGE_VAL;
     // Gustafsson's prediction: where the step that fits has been shrinking, it will shrink again.
-    const double trend =
-        accepted && fitting_ > 0 && root > 0.4 ? std::min(h / root / fitting_, 1.0) : 1;
-    if (accepted) fitting_ = root > 0.4 ? h / root : 0;
-    const double factor = finite ? std::clamp(0.9 * trend / root, 0.2, rejected_ ? 1.0 : 8.0) : 0.1;
+    const Mask is_tight = accepted & (root > 0.4);
+    const Vec trend = select(is_tight & (fitting_ > 0), min(fits / fitting_, splat(1)), splat(1));
+    fitting_ = select(accepted, select(is_tight, fits, none), fitting_);
+    const Vec next =
+        select(finite, min(max(0.9 * trend * fits, 0.2 * h), most_growth_ * h), 0.1 * h);
     // A step cut short by a break says nothing against the longer one that was planned.
-    step_ =
-        std::min(accepted && h < 0.5 * step_ ? std::max(step_, factor * h) : factor * h, job.step);
-    rejected_ = !accepted;
-    const double left = job.times.back() - t;
-    if (left == 0) return Status::solved;
-    if (!finite && ++not_finite_ > 300) return Status::not_finite;
-    if (step_ < shortest(job, t)) return finite ? Status::step_vanished : Status::not_finite;
+    const Vec planned = select(accepted & (h < 0.5 * step_), max(step_, next), next);
+    step_ = select(tried, min(planned, splat(job.step)), step_);
+    most_growth_ = select(tried, select(accepted, splat(growth), splat(1)), most_growth_);
+    not_finite_ += select(tried & !finite, splat(1), none);
+    attempts_ += select(tried, splat(1), none);
     // The method is stable up to h |lambda| = 6.3. Even there it beats an implicit solver that is
     // driven from Python, until thousands of steps remain.
-    if (accepted) limited_ = stiffness > 4.5 * 4.5 ? limited_ + 2 : std::max(limited_ - 1, 0);
-    if (limited_ > 30 && left > 2000 * step_) return Status::stiff;
-    return ++attempts_ > job.most_steps ? Status::too_many_steps : Status::solved;
+    const Vec limited = select(stiffness > 4.5 * 4.5, limited_ + 2, max(limited_ - 1, none));
+    limited_ = select(accepted, limited, limited_);
+
+    const Vec left = job.times.back() - t;
+    const Mask vanished = step_ < shortest(job, t);
+    Vec status{};
+    const auto mark = [&](Mask where, Status why) {
+      status = select(where, splat(static_cast<int>(why)), status);
+    };
+    mark(attempts_ > static_cast<double>(job.most_steps), Status::too_many_steps);
+    mark((limited_ > 30) & (left > 2000 * step_), Status::stiff);
+    mark(vanished, Status::step_vanished);
+    mark((!finite) & (vanished | (not_finite_ > 300)), Status::not_finite);
+    return select(tried & (left != 0), status, none);
   }
 
  private:
-  static double shortest(const Job& job, double t) {
-    return 1e-15 * std::abs(t) + 1e-25 * (job.times.back() - job.times.front()) + 1e-300;
+  static constexpr double growth = 8;
+
+  static Vec shortest(const Job& job, Vec t) {
+    return 1e-15 * simd::abs(t) + (1e-25 * (job.times.back() - job.times.front()) + 1e-300);
   }
 
-  double step_ = 0, fitting_ = 0;
-  std::int64_t attempts_ = 0;
-  int limited_ = 0, not_finite_ = 0;
-  bool rejected_ = false;
+  Vec step_{}, fitting_{}, most_growth_{}, attempts_{}, limited_{}, not_finite_{};
 };
 
 }  // namespace pyepi::ode

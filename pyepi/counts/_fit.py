@@ -293,6 +293,9 @@ class CountFit(Fit):
         ahead = self._outlook(forecast).forecast(level)
         marked = {"left out": self._analysis.mending.outliers, "backlog": self._backlogs}
         chart = self.cases._chart()
+        if self._process.measure != "flow":
+            counts = chart.counts._amended(name=self._process.noun, measure=self._process.measure)
+            chart = chart._replace(counts=counts)
         return chart._replace(fitted=self.expected(level), predicted=ahead, marked=marked)
 
     def _heading(self) -> str:

@@ -44,9 +44,14 @@ class Outlook:
     def findings(self) -> Iterator[str]:
         if (ahead := self._ahead) is None:
             return
-        ends = [f"{value_at(ahead, i)} {when(ahead, i)}" for i in sorted({0, self.steps - 1})]
+        process, parts = self._fit._process, {self._fit._process.noun: ahead}
+        if ahead.names and not process.adds_up:
+            rows = zip(ahead.names, ahead.value, ahead.lower, ahead.upper, strict=True)
+            parts = {n: ahead._copied(value=v, lower=low, upper=up) for n, v, low, up in rows}
         source = ", from their recent trend," * follows_trend(self._fit, self._wishes.method)
-        yield f"The forecast of {self._fit._process.noun}{source} is {', and '.join(ends)}."
+        for name, own in parts.items():
+            ends = [f"{value_at(own, i)} {when(own, i)}" for i in sorted({0, self.steps - 1})]
+            yield f"The forecast of {name}{source} is {', and '.join(ends)}."
         if (past := self._backtest) is not None:
             verdict = "less" if past.relative_wis < 1 else "no less"
             yield (

@@ -59,6 +59,7 @@ class Process(ABC):
     noun = "cases"  # what its events are
     measure: Measure = "flow"  # "people" if they are counted at one time
     series = 1  # how many rows of events it has
+    adds_up = True  # whether those rows are parts of one whole
     origin = -math.inf  # there are no events before this
     scaling = Scaling()
     constraint: Constraint | None = None

@@ -41,6 +41,8 @@ class Calibration(Process):
     """Its unknowns are the model's parameters, "beta[1]" for a value in a schedule, and
     "initial.I" for a state. The `cases` name its series, and guess an unknown population."""
 
+    adds_up = False
+
     def __init__(
         self, system: System, axis: TimeAxis, options: Mapping[str, Any], cases: Cases
     ) -> None:
@@ -48,7 +50,7 @@ class Calibration(Process):
         self.system, self.options, self._cases = system, options, cases
         self.outputs = outputs_of(system, options, cases)
         self.series = len(self.outputs)
-        if all(output.states for output in self.outputs):
+        if any(output.states for output in self.outputs):
             self.noun, self.measure = "people", "people"
         self.start = (
             axis.start if options["start"] is None else axis.time("start", options["start"])

@@ -11,8 +11,9 @@ _LINEAR = ("sum", "product")
 
 def landmarks(
     rates: Iterable[Node], defined: Mapping[str, Node], states: Collection[str]
-) -> list[Node]:
-    """Functions of time and the parameters, whose whole parts change where a rate may turn.
+) -> tuple[list[Node], dict[str, Node]]:
+    """Functions of time and the parameters, whose whole parts change where a rate may turn;
+    and the definitions that they may use.
 
     A pulse is built about the zero of a sum, such as t - 200, or between the two sides of a `max`,
     or where an exponent is small, or at the crest of a wave. `defined` is in order of use.
@@ -38,7 +39,7 @@ def landmarks(
             signs = node.value if node.kind in _LINEAR else [0] * len(node.parts)
             for part, sign in zip(node.parts, signs, strict=True):
                 pending.append((part, is_bent or not (node.kind == "sum" or sign > 0)))
-    return list(found)
+    return list(found), {name: tree for name, tree in defined.items() if name not in mixed}
 
 
 def _marks(node: Node, *, is_bent: bool) -> Iterator[Node]:

@@ -87,9 +87,15 @@ class System:
         return self._programs[ramps, None]
 
     def _landmarks(self, ramps: tuple[str, ...]) -> _core.Program | None:
-        rates = (flow._tree for flow in self.flows)
-        marks = landmarks(rates, self.defined, self.states) if self._reads_time else []
-        return self._compile(ramps, [[(1, mark)] for mark in marks]) if marks else None
+        if not self._reads_time:
+            return None
+        marks, defined = landmarks((flow._tree for flow in self.flows), self.defined, self.states)
+        outputs = [[(1, mark)] for mark in marks]
+        return (
+            compile_program(self.states, self.parameters, ramps, defined, outputs)
+            if marks
+            else None
+        )
 
     def _compile(
         self, ramps: tuple[str, ...], outputs: Sequence[Terms], marks: _core.Program | None = None
