@@ -10,7 +10,7 @@ unexport PYTHONDONTWRITEBYTECODE
 SDIST := build/sdist/pyepi.tar.gz
 # Long simulations, slow oracles and further reports, which would take CI past ten minutes.
 SLOW := intervals_cover or each_example or double_integral or simulated_path or no_optimiser
-SLOW += or dask_cluster or lived_through or join_yearly or batch_rescues or reports_from_threads
+SLOW += or dask_cluster or lived_through or join_yearly or reports_from_threads
 SLOW += or size_the_intervals
 SLOW += or warnings[ages] or warnings[bootstrap] or warnings[calibration] or back_whole[multivariate]
 

@@ -64,7 +64,7 @@ def vector(name: str, values: object) -> Floats:
 
 def reject(name: str, values: Floats, bad: NDArray[np.bool_], expected: str) -> None:
     """Raise for the first entry of `values` that `bad` marks."""
-    if bad.any():
+    if np.count_nonzero(bad):
         where = np.unravel_index(int(bad.argmax()), bad.shape)
         label = f"{name}[{', '.join(map(str, where))}]" if where else name
         raise InputError(f"{name} must be {expected}, but {label} is {values[where]:g}")
@@ -103,8 +103,9 @@ def number(name: str, value: Any, *, positive: bool = False) -> float:
 
 def whole(name: str, value: Any, least: int = 1, most: int | None = None) -> int:
     """`value` as an int within [least, most]."""
+    is_whole = type(value) is int or isinstance(value, numbers.Integral)
     if isinstance(value, bool) or not (
-        isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
+        is_whole or (isinstance(value, float) and value.is_integer())
     ):
         raise InputError(f"{name} must be a whole number, but is {value!r}")
     result = int(value)

@@ -27,6 +27,18 @@ def _field_names(kind: Any) -> tuple[str, ...]:
     return _FIELDS[kind]
 
 
+def fingerprint(value: Any) -> Any:
+    """A hashable stand-in that is equal only for equal values."""
+    if isinstance(value, Record):
+        parts = map(value.__dict__.__getitem__, _field_names(type(value)))
+        return type(value), *[
+            v if v is None or type(v) in (float, str, bool) else fingerprint(v) for v in parts
+        ]
+    if isinstance(value, np.ndarray):
+        return value.shape, value.tobytes()
+    return tuple(map(fingerprint, value)) if isinstance(value, tuple) else value
+
+
 def _rebuild(kind: "type[Record]", state: dict[str, Any]) -> "Record":
     return kind._restore(**state)
 

@@ -226,9 +226,9 @@ Scoring::Outcome Scoring::run(Objective& objective, const Settings& settings, co
     if (!stepped) break;
     const double decrement = -simd::dot(gradient_.data(), step_.data(), size);
     // A fine tolerance is also met by a step that will leave far less than it, at the present rate.
-    const bool will_suffice = may_curve && tolerance <= 1e-10 && decrement < 1e3 * tolerance &&
+    const bool will_suffice = may_curve && tolerance <= 1e-10 && decrement < 1e2 * tolerance &&
                               iteration > 1 &&
-                              decrement * decrement < 0.1 * tolerance * last_decrement;
+                              decrement * decrement < 0.01 * tolerance * last_decrement;
     if ((decrement < tolerance || will_suffice) && least_damping < 10 * tolerance &&
         step_length(settings) < settings.last_step) {
       move(settings, 1, theta);

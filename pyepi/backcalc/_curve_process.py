@@ -31,6 +31,7 @@ from pyepi.time._periods import MOST_INTERVALS
 # Relative accuracy of the expected counts: as reported, inside a search, and for a fitted spline,
 # whose own uncertainty is a thousand times larger.
 EXACT, SEARCH, SMOOTH = 2e-9, 2e-7, 1e-4
+_AT_ONCE = _core.table_kernel([1.0], 1.0)
 _MOST_RATES, _MOST_RATES_DRAWN = 2000, 50
 
 
@@ -160,8 +161,8 @@ class CurveProcess(Process):
         return self.convolve(sources, 1 if summed else self.series, self.history, self.accuracy)
 
     def infection_sources(self, *, summed: bool) -> list[Source]:
-        at_once, is_split = _core.table_kernel([1.0], 1.0), self.names and not summed
-        return [Source(k, at_once, series=k if is_split else 0) for k in range(len(self.layouts))]
+        is_split = self.names and not summed
+        return [Source(k, _AT_ONCE, series=k if is_split else 0) for k in range(len(self.layouts))]
 
     def _total(self, count: float) -> Quantity:
         means = self.infections()

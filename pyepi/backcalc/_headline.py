@@ -24,7 +24,7 @@ def facts(fit: "CurveFit") -> Iterator[Fact]:
     if exposure := _exposure(fit):
         yield "Exposure", f"centred on {exposure}"
     first, totals = _first_counted(fit), totals_of(fit)
-    start = label_of(fit, max(first, onset(np.cumsum(totals))))
+    start = label_of(fit, max(first, onset(totals.cumsum())))
     text = f"{ranged(*fit._infected(slice(first, None)))} from {start} to {label_of(fit, -1)}"
     if is_cut := _leaves_out_many(totals, first):
         text += f"; about {about(totals[:first].sum())} before that are extrapolation"

@@ -12,6 +12,7 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parallel import Seed, generator
 from pyepi._parametric import Parameter, describe
+from pyepi.backcalc._cache import cached_design
 from pyepi.backcalc._convolution import Convolution
 from pyepi.backcalc._curves import Curve, Exponential, Smooth, Steps
 from pyepi.backcalc._fit import BackCalculationFit
@@ -30,7 +31,9 @@ from pyepi.counts._model import CountFitT, CountModel
 from pyepi.data._cases import Cases
 from pyepi.data._cohort import Cohort
 from pyepi.data._series import blank_cases
+from pyepi.distributions._aligned import aligned_delay
 from pyepi.distributions._eras import Eras
+from pyepi.distributions._family import Family
 from pyepi.inference._solution import Solutions
 from pyepi.inference._solve import Method
 from pyepi.observation._family import CountFamily, simulate_counts
@@ -210,6 +213,12 @@ class BackCalculation(ConvolutionModel[BackCalculationFit]):
 
     def _convolution(self, cases: Cases, curves: Sequence[Curve]) -> Convolution:
         return Convolution(cases._axis, curves, [IncubationLayout(self.incubation, cases._axis)])
+
+    def _design(self, analysis: CountAnalysis) -> Design:
+        if self.reporting is None and isinstance(self.incubation, Family):
+            aligned_delay("the incubation", self.incubation, analysis.cases._axis)
+            return cached_design(analysis, super()._design)
+        return super()._design(analysis)
 
     def _outliers(self, options: Mapping[str, Any]) -> Outliers:
         return self.outliers

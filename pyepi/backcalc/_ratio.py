@@ -1,6 +1,6 @@
 """A ratio of sums of infections, such as the reproduction number, with its band."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -53,8 +53,11 @@ def ratio_estimate(
     level: float,
     errors: Sequence[Floats] = (),
     link: Link | None = None,
+    *,
+    stretch: Mapping[str, float],
 ) -> Estimate:
-    """`values` are those of its means at the estimate, and `errors` any from other data."""
+    """`values` are those of its means at the estimate, and `errors` any from other data. `stretch`
+    is where it is reliable."""
     theta, (value,), widening = fit._theta, ratio.of(values[None]), 1.0
     if fit._process.splines:
         widening, errors = _WIDENING, [*errors, _mistiming(fit, LOG.forward(value))]
@@ -76,11 +79,11 @@ def ratio_estimate(
         lambda thetas: widened(ratio.means.values_near(theta, thetas)),
         lambda moves: linear.changes(theta, moves),
     )
-    outside = OutsideErrors(np.reshape(errors, (-1, value.size)))
+    outside = OutsideErrors(np.array(errors).reshape(-1, value.size))
     spread = fit._spread(outside.function(function), outside.sampler(fit._uncertainty), link)
     shown, paths = ratio.rescale(value), Rescaled(spread, ratio.rescale)
     doubts = tuple(_blank_doubts(fit, series, shown))
-    return fit._estimate(series, shown, paths, level, replicate, diagnostics=doubts, **fit._stretch)
+    return fit._estimate(series, shown, paths, level, replicate, diagnostics=doubts, **stretch)
 
 
 def _mistiming(fit: "CurveFit", logs: Floats) -> Floats:
@@ -102,7 +105,7 @@ def _blank_doubts(fit: "CurveFit", series: Series, value: Floats) -> Iterator[Di
             f"Everyone was exposed at once, and nobody by another case, so the {series.name} is "
             "NaN. If the infection did spread, fit Smooth(breaks=[]).",
         )
-    elif (blank := np.flatnonzero(np.isnan(value))).size:
+    elif (blank := np.isnan(value).nonzero()[0]).size:
         first, last = label_times(series.time[blank[[0, -1]]], fit.cases.calendar)
         yield Diagnostic(
             "undefined",

@@ -47,17 +47,18 @@ def reproduction_number(fit: "CurveFit", generation: object, level: float = 0.95
     )
     errors = [is_known * _log_change(fit, *ends) for ends in checked._displaced()]
     series = Series("reproduction number", fit._times, None, "reproduction")
-    estimate = ratio_estimate(fit, series, ratio, values, level, errors)
+    stretch = _stretch(fit, infections, interval.median)
+    estimate = ratio_estimate(fit, series, ratio, values, level, errors, stretch=stretch)
     doubts = (*estimate.diagnostics, *_generation_doubts(fit, checked))
-    return estimate._amended(diagnostics=doubts, **_stretch(fit, infections, interval.median))
+    return estimate._amended(diagnostics=doubts)
 
 
 def growth_rate(fit: "CurveFit", level: float = 0.95) -> Estimate:
     """From the interval before each to the one after, or at an end to itself."""
     process, size = fit._process, fit._times.size
-    edges, rows = np.append(fit._times, process.history[-1]), np.arange(size)
+    edges, rows = np.concatenate([fit._times, process.history[-1:]]), np.arange(size)
     before, after = np.maximum(rows - 1, 0), np.minimum(rows + 1, size - 1)
-    lengths, middles = np.diff(edges), (edges[:-1] + edges[1:]) / 2
+    lengths, middles = edges[1:] - edges[:-1], (edges[:-1] + edges[1:]) / 2
     means = process.infections(summed=True) if process.names else fit._infection_means
 
     def rates(values: Floats) -> tuple[Floats, Floats]:
@@ -72,8 +73,8 @@ def growth_rate(fit: "CurveFit", level: float = 0.95) -> Estimate:
     sources = np.array([after, before])
     ratio = Ratio(means, rates, sources, np.array(slopes), lambda own: LOG.forward(own) / spans)
     series = Series("growth rate", fit._times, None, "growth")
-    estimate = ratio_estimate(fit, series, ratio, values, level, link=LOG)
-    return estimate._amended(**_stretch(fit, values, 0.0))
+    stretch = _stretch(fit, values, 0.0)
+    return ratio_estimate(fit, series, ratio, values, level, link=LOG, stretch=stretch)
 
 
 def _values(fit: "CurveFit", means: _core.MeanModel) -> Floats:
@@ -110,8 +111,8 @@ def _stretch(fit: "CurveFit", infections: Floats, reach: float) -> dict[str, flo
     if fit._reliable is None:
         return {}
     times, (first, last) = fit._times, fit._reliable
-    last = max(min(last, times.size - 1 - onset(np.cumsum(infections[::-1]))), first)
-    first = min(times.searchsorted(times[max(first, onset(np.cumsum(infections)))] + reach), last)
+    last = max(min(last, times.size - 1 - onset(infections[::-1].cumsum())), first)
+    first = min(times.searchsorted(times[max(first, onset(infections.cumsum()))] + reach), last)
     return {"reliable_from": float(times[first]), "reliable_until": float(times[last])}
 
 

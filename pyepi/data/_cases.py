@@ -1,5 +1,6 @@
 """Reported counts per interval."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
@@ -173,6 +174,8 @@ class Cases(Record, Displayable):
     @cached_property
     def _observed_span(self) -> tuple[float, float]:
         """The start of the first observed interval and the end of the last."""
+        if not math.isnan(_checks.highest(self._whole)):
+            return self.edges.item(0), self.edges.item(-1)
         observed = np.flatnonzero(~np.isnan(np.atleast_2d(self._per_interval)).all(axis=0))
         first, last = (observed[0], observed[-1] + 1) if observed.size else (0, -1)
         return float(self.edges[first]), float(self.edges[last])
@@ -292,11 +295,11 @@ class Cases(Record, Displayable):
                 parts.append(f"covering {covered}")
         if self.unit:
             parts.append(f"time in {self.unit}")
-        parts.append(f"{np.nansum(self.counts):.10g} cases")
+        parts.append(f"{np.fmax(self.counts, 0).sum():.10g} cases")
         accumulated = 0 if self.accumulated is None else int(self.accumulated.sum())
         if accumulated:
             parts.append(f"{accumulated} intervals accumulated into the next count")
-        if missing := int(np.isnan(self.counts).sum()) - accumulated:
+        if missing := np.count_nonzero(np.isnan(self.counts)) - accumulated:
             parts.append(f"{missing} unobserved")
         if self.coverage is not None:
             parts.append(f"{np.count_nonzero(self.coverage != 1)} left out of fits")

@@ -146,7 +146,7 @@ def find_doubts(numbers: Numbers, gaps: Gaps | None, cumulative: bool | None) ->
     if cumulative is None and looks_cumulative(numbers.values, numbers.heading):
         message = "The counts hardly ever fall. If they are running totals, give cumulative=True."
         return [Diagnostic("running_totals", f"{message} If they are not, give cumulative=False.")]
-    if cumulative or gaps is not None or not numbers.gaps.any():
+    if cumulative or gaps is not None or not np.count_nonzero(numbers.gaps):
         return []
     pattern = gap_pattern(np.maximum(numbers.values, 0), numbers.gaps, numbers.skipped)
     return [] if pattern is None else [Diagnostic("gaps", _gap_advice(numbers, pattern))]

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from pyepi.distributions._eras import DelayLike
 
 MOST_LAGS = 100_000
+_HALF = np.array(0.5)
 HAZARDS = np.append(
     np.geomspace(1e-16, 0.1, 40), np.geomspace(0.15, 300, 30)
 )  # cumulative, for breaks
@@ -157,7 +158,7 @@ class Distribution(Parametric, Addable, Displayable, ABC):
         return math.sqrt(self.var())
 
     def median(self) -> float:
-        return float(self.ppf(0.5))
+        return float(_apply(self._ppf, _HALF))
 
     def mode(self) -> float:
         """Where the density is highest."""

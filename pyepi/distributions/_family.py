@@ -51,7 +51,7 @@ class Family(Distribution):
 
     @classmethod
     def _native(cls) -> _core.Family:
-        return _load(next(c.__name__ for c in cls.__mro__ if "_kinds" in vars(c)))
+        return _load(cls)
 
     def _kernel(self, step: float | None) -> _core.Kernel:
         return self._native()
@@ -73,8 +73,8 @@ class Family(Distribution):
 
 
 @cache
-def _load(name: str) -> _core.Family:
-    return _core.Family(name)
+def _load(family: type) -> _core.Family:
+    return _core.Family(next(own.__name__ for own in family.__mro__ if "_kinds" in vars(own)))
 
 
 def checked_moments(mean: float, std: float) -> tuple[float, float]:

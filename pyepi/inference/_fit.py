@@ -279,8 +279,9 @@ class Fit(Record, Result):
         return [*self._model_facts(), ("Time", f"in {unit}"), ("Fit", verdict)]
 
     def _summary(self) -> Summary:
-        table = _summaries.parameter_table(self)
-        return Summary(self._facts(), [table], Fit._warnings(self))
+        intervals = self._listed_intervals()
+        doubts = (*self.diagnostics, *_summaries.unfound_limits(intervals, _PRINTOUT_REMEDY))
+        return Summary(self._facts(), [_summaries.table_of(self, intervals, 0.95)], doubts)
 
     def __repr__(self) -> str:
         facts, (table,), doubts = Fit._summary(self)

@@ -20,7 +20,10 @@ _COLUMNS = ("name", "estimate", "stderr", "lower", "upper")
 
 
 def parameter_table(fit: "Fit", level: float = 0.95) -> Table:
-    intervals = fit._listed_intervals(level)
+    return table_of(fit, fit._listed_intervals(level), level)
+
+
+def table_of(fit: "Fit", intervals: Mapping[str, Interval], level: float) -> Table:
     rows = [
         (name, fit._uncertainty.followed(name).value, fit.stderr[name], found.lower, found.upper)
         for name, found in intervals.items()

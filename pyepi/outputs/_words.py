@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pyepi.time._calendar import Calendar
+from pyepi.time._calendar import Calendar, label_times
 
 if TYPE_CHECKING:
     from pyepi.outputs._estimate import Estimate
@@ -45,7 +45,8 @@ def value_at(estimate: "Estimate", index: int, unit: str = "") -> str:
 
 
 def when(estimate: "Estimate", index: int) -> str:
-    label, calendar = estimate.labels[index], estimate.calendar
+    calendar = estimate.calendar
+    (label,) = label_times(estimate.time[[index]], calendar)
     if calendar is None:
         return f"in the interval from {label}"
     length = estimate._length or "interval"

@@ -6,6 +6,7 @@ from scipy import optimize
 from support import DAYS, HIV, WAVE, WAVE_MODEL
 
 import pyepi as ep
+from pyepi import _core
 from pyepi.report._code import script
 
 SMOOTH = ep.BackCalculation(DAYS)
@@ -34,15 +35,33 @@ def test_with_nothing_to_alternate_it_is_scoring():
     assert SMOOTH.fit(WAVE, "alternating").method == "scoring"
 
 
-def test_a_batch_rescues_the_rows_that_a_single_fit_would():
-    curve = ep.QuadraticExponential(level=1, growth=0.8, curvature=-0.08)
-    means = ep.BackCalculation(ep.Weibull(shape=2.5, scale=7), curve).expected(range(13))
-    rows = np.random.default_rng(5).poisson(means, (25, 12))[[17, 18]]  # the first stalls
-    model = ep.BackCalculation(ep.SteppedWeibull(), ep.QuadraticExponential(), "poisson")
+def test_a_batch_rescues_the_rows_that_a_single_fit_would(monkeypatch):
+    def stalling(fit):
+        def stalled(*arguments):
+            theta, weights, value, parameters, iterations, converged, accurate = fit(*arguments)
+            return (
+                theta + 0.1,
+                weights,
+                value + 50,
+                parameters,
+                iterations,
+                converged & False,
+                accurate,
+            )
+
+        return stalled
+
+    curve = ep.QuadraticExponential(level=4, growth=0.8, curvature=-0.08)
+    means = ep.BackCalculation(HIV, curve).expected(range(13))
+    rows = np.random.default_rng(5).poisson(means, (3, 12))
+    model = ep.BackCalculation(HIV, ep.QuadraticExponential(), "poisson")
+    best = model.fit_many(rows).loglik
+    for name in ("fit", "fit_rows"):
+        monkeypatch.setattr(_core, name, stalling(getattr(_core, name)))
     fits = model.fit_many(rows)
     assert list(fits) == [model.fit(row) for row in rows]
-    assert fits.converged.all()
-    assert not model.fit(rows[0], "scoring").converged
+    assert [(fit.method, fit.converged) for fit in fits] == [("L-BFGS-B", True)] * 3
+    assert fits.loglik == pytest.approx(best, abs=1e-6)
 
 
 def test_a_batch_names_the_search_that_held_eras_in_order():
