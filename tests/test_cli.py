@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import HIV, ROOT, WAVE
+from support import HIV, ROOT, SIR, WAVE
 
 import pyepi as ep
 from pyepi.cli import main
@@ -238,6 +238,55 @@ def test_a_failed_fit_exits_with_1(run, tmp_path):
             1,
         ).err
     )
+
+
+@pytest.fixture
+def outbreak(tmp_path):
+    """Two regions of the epidemic in examples/sir.toml."""
+    params = {"beta": ep.Schedule([0, 30], [0.35, 0.15]), "gamma": 0.1}
+    solved, random = SIR.solve({"S": 99990, "I": 10}, params, range(61)), np.random.default_rng(0)
+    lines = ["date,region,cases,ill"]
+    for region in "ab":
+        columns = random.poisson([0.4 * solved.incidence(), solved["I"][1:]]).T
+        days = np.datetime64("2020-03-01") + np.arange(60)
+        lines += [f"{day},{region},{a},{b}" for day, (a, b) in zip(days, columns, strict=True)]
+    (tmp_path / "counts.csv").write_text("\n".join(lines))
+    return tmp_path / "counts.csv"
+
+
+def test_calibrate_to_one_series_or_several(run, outbreak):
+    command = f"calibrate examples/sir.toml {outbreak} --free beta,I --json"
+    truth = {"beta[0]": 0.35, "beta[1]": 0.15, "initial.I": 10}
+    found = run(f"{command} --where region=a --count ill --flow I --forecast 2")
+    assert found["params"] == pytest.approx(truth, rel=0.06)
+    assert "r0" in found["parameters"]["name"]
+    assert len(found["forecast"]["value"]) == 2
+    groups = run(f"{command} --by region --count cases,ill --flow 'S->I,I' --reporting free,1")
+    shared = truth | {"reporting[S->I]": 0.4}
+    assert groups["groups"]["b"]["params"] == pytest.approx(shared, rel=0.06)
+
+
+def test_a_model_file_may_leave_values_free(run, outbreak, tmp_path):
+    text = (ROOT / "examples" / "sir.toml").read_text().replace("I = 10", 'I = "free"')
+    (path := tmp_path / "free.toml").write_text(text.replace("0.15]", "{ upper = 0.12 }]"))
+    found = run(f"calibrate {path} {outbreak} --where region=a --count ill --flow I --json")
+    assert list(found["params"])[:2] == ["beta[1]", "initial.I"]
+    assert found["params"]["beta[1]"] == pytest.approx(0.12)
+    assert "only a fit estimates it" in run(f"simulate {path}", 2).err
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--count cases --free delta", "a name in --free"),
+        ("--count cases --flow 'S->I,I'", "--count must name as many"),
+        ("--count cases,ill", "flow must be one of"),
+        ("--count ill --flow I --period week", "cannot be added up"),
+        ("--count cases,ill --flow 'S->I,I' --reporting 1,1,1", "one for each of 2"),
+    ],
+)
+def test_calibrate_refuses(run, outbreak, options, cause):
+    assert cause in run(f"calibrate examples/sir.toml {outbreak} --where region=a {options}", 2).err
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -106,6 +106,20 @@ def solve(values, layout, times, ends, adaptive):
     )[0]
 
 
+def profiled(objective, settings, theta, weights, starts):
+    profiler = _core.Profiler(
+        objective, settings, theta, weights, [1, 1], [(True, False)] * 2, starts, False, 1e5
+    )
+    total = _core.Target(2, _core.sum_of(means_of()), [0, 1], True, -9, 9, 1)
+    at, fall, _ = profiler.visit(total, 0.1, 2.0, theta, True, 1e6)
+    return np.array([*profiler.interval(total, 0.1, 2, 1e6)[:2], at, fall])
+
+
+def bands(objective, settings, theta, weights, data):
+    thetas, rows = np.tile(theta, (2, 1)), np.tile(weights, (2, 1))
+    return _core.bands(objective, settings, means_of(), thetas, rows, data, -1, False, 8, 2)[0]
+
+
 # Each is a function and good arguments for it, all of them exact in single precision.
 ENTRIES = {
     **{
@@ -240,6 +254,18 @@ ENTRIES = {
         np.ones(28),
     ),
     "covariance": (*fitting(covariance), ONE, np.ones((1, 2))),
+    "profiler": (*fitting(profiled), np.ones((2, 2))),
+    "bands": (*fitting(bands), [WAVE[:5]] * 2),
+    "chebyshev": (
+        lambda breaks, terms: use(means_of(_core.chebyshev_kernel(breaks, terms, 1), [])),
+        [0, 2, 9],
+        np.zeros((2, 16)) - np.eye(1, 16),
+    ),
+    "compartment means": (
+        lambda edges, thetas: made("calibration")._process.events(edges).values(thetas, 1)[0],
+        EDGES,
+        -np.ones((2, 2)),
+    ),
     "program": (
         lambda *arrays: _core.Program(1, 0, 4, 1, *arrays[:3]).evaluate(arrays[3]),
         [2],

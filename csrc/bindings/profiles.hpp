@@ -68,6 +68,7 @@ double target_spread(const SizedTarget& self, const Covariance& covariance, cons
 struct Profiler {
   Peak peak;
   std::vector<Point> rivals;
+  std::shared_ptr<Known> known = std::make_shared<Known>();
 };
 
 Profiler make_profiler(const Objective& objective, const Settings& settings, const Array& theta,
@@ -95,8 +96,9 @@ Profiler make_profiler(const Objective& objective, const Settings& settings, con
 py::tuple find_interval(const Profiler& self, const SizedTarget& given, double spread, double z,
                         double work) {
   const Target& target = given.of(self.peak);
-  const auto [lower, upper] =
-      released([&] { return interval(self.peak, self.rivals, target, spread, z, work); });
+  require(z >= 0 && work >= 0, "a profile needs a level and some work");
+  const auto [lower, upper] = released(
+      [&] { return interval(self.peak, self.rivals, target, spread, z, work, *self.known); });
   return py::make_tuple(lower.at, upper.at, static_cast<int>(lower.search),
                         static_cast<int>(upper.search));
 }

@@ -10,7 +10,7 @@ namespace {
 
 constexpr int most_rivals = 6;
 // A leap may always take this many times the work of the peak, however large the problem.
-constexpr double least_leap = 12;
+constexpr double least_leap = 8;
 
 // Whether every unknown is well determined, and the likelihood close to normal all the way to a
 // limit, so that no other branch of the profile is likely to cross it there.
@@ -35,6 +35,7 @@ Limit find_limit(const Peak& peak, const std::vector<Point>& rivals, Target targ
   if (!std::isfinite(top.at)) return {sign * HUGE_VAL, Search::complete};
   const auto is_beyond = [sign](double at, double other) { return sign * (at - other) > 0; };
   Target leaping = target;
+  const std::uint64_t before = spent();
   std::optional<Point> limit = try_leap(peak, leaping, sign, z, work);
   if (limit && !is_beyond(limit->at, top.at)) limit.reset();
   bool is_sure = limit && is_regular(peak, z * spread, std::abs(limit->at - top.at));
@@ -45,7 +46,7 @@ Limit find_limit(const Peak& peak, const std::vector<Point>& rivals, Target targ
     limit = walk.limit(sign, z, std::move(inner), thorough);
   };
   try {
-    const Budget budget(work);
+    const Budget budget(std::max(work - static_cast<double>(spent() - before), 1.0));
     if (!limit) go_on(top, false);
     for (Point rival : rivals)
       if (rival.at = target.at(rival.theta);
@@ -142,15 +143,19 @@ std::vector<Point> rival_peaks(const Peak& peak, double work) {
 
 // A function of one unknown takes its interval from that unknown's, so that the two agree exactly.
 std::array<Limit, 2> interval(const Peak& peak, const std::vector<Point>& rivals, Target target,
-                              double spread, double z, double work) {
+                              double spread, double z, double work, Known& known) {
   if (const int j = target.unknown() < 0 ? sole_unknown(peak, target) : -1; j >= 0) {
     const Settings& box = peak.settings;
     const Target own(nullptr, {j}, {false, box.lower[j], box.upper[j], box.unit[j]});
-    auto limits = interval(peak, rivals, own, peak.spreads[j], z, work);
+    auto limits = interval(peak, rivals, own, peak.spreads[j], z, work, known);
     if (map_limits(peak, target, j, limits)) return limits;
   }
-  return {find_limit(peak, rivals, target, spread, -1, z, work),
-          find_limit(peak, rivals, target, spread, 1, z, work)};
+  const std::tuple key(target.unknown(), z, work);
+  if (const std::lock_guard lock(known.mutex); known.limits.count(key)) return known.limits[key];
+  const std::array limits{find_limit(peak, rivals, target, spread, -1, z, work),
+                          find_limit(peak, rivals, target, spread, 1, z, work)};
+  if (const std::lock_guard lock(known.mutex); target.unknown() >= 0) known.limits[key] = limits;
+  return limits;
 }
 
 Point visit(const Peak& peak, Target target, double spread, double aim, std::vector<double> start,

@@ -29,7 +29,9 @@ class Leap {
       const double value = local_.value + constant_ + penalty(theta_);
       if (!std::isfinite(value)) break;
       peak_.compare(value, theta_);
-      if (!choose_step(value) || !(longest_ < 2)) break;
+      if (!choose_step(value)) break;
+      if (count == 0) compare_summit(value);
+      if (!(longest_ < 2)) break;
       if (length_ < tolerance && longest_ < 0.05) {
         const Accuracy accuracy = objective_->refine(theta_.data());
         if (accuracy == Accuracy::inaccurate) break;
@@ -54,6 +56,14 @@ class Leap {
     const auto& read = target_.indices;
     const bool reads_level = std::count(read.begin(), read.end(), objective_->level());
     return reads_level ? Settle::nothing : settles(*objective_, settings_);
+  }
+
+  // Where a search stopped short, the likelihood still rises. A leap would pass that by.
+  void compare_summit(double value) const {
+    std::vector<double> summit(size_);
+    for (int j = 0; j < size_; ++j)
+      summit[j] = std::clamp(theta_[j] - descent_[j], settings_.lower[j], settings_.upper[j]);
+    peak_.compare(value - dot(descent_, local_.gradient) / 2, summit);
   }
 
   // An unknown at a bound is held there if the step would take it beyond.

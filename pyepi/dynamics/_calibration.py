@@ -27,7 +27,7 @@ from pyepi.observation._observer import Observer, Scaling, Scouting, add_share
 from pyepi.time._axis import TimeAxis
 
 # The solver's relative tolerance: for what is reported, and inside a search.
-_EXACT, _SEARCH = 1e-10, 1e-7
+_EXACT, _SEARCH = 1e-10, 1e-8
 # Starts lie so many units below and above a guess: of a rate, of a seed, and of a population.
 _RATES, _SEEDS, _POOLS = (2.5, 2.5), (4.0, 4.0), (1.0, 4.0)
 _STARTS_EACH, _MOST_STARTS = 12, 256  # for each unknown, and in all

@@ -14,7 +14,7 @@ from pyepi._record import Record
 from pyepi.dynamics import _stiff
 from pyepi.dynamics._inputs import Inputs
 from pyepi.dynamics._system import Chosen, System
-from pyepi.dynamics._troughs import Native, solve_deeper, troughs_in
+from pyepi.dynamics._troughs import Native, solve_deeper, solve_stalled, troughs_in, would_grow
 from pyepi.outputs._diagnostic import Diagnostic
 
 _NOT_FINITE, _STIFF, _VANISHED, _TOO_MANY = 1, 2, 3, 4  # Status in csrc/ode/solve.hpp
@@ -77,15 +77,22 @@ def run(
         count = given.members or 1
         return Native(*program.solve(count, given.values, given.layout, *how, workers, is_deep))
 
+    def again(some: list[int]) -> Native:
+        return solve(inputs.only(some), is_deep=True)
+
+    def grows(member: int, path: Floats) -> bool:
+        return would_grow(program, inputs, member, path, times, atol)
+
     values, status, stops, troughs = found = solve(inputs)
     notes: list[Diagnostic] = []
     if _checks.highest(troughs[:, 0]) >= 0:
-        notes += solve_deeper(
-            found, lambda some: solve(inputs.only(some), is_deep=True), system.states, atol
-        )
+        notes += solve_deeper(found, again, system.states, atol)
     failed, failure = status > 0, None
     if not failed.any():
         return Solved(values, failed, notes, None)
+    stalled = (status == _STIFF) & (troughs[:, 0] < 0)
+    notes += solve_stalled(found, stalled, again, grows, system.states, atol)
+    failed = status > 0
     stiff, limits = [], _stiff.Limits(method.rtol, atol, step)
     for member in np.flatnonzero(failed).tolist():
         stop, code = stops[member], status[member]

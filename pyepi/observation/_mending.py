@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pyepi import _core
+from pyepi import _core, _special
 from pyepi._checks import Floats
 from pyepi.data._cases import Cases
 from pyepi.observation._weekday import EVEN, Week, ties_of, weekday_of
@@ -97,13 +97,15 @@ class Mending(NamedTuple):
     def cost(self, counts: Floats) -> float:
         """What the faults take off the log-likelihood, so that it stays that of all the counts.
 
-        Each has the prior odds of a false alarm, and an outlier's size is uniform in logs.
+        A backlog has the prior odds of a false alarm. An outlier costs what a Poisson count would
+        at the threshold of the test, so leaving it out never costs more than keeping it.
         """
         if not (self.outliers or self.backlogs):
             return 0.0
-        faults = len(self.outliers) + len(runs_of(self.backlogs))
-        sizes = (1 + np.nan_to_num(counts[list(self.outliers)])) * math.log(2 + np.nanmax(counts))
-        return faults * math.log(counts.size / FALSE_OUTLIERS) + float(np.log(sizes).sum())
+        backlogs = len(runs_of(self.backlogs)) * math.log(counts.size / FALSE_OUTLIERS)
+        threshold = _special.ndtri(FALSE_OUTLIERS / 2 / counts.size) ** 2
+        variances = 1 + np.nan_to_num(counts[list(self.outliers)])
+        return backlogs + float((threshold + np.log(2 * math.pi * variances)).sum()) / 2
 
 
 NOTHING, WEEKLY_PATTERN = Mending(), Mending((Schedule(0, True),))

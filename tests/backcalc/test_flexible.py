@@ -169,3 +169,13 @@ def test_real_epidemics_peak_when_history_says(shared):
     )
     aids = ep.read_cases(data / "aids_us_metro_annual_cdc.csv", count="diagnosed")
     assert "1982" <= peak(ep.BackCalculation(HIV).fit(aids[:15])) <= "1986"
+
+
+def test_a_long_run_of_steps_reaches_its_optimum():
+    counts = np.random.default_rng(1).poisson(40 + 35 * np.sin(np.arange(300) / 20))
+    model = ep.BackCalculation(DAYS, ep.Steps(), "poisson", weekday=False, outliers="keep")
+    rates = np.array(list(model.fit(counts).params.values()))
+    _, gradient = model.objective(counts)(rates)
+    assert np.count_nonzero(rates == 0) > 100
+    assert gradient.min() > -1e-6
+    assert np.abs(gradient[rates > 0]).max() < 1e-6

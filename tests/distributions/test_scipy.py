@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pytest
 from scipy import stats
+from support import WAVE, integral
 
 import pyepi as ep
 
@@ -49,3 +50,54 @@ def test_distributions_are_equal_only_if_they_are_the_same():
     copies = pickle.loads(pickle.dumps(members))
     assert np.array_equal([[a == b for b in copies] for a in members], np.eye(5))
     assert list(map(hash, members)) == list(map(hash, copies))
+
+
+class Counting:
+    """A distribution of the user's own, which counts the values that it is asked for."""
+
+    def __init__(self, frozen, noise=0.0):
+        self.frozen, self.noise, self.calls = frozen, noise, 0
+
+    def cdf(self, t):
+        self.calls += 1
+        return self.frozen.cdf(t) * (1 - self.noise * np.sin(1e9 * t) ** 2)
+
+    def sf(self, t):
+        return 1 - self.cdf(t)
+
+    def ppf(self, q):
+        return self.frozen.ppf(q)
+
+
+@pytest.mark.native
+@pytest.mark.parametrize(
+    "frozen",
+    [
+        stats.weibull_min(0.5, scale=3),
+        stats.gamma(0.6, loc=2),
+        stats.uniform(2, 5),
+        stats.norm(4, 3),
+        stats.norm(5.5, 0.001),
+        stats.fisk(3, scale=5),
+        stats.invgauss(0.3, scale=20),
+        histogram([3, 0, 9, 4], 1.7),
+        Counting(stats.gamma(4)),
+        Counting(stats.gamma(4), noise=1e-8),
+    ],
+)
+def test_the_table_is_the_distribution(frozen):
+    model = ep.BackCalculation(frozen, ep.Steps(rates=[1], knots=[0], origin=0))
+    edges, kinks = np.arange(16.0), [1.7, 2, 3.4, 5.1, 5.49, 5.51, 6.8, 7]
+    clean = getattr(frozen, "frozen", frozen)
+    areas = [integral(clean.cdf, start, start + 1, kinks) for start in edges[:-1]]
+    assert model.expected(edges) == pytest.approx(areas, rel=2e-8, abs=1e-14)
+
+
+def test_a_distribution_is_tabulated_once():
+    own = Counting(stats.gamma(4))
+    model = ep.BackCalculation(own, ep.QuadraticExponential())
+    model.fit(WAVE)
+    own.calls = 0
+    fit = model.fit(WAVE[:-2])
+    fit.forecast(3), fit.prevalence(), fit.bootstrap(50).expected()
+    assert own.calls == 0

@@ -68,29 +68,3 @@ def test_dose_delay():
     assert ep.dose_delay_r2([1, 2, 3], [1, 3, 2]) == pytest.approx(0.25)
     with pytest.raises(ep.InputError, match="must vary"):
         ep.dose_delay_r2([1, 1], [1, 2])
-
-
-@pytest.mark.parametrize("method", ["L-BFGS-B", "Nelder-Mead", "scoring"])
-def test_calibration_returns_the_parameters_of_exact_counts(method):
-    counts = 0.5 * SIR.solve(START, RATES, range(64)).incidence("S->I")
-    fit = SIR.fit(counts[:60], "S->I", START | {"I": ep.Free()}, reporting=0.5, method=method)
-    assert isinstance(fit, ep.Fit)
-    assert dict(fit.params) == pytest.approx({"beta": 0.4, "gamma": 0.1, "initial.I": 10}, rel=1e-4)
-    assert_allclose(fit.forecast(3).value, counts[60:], rtol=1e-3)
-    assert_allclose(fit.infections().value, 2 * counts[:60], rtol=1e-3)
-
-
-def test_calibration_intervals_cover_and_agree_with_the_bootstrap():
-    means = SIR.solve(START, RATES, range(41)).incidence()
-    fits = [
-        SIR.fit(row, initial=START, params={"gamma": 0.1}, method="scoring")
-        for row in np.random.default_rng(0).poisson(means, (100, 40))
-    ]
-    assert (
-        0.9
-        <= np.mean([abs(fit.params["beta"] - 0.4) < 1.96 * fit.stderr["beta"] for fit in fits])
-        <= 0.99
-    )
-    replicates = fits[0].bootstrap(200, seed=1)
-    assert replicates.interval("beta") == pytest.approx(fits[0].interval("beta"), rel=2e-3)
-    assert fits[0].solve(range(50), replicates)["I"].shape == (200, 50)

@@ -106,20 +106,23 @@ def test_a_dask_cluster():
         "ep.BackCalculation(ep.Gamma(shape=6, scale=1)).fit(list(range(400))).bootstrap(10**6)",
         f"eval({str(SIR)!r}, vars(ep)).solve({{'S': 9, 'I': 1}}, "
         f"{{'beta': [1] * 4000, 'gamma': 1}}, [0, 1], 'rk4', step=1e-8)",
+        "ep.AgeBackCalculation(range(50), ep.Weibull(shape=2, scale=10)).fit([range(1, 61)] * 50)",
     ],
-    ids=["bootstrap", "ensemble"],
+    ids=["bootstrap", "ensemble", "one fit"],
 )
 def test_ctrl_c_stops_a_native_loop(work):
     script = (
-        "import os, signal, threading, pyepi as ep\n"
+        "import os, signal, threading, time, pyepi as ep\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        f"threading.Timer(0.7, os.kill, [os.getpid(), signal.SIGINT]).start()\n{work}"
+        f"threading.Timer(0.7, os.kill, [os.getpid(), signal.SIGINT]).start()\n"
+        f"try:\n    {work}\nfinally:\n    print(time.thread_time())"
     )
     stopped = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, timeout=60
     )
     assert stopped.returncode == -signal.SIGINT
     assert "KeyboardInterrupt" in stopped.stderr
+    assert float(stopped.stdout) < 2
 
 
 def test_the_progress_bar_appears_on_request(capsys, monkeypatch):
