@@ -105,5 +105,5 @@ $(SDIST): .venv/installed $(SOURCES)
 
 .venv-bench/installed: $(SOURCES)
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install -q ".[bench]"
+	$(@D)/bin/pip install -q --prefer-binary ".[bench]"
 	touch $@

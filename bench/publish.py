@@ -5,7 +5,7 @@ import json
 import re
 import sys
 from importlib.metadata import version
-from itertools import groupby
+from itertools import groupby, product
 from pathlib import Path
 
 import numpy as np
@@ -14,14 +14,16 @@ from matplotlib.figure import Figure
 import pyepi as ep
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
+# The start of the work and of the peer, in each row of the README.
 HEADLINE = (
-    "SciPy quad",
-    "NumPy, L-BFGS-B, warm",
-    "R ",
-    "lifelines",
-    "solve_ivp, RK45",
-    "diffrax, Tsit5",
-    "heyoka, batches of 16",
+    ("One Wave fit of a new model", "SciPy quad"),
+    ("Wave bootstrap refit", "NumPy"),
+    ("SEIR calibration", "odeint"),
+    ("EMS, 365 days, to", "R "),
+    ("Interval-censored Weibull, 200 ", "lifelines"),
+    ("Doubly censored", "R "),
+    ("Two-sex model", "solve_ivp, RK45"),
+    ("Two-sex ensemble", "heyoka"),
 )
 PEERS = ("numpy", "scipy", "pandas", "numba", "lifelines", "diffrax", "heyoka")
 NOWCAST_COLUMNS = ["Triangle", "Dates", "Score", "95%", "50%", "Chain ladder", "Its 95%", "Peer"]
@@ -96,7 +98,10 @@ def speed_table(peers: list[dict]) -> str:
 
 def headline_table(peers: list[dict]) -> str:
     chosen = [
-        run for run in peers if run["who"].startswith(HEADLINE) and "100000" not in run["work"]
+        run
+        for work, who in HEADLINE
+        for run in peers
+        if run["work"].startswith(work) and run["who"].startswith(who)
     ]
     return table(
         ["Work", "pyepi", "Speed beside the peer"],
@@ -178,12 +183,13 @@ def chart(peers: list[dict], sized: list[dict]) -> Figure:
         ylim=(len(peers) - 0.5, -0.5),
     )
     top.tick_params(axis="y", labelsize=8)
-    colours = iter(("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"))
+    styles = product(("o-", "s:"), ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"))
     for work, group in groupby(sized, lambda run: run["work"]):
         size, time = np.array([(run["size"], run["time"]) for run in group]).T
         if size.size == 1:
             continue
-        bottom.loglog(size / size[0], time / time[0], "o-", color=next(colours), label=work)
+        line, colour = next(styles)
+        bottom.loglog(size / size[0], time / time[0], line, color=colour, label=work)
     bottom.loglog([1, 100], [1, 100], "--", color="grey", label="In proportion")
     bottom.set(xlabel="Size over the smallest", ylabel="Time over the smallest")
     bottom.legend(frameon=False, fontsize=8)

@@ -11,13 +11,18 @@ _DAYS = np.arange(365)
 TRUTH = 20 + 400 * bell(_DAYS, 90, 20) + 700 * bell(_DAYS, 250, 35)
 COUNTS = np.random.default_rng(0).poisson(np.convolve(TRUTH, PMF)[:365]).astype(float)
 EMS, SMOOTH = "EMS, 365 days, 250 iterations", "Smooth fit with intervals, 365 days"
+SETTLED = "EMS, 365 days, to backprojNP's default tolerance"
+MANY = "fit_many of 365 days with weekdays and bands, per series"
+_WEEKLY = np.convolve(TRUTH, PMF)[:365] * np.resize([1.25, 1.15, 1.1, 1.1, 1.05, 0.75, 0.6], 365)
+SIZES = np.geomspace(0.3, 3, 60)
+ROWS = np.random.default_rng(0).poisson(np.outer(SIZES, _WEEKLY)).astype(float)
 
 
 def native_ems():
     return ep.back_project(COUNTS, PMF, window=2, tol=0, max_iter=250).value
 
 
-def numpy_ems():
+def numpy_ems(counts=COUNTS):
     def backward(values):
         return np.convolve(values[::-1], PMF)[:365][::-1]
 
@@ -26,10 +31,10 @@ def numpy_ems():
 
     shares, weights = backward(np.ones(365)), smooth(np.ones(365))
     inverse = np.divide(1, shares, out=np.zeros(365), where=shares > 0)
-    infections = np.full(365, COUNTS.mean())
+    infections = np.full(365, counts.mean())
     for _ in range(250):
         means = np.maximum(np.convolve(infections, PMF)[:365], 1e-300)
-        infections = smooth(infections * backward(COUNTS / means) * inverse) / weights
+        infections = smooth(infections * backward(counts / means) * inverse) / weights
     return infections
 
 
@@ -45,18 +50,26 @@ def test_ems(timed, work, who, target, ems):
     assert_allclose(timed(work, who, ems, target=target), native_ems(), atol=1e-6 * TRUTH.max())
 
 
+def settled_ems():
+    return ep.back_project(COUNTS, PMF, window=2, tol=0.005).value
+
+
+def test_settled_ems(timed):
+    found = timed(SETTLED, "pyepi", settled_ems)
+    assert_allclose(found[:330], native_ems()[:330], atol=0.1 * TRUTH.max())
+
+
 def test_ems_in_r(benchmark):
-    setup = f"cases <- sts({vector(COUNTS)}); pmf <- {vector(PMF)}"
-    control = "list(k = 2, eps = c(0, 0), iter.max = c(250, 250), eq3a.method = 'C')"
+    """With its default smoother and tolerance, which are those of `settled_ems`."""
     found = run_in_r(
         benchmark,
-        EMS,
+        SETTLED,
         "R backprojNP, its C option",
         "surveillance",
-        setup,
-        f"upperbound(backprojNP(cases, pmf, {control}))",
+        f"cases <- sts({vector(COUNTS)}); pmf <- {vector(PMF)}",
+        "upperbound(backprojNP(cases, pmf, list(eq3a.method = 'C')))",
     )
-    assert_allclose(found, native_ems(), atol=1e-6 * TRUTH.max())
+    assert_allclose(found, settled_ems(), atol=1e-6 * TRUTH.max())
 
 
 def test_smooth(timed):
@@ -66,6 +79,23 @@ def test_smooth(timed):
     assert (
         np.abs(found.value[-365:] - TRUTH)[:350].mean() < np.abs(numpy_ems() - TRUTH)[:350].mean()
     )
+
+
+def smooth_batch():
+    model, cases = ep.BackCalculation(ep.Discrete(PMF)), ep.Cases(ROWS, start="2021-01-04")
+    return model.fit_many(cases, workers=1, progress=False).infections().value[:, -365:]
+
+
+@pytest.mark.parametrize(
+    ("who", "target", "fit"),
+    [
+        ("pyepi", None, smooth_batch),
+        ("NumPy EMS, without intervals", 2.5, lambda: [numpy_ems(row) for row in ROWS]),
+    ],
+)
+def test_many_series(timed, who, target, fit):
+    found = timed(MANY, who, fit, len(ROWS), target=target)
+    assert_allclose(np.array(found)[:, :330].sum(axis=1), SIZES * TRUTH[:330].sum(), rtol=0.03)
 
 
 def test_draws(timed):

@@ -23,6 +23,7 @@ PARAMS = {"aids_mortality": 1.0} | {
         | {"progression": progression, "withdrawal": withdrawal, "recruitment_growth": growth}
     ).items()
 }
+HEYOKA = "heyoka, its best batch size"
 SINGLE, MANY, THREADS = (
     "Two-sex model, one solve",
     "Two-sex ensemble of 4096, per member",
@@ -63,8 +64,7 @@ def loosest_tolerance(solve, single):
         (MANY, "pyepi", None, native),
         (MANY, "diffrax, Tsit5", 10, peers.by_diffrax),
         (MANY, "diffrax, Dopri8", 10, partial(peers.by_diffrax, method="Dopri8")),
-        (MANY, "heyoka, batches of 4", 1, peers.by_heyoka),
-        (MANY, "heyoka, batches of 16", 1, partial(peers.by_heyoka, lanes=16)),
+        *((MANY, HEYOKA, 1.3, partial(peers.by_heyoka, lanes=lanes)) for lanes in (4, 8, 16, 32)),
         (THREADS, "pyepi on one thread", 1.8, native),
         (THREADS, "pyepi", None, partial(native, workers=2)),
     ],

@@ -85,7 +85,7 @@ def test_staged(timed, who, target, fit):
     )
 
 
-@pytest.mark.parametrize("groups", [1, 3, 10])
+@pytest.mark.parametrize("groups", [1, 4, 10, 40])
 @pytest.mark.parametrize("curve", [ep.QuadraticExponential(), ep.Smooth()], ids=repr)
 def test_age_groups(timed, curve, groups):
     ages, incubation = 15 + 5 * np.arange(groups), ep.Weibull(shape=2.5, scale=10)

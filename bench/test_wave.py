@@ -7,13 +7,20 @@ import pyepi as ep
 from pyepi.backcalc import _cache
 
 WAVE = np.array([0, 7, 24, 61, 149, 253, 378, 507, 591, 640, 634, 598, 507, 358, 293.0])
-FIRST = "One Wave fit, the first on its grid"
-FIT, REFIT, THREADS = "One Wave fit", "Wave bootstrap refit", "Wave bootstrap refit, two threads"
+FIT, AGAIN = "One Wave fit of a new model", "One Wave fit, on the grid of the last"
+PRINTED, MANY = "One Wave fit, printed with its intervals", "fit_many of Wave series, per series"
+REFIT, THREADS = "Wave bootstrap refit", "Wave bootstrap refit, two threads"
+QUAD, NUMPY = "SciPy quad, Nelder-Mead", "NumPy, L-BFGS-B"
+ROWS = np.random.default_rng(0).poisson(WAVE, (5000, WAVE.size)).astype(float)
+
+
+def wave_model():
+    curve = ep.QuadraticExponential(growth=1.2, curvature=-0.15)
+    return ep.BackCalculation(ep.Weibull(), curve, "multinomial")
 
 
 def fit_wave():
-    curve = ep.QuadraticExponential(growth=1.2, curvature=-0.15)
-    return ep.BackCalculation(ep.Weibull(), curve, "multinomial").fit(ep.Cases(WAVE))
+    return wave_model().fit(ep.Cases(WAVE))
 
 
 def estimates(result):
@@ -23,27 +30,41 @@ def estimates(result):
 def first_fit():
     """Without the layout that pyepi keeps from its last fit of an equal model on the same grid."""
     _cache.kept.clear()
-    return estimates(fit_wave())
+    return fit_wave()
+
+
+def printed():
+    fit = first_fit()
+    assert "95% upper" in str(fit)
+    return estimates(fit)
 
 
 @pytest.mark.parametrize(
-    ("who", "target", "fit"),
+    ("work", "who", "target", "fit"),
     [
-        ("pyepi", None, lambda: estimates(fit_wave())),
-        ("SciPy quad, Nelder-Mead", 100, lambda: wave_peers.by_quad(WAVE)),
-        ("NumPy, L-BFGS-B", 1, lambda: wave_peers.by_numpy(WAVE)),
+        (FIT, "pyepi", None, lambda: estimates(first_fit())),
+        (FIT, QUAD, 100, lambda: wave_peers.by_quad(WAVE)),
+        (FIT, NUMPY, 1, lambda: wave_peers.by_numpy(WAVE)),
+        (AGAIN, "pyepi", None, lambda: estimates(fit_wave())),
+        (AGAIN, QUAD, 100, lambda: wave_peers.by_quad(WAVE)),
+        (PRINTED, "pyepi", None, printed),
+        (PRINTED, QUAD, 15, lambda: wave_peers.by_quad(WAVE)),
     ],
 )
-def test_one_fit(timed, who, target, fit):
-    assert_allclose(timed(FIT, who, fit, target=target), [2.37743, 7.08427], rtol=1e-4)
+def test_one_fit(timed, work, who, target, fit):
+    assert_allclose(timed(work, who, fit, target=target), [2.37743, 7.08427], rtol=1e-4)
 
 
 @pytest.mark.parametrize(
-    ("who", "fit"),
-    [("pyepi", first_fit), ("SciPy quad, Nelder-Mead", lambda: wave_peers.by_quad(WAVE))],
+    ("who", "target", "size", "fit"),
+    [
+        ("pyepi", None, 5000, lambda rows: estimates(wave_model().fit_many(rows, workers=1))),
+        (NUMPY, 60, 100, lambda rows: [wave_peers.by_numpy(row) for row in rows]),
+    ],
 )
-def test_first_fit_on_a_grid(timed, who, fit):
-    assert_allclose(timed(FIRST, who, fit, target=None), [2.37743, 7.08427], rtol=1e-4)
+def test_many_series(timed, who, target, size, fit):
+    found = timed(MANY, who, lambda: fit(ROWS[:size]), size, target=target)
+    assert_allclose(found[:100], estimates(wave_model().fit_many(ROWS[:100])), rtol=1e-4)
 
 
 @pytest.fixture(scope="module")

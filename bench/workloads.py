@@ -20,6 +20,12 @@ def days(size):
     )
 
 
+def steps(size):
+    counts = np.random.default_rng(0).poisson(60 + 50 * np.sin(np.arange(size) / 30))
+    model = ep.BackCalculation(DELAY, ep.Steps())
+    return lambda: model.fit(counts).expected().value.sum() / counts.sum()
+
+
 def series(size):
     curve = ep.QuadraticExponential(growth=1.2, curvature=-0.15)
     means = ep.BackCalculation(ep.Weibull(shape=2.5, scale=7), curve._replace(level=4.5)).expected(
@@ -86,6 +92,7 @@ def ages(size):
 # Each gives about 1 when it is right.
 WORKLOADS = {
     "Smooth fit with intervals: days": (days, (365, 3650, 36500)),
+    "Steps fit, a step for each day: days": (steps, (190, 1900)),
     "fit_many of Wave series: series": (series, (1000, 10_000, 100_000)),
     "Rt with bands, 365 days: regions": (regions, (10, 100, 1000)),
     "Nowcast with intervals, 41 delays: rows": (triangle_rows, (300, 3000, 30_000)),
