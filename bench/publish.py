@@ -192,7 +192,7 @@ def chart(peers: list[dict], sized: list[dict]) -> Figure:
         bottom.loglog(size / size[0], time / time[0], line, color=colour, label=work)
     bottom.loglog([1, 100], [1, 100], "--", color="grey", label="In proportion")
     bottom.set(xlabel="Size over the smallest", ylabel="Time over the smallest")
-    bottom.legend(frameon=False, fontsize=8)
+    bottom.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
     return drawing
 
 

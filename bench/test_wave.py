@@ -11,7 +11,6 @@ FIT, AGAIN = "One Wave fit of a new model", "One Wave fit, on the grid of the la
 PRINTED, MANY = "One Wave fit, printed with its intervals", "fit_many of Wave series, per series"
 REFIT, THREADS = "Wave bootstrap refit", "Wave bootstrap refit, two threads"
 QUAD, NUMPY = "SciPy quad, Nelder-Mead", "NumPy, L-BFGS-B"
-ROWS = np.random.default_rng(0).poisson(WAVE, (5000, WAVE.size)).astype(float)
 
 
 def wave_model():
@@ -21,6 +20,9 @@ def wave_model():
 
 def fit_wave():
     return wave_model().fit(ep.Cases(WAVE))
+
+
+ROWS = np.random.default_rng(0).poisson(fit_wave().expected().value, (5000, 15)).astype(float)
 
 
 def estimates(result):

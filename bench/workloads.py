@@ -21,8 +21,8 @@ def days(size):
 
 
 def steps(size):
-    counts = np.random.default_rng(0).poisson(60 + 50 * np.sin(np.arange(size) / 30))
-    model = ep.BackCalculation(DELAY, ep.Steps())
+    means = np.convolve(60 + 50 * np.sin(np.arange(size) / 30), DELAY.discretize(1).pmf)[:size]
+    counts, model = np.random.default_rng(0).poisson(means), ep.BackCalculation(DELAY, ep.Steps())
     return lambda: model.fit(counts).expected().value.sum() / counts.sum()
 
 
