@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 from pyepi._errors import HigherPoint
 from pyepi.inference._delays import Delay
-from pyepi.inference._problem import Problem
 from pyepi.inference._uncertainty import Uncertainty
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._text import listed
@@ -13,6 +12,7 @@ from pyepi.outputs._text import listed
 # A delay is weakly identified when twice or half its mean lies inside the 99.9% region, or when a
 # parameter's standard error exceeds a factor of 1.65.
 _DROP, _LOOSE = 5.41, 0.5
+_DROP_AT_95 = 1.92
 
 
 def diagnose(uncertainty: Uncertainty, remedy: str) -> Iterator[Diagnostic]:
@@ -63,7 +63,7 @@ def diagnose(uncertainty: Uncertainty, remedy: str) -> Iterator[Diagnostic]:
     loose = [
         names[j]
         for j, spread in enumerate(uncertainty.spreads[first:], first)
-        if j not in explained and (j in runaway or _is_loose(problem, j, spread))
+        if j not in explained and (j in runaway or _is_loose(uncertainty, j, spread))
     ]
     if not explained and (loose or uncertainty.covariance.singular):
         yield Diagnostic(
@@ -73,9 +73,24 @@ def diagnose(uncertainty: Uncertainty, remedy: str) -> Iterator[Diagnostic]:
         )
 
 
-def _is_loose(problem: Problem, index: int, spread: float) -> bool:
+def _is_loose(uncertainty: Uncertainty, index: int, spread: float) -> bool:
+    problem = uncertainty.problem
     scale = problem.unknowns.scales[index]
-    return spread > (scale.loose * problem.total_count() if scale.per_count else scale.loose)
+    if spread > (scale.loose * problem.total_count() if scale.per_count else scale.loose):
+        return True
+    return scale.may_level_off and spread > scale.loose / 10 and _levels_off(uncertainty, index)
+
+
+def _levels_off(uncertainty: Uncertainty, index: int) -> bool:
+    """Whether ten times the estimate is still inside its 95% interval."""
+    theta = uncertainty.solution.theta
+    _, _, target, spread, _ = uncertainty.followed(uncertainty.problem.unknowns.names[index])
+    if (aim := theta[index] + math.log(10)) > uncertainty.box[1, index]:
+        return False
+    try:
+        return uncertainty.profiler.visit(target, spread, aim, theta).fall < _DROP_AT_95
+    except HigherPoint:
+        return True
 
 
 def _is_weak(uncertainty: Uncertainty, delay: Delay) -> bool:

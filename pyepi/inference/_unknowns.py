@@ -29,7 +29,8 @@ class Scale(NamedTuple):
 
     Unless `hard`, the bounds only keep a search finite and stand for no limit at all. A standard
     error above `loose`, times the total count if `per_count`, leaves the unknown undetermined. A
-    spline's `coefficient` means nothing on its own, so it is not printed.
+    smaller one proves nothing where the profile `may_level_off` above the estimate. A spline's
+    `coefficient` means nothing on its own, so it is not printed.
     """
 
     logged: bool = False
@@ -40,6 +41,7 @@ class Scale(NamedTuple):
     loose: float = math.inf
     per_count: bool = False
     coefficient: bool = False
+    may_level_off: bool = False
 
     def encode(self, value: float) -> float:
         return _log(value) if self.logged else value

@@ -122,7 +122,8 @@ def _describe(week: Week, axis: TimeAxis) -> str:
 
 def add_share(unknowns: Unknowns, name: str, share: float | Free) -> Slot:
     typical = (share.start if isinstance(share, Free) else None) or _TYPICAL_SHARE
-    return unknowns.add(name, share, positive(typical, 1e9)._replace(loose=1.0), _TYPICAL_SHARE)
+    scale = positive(typical, 1e9)._replace(loose=1.0, may_level_off=True)
+    return unknowns.add(name, share, scale, _TYPICAL_SHARE)
 
 
 class Scouting(NamedTuple):

@@ -215,3 +215,13 @@ def test_a_short_campaign_is_not_stepped_over():
     model = ep.Compartments(ep.Flow("S", "V", "dose * max(0, 1 - abs(t - 200) * 4) * S"))
     fit = model.fit(ep.Cases([0, 0, 500, 0], step=90), "S->V", {"S": 1e4}, family="poisson")
     assert fit.params["dose"] == pytest.approx(-4 * np.log(0.95), rel=1e-6)
+
+
+@pytest.mark.parametrize(("days", "expected"), [(70, {"weakly_identified"}), (150, set())])
+def test_a_share_is_doubted_until_the_epidemic_bends(days, expected):
+    """At 70 days its standard error is small, and yet its profile is level above the estimate."""
+    means = SIR.solve({"S": 1e7, "I": 10}, {"beta": 0.3, "gamma": 0.2}, range(days + 1)).incidence()
+    counts = np.random.default_rng(1).poisson(0.3 * means)
+    fit = SIR.fit(counts, initial={"S": 1e7, "I": FREE}, params={"gamma": 0.2}, reporting=FREE)
+    assert fit.stderr["reporting"] < fit.params["reporting"]
+    assert codes(fit) == expected
