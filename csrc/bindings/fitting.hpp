@@ -214,11 +214,8 @@ void bind_fitting(py::module_ m) {
   m.def("best_starts", [](const Objective& objective, const Settings& settings, const Array& points,
                           const Array& weights) {
     const Starts starts = to_starts(objective, settings, points, weights, true);
-    return to_array(released([&] {
-      Fitter fitter(objective, settings);
-      const Starts found = fitter.scouted(starts);
-      return fitter.best_starts(found.points.empty() ? starts : found).points;
-    }));
+    return to_array(
+        released([&] { return Fitter(objective, settings).best_scouted(starts).points; }));
   });
   m.def("fit_rows", &fit_each);
   m.def("bootstrap", &refit);

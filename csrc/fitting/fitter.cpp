@@ -94,6 +94,11 @@ Starts Fitter::scouted(const Starts& starts) {
   return {objective_->scout(settings_, starts.points), {}, false};
 }
 
+Starts Fitter::best_scouted(const Starts& starts) {
+  const Starts found = scouted(starts);
+  return best_starts(found.points.empty() ? starts : found);
+}
+
 // As `best_starts`, but the level may be left for the first step to settle.
 const Starts& Fitter::choose_starts(const Starts& starts) {
   const std::size_t size = objective_->size;

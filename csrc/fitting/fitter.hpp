@@ -36,12 +36,14 @@ class Fitter {
   // Says that the quadrature is accurate at `theta`, so that fits close to it need no check.
   void trust(std::vector<double> theta) { trusted_ = std::move(theta); }
 
-  // What the objective's own search makes of rough starts; none if it has no such search.
-  Starts scouted(const Starts& starts);
   // The `tries` most likely starts, scaled to the data.
   Starts best_starts(const Starts& starts);
+  // The same, from among those that the objective's own search finds, if it finds any.
+  Starts best_scouted(const Starts& starts);
 
  private:
+  // What the objective's own search makes of rough starts; none if it has no such search.
+  Starts scouted(const Starts& starts);
   const Starts& choose_starts(const Starts& starts);
   bool is_conclusive() const;
   bool is_accurate_nearby();

@@ -1,5 +1,5 @@
 // Each thread's tally of the work that it has done. It bounds a search in the same way on every
-// machine, as a clock could not, and it tells a long computation when to look for Ctrl-C.
+// run, as a clock could not, and it tells a long computation when to look for Ctrl-C.
 #pragma once
 
 #include <cstdint>

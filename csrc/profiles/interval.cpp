@@ -128,8 +128,7 @@ std::vector<Point> rival_peaks(const Peak& peak, double work) {
   try {
     const Budget budget(work);
     Fitter fitter(*peak.plain, settings);
-    const Starts given{peak.starts, peak.weights, true}, found = fitter.scouted(given);
-    const Starts best = fitter.best_starts(found.points.empty() ? given : found);
+    const Starts best = fitter.best_scouted({peak.starts, peak.weights, true});
     for (auto start = best.points.begin(); start != best.points.end(); start += size) {
       const Solution& rival = fitter.fit({{start, start + size}, peak.weights, false}, nullptr);
       peak.compare(rival.value + rival.penalty, rival.theta);

@@ -240,7 +240,7 @@ class Calibration(Process):
             ranges.append((low, high) if None in unknowns.limits[j] else scale[1:3])
         count = min(_STARTS_EACH * len(ranges), _MOST_STARTS) or 1
         points, (lows, highs) = np.zeros((count, len(unknowns))), np.reshape(ranges, (-1, 2)).T
-        spread = _guesses.spread_evenly(count, len(ranges))
+        spread = _guesses.quasi_random(count, len(ranges))
         points[:, list(unknowns.typical)] = lows + (highs - lows) * spread
         return unknowns.steered(points)
 

@@ -55,7 +55,7 @@ def rescale(
 
 
 @cache
-def spread_evenly(count: int, dimensions: int) -> Floats:
+def quasi_random(count: int, dimensions: int) -> Floats:
     """Quasi-random points in the unit cube, from the powers of a generalised golden ratio. They are
     sorted by the first two, so that members which share a solver's steps are alike in speed."""
     ratio = 2.0

@@ -83,14 +83,20 @@ def _is_loose(uncertainty: Uncertainty, index: int, spread: float) -> bool:
 
 def _levels_off(uncertainty: Uncertainty, index: int) -> bool:
     """Whether ten times the estimate is still inside its 95% interval."""
-    theta = uncertainty.solution.theta
-    _, _, target, spread, _ = uncertainty.followed(uncertainty.problem.unknowns.names[index])
-    if (aim := theta[index] + math.log(10)) > uncertainty.box[1, index]:
+    if uncertainty.solution.theta[index] + math.log(10) > uncertainty.box[1, index]:
         return False
+    return _fits_as_well(uncertainty, uncertainty.problem.unknowns.names[index], 10, _DROP_AT_95)
+
+
+def _fits_as_well(uncertainty: Uncertainty, name: str, factor: float, drop: float) -> bool:
+    """Whether `factor` times the estimate lowers the log-likelihood by less than `drop`."""
+    quantity, _, target, spread, value = uncertainty.followed(name)
+    here, aim = quantity.scale.encode(value), quantity.scale.encode(value * factor)
     try:
-        return uncertainty.profiler.visit(target, spread, aim, theta).fall < _DROP_AT_95
+        point = uncertainty.profiler.visit(target, spread, aim, uncertainty.solution.theta)
     except HigherPoint:
         return True
+    return point.fall < drop and abs(point.at - here) > 1e-9 * abs(here)
 
 
 def _is_weak(uncertainty: Uncertainty, delay: Delay) -> bool:
@@ -105,17 +111,11 @@ def _is_weak(uncertainty: Uncertainty, delay: Delay) -> bool:
         determined = _LOOSE
     if not determined < worst < _LOOSE:
         return not worst <= determined
-    quantity, _, target, spread, value = uncertainty.followed(delay.prefix + delay.centre)
+    name = delay.prefix + delay.centre
+    quantity, _, target, spread, value = uncertainty.followed(name)
     scale = quantity.scale
-    if not math.isfinite(here := scale.encode(value)):
+    if not math.isfinite(scale.encode(value)):
         return True
     if target.stride(spread) < determined * (1 if scale.logged else abs(value)):
         return False
-    try:
-        for factor in (2, 0.5):
-            point = uncertainty.profiler.visit(target, spread, scale.encode(value * factor), theta)
-            if point.fall < _DROP and abs(point.at - here) > 1e-9 * abs(here):
-                return True
-    except HigherPoint:
-        return True
-    return False
+    return any(_fits_as_well(uncertainty, name, factor, _DROP) for factor in (2, 0.5))

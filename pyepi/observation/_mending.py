@@ -7,9 +7,10 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pyepi import _core, _special
+from pyepi import _core
 from pyepi._checks import Floats
 from pyepi.data._cases import Cases
+from pyepi.observation._outliers import FALSE_OUTLIERS, threshold
 from pyepi.observation._weekday import EVEN, Week, ties_of, weekday_of
 from pyepi.time._align import is_daily
 from pyepi.time._axis import runs_of
@@ -17,8 +18,6 @@ from pyepi.time._axis import runs_of
 Outliers: TypeAlias = Literal["auto", "keep"]
 WeekdayChoice: TypeAlias = bool | Literal["auto"]
 
-# The share of clean series in which a count is wrongly set aside.
-FALSE_OUTLIERS = 0.004
 _CLOSED, _BACKLOG, _SUSPECT, _STOPPED = range(1, 5)  # as csrc/screening/screen.hpp marks them
 _OVERFULL = 5
 _LEAST_DAYS = 21  # to look for a weekly pattern in
@@ -103,9 +102,9 @@ class Mending(NamedTuple):
         if not (self.outliers or self.backlogs):
             return 0.0
         backlogs = len(runs_of(self.backlogs)) * math.log(counts.size / FALSE_OUTLIERS)
-        threshold = _special.ndtri(FALSE_OUTLIERS / 2 / counts.size) ** 2
+        squared = threshold(counts.size, 0, 0)
         variances = 1 + np.nan_to_num(counts[list(self.outliers)])
-        return backlogs + float((threshold + np.log(2 * math.pi * variances)).sum()) / 2
+        return backlogs + float((squared + np.log(2 * math.pi * variances)).sum()) / 2
 
 
 NOTHING, WEEKLY_PATTERN = Mending(), Mending((Schedule(0, True),))

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from pyepi import _special
 from pyepi._checks import Floats
-from pyepi.observation._mending import FALSE_OUTLIERS
 from pyepi.time._axis import runs_of
 
+# The share of clean series in which a count is wrongly set aside.
+FALSE_OUTLIERS = 0.004
 _SHIFTS = np.linspace(-8, 8, 129)[:, None]  # of a mean, in its own standard errors
 # A count is alone in its misfit if its neighbours' squared residuals are under this share of it.
 _ALONE = 0.3
