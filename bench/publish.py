@@ -9,6 +9,7 @@ from itertools import groupby, product
 from pathlib import Path
 
 import numpy as np
+from cohorts import SIZES
 from matplotlib.figure import Figure
 
 import pyepi as ep
@@ -38,6 +39,8 @@ NATIONAL_COLUMNS = [
     "Span",
     "Warned",
 ]
+AGREEMENT_COLUMNS = ["Peer", "Models", "Log-likelihood", "Effects", "Standard errors"]
+RECOVERY_COLUMNS = ["Family", "Records", "Bias, and coverage", "False alarms"]
 OUTBREAK_COLUMNS = ["Cut", "Reported by then", "Nowcast (95%)", "Chain ladder", "In the end"]
 
 
@@ -231,6 +234,9 @@ def main(source: str) -> None:
             ["Measure", "Result", "Target"],
             gathered("robustness"),
         ),
+        "agreement": table(AGREEMENT_COLUMNS, gathered("agreement")),
+        "recovery": table(RECOVERY_COLUMNS, gathered("recovery")),
+        "alarms": table(["Records", *map("{:,} people".format, SIZES)], gathered("alarms")),
         "national": table(NATIONAL_COLUMNS, gathered("national")),
         "nowcasts": table(NOWCAST_COLUMNS, gathered("nowcasts")),
         "outbreak": table(OUTBREAK_COLUMNS, gathered("outbreak")),

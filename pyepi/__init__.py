@@ -21,8 +21,9 @@ if TYPE_CHECKING:
     from pyepi.backcalc._likelihood import Likelihood
     from pyepi.backcalc._model import BackCalculation
     from pyepi.backcalc._point_source import PointSource
-    from pyepi.cohort._fit import ChiSquare, DistributionFit, MatchedFit
+    from pyepi.cohort._fit import DistributionFit, MatchedFit
     from pyepi.cohort._fit_distribution import fit_distribution
+    from pyepi.cohort._goodness import ChiSquare, GoodnessOfFit, Turnbull
     from pyepi.cohort._multivariate import MultivariateFit
     from pyepi.counts._backtest import Backtest
     from pyepi.counts._fit import CountFit
@@ -36,10 +37,11 @@ if TYPE_CHECKING:
     from pyepi.delay._strata import Nowcasts
     from pyepi.distributions._base import Discrete, Distribution
     from pyepi.distributions._eras import Eras
+    from pyepi.distributions._location import Logistic, Normal
     from pyepi.distributions._multivariate import MultivariateLogistic
     from pyepi.distributions._point_process import LinearHazard, Seroconversion
     from pyepi.distributions._scipy import SciPyDistribution
-    from pyepi.distributions._standard import Gamma, Logistic, LogLogistic, LogNormal
+    from pyepi.distributions._standard import Gamma, LogLogistic, LogNormal
     from pyepi.distributions._sum import Sum
     from pyepi.distributions._weibull import PlateauWeibull, SteppedWeibull, Weibull
     from pyepi.dynamics._bridge import Start
@@ -89,7 +91,8 @@ _lazy.export(
         "backcalc._likelihood": "Likelihood",
         "backcalc._model": "BackCalculation",
         "backcalc._point_source": "PointSource",
-        "cohort._fit": "ChiSquare DistributionFit MatchedFit",
+        "cohort._fit": "DistributionFit MatchedFit",
+        "cohort._goodness": "ChiSquare GoodnessOfFit Turnbull",
         "cohort._fit_distribution": "fit_distribution",
         "cohort._multivariate": "MultivariateFit",
         "counts._backtest": "Backtest",
@@ -104,10 +107,11 @@ _lazy.export(
         "delay._strata": "Nowcasts",
         "distributions._base": "Discrete Distribution",
         "distributions._eras": "Eras",
+        "distributions._location": "Logistic Normal",
         "distributions._multivariate": "MultivariateLogistic",
         "distributions._point_process": "LinearHazard Seroconversion",
         "distributions._scipy": "SciPyDistribution",
-        "distributions._standard": "Gamma Logistic LogLogistic LogNormal",
+        "distributions._standard": "Gamma LogLogistic LogNormal",
         "distributions._sum": "Sum",
         "distributions._weibull": "PlateauWeibull SteppedWeibull Weibull",
         "dynamics._bridge": "Start",
@@ -181,6 +185,7 @@ __all__ = [
     "Flow",
     "Free",
     "Gamma",
+    "GoodnessOfFit",
     "InputError",
     "Likelihood",
     "LinearHazard",
@@ -190,6 +195,7 @@ __all__ = [
     "MatchedFit",
     "MultivariateFit",
     "MultivariateLogistic",
+    "Normal",
     "Nowcast",
     "NowcastBacktest",
     "Nowcasts",
@@ -217,6 +223,7 @@ __all__ = [
     "Sweep",
     "Trajectory",
     "Triangle",
+    "Turnbull",
     "Values",
     "Weibull",
     "back_project",

@@ -21,6 +21,13 @@ def _cohort():
     )
 
 
+def _regression():
+    covariates = {"age": np.arange(16, 56, 2), "sex": ["f", "m"] * 10}
+    delays = HIV.rvs(20, seed=1) * np.linspace(1.2, 0.8, 20)
+    cohort = ep.Cohort.from_durations(delays, entry=delays.min() / 2, covariates=covariates)
+    return ep.fit_distribution(ep.Weibull(), cohort)
+
+
 def _nowcast(method=None):
     cells = np.outer(WAVE, [0.5, 0.3, 0.2]).round()
     return ep.nowcast(
@@ -164,6 +171,13 @@ PARTS = {
     "triangle": lambda: made("nowcast").triangle,
     "sum": lambda: ep.BackCalculation(_cohort() + ep.Discrete([0.5, 0.5]), ep.Exponential()).fit(
         WAVE[:8]
+    ),
+    "regression": _regression,
+    "person": lambda: made("regression").at(age=30, sex="m"),
+    "age effect": lambda: (
+        made("ages")
+        .model._replace(incubation=made("regression").at(sex="f"))
+        .fit(made("ages").cases)
     ),
     "discrete": lambda: DAYS.discretize(),
 }

@@ -26,6 +26,7 @@ FAMILIES = [
     ep.Gamma(shape=4, scale=1.5),
     ep.LogNormal(meanlog=1.6, sdlog=0.45),
     ep.Logistic(loc=7, scale=0.9),
+    ep.Normal(loc=7, scale=1.5),
     ep.LogLogistic(shape=4.5, scale=6),
     ep.PlateauWeibull(shape=3, scale=7, cutoff=6.4),
     ep.SteppedWeibull(shape=3, scale=8, cutoff=5.3),

@@ -120,6 +120,9 @@ def bands(objective, settings, theta, weights, data):
     return _core.bands(objective, settings, means_of(), thetas, rows, data, -1, False, 8, 2)[0]
 
 
+SCALING = _core.Scaling([0, 1], [0, 0])
+RECORDS = [[0, 0, 0], [0, 1, 1], [2, 3, 5], [2, 4, 5], [9, 9, 9], [1, 1, 2], [1, 0, 2]]
+
 # Each is a function and good arguments for it, all of them exact in single precision.
 ENTRIES = {
     **{
@@ -133,6 +136,7 @@ ENTRIES = {
             "Gamma": 2,
             "LogNormal": 2,
             "Logistic": 2,
+            "Normal": 2,
             "LogLogistic": 2,
             "PlateauWeibull": 3,
             "SteppedWeibull": 3,
@@ -203,6 +207,29 @@ ENTRIES = {
         [[0, 0], [0, 1], [2, 3], [2, 4], [9, 9], [1, 1]],
         [1, 1],
     ),
+    "regression": (
+        lambda records, covariates, theta: _core.regression(
+            WEIBULL, [(j, 0, j < 2) for j in range(3)], 3, records, 0.1, SCALING, covariates
+        ).evaluate(theta)[1],
+        RECORDS,
+        [[0, 1, 2]],
+        [1, 1, 1],
+    ),
+    "smooth test": (
+        lambda records, ratios: np.array(
+            _core.smooth_test(WEIBULL, [2, 3], [True] * 2, records, ratios, 0, 9)
+        ),
+        RECORDS,
+        [1, 2, 1],
+    ),
+    **{
+        name: (
+            lambda given, ratios: _core.turnbull(given, ratios, 0, 9, 0, 1e-3)[2],
+            own,
+            [1, 2, 1],
+        )
+        for name, own in (("turnbull", [[0, 0, 0], [0, 0, 0], *RECORDS[2:]]), ("grid", RECORDS))
+    },
     **{
         name: (
             lambda changes, records, theta, by_calendar=by_calendar: _core.era_cohort(

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "bindings/common.hpp"
-#include "distributions/composed.hpp"
+#include "distributions/scaling.hpp"
 
 namespace pyepi::bindings {
 namespace {
@@ -106,6 +106,17 @@ void bind_distributions(py::module_ m) {
     return with_slopes(self, params, t, [&](auto... arguments) { self.log_density(arguments...); });
   });
 
+  py::class_<Scaling>(m, "Scaling")
+      .def(py::init([](std::vector<double> powers, std::vector<double> shifts) {
+        require(powers.size() == shifts.size() && powers.size() <= most_family_parameters,
+                "wrong number of parameters");
+        return Scaling{std::move(powers), std::move(shifts)};
+      }));
+  py::class_<Person>(m, "Person").def(py::init<Scaling, std::vector<double>>());
+  m.def("person_kernel", [](SharedKernel family, const Person& person) {
+    require(family && family->size() == person.scaling.size(), "wrong number of parameters");
+    return person_kernel(std::move(family), person);
+  });
   m.def("python_kernel",
         [](py::function tails) -> SharedKernel { return std::make_shared<PythonKernel>(tails); });
   for (const auto& [name, make] :

@@ -1,7 +1,6 @@
 #pragma once
 
 #include "bindings/slots.hpp"
-#include "fitting/cohort.hpp"
 #include "fitting/counts.hpp"
 
 namespace pyepi::bindings {
@@ -53,42 +52,6 @@ std::shared_ptr<Objective> make_counts(
       {multinomial, dispersion, level, linear, amplitudes, constant, {scouted, pace, powers}});
 }
 
-// The rows of `records` are the columns of Records, in its order.
-std::shared_ptr<Objective> make_era_cohort(std::vector<std::shared_ptr<Family>> families,
-                                           const SlotTuples& given, const Array& changes,
-                                           bool by_calendar, int size, const Array& records,
-                                           double growth, double over = 0) {
-  const auto slots = to_slots(given);
-  const Eras eras{std::move(families), to_increasing(changes, 0), by_calendar, over};
-  require(over >= 0 && std::isfinite(over), "a roll-out needs a finite length");
-  require(eras.families.size() == eras.changes.size() + 1, "each later era needs a start");
-  for (const auto& family : eras.families) {
-    require(family != nullptr, "an era needs a distribution");
-    require(!(by_calendar || over > 0) || !family->traits().lattice,
-            "these eras must be continuous");
-  }
-  require(eras.parameters() == static_cast<int>(slots.size()) && size >= 0 && size < 100,
-          "wrong number of parameters");
-  require(records.ndim() == 2 && records.shape(0) == 6 && records.shape(1) > 0 &&
-              records.shape(1) < (1 << 27),
-          "the records have the wrong shape");
-  require_dense(slots, {1, size, 0});
-  const Records columns{static_cast<int>(records.shape(1)),
-                        records.data(0),
-                        records.data(1),
-                        records.data(2),
-                        records.data(3),
-                        records.data(4),
-                        records.data(5)};
-  return released([&] { return cohort_likelihood(eras, slots, size, columns, growth); });
-}
-
-std::shared_ptr<Objective> make_cohort(std::shared_ptr<Family> family, const SlotTuples& slots,
-                                       int size, const Array& records, double growth) {
-  return make_era_cohort({std::move(family)}, slots, to_array<double>({}), false, size, records,
-                         growth);
-}
-
 Local local_at(const Objective& prototype, const Array& given) {
   auto theta = to_theta(given, prototype.size);
   return released([&] {
@@ -126,9 +89,6 @@ void bind_likelihoods(py::module_ m) {
   m.def("counts", &make_counts, "model"_a, "counts"_a, "multinomial"_a, "dispersion"_a, "level"_a,
         "linear"_a, "amplitudes"_a, "constant"_a = 0.0,
         "scouting"_a = py::make_tuple(0, 1.0, py::tuple()));
-  m.def("cohort", &make_cohort);
-  m.def("era_cohort", &make_era_cohort, "families"_a, "slots"_a, "changes"_a, "by_calendar"_a,
-        "size"_a, "records"_a, "growth"_a, "over"_a = 0.0);
   m.def("python_objective", [](int size, py::function function) -> std::shared_ptr<Objective> {
     require(size >= 0 && size < 10000, "impossible number of unknowns");
     return std::make_shared<PythonObjective>(size, function);

@@ -8,6 +8,7 @@
 #include "bindings/nowcast.hpp"
 #include "bindings/ode.hpp"
 #include "bindings/profiles.hpp"
+#include "bindings/records.hpp"
 #include "bindings/screening.hpp"
 #include "bindings/staged.hpp"
 #include "math/build.hpp"
@@ -28,6 +29,7 @@ void bind_core(py::module_ m) {
   bind_distributions(m);
   bind_convolution(m);
   bind_likelihoods(m);
+  bind_records(m);
   bind_fitting(m);
   bind_profiles(m);
   bind_forecasting(m);

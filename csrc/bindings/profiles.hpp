@@ -29,11 +29,14 @@ class PythonQuantity final : public Quantity {
 };
 
 std::shared_ptr<Quantity> make_family_summary(int size, std::shared_ptr<Family> family,
-                                              const SlotTuples& given, double level) {
+                                              const SlotTuples& given, double level,
+                                              const std::optional<Person>& person) {
   const auto slots = to_slots(given);
-  require(family && family->size() == static_cast<int>(slots.size()), "wrong number of parameters");
+  require(family && (!person || person->scaling.size() == family->size()) &&
+              (person ? person->size() : family->size()) == static_cast<int>(slots.size()),
+          "wrong number of parameters");
   require_dense(slots, {1, size, 0});
-  return family_summary(size, std::move(family), slots, level);
+  return family_summary(size, std::move(family), slots, level, person);
 }
 
 // A target, and the number of unknowns that it was checked against.
@@ -131,7 +134,8 @@ void bind_profiles(py::module_ m) {
   m.def("python_quantity", [](int size, py::function function) -> std::shared_ptr<Quantity> {
     return std::make_shared<PythonQuantity>(size, function);
   });
-  m.def("family_summary", &make_family_summary);
+  m.def("family_summary", &make_family_summary, "size"_a, "family"_a, "slots"_a, "level"_a,
+        "person"_a = py::none());
   m.def("sum_of", &sum_of);
   py::class_<SizedTarget>(m, "Target")
       .def(py::init(&make_target))

@@ -9,26 +9,32 @@
 namespace pyepi {
 namespace {
 
-constexpr std::size_t columns = 1 + most_family_parameters;
-
-// Kernel::area for a kernel with no closed form: integrates from each lag to the next.
+// Kernel::area for a kernel with no closed form: integrates from each lag to the next. Its
+// derivatives are taken a few at a time, as the rule has room for no more.
 void area_by_quadrature(const Kernel& kernel, const double* params, Lags lags, double* out,
                         Slopes slopes) {
   std::vector<int> order(lags.count);
   std::iota(order.begin(), order.end(), 0);
   std::sort(order.begin(), order.end(), [&](int a, int b) { return lags.t[a] < lags.t[b]; });
-  const auto cdf = [&](const double* x, auto& values) {
-    double sf[adaptive_nodes];
-    kernel.tails(params, {adaptive_nodes, x}, values[0], sf,
-                 {slopes.values ? values[1] : nullptr, adaptive_nodes});
-  };
-  std::array<double, columns> total{};
-  double reached = 0;
-  for (const int i : order) {
-    if (lags.t[i] > reached) integrate(cdf, {reached, lags.t[i], reached == 0}, 1e-13, total);
-    reached = std::max(reached, lags.t[i]);
-    out[i] = total[0];
-    for (int j = 0; slopes.values && j < kernel.size(); ++j) slopes[j][i] = total[1 + j];
+  const int sloped = slopes.values ? kernel.size() : 0;
+  std::vector<double> all(sloped * adaptive_nodes);
+  const Slopes at_nodes{sloped ? all.data() : nullptr, adaptive_nodes};
+  for (int first = 0; first == 0 || first < sloped; first += most_family_parameters) {
+    const int taken = std::min(sloped - first, most_family_parameters);
+    const auto cdf = [&](const double* x, auto& values) {
+      double sf[adaptive_nodes];
+      kernel.tails(params, {adaptive_nodes, x}, values[0], sf, at_nodes);
+      for (int j = 0; j < taken; ++j)
+        std::copy_n(at_nodes[first + j], adaptive_nodes, values[1 + j]);
+    };
+    std::array<double, 1 + most_family_parameters> total{};
+    double reached = 0;
+    for (const int i : order) {
+      if (lags.t[i] > reached) integrate(cdf, {reached, lags.t[i], reached == 0}, 1e-13, total);
+      reached = std::max(reached, lags.t[i]);
+      out[i] = total[0];
+      for (int j = 0; j < taken; ++j) slopes[first + j][i] = total[1 + j];
+    }
   }
 }
 
@@ -80,10 +86,11 @@ class Ageing final : public Kernel {
     for (double& lag : u) lag = std::min(lag, to_);
     for (const double corner : {from_ - width_, from_, to_ - width_, to_})
       u.push_back(std::isinf(corner) ? 0 : std::max(corner, 0.0));
+    const std::size_t columns = 1 + size();
     std::vector<double> chance(columns * count), area(columns * count), unused(count);
     const Lags all{static_cast<int>(count), u.data()};
     const auto slopes_in = [&](std::vector<double>& table) {
-      return Slopes{slopes.values ? &table[count] : nullptr, count};
+      return Slopes{slopes.values ? table.data() + count : nullptr, count};
     };
     incubation_->tails(params, all, chance.data(), unused.data(), slopes_in(chance));
     if (!incubation_->area(params, all, area.data(), slopes_in(area)))

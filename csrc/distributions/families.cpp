@@ -5,6 +5,7 @@
 #include "distributions/logistic.hpp"
 #include "distributions/loglogistic.hpp"
 #include "distributions/lognormal.hpp"
+#include "distributions/normal.hpp"
 #include "distributions/seroconversion.hpp"
 #include "distributions/truncated_weibull.hpp"
 #include "distributions/vector_family.hpp"
@@ -31,6 +32,7 @@ std::shared_ptr<Family> make_family(const std::string& name) {
   if (name == "Weibull") return std::make_shared<VectorFamily<Weibull>>();
   if (name == "Gamma") return std::make_shared<VectorFamily<Gamma>>();
   if (name == "LogNormal") return std::make_shared<VectorFamily<LogNormal>>();
+  if (name == "Normal") return std::make_shared<VectorFamily<Normal>>();
   if (name == "Logistic") return std::make_shared<VectorFamily<Logistic>>();
   if (name == "LogLogistic") return std::make_shared<VectorFamily<LogLogistic>>();
   if (name == "PlateauWeibull") return std::make_shared<VectorFamily<TruncatedWeibull<true>>>();

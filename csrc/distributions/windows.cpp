@@ -41,14 +41,14 @@ void by_closed_form(const Family& family, const double* params, const std::vecto
 
 class Quadrature {
  public:
-  Quadrature(const Family& family, const double* params, double growth)
-      : family_(family), params_(params), growth_(growth), marks_(family.kinks(params)) {
+  Quadrature(const Family& family, const double* params)
+      : family_(family), params_(params), marks_(family.kinks(params)) {
     // A node at the median keeps a narrow distribution from slipping between the others.
     marks_.insert(marks_.end(), {family.quantile(params, 0.5), 0});
   }
 
   // The variable of integration is the earlier finite lag, so that it is exact near zero.
-  Chance operator()(Window window) const {
+  Chance operator()(Window window, double growth) const {
     const double first = std::isinf(window.low) ? window.high : window.low,
                  last = first + window.width;
     const double gap = std::isfinite(window.high - window.low) ? window.high - window.low : 0;
@@ -57,8 +57,8 @@ class Quadrature {
       for (const double cut : {mark, mark - gap})
         if (cut > first && cut < last) cuts.push_back(cut);
     std::sort(cuts.begin(), cuts.end());
-    const double rate = std::abs(growth_), peak = growth_ > 0 ? first : last;
-    const double height = peak_density(growth_, window.width);
+    const double rate = std::abs(growth), peak = growth > 0 ? first : last;
+    const double height = peak_density(growth, window.width);
     const auto integrand = [&](const double* x, auto& values) {
       window.low == window.high ? density(x, values) : difference(window, gap, x, values);
       for (int i = 0; i < adaptive_nodes; i += simd::width) {
@@ -112,22 +112,21 @@ class Quadrature {
 
   const Family& family_;
   const double* params_;
-  double growth_;
   std::vector<double> marks_;
 };
 
 }  // namespace
 
 void window_chances(const Family& family, const double* params, const std::vector<Window>& windows,
-                    double growth, std::vector<Chance>& out) {
+                    double growth, std::vector<Chance>& out, const double* ratios) {
   out.assign(windows.size(), {std::nan("")});
   if (windows.empty()) return;
   if (growth == 0) by_closed_form(family, params, windows, cdf_at(family, params, 0) == 0, out);
   const auto undone = [](const Chance& chance) { return std::isnan(chance[0]); };
   if (std::none_of(out.begin(), out.end(), undone)) return;
-  const Quadrature quadrature(family, params, growth);
+  const Quadrature quadrature(family, params);
   for (std::size_t i = 0; i < windows.size(); ++i)
-    if (undone(out[i])) out[i] = quadrature(windows[i]);
+    if (undone(out[i])) out[i] = quadrature(windows[i], ratios ? growth * ratios[i] : growth);
 }
 
 }  // namespace pyepi

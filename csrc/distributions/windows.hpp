@@ -12,6 +12,8 @@ namespace pyepi {
 // infinity and `high` infinity. Equal lags ask for a density.
 struct Window {
   double low, high, width;
+
+  Window times(double factor) const { return {low * factor, high * factor, width * factor}; }
 };
 
 // A probability, followed by its derivative by each parameter.
@@ -24,8 +26,9 @@ inline double peak_density(double growth, double width) {
 }
 
 // Exposure has a density proportional to exp(growth * time) in its window. Without growth, the
-// family's closed form serves wherever it keeps its digits.
+// family's closed form serves wherever it keeps its digits. Given `ratios`, each window's
+// growth is multiplied by its own.
 void window_chances(const Family& family, const double* params, const std::vector<Window>& windows,
-                    double growth, std::vector<Chance>& out);
+                    double growth, std::vector<Chance>& out, const double* ratios = nullptr);
 
 }  // namespace pyepi

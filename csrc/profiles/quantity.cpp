@@ -10,8 +10,12 @@ namespace {
 class FamilySummary final : public Quantity {
  public:
   FamilySummary(int size, std::shared_ptr<const Family> family, std::vector<Slot> slots,
-                double level)
-      : Quantity(size), family_(std::move(family)), slots_(std::move(slots)), level_(level) {}
+                double level, std::optional<Person> person)
+      : Quantity(size),
+        family_(std::move(family)),
+        slots_(std::move(slots)),
+        level_(level),
+        person_(std::move(person)) {}
 
   std::unique_ptr<Quantity> clone() const override {
     return std::make_unique<FamilySummary>(*this);
@@ -20,6 +24,7 @@ class FamilySummary final : public Quantity {
   double operator()(const double* theta) override {
     spend(100);
     read_slots(slots_, theta, params_);
+    if (person_) person_->own(params_.data(), params_.data());
     return std::isnan(level_) ? family_->mean(params_.data())
                               : family_->quantile(params_.data(), level_);
   }
@@ -28,6 +33,7 @@ class FamilySummary final : public Quantity {
   std::shared_ptr<const Family> family_;
   std::vector<Slot> slots_;
   double level_;
+  std::optional<Person> person_;
   std::vector<double> params_;
 };
 
@@ -64,11 +70,13 @@ class SumOfMeans final : public Quantity {
 }  // namespace
 
 std::shared_ptr<Quantity> family_summary(int size, std::shared_ptr<const Family> family,
-                                         std::vector<Slot> slots, double level) {
+                                         std::vector<Slot> slots, double level,
+                                         std::optional<Person> person) {
   const double ordinary[most_family_parameters] = {2, 2, 2};
   if (std::isnan(level) ? std::isnan(family->mean(ordinary)) : family->traits().lattice)
     return nullptr;
-  return std::make_shared<FamilySummary>(size, std::move(family), std::move(slots), level);
+  return std::make_shared<FamilySummary>(size, std::move(family), std::move(slots), level,
+                                         std::move(person));
 }
 
 std::shared_ptr<Quantity> sum_of(const MeanModel& means) {

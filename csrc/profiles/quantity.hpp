@@ -1,8 +1,10 @@
 // A function of the unknowns that can be given an interval.
 #pragma once
 
+#include <optional>
+
 #include "convolution/means.hpp"
-#include "distributions/kernel.hpp"
+#include "distributions/scaling.hpp"
 
 namespace pyepi {
 
@@ -20,8 +22,10 @@ class Quantity {
 };
 
 // A family's quantile, or its mean if `level` is NaN. Null if there is no native formula for it.
+// With a `person`, it is of their own distribution.
 std::shared_ptr<Quantity> family_summary(int size, std::shared_ptr<const Family> family,
-                                         std::vector<Slot> slots, double level);
+                                         std::vector<Slot> slots, double level,
+                                         std::optional<Person> person);
 std::shared_ptr<Quantity> sum_of(const MeanModel& means);
 
 // What a profile follows: a quantity, or its log, or else the unknown theta[indices[0]].

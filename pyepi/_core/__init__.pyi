@@ -29,6 +29,13 @@ class Family(Kernel):
     def sloped_cdf(self, params: Sequence[float], t: ArrayLike, /) -> _Floats: ...
     def sloped_logpdf(self, params: Sequence[float], t: ArrayLike, /) -> _Floats: ...
 
+class Scaling:
+    def __init__(self, powers: Sequence[float], shifts: Sequence[float], /) -> None: ...
+
+class Person:
+    def __init__(self, scaling: Scaling, covariates: Sequence[float], /) -> None: ...
+
+def person_kernel(family: Kernel, person: Person, /) -> Kernel: ...
 def python_kernel(tails: Callable[[_Floats], tuple[_Floats, _Floats]], /) -> Kernel: ...
 def table_kernel(mass: ArrayLike, step: float, /) -> Kernel: ...
 def atoms_kernel(mass: ArrayLike, step: float, /) -> Kernel: ...
@@ -159,6 +166,35 @@ def era_cohort(
     over: float = 0.0,
     /,
 ) -> Objective: ...
+def regression(
+    family: Family,
+    slots: _Slots,
+    size: int,
+    records: ArrayLike,
+    growth: float,
+    scaling: Scaling,
+    covariates: ArrayLike,
+    /,
+) -> Objective: ...
+def smooth_test(
+    family: Family,
+    params: Sequence[float],
+    estimated: Sequence[bool],
+    records: ArrayLike,
+    ratios: ArrayLike,
+    growth: float,
+    most: int,
+    /,
+) -> tuple[float, float]: ...
+def turnbull(
+    records: ArrayLike,
+    ratios: ArrayLike,
+    growth: float,
+    most: int,
+    floor: float,
+    tolerance: float,
+    /,
+) -> tuple[_Floats, _Floats, _Floats, bool]: ...
 def python_objective(
     size: int, function: Callable[[_Floats, bool], tuple[float, _Floats, _Floats]], /
 ) -> Objective: ...
@@ -286,7 +322,7 @@ class Quantity:
 
 def python_quantity(size: int, function: Callable[[_Floats], float], /) -> Quantity: ...
 def family_summary(
-    size: int, family: Family, slots: _Slots, level: float, /
+    size: int, family: Family, slots: _Slots, level: float, person: Person | None = None
 ) -> Quantity | None: ...
 def sum_of(means: MeanModel, /) -> Quantity: ...
 

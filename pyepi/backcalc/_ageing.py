@@ -50,13 +50,13 @@ class AgeConvolution(Convolution):
     ) -> None:
         self.model, self.cases = model, cases
         self.names, self.series = model.labels, len(model.ages)
-        if isinstance(model.incubation, tuple):
+        if model._own_incubations:
             layouts = [
                 IncubationLayout(own, axis, f"incubation[{a}]", f" at ages {model.labels[a]}")
-                for a, own in enumerate(model.incubation)
+                for a, own in enumerate(model._own_incubations)
             ]
         else:
-            layouts = [IncubationLayout(model.incubation, axis)]
+            layouts = [IncubationLayout(model._incubations[0], axis)]
         # One guide, the longest incubation, gives every group the same knots.
         longest = cache(lambda: max((own.guide(0)() for own in layouts), key=lambda d: d.median()))
         places = [Place(f"infections[{a}].", longest) for a in range(self.series)]
@@ -119,8 +119,8 @@ class AgeConvolution(Convolution):
     def records(self, cohort: Cohort) -> Records:
         if len(self.incubations) > 1:
             raise InputError(
-                "records have no age, so cohort= needs one incubation for all groups; or fit each "
-                "group's records with fit_distribution, and give those fits as the incubations"
+                "joined records have no age, so cohort= needs one incubation for all groups; or "
+                "give as the incubation their own fit, with age as a covariate"
             )
         return super().records(cohort)
 

@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyepi import _checks
+from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import Parameter
+from pyepi.backcalc._age_effect import fits_by_age, has_age_effect
 from pyepi.backcalc._age_matrix import AgeMatrix
 from pyepi.backcalc._age_slopes import check_slopes
 from pyepi.backcalc._ageing import AgeConvolution
@@ -136,10 +138,20 @@ class AgeBackCalculation(ConvolutionModel[AgeFit]):
         given = self.infections
         return given if isinstance(given, tuple) else (given,) * len(self.ages)
 
+    @cached_property
+    def _own_incubations(self) -> tuple[Incubation, ...] | None:
+        """One for each group, unless they have one in common."""
+        given = self.incubation
+        if has_age_effect(given):
+            return fits_by_age(given, self.ages)
+        return given if isinstance(given, tuple) else None
+
     @property
     def _incubations(self) -> tuple[Incubation, ...]:
         given = self.incubation
-        return given if isinstance(given, tuple) else (given,) * len(self.ages)
+        return self._own_incubations or (
+            given if isinstance(given, tuple) else (given,) * len(self.ages)
+        )
 
     def expected(self, edges: Cases | TimesLike) -> Floats:
         """The expected counts between `edges`. Every parameter but the slopes must be known."""
@@ -166,6 +178,8 @@ class AgeBackCalculation(ConvolutionModel[AgeFit]):
 
 
 def _check_incubations(given: object, groups: int) -> Incubation | tuple[Incubation, ...]:
+    if has_age_effect(given):
+        return given
     if not isinstance(given, list | tuple):
         return check_incubation("incubation", given)
     if len(given) != groups:

@@ -33,7 +33,7 @@ class BackCalculationFit(CurveFit):
     def incubation(self) -> Distribution | Eras | tuple[Distribution | Eras, ...]:
         """The incubation, with any estimates in place; a tuple if each age has its own."""
         fitted = tuple(layout.at(self._theta) for layout in self._process.incubations)
-        return fitted if isinstance(self._analysis.model.incubation, tuple) else fitted[0]
+        return fitted if self._process.incubations[0].whose else fitted[0]
 
     def _interval(self, name: str, level: float = 0.95, *, patient: bool = False) -> Interval:
         for prefix, fit in self._process.fitted.items():

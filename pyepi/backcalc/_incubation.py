@@ -89,9 +89,8 @@ class IncubationLayout:
         def add(fit: FittedDistribution, prefix: str, title: str) -> Delay:
             assert isinstance(fit, DistributionFit)
             align("the fit given as the incubation", fit.cohort, self.axis).require_same_unit()
-            first = next((earlier for earlier, other in used.items() if other == fit), None)
-            names = {} if first is None else {name: first + name for name in fit.model._free}
-            delay = Delay(fit.model, prefix, title, unknowns, span, shared=names)
+            first = next((key for key, other in used.items() if other._shares_estimates(fit)), None)
+            delay = fit._analysis.lay_out(unknowns, prefix, title, span, first)
             used[prefix] = fit
             if first is None and fit._theta.size:
                 unknowns.hold_last(fit._theta, fit._covariance)

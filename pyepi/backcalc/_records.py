@@ -11,6 +11,7 @@ from pyepi.counts._process import Records
 from pyepi.data._cohort import Cohort
 from pyepi.inference._delays import Delay
 from pyepi.inference._unknowns import Slot
+from pyepi.outputs._text import listed
 from pyepi.time._align import align
 
 
@@ -22,12 +23,16 @@ def join_records(
         raise InputError(
             "cohort= needs an incubation family with parameters to estimate, such as Weibull()"
         )
+    if cohort.covariates:
+        raise InputError(
+            f"cohort= has covariates ({listed(list(cohort.covariates))}) that the counts have not; "
+            "fit the records with fit_distribution, and give that fit as the incubation"
+        )
     axis, delays = incubation.axis, incubation.delays
     alignment = align("the cohort", cohort, axis)
     if any(delay.distribution._discrete for delay in delays):
         alignment.require_same_unit()
-    table, growth = record_table(cohort), cohort.growth / alignment.scale
-    table[:5] *= alignment.scale
+    table, growth = record_table(cohort, alignment.scale), cohort.growth / alignment.scale
     note = "" if alignment.scale == 1 else f", converted from {cohort.unit}"
     if len(delays) == 1:
         return _of_one(delays[0], table, growth, note)

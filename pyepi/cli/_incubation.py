@@ -5,6 +5,7 @@ from typing import Annotated, cast
 from typer import Context, Option
 
 import pyepi as ep
+from pyepi._errors import InputError
 from pyepi.cli import _options as o
 from pyepi.cli._emit import emit
 from pyepi.cli._spec import parse_spec
@@ -60,6 +61,31 @@ def incubation(
             help="Whether a number such as 1984 is that whole year, or an exact time.",
         ),
     ] = None,
+    seen_from: Annotated[
+        str | None, o.text("COL|TIME", "Only those with no onset by this time are in the file.")
+    ] = None,
+    entry: Annotated[
+        str | None, o.text("COL", "In place of --seen-from, the time since exposure.")
+    ] = None,
+    covariates: Annotated[
+        list[str] | None,
+        o.text("COL[,COL]", "Estimate a time ratio for each.", "--covariates", "--covariate"),
+    ] = None,
+    at: Annotated[
+        list[str] | None,
+        o.text("COL=VALUE", "Give the results for a person with this covariate. May be repeated."),
+    ] = None,
+    negative: Annotated[
+        bool | None,
+        Option(
+            "--negative/--no-negative",
+            help="Allow an onset before its exposure; by default, if the family does.",
+            show_default=False,
+        ),
+    ] = None,
+    quantiles: Annotated[
+        str | None, o.text("P,P,...", "Give the delay at these probabilities.")
+    ] = None,
 ) -> None:
     """Fit a distribution to people's times of exposure and onset.
 
@@ -70,6 +96,8 @@ def incubation(
     family = parse_spec("--distribution", distribution)
     if calendar_years is None and unit is not None and days_in(unit) != days_in("years"):
         calendar_years = False
+    if negative is None and not drop_invalid and getattr(family, "_may_be_negative", False):
+        negative = True
     cohort = ep.read_cohort(
         file,
         o.columns(exposure),
@@ -84,11 +112,30 @@ def incubation(
         earliest=earliest,
         drop_invalid=drop_invalid,
         calendar_years=calendar_years,
+        seen_from=seen_from,
+        entry=entry,
+        covariates=[name for given in covariates or () for name in o.columns(given) or ()],
+        negative=negative,
         **o.file_options(context),
     )
     cohort = cohort._replace(unit=cohort.unit or unit)
     estimator = cast(Estimator, method)
+    person, levels = _person(cohort, at), o.probabilities(quantiles) or ()
+
+    def shown(fit: ep.DistributionFit) -> ep.DistributionFit:
+        return (fit.at(person) if person and fit.converged else fit)._with_quantiles(levels)
+
     if not by:
-        return emit(context, ep.fit_distribution(family, cohort, estimator, growth=growth))
+        return emit(context, shown(ep.fit_distribution(family, cohort, estimator, growth=growth)))
     fits = ep.fit_distribution(family, cohort, estimator, growth=growth, by=True)
-    return emit(context, {str(group): fit for group, fit in fits.items()})
+    return emit(context, {str(group): shown(fit) for group, fit in fits.items()})
+
+
+def _person(cohort: ep.Cohort, at: list[str] | None) -> dict[str, object]:
+    if at and not cohort.covariates:
+        raise InputError("--at gives the value of a covariate, so it needs --covariates")
+    labelled = [name for name, own in (cohort.covariates or {}).items() if isinstance(own, tuple)]
+    return {
+        name: value if name in labelled else parse_spec("--at", value)
+        for name, value in o.pairs("--at", at)
+    }

@@ -1,5 +1,6 @@
 """A distribution joined to individual records."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -8,10 +9,15 @@ import numpy as np
 from pyepi import _core
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
-from pyepi._errors import InputError
-from pyepi.cohort._likelihood import cohort_likelihood, record_table
+from pyepi._errors import InputError, RowError
+from pyepi._values import read_only
+from pyepi.cohort._design import Design
+from pyepi.cohort._goodness import NO_RATIOS, Comparison
+from pyepi.cohort._likelihood import RecordTable, cohort_likelihood, native_family, record_table
 from pyepi.cohort._matching import MATCHED, match
-from pyepi.data._cohort import Cohort, RowError
+from pyepi.cohort._regression import LARGEST_LOG_RATIO, TYPICAL, PersonDelay, Regression
+from pyepi.data._cohort import Cohort
+from pyepi.data._impossible import are_negative
 from pyepi.distributions._family import Family
 from pyepi.inference._analysis import Analysis
 from pyepi.inference._delays import Delay
@@ -32,6 +38,7 @@ class _Rough(NamedTuple):
     mean: float
     variation: float
     longest: float
+    is_signed: bool
 
 
 class _SingleRecord(RowError):
@@ -41,48 +48,106 @@ class _SingleRecord(RowError):
 
 @dataclass(frozen=True, eq=False)
 class CohortAnalysis(Analysis):
-    """`estimator` is "likelihood", "moments" or "median"."""
+    """`estimator` is "likelihood", "moments" or "median". `at` holds the covariates of the person
+    whom the results are for, by the design's columns; any that it leaves out are zero."""
 
     model: Family
     data: Cohort
     estimator: str = "likelihood"
+    at: Mapping[str, float] | None = None
+
+    def __post_init__(self) -> None:
+        self._set(at=read_only(self.at or None))
 
     @cached_property
     def table(self) -> Floats:
         return record_table(self.data)
 
     @cached_property
+    def regression(self) -> Regression | None:
+        covariates = self.data.covariates
+        return Regression(self.model, Design(covariates)) if covariates else None
+
+    @cached_property
     def _rough(self) -> _Rough:
-        first, last, early, late, seen_by, weights = self.table
-        low, high = np.maximum(early - last, 0), np.minimum(late, seen_by) - first
+        first, last, early, late, seen_by, weights, _ = self.table
+        low, high = early - last, np.minimum(late, seen_by) - first
+        is_signed = self.model._may_be_negative and bool(
+            are_negative((first, last), (early, late)).any()
+        )
+        low = np.where(np.isinf(low), np.minimum(high, 0), low) if is_signed else np.maximum(low, 0)
         middle = np.where(np.isinf(high), low, (low + high) / 2)
-        total = max(float(weights.sum()), 1e-300)
-        mean = float(weights @ middle) / total or 1.0
-        variation = float(np.sqrt(weights @ (middle / mean - 1) ** 2 / total))
-        return _Rough(mean, min(max(variation, 0.02), 3.0), max(float(middle.max()), mean))
+        total, longest = max(float(weights.sum()), 1e-300), float(np.abs(middle).max()) or 1.0
+        mean = float(weights @ middle) / total or 1e-3 * longest
+        variation = max(float(np.sqrt(weights @ (middle / mean - 1) ** 2 / total)), 0.02)
+        return _Rough(mean, variation if is_signed else min(variation, 3.0), longest, is_signed)
+
+    def lay_out(
+        self, unknowns: Unknowns, prefix: str, title: str, span: float, owner: str | None = None
+    ) -> Delay:
+        """Its delay among any unknowns. They start with `owner` if another has laid them out."""
+        if self.regression is not None:
+            owner = prefix if owner is None else owner
+            return PersonDelay(self.regression, self.at or {}, prefix, title, unknowns, span, owner)
+        names = {} if owner is None else {name: owner + name for name in self.model._free}
+        return Delay(self.model, prefix, title, unknowns, span, shared=names)
+
+    def _lay_out_regression(self, regression: Regression, unknowns: Unknowns) -> Delay:
+        """Returns the delay at the mean covariates, by which the fit is judged."""
+        design, span = regression.design, self._rough.longest
+        title = f"the delay where {design.describe(self.at or {})}"
+        self.lay_out(unknowns, "", title, span).judged = []
+        for name in regression.scaled:
+            if (key := regression.name_in_theta(name)) in unknowns.names:
+                unknowns.restated[unknowns.names.index(key)] = name
+        title = "the delay at the records' mean covariates"
+        return PersonDelay(regression, design.typical, TYPICAL, title, unknowns, span, "")
 
     @cached_property
     def problem(self) -> Problem:
         unknowns, records = Unknowns(), len(self.data)
-        determined = _DETERMINED if self.data.seen_by is None else _DETERMINED_IF_TRUNCATED
-        Delay(
-            self.model, "", "the delay", unknowns, self._rough.longest, determined_below=determined
-        )
+        if self.regression is None:
+            judged = self.lay_out(unknowns, "", "the delay", self._rough.longest)
+        else:
+            judged = self._lay_out_regression(self.regression, unknowns)
+        judged.determined_below = _DETERMINED_IF_TRUNCATED if self._is_truncated else _DETERMINED
+        if self._rough.is_signed:
+            judged.centre = "std"  # a mean near zero is no sign of weak data
         # Only a free cutoff, or a small sample, is likely to have a second peak.
         tries = 2 if records < 100 else 1
         if "cutoff" in self.model._free:
             tries = 3
         # A tolerance for each record gives cohorts of every size the same relative accuracy.
         search = Search(lambda: np.array(self._starts), tries, TOLERANCE * max(records / 10, 1))
-        return Problem(unknowns, lambda: self._likelihood(self.table), search)
+        return Problem(unknowns, lambda: self._likelihood(1), search)
 
     @property
     def delay(self) -> Delay:
         return self.problem.unknowns.delays[0]
 
-    def _likelihood(self, table: Floats) -> _core.Objective:
-        size = len(self.problem.unknowns)
-        return cohort_likelihood(self.model, self.delay.slots, size, table, self.data.growth)
+    @property
+    def _is_truncated(self) -> bool:
+        return self.data.seen_by is not None or self.data.seen_from is not None
+
+    def _likelihood(self, every: int) -> _core.Objective:
+        """Of `every` so many records."""
+        regression, table = self.regression, self.table[:, ::every]
+        given = self.delay.slots, len(self.problem.unknowns), table, self.data.growth
+        if regression is None:
+            return cohort_likelihood(self.model, *given)
+        family = native_family(self.model, table)
+        return _core.regression(family, *given, regression.scaling, regression.centred[:, ::every])
+
+    def comparison(self, theta: Floats, delay: Delay) -> Comparison:
+        """Of the records with one of its delays."""
+        ratios = NO_RATIOS
+        if isinstance(delay, PersonDelay):
+            logs = theta[delay.effects] @ delay.regression.centred - delay.log_ratio(theta)
+            ratios = np.exp(np.clip(logs, -LARGEST_LOG_RATIO, LARGEST_LOG_RATIO))
+        fitted = delay.at(theta)
+        assert isinstance(fitted, Family)
+        estimated = [index >= 0 for index, _, _ in delay.slots[: len(fitted._parameters)]]
+        return Comparison(fitted, estimated, self.table, ratios, self.data.growth)
 
     @property
     def unit(self) -> str | None:
@@ -96,7 +161,7 @@ class CohortAnalysis(Analysis):
         return self.table
 
     def check(self) -> None:
-        late, _, weights = self.table[3:]
+        late, _, weights = self.table[3:6]
         used, count = weights > 0, len(self.problem.unknowns)
         if count and (records := int(used.sum())) < max(count, 2):
             fault = f"too few to estimate {count} parameters"
@@ -108,21 +173,24 @@ class CohortAnalysis(Analysis):
                 "every record is right-censored: with no onset seen, nothing bounds the "
                 "distribution"
             )
+        if (regression := self.regression) is not None:
+            has_intercept = bool(set(regression.scaled) & set(self.model._free))
+            regression.design.check(used, has_intercept=has_intercept)
 
     @cached_property
     def _starts(self) -> Floats:
-        problem, (mean, variation, _) = self.problem, self._rough
+        problem, (mean, variation, *_) = self.problem, self._rough
         points = np.zeros((3, len(problem.unknowns)))
         self.delay.fill_starts(points, ((mean, variation), (2.5 * mean, variation), (mean, 1.0)))
         points = problem.unknowns.steered(points)
         if "cutoff" in self.model._free:
             return self._scan_cutoffs(points)
-        if len(self.data) < 10 * _SAMPLE or self.data.seen_by is not None:
+        if len(self.data) < 10 * _SAMPLE or self._is_truncated:
             return points
         # Each pass over a large cohort is dear, so it starts from the fit to some of its records.
         _ = problem.objective  # names any impossible record by its own row
-        box, sample = problem.unknowns.box, self.table[:, :: len(self.data) // _SAMPLE]
-        found = self._quick_fit(self._likelihood(sample), box, points, 1e-3)
+        box, sample = problem.unknowns.box, self._likelihood(len(self.data) // _SAMPLE)
+        found = self._quick_fit(sample, box, points, 1e-3)
         inside = ((box[0] < found.theta) & (found.theta < box[1])).all()
         return found.theta[None] if found.converged and inside else points
 
@@ -135,7 +203,10 @@ class CohortAnalysis(Analysis):
     def _scan_cutoffs(self, starts: Floats) -> Floats:
         """The likelihood has a kink or a jump at each record, so the cutoff is tried among them."""
         unknowns, found = self.problem.unknowns, []
-        index, box = unknowns.index["cutoff"], np.array(unknowns.box)
+        index, box = (
+            self.delay.slots[self.model._parameters.index("cutoff")][0],
+            np.array(unknowns.box),
+        )
         waits = np.maximum(self.table[2] - self.table[1], 1e-3 * self._rough.mean)
         records = np.unique(np.quantile(waits, np.linspace(0.01, 1, 30), method="nearest"))
         cutoffs = np.append(records, (records[1:] + records[:-1]) / 2)
@@ -148,15 +219,38 @@ class CohortAnalysis(Analysis):
     def with_data(self, values: Floats) -> Self:
         return self._replace(data=self.data._replace(weights=values))
 
+    @cached_property
+    def inexact(self) -> InputError | None:
+        """What keeps the records from being a plain sample of durations."""
+        if self.data.covariates:
+            return InputError("takes no covariates")
+        own = RecordTable(*self.table)
+        bad = (own.first < own.last) | (own.early < own.late) | np.isfinite(own.seen_by)
+        bad |= np.isfinite(own.seen_from)
+        if bad.any():
+            fault = "needs exact durations, but this one is censored or truncated"
+            return RowError(int(bad.argmax()), fault)
+        return None
+
     def durations(self, purpose: str) -> tuple[Floats, Floats]:
         """The exact durations and their weights."""
-        first, last, early, late, seen_by, weights = self.table
-        if (bad := (first < last) | (early < late) | np.isfinite(seen_by)).any():
-            raise RowError(
-                int(bad.argmax()),
-                f"{purpose} needs exact durations, but this one is censored or truncated",
+        if isinstance(fault := self.inexact, RowError):
+            raise RowError(fault.row, f"{purpose} {fault.fault}")
+        if fault is not None:
+            raise InputError(f"{purpose} {fault}")
+        own = RecordTable(*self.table)
+        return own.early - own.first, own.weights
+
+    def check_reach(self, theta: Floats) -> None:
+        """Raise if the person is so unlike the records that their parameters overflow."""
+        delay = self.delay
+        if isinstance(delay, PersonDelay) and abs(delay.log_ratio(theta)) > LARGEST_LOG_RATIO / 2:
+            design, pulls = delay.regression.design, np.abs(theta[delay.effects] * delay.offsets)
+            name, mean = design.names[int(pulls.argmax())], design.means[pulls.argmax()]
+            raise InputError(
+                f"{delay.title} is too far from the records to be written as numbers; their {name} "
+                f"is about {mean:.4g}, so subtract that from it"
             )
-        return early - first, weights
 
     @property
     def refits_natively(self) -> bool:
@@ -164,7 +258,9 @@ class CohortAnalysis(Analysis):
 
     def solve(self, method: str | None = None) -> Solution:
         if (estimator := self.estimator) not in MATCHED:
-            return super().solve(method)
+            solution = super().solve(method)
+            self.check_reach(solution.theta)
+            return solution
         self.check()
         found = match(self.model, estimator, *self.durations(f"method={estimator!r}"))
         theta = self.problem.unknowns.encode(

@@ -1,41 +1,35 @@
 """A distribution fitted to individual records."""
 
-import contextlib
-from collections.abc import Iterator, Mapping
-from typing import Literal, NamedTuple
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Literal, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pyepi import _checks, _special
+from pyepi import _checks
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._values import Values
 from pyepi.cohort._analysis import CohortAnalysis
+from pyepi.cohort._charts import cdf_chart, density_chart
+from pyepi.cohort._design import Design
+from pyepi.cohort._goodness import ChiSquare, Comparison, GoodnessOfFit, Turnbull, chi_square
 from pyepi.data._cohort import Cohort
-from pyepi.distributions._base import Distribution, FittedDistribution, delay_chart
+from pyepi.distributions._base import Distribution, Estimated, FittedDistribution
+from pyepi.distributions._family import exp_or_inf
 from pyepi.inference import _summaries
 from pyepi.inference._bootstrap import Bootstrap
 from pyepi.inference._fit import Fit
 from pyepi.inference._uncertainty import MOST_MOVES, Interval
 from pyepi.outputs._charts import DelayChart, QuantileChart
 from pyepi.outputs._diagnostic import Diagnostic
-from pyepi.outputs._result import Fact, Picture, Table
+from pyepi.outputs._result import Call, Fact, Picture, Table
+from pyepi.outputs._text import listed
 
 _TABULATED = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
-_DRAWN = (0.05, 0.25, 0.5, 0.75, 0.95)
-
-
-class ChiSquare(NamedTuple):
-    """Pearson's test of fit. Bin i holds the durations in (edges[i], edges[i + 1]]."""
-
-    statistic: float
-    df: int
-    pvalue: float
-    edges: Floats
-    observed: Floats
-    expected: Floats
+_NUDGE = 1e-4  # of an unknown, for a derivative
 
 
 class DistributionFit(Fit, FittedDistribution):
@@ -44,6 +38,7 @@ class DistributionFit(Fit, FittedDistribution):
     _analysis: CohortAnalysis
     _analysis_kind = CohortAnalysis
     _remedy = "More records, or a longer follow-up, would narrow it."
+    _asked: tuple[float, ...] = ()  # the quantiles that it lists of itself, if not the usual
 
     @property
     def model(self) -> Distribution:
@@ -63,10 +58,81 @@ class DistributionFit(Fit, FittedDistribution):
     def incubation(self) -> Distribution:
         return self.distribution
 
-    def quantile(self, q: float, level: float = 0.95) -> tuple[float, float, float]:
+    @overload
+    def quantile(self, q: float, level: float = 0.95) -> tuple[float, float, float]: ...
+    @overload
+    def quantile(self, q: ArrayLike, level: float = 0.95) -> tuple[Floats, Floats, Floats]: ...
+    def quantile(self, q: ArrayLike, level: float = 0.95) -> tuple[float | Floats, ...]:
         """The `q` quantile, and the lower and upper ends of its interval."""
-        lower, upper = self.interval(name := _quantile_name(q), level)
-        return self.params[name], lower, upper
+        levels = _checks.floats("q", q)
+        names = [_quantile_name(own) for own in levels.ravel().tolist()]
+        limits = [self.interval(name, level) for name in names]
+        rows = [(self.params[name], *own) for name, own in zip(names, limits, strict=True)]
+        return (
+            tuple(np.reshape(rows, (-1, 3)).T.reshape(3, *levels.shape)) if levels.ndim else rows[0]
+        )
+
+    def at(self, covariates: Mapping[str, object] | None = None, /, **values: object) -> Self:
+        """At."""
+        design = self._design("at()")
+        chosen = {**(self._analysis.at or {}), **design.encode({**(covariates or {}), **values})}
+        analysis = self._analysis._replace(at=chosen)
+        analysis.check_reach(self._theta)
+        return type(self)(analysis, self._solution)
+
+    def time_ratios(self, level: float = 0.95) -> dict[str, tuple[float, float, float]]:
+        """Ratios."""
+        for name in self._design("time_ratios()").names:
+            self.interval(f"effect.{name}", level)
+        return self._time_ratios(level, patient=True)
+
+    def _time_ratios(
+        self, level: float = 0.95, *, patient: bool = False
+    ) -> dict[str, tuple[float, float, float]]:
+        found = {}
+        regression = self._analysis.regression
+        for name in regression.design.names if regression and not self._failure else ():
+            lower, upper = self._interval(key := f"effect.{name}", level, patient=patient)[:2]
+            found[name] = exp_or_inf(self.params[key]), exp_or_inf(lower), exp_or_inf(upper)
+        return found
+
+    def _design(self, purpose: str) -> Design:
+        if self._analysis.regression is None:
+            raise InputError(f"{purpose} needs a cohort with covariates")
+        return self._analysis.regression.design
+
+    @property
+    def _unset(self) -> list[str]:
+        """The covariates that `at` has not given values."""
+        regression = self._analysis.regression
+        return regression.design.unset(self._analysis.at or {}) if regression else []
+
+    def _require_one_person(self, name: str) -> None:
+        if unset := self._unset:
+            raise InputError(
+                f"{name} is a fit with covariates, so say whose delay it is, as in "
+                f"fit.at({', '.join(f'{own}=...' for own in unset)}); or fit it without them"
+            )
+
+    def _shares_estimates(self, other: "DistributionFit") -> bool:
+        """Whether they are one fit, if for different people."""
+        own, theirs = self._analysis, other._analysis
+        same = (own.model, own.data, own.estimator) == (theirs.model, theirs.data, theirs.estimator)
+        return same and np.array_equal(self._theta, other._theta)
+
+    @cached_property
+    def _pictured(self) -> "DistributionFit":
+        """With each covariate that has no value at its mean, since zero may be nobody's."""
+        if not self._unset:
+            return self
+        return self.at(self._design("a picture").typical | dict(self._analysis.at or {}))
+
+    @property
+    def _whose(self) -> str:
+        regression = self._analysis.regression
+        return (
+            f", where {regression.design.describe(self._analysis.at or {})}" if regression else ""
+        )
 
     def _shown_quantile(self, q: float) -> tuple[float, float, float]:
         """The same, with the work of a printout."""
@@ -79,27 +145,35 @@ class DistributionFit(Fit, FittedDistribution):
         By default the bins are about equally likely, and expect at least five people each.
         """
         values, weights = self._analysis.durations("the chi-square test")
-        total = float(weights.sum())
-        if edges is None:
-            bins = int(min(total / 5, 2 * total**0.4))
-            edges = np.unique(self.distribution.ppf(np.arange(1, max(bins, 2)) / max(bins, 2)))
-        inner = _checks.increasing("edges", edges)
-        observed = np.bincount(np.searchsorted(inner, values), weights, inner.size + 1).astype(
-            float
-        )
-        expected = total * np.diff(self.distribution.cdf(inner), prepend=0.0, append=1.0)
-        _checks.reject("expected", expected, expected <= 0, "positive in every bin")
-        df = inner.size - len(self.params)
-        if df < 1:
-            raise InputError(
-                f"{inner.size + 1} bins leave no degrees of freedom for "
-                f"{len(self.params)} parameters"
-            )
-        statistic = float(((observed - expected) ** 2 / expected).sum())
-        bounds = np.concatenate([[-np.inf], inner, [np.inf]])
-        return ChiSquare(
-            statistic, df, float(_special.chdtrc(df, statistic)), bounds, observed, expected
-        )
+        return chi_square(self.distribution, len(self.params), values, weights, edges)
+
+    def goodness_of_fit(self) -> GoodnessOfFit:
+        """Test."""
+        return self._typical_comparison.test()
+
+    def turnbull(self) -> Turnbull:
+        """Turnbull."""
+        return self._steps[0]
+
+    @cached_property
+    def _steps(self) -> tuple[Turnbull, float]:
+        return self._analysis.comparison(self._theta, self._analysis.delay).steps()
+
+    @property
+    def _typical_comparison(self) -> Comparison:
+        return self._analysis.comparison(self._theta, self._problem.unknowns.delays[-1])
+
+    def _own_diagnostics(self) -> Iterator[Diagnostic]:
+        if math.isfinite(self.loglik):
+            whose = " at the mean covariates" if self.cohort.covariates else ""
+            yield from self._typical_comparison.doubts(self.unit, whose)
+
+    def _estimates(self) -> Iterator[Estimated]:
+        theta, delay = self._theta, self._analysis.delay
+        for j, scale in enumerate(self._problem.unknowns.scales):
+            step = _NUDGE * min(scale.unit, 1)
+            below, above = (delay.at(theta + s * step * np.eye(theta.size)[j]) for s in (-1, 1))
+            yield Estimated(scale.decode(theta.item(j)), scale.logged, step, below, above)
 
     @property
     def _covariance(self) -> Floats:
@@ -115,26 +189,37 @@ class DistributionFit(Fit, FittedDistribution):
             yield tuple(map(self._analysis.delay.at, ends))
 
     def _brief(self) -> str:
-        shown = self.model if self._failure else self.distribution
-        return f"{shown!r} from {len(self.cohort)} records"
+        if self._failure:
+            return f"{self.model!r} from {len(self.cohort)} records"
+        if self._unset:
+            return f"{self._label()} from {len(self.cohort)} records"
+        return f"{self.distribution!r} from {len(self.cohort)} records{self._whose}"
+
+    def _label(self) -> str:
+        names = listed(list(self.cohort.covariates or ()), separator=" and ")
+        return super()._label() + (f" with {names}" if names else "")
+
+    def _call(self) -> Call:
+        if not self._analysis.at:
+            return super()._call()
+        whole = type(self)(self._analysis._replace(at=None), self._solution)
+        return Call(whole, "at", [dict(self._analysis.at)], {})
 
     def _model_facts(self) -> list[Fact]:
-        return [
-            ("Distribution", repr(self.model if self._failure else self.distribution)),
-            ("Data", repr(self.cohort)),
+        shown = repr(self.model) if self._failure else f"{self.distribution!r}{self._whose}"
+        ratios = [
+            ("Time ratio", f"{name}: {ratio:.4g} (95% interval {lower:.4g} to {upper:.4g})")
+            for name, (ratio, lower, upper) in self._time_ratios().items()
         ]
+        if regression := self._analysis.regression:
+            ratios.append(("Typical", regression.design.describe(regression.design.typical)))
+        return [("Distribution", shown), *ratios, ("Data", repr(self.cohort))]
 
     def _chart(self, kind: Literal["density", "cdf"] = "density") -> DelayChart | QuantileChart:
-        """The density, over a histogram if every duration is exact; or the cdf, with intervals."""
-        if _checks.choice("kind", kind, ("density", "cdf")) == "cdf":
-            value, lower, upper = np.array([self._shown_quantile(q) for q in _DRAWN]).T
-            delays = np.linspace(0, 1.4 * value[-1], 400)
-            cdf = self.distribution.cdf(delays)
-            return QuantileChart(delays, cdf, _DRAWN, lower, upper, self.unit)
-        chart = delay_chart([self.distribution], self.unit)
-        with contextlib.suppress(InputError):
-            chart = chart._replace(sample=self._analysis.durations("a histogram"))
-        return chart
+        is_cdf = _checks.choice("kind", kind, ("density", "cdf")) == "cdf"
+        shown = self._pictured
+        chart = cdf_chart(shown) if is_cdf else density_chart(shown)
+        return chart._replace(note=shown._whose.removeprefix(", "))
 
     def _heading(self) -> str:
         return "Incubation period"
@@ -143,18 +228,26 @@ class DistributionFit(Fit, FittedDistribution):
         return self.cohort.source
 
     def _findings(self, forecast: int | None) -> Iterator[str]:
-        if not self._failure:
-            yield from _summaries.delay_findings(self)
-            within = _summaries.in_words(self, "quantile(0.95)", timed=True)
-            yield f"Of every 100 people, 95 have their onset within {within}."
+        if self._failure:
+            return
+        for name, own in self._time_ratios().items():
+            yield _effect_in_words(name, own, self._design("a finding"))
+        shown = self._pictured
+        mean, median, within = (
+            _summaries.in_words(shown, name, timed=True)
+            for name in ("mean", "median", "quantile(0.95)")
+        )
+        yield f"The mean of the delay is {mean}, and its median is {median}{shown._whose}."
+        yield f"Of every 100 people, 95 have their onset within {within}."
 
     def _pictures(self, forecast: int | None) -> Iterator[Picture]:
         if self._failure:
             return
-        yield Picture("Fitted distribution", "Bars, if any, are the records.", self._chart())
+        yield Picture("Fitted distribution", "The bars are the records.", self._chart())
         yield Picture(
             "Share with onset by each time",
-            "A bar that reaches the right edge may have no upper limit.",
+            "Turnbull's estimate assumes no family, so the fit should follow it. A bar that "
+            "reaches the right edge may have no upper limit.",
             self._chart("cdf"),
         )
         if self._analysis.estimator == "likelihood":
@@ -162,9 +255,25 @@ class DistributionFit(Fit, FittedDistribution):
 
     def _tables(self, forecast: int | None) -> Iterator[Table]:
         yield from super()._tables(forecast)
-        rows = [] if self._failure else [(q, *self._shown_quantile(q)) for q in _TABULATED]
-        names = ("probability", "value", "lower", "upper")
-        yield Table.of_rows("quantiles", "Quantiles, with 95% intervals", names, rows)
+        if self.cohort.covariates:
+            ratios = [(name, *own) for name, own in self._time_ratios().items()]
+            names = ("covariate", "ratio", "lower", "upper")
+            yield Table.of_rows("time_ratios", "Time ratios, with 95% intervals", names, ratios)
+        yield self._quantile_table()
+
+    def _quantile_table(self) -> Table:
+        levels = () if self._failure else self._asked or _TABULATED
+        rows = [(q, *self._shown_quantile(q)) for q in levels]
+        title = f"Quantiles, with 95% intervals{self._whose}"
+        return Table.of_rows("quantiles", title, ("probability", "value", "lower", "upper"), rows)
+
+    def _with_quantiles(self, levels: Sequence[float]) -> Self:
+        return self._copied(_asked=tuple(levels))
+
+    def _printout(self, forecast: int | None) -> Iterator[str]:
+        yield str(self)
+        if self._asked and not self._failure:
+            yield self._quantile_table().printed()
 
     def _assumptions(self) -> Iterator[str]:
         yield "The delays follow the stated family, and are independent of when exposure happened."
@@ -174,6 +283,19 @@ class DistributionFit(Fit, FittedDistribution):
         yield f"Within its window, exposure is {tilt}."
         if self.cohort.seen_by is None:
             yield "People with long delays were as likely to be included as those with short ones."
+        if self.cohort.seen_from is None:
+            yield "Nobody was left out for having had their onset before the study reached them."
+        if self.cohort.covariates:
+            yield "Each covariate multiplies every delay by a ratio whose log is linear in it."
+
+
+def _effect_in_words(name: str, ratio: tuple[float, float, float], design: Design) -> str:
+    value, lower, upper = ratio
+    span = f"{value:.4g} (95% interval {lower:.4g} to {upper:.4g})"
+    for covariate, labels in design.labels.items():
+        if name in design.columns[covariate]:
+            return f"Beside {covariate} = {labels[0]}, {name} multiplies the delay by {span}."
+    return f"Each unit of {name} multiplies the delay by {span}."
 
 
 def _quantile_name(q: float) -> str:
@@ -199,7 +321,13 @@ class MatchedFit(DistributionFit):
 
     @cached_property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
-        return ()
+        return tuple(self._own_diagnostics())
+
+    @property
+    def _typical_comparison(self) -> Comparison:
+        """The test is of the family, so it needs the likelihood's peak."""
+        analysis = self._analysis._replace(estimator="likelihood")
+        return analysis.comparison(analysis.solve().theta, analysis.delay)
 
     def _interval(self, name: str, level: float = 0.95, *, patient: bool = False) -> Interval:
         return Interval(*self._replicates.interval(name, level))

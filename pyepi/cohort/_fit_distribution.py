@@ -1,17 +1,17 @@
 """The entry point for fitting a distribution to records."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Literal, TypeAlias, overload
 
 from numpy.typing import ArrayLike
 
 from pyepi import _checks
-from pyepi._errors import InputError
+from pyepi._errors import InputError, RowError
 from pyepi.cohort._analysis import CohortAnalysis
 from pyepi.cohort._fit import DistributionFit, MatchedFit
 from pyepi.cohort._matching import MATCHED, check_estimator
 from pyepi.cohort._multivariate import MultivariateAnalysis, MultivariateFit
-from pyepi.data._cohort import Cohort, RowError
+from pyepi.data._cohort import Cohort
 from pyepi.distributions._base import Distribution
 from pyepi.distributions._family import Family
 from pyepi.distributions._multivariate import MultivariateLogistic
@@ -19,6 +19,7 @@ from pyepi.inference._solve import Method, check_method
 from pyepi.outputs._diagnostic import issue
 
 Estimator: TypeAlias = Method | Literal["moments", "median", "mle", "likelihood"]
+Covariates: TypeAlias = Mapping[str, ArrayLike] | Iterable[str]
 
 
 @overload
@@ -32,6 +33,7 @@ def fit_distribution(
     method: Estimator | None = None,
     *,
     growth: float | None = None,
+    covariates: Covariates | None = None,
     by: None = None,
 ) -> DistributionFit: ...
 @overload
@@ -41,6 +43,7 @@ def fit_distribution(
     method: Estimator | None = None,
     *,
     growth: float | None = None,
+    covariates: Covariates | None = None,
     by: Iterable[Hashable] | Literal[True],
 ) -> dict[Hashable, DistributionFit]: ...
 def fit_distribution(
@@ -49,6 +52,7 @@ def fit_distribution(
     method: Estimator | None = None,
     *,
     growth: float | None = None,
+    covariates: Covariates | None = None,
     by: Iterable[Hashable] | Literal[True] | None = None,
 ) -> MultivariateFit | DistributionFit | dict[Hashable, DistributionFit]:
     """Estimate the parameters that `distribution` leaves out, and return a `Fit`.
@@ -60,8 +64,10 @@ def fit_distribution(
     in which a group that cannot be fitted does not stop the rest.
     """
     if isinstance(distribution, MultivariateLogistic):
-        if growth is not None or by is not None:
-            raise InputError("MultivariateLogistic is fitted to plain rows, without growth= or by=")
+        if growth is not None or by is not None or covariates is not None:
+            raise InputError(
+                "MultivariateLogistic is fitted to plain rows, without growth=, covariates= or by="
+            )
         sample = MultivariateAnalysis(distribution, _checks.floats("cohort", cohort))
         return MultivariateFit._of(sample, sample.solve(method))._announced()
     if not isinstance(distribution, Family):
@@ -72,6 +78,8 @@ def fit_distribution(
         cohort = Cohort.from_durations(cohort)
     if growth is not None:
         cohort = cohort._replace(growth=growth)
+    if covariates is not None:
+        cohort = cohort._replace(covariates=_chosen(covariates, cohort))
     estimator, optimiser = "likelihood", None
     if method in MATCHED:
         check_estimator(distribution, estimator := str(method))
@@ -87,6 +95,19 @@ def fit_distribution(
     for row, group in enumerate(groups):
         rows.setdefault(group, []).append(row)
     return {group: _fit_group(analysis, optimiser, group, own) for group, own in rows.items()}
+
+
+def _chosen(given: Covariates, cohort: Cohort) -> object:
+    """Values as they are, or names as some of the cohort's own."""
+    if hasattr(given, "items") or not isinstance(given, Iterable):
+        return given
+    own, names = cohort.covariates or {}, [given] if isinstance(given, str) else list(given)
+    if names and not (own and all(isinstance(name, str) for name in names)):
+        raise InputError(
+            "covariates must name some of the cohort's, or map each name to its values, such as "
+            "{'age': ages}"
+        )
+    return {name: own[_checks.choice("a covariate", name, own)] for name in names}
 
 
 def _fit(analysis: CohortAnalysis, optimiser: str | None) -> DistributionFit:

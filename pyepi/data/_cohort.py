@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from pyepi import _checks
 from pyepi._checks import Floats
-from pyepi._errors import InputError
+from pyepi._errors import InputError, RowError
 from pyepi._record import Record
 from pyepi._values import read_only
-from pyepi.data._impossible import find_impossible
+from pyepi.data._covariates import Covariate, check_covariates, take
+from pyepi.data._impossible import are_negative, find_impossible
 from pyepi.outputs._text import listed
 from pyepi.time._calendar import DAYS_SINCE_1970, Calendar
 from pyepi.time._dates import TimesLike
@@ -23,23 +24,14 @@ Window: TypeAlias = TimesLike | tuple[TimesLike, TimesLike]
 
 
 class CohortOptions(TypedDict, total=False):
+    seen_from: TimesLike | None
     seen_by: TimesLike | None
+    covariates: Mapping[str, ArrayLike] | None
     weights: ArrayLike | None
     growth: float
     unit: str | None
     groups: Iterable[Hashable] | None
     source: Mapping[str, str] | None
-
-
-class RowError(InputError):
-    """A fault in one record, which a reader can restate with the file's line."""
-
-    def __init__(self, row: int, fault: str) -> None:
-        super().__init__(row, fault)
-        self.row, self.fault = row, fault
-
-    def __str__(self) -> str:
-        return f"row {self.row}: {self.fault}"
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -63,6 +55,8 @@ class Cohort(Record):
     groups: tuple[Hashable, ...] | None
     calendar: Calendar | None
     source: Mapping[str, str] | None
+    seen_from: Floats | None
+    covariates: Mapping[str, Covariate] | None
 
     def __init__(
         self,
@@ -76,10 +70,14 @@ class Cohort(Record):
         groups: Iterable[Hashable] | None = None,
         calendar: Calendar | None = None,
         source: Mapping[str, str] | None = None,
+        seen_from: TimesLike | None = None,
+        covariates: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         given = _bounds("exposure", exposure) | _bounds("onset", onset)
         if seen_by is not None:
             given["seen_by"] = seen_by
+        if seen_from is not None:
+            given["seen_from"] = seen_from
         columns = as_moments(given)
         arrays = {name: own.start for name, own in columns.items()}
         if weights is not None:
@@ -88,8 +86,6 @@ class Cohort(Record):
         for name, values in arrays.items():
             if (missing := np.isnan(values)).any():
                 raise RowError(int(missing.argmax()), f"{name} is missing (NaN)")
-        first, last, early, late = list(arrays.values())[:4]
-        deadline = arrays.get("seen_by")
         if not all(own.is_plain for own in columns.values()):
             if columns["the earliest exposure"].dated:
                 calendar = DAYS_SINCE_1970
@@ -98,7 +94,8 @@ class Cohort(Record):
             for name, bounds in (("exposure", exposure), ("onset", onset)):
                 if not isinstance(bounds, tuple):
                     warn_of_months_as_days(name, columns[f"the earliest {name}"])
-            (first, last), (early, late), deadline = _periods(columns, first.size)
+            arrays |= _periods(columns, arrays["the earliest onset"].size)
+        first, last, early, late = list(arrays.values())[:4]
         if groups is not None:
             groups = _labels(groups)
             if len(groups) != first.size:
@@ -108,7 +105,9 @@ class Cohort(Record):
         self._set(
             exposure=(first, last),
             onset=(early, late),
-            seen_by=deadline,
+            seen_by=arrays.get("seen_by"),
+            seen_from=arrays.get("seen_from"),
+            covariates=check_covariates(covariates, first.size),
             weights=arrays.get("weights"),
             growth=_checks.number("growth", growth),
             unit=calendar.unit if calendar else unit,
@@ -123,9 +122,15 @@ class Cohort(Record):
         cls,
         values: ArrayLike | tuple[ArrayLike, ArrayLike],
         censored: ArrayLike | None = None,
+        *,
+        entry: ArrayLike | None = None,
         **options: Unpack[CohortOptions],
     ) -> Self:
         """People exposed at time 0. Where `censored` is true, onset had not come by that value."""
+        if entry is not None:
+            if options.get("seen_from") is not None:
+                raise InputError("give entry= or seen_from=, which are the same here, but not both")
+            options["seen_from"] = _checks.floats("entry", entry)
         if censored is not None:
             durations, flags = (
                 _checks.floats("values", values),
@@ -140,7 +145,9 @@ class Cohort(Record):
         return cls(exposure=0.0, onset=values, **options)
 
     def _check(self) -> None:
-        impossible = find_impossible(self.exposure, self.onset, self.seen_by, self.weights)
+        impossible = find_impossible(
+            self.exposure, self.onset, self.seen_from, self.seen_by, self.weights, negative=True
+        )
         if rows := np.flatnonzero(impossible.rows).tolist():
             fault = impossible.describe(rows[0], with_values=self.calendar is None)
             if len(rows) > 1:
@@ -157,6 +164,8 @@ class Cohort(Record):
             exposure=tuple(bound[chosen] for bound in self.exposure),
             onset=tuple(bound[chosen] for bound in self.onset),
             seen_by=None if self.seen_by is None else self.seen_by[chosen],
+            seen_from=None if self.seen_from is None else self.seen_from[chosen],
+            covariates=self.covariates and take(self.covariates, chosen),
             weights=None if self.weights is None else self.weights[chosen],
             groups=self.groups and [self.groups[row] for row in chosen],
         )
@@ -171,8 +180,14 @@ class Cohort(Record):
             "right-censored": censored,
         }
         parts = [f"{int(mask.sum())} {kind}" for kind, mask in kinds.items() if mask.any()]
+        if negative := int(are_negative(self.exposure, self.onset).sum()):
+            parts.append(f"{negative} of them negative")
+        if self.seen_from is not None:
+            parts.append("left-truncated")
         if self.seen_by is not None:
             parts.append("right-truncated")
+        if self.covariates:
+            parts.append(f"with {listed(list(self.covariates), separator=' and ')}")
         if self.weights is not None:
             parts.append("weighted")
         if self.growth:
@@ -190,18 +205,18 @@ def _bounds(name: str, given: Any) -> dict[str, Any]:
     return {f"the earliest {name}": given[0], f"the latest {name}": given[1]}
 
 
-def _periods(
-    columns: Mapping[str, Moments], size: int
-) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats], Floats | None]:
-    """The windows of exposure and of onset, and the end of `seen_by`."""
-    full = {name: own.broadcast(size) for name, own in columns.items()}
-    first, last, early, late, *deadline = on_one_clock(full).values()
-    exposure, onset = window(first, last), window(early, late)
-    seen_by = deadline[0].end if deadline else None
-    for array in (*exposure, *onset, seen_by):
-        if array is not None:
-            array.setflags(write=False)
-    return exposure, onset, seen_by
+def _periods(columns: Mapping[str, Moments], size: int) -> dict[str, Floats]:
+    """Each window and limit at its widest."""
+    full = on_one_clock({name: own.broadcast(size) for name, own in columns.items()})
+    first, last, early, late, *_ = full.values()
+    bounds = dict(zip(full, (*window(first, last), *window(early, late)), strict=False))
+    if "seen_by" in full:
+        bounds["seen_by"] = full["seen_by"].end
+    if "seen_from" in full:
+        bounds["seen_from"] = full["seen_from"].start
+    for array in bounds.values():
+        array.setflags(write=False)
+    return bounds
 
 
 def _labels(groups: Iterable[Hashable]) -> tuple[Hashable, ...]:

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyepi import _checks
-from pyepi._errors import DataWarning, InputError, warn
+from pyepi._errors import DataWarning, InputError, RowError, warn
 from pyepi.data._arrivals import cut_at, tabulate_arrivals
-from pyepi.data._cohort import RowError
 from pyepi.data._triangle_ends import is_misdated, last_sound_report, warn_of_late_start
 from pyepi.time._calendar import Period
 from pyepi.time._dates import TimeLike, TimesLike, as_date, as_stamps

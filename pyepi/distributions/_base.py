@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from numbers import Real
-from typing import TYPE_CHECKING, Any, ClassVar, Self, overload
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -56,6 +56,7 @@ class Distribution(Parametric, Addable, Displayable, ABC):
     # "log_time". Fits take their bounds and step sizes from it.
     _kinds: ClassVar[tuple[str, ...]] = ()
     _heavy_tailed: ClassVar[bool] = False  # its mean may be infinite
+    _may_be_negative: ClassVar[bool] = False
     _unit: str | None = None  # of time, if it was fitted to data that state one
 
     @abstractmethod
@@ -266,6 +267,16 @@ class Distribution(Parametric, Addable, Displayable, ABC):
         return np.asarray((self.sf(t) * t**power if power else self.sf(t)) @ weights * widths)
 
 
+class Estimated(NamedTuple):
+    """An unknown, and the distributions a small `step` below and above it, or its log."""
+
+    value: float
+    is_logged: bool
+    step: float
+    below: Distribution
+    above: Distribution
+
+
 class FittedDistribution(Addable, ABC):
     """A fit whose `distribution` may stand as a delay in a model, with its uncertainty."""
 
@@ -276,6 +287,14 @@ class FittedDistribution(Addable, ABC):
     @property
     @abstractmethod
     def distribution(self) -> Distribution: ...
+
+    @abstractmethod
+    def _estimates(self) -> Iterator[Estimated]:
+        """Each of its unknowns."""
+
+    @abstractmethod
+    def _require_one_person(self, name: str) -> None:
+        """Raise, calling it `name`, if it has covariates that have not been given values."""
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -375,7 +394,8 @@ def delay_chart(
     longest = max(min(member._reach(0.005), 8 * member._reach(0.3)) for member in members) or 1.0
     densities = []
     for member, name in zip(members, names or map(repr, members), strict=True):
-        delays = np.linspace(0, longest, 400)[1:]
+        shortest = min(member.ppf(0.005), 0) if member._may_be_negative else 0
+        delays = np.linspace(shortest, longest, 400)[1:]
         if member._discrete:
             lags = member._breaks()
             delays = lags[: np.searchsorted(lags, longest) + 2]

@@ -22,7 +22,10 @@ _Shared: TypeAlias = str | Mapping[str, Iterable[int]] | Iterable[str | tuple[st
 
 
 def as_delay(name: str, value: object) -> Distribution | FittedDistribution:
-    return value if isinstance(value, FittedDistribution) else as_distribution(name, value)
+    if not isinstance(value, FittedDistribution):
+        return as_distribution(name, value)
+    value._require_one_person(name)
+    return value
 
 
 def point_estimate(delay: Distribution | FittedDistribution) -> Distribution:

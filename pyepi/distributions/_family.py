@@ -12,13 +12,23 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.distributions._base import Distribution
 
+# By each kind of parameter: the power of a time ratio that multiplies it, and the multiple of that
+# ratio's log that is added to it.
+_SCALING = {
+    "shape": (0, 0),
+    "time": (1, 0),
+    "location": (1, 0),
+    "rate": (-1, 0),
+    "log_time": (0, 1),
+}
+
 
 class Family(Distribution):
     """A family is a dataclass of its parameters, named as its struct in csrc/distributions is."""
 
-    @staticmethod
+    @classmethod
     @abstractmethod
-    def _guess(mean: float, cv: float) -> tuple[float, ...]:
+    def _guess(cls, mean: float, cv: float) -> tuple[float, ...]:
         """Parameters with roughly this mean and coefficient of variation."""
 
     @classmethod
@@ -48,6 +58,11 @@ class Family(Distribution):
         if np.abs(found.fun).max() > 1e-7:
             raise InputError(f"no {cls.__name__} has mean {mean:g} and std {std:g}")
         return cast(Self, member(found.x))
+
+    @classmethod
+    def _scaling(cls) -> list[tuple[int, int]]:
+        """How each parameter changes when every delay is multiplied by a ratio."""
+        return [_SCALING[kind] for kind in cls._kinds]
 
     @classmethod
     def _native(cls) -> _core.Family:

@@ -12,7 +12,7 @@ from pyepi._errors import InputError
 from pyepi._parallel import Seed, generator
 from pyepi._parametric import describe
 from pyepi._record import Record
-from pyepi.distributions._standard import Logistic
+from pyepi.distributions._location import Logistic
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)

@@ -25,8 +25,8 @@ class Seroconversion(Family):
     _parameters = ("contact_rate", "infectivity")
     _kinds = ("rate", "rate")
 
-    @staticmethod
-    def _guess(mean: float, cv: float) -> tuple[float, ...]:
+    @classmethod
+    def _guess(cls, mean: float, cv: float) -> tuple[float, ...]:
         ratio = min(max(cv, 0.1), 2) ** 4 * 5
         contact_rate = math.sqrt(1 + math.pi / (2 * ratio)) / mean
         return contact_rate, ratio * contact_rate
@@ -62,8 +62,8 @@ class LinearHazard(Family):
     _kinds = ("shape",)
     _discrete = True
 
-    @staticmethod
-    def _guess(mean: float, cv: float) -> tuple[float, ...]:
+    @classmethod
+    def _guess(cls, mean: float, cv: float) -> tuple[float, ...]:
         return (math.pi / (2 * max(mean, 0.7) ** 2),)
 
     @classmethod
@@ -75,6 +75,11 @@ class LinearHazard(Family):
             raise InputError(f"mean must be above 1 and at most 10000 intervals, but is {mean:g}")
         rate = brentq(lambda r: cls(rate=r).mean() - mean, 1 / mean**2, 50, xtol=1e-300)
         return cls(rate=rate, **known)
+
+    @classmethod
+    def _scaling(cls) -> list[tuple[int, int]]:
+        """Whole intervals cannot be stretched. This stretches n + 1/2, very nearly."""
+        return [(-2, 0)]
 
     @classmethod
     def from_median(cls, median: float) -> Self:

@@ -1,4 +1,4 @@
-"""The gamma, log-normal, logistic and log-logistic distributions."""
+"""The gamma, log-normal and log-logistic distributions."""
 
 import math
 from dataclasses import dataclass
@@ -6,12 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from pyepi import _checks, _special
+from pyepi import _special
 from pyepi._checks import Floats
 from pyepi._parametric import Parameter
 from pyepi.distributions._family import Family, checked_moments, exp_or_inf
-
-_LOGISTIC_STD = math.pi / math.sqrt(3)
+from pyepi.distributions._location import LOGISTIC_STD, mills_ratio
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -24,8 +23,8 @@ class Gamma(Family):
     _parameters = ("shape", "scale")
     _kinds = ("shape", "time")
 
-    @staticmethod
-    def _guess(mean: float, cv: float) -> tuple[float, ...]:
+    @classmethod
+    def _guess(cls, mean: float, cv: float) -> tuple[float, ...]:
         return cv**-2, mean * cv**2
 
     def _ppf(self, q: Floats) -> Floats:
@@ -62,8 +61,8 @@ class LogNormal(Family):
     _signed = ("meanlog",)
     _kinds = ("log_time", "shape")
 
-    @staticmethod
-    def _guess(mean: float, cv: float) -> tuple[float, ...]:
+    @classmethod
+    def _guess(cls, mean: float, cv: float) -> tuple[float, ...]:
         variance = math.log1p(cv * cv)
         return math.log(mean) - variance / 2, math.sqrt(variance)
 
@@ -78,8 +77,7 @@ class LogNormal(Family):
 
     def _hazard(self, t: Floats) -> Floats:
         meanlog, sdlog = self._values
-        z = (np.log(t) - meanlog) / sdlog
-        mills = _special.erfcx(z / math.sqrt(2)) * math.sqrt(math.pi / 2)
+        mills = mills_ratio((np.log(t) - meanlog) / sdlog)
         return np.where((t <= 0) | np.isinf(t), 0.0, 1 / (mills * sdlog * t))
 
     def _moment(self, order: int) -> float:
@@ -89,56 +87,6 @@ class LogNormal(Family):
     def mode(self) -> float:
         meanlog, sdlog = self._values
         return exp_or_inf(meanlog - sdlog * sdlog)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Logistic(Family):
-    """cdf(t) = 1 / (1 + exp(-(t - loc) / scale)).
-
-    In back-calculation its mass below zero counts as onset at once.
-    """
-
-    loc: Parameter = None
-    scale: Parameter = None
-
-    _parameters = ("loc", "scale")
-    _signed = ("loc",)
-    _kinds = ("location", "time")
-
-    @staticmethod
-    def _guess(mean: float, cv: float) -> tuple[float, ...]:
-        return mean, mean * cv / _LOGISTIC_STD
-
-    @classmethod
-    def from_moments(cls, *, mean: float, std: float, **known: float) -> Self:
-        scale = _checks.number("std", std, positive=True) / _LOGISTIC_STD
-        return cls(loc=_checks.number("mean", mean), scale=scale, **known)
-
-    def _ppf(self, q: Floats) -> Floats:
-        loc, scale = self._values
-        return np.asarray(loc + scale * _special.logit(q))
-
-    def _hazard(self, t: Floats) -> Floats:
-        return self._cdf(t) / self._values[1]
-
-    def _moment(self, order: int) -> float:
-        loc, scale = np.array(self._values)
-        return float(
-            sum(
-                math.perm(order, n)
-                * loc ** (order - n)
-                * scale**n
-                * (2 - 2.0 ** (2 - n))
-                * _special.zeta(n)
-                for n in range(0, order + 1, 2)
-            )
-        )
-
-    def var(self) -> float:
-        return (self._values[1] * _LOGISTIC_STD) ** 2
-
-    def mode(self) -> float:
-        return self._values[0]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -152,9 +100,9 @@ class LogLogistic(Family):
     _kinds = ("shape", "time")
     _heavy_tailed = True
 
-    @staticmethod
-    def _guess(mean: float, cv: float) -> tuple[float, ...]:
-        shape = math.sqrt(4 + (_LOGISTIC_STD / cv) ** 2)
+    @classmethod
+    def _guess(cls, mean: float, cv: float) -> tuple[float, ...]:
+        shape = math.sqrt(4 + (LOGISTIC_STD / cv) ** 2)
         return shape, mean * float(np.sinc(1 / shape))
 
     def _ppf(self, q: Floats) -> Floats:

@@ -15,14 +15,18 @@ from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import brief
-from pyepi.distributions._base import MOST_LAGS, Discrete, Distribution, FittedDistribution
+from pyepi.distributions._base import (
+    MOST_LAGS,
+    Discrete,
+    Distribution,
+    Estimated,
+    FittedDistribution,
+)
 from pyepi.distributions._convolved import Continuous, Convolved, Plain
 from pyepi.distributions._eras import DelayLike, as_delay, point_estimate
 from pyepi.distributions._log_odds import LogOdds, Parameter
 
 Part: TypeAlias = Distribution | FittedDistribution | float
-
-_NUDGE = 1e-4  # of a parameter, for a derivative
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -127,20 +131,18 @@ class Sum(Distribution):
     def _fitted_kernel(self) -> _core.Kernel:
         """Its parameters are those that each of its fits estimated, in turn."""
         parameters = [
-            self._parameter(place, fit.distribution, name)
+            self._parameter(place, own)
             for place, fit in self._fits.items()
-            for name in fit.model._free
+            for own in fit._estimates()
         ]
         return self._table.kernel(self._kinks, parameters)
 
-    def _parameter(self, place: int, delay: Distribution, name: str) -> Parameter:
-        value, is_logged = getattr(delay, name), name not in delay._signed
-
-        def log_odds(move: float) -> Floats:
-            moved = delay._replace(**{name: value * math.exp(move) if is_logged else value + move})
-            return self._with_parts({place: moved})._convolved.tails(self._table.times).log_odds
-
-        return Parameter(value, is_logged, (log_odds(_NUDGE) - log_odds(-_NUDGE)) / (2 * _NUDGE))
+    def _parameter(self, place: int, own: Estimated) -> Parameter:
+        below, above = (
+            self._with_parts({place: moved})._convolved.tails(self._table.times).log_odds
+            for moved in (own.below, own.above)
+        )
+        return Parameter(own.value, own.is_logged, (above - below) / (2 * own.step))
 
 
 def add(*given: object) -> Distribution:

@@ -26,8 +26,8 @@ class Weibull(Family):
     _parameters = ("shape", "scale")
     _kinds = ("shape", "time")
 
-    @staticmethod
-    def _guess(mean: float, cv: float) -> tuple[float, ...]:
+    @classmethod
+    def _guess(cls, mean: float, cv: float) -> tuple[float, ...]:
         shape = max(cv**-1.086, 0.05)
         return shape, mean / math.gamma(1 + 1 / shape)
 
@@ -57,8 +57,8 @@ class _Truncated(Family):
     _parameters = ("shape", "scale", "cutoff")
     _keeps_rising: ClassVar[bool]
 
-    @staticmethod
-    def _guess(mean: float, cv: float) -> tuple[float, ...]:
+    @classmethod
+    def _guess(cls, mean: float, cv: float) -> tuple[float, ...]:
         return *Weibull._guess(mean, cv), mean * (1 + cv / 2)
 
     def _hazard(self, t: Floats) -> Floats:

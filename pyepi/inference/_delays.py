@@ -52,9 +52,13 @@ def _guesses(family: type[Family], moments: tuple[tuple[float, float], ...]) -> 
 class Delay:
     """A distribution laid out in theta. `span` is the length of time that the data cover.
 
-    `shared` gives other names to some parameters; a name that is taken means that same unknown. A
-    relative standard error below `determined_below` needs no profile to be called determined.
+    `shared` gives other names to some parameters; a name that is taken means that same unknown.
+
+    Whether the data determine it is judged by the unknowns in `judged`, and by the summary
+    `centre`. A relative standard error below `determined_below` needs no profile for that.
     """
+
+    determined_below = 0.03
 
     def __init__(
         self,
@@ -65,10 +69,10 @@ class Delay:
         span: float,
         *,
         shared: Mapping[str, str] | None = None,
-        determined_below: float = 0.03,
     ) -> None:
         self.distribution, self.prefix, self.title = distribution, prefix, title
-        self.scales, self.span, self.determined_below = unknowns.scales, span, determined_below
+        self.scales, self.span = unknowns.scales, span
+        self.centre = "median" if distribution._heavy_tailed else "mean"
         self.slots: list[Slot] = []
         for name, kind in zip(distribution._parameters, distribution._kinds, strict=True):
             key, scale = (shared or {}).get(name, prefix + name), _scale(kind, span)
@@ -77,6 +81,7 @@ class Delay:
             else:
                 self.slots.append(unknowns.add(key, getattr(distribution, name), scale))
         self.indices = [index for index, _, _ in self.slots if index >= 0]
+        self.judged = list(self.indices)
         unknowns.delays.append(self)
 
     def at(self, theta: Floats) -> Distribution:
@@ -93,7 +98,7 @@ class Delay:
         if self.indices and isinstance(self.distribution, Family):
             guesses = _guesses(type(self.distribution), moments)
             for column, (index, _, _) in enumerate(self.slots):
-                if index >= 0:
+                if index >= 0 and column < guesses.shape[1]:
                     points[..., index].T[...] = guesses[:, column]
 
     def quantity(self, name: str) -> Quantity | None:
@@ -102,7 +107,7 @@ class Delay:
             return None
         key, distribution = name.removeprefix(self.prefix), self.distribution
         scale = positive(self.span, 1e4)
-        if "location" in distribution._kinds and key != "std":
+        if distribution._may_be_negative and key != "std":
             scale = Scale(False, -1e3 * self.span, 1e3 * self.span, self.span / 4)
         if key in SUMMARIES:
             native = self._native(_LEVELS[key]) if key in _LEVELS else None
@@ -129,10 +134,18 @@ class Delay:
         family = self.distribution._native()
         return _core.family_summary(len(self.scales), family, self.slots, level)
 
-    @property
-    def centre(self) -> str:
-        """The summary by which to judge whether the data determine this delay."""
-        return "median" if self.distribution._heavy_tailed else "mean"
+    def _scale_of(self, parameter: str) -> Scale:
+        kind = self.distribution._kinds[self.distribution._parameters.index(parameter)]
+        return _scale(kind, self.span)
+
+    def relative_error(self, theta: Floats, spreads: list[float]) -> float:
+        """The largest of its parameters'. A location near zero is measured by the scale."""
+        errors = [0.0]
+        for (index, _, _), kind in zip(self.slots, self.distribution._kinds, strict=False):
+            if index >= 0:
+                size = max(map(abs, read_slots(self.slots[:2], theta))) if kind == "location" else 1
+                errors.append(spreads[index] / size)
+        return max(errors)
 
 
 class SumOfFits(Delay):

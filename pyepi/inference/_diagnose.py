@@ -51,7 +51,7 @@ def diagnose(uncertainty: Uncertainty, remedy: str) -> Iterator[Diagnostic]:
         )
     explained: set[int] = set()
     for delay in unknowns.delays:
-        free = [j for j in delay.indices if lower[j] < upper[j]]
+        free = [j for j in delay.judged if lower[j] < upper[j]]
         if free and (runaway.intersection(free) or _is_weak(uncertainty, delay)):
             explained.update(free)
             yield Diagnostic(
@@ -100,12 +100,7 @@ def _fits_as_well(uncertainty: Uncertainty, name: str, factor: float, drop: floa
 
 
 def _is_weak(uncertainty: Uncertainty, delay: Delay) -> bool:
-    theta, scales = uncertainty.solution.theta, delay.scales
-    worst = max(
-        uncertainty.spreads[j]
-        / (1 if scales[j].unit == 1 else max(abs(theta[j]), scales[j].unit / 100))
-        for j in delay.indices
-    )
+    worst = delay.relative_error(uncertainty.solution.theta, uncertainty.spreads)
     determined = delay.determined_below
     if uncertainty.problem.constraint_is_active(uncertainty.solution):
         determined = _LOOSE

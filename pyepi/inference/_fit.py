@@ -99,7 +99,9 @@ class Fit(Record, Result):
         """The estimated parameters. Derived ones, such as a mean, can be looked up here too."""
         unknowns, values = self._problem.unknowns, self._solution.theta.tolist()
         shown = unknowns.estimated(self._problem.box_at(self._solution))
-        listed = {unknowns.names[j]: unknowns.scales[j].decode(values[j]) for j in shown}
+        listed = {unknowns.listed_name(j): unknowns.scales[j].decode(values[j]) for j in shown}
+        for name in unknowns.restated.values():
+            listed[name] = self._value(name)
         return Values(listed, self._value)
 
     @cached_property

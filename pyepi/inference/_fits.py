@@ -98,7 +98,8 @@ class Fits(Record, Wrapper, ABC, Generic[FitT]):
         unknowns = self._problem.unknowns
         table = unknowns.decode(self._solutions.theta)
         table.setflags(write=False)
-        columns = {unknowns.names[j]: table[:, j] for j in unknowns.estimated(self._box)}
+        columns = {unknowns.listed_name(j): table[:, j] for j in unknowns.estimated(self._box)}
+        columns |= {name: self._derive(name) for name in unknowns.restated.values()}
         return Values(columns, self._derive)
 
     @property
@@ -155,7 +156,8 @@ class Fits(Record, Wrapper, ABC, Generic[FitT]):
 
     def _listed_params(self) -> list[str]:
         unknowns = self._problem.unknowns
-        return [n for n in self.params if not unknowns.scales[unknowns.index[n]].coefficient]
+        shown = [j for j in unknowns.estimated(self._box) if not unknowns.scales[j].coefficient]
+        return [unknowns.listed_name(j) for j in shown]
 
     def _chart(self, name: str | None = None, generation: DelayLike | None = None) -> Chart:
         """An output, or a histogram of a quantity: by default the first parameter of interest, or

@@ -80,7 +80,7 @@ def profile_pictures(fit: "Fit") -> Iterator[Picture]:
         return
     for delay in unknowns.delays[:_MOST_PROFILES]:
         name = delay.prefix + delay.centre
-        if delay.indices and 0 < (value := fit.params[name]) < math.inf:
+        if delay.judged and 0 < (value := fit.params[name]) < math.inf:
             profile = fit.profile(name, _around(value, *fit._interval(name)[:2]))
             yield Picture(
                 f"How well the data fix the {delay.centre} of {delay.title}",

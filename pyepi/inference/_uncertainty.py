@@ -124,7 +124,7 @@ class Uncertainty:
         indices = [j for j in unknowns.estimated(self.box) if not unknowns.scales[j].coefficient]
         if len(indices) > _MOST_LISTED:
             indices = [j for j in indices if j not in unknowns.runs]
-        names = [unknowns.names[j] for j in indices]
+        names = [unknowns.listed_name(j) for j in indices]
         for delay in unknowns.delays:
             names += [delay.prefix + key for key in ("mean", "median") if delay.indices]
         for name in unknowns.printed:

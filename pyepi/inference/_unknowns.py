@@ -85,6 +85,7 @@ class Unknowns:
         self.names: list[str] = []
         self.scales: list[Scale] = []
         self.runs: dict[int, str] = {}  # the name that the members of a run have in common
+        self.restated: dict[int, str] = {}  # the quantities that results list in their places
         self.banded = 0  # how many lead theta, each reaching only a stretch of the counts
         self.limits: dict[int, tuple[float | None, float | None]] = {}  # those that a user set
         self.starts: dict[int, float] = {}  # likewise, in theta's terms
@@ -181,6 +182,9 @@ class Unknowns:
         first = [index for delay in self.delays for index in delay.indices]
         movable = _movable(box)
         return [j for j in dict.fromkeys([*first, *range(len(self))]) if movable[j]]
+
+    def listed_name(self, index: int) -> str:
+        return self.restated.get(index) or self.names[index]
 
     def limit(self, index: int, side: int) -> float | None:
         """The real lower (0) or upper (1) limit of an unknown, or None if it has none."""

@@ -4,14 +4,16 @@ import re
 from typing import Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.data._cohort import Cohort
-from pyepi.data._impossible import find_impossible
+from pyepi.data._impossible import are_negative, find_impossible
 from pyepi.io import _words
 from pyepi.io._frame import as_pandas, is_frame
-from pyepi.io._record_roles import Roles, ending, find_roles
+from pyepi.io._numbers import is_number
+from pyepi.io._record_roles import SERIAL, Roles, ending, find_roles, warn_of_unused_entry
 from pyepi.io._record_windows import Censoring, Windows, read_windows
 from pyepi.io._summary_rows import skip_summaries
 from pyepi.io._table import (
@@ -55,6 +57,10 @@ def read_cohort(
     earliest: TimeLike | None = None,
     drop_invalid: bool = False,
     calendar_years: bool | None = None,
+    seen_from: Column | TimeLike | None = None,
+    entry: Column | None = None,
+    covariates: Columns | None = None,
+    negative: bool | None = None,
     **options: Unpack[Format],
 ) -> Cohort:
     """One record from each row of a file or a DataFrame.
@@ -81,9 +87,15 @@ def read_cohort(
         "duration": duration,
         "censored": censored,
         "weights": weights,
+        "entry": entry,
+        "covariates": as_list(covariates) or None,
     }
+    if entry is not None and seen_from is not None:
+        raise InputError("give seen_from= or entry=, but not both")
     with open_table(path, options, [*given.values(), by], where) as table:
         limits = {"seen_by": seen_by, "earliest": earliest}
+        if entry is None:
+            limits["seen_from"] = seen_from
         fixed = {role: value for role, value in limits.items() if _is_time(value)}
         roles = find_roles(table, given | {r: v for r, v in limits.items() if r not in fixed})
         if earliest is not None and len(roles.get("exposure", [])) != 2:
@@ -91,27 +103,46 @@ def read_cohort(
                 "the value of earliest= opens a window of exposure, so name its two columns with "
                 "exposure="
             )
+        if seen_from is None and not roles.keys() & {"seen_from", "entry"}:
+            warn_of_unused_entry(table, roles)
+        if negative is None:
+            negative = any(j in table.matching(SERIAL.search) for j in ending(roles))
         _keep_people(table, roles)
         _keep_complete(table, roles, not_yet, earliest is not None, drop=drop_incomplete)
         table.source |= {
             f"{role} column": " to ".join(table.names[j] for j in columns)
             for role, columns in roles.items()
+            if role != "covariates"
         }
         censoring = Censoring(_open_ended(table, roles, not_yet), _flags(table, roles) == 1)
         windows = read_windows(table, roles, fixed, censoring, calendar_years, _timestamps(path))
         counts = table.numbers(roles["weights"])[0] if "weights" in roles else None
-        kept = _keep_possible(table, windows, counts, drop=drop_invalid)
+        kept = _keep_possible(table, windows, counts, negative=negative, drop=drop_invalid)
         labels = table.groups([table.find("by", name) for name in as_list(by)])
         return Cohort(
             exposure=(windows.exposure[0][kept], windows.exposure[1][kept]),
             onset=(windows.onset[0][kept], windows.onset[1][kept]),
             seen_by=None if windows.seen_by is None else windows.seen_by[kept],
+            seen_from=None if windows.seen_from is None else windows.seen_from[kept],
+            covariates={table.names[j]: _covariate(table, j) for j in roles.get("covariates", [])},
             weights=None if counts is None else counts[kept],
             unit=windows.unit,
             groups=None if by is None else np.array(labels.texts, dtype=object)[labels.codes],
             calendar=windows.calendar,
             source=table.source,
         )
+
+
+def _covariate(table: Table, column: int) -> ArrayLike:
+    """Numbers, or else labels. Among mostly numbers, a word is a fault."""
+    cells = table.cells(column)
+    if cells.where(is_number).mean() > 0.5:
+        return np.asarray(table.numbers([column])[0])
+    truths = [_TRUTHS.get(_words.key(text)) for text in cells.texts]
+    if None not in truths:
+        return np.array(truths, dtype=float)[cells.codes]
+    labels = table.groups([column])
+    return np.array(labels.texts, dtype=object)[labels.codes]
 
 
 def _is_time(given: object) -> bool:
@@ -230,8 +261,10 @@ def _keep_complete(
         raise InputError("no row is complete")
 
 
-def _keep_possible(table: Table, windows: Windows, weights: Floats | None, *, drop: bool) -> Mask:
-    impossible = find_impossible(windows.exposure, windows.onset, windows.seen_by, weights)
+def _keep_possible(
+    table: Table, windows: Windows, weights: Floats | None, *, negative: bool, drop: bool
+) -> Mask:
+    impossible = find_impossible(*windows[:4], weights, negative=negative)
     rows = impossible.rows
     if rows.any() and (rows.all() or not drop):
         row = int(rows.argmax())
@@ -240,6 +273,8 @@ def _keep_possible(table: Table, windows: Windows, weights: Floats | None, *, dr
             advice = ". No row is possible, so check which column is which"
         else:
             advice = f"{_counted(table, rows, 'impossible')}; correct it, or give drop_invalid=True"
+        if not negative and are_negative(windows.exposure, windows.onset)[row]:
+            advice += ". For serial intervals, give negative=True"
         raise InputError(f"line {table.line(row)}: {fault}{advice}")
     table.leave_out(rows, "impossible rows")
     return ~rows

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from pyepi._errors import InputError
+from pyepi._errors import DataWarning, InputError, warn
 from pyepi.io._table import Table, as_list
 from pyepi.io._times import is_value
 
@@ -16,9 +16,12 @@ _ROLES = {
     "onset": re.compile(r"\b(onset|symptoms?)\b|^s[lr]$"),
     "duration": re.compile(r"\b(duration|incubation|induct\w*|delay|time|days|years)\b"),
     "censored": re.compile(r"^(is )?censor(ed)?$"),
+    "seen_from": re.compile(r"^seen from$"),
     "seen_by": re.compile(r"^seen by$"),
     "weights": re.compile(r"^(weights|count|n|freq|frequency)$"),
 }
+SERIAL = re.compile(r"\bserial interval\b|^si$")
+_ENTRY = re.compile(r"^((date|time) (of|at) )?(entry|enroll?(ed|ment))( (date|time))?$")
 
 
 def find_roles(table: Table, given: dict[str, Any]) -> Roles:
@@ -38,6 +41,8 @@ def find_roles(table: Table, given: dict[str, Any]) -> Roles:
         found = [j for j in found if role == "censored" or table.share(j, is_value) > 0]
         if role == "duration" and len(table.names) == 1:
             found = [0]
+        elif role == "duration" and not found:
+            found = [j for j in table.matching(SERIAL.search) if j not in taken]
         ends = [
             [j for j in found if j in table.matching(side.search)] for side in (_EARLIEST, _LATEST)
         ]
@@ -60,8 +65,12 @@ def find_roles(table: Table, given: dict[str, Any]) -> Roles:
             "name the columns with exposure= and onset=, or with duration=; the file has "
             f"{table.show(range(len(table.names)))}"
         )
+    if "entry" in roles and len(roles.get("exposure", [])) > 1:
+        raise InputError("entry= needs one time of exposure; with a window, give seen_from=")
     for role, columns in roles.items():
-        if len(columns) not in ((1, 2) if role in ("exposure", "onset", "duration") else (1,)):
+        if role != "covariates" and len(columns) not in (
+            (1, 2) if role in ("exposure", "onset", "duration") else (1,)
+        ):
             raise InputError(f"{role}= cannot take {len(columns)} columns")
     if "duration" in roles and len(roles.get("exposure", [])) > 1:
         raise InputError("a duration needs one time of exposure; with a window, give onset=")
@@ -71,3 +80,15 @@ def find_roles(table: Table, given: dict[str, Any]) -> Roles:
 def ending(roles: Roles) -> list[int]:
     """The columns that say when onset came."""
     return roles.get("onset") or roles["duration"]
+
+
+def warn_of_unused_entry(table: Table, roles: Roles) -> None:
+    used = [j for columns in (*roles.values(), table.filtered) for j in columns]
+    found = [j for j in table.matching(_ENTRY.search) if j not in used]
+    if found and table.share(found[0], is_value) > 0.5:
+        warn(
+            f"The column {table.show(found[:1])} was not used. If people joined only if they had "
+            "had no onset by then, delays will seem too long: name it with seen_from=, or with "
+            "entry= if it counts from exposure.",
+            DataWarning,
+        )

@@ -31,6 +31,7 @@ _MANY_YEARS = 10
 class Windows(NamedTuple):
     exposure: tuple[Floats, Floats]
     onset: tuple[Floats, Floats]
+    seen_from: Floats | None
     seen_by: Floats | None
     calendar: Calendar | None
     unit: str | None
@@ -69,6 +70,7 @@ def read_windows(
         times |= {key: times[key].as_whole_years() for key in years}
         table.source["times"], unit = "calendar years, each a whole year", "years"
     seen_by = times["seen_by"].end if "seen_by" in times else None
+    seen_from = times["seen_from"].start if "seen_from" in times else None
     first = times.get("exposure", Moments.of_numbers(np.zeros(table.rows.size)))
     last = times.get("latest exposure", first)
     if "earliest" in times:
@@ -84,15 +86,19 @@ def read_windows(
         shortest_wait, longest_wait = _durations(table, roles, censoring, unit)
         exposed = _exact(exposure, shortest_wait, seen_by, 1.0 if dated else 0.0)
         exposure, early, late = (exposed, exposed), exposed + shortest_wait, exposed + longest_wait
+    if "entry" in roles:
+        entry = table.numbers(roles["entry"])[0] * _scale(table, roles["entry"][0], unit, "entry")
+        seen_from = exposure[0] + entry
     late = np.where(censoring.open_ended | censoring.flagged, np.inf, late)
-    return Windows(exposure, (early, late), seen_by, DAYS_SINCE_1970 if dated else None, unit)
+    calendar = DAYS_SINCE_1970 if dated else None
+    return Windows(exposure, (early, late), seen_from, seen_by, calendar, unit)
 
 
 def _time_columns(
     table: Table, roles: Roles, fixed: Mapping[str, object], censoring: Censoring
 ) -> dict[str, TimeColumn]:
     columns = {}
-    for role in ("exposure", "onset", "seen_by", "earliest"):
+    for role in ("exposure", "onset", "seen_from", "seen_by", "earliest"):
         for key, position in zip((role, f"latest {role}"), roles.get(role, []), strict=False):
             cells = table.cells(position)
             if key == "latest onset":
@@ -133,7 +139,7 @@ def _whole_years(
     if known["exposure"].size < _MANY_YEARS:
         return []
     if "onset" in years:
-        years |= whole & {"seen_by"}
+        years |= whole & {"seen_from", "seen_by"}
     if "exposure" in years:
         years |= whole & {"earliest"}
     return list(years)
@@ -158,12 +164,17 @@ def _durations(
     if len(columns) == 2:
         cells = _blanked(table.cells(columns[1]), censoring.open_ended)
         waits.append(table.numbers(columns[1:], cells))
-    scale, target = 1.0, days_in(unit)
-    named = _UNIT.search(_words.words(table.names[columns[0]]))
-    if named and target and named[0] != unit:
-        scale = (days_in(named[0]) or 1 / 24) / target
-        table.source["durations"] = f"converted from {named[0]} to {unit}"
+    scale = _scale(table, columns[0], unit, "durations")
     return waits[0] * scale, waits[-1] * scale
+
+
+def _scale(table: Table, column: int, unit: str | None, what: str) -> float:
+    """From the unit that a column's heading names, if any."""
+    named, target = _UNIT.search(_words.words(table.names[column])), days_in(unit)
+    if not named or not target or named[0] == unit:
+        return 1.0
+    table.source[what] = f"converted from {named[0]} to {unit}"
+    return (days_in(named[0]) or 1 / 24) / target
 
 
 def _exact(

@@ -26,8 +26,8 @@ from pyepi.io._format_6 import upgrade_format_6
 Kind = TypeVar("Kind")
 Key = TypeVar("Key", bound=Hashable)
 
-VERSION = 7
-# Each gives the content of the next version. Versions 3, 5 and 6 only added to the one before.
+VERSION = 8
+# Each gives the content of the next version. Versions 3, 5, 6 and 8 only added to the one before.
 _UPGRADES: dict[int, Callable[[Any], Any]] = {
     1: upgrade_format_1,
     2: lambda content: content,
@@ -35,6 +35,7 @@ _UPGRADES: dict[int, Callable[[Any], Any]] = {
     4: lambda content: content,
     5: lambda content: content,
     6: upgrade_format_6,
+    7: lambda content: content,
 }
 _DTYPES = {"b": "bool", "i": "int64", "f": "float64"}
 

@@ -29,6 +29,7 @@ def check_reporting(reporting: object) -> Reporting:
         check_parameter("reporting", reporting, positive=True)
         return reporting._replace(upper=min(reporting.upper or 1.0, 1.0))
     if isinstance(reporting, FittedDistribution):
+        reporting._require_one_person("reporting")
         return reporting.distribution
     if hasattr(reporting, "cdf"):
         delay = as_distribution("reporting", reporting)

@@ -48,22 +48,29 @@ class Density(NamedTuple):
 
 
 class DelayChart(NamedTuple):
-    """Densities, over a histogram of `sample`, which is some delays and their weights."""
+    """Densities, over a histogram of `sample`, which is some delays and their weights, or else
+    over `bars`, which are edges and heights. A `note` says whose delays they are."""
 
     densities: Sequence[Density]
     unit: str | None
     sample: tuple[Floats, Floats] | None = None
+    bars: tuple[Floats, Floats] | None = None
+    note: str = ""
 
 
 class QuantileChart(NamedTuple):
-    """A cdf, with an interval for the quantile at each of `levels`."""
+    """A cdf in its `band`, with an interval for the quantile at each of `levels`. `steps` are the
+    corners of the cdf that assumes no family."""
 
     delays: Floats
     cdf: Floats
+    band: tuple[Floats, Floats]
+    steps: tuple[Floats, Floats]
     levels: Sequence[float]
     lower: Floats
     upper: Floats
     unit: str | None
+    note: str = ""
 
 
 class ProfileChart(NamedTuple):

@@ -10,6 +10,7 @@ from pyepi.report._style import BLUE, GREY, RED, finish, in_unit, line_style, pl
 
 _DROP_95 = -1.9207  # half the 95% point of a chi-square with one degree of freedom
 _DEEPEST_DROP = -25
+_BAR = "#BBBBBB"
 
 
 def draw_delays(chart: DelayChart, ax: Axes) -> Axes:
@@ -19,19 +20,31 @@ def draw_delays(chart: DelayChart, ax: Axes) -> Axes:
         bins: Any = min(int(2 * delays.size**0.4), 60)
         if discrete or (np.ptp(delays) < 40 and not np.any(delays % 1)):
             bins = np.arange(delays.min() - 0.5, delays.max() + 1)
-        ax.hist(delays, bins, weights=weights, density=True, color="#BBBBBB", edgecolor="white")
+        ax.hist(delays, bins, weights=weights, density=True, color=_BAR, edgecolor="white")
+    if chart.bars is not None:
+        edges, heights = chart.bars
+        ax.bar(edges[:-1], heights, np.diff(edges), align="edge", color=_BAR, edgecolor="white")
     labels = series_names([own.label for own in chart.densities], len(chart.densities))
     for density, label in zip(chart.densities, labels, strict=True):
         marks: dict[str, Any] = {"marker": "o", "markersize": 3} if density.discrete else {}
         ax.plot(density.delays, density.values, label=label, **marks, **line_style(len(ax.lines)))
-    return finish(ax, in_unit("Delay", chart.unit), "Probability" if discrete else "Density")
+    return finish(ax, _delay_label(chart), "Probability" if discrete else "Density")
 
 
 def draw_quantiles(chart: QuantileChart, ax: Axes) -> Axes:
-    ax.plot(chart.delays, chart.cdf, color=BLUE, label="fit")
-    upper, label = np.minimum(chart.upper, chart.delays[-1]), "95% intervals of quantiles"
-    ax.hlines(chart.levels, chart.lower, upper, color=RED, linewidth=2.5, label=label)
-    return finish(ax, in_unit("Delay", chart.unit), "Share with onset")
+    ax.plot(chart.delays, chart.cdf, color=BLUE, label="fit, with its 95% band")
+    ax.fill_between(chart.delays, *chart.band, color=BLUE, alpha=0.2, linewidth=0)
+    ax.plot(*chart.steps, color="black", linewidth=1, label="Turnbull's estimate")
+    ends, label = chart.delays[[0, -1]], "95% intervals of quantiles"
+    lower, upper = np.clip([chart.lower, chart.upper], *ends)
+    ax.hlines(chart.levels, lower, upper, color=RED, linewidth=2.5, label=label)
+    ax.set_xlim(*ends)
+    return finish(ax, _delay_label(chart), "Share with onset")
+
+
+def _delay_label(chart: DelayChart | QuantileChart) -> str:
+    label = in_unit("Delay", chart.unit)
+    return f"{label}, {plain(chart.note)}" if chart.note else label
 
 
 def draw_profile(chart: ProfileChart, ax: Axes) -> Axes:

@@ -41,7 +41,9 @@ def as_moments(given: Mapping[str, Any]) -> dict[str, Moments]:
     may_be_years = all(own.dated or own.may_be_years for own in columns.values())
     if any(own.dated for own in columns.values()):
         if not may_be_years:
-            raise InputError("exposure, onset and seen_by must all be dates, or all be numbers")
+            raise InputError(
+                "seen_from, exposure, onset and seen_by must all be dates, or all be numbers"
+            )
         return {name: own if own.dated else own.as_dated_years() for name, own in columns.items()}
     if may_be_years and any(map(_has_years_as_text, given.values())):
         return {name: own.as_whole_years() for name, own in columns.items()}

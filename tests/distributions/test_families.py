@@ -42,6 +42,7 @@ def test_gamma_tails_match_mpmath(log_shape, log_ratio):
         (ep.Gamma(shape=4, scale=1.5), stats.gamma(4, scale=1.5)),
         (ep.LogNormal(meanlog=1.6, sdlog=0.45), stats.lognorm(0.45, scale=math.exp(1.6))),
         (ep.Logistic(loc=3, scale=2), stats.logistic(3, 2)),
+        (ep.Normal(loc=3, scale=2), stats.norm(3, 2)),
         (ep.LogLogistic(shape=4.5, scale=6), stats.fisk(4.5, scale=6)),
     ],
 )

@@ -190,3 +190,8 @@ def test_load_checks_the_kind_asked_for(tmp_path):
     assert ep.load(path, ep.Fit) == made("wave")
     with pytest.raises(ep.InputError, match="holds a BackCalculationFit, not a Nowcast"):
         ep.load(path, ep.Nowcast)
+
+
+@pytest.mark.parametrize("name", ["regression", "person", "age effect"])
+def test_covariates_open_as_they_were_saved(name):
+    assert saved_as(8)[name].params == pytest.approx(made(name).params, rel=1e-3)

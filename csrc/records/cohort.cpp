@@ -1,9 +1,10 @@
-#include "fitting/cohort.hpp"
+#include "records/cohort.hpp"
 
 #include <numeric>
 
-#include "fitting/factors.hpp"
+#include "math/elementary.hpp"
 #include "parallel/work.hpp"
+#include "records/factors.hpp"
 
 namespace pyepi {
 namespace {
@@ -12,14 +13,16 @@ namespace {
 // two factors belongs to one era, or crosses a change.
 class Likelihood {
  public:
-  Likelihood(Eras eras, Records records, double growth) : eras_(std::move(eras)), growth_(growth) {
+  Likelihood(Eras eras, Records records, double growth, Covariates covariates)
+      : eras_(std::move(eras)),
+        growth_(growth),
+        covariates_(std::move(covariates)),
+        count_(records.count) {
     for (int e = 0; e < eras_.count(); ++e)
       within_.emplace_back(eras_.families[e], eras_.first_parameter(e), growth);
     for (int i = 0; i < records.count; ++i) {
-      const double first = records.exposure_earliest[i], last = records.exposure_latest[i];
-      const double latest = std::min(records.onset_latest[i], records.seen_by[i]);
-      insert(i, 1, {first, last, records.onset_earliest[i], latest});
-      insert(i, -1, {first, last, -HUGE_VAL, records.seen_by[i]});
+      insert(i, 1, records.onset(i));
+      insert(i, -1, records.seen(i));
     }
     for (Factors& factors : within_) factors.take_logs();
   }
@@ -29,14 +32,43 @@ class Likelihood {
                                              [](const Factors& f) { return f.has_windows(); });
   }
 
-  void add_to(Tally& tally, const double* params, std::vector<Chance>& workspace) const {
+  void add_to(Tally& tally, const double* params, Workspace& workspace) const {
+    if (effects()) find_ratios(params + eras_.parameters(), workspace);
     for (const Factors& factors : within_) factors.add_to(tally, params, workspace);
     if (!crossing_.empty()) add_crossing(tally, params);
+    if (effects()) score_effects(tally, params);
   }
 
  private:
+  int effects() const { return static_cast<int>(covariates_.values.size() / count_); }
+  const double* covariate(int k) const { return &covariates_.values[std::size_t(k) * count_]; }
+
+  void find_ratios(const double* effect, Workspace& workspace) const {
+    using namespace simd;
+    workspace.scaling = &covariates_.scaling;
+    workspace.log_ratios.assign(padded(count_), 0.0);
+    workspace.inverses.resize(padded(count_));
+    for (int k = 0; k < effects(); ++k)
+      add_scaled(workspace.log_ratios.data(), effect[k], covariate(k), count_);
+    for (int i = 0; i < count_; i += width)
+      store(&workspace.inverses[i], exp(-load(&workspace.log_ratios[i])));
+  }
+
+  // A time ratio does what a change in the family's parameters would, so its score follows theirs.
+  void score_effects(Tally& tally, const double* params) const {
+    const int first = eras_.parameters();
+    double* const by_ratio = tally.score(first);
+    for (int j = 0; j < first; ++j)
+      simd::add_scaled(by_ratio, covariates_.scaling.slope(j, params[j]), tally.score(j), count_);
+    for (int k = effects() - 1; k >= 0; --k) {
+      double* const score = tally.score(first + k);
+      const double* values = covariate(k);
+      for (int i = 0; i < count_; ++i) score[i] = by_ratio[i] * values[i];
+    }
+  }
+
   void insert(int record, double power, const Span& span) {
-    const Window window{span.early - span.last, span.late - span.last, span.last - span.first};
+    const Window window = lags_of(span);
     if (std::isinf(window.low) && std::isinf(window.high)) return;
     const int era = eras_.changes.empty() ? 0 : eras_.sole(span);
     const bool for_everyone = eras_.over == 0 || eras_.sole(span.earlier(eras_.over)) == era;
@@ -62,6 +94,8 @@ class Likelihood {
 
   Eras eras_;
   double growth_;
+  Covariates covariates_;
+  int count_;
   std::vector<Factors> within_;
   std::vector<Span> crossing_;
   std::vector<Owner> crossing_owners_;
@@ -69,9 +103,11 @@ class Likelihood {
 
 class Cohort final : public Objective {
  public:
-  Cohort(Eras eras, std::vector<Slot> slots, int size, Records records, double growth)
+  Cohort(Eras eras, std::vector<Slot> slots, int size, Records records, double growth,
+         Covariates covariates)
       : Objective(size),
-        likelihood_(std::make_shared<Likelihood>(std::move(eras), records, growth)),
+        likelihood_(
+            std::make_shared<Likelihood>(std::move(eras), records, growth, std::move(covariates))),
         slots_(std::move(slots)),
         tally_(std::vector<double>(records.weight, records.weight + records.count)) {}
 
@@ -81,7 +117,7 @@ class Cohort final : public Objective {
     spend(200 + 40 * tally_.weights.size());
     read_slots(slots_, theta, params_);
     tally_.clear(static_cast<int>(slots_.size()));
-    likelihood_->add_to(tally_, params_.data(), chances_);
+    likelihood_->add_to(tally_, params_.data(), workspace_);
     out.value = tally_.value();
     if (!slopes || out.value == HUGE_VAL) return;
     out.gradient.assign(size, 0.0);
@@ -121,14 +157,16 @@ class Cohort final : public Objective {
   std::vector<Slot> slots_;
   Tally tally_;
   std::vector<double> params_;
-  std::vector<Chance> chances_;
+  Workspace workspace_;
 };
 
 }  // namespace
 
 std::shared_ptr<Objective> cohort_likelihood(Eras eras, std::vector<Slot> slots, int size,
-                                             Records records, double growth) {
-  return std::make_shared<Cohort>(std::move(eras), std::move(slots), size, records, growth);
+                                             Records records, double growth,
+                                             Covariates covariates) {
+  return std::make_shared<Cohort>(std::move(eras), std::move(slots), size, records, growth,
+                                  std::move(covariates));
 }
 
 }  // namespace pyepi

@@ -33,11 +33,12 @@ class Tally {
   // Adds its gradient to `out`, and as information the sum of the squared scores.
   void add_slopes(const std::vector<Slot>& slots, const double* params, Local& out);
 
+  // Each record's derivative by one parameter.
+  double* score(int parameter) { return &scores_[parameter * weights.size()]; }
+
   std::vector<double> weights;
 
  private:
-  double* score(int parameter) { return &scores_[parameter * weights.size()]; }
-
   std::vector<double> scores_, weighted_;
   double sum_ = 0, lost_ = 0;
 };

@@ -1,4 +1,4 @@
-#include "fitting/tally.hpp"
+#include "records/tally.hpp"
 
 #include "math/simd.hpp"
 

@@ -2,10 +2,22 @@
 // each kind is evaluated as an array.
 #pragma once
 
+#include "distributions/scaling.hpp"
 #include "distributions/windows.hpp"
-#include "fitting/tally.hpp"
+#include "records/tally.hpp"
 
 namespace pyepi {
+
+// What an evaluation needs beside the parameters.
+struct Workspace {
+  // If there is a `scaling`, the log of each record's time ratio, and the ratio's inverse.
+  const Scaling* scaling = nullptr;
+  std::vector<double> log_ratios, inverses;
+
+  std::vector<Chance> chances;
+  std::vector<Window> windows;
+  std::vector<double> window_ratios;
+};
 
 class Factors {
  public:
@@ -32,7 +44,7 @@ class Factors {
   void take_logs();
 
   bool has_windows() const { return !windows_.empty(); }
-  void add_to(Tally& tally, const double* params, std::vector<Chance>& workspace) const;
+  void add_to(Tally& tally, const double* params, Workspace& workspace) const;
 
  private:
   static constexpr int block = Tally::block, columns = 1 + most_family_parameters;
@@ -40,9 +52,12 @@ class Factors {
 
   void add_logs(Tally& tally, const Owner* owners, int count, Table& logs) const;
   void add_chances(Tally& tally, const Owner* owners, int count, Table& chances) const;
-  void add_exact(Tally& tally, const double* params) const;
-  void add_between(Tally& tally, const double* params) const;
-  void add_windows(Tally& tally, const double* params, std::vector<Chance>& chances) const;
+  void add_exact(Tally& tally, const double* params, const Workspace& workspace) const;
+  void add_between(Tally& tally, const double* params, const Workspace& workspace) const;
+  void add_windows(Tally& tally, const double* params, Workspace& workspace) const;
+  template <class Evaluate>
+  void at_own_ratios(const double* params, Lags lags, const Owner* owners,
+                     const Workspace& workspace, Table& table, Evaluate evaluate) const;
 
   std::shared_ptr<const Family> family_;
   int first_;
