@@ -21,9 +21,10 @@ if TYPE_CHECKING:
     from pyepi.backcalc._likelihood import Likelihood
     from pyepi.backcalc._model import BackCalculation
     from pyepi.backcalc._point_source import PointSource
-    from pyepi.cohort._fit import DistributionFit, MatchedFit
+    from pyepi.cohort._fit import DistributionFit
     from pyepi.cohort._fit_distribution import fit_distribution
     from pyepi.cohort._goodness import ChiSquare, GoodnessOfFit, Turnbull
+    from pyepi.cohort._matched_fit import MatchedFit
     from pyepi.cohort._multivariate import MultivariateFit
     from pyepi.counts._backtest import Backtest
     from pyepi.counts._fit import CountFit
@@ -35,7 +36,8 @@ if TYPE_CHECKING:
     from pyepi.delay._estimate import nowcast
     from pyepi.delay._nowcast import Nowcast
     from pyepi.delay._strata import Nowcasts
-    from pyepi.distributions._base import Discrete, Distribution
+    from pyepi.distributions._base import Distribution
+    from pyepi.distributions._discrete import Discrete
     from pyepi.distributions._eras import Eras
     from pyepi.distributions._location import Logistic, Normal
     from pyepi.distributions._multivariate import MultivariateLogistic
@@ -91,7 +93,8 @@ _lazy.export(
         "backcalc._likelihood": "Likelihood",
         "backcalc._model": "BackCalculation",
         "backcalc._point_source": "PointSource",
-        "cohort._fit": "DistributionFit MatchedFit",
+        "cohort._fit": "DistributionFit",
+        "cohort._matched_fit": "MatchedFit",
         "cohort._goodness": "ChiSquare GoodnessOfFit Turnbull",
         "cohort._fit_distribution": "fit_distribution",
         "cohort._multivariate": "MultivariateFit",
@@ -105,7 +108,8 @@ _lazy.export(
         "delay._estimate": "nowcast",
         "delay._nowcast": "Nowcast",
         "delay._strata": "Nowcasts",
-        "distributions._base": "Discrete Distribution",
+        "distributions._base": "Distribution",
+        "distributions._discrete": "Discrete",
         "distributions._eras": "Eras",
         "distributions._location": "Logistic Normal",
         "distributions._multivariate": "MultivariateLogistic",

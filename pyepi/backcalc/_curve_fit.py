@@ -22,8 +22,9 @@ from pyepi.counts._bands import Formula, Series, function_of, weighted_sum
 from pyepi.counts._fit import CountFit
 from pyepi.counts._together import Fields, Together
 from pyepi.data._gaps import spread_evenly
-from pyepi.distributions._base import Distribution, FittedDistribution
+from pyepi.distributions._base import Distribution
 from pyepi.distributions._eras import DelayLike
+from pyepi.distributions._fitted import FittedDistribution
 from pyepi.inference._spread import LOG, Function, Spread
 from pyepi.inference._uncertainty import Interval
 from pyepi.outputs._charts import Chart

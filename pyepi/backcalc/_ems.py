@@ -12,7 +12,8 @@ from pyepi.data._cases import Cases
 from pyepi.data._doubts import partial_periods
 from pyepi.data._series import one_series
 from pyepi.distributions._aligned import aligned_delay
-from pyepi.distributions._base import Discrete, Distribution
+from pyepi.distributions._base import Distribution
+from pyepi.distributions._discrete import Discrete
 from pyepi.distributions._scipy import FrozenLike, as_distribution
 from pyepi.outputs._diagnostic import Diagnostic, issue
 from pyepi.outputs._estimate import Estimate

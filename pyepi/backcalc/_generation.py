@@ -10,9 +10,11 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.backcalc._curve_process import CurveProcess, Source
 from pyepi.distributions._aligned import aligned_delay
-from pyepi.distributions._base import Discrete, Distribution, FittedDistribution
+from pyepi.distributions._base import Distribution
+from pyepi.distributions._discrete import Discrete
 from pyepi.distributions._eras import Eras, as_delay, point_estimate
 from pyepi.distributions._family import Family
+from pyepi.distributions._fitted import FittedDistribution
 
 _MOST_CELLS = 60_000_000  # of the Jacobian
 _TAIL = 1e-6  # the share of the intervals that may be too long to reach back

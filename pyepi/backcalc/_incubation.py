@@ -12,8 +12,9 @@ from pyepi.backcalc._curve_process import Source
 from pyepi.backcalc._layout import Place, rough_delay
 from pyepi.cohort._fit import DistributionFit
 from pyepi.distributions._aligned import aligned_delay
-from pyepi.distributions._base import Distribution, FittedDistribution
+from pyepi.distributions._base import Distribution
 from pyepi.distributions._eras import DelayLike, Eras, as_delay, point_estimate
+from pyepi.distributions._fitted import FittedDistribution
 from pyepi.distributions._sum import Sum
 from pyepi.inference._delays import Delay, SumOfFits
 from pyepi.inference._unknowns import Unknowns

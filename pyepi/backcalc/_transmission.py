@@ -12,8 +12,9 @@ from pyepi.backcalc._generation import Generation, check_generation
 from pyepi.backcalc._ratio import NONE, Ratio, ratio_estimate
 from pyepi.counts._bands import Series
 from pyepi.distributions._aligned import lag_note
-from pyepi.distributions._base import Distribution, FittedDistribution
+from pyepi.distributions._base import Distribution
 from pyepi.distributions._eras import point_estimate
+from pyepi.distributions._fitted import FittedDistribution
 from pyepi.distributions._sum import Sum
 from pyepi.inference._fit import Fit
 from pyepi.inference._spread import LOG

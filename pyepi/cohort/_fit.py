@@ -11,18 +11,16 @@ from pyepi import _checks
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi._values import Values
 from pyepi.cohort._analysis import CohortAnalysis
 from pyepi.cohort._charts import cdf_chart, density_chart
 from pyepi.cohort._design import Design
 from pyepi.cohort._goodness import ChiSquare, Comparison, GoodnessOfFit, Turnbull, chi_square
 from pyepi.data._cohort import Cohort
-from pyepi.distributions._base import Distribution, Estimated, FittedDistribution
+from pyepi.distributions._base import Distribution
 from pyepi.distributions._family import exp_or_inf
+from pyepi.distributions._fitted import Estimated, FittedDistribution
 from pyepi.inference import _summaries
-from pyepi.inference._bootstrap import Bootstrap
 from pyepi.inference._fit import Fit
-from pyepi.inference._uncertainty import MOST_MOVES, Interval
 from pyepi.outputs._charts import DelayChart, QuantileChart
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._result import Call, Fact, Picture, Table
@@ -300,34 +298,3 @@ def _effect_in_words(name: str, ratio: tuple[float, float, float], design: Desig
 
 def _quantile_name(q: float) -> str:
     return f"quantile({np.format_float_positional(_checks.probability('q', q))})"
-
-
-class MatchedFit(DistributionFit):
-    """A fit by moments or the median. It is not at the likelihood's peak, so its standard errors
-    and intervals come from 200 bootstrap replicates with a fixed seed."""
-
-    _moves = MOST_MOVES
-
-    @cached_property
-    def _replicates(self) -> Bootstrap:
-        return self.bootstrap(200, seed=0)
-
-    @cached_property
-    def stderr(self) -> Values[float]:
-        def spread(name: str) -> float:
-            return float(np.nanstd(self._replicates.params[name], ddof=1))
-
-        return Values({name: spread(name) for name in self.params}, spread)
-
-    @cached_property
-    def diagnostics(self) -> tuple[Diagnostic, ...]:
-        return tuple(self._own_diagnostics())
-
-    @property
-    def _typical_comparison(self) -> Comparison:
-        """The test is of the family, so it needs the likelihood's peak."""
-        analysis = self._analysis._replace(estimator="likelihood")
-        return analysis.comparison(analysis.solve().theta, analysis.delay)
-
-    def _interval(self, name: str, level: float = 0.95, *, patient: bool = False) -> Interval:
-        return Interval(*self._replicates.interval(name, level))

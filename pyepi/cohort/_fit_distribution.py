@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from pyepi import _checks
 from pyepi._errors import InputError, RowError
 from pyepi.cohort._analysis import CohortAnalysis
-from pyepi.cohort._fit import DistributionFit, MatchedFit
+from pyepi.cohort._fit import DistributionFit
+from pyepi.cohort._matched_fit import MatchedFit
 from pyepi.cohort._matching import MATCHED, check_estimator
 from pyepi.cohort._multivariate import MultivariateAnalysis, MultivariateFit
 from pyepi.data._cohort import Cohort

@@ -17,7 +17,7 @@ from pyepi.delay._methods import check_method, complete, has_cases
 from pyepi.delay._nowcast import Nowcast
 from pyepi.delay._strata import Nowcasts
 from pyepi.delay._total import add_totals, add_triangles
-from pyepi.distributions._base import Discrete
+from pyepi.distributions._discrete import Discrete
 from pyepi.outputs._diagnostic import issue
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._paths import count_quantiles

@@ -17,7 +17,7 @@ from pyepi.delay._completion import Completion, NowcastMethod
 from pyepi.delay._draws import Completed
 from pyepi.delay._methods import check_method, complete
 from pyepi.delay._replay import Replay
-from pyepi.distributions._base import Discrete
+from pyepi.distributions._discrete import Discrete
 from pyepi.outputs._charts import CountsChart
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate

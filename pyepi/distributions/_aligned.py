@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pyepi._errors import InputError
-from pyepi.distributions._base import Discrete, Distribution, even_intervals
+from pyepi.distributions._base import Distribution
+from pyepi.distributions._discrete import Discrete, even_intervals
 from pyepi.distributions._sum import Sum
 from pyepi.time._align import align, days_in
 from pyepi.time._axis import TimeAxis

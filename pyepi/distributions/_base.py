@@ -4,28 +4,26 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from numbers import Real
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Self, overload
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike
 
 from pyepi import _checks, _core
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
-from pyepi._errors import InputError
 from pyepi._parallel import Seed, generator
 from pyepi._parametric import Parametric
 from pyepi.outputs._charts import DelayChart, Density
 from pyepi.outputs._result import Displayable
 
 if TYPE_CHECKING:
+    from pyepi.distributions._discrete import Discrete
     from pyepi.distributions._eras import DelayLike
 
-MOST_LAGS = 100_000
 _HALF = np.array(0.5)
 HAZARDS = np.append(
     np.geomspace(1e-16, 0.1, 40), np.geomspace(0.15, 300, 30)
@@ -152,8 +150,7 @@ class Distribution(Parametric, Addable, Displayable, ABC):
         return self.moment(1)
 
     def var(self) -> float:
-        second = self.moment(2)
-        return second if math.isinf(second) else max(second - self.mean() ** 2, 0.0)
+        return self._variance()
 
     def std(self) -> float:
         return math.sqrt(self.var())
@@ -162,16 +159,7 @@ class Distribution(Parametric, Addable, Displayable, ABC):
         return float(_apply(self._ppf, _HALF))
 
     def mode(self) -> float:
-        """Where the density is highest."""
-        from scipy.optimize import minimize_scalar
-
-        grid = np.union1d(self._breaks(), self._ppf(np.linspace(0, 0.999, 200)))
-        best = int(np.argmax(self.pdf(grid)))
-        if self._discrete or best == 0:
-            return float(grid[best])
-        span = grid[best - 1], grid[min(best + 1, grid.size - 1)]
-        options = {"xatol": 1e-12 * span[1]}
-        return float(minimize_scalar(lambda t: -self.logpdf(t), bounds=span, options=options).x)
+        return self._mode()
 
     def discretize(self, step: float = 1.0) -> "Discrete":
         """The `Discrete` distribution of whole steps that has the same mean.
@@ -179,21 +167,9 @@ class Distribution(Parametric, Addable, Displayable, ABC):
         An event falls anywhere in its step with equal chance, so the mass at each delay is shared
         between the two nearest lags. Any mass below zero goes to lag 0.
         """
-        step = _checks.number("step", step, positive=True)
-        count = math.ceil(min(self._reach(1e-12) / step, MOST_LAGS)) + 1
-        longer = self._sf_integrals(step * np.arange(count + 1.0)) / step
-        pmf = np.maximum(-np.diff(longer, prepend=1.0), 0)
-        # What lies beyond sits on the two lags either side of its own mean.
-        left, beyond = longer[-1], 0.0
-        if left > 1e-9:
-            beyond = max(self.mean() / step - longer.sum(), 0) / left
-        if left > 1e-3 or beyond > 10 * MOST_LAGS:
-            raise InputError(
-                f"{self!r} needs more than {MOST_LAGS} lags of {step:g}; take a longer step"
-            )
-        tail = np.zeros(int(beyond) + 2)
-        tail[-2:] = left * (1 - beyond % 1), left * (beyond % 1)
-        return Discrete(np.trim_zeros(np.append(pmf, tail), "b"), step=step)._in_unit(self._unit)
+        from pyepi.distributions._discrete import discretized  # which imports this module
+
+        return discretized(self, _checks.number("step", step, positive=True))
 
     def _in_unit(self, unit: str | None) -> Self:
         """An equal one that remembers its unit, so that counts in another are refused."""
@@ -227,6 +203,21 @@ class Distribution(Parametric, Addable, Displayable, ABC):
 
     def _chart(self, unit: str | None = None, names: Sequence[str] | None = None) -> DelayChart:
         return delay_chart([self], unit)
+
+    def _variance(self) -> float:
+        second = self.moment(2)
+        return second if math.isinf(second) else max(second - self.mean() ** 2, 0.0)
+
+    def _mode(self) -> float:
+        from scipy.optimize import minimize_scalar
+
+        grid = np.union1d(self._breaks(), self._ppf(np.linspace(0, 0.999, 200)))
+        best = int(np.argmax(self.pdf(grid)))
+        if self._discrete or best == 0:
+            return float(grid[best])
+        span = grid[best - 1], grid[min(best + 1, grid.size - 1)]
+        options = {"xatol": 1e-12 * span[1]}
+        return float(minimize_scalar(lambda t: -self.logpdf(t), bounds=span, options=options).x)
 
     def _logpdf(self, t: Floats) -> Floats:
         return np.log(self._pdf(t))
@@ -267,116 +258,6 @@ class Distribution(Parametric, Addable, Displayable, ABC):
         return np.asarray((self.sf(t) * t**power if power else self.sf(t)) @ weights * widths)
 
 
-class Estimated(NamedTuple):
-    """An unknown, and the distributions a small `step` below and above it, or its log."""
-
-    value: float
-    is_logged: bool
-    step: float
-    below: Distribution
-    above: Distribution
-
-
-class FittedDistribution(Addable, ABC):
-    """A fit whose `distribution` may stand as a delay in a model, with its uncertainty."""
-
-    @property
-    @abstractmethod
-    def model(self) -> Distribution: ...
-
-    @property
-    @abstractmethod
-    def distribution(self) -> Distribution: ...
-
-    @abstractmethod
-    def _estimates(self) -> Iterator[Estimated]:
-        """Each of its unknowns."""
-
-    @abstractmethod
-    def _require_one_person(self, name: str) -> None:
-        """Raise, calling it `name`, if it has covariates that have not been given values."""
-
-
-@dataclass(frozen=True, eq=False, init=False, repr=False)
-class Discrete(Distribution):
-    """A delay of 0, 1, 2, ... whole intervals, with the probabilities in `pmf`.
-
-    With a `step`, the intervals have that length, and the methods count in time. It is then
-    regrouped to suit counts whose intervals are several steps long, as a daily pmf is for weekly
-    counts. A sum within 0.02 of 1 is taken as rounding, and rescaled.
-    """
-
-    pmf: Floats
-    step: float | None = None
-
-    _discrete = True
-
-    def __init__(self, pmf: ArrayLike, *, step: float | None = None) -> None:
-        masses = _checks.vector("pmf", pmf)
-        # Differences of a cdf can fall below zero by rounding.
-        if _checks.lowest(masses) < 0:
-            masses = _checks.floats(
-                "pmf", np.where(np.abs(masses) < 1e-12, np.maximum(masses, 0), masses)
-            )
-        total = float(masses.sum())
-        _checks.reject("pmf", masses, masses < 0, f"non-negative (its sum is {total:.6g})")
-        if abs(total - 1) > 0.0200001:
-            raise InputError(f"pmf must sum to 1, but its sum is {total:.6g}")
-        if abs(total - 1) > 1e-13:
-            masses = _checks.floats("pmf", masses / total)
-        if step is not None:
-            step = _checks.number("step", step, positive=True)
-        self._set(pmf=masses, step=step)
-
-    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Floats:
-        return np.array(self.pmf, dtype=dtype, copy=copy)
-
-    @property
-    def _counts_intervals(self) -> bool:
-        return self.step is None
-
-    def _lag_masses(self, count: int) -> Floats:
-        return self.pmf[:count]
-
-    def _lookup(self, table: Floats, t: Floats) -> Floats:
-        """table[0] before lag 0, and table[1 + lag] from then on."""
-        after = np.searchsorted(self._breaks() * (1 - 1e-12), t, side="right")
-        return np.where(np.isnan(t), np.nan, table[after])
-
-    def _cdf(self, t: Floats) -> Floats:
-        return self._lookup(np.minimum(np.append(0.0, np.cumsum(self.pmf)), 1), t)
-
-    def _sf(self, t: Floats) -> Floats:
-        return self._lookup(np.minimum(np.append(np.cumsum(self.pmf[::-1])[::-1], 0.0), 1), t)
-
-    def _pdf(self, t: Floats) -> Floats:
-        on_lag = np.abs(t - self._lookup(np.append(np.inf, self._breaks()), t)) <= 1e-12 * np.abs(t)
-        return np.where(np.isinf(t), 0.0, on_lag * self._lookup(np.append(0.0, self.pmf), t))
-
-    def _ppf(self, q: Floats) -> Floats:
-        first, last = np.flatnonzero(self.pmf)[[0, -1]]
-        lags = np.clip(np.searchsorted(self._cumulative, q * (1 - 1e-14)), first, last)
-        return np.where(np.isnan(q), np.nan, self._breaks()[lags])
-
-    def _reach(self, tail: float) -> float:
-        """As `ppf` gives it, without the checks that cost a fit more than the search does."""
-        lag = int(self._cumulative.searchsorted((1 - tail) * (1 - 1e-14)))
-        return (self.step or 1.0) * min(lag, self.pmf.size - 1)
-
-    @cached_property
-    def _cumulative(self) -> Floats:
-        return np.cumsum(self.pmf)
-
-    def _breaks(self) -> Floats:
-        return (self.step or 1.0) * np.arange(self.pmf.size, dtype=float)
-
-    def _moment(self, order: int) -> float:
-        return float(self.pmf @ self._breaks() ** order)
-
-    def _kernel(self, step: float | None) -> _core.Kernel:
-        return _core.table_kernel(self.pmf, even_intervals(self, step))
-
-
 def _is_delay(other: object) -> bool:
     return isinstance(other, Addable | Real) or hasattr(other, "cdf")
 
@@ -403,14 +284,6 @@ def delay_chart(
             unit = "intervals"
         densities.append(Density(name, delays, member.pdf(delays), member._discrete))
     return DelayChart(densities, unit)
-
-
-def even_intervals(distribution: Distribution, step: float | None) -> float:
-    if step is None:
-        raise InputError(
-            f"{type(distribution).__name__} counts whole intervals, so they must be even"
-        )
-    return step
 
 
 @cache

@@ -7,7 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from pyepi._checks import Floats
-from pyepi.distributions._base import BREAK_LEVELS, Discrete, Distribution, gauss_rule
+from pyepi.distributions._base import BREAK_LEVELS, Distribution, gauss_rule
+from pyepi.distributions._discrete import Discrete
 from pyepi.distributions._log_odds import LogOdds, Tails
 
 _POINTS = 8  # in a panel

@@ -11,7 +11,8 @@ from pyepi import _checks
 from pyepi._errors import InputError
 from pyepi._parametric import describe, is_free
 from pyepi._record import Record
-from pyepi.distributions._base import Distribution, FittedDistribution, delay_chart
+from pyepi.distributions._base import Distribution, delay_chart
+from pyepi.distributions._fitted import FittedDistribution
 from pyepi.distributions._scipy import FrozenLike, as_distribution
 from pyepi.outputs._charts import DelayChart
 from pyepi.outputs._result import Displayable

@@ -47,10 +47,10 @@ class _Symmetric(Family):
             )
         )
 
-    def var(self) -> float:
+    def _variance(self) -> float:
         return (self._values[1] * self._standard_std) ** 2
 
-    def mode(self) -> float:
+    def _mode(self) -> float:
         return self._values[0]
 
 

@@ -11,7 +11,8 @@ from pyepi import _checks, _core
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import Parameter
-from pyepi.distributions._base import HAZARDS, even_intervals
+from pyepi.distributions._base import HAZARDS
+from pyepi.distributions._discrete import even_intervals
 from pyepi.distributions._family import Family
 
 
@@ -44,7 +45,7 @@ class Seroconversion(Family):
         settling = np.array([0.0, 1, 3, 6, 12, 24, 40]) / infectivity
         return np.union1d(ends, settling[settling < ends[-1]])
 
-    def mode(self) -> float:
+    def _mode(self) -> float:
         contact_rate, infectivity = self._values
         return 2 * math.asinh(math.sqrt(infectivity / contact_rate) / 2) / infectivity
 
@@ -99,7 +100,7 @@ class LinearHazard(Family):
         """Where the formula for P(T > n) crosses one half; `ppf(0.5)` is the whole number above."""
         return float(self._crossing(np.asarray(0.5)))
 
-    def mode(self) -> float:
+    def _mode(self) -> float:
         near = np.maximum(np.floor(self._values[0] ** -0.5) + np.arange(-2, 3), 1)
         return float(near[np.argmax(self._pdf(near))])
 

@@ -10,8 +10,9 @@ from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._global_state import ignoring
-from pyepi.distributions._base import Discrete, Distribution
+from pyepi.distributions._base import Distribution
 from pyepi.distributions._chebyshev import tabulate
+from pyepi.distributions._discrete import Discrete
 
 _MOST_LAGS = 1_000_000
 _COMPARED_POINTS = 2001

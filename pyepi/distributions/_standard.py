@@ -45,7 +45,7 @@ class Gamma(Family):
         shape, scale = self._values
         return math.prod(scale * (shape + n) for n in range(order))
 
-    def mode(self) -> float:
+    def _mode(self) -> float:
         shape, scale = self._values
         return max(shape - 1, 0) * scale
 
@@ -84,7 +84,7 @@ class LogNormal(Family):
         meanlog, sdlog = self._values
         return exp_or_inf(order * meanlog + order * sdlog * order * sdlog / 2)
 
-    def mode(self) -> float:
+    def _mode(self) -> float:
         meanlog, sdlog = self._values
         return exp_or_inf(meanlog - sdlog * sdlog)
 
@@ -116,6 +116,6 @@ class LogLogistic(Family):
         shape, scale = self._values
         return float(np.power(scale, order) / np.sinc(order / shape)) if order < shape else math.inf
 
-    def mode(self) -> float:
+    def _mode(self) -> float:
         shape, scale = self._values
         return float(scale * (max(shape - 1, 0) / (shape + 1)) ** (1 / shape))

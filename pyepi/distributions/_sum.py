@@ -15,15 +15,11 @@ from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import brief
-from pyepi.distributions._base import (
-    MOST_LAGS,
-    Discrete,
-    Distribution,
-    Estimated,
-    FittedDistribution,
-)
+from pyepi.distributions._base import Distribution
 from pyepi.distributions._convolved import Continuous, Convolved, Plain
+from pyepi.distributions._discrete import MOST_LAGS, Discrete
 from pyepi.distributions._eras import DelayLike, as_delay, point_estimate
+from pyepi.distributions._fitted import Estimated, FittedDistribution
 from pyepi.distributions._log_odds import LogOdds, Parameter
 
 Part: TypeAlias = Distribution | FittedDistribution | float
@@ -90,7 +86,7 @@ class Sum(Distribution):
             ]
         return moments[-1]
 
-    def var(self) -> float:
+    def _variance(self) -> float:
         return sum(delay.var() for delay in self._delays)
 
     def _kernel(self, step: float | None) -> _core.Kernel:

@@ -43,7 +43,7 @@ class Weibull(Family):
         shape, scale = self._values
         return exp_or_inf(order * math.log(scale) + math.lgamma(1 + order / shape))
 
-    def mode(self) -> float:
+    def _mode(self) -> float:
         shape, scale = self._values
         return float(scale * max(1 - 1 / shape, 0) ** (1 / shape))
 

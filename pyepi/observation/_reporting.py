@@ -11,8 +11,9 @@ from pyepi._errors import InputError
 from pyepi._parametric import Free, check_parameter
 from pyepi.delay._nowcast import Nowcast
 from pyepi.distributions._aligned import aligned_delay
-from pyepi.distributions._base import Distribution, FittedDistribution
+from pyepi.distributions._base import Distribution
 from pyepi.distributions._eras import DelayLike
+from pyepi.distributions._fitted import FittedDistribution
 from pyepi.distributions._scipy import as_distribution
 from pyepi.time._align import align
 from pyepi.time._axis import TimeAxis
