@@ -12,7 +12,26 @@ from pyepi._record import Record
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Free(Record):
-    """In place of a value: estimate this parameter, from `start` and within the bounds."""
+    """In place of a value: estimate this parameter.
+
+    Parameters
+    ----------
+    start : float, optional
+        Where the search begins, in the parameter's own unit.
+    lower, upper : float, optional
+        Bounds on the estimate.
+
+    Raises
+    ------
+    InputError
+        If they are out of order.
+
+    Examples
+    --------
+    >>> import pyepi as ep
+    >>> ep.Weibull(shape=ep.Free(lower=1), scale=10)
+    Weibull(shape=Free(lower=1), scale=10)
+    """
 
     start: float | None = None
     lower: float | None = None

@@ -13,6 +13,13 @@ class Values(dict[str, Value]):
     """A dictionary that cannot be changed; `dict(values)` is a copy that can.
 
     Those of a fit list the estimated parameters, and also answer for derived ones such as a mean.
+
+    Parameters
+    ----------
+    listed : dict
+        The items.
+    derive : callable, optional
+        Gives the value for a key that is not listed.
     """
 
     def __init__(
@@ -36,6 +43,7 @@ class Values(dict[str, Value]):
         return dict, (dict(self),)
 
     def _refuse(self, *args: object, **options: object) -> NoReturn:
+        """Refuse the change, whatever its `args` and `options`, with a TypeError."""
         raise TypeError("models and results are read-only; take dict(...) of this for a copy")
 
     __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse

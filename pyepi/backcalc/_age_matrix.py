@@ -18,9 +18,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AgeMatrix(Replicable):
-    """value[a, j] cases were infected at ages `labels[a]` and fell ill at ages `labels[j]`.
+    """Expected cases by age at infection and age at onset.
 
-    `lower` and `upper` are the limits of its intervals, of probability `level`, if it has any.
+    Parameters
+    ----------
+    labels : tuple of str
+        The age groups.
+    value : numpy.ndarray
+        `value[a, j]` cases were infected at ages `labels[a]` and fell ill at ages `labels[j]`.
+    lower, upper : numpy.ndarray, optional
+        The limits of its intervals, if it has any.
+    level : float, optional
+        Their probability.
     """
 
     labels: tuple[str, ...]
@@ -33,6 +42,13 @@ class AgeMatrix(Replicable):
         self._freeze()
 
     def to_frame(self) -> "pd.DataFrame":
+        """The values as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each age at infection, and a column for each age at onset.
+        """
         import pandas as pd
 
         return pd.DataFrame(

@@ -34,8 +34,12 @@ _MOST_GROUPS = 50
 
 
 class AgeFit(BackCalculationFit):
-    """Counts and forecasts have a row for each age at onset; infections and prevalence have one for
-    each age at infection."""
+    """What `AgeBackCalculation.fit` gives.
+
+    Counts and forecasts have a row for each age at onset; infections and prevalence have one for
+    each age at infection. Its parameters have names such as "infections[0].growth",
+    "incubation[2].mean", and "incubation[0][1].scale" for era 1 of group 0's own `Eras`.
+    """
 
     model: "AgeBackCalculation"  # type: ignore[assignment]
     _process: AgeConvolution
@@ -47,7 +51,23 @@ class AgeFit(BackCalculationFit):
 
     @output("Age at infection and at onset", "Expected cases over the whole series.")
     def age_matrix(self, level: float = 0.95) -> AgeMatrix:
-        """The expected onsets over the whole series, by age at infection and age at onset."""
+        """The expected onsets over the whole series, by age at infection and age at onset.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        AgeMatrix
+            In cases, with intervals.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
+        """
         process, labels = self._process, self.model.labels
         groups, size = len(labels), self._theta.size
         by_age = [process.onsets_of(age) for age in range(groups)]
@@ -74,18 +94,51 @@ class AgeFit(BackCalculationFit):
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class AgeBackCalculation(ConvolutionModel[AgeFit]):
-    """Back-calculation from counts by time and by age at onset, with people ageing as they
-    incubate. Counts have one row for each age at onset, youngest first.
+    """Back-calculation from counts by age at onset, with people ageing as they incubate.
 
-    `ages` holds the lower bound of each group, in the unit of time (in years for dated counts); the
-    last group has no upper bound. `incubation` is any that
-    `BackCalculation` takes, for all groups, or a list with one for each age at infection. Each
-    group has its own curve, of the one form given or from a list. The rest is as for
-    `BackCalculation`, and is common to all ages.
+    Counts have one row for each age at onset, youngest first. The noise and the reporting are
+    common to all ages.
 
-    Within a group, the density of ages at infection runs straight from 1 - slope to 1 + slope times
-    its mean. Left out, the `slopes` are estimated, or in a simulation are zero. Give one for all,
-    or one for each group but the last.
+    Parameters
+    ----------
+    ages : array_like
+        The lower bound of each group, in the unit of time, or in years for dated counts. The last
+        group has no upper bound.
+    incubation : Distribution, Eras, DistributionFit or list
+        Any that `BackCalculation` takes, or a list with one for each age at infection. A fit with
+        the covariate "age" gives each group the incubation at its middle, and the last that of a
+        group as wide as the one before.
+    infections : Curve or list of Curve, optional
+        The form of every group's own curve, or one for each.
+    family : {"auto", "poisson", "negative_binomial", "multinomial"}, optional
+        The noise of the counts. "auto" is the Poisson unless they are overdispersed. The
+        multinomial sets the level so that the totals match.
+    reporting : float, array_like, Distribution, Nowcast or Free, optional
+        The share reported, for all intervals or for each; or a reporting delay. `Free()` estimates
+        one share, if the curve's level is given.
+    weekday : bool, optional
+        Whether to estimate a factor for each day of the week.
+    dispersion : float or Free, optional
+        The negative binomial's d, in variance = mean + d * mean**2.
+    slopes : float or array_like, optional
+        Within a group, the density of ages at infection runs straight from 1 - slope to 1 + slope
+        times its mean. Give one for all, or one for each group but the last. Left out, they are
+        estimated, or in a simulation are zero.
+
+    Raises
+    ------
+    InputError
+        If the ages do not increase, a list has the wrong length, or a fitted age is on another
+        scale.
+
+    Examples
+    --------
+    >>> import pyepi as ep
+    >>> incubation, curve = ep.Weibull(shape=2.5, scale=10), ep.Exponential(level=4, growth=0.1)
+    >>> counts = ep.AgeBackCalculation([15, 30, 45], incubation, curve).simulate(range(20), seed=1)
+    >>> fit = ep.AgeBackCalculation([15, 30, 45], incubation, ep.Exponential()).fit(counts)
+    >>> fit.infections().names
+    ('15-30', '30-45', '45+')
     """
 
     ages: tuple[float, ...]
@@ -154,7 +207,23 @@ class AgeBackCalculation(ConvolutionModel[AgeFit]):
         )
 
     def expected(self, edges: Cases | TimesLike) -> Floats:
-        """The expected counts between `edges`. Every parameter but the slopes must be known."""
+        """The expected counts of a model whose parameters, but for the slopes, are all known.
+
+        Parameters
+        ----------
+        edges : array_like or Cases
+            The increasing times or dates that bound the intervals.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each age at onset, and a column for each interval.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out.
+        """
         if self.slopes is None:
             return self._replace(slopes=0.0).expected(edges)
         return super().expected(edges)

@@ -41,7 +41,11 @@ _VAGUE, _FAR_ABOVE = 10.0, 200.0  # times its own estimate, and times the larges
 
 
 class CurveFit(CountFit):
-    """A fit of any model with an infection curve. It also knows "infections.total"."""
+    """A fit of any model with an infection curve.
+
+    It knows the curve's parameters, such as "infections.growth", "infections.break[0]" or
+    "infections.time", and also "infections.total".
+    """
 
     _process: CurveProcess
     _generation: Distribution | FittedDistribution | None = None  # for what it lists of itself
@@ -75,7 +79,23 @@ class CurveFit(CountFit):
 
     @output("When people were infected", RECENT, shown="headline")
     def infections(self, level: float = 0.95) -> Estimate:
-        """The infections in each interval from the origin on."""
+        """The infections in each interval, from the origin on.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            In people, with a pointwise band, the share reported so far and the reliable stretch.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
+        """
         process = self._process
         share = self._reported_share.reshape((process.series, -1) if process.names else -1)
         series = Series("infections", self._times, process.names)
@@ -98,7 +118,23 @@ class CurveFit(CountFit):
         ),
     )
     def prevalence(self, level: float = 0.95) -> Estimate:
-        """The people infected and not yet counted as cases, at the end of each interval."""
+        """The people infected and not yet counted as cases.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            In people, at the end of each interval.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
+        """
         name = "people infected and not yet ill"
         return self._since_origin(self._process.prevalence(), name, "people", level)
 
@@ -110,15 +146,59 @@ class CurveFit(CountFit):
     def reproduction_number(self, generation: DelayLike, level: float = 0.95) -> Estimate:
         """The infections in each interval, over their convolution with the generation interval.
 
-        `generation` is a known distribution, or the `Fit` of one, whose uncertainty then enters
-        the band. Its mass at lag 0 counts, as infections caused within the same interval. Before
-        the origin, the curve is carried back at its first rate of growth. Groups are added up.
+        Mass at lag 0 counts, as infections caused within the same interval. Before the origin, the
+        curve is carried back at its first rate of growth. Groups are added up.
+
+        Parameters
+        ----------
+        generation : Distribution or DistributionFit
+            The generation interval, in the unit of time of the counts. A fit's uncertainty enters
+            the band.
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            On the times of `infections`.
+
+        Raises
+        ------
+        InputError
+            If `generation` leaves a parameter out, is all at lag 0 or was fitted in another unit.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import pyepi as ep
+        >>> counts = np.random.default_rng(1).poisson(50 * 1.05 ** np.arange(50))
+        >>> cases = ep.Cases(counts, start="2024-01-01")
+        >>> fit = ep.BackCalculation(ep.Gamma.from_moments(mean=5, std=2)).fit(cases)
+        >>> rt = fit.reproduction_number(ep.Gamma.from_moments(mean=4, std=2))
+        >>> print(rt.value[rt.labels.index("2024-02-01")].round(1))
+        1.2
         """
         return _announced(_transmission.reproduction_number(self, generation, level))
 
     @output("Growth rate", f"Above the dashed line, infections were growing. {RECENT}")
     def growth_rate(self, level: float = 0.95) -> Estimate:
-        """The slope of the log of infections, per unit of time. Groups are added up."""
+        """The slope of the log of infections. Groups are added up.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            Per unit of time. Its printout has the doubling or halving time.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
+        """
         return _announced(_transmission.growth_rate(self, level))
 
     @cached_property

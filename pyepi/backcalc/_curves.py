@@ -29,7 +29,13 @@ from pyepi.time._periods import times_of_dates
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Curve(Parametric, ABC):
-    """Infections begin at `origin`: a time, or a date when the counts have dates."""
+    """The base of the infection curves, whose rates are per unit of time.
+
+    Parameters
+    ----------
+    origin : float or date, optional
+        When infections begin; by default, the start of the counts.
+    """
 
     origin: TimeLike | None = None
     _calendar: Calendar | None = field(default=None, init=False)  # of the counts that it fits
@@ -47,8 +53,23 @@ class Curve(Parametric, ABC):
     @overload
     def rate(self, t: TimesLike) -> Floats: ...
     def rate(self, t: TimesLike) -> float | Floats:
-        """Infections per unit of time at `t`. Every parameter must be known, as in `fit.curve`,
-        which also takes dates if its counts had them."""
+        """The rate of infection of a curve whose parameters are all known, such as `fit.curve`.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Times; or dates, for a curve that was fitted to dated counts.
+
+        Returns
+        -------
+        numpy.ndarray
+            Infections per unit of time.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out.
+        """
         if not isinstance(self.origin, float):
             raise InputError(f"{self!r} needs a numeric origin to give a rate")
         if has_dates(t):
@@ -71,7 +92,22 @@ class Curve(Parametric, ABC):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Exponential(Curve):
-    """exp(level + growth * u), where u = t - origin and `origin` defaults to the first edge."""
+    """Infections at the rate exp(level + growth * u), where u = t - origin.
+
+    Parameters
+    ----------
+    origin : float or date, optional
+        When infections begin; by default, the start of the counts.
+    level : float or Free, optional
+        The log of the rate at the origin. Left out, it is estimated.
+    growth : float or Free, optional
+        Per unit of time. Left out, it is estimated.
+
+    Raises
+    ------
+    InputError
+        If a parameter is not a finite number in its range.
+    """
 
     level: Parameter = None
     growth: Parameter = None
@@ -91,10 +127,28 @@ class Exponential(Curve):
         *,
         unit: Literal["days", "years"] | None = None,
     ) -> Self:
-        """The shape that fits log `values` by least squares; the level is left to be estimated.
+        """The curve whose shape fits the logs of some values by least squares.
 
-        `origin` defaults to the first time. NaN values are unobserved. Dates are counted in `unit`,
-        which must be that of the counts; it may be left out if they are a regular series.
+        Parameters
+        ----------
+        times : array_like
+            The times or dates of the surveys.
+        values : array_like
+            Positive, in any unit. NaN is unobserved.
+        origin : float or date, optional
+            By default, the first time.
+        unit : str, optional
+            That of the counts, in which dates are counted. A regular series needs none.
+
+        Returns
+        -------
+        Curve
+            With its level left to be estimated.
+
+        Raises
+        ------
+        InputError
+            If the values are too few or not positive, or irregular dates have no unit.
         """
         calendar = _survey_calendar(times, unit) if has_dates(times) else None
         if calendar is not None:
@@ -135,7 +189,24 @@ def _survey_calendar(dates: TimesLike, unit: str | None) -> Calendar:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class QuadraticExponential(Exponential):
-    """exp(level + growth * u + curvature * u**2), where u = t - origin."""
+    """Infections at the rate exp(level + growth * u + curvature * u**2), where u = t - origin.
+
+    Parameters
+    ----------
+    origin : float or date, optional
+        When infections begin; by default, the start of the counts.
+    level : float or Free, optional
+        The log of the rate at the origin. Left out, it is estimated, as are the next two.
+    growth : float or Free, optional
+        Per unit of time, at the origin.
+    curvature : float or Free, optional
+        Per unit of time squared. It is negative for a wave.
+
+    Raises
+    ------
+    InputError
+        If a parameter is not a finite number in its range.
+    """
 
     curvature: Parameter = None
 
@@ -166,10 +237,23 @@ class _Knotted(Curve):
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Steps(_Knotted):
-    """A rate that is constant over each `width` intervals from `origin`, and may be zero.
+    """A rate of infection that is constant over periods, and may be zero.
 
-    Given `rates`, the curve is known; its last rate goes on. `knots`, the time or date at which
-    each step starts, may be given in place of `width`.
+    Parameters
+    ----------
+    origin : float or date, optional
+        When infections begin; by default, the start of the counts.
+    width : int, optional
+        The number of intervals in each step.
+    rates : array_like, optional
+        Infections per unit of time, which make the curve known. The last goes on.
+    knots : array_like, optional
+        The time or date at which each step starts, in place of `width`.
+
+    Raises
+    ------
+    InputError
+        If a rate is negative, or the knots do not increase or do not match the rates.
     """
 
     width: int = 1
@@ -207,14 +291,28 @@ class Steps(_Knotted):
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Smooth(_Knotted):
-    """A penalised cubic spline for the log rate, whose smoothness the data choose.
+    """A penalised cubic spline for the log of the rate, whose smoothness the data choose.
 
-    Unless given, `origin` reaches back far enough to explain the first counts, and the `spacing`
-    of the knots suits the incubation. `smoothing` fixes the weight of the penalty on the second
-    differences of the coefficients. A fitted curve has even `knots` and its `coefficients`.
+    Parameters
+    ----------
+    origin : float or date, optional
+        When infections begin; by default, early enough to explain the first counts.
+    spacing : float, optional
+        The time between knots; by default, one that suits the incubation.
+    smoothing : float, optional
+        Fixes the weight of the penalty on the second differences of the coefficients.
+    knots : array_like, optional
+        Even times, which a fitted curve has.
+    coefficients : array_like, optional
+        Those of a fitted curve, which is then known.
+    breaks : list, optional
+        Times or dates at which the curve may jump and turn; `Free(start=...)` estimates one. Left
+        out, they are looked for in the counts. An empty list allows none.
 
-    At each of `breaks`, a time or a date, the curve may jump and turn; `Free(start=...)` estimates
-    the time. Left out, they are looked for in the counts. `breaks=[]` allows none.
+    Raises
+    ------
+    InputError
+        If a number is out of range, or the knots and coefficients do not agree.
     """
 
     spacing: float | None = None

@@ -27,13 +27,44 @@ def back_project(
     tol: float = 1e-9,
     max_iter: int = 20_000,
 ) -> Estimate:
-    """The infections in each interval of `counts`, as R's `backprojNP` finds them.
+    """The infections behind some counts by the EMS algorithm, as R's `backprojNP` finds them.
 
-    `pmf` holds the chances of a delay of 0, 1, 2, ... intervals, or is a known distribution.
-    `window` is backprojNP's even `k`, the width of the binomial smoother; 0 is plain EM. The
-    iterations stop when the relative L2 change falls to `tol`. The method assumes no infections
-    before the first count and gives no intervals; `BackCalculation` has neither limit. An
-    accumulated count is spread evenly over its gap.
+    It assumes no infections before the first count and gives no intervals; `BackCalculation` has
+    neither limit. An accumulated count is spread evenly over its gap.
+
+    Parameters
+    ----------
+    counts : Cases, array_like or pandas.Series
+        The counts in each interval.
+    pmf : array_like or Distribution
+        The chances of a delay of 0, 1, 2, ... intervals, or a known distribution.
+    window : int, optional
+        The even width of the binomial smoother, which is backprojNP's `k`; 0 is plain EM.
+    tol : float, optional
+        The relative L2 change at which the iterations stop.
+    max_iter : int, optional
+        The most iterations.
+
+    Returns
+    -------
+    Estimate
+        The infections in each interval of the counts.
+
+    Raises
+    ------
+    InputError
+        If `window` is odd, `pmf` is not a distribution, or the intervals are uneven.
+
+    Warns
+    -----
+    FitWarning
+        If it did not converge, or the counts begin mid-epidemic.
+
+    Examples
+    --------
+    >>> import pyepi as ep
+    >>> ep.back_project([0, 2, 9, 20, 18, 11, 3, 1], [0.2, 0.5, 0.3]).value.round().tolist()
+    [5.0, 11.0, 18.0, 17.0, 10.0, 4.0, 1.0, 0.0]
     """
     cases = one_series(counts)
     observed = cases._per_interval

@@ -24,7 +24,12 @@ if TYPE_CHECKING:
 
 
 class BackCalculationFit(CurveFit):
-    """It also knows the incubation's quantities, such as "incubation.mean"."""
+    """What `BackCalculation.fit` gives.
+
+    It also knows the incubation's quantities, such as "incubation.shape", "incubation.mean" and
+    "incubation.quantile(0.95)"; "incubation[1].scale" for an era, and "incubation.part[0].mean" in
+    a sum.
+    """
 
     model: "BackCalculation"
     _process: Convolution

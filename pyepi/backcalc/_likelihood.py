@@ -14,11 +14,19 @@ from pyepi.counts._analysis import CountAnalysis
 
 
 class Likelihood:
-    """Maps the free parameters, in their own units, to (negative log-likelihood, gradient).
+    """The likelihood as a function of the free parameters, which `BackCalculation.objective` gives.
 
-    Pass an array in the order of `names`, or a mapping such as `fit.params`. `start` and `bounds`
-    suit `scipy.optimize.minimize(..., jac=True)`. Impossible values give infinity. The "auto"
-    family is the Poisson here, the multinomial has no level, and a spline has no penalty.
+    The "auto" family is the Poisson here, the multinomial has no level, and a spline has no
+    penalty.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The free parameters.
+    start : numpy.ndarray
+        A starting point for `scipy.optimize.minimize(..., jac=True)`.
+    bounds : list of tuple
+        The bounds for the same.
     """
 
     names: tuple[str, ...]
@@ -49,6 +57,23 @@ class Likelihood:
         self.bounds = list(zip(*unknowns.decode(box[:2])[:, self._free].tolist(), strict=True))
 
     def __call__(self, values: ArrayLike | Mapping[str, float]) -> tuple[float, Floats]:
+        """Evaluate it.
+
+        Parameters
+        ----------
+        values : array_like or dict
+            In the parameters' own units: in the order of `names`, or by name, as in `fit.params`.
+
+        Returns
+        -------
+        value, gradient
+            The negative log-likelihood, which is infinite for impossible values, and its gradient.
+
+        Raises
+        ------
+        InputError
+            If there are too few or too many values.
+        """
         if isinstance(values, Mapping):
             if missing := [name for name in self.names if name not in values]:
                 raise InputError(f"values must include {', '.join(missing)}")

@@ -108,9 +108,40 @@ class ConvolutionModel(CountModel[CountFitT]):
     ) -> CountFitT:
         """Estimate what the model leaves out.
 
-        `method` is "scoring", "alternating" or any method of `scipy.optimize.minimize`; by default
-        native scoring runs, with SciPy as its fallback. `cohort` adds individual records of the
-        incubation to the same likelihood; with `Eras`, their times say which era they are of.
+        Parameters
+        ----------
+        cases : Cases, array_like or pandas.Series
+            The counts in each interval.
+        method : str, optional
+            "scoring", "alternating" or any method of `scipy.optimize.minimize`. By default native
+            scoring runs, with SciPy as its fallback.
+        cohort : Cohort, optional
+            Records of the incubation, for the same likelihood. With `Eras`, their times say which
+            era they are of.
+
+        Returns
+        -------
+        BackCalculationFit or AgeFit
+            The estimates, and what follows from them.
+
+        Raises
+        ------
+        InputError
+            If the counts are too few or all missing, or their unit or dates do not suit the model.
+
+        Warns
+        -----
+        FitWarning
+            For each of the fit's `diagnostics`.
+
+        Examples
+        --------
+        >>> import pyepi as ep
+        >>> counts = [0, 7, 24, 61, 149, 253, 378, 507, 591, 640, 634, 598, 507, 358, 293]
+        >>> curve = ep.QuadraticExponential(growth=1.2, curvature=-0.15)
+        >>> fit = ep.BackCalculation(ep.Weibull(), curve).fit(counts)
+        >>> round(fit.params["incubation.mean"], 1)
+        6.3
         """
         if cohort is None:
             return self._fit(cases, method)
@@ -119,17 +150,75 @@ class ConvolutionModel(CountModel[CountFitT]):
         return self._fit(cases, method, cohort=cohort)
 
     def objective(self, cases: Cases | ArrayLike) -> Likelihood:
-        """The function from the free parameters to (negative log-likelihood, gradient)."""
+        """The likelihood as a plain function, for your own optimiser.
+
+        Parameters
+        ----------
+        cases : Cases, array_like or pandas.Series
+            The counts in each interval.
+
+        Returns
+        -------
+        Likelihood
+            Maps the free parameters to (negative log-likelihood, gradient).
+
+        Raises
+        ------
+        InputError
+            If the counts are too few or all missing, or their unit or dates do not suit the model.
+        """
         return Likelihood(self._analyse(cases))
 
     def expected(self, edges: Cases | TimesLike) -> Floats:
-        """The expected counts between `edges`. Every parameter must be known."""
+        """The expected counts of a model whose parameters are all known.
+
+        Parameters
+        ----------
+        edges : array_like or Cases
+            The increasing times or dates that bound the intervals.
+
+        Returns
+        -------
+        numpy.ndarray
+            One for each interval.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out.
+        """
         grid = self._blank(edges)
         design = Design(self._convolution(grid, self._curves), self._observation({}))
         return design.known_values(design.expected(grid.edges)).reshape(grid.counts.shape)
 
     def simulate(self, edges: Cases | TimesLike, seed: Seed = None) -> Cases:
-        """Random counts between `edges`. Every parameter must be known."""
+        """Random counts from a model whose parameters are all known.
+
+        Parameters
+        ----------
+        edges : array_like or Cases
+            The increasing times or dates that bound the intervals.
+        seed : int or numpy.random.Generator, optional
+            Makes the draws repeatable.
+
+        Returns
+        -------
+        Cases
+            The counts, ready to fit.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out.
+
+        Examples
+        --------
+        >>> import pyepi as ep
+        >>> curve = ep.Exponential(level=3, growth=0.1)
+        >>> model = ep.BackCalculation(ep.Gamma(shape=4, scale=1), curve)
+        >>> len(model.simulate(range(21), seed=1))
+        20
+        """
         counts = simulate_counts(
             generator(seed), self.expected(edges), self.family, self.dispersion
         )
@@ -160,20 +249,43 @@ def _without_levels(curves: tuple[Curve, ...]) -> tuple[Curve, ...]:
 class BackCalculation(ConvolutionModel[BackCalculationFit]):
     """Counts as the convolution of an infection curve with an incubation distribution.
 
-    A parameter that you give is known, and one that you leave out is estimated.
+    A parameter that you give is known, and one that you leave out is estimated. Times are in the
+    unit of the counts: days for daily or weekly dates, and years for longer periods.
 
-    incubation: a distribution, a frozen SciPy distribution, `Eras`, or the `Fit` of a distribution,
-        whose uncertainty then enters every interval.
-    infections: a curve, or with `Eras` one for each era.
-    family: "poisson", "negative_binomial", "multinomial", or "auto" for the Poisson unless the
-        counts are overdispersed. The multinomial always sets the level so that the totals match.
-    reporting: the share reported, for all intervals or for each; or a reporting delay, as a
-        distribution or a `Nowcast`. `Free()` estimates one share, if the curve's level is given.
-    weekday: whether to estimate a factor for each day of the week. "auto" does if daily counts
-        show a pattern, and also finds days without reports and changes of schedule.
-    dispersion: the negative binomial's d in variance = mean + d * mean**2.
-    outliers: "auto" fits a backlog as one count over its stretch, and leaves out a lone count that
-        is far from its neighbours. "keep" takes every count at face value.
+    Parameters
+    ----------
+    incubation : Distribution, Eras or DistributionFit
+        The delay from infection to the count. A frozen SciPy distribution serves too. A fit's
+        uncertainty enters every interval.
+    infections : Curve or list of Curve, optional
+        The form of the infections; with `Eras`, there may be one for each era.
+    family : {"auto", "poisson", "negative_binomial", "multinomial"}, optional
+        The noise of the counts. "auto" is the Poisson unless they are overdispersed. The
+        multinomial sets the level so that the totals match.
+    reporting : float, array_like, Distribution, Nowcast or Free, optional
+        The share reported, for all intervals or for each; or a reporting delay. `Free()` estimates
+        one share, if the curve's level is given.
+    weekday : bool or "auto", optional
+        Whether to estimate a factor for each day of the week. "auto" does if daily counts show a
+        pattern, and also finds days without reports and changes of schedule.
+    dispersion : float or Free, optional
+        The negative binomial's d, in variance = mean + d * mean**2.
+    outliers : {"auto", "keep"}, optional
+        "auto" fits a backlog as one count over its stretch, and leaves out a lone count that is far
+        from its neighbours. "keep" takes every count at face value.
+
+    Raises
+    ------
+    InputError
+        If an argument is of the wrong kind, or out of range.
+
+    Examples
+    --------
+    >>> import pyepi as ep
+    >>> model = ep.BackCalculation(ep.Weibull(shape=2.5, scale=10))
+    >>> fit = model.fit(ep.datasets.san_francisco())
+    >>> fit.infections().peak().labels
+    ['1982', '1981', '1982']
     """
 
     incubation: Incubation

@@ -22,11 +22,23 @@ _MOST_STARTS = 120
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class PointSource(Curve):
-    """`size` people, infected evenly over `duration` from `time`, which may be a date.
+    """Everyone is infected within one short window, evenly.
 
-    Leave out `time` or `size` to estimate it. `duration` is one unit of time, or one interval if
-    that is shorter; give `Free()` to estimate it too. `origin` is the earliest that `time` may be,
-    by default as far back as the incubation reaches.
+    Parameters
+    ----------
+    time : float, date or Free, optional
+        The start of the window. Left out, it is estimated.
+    size : float or Free, optional
+        The number of people. Left out, it is estimated.
+    duration : float or Free, optional
+        By default one unit of time, or one interval if that is shorter. `Free()` estimates it.
+    origin : float or date, optional
+        The earliest that `time` may be; by default, as far back as the incubation reaches.
+
+    Raises
+    ------
+    InputError
+        If a parameter is not a finite number in its range.
     """
 
     time: Time | Free | None = None
@@ -55,6 +67,23 @@ class PointSource(Curve):
     @overload
     def rate(self, t: TimesLike) -> Floats: ...
     def rate(self, t: TimesLike) -> float | Floats:
+        """The rate of infection of a curve whose parameters are all known, such as `fit.curve`.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Times; or dates, for a curve that was fitted to dated counts.
+
+        Returns
+        -------
+        numpy.ndarray
+            Infections per unit of time.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out.
+        """
         if self.origin is None and isinstance(self.time, float):
             return self._replace(origin=self.time, duration=self.duration or 1.0).rate(t)
         return super().rate(t)

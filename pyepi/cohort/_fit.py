@@ -31,7 +31,13 @@ _NUDGE = 1e-4  # of an unknown, for a derivative
 
 
 class DistributionFit(Fit, FittedDistribution):
-    """Besides the parameters, it knows "mean", "median", "std", "mode" and "quantile(0.95)"."""
+    """What `fit_distribution` gives. It may stand as a delay in a model, with its uncertainty.
+
+    Beside the parameters it knows "mean", "median", "std", "mode" and "quantile(0.95)". With
+    covariates, "effect.age" is the log of the time ratio for a unit of age, and "effect.sex[male]"
+    that beside the first label in alphabetical order. The rest are for covariates of zero, or for
+    those given to `at`; and "typical.mean" and the like are for the records' mean covariates.
+    """
 
     _analysis: CohortAnalysis
     _analysis_kind = CohortAnalysis
@@ -45,6 +51,7 @@ class DistributionFit(Fit, FittedDistribution):
 
     @property
     def cohort(self) -> Cohort:
+        """The records."""
         return self._analysis.data
 
     @cached_property
@@ -54,6 +61,7 @@ class DistributionFit(Fit, FittedDistribution):
 
     @property
     def incubation(self) -> Distribution:
+        """The same as `distribution`, under the name that a back-calculation's fit has for it."""
         return self.distribution
 
     @overload
@@ -61,7 +69,33 @@ class DistributionFit(Fit, FittedDistribution):
     @overload
     def quantile(self, q: ArrayLike, level: float = 0.95) -> tuple[Floats, Floats, Floats]: ...
     def quantile(self, q: ArrayLike, level: float = 0.95) -> tuple[float | Floats, ...]:
-        """The `q` quantile, and the lower and upper ends of its interval."""
+        """Quantiles of the delay, with profile-likelihood intervals.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Probabilities, between 0 and 1.
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        value, lower, upper
+            In units of time. Each is a number, or an array in the shape of `q`.
+
+        Raises
+        ------
+        InputError
+            If a probability is not between 0 and 1.
+
+        Examples
+        --------
+        >>> import pyepi as ep
+        >>> fit = ep.fit_distribution(ep.Gamma(), ep.Gamma(shape=4, scale=1.5).rvs(100, seed=1))
+        >>> value, lower, upper = fit.quantile([0.5, 0.95])
+        >>> value.round(1).tolist()
+        [5.6, 11.5]
+        """
         levels = _checks.floats("q", q)
         names = [_quantile_name(own) for own in levels.ravel().tolist()]
         limits = [self.interval(name, level) for name in names]
@@ -71,7 +105,34 @@ class DistributionFit(Fit, FittedDistribution):
         )
 
     def at(self, covariates: Mapping[str, object] | None = None, /, **values: object) -> Self:
-        """At."""
+        """The same fit, for a person with some covariates.
+
+        Parameters
+        ----------
+        covariates : dict, optional
+            Maps names to a number or a label.
+        **values
+            The same, for names that Python allows.
+
+        Returns
+        -------
+        DistributionFit
+            Its parameters, quantiles and `distribution` are that person's. It can serve in a model
+            once every covariate has a value.
+
+        Raises
+        ------
+        InputError
+            If the cohort has no such covariate or label.
+
+        Examples
+        --------
+        >>> import pyepi as ep
+        >>> delays, arms = [4, 5, 6, 11, 12, 15, 18, 8], list("aaabbbba")
+        >>> fit = ep.fit_distribution(ep.LogNormal(), delays, covariates={"arm": arms})
+        >>> round(fit.at(arm="b").params["median"], 1)
+        13.7
+        """
         design = self._design("at()")
         chosen = {**(self._analysis.at or {}), **design.encode({**(covariates or {}), **values})}
         analysis = self._analysis._replace(at=chosen)
@@ -79,7 +140,23 @@ class DistributionFit(Fit, FittedDistribution):
         return type(self)(analysis, self._solution)
 
     def time_ratios(self, level: float = 0.95) -> dict[str, tuple[float, float, float]]:
-        """Ratios."""
+        """What each covariate multiplies the delay by: for one unit, or beside the first label.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        dict
+            Maps each to (ratio, lower, upper), from the profile likelihood.
+
+        Raises
+        ------
+        InputError
+            If the cohort has no covariates, or `level` is not between 0 and 1.
+        """
         for name in self._design("time_ratios()").names:
             self.interval(f"effect.{name}", level)
         return self._time_ratios(level, patient=True)
@@ -138,19 +215,49 @@ class DistributionFit(Fit, FittedDistribution):
         return self.params[name], lower, upper
 
     def chi_square(self, edges: ArrayLike | None = None) -> ChiSquare:
-        """Test the fit to exact durations, in bins split at `edges`.
+        """Pearson's test of the fit to exact durations.
 
-        By default the bins are about equally likely, and expect at least five people each.
+        Parameters
+        ----------
+        edges : array_like, optional
+            The delays that split the bins. By default they are about equally likely, and expect at
+            least five people each.
+
+        Returns
+        -------
+        ChiSquare
+            The test, and its bins.
+
+        Raises
+        ------
+        InputError
+            If a record is censored or truncated, there are covariates, or the bins are too few.
         """
         values, weights = self._analysis.durations("the chi-square test")
         return chi_square(self.distribution, len(self.params), values, weights, edges)
 
     def goodness_of_fit(self) -> GoodnessOfFit:
-        """Test."""
+        """Neyman's smooth test of the family, for records of any kind. It decides `poor_fit`.
+
+        Returns
+        -------
+        GoodnessOfFit
+            A small `pvalue` says that the records do not follow the family.
+        """
         return self._typical_comparison.test()
 
     def turnbull(self) -> Turnbull:
-        """Turnbull."""
+        """The nonparametric estimate of the delay, which assumes no family.
+
+        With exact and right-censored records it is Kaplan and Meier's. Truncated records cannot
+        tell what share of the delays lies outside their reach, so that is the fit's. With
+        covariates, each record is first divided by its fitted time ratio.
+
+        Returns
+        -------
+        Turnbull
+            The steps of its cdf.
+        """
         return self._steps[0]
 
     @cached_property

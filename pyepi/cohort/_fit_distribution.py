@@ -56,13 +56,52 @@ def fit_distribution(
     covariates: Covariates | None = None,
     by: Iterable[Hashable] | Literal[True] | None = None,
 ) -> MultivariateFit | DistributionFit | dict[Hashable, DistributionFit]:
-    """Estimate the parameters that `distribution` leaves out, and return a `Fit`.
+    """Fit a family of distributions to people's times of exposure and onset.
 
-    `cohort` is a `Cohort`, or an array of exact durations; `MultivariateLogistic` takes an array
-    with a column for each region. `method` is an optimiser, as for `BackCalculation.fit`, or
-    "moments", or for `LinearHazard` "median". `growth` replaces the cohort's own. `by` gives each
-    person's group, or is True for the cohort's `groups`; the result is then a dictionary of fits,
-    in which a group that cannot be fitted does not stop the rest.
+    Parameters
+    ----------
+    distribution : Distribution or MultivariateLogistic
+        The family, with any known parameters. With covariates, those are for covariates of zero.
+    cohort : Cohort or array_like
+        The records, or exact durations. `MultivariateLogistic` takes a column for each region.
+    method : str, optional
+        An optimiser, as for `BackCalculation.fit`. With exact durations it may also be "moments",
+        or for `LinearHazard` "median".
+    growth : float, optional
+        The epidemic's growth rate per unit of time, in place of the cohort's own.
+    covariates : list or dict, optional
+        The names of some of the cohort's, or values in their place. By default all are used.
+    by : iterable or True, optional
+        Each person's group, or True for the cohort's `groups`.
+
+    Returns
+    -------
+    DistributionFit, MultivariateFit or dict
+        In the unit of the records. With `by`, a fit for each group; one that cannot be fitted does
+        not stop the rest.
+
+    Raises
+    ------
+    InputError
+        If the records are too few or all censored, the family cannot explain one of them, or a
+        covariate is constant or follows from the others.
+
+    Warns
+    -----
+    FitWarning
+        For each of the fit's `diagnostics`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pyepi as ep
+    >>> random = np.random.default_rng(1)
+    >>> age = random.uniform(15, 65, 500)
+    >>> years = ep.Weibull(shape=2.5, scale=20).rvs(500, random) * np.exp(-0.02 * age)
+    >>> cohort = ep.Cohort.from_durations(np.minimum(years, 12), censored=years > 12)
+    >>> fit = ep.fit_distribution(ep.Weibull(), cohort, covariates={"age": age})
+    >>> round(fit.params["effect.age"], 2), round(fit.at(age=30).params["median"])
+    (-0.02, 10)
     """
     if isinstance(distribution, MultivariateLogistic):
         if growth is not None or by is not None or covariates is not None:

@@ -27,7 +27,17 @@ NO_RATIOS = np.empty(0)
 
 
 class ChiSquare(NamedTuple):
-    """Pearson's test of fit. Bin i holds the durations in (edges[i], edges[i + 1]]."""
+    """Pearson's test of fit, which `DistributionFit.chi_square` gives.
+
+    Parameters
+    ----------
+    statistic, df, pvalue : float
+        The chi-square, its degrees of freedom, and the chance of one so large.
+    edges : numpy.ndarray
+        Bin i holds the durations in (edges[i], edges[i + 1]].
+    observed, expected : numpy.ndarray
+        The people in each bin.
+    """
 
     statistic: float
     df: int
@@ -38,7 +48,15 @@ class ChiSquare(NamedTuple):
 
 
 class GoodnessOfFit(NamedTuple):
-    """A test of fit."""
+    """The smooth test of fit, which `DistributionFit.goodness_of_fit` gives.
+
+    Parameters
+    ----------
+    statistic, df : float
+        A chi-square, and its degrees of freedom, which need not be whole.
+    pvalue : float
+        The approximate chance of one so large, were the family right.
+    """
 
     statistic: float
     df: float
@@ -46,7 +64,18 @@ class GoodnessOfFit(NamedTuple):
 
 
 class Turnbull(NamedTuple):
-    """Turnbull."""
+    """The nonparametric cdf of a delay, which `DistributionFit.turnbull` gives.
+
+    Parameters
+    ----------
+    start, end : numpy.ndarray
+        The cdf rises between each pair of these delays, and the records do not say how. They are
+        equal at an exact delay.
+    cdf : numpy.ndarray
+        The share with onset by each end.
+    converged : bool
+        Whether the search met its tolerance. With thousands of windows it may stop just short.
+    """
 
     start: Floats
     end: Floats

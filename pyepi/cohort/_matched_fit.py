@@ -12,8 +12,11 @@ from pyepi.outputs._diagnostic import Diagnostic
 
 
 class MatchedFit(DistributionFit):
-    """A fit by moments or the median. It is not at the likelihood's peak, so its standard errors
-    and intervals come from 200 bootstrap replicates with a fixed seed."""
+    """A fit by moments or the median.
+
+    It is not at the likelihood's peak, so its standard errors and intervals come from 200 bootstrap
+    replicates with a fixed seed.
+    """
 
     _moves = MOST_MOVES
 
@@ -23,6 +26,8 @@ class MatchedFit(DistributionFit):
 
     @cached_property
     def stderr(self) -> Values[float]:
+        """Standard errors from the bootstrap."""
+
         def spread(name: str) -> float:
             return float(np.nanstd(self._replicates.params[name], ddof=1))
 
@@ -30,6 +35,7 @@ class MatchedFit(DistributionFit):
 
     @cached_property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
+        """Every reason found to doubt the family."""
         return tuple(self._own_diagnostics())
 
     @property

@@ -102,7 +102,10 @@ class MultivariateAnalysis(Analysis):
 
 
 class MultivariateFit(Fit):
-    """Its parameters are "loc[0]", "scale[0]" and so on."""
+    """What `fit_distribution` gives for a `MultivariateLogistic`.
+
+    Its parameters are "loc[0]", "scale[0]" and so on.
+    """
 
     _analysis: MultivariateAnalysis
     _analysis_kind = MultivariateAnalysis
@@ -110,6 +113,7 @@ class MultivariateFit(Fit):
 
     @property
     def distribution(self) -> MultivariateLogistic:
+        """The fitted distribution."""
         return self._analysis.at(self._theta)
 
     def _model_facts(self) -> list[Fact]:

@@ -16,21 +16,43 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest(Scored):
-    """Row i holds the forecasts made at time `origins[i]`, and column h those h + 1 steps ahead.
+    """Past forecasts beside the counts that came, which a model's `backtest` gives.
 
-    Counts with several series, as by age, have such a table for each. A row is NaN where its fit
-    failed. The scores pool all the others; `summary()` gives them for each step ahead. A step is
-    `sums` intervals.
+    Row i of each table holds the forecasts made at `origins[i]`, and column h those h + 1 steps
+    ahead. Counts with several series, as by age, have such a table for each. A row is NaN where its
+    fit failed, and the scores pool all the others.
 
-    `quantiles` has a last axis for the probabilities 0.025, 0.1, 0.25, 0.5, 0.75, 0.9 and 0.975.
-    `baseline` holds the same of a forecast of no change: the last count, plus the quantiles of the
-    past changes, taken with both signs.
+    Parameters
+    ----------
+    cases : Cases
+        The counts.
+    origins : numpy.ndarray
+        The time at which each forecast was made.
+    observed : numpy.ndarray
+        The counts that came.
+    value, lower, upper : numpy.ndarray
+        The forecasts, and the limits of their prediction intervals.
+    level : float
+        The probability of those.
+    quantiles : numpy.ndarray, optional
+        With a last axis for the probabilities 0.025, 0.1, 0.25, 0.5, 0.75, 0.9 and 0.975.
+    baseline : numpy.ndarray, optional
+        The same of a forecast of no change: the last count, plus the quantiles of the past changes,
+        taken with both signs.
+    sums : int, optional
+        The intervals in a step.
     """
 
     sums: int = 1
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each forecast."""
+        """Every prediction beside what came.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each, with its origin, its step, and observed, value, lower and upper.
+        """
         import pandas as pd
 
         *series, _, step = (index.ravel() for index in np.indices(self.value.shape))

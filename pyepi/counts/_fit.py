@@ -44,7 +44,11 @@ _TABULATED: tuple[Shown, ...] = ("headline", "report", "table")
 
 
 class CountFit(Fit):
-    """A fit to counts."""
+    """A fit of any model to counts.
+
+    Beside the model's own parameters it may have "dispersion", "reporting" and "weekday.monday", or
+    "weekday[0].monday" in an earlier schedule.
+    """
 
     _analysis: CountAnalysis
     _analysis_kind = CountAnalysis
@@ -52,6 +56,7 @@ class CountFit(Fit):
 
     @property
     def cases(self) -> Cases:
+        """The counts, as they were given."""
         return self._analysis.cases
 
     @property
@@ -86,7 +91,23 @@ class CountFit(Fit):
 
     @output("Expected counts", shown="table")
     def expected(self, level: float = 0.95) -> Estimate:
-        """The expected count in each interval, with a confidence band."""
+        """The expected count in each interval.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            In cases, with a confidence band for the mean.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
+        """
         cases, design = self.cases, self._design
         series = Series(
             f"expected {design.process.noun}", cases.time, cases.names, design.process.measure
@@ -97,11 +118,36 @@ class CountFit(Fit):
     def forecast(
         self, steps: int, level: float = 0.95, *, method: ForecastMethod = "auto"
     ) -> Estimate:
-        """The expected counts of the next `steps` intervals, with prediction intervals.
+        """The counts of the next intervals.
 
-        `method` "model" continues the fitted model, and "trend" the recent growth of the counts,
-        damped, with intervals sized by its own past errors. "auto" takes the trend for a `Smooth`
-        curve, unless the series is short: under four weeks, or beside a slow incubation.
+        Parameters
+        ----------
+        steps : int
+            How many intervals to look ahead.
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+        method : {"auto", "trend", "model"}, optional
+            "model" continues the fitted model. "trend" continues the recent growth of the counts,
+            damped, with intervals sized by its own past errors. "auto" takes the trend for a
+            `Smooth` curve, unless the series is under four weeks long or short beside its
+            incubation.
+
+        Returns
+        -------
+        Estimate
+            The expected cases in each, with prediction intervals.
+
+        Raises
+        ------
+        InputError
+            If `steps` or `level` is out of range, or the trend is asked of uneven intervals.
+
+        Examples
+        --------
+        >>> import pyepi as ep
+        >>> model = ep.BackCalculation(ep.Weibull(shape=2.5, scale=10))
+        >>> model.fit(ep.datasets.san_francisco()).forecast(2).labels
+        ['1989', '1990']
         """
         edges = self.cases._axis.extended(steps).edges[len(self.cases) :]
         project = by_trend if follows_trend(self, check_forecast_method(method)) else by_model
@@ -113,7 +159,13 @@ class CountFit(Fit):
 
     @output("Residuals", shown="plot")
     def residuals(self) -> Estimate:
-        """Pearson residuals: each count less its mean, in standard deviations."""
+        """Pearson residuals.
+
+        Returns
+        -------
+        Estimate
+            Each count less its mean, in standard deviations.
+        """
         series = Series("Pearson residuals", self.cases.time, self._row_names, "residual")
         residuals, outliers = self._pearson, list(self._analysis.mending.outliers)
         if outliers:

@@ -41,8 +41,16 @@ _ANNOUNCED = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SeriesFits(Fits[FitT]):
-    """One fit for each data set. `cases` and outputs have a row for each, NaN where the fit failed;
-    or, where each has several series, a row for each of those, named as "north: 15-25"."""
+    """One fit for each data set, which a model's `fit_many` gives.
+
+    Outputs have a row for each, NaN where the fit failed; or, where each has several series, a row
+    for each of those, named as "north: 15-25".
+
+    Parameters
+    ----------
+    cases : Cases
+        The counts, in the same rows.
+    """
 
     cases: Cases
     _model: Any
@@ -55,6 +63,7 @@ class SeriesFits(Fits[FitT]):
 
     @property
     def names(self) -> tuple[str, ...] | None:
+        """The name of each data set, if they have names."""
         return self._names
 
     @property

@@ -85,11 +85,36 @@ class CountModel(Record, ABC, Generic[CountFitT]):
         *,
         progress: bool | None = None,
     ) -> SeriesFits[CountFitT]:
-        """Fit each of many data sets as `fit` would, on `workers` threads (by default, every core).
+        """Fit each of many data sets as `fit` would. One that fails does not stop the rest.
 
-        They share one grid, and come as a list or a dictionary; single series may also be the rows
-        of an array or of `Cases`. An `executor` is sent them in chunks, each of which then uses one
-        thread by default.
+        Parameters
+        ----------
+        cases : Cases, array_like, list or dict
+            Data sets on one grid. Single series may be the rows of an array or of `Cases`.
+        workers : int, optional
+            The number of threads; by default, every core. It does not change the result.
+        executor : concurrent.futures.Executor, optional
+            Is sent the data sets in chunks, each of which then uses one thread by default.
+        progress : bool, optional
+            Whether to show a progress bar; by default, on a terminal.
+
+        Returns
+        -------
+        SeriesFits
+            A fit for each, and their outputs as rows.
+
+        Raises
+        ------
+        InputError
+            If there are no data sets, or they are not on one grid.
+
+        Examples
+        --------
+        >>> import pyepi as ep
+        >>> model = ep.BackCalculation(ep.Gamma(shape=4, scale=0.5))
+        >>> regions = {"north": [5, 9, 14, 22, 30, 33, 28], "south": [2, 3, 7, 8, 13, 12, 15]}
+        >>> model.fit_many(regions).converged.tolist()
+        [True, True]
         """
         return fit_many(self, cases, {}, None, workers, executor, progress)
 
@@ -104,11 +129,44 @@ class CountModel(Record, ABC, Generic[CountFitT]):
         sums: int = 1,
         forecast_method: ForecastMethod = "auto",
     ) -> Backtest:
-        """Fit ever longer beginnings of `cases`, and forecast `horizon` intervals from each.
+        """Fit ever longer beginnings of the counts, and score a forecast from each.
 
-        The first fit has `start` intervals (by default half), or those before that date. Each has
-        `every` more (by default one, or what gives at most 200 fits). With `sums`, the totals of
-        runs of so many intervals are scored. `forecast_method` is the `method` of each forecast.
+        Parameters
+        ----------
+        cases : Cases, array_like or pandas.Series
+            The counts in each interval.
+        horizon : int
+            How many intervals to forecast from each fit.
+        start : int or date, optional
+            The number of intervals in the first fit, or the date that they end before; by default,
+            half.
+        every : int, optional
+            The intervals added for each later fit; by default one, or what gives at most 200 fits.
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+        sums : int, optional
+            Score the totals of runs of this many intervals.
+        forecast_method : {"auto", "trend", "model"}, optional
+            The `method` of each forecast.
+
+        Returns
+        -------
+        Backtest
+            The forecasts, beside what came.
+
+        Raises
+        ------
+        InputError
+            If the counts leave no room for a forecast, or `sums` does not divide `horizon`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import pyepi as ep
+        >>> cases = ep.Cases(np.random.default_rng(1).poisson(100, 70), start="2024-01-01")
+        >>> past = ep.BackCalculation(ep.Gamma(shape=4, scale=1)).backtest(cases, 7, every=7)
+        >>> past.relative_wis < 1
+        True
         """
         target = Target(horizon, level, sums, forecast_method)
         return run_backtest(self._analyse(cases), None, target, start, every)

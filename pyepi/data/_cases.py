@@ -34,22 +34,55 @@ PER_COUNT = {"counts": np.nan, "accumulated": False, "coverage": 1.0}  # and wha
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Cases(Record, Displayable):
-    """Counts per interval. NaN is unobserved, and fractions are allowed.
+    """Counts per interval. `cases[a:b]` is a run of them, by position.
 
-    Give `start` (a number, or a date for daily data) and `step`, or all the `edges`, as numbers
-    or dates. A pandas Series brings its own times. Two-dimensional counts are many series on one
-    grid: an array's rows or a DataFrame's columns, labelled by `names`.
+    If `stamp`, `gaps` or `cumulative` is left out and the data speak against its default, a
+    `DataWarning` says so and is kept in `diagnostics`.
 
-    stamp: whether a date marks the "start" or the "end" of its interval.
-    gaps: whether a skipped interval, or NaN, is "unobserved", "zero", or "accumulated" into the
-        next count.
-    cumulative: whether the counts are running totals.
+    Parameters
+    ----------
+    counts : array_like, pandas.Series or DataFrame
+        NaN is unobserved, and fractions are allowed. A Series brings its own times. An array's
+        rows, or a DataFrame's columns, are many series on one grid.
+    start : float or date, optional
+        The start of the first interval. A date means daily data, unless `step` says otherwise.
+    step : float, optional
+        The length of each interval, in units of time.
+    edges : array_like, optional
+        All the times or dates that bound the intervals, in place of those two.
+    unit : str, optional
+        The unit of time, such as "days" or "years".
+    calendar : Calendar, optional
+        Which dates the times stand for.
+    names : list of str, optional
+        Those of many series.
+    source : dict, optional
+        How a file was read. The readers fill it in.
+    stamp : {"start", "end"}, optional
+        Which end of its interval a date marks.
+    gaps : {"unobserved", "zero", "accumulated"}, optional
+        What a skipped interval, or NaN, means. An accumulated one has its cases in the next count.
+    cumulative : bool, optional
+        Whether the counts are running totals.
+    accumulated : array_like of bool, optional
+        Marks each interval whose cases are in the next count. It is None if there is none.
+    coverage : array_like, optional
+        The share of its interval that each count covers, or NaN if that is unknown. Only whole ones
+        are fitted. It is None if all are.
+    diagnostics : tuple of Diagnostic, optional
+        The reasons to doubt it.
 
-    If one of those three is left out and the data speak against its default, a `DataWarning` says
-    so and is kept in `diagnostics`. `accumulated` marks each interval whose cases are in the next
-    count. `coverage` is the share of its interval that each count covers, or NaN if that is
-    unknown; only whole ones are fitted. Each is None if it has nothing to say. `source` records how
-    a file was read.
+    Raises
+    ------
+    InputError
+        If a count is negative or infinite, or the times do not increase or do not match the counts.
+
+    Examples
+    --------
+    >>> import pyepi as ep
+    >>> cases = ep.Cases([4, 9, 7, 12], start="2024-01-01", step=7)
+    >>> cases.labels[-1], cases.unit
+    ('2024-01-22', 'days')
     """
 
     counts: Floats
@@ -149,20 +182,58 @@ class Cases(Record, Displayable):
         return self._axis.step
 
     def time_of(self, date: DateLike) -> float:
-        """The numeric time of a date, for use as an origin or the start of an era."""
+        """The numeric time at the start of a date.
+
+        Parameters
+        ----------
+        date : str or date
+            ISO text, or a Python, NumPy or pandas date.
+
+        Returns
+        -------
+        float
+            In the unit of the counts.
+
+        Raises
+        ------
+        InputError
+            If the counts have no dates.
+        """
         if self.calendar is None:
             raise InputError(f"these counts have no dates, so {date!r} has no time")
         return self.calendar.time_of(date)
 
     def series(self, key: int | str) -> "Cases":
-        """One of many series, by position or name."""
+        """One of many series.
+
+        Parameters
+        ----------
+        key : int or str
+            Its position or its name.
+
+        Returns
+        -------
+        Cases
+            That series alone.
+
+        Raises
+        ------
+        InputError
+            If there is no such series.
+        """
         if isinstance(key, str):
             key = (self.names or ()).index(_checks.choice("series", key, self.names or ()))
         return self._mapped(lambda part: np.atleast_2d(part)[key], names=None)
 
     def to_frame(self) -> "pd.DataFrame":
-        """A tidy table with the columns time and value. Where they apply it also has label, series,
-        the number of intervals that each count holds, and its coverage."""
+        """The counts as a tidy table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns time and value. Where they apply it also has label, series, the number of
+            intervals that each count holds, and its coverage.
+        """
         import pandas as pd
 
         return pd.DataFrame(self._table().columns)

@@ -36,14 +36,49 @@ class CohortOptions(TypedDict, total=False):
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Cohort(Record):
-    """One record for each person.
+    """One record for each person. `cohort[rows]` is some of them, by a slice, a mask or positions.
 
-    `exposure` and `onset` are each an array of times or a tuple (earliest, latest) of arrays. Equal
-    bounds are exact, and a latest onset of infinity means none yet. A person is in the data only if
-    their onset came by `seen_by`. Dates count in days, and each is the window of the whole day,
-    week, month, quarter or year that it names. Exposure is uniform in its window, or in proportion
-    to exp(growth * time). `groups` labels each person, `calendar` says which dates numeric times
-    stand for, and `source` records how a file was read.
+    Dates count in days, and each is the window of the whole day, week, month, quarter or year that
+    it names. One value may serve for everyone.
+
+    Parameters
+    ----------
+    exposure, onset : array_like or tuple
+        Times or dates, or a tuple (earliest, latest) of them. Equal bounds are exact, and a latest
+        onset of infinity means none yet. For a serial interval, the exposure is the infector's
+        onset, and may be the later of the two.
+    seen_by : array_like, optional
+        A person is in the data only if their onset came by then (right truncation). A date means
+        the end of its period.
+    weights : array_like, optional
+        The number of people in each record.
+    growth : float, optional
+        Per unit of time. Within its window, exposure is in proportion to exp(growth * time).
+    unit : str, optional
+        The unit of time, such as "days" or "years".
+    groups : iterable, optional
+        A label for each person, for `fit_distribution(by=True)`.
+    calendar : Calendar, optional
+        Which dates the times stand for.
+    source : dict, optional
+        How a file was read. The readers fill it in.
+    seen_from : array_like, optional
+        A person is in the data only if they had had no onset by then (left truncation). A date
+        means the start of its period.
+    covariates : dict or pandas.DataFrame, optional
+        Maps names to a number, or a label of text, for each person. Each multiplies the delay by a
+        time ratio that the fit estimates.
+
+    Raises
+    ------
+    InputError
+        If a value is missing, the lengths differ, or a record is impossible. It names the row.
+
+    Examples
+    --------
+    >>> import pyepi as ep
+    >>> ep.Cohort(exposure=([0, 1], [2, 4]), onset=[6, 9], seen_by=10)
+    Cohort(2 records: 2 in a window, right-truncated)
     """
 
     exposure: tuple[Floats, Floats]
@@ -126,7 +161,36 @@ class Cohort(Record):
         entry: ArrayLike | None = None,
         **options: Unpack[CohortOptions],
     ) -> Self:
-        """People exposed at time 0. Where `censored` is true, onset had not come by that value."""
+        """People who were exposed at time 0.
+
+        Parameters
+        ----------
+        values : array_like or tuple
+            The times to onset, or a tuple (shortest, longest) of them.
+        censored : array_like of bool, optional
+            True where onset had not come by that value.
+        entry : array_like, optional
+            The time since exposure at which each joined, still without an onset.
+        **options
+            `seen_from`, `seen_by`, `covariates`, `weights`, `growth`, `unit`, `groups` and
+            `source`, as for `Cohort`.
+
+        Returns
+        -------
+        Cohort
+            The records.
+
+        Raises
+        ------
+        InputError
+            If a value is missing, the lengths differ, or an onset comes before its entry.
+
+        Examples
+        --------
+        >>> import pyepi as ep
+        >>> ep.Cohort.from_durations([6.5, 9.1, 12], censored=[0, 0, 1], entry=[0, 2, 3.5])
+        Cohort(3 records: 2 exact, 1 right-censored, left-truncated)
+        """
         if entry is not None:
             if options.get("seen_from") is not None:
                 raise InputError("give entry= or seen_from=, which are the same here, but not both")

@@ -31,14 +31,42 @@ _DAY = r"\d{4}-\d\d-\d\d"
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Triangle(Record, Displayable):
-    """counts[i, d] events of interval i were reported d intervals later; NaN is not yet observable.
+    """Events by their interval and the delay to their report.
 
-    A negative cell is a correction of earlier reports. Times are given as for `Cases`: a DataFrame
-    brings its own in its index, and has a column for each delay.
+    Parameters
+    ----------
+    counts : array_like or pandas.DataFrame
+        `counts[i, d]` events of interval i were reported d intervals later. NaN is not yet
+        observable, and a negative cell corrects earlier reports. A DataFrame has the times in its
+        index.
+    start, step, edges : float, date or array_like, optional
+        The times of the events' intervals, as for `Cases`.
+    unit : str, optional
+        The unit of time, such as "days" or "years".
+    calendar : Calendar, optional
+        Which dates the times stand for.
+    source : dict, optional
+        How a file was read. The readers fill it in.
+    stamp : {"start", "end"}, optional
+        Which end of its interval a date marks.
+    arrivals : numpy.ndarray, optional
+        For reports with finer times than the intervals, the columns row, delay, time into the
+        report's interval (in days, for dates) and count. The readers fill it in.
+    until : float, optional
+        That time for the present, unless the last interval is whole.
 
-    The readers fill in `arrivals` and `until` when reports have finer times than the intervals.
-    The first has the columns row, delay, time into the report's interval (days, for dates) and
-    count. The second is that time for the present, unless the last interval is whole.
+    Raises
+    ------
+    InputError
+        If the counts are not a table, or the times do not match its rows.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pyepi as ep
+    >>> triangle = ep.Triangle([[5, 3, 2], [6, 3, np.nan], [4, np.nan, np.nan]], start="2024-03-04")
+    >>> triangle.cases.counts.tolist()
+    [10.0, 9.0, 4.0]
     """
 
     counts: Floats
@@ -114,19 +142,51 @@ class Triangle(Record, Displayable):
         period: Period | None = None,
         step: float = 1.0,
     ) -> Self:
-        """Count people by their event and report dates, as they were known at the end of `now`.
+        """Count people by the times of their events and of their reports.
 
-        `now` is the last report by default; later reports are left out, which replays the past.
-        Longer delays than `max_delay` intervals count as that. Dates are grouped by `period`
-        ("day", "week", "month", "quarter" or "year"), and numbers by `step`.
+        Parameters
+        ----------
+        event, report : array_like
+            A time or a date for each person.
+        now : float or date, optional
+            Later reports are left out, which replays the past. By default it is the last report.
+        max_delay : int, optional
+            Longer delays count as this many intervals.
+        period : {"day", "week", "month", "quarter", "year"}, optional
+            What dates are grouped by.
+        step : float, optional
+            The length of time that numbers are grouped by.
+
+        Returns
+        -------
+        Triangle
+            As it was known at the end of `now`.
+
+        Raises
+        ------
+        InputError
+            If a time is missing, or a report comes before its event.
         """
         return cls(**count_line_list(event, report, now, max_delay, period, step))
 
     def as_of(self, time: TimeLike) -> Self:
-        """The triangle as it stood at the end of `time`, a date or a number.
+        """The triangle as it stood at the end of some time.
 
-        The whole interval that holds `time` is kept, unless the triangle was made from finer times
-        of report and `time` is not the name of a week, a month or the like.
+        Parameters
+        ----------
+        time : float or date
+            The whole interval that holds it is kept, unless the triangle was made from finer times
+            of report and it is not the name of a week, a month or the like.
+
+        Returns
+        -------
+        Triangle
+            Without the later reports.
+
+        Raises
+        ------
+        InputError
+            If it is before the first interval.
         """
         return self._at(*self._place(time))
 

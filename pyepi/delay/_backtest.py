@@ -17,12 +17,29 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NowcastBacktest(Scored):
-    """Row i holds the nowcasts made in the interval that starts at `origins[i]`, and column k those
-    of the interval k before it. Each is the sum of `rolling` intervals that end there.
+    """Past nowcasts beside the totals that came, which `Nowcast.backtest` gives.
 
-    `observed` is the total that came, or NaN if it is not yet known. `quantiles` has a last axis
-    for the probabilities 0.025, 0.1, 0.25, 0.5, 0.75, 0.9 and 0.975. `baseline` holds the counts as
-    then reported, in the same shape. The scores pool all; `summary()` gives them for each k.
+    Row i of each table holds the nowcasts made in the interval that starts at `origins[i]`, and
+    column k those of the interval k before it. The scores pool them all.
+
+    Parameters
+    ----------
+    cases : Cases
+        The counts reported so far.
+    origins : numpy.ndarray
+        The time of each nowcast.
+    observed : numpy.ndarray
+        The totals that came, or NaN where one is not yet known.
+    value, lower, upper : numpy.ndarray
+        The nowcasts, and the limits of their prediction intervals.
+    level : float
+        The probability of those.
+    quantiles : numpy.ndarray
+        With a last axis for the probabilities 0.025, 0.1, 0.25, 0.5, 0.75, 0.9 and 0.975.
+    baseline : numpy.ndarray
+        The counts as then reported, in the same shape.
+    rolling : int, optional
+        The intervals that each value sums, ending with its own.
     """
 
     quantiles: Floats = field()
@@ -30,7 +47,13 @@ class NowcastBacktest(Scored):
     rolling: int = 1
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each nowcast."""
+        """Every prediction beside what came.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each, with its origin, its step, and observed, value, lower and upper.
+        """
         import pandas as pd
 
         back = np.indices(self.value.shape)[-1].ravel()

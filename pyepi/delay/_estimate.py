@@ -59,15 +59,51 @@ def nowcast(
     method: NowcastMethod | None = None,
     workers: int | None = None,
 ) -> Nowcast | Nowcasts:
-    """Estimate the delay distribution and each interval's eventual total.
+    """Estimate the reporting delay, and each interval's eventual total.
 
-    The default `method`, "adaptive", smooths the level, and learns from the triangle the weekday of
-    the report, drift in the delays, skipped reports, revisions and the size of its own errors.
-    "chain_ladder" gives each cell the product of its interval's total and its delay's probability.
-    `window` implies it, and learns the delays from the reports of only that many latest intervals.
+    Parameters
+    ----------
+    triangle : Triangle or dict
+        The reports so far; or a triangle for each stratum, as `read_triangle(by=)` gives.
+    level : float, optional
+        The probability of the interval, between 0 and 1.
+    window : int, optional
+        Learn the delays from the reports of only this many latest intervals. It implies the chain
+        ladder.
+    seed : int or numpy.random.Generator, optional
+        That of the simulated prediction intervals.
+    method : {"adaptive", "chain_ladder"}, optional
+        The first, which is the default, smooths the level, and learns the weekday of the report,
+        drift in the delays, skipped reports, revisions and the size of its own errors. The second
+        gives each cell the product of its interval's total and its delay's probability.
+    workers : int, optional
+        The number of threads; by default, every core. It does not change the result.
 
-    A mapping of triangles, such as `read_triangle(by=)` gives, is nowcast on `workers` threads,
-    with its total. Prediction intervals are simulated, with a fixed default `seed`.
+    Returns
+    -------
+    Nowcast or Nowcasts
+        The totals, in cases, with prediction intervals. Strata also have their total.
+
+    Raises
+    ------
+    InputError
+        If the triangle has no cases, or `window` is given with the adaptive method.
+
+    Warns
+    -----
+    FitWarning
+        For each of the nowcast's `diagnostics`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pyepi as ep
+    >>> random = np.random.default_rng(1)
+    >>> onset = np.repeat(np.arange(40), 100)
+    >>> triangle = ep.Triangle.from_line_list(onset, onset + random.poisson(2, 4000), now=39)
+    >>> totals = ep.nowcast(triangle).totals
+    >>> bool(triangle.cases.counts[-1] < totals.lower[-1] < 100 < totals.upper[-1])
+    True
     """
     level = _checks.probability("level", level)
     settings = _Settings(level, *check_method(method, window), plain_seed(seed))

@@ -43,12 +43,28 @@ class Extras(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Nowcast(Record, Result):
-    """The eventual `totals`, the `delay` in whole intervals, and the `reported_share` so far.
+    """What `nowcast` gives. Pass it as `reporting=` to fit its `cases`.
 
-    Give it as `reporting=` to fit `cases`, the counts reported so far. A share is above one where
-    more is to be withdrawn than added. Each row of `share_errors` is what one independent standard
-    error adds to the logs of the last shares. `dispersion` is the variance of a cell over its mean,
-    1 for the Poisson. `choices` says in words what the `method` chose from the data.
+    Parameters
+    ----------
+    triangle : Triangle
+        The reports.
+    totals : Estimate
+        Each interval's eventual cases.
+    delay : Discrete
+        The reporting delay as it is now, in whole intervals.
+    reported_share : numpy.ndarray
+        Of each total, so far. It is above one where more is to be withdrawn than added.
+    dispersion : float
+        The variance of a cell over its mean, which is 1 for the Poisson.
+    diagnostics : tuple of Diagnostic
+        The reasons to doubt it.
+    window, seed, method : int or str, optional
+        As they were given.
+    choices : tuple, optional
+        What the method chose from the data, in words.
+    share_errors : numpy.ndarray, optional
+        Each row is what one independent standard error adds to the logs of the last shares.
     """
 
     triangle: Triangle
@@ -77,10 +93,17 @@ class Nowcast(Record, Result):
 
     @property
     def cases(self) -> Cases:
+        """The counts reported so far."""
         return self.triangle.cases
 
     def to_frame(self) -> "pd.DataFrame":
-        """The totals, with the count and the share reported so far."""
+        """The totals as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each interval, with the count and the share reported so far.
+        """
         return self.totals.to_frame().assign(
             reported=self.cases.counts, reported_share=self.reported_share
         )
@@ -96,10 +119,32 @@ class Nowcast(Record, Result):
     ) -> NowcastBacktest:
         """Nowcast the triangle as it stood at past dates, and score that by the totals that came.
 
-        Each date's own interval is scored, and `back` more before it; by default, as many as are
-        now incomplete. With `rolling`, each is summed with those before it. The dates are `every`
-        so many intervals, from `start` (a date, or a number of intervals) to the last whose total
-        is known within 2%. By default they are up to 50 in the later half.
+        The dates end with the last whose total is known within 2%. By default they are up to 50 in
+        the later half.
+
+        Parameters
+        ----------
+        back : int, optional
+            How many intervals are scored before each date's own; by default, as many as are now
+            incomplete.
+        start : int or date, optional
+            The first date, or the number of intervals by then.
+        every : int, optional
+            The intervals between dates.
+        rolling : int, optional
+            Sum each interval with those before it, this many in all.
+        workers : int, optional
+            The number of threads; by default, every core. It does not change the result.
+
+        Returns
+        -------
+        NowcastBacktest
+            The nowcasts, beside what came.
+
+        Raises
+        ------
+        InputError
+            If no past total is known well enough, or an argument is out of range.
         """
         return self._replay.run(back, start, every, rolling, workers)
 

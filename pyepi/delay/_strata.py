@@ -17,10 +17,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Nowcasts(Record, Wrapper, Mapping[str, Nowcast]):
-    """A mapping from each stratum's name to its `Nowcast`, with that of their `total`.
+    """A mapping from each stratum's name to its `Nowcast`, which `nowcast` gives for strata.
 
-    The total's intervals come from the past errors of the summed triangle, so they allow for errors
-    that the strata share. A stratum without cases is in `empty`, and has no nowcast.
+    Parameters
+    ----------
+    members : dict
+        The same mapping.
+    total : Nowcast
+        Of them all. Its intervals come from the past errors of the summed triangle, so they allow
+        for errors that the strata share.
+    empty : tuple of str
+        The strata without cases, which have no nowcast.
     """
 
     members: Mapping[str, Nowcast]
@@ -40,7 +47,13 @@ class Nowcasts(Record, Wrapper, Mapping[str, Nowcast]):
         return len(self.members)
 
     def to_frame(self) -> "pd.DataFrame":
-        """The totals of every stratum, with its name in the column group."""
+        """The totals of every stratum as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As for a `Nowcast`, with the stratum's name in the column group.
+        """
         import pandas as pd
 
         tables = ((name, next(own._tables(None))) for name, own in self.items())

@@ -47,7 +47,11 @@ class Addable:
 
 
 class Distribution(Parametric, Addable, Displayable, ABC):
-    """The methods follow SciPy's frozen distributions. Each needs every parameter to be known."""
+    """The base of every distribution of one delay. Its methods follow SciPy's frozen distributions.
+
+    Each needs every parameter to be known. Delays are in the unit of time of its parameters, and
+    `+` adds another that is independent of it.
+    """
 
     _discrete: ClassVar[bool] = False
     # How each parameter changes with the unit of time: "shape", "time", "rate", "location" or
@@ -78,7 +82,23 @@ class Distribution(Parametric, Addable, Displayable, ABC):
     @overload
     def cdf(self, t: ArrayLike) -> Floats: ...
     def cdf(self, t: ArrayLike) -> float | Floats:
-        """The chance of a delay of at most `t`."""
+        """The chance of a delay of at most `t`.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Delays, in the distribution's unit of time.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            In the shape of `t`.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out, or `t` is not numbers.
+        """
         return _apply(self._cdf, t)
 
     @overload
@@ -86,7 +106,23 @@ class Distribution(Parametric, Addable, Displayable, ABC):
     @overload
     def sf(self, t: ArrayLike) -> Floats: ...
     def sf(self, t: ArrayLike) -> float | Floats:
-        """The chance of a delay longer than `t`, accurate far into the tail."""
+        """The chance of a delay longer than `t`, accurate far into the tail.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Delays, in the distribution's unit of time.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            In the shape of `t`.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out, or `t` is not numbers.
+        """
         return _apply(self._sf, t)
 
     @overload
@@ -94,7 +130,23 @@ class Distribution(Parametric, Addable, Displayable, ABC):
     @overload
     def pdf(self, t: ArrayLike) -> Floats: ...
     def pdf(self, t: ArrayLike) -> float | Floats:
-        """The density, or for a discrete distribution the probability, at `t`."""
+        """The density, or for a discrete distribution the probability.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Delays, in the distribution's unit of time.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            Per unit of time, in the shape of `t`.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out, or `t` is not numbers.
+        """
         return _apply(self._pdf, t)
 
     @overload
@@ -102,6 +154,23 @@ class Distribution(Parametric, Addable, Displayable, ABC):
     @overload
     def logpdf(self, t: ArrayLike) -> Floats: ...
     def logpdf(self, t: ArrayLike) -> float | Floats:
+        """The log of `pdf`.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Delays, in the distribution's unit of time.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            In the shape of `t`.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out, or `t` is not numbers.
+        """
         return _apply(self._logpdf, t)
 
     @overload
@@ -109,7 +178,23 @@ class Distribution(Parametric, Addable, Displayable, ABC):
     @overload
     def hazard(self, t: ArrayLike) -> Floats: ...
     def hazard(self, t: ArrayLike) -> float | Floats:
-        """The rate of onset at `t` among those who have had none before."""
+        """The rate of onset among those who have had none before.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Delays, in the distribution's unit of time.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            Per unit of time, in the shape of `t`.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out, or `t` is not numbers.
+        """
         return _apply(self._hazard, t)
 
     @overload
@@ -117,7 +202,23 @@ class Distribution(Parametric, Addable, Displayable, ABC):
     @overload
     def ppf(self, q: ArrayLike) -> Floats: ...
     def ppf(self, q: ArrayLike) -> float | Floats:
-        """The quantile function."""
+        """The quantile function.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Probabilities, from 0 to 1.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            The delay that each share of people does not exceed.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out, or a probability is out of range.
+        """
         levels = _checks.floats("q", q)
         _checks.reject("q", levels, (levels < 0) | (levels > 1), "between 0 and 1")
         return _apply(self._ppf, levels)
@@ -135,37 +236,129 @@ class Distribution(Parametric, Addable, Displayable, ABC):
         *,
         random_state: Seed = None,
     ) -> float | Floats:
-        """Random delays. `random_state` is SciPy's name for `seed`."""
+        """Random delays.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape of the result; by default, one number.
+        seed : int or numpy.random.Generator, optional
+            Makes the draws repeatable.
+        random_state : int or numpy.random.Generator, optional
+            SciPy's name for `seed`.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            In units of time.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out, or `size` is negative.
+        """
         for length in np.atleast_1d(1 if size is None else size).tolist():
             _checks.whole("size", length, 0)
         return self.ppf(generator(random_state if seed is None else seed).random(size))
 
     def moment(self, order: int) -> float:
-        """The mean of the delay to the power `order`."""
+        """The mean of a power of the delay.
+
+        Parameters
+        ----------
+        order : int
+            The power, from 0 up.
+
+        Returns
+        -------
+        float
+            It is infinite if the tail is too heavy.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out, or `order` is not a whole number.
+        """
         order = _checks.whole("order", order, 0)
         with np.errstate(over="ignore"):
             return float(self._moment(order)) if order else 1.0
 
     def mean(self) -> float:
+        """The mean delay.
+
+        Returns
+        -------
+        float
+            In units of time.
+        """
         return self.moment(1)
 
     def var(self) -> float:
+        """The variance.
+
+        Returns
+        -------
+        float
+            In units of time squared.
+        """
         return self._variance()
 
     def std(self) -> float:
+        """The standard deviation.
+
+        Returns
+        -------
+        float
+            In units of time.
+        """
         return math.sqrt(self.var())
 
     def median(self) -> float:
+        """The delay that half of people do not exceed.
+
+        Returns
+        -------
+        float
+            In units of time.
+        """
         return float(_apply(self._ppf, _HALF))
 
     def mode(self) -> float:
+        """The delay at which the density is highest.
+
+        Returns
+        -------
+        float
+            In units of time.
+        """
         return self._mode()
 
     def discretize(self, step: float = 1.0) -> "Discrete":
-        """The `Discrete` distribution of whole steps that has the same mean.
+        """The distribution of whole steps that has the same mean.
 
         An event falls anywhere in its step with equal chance, so the mass at each delay is shared
         between the two nearest lags. Any mass below zero goes to lag 0.
+
+        Parameters
+        ----------
+        step : float, optional
+            The length of a step, in units of time.
+
+        Returns
+        -------
+        Discrete
+            Its `pmf` starts at lag 0.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out, or the step is so short that it needs over 100,000 lags.
+
+        Examples
+        --------
+        >>> import pyepi as ep
+        >>> ep.Gamma(shape=4, scale=0.5).discretize(1).pmf[:4].round(2).tolist()
+        [0.04, 0.32, 0.37, 0.19]
         """
         from pyepi.distributions._discrete import discretized  # which imports this module
 

@@ -17,11 +17,27 @@ MOST_LAGS = 100_000
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Discrete(Distribution):
-    """A delay of 0, 1, 2, ... whole intervals, with the probabilities in `pmf`.
+    """A delay of 0, 1, 2, ... whole intervals.
 
-    With a `step`, the intervals have that length, and the methods count in time. It is then
-    regrouped to suit counts whose intervals are several steps long, as a daily pmf is for weekly
-    counts. A sum within 0.02 of 1 is taken as rounding, and rescaled.
+    Parameters
+    ----------
+    pmf : array_like
+        The chance of each, from lag 0. A sum within 0.02 of 1 is taken as rounding, and rescaled.
+    step : float, optional
+        The length of the intervals, so that the methods count in time. The pmf is then regrouped to
+        suit counts whose intervals are several steps long, as a daily one is for weekly counts.
+        Without it, a lag is one interval of whatever counts it meets.
+
+    Raises
+    ------
+    InputError
+        If a chance is negative, or their sum is not 1.
+
+    Examples
+    --------
+    >>> import pyepi as ep
+    >>> round(ep.Discrete([0.2, 0.5, 0.3]).mean(), 2)
+    1.1
     """
 
     pmf: Floats

@@ -35,17 +35,38 @@ def point_estimate(delay: Distribution | FittedDistribution) -> Distribution:
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Eras(Record, Displayable):
-    """One incubation for each era: a distribution, known or not, or the `Fit` of one.
+    """One incubation for each era of therapy. `eras[e]` is that of era e.
 
-    `starts` holds the time or date at which each era begins. The first era reaches back to the
-    first infection, so its start may be left out. With `by="infection"` people keep the
-    distribution of the era in which they were infected. With `by="calendar"` everyone still
-    incubating takes on the new era's hazard, at their own time since infection. With `over`, a new
-    era is rolled out: people meet it at times spread evenly over so long from its start.
+    Parameters
+    ----------
+    starts : array_like
+        The time or date at which each era begins. The first reaches back to the first infection, so
+        its start may be left out.
+    distributions : list
+        For each era a distribution, known or not, or the `Fit` of one.
+    by : {"infection", "calendar"}, optional
+        Whether people keep the distribution of the era in which they were infected, or all who are
+        still incubating take on the new era's hazard, at their own time since infection.
+    shared : str, list or dict, optional
+        The estimated parameters that all eras have in common, or for each name the eras (counted
+        from 0) that share it.
+    ordered : bool or list of int, optional
+        Holds the means in order: True for lengthening eras, or the eras from the shortest mean to
+        the longest.
+    over : float, optional
+        Rolls each new era out: people meet it at times spread evenly over so long from its start.
 
-    `shared` names the estimated parameters that all eras have in common, or maps each name to the
-    eras (counted from 0) that share it. `ordered` holds the means in order: True for lengthening
-    eras, or a list of eras from the shortest mean to the longest.
+    Raises
+    ------
+    InputError
+        If the starts do not increase or do not match the eras, or a shared parameter is known.
+
+    Examples
+    --------
+    >>> import pyepi as ep
+    >>> eras = ep.Eras([1996], [ep.Weibull(shape=2.5, scale=10), ep.Weibull(shape=2.5, scale=16)])
+    >>> [round(mean, 1) for mean in eras.means()]
+    [8.9, 14.2]
     """
 
     starts: tuple[Time, ...]
@@ -88,7 +109,18 @@ class Eras(Record, Displayable):
         return self.starts[len(self.starts) - len(self) + 1 :]
 
     def means(self) -> list[float]:
-        """The mean incubation of each era."""
+        """The mean incubation of each era.
+
+        Returns
+        -------
+        list of float
+            In units of time.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out.
+        """
         return [point_estimate(member).mean() for member in self.distributions]
 
     def __len__(self) -> int:

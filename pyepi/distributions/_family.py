@@ -33,7 +33,27 @@ class Family(Distribution):
 
     @classmethod
     def from_moments(cls, *, mean: float, std: float, **known: float) -> Self:
-        """The member with this mean and standard deviation. Give any third parameter by name."""
+        """The member of the family that has a mean and a standard deviation.
+
+        Parameters
+        ----------
+        mean : float
+            The mean, in units of time.
+        std : float
+            The standard deviation, in the same unit.
+        **known : float
+            Any third parameter, by name.
+
+        Returns
+        -------
+        Distribution
+            With every parameter known.
+
+        Raises
+        ------
+        InputError
+            If no member has them.
+        """
         from scipy.optimize import least_squares
 
         target = np.log(

@@ -35,6 +35,27 @@ class _Symmetric(Family):
 
     @classmethod
     def from_moments(cls, *, mean: float, std: float, **known: float) -> Self:
+        """The member of the family that has a mean and a standard deviation.
+
+        Parameters
+        ----------
+        mean : float
+            The mean, in units of time.
+        std : float
+            The standard deviation, in the same unit.
+        **known : float
+            Any third parameter, by name.
+
+        Returns
+        -------
+        Distribution
+            With every parameter known.
+
+        Raises
+        ------
+        InputError
+            If no member has them.
+        """
         scale = _checks.number("std", std, positive=True) / cls._standard_std
         return cls(loc=_checks.number("mean", mean), scale=scale, **known)
 
@@ -55,7 +76,22 @@ class _Symmetric(Family):
 
 
 class Logistic(_Symmetric):
-    """cdf(t) = 1 / (1 + exp(-(t - loc) / scale))."""
+    """The logistic distribution: cdf(t) = 1 / (1 + exp(-(t - loc) / scale)).
+
+    Its delays may be negative. In back-calculation those count as onset at once.
+
+    Parameters
+    ----------
+    loc : float or Free, optional
+        The mean, in units of time. Left out, it is estimated.
+    scale : float or Free, optional
+        Positive, in units of time. Left out, it is estimated.
+
+    Raises
+    ------
+    InputError
+        If a parameter is not a finite number in its range.
+    """
 
     _kinds = ("location", "time")
     _standard_std = LOGISTIC_STD
@@ -73,7 +109,22 @@ class Logistic(_Symmetric):
 
 
 class Normal(_Symmetric):
-    """Normal."""
+    """The normal distribution, which suits serial intervals that may be negative.
+
+    In back-calculation its mass below zero counts as onset at once.
+
+    Parameters
+    ----------
+    loc : float or Free, optional
+        The mean, in units of time. Left out, it is estimated.
+    scale : float or Free, optional
+        The standard deviation, in units of time. Left out, it is estimated.
+
+    Raises
+    ------
+    InputError
+        If a parameter is not a finite number in its range.
+    """
 
     _kinds = ("location", "time")
     _standard_std = 1.0

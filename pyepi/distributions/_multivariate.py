@@ -17,10 +17,19 @@ from pyepi.distributions._location import Logistic
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class MultivariateLogistic(Record):
-    """cdf(u) = 1 / (1 + sum(exp(-(u - loc) / scale))), after Malik and Abraham.
+    """Malik and Abraham's distribution: cdf(u) = 1 / (1 + sum(exp(-(u - loc) / scale))).
 
-    The marginals are logistic and every pair has correlation one half. Points have their
-    coordinates on the last axis.
+    The marginals are logistic, and every pair has a correlation of one half.
+
+    Parameters
+    ----------
+    loc, scale : array_like, optional
+        A value for each coordinate, in units of time. Each is estimated if it is left out.
+
+    Raises
+    ------
+    InputError
+        If a scale is not positive, or their lengths differ.
     """
 
     loc: Floats | None = None
@@ -43,13 +52,63 @@ class MultivariateLogistic(Record):
         self._set(loc=loc, scale=scale)
 
     def cdf(self, u: ArrayLike) -> float | Floats:
+        """The chance that no coordinate exceeds its value.
+
+        Parameters
+        ----------
+        u : array_like
+            Points, with their coordinates on the last axis.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            One for each point.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out, or `u` has the wrong number of coordinates.
+        """
         return np.exp(-_log_total(self._standard(u)))
 
     def sf(self, u: ArrayLike) -> float | Floats:
-        """The chance that some coordinate exceeds its value in `u`."""
+        """The chance that some coordinate exceeds its value.
+
+        Parameters
+        ----------
+        u : array_like
+            Points, with their coordinates on the last axis.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            One for each point.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out, or `u` has the wrong number of coordinates.
+        """
         return -np.expm1(-_log_total(self._standard(u)))
 
     def logpdf(self, u: ArrayLike) -> float | Floats:
+        """The log of the joint density.
+
+        Parameters
+        ----------
+        u : array_like
+            Points, with their coordinates on the last axis.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            One for each point.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out, or `u` has the wrong number of coordinates.
+        """
         z = np.clip(self._standard(u), -1e300, 1e300)
         count = z.shape[-1]
         density: Floats = (
@@ -61,12 +120,49 @@ class MultivariateLogistic(Record):
         return density
 
     def pdf(self, u: ArrayLike) -> float | Floats:
+        """The joint density.
+
+        Parameters
+        ----------
+        u : array_like
+            Points, with their coordinates on the last axis.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            One for each point.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out, or `u` has the wrong number of coordinates.
+        """
         return np.exp(self.logpdf(u))
 
     def rvs(
         self, size: int | None = None, seed: Seed = None, *, random_state: Seed = None
     ) -> Floats:
-        """Random points: each coordinate's own Gumbel variable, less one that they share."""
+        """Random points: each coordinate's own Gumbel variable, less one that they share.
+
+        Parameters
+        ----------
+        size : int, optional
+            How many; by default, one.
+        seed : int or numpy.random.Generator, optional
+            Makes the draws repeatable.
+        random_state : int or numpy.random.Generator, optional
+            SciPy's name for `seed`.
+
+        Returns
+        -------
+        numpy.ndarray
+            With the coordinates on the last axis.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out.
+        """
         loc, scale = self._known()
         shape = () if size is None else (_checks.whole("size", size, 0),)
         gumbel = generator(random_state if seed is None else seed).gumbel(
@@ -75,30 +171,96 @@ class MultivariateLogistic(Record):
         return np.asarray(loc + scale * (gumbel[..., 1:] - gumbel[..., :1]))
 
     def marginal(self, index: int) -> Logistic:
+        """The distribution of one coordinate.
+
+        Parameters
+        ----------
+        index : int
+            Its position, from 0.
+
+        Returns
+        -------
+        Logistic
+            With that coordinate's location and scale.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out.
+        """
         loc, scale = self._known()
         index = _checks.whole("index", index, 0, loc.size - 1)
         return Logistic(loc=loc[index], scale=scale[index])
 
     def marginals(self) -> list[Logistic]:
+        """The distribution of each coordinate.
+
+        Returns
+        -------
+        list of Logistic
+            In their order.
+        """
         return [self.marginal(index) for index in range(self._known()[0].size)]
 
     def mean(self) -> Floats:
+        """The mean of each coordinate.
+
+        Returns
+        -------
+        numpy.ndarray
+            In units of time.
+        """
         return self._known()[0]
 
     def median(self) -> Floats:
+        """The median of each coordinate.
+
+        Returns
+        -------
+        numpy.ndarray
+            In units of time.
+        """
         return self.mean()
 
     def mode(self) -> Floats:
+        """The point at which the density is highest.
+
+        Returns
+        -------
+        numpy.ndarray
+            In units of time.
+        """
         return self.mean()
 
     def cov(self) -> Floats:
+        """The covariance matrix.
+
+        Returns
+        -------
+        numpy.ndarray
+            In units of time squared.
+        """
         scale = self._known()[1]
         return np.asarray(math.pi**2 / 6 * np.outer(scale, scale) * (1 + np.eye(scale.size)))
 
     def var(self) -> Floats:
+        """The variance of each coordinate.
+
+        Returns
+        -------
+        numpy.ndarray
+            In units of time squared.
+        """
         return np.diag(self.cov())
 
     def std(self) -> Floats:
+        """The standard deviation of each coordinate.
+
+        Returns
+        -------
+        numpy.ndarray
+            In units of time.
+        """
         return np.sqrt(self.var())
 
     def _known(self) -> tuple[Floats, Floats]:

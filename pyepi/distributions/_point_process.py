@@ -18,7 +18,18 @@ from pyepi.distributions._family import Family
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Seroconversion(Family):
-    """Time to seroconversion, with hazard contact_rate * (1 - exp(-infectivity * t))."""
+    """The time to seroconversion, with hazard contact_rate * (1 - exp(-infectivity * t)).
+
+    Parameters
+    ----------
+    contact_rate, infectivity : float or Free, optional
+        Positive, and per unit of time. Each is estimated if it is left out.
+
+    Raises
+    ------
+    InputError
+        If a parameter is not a finite number in its range.
+    """
 
     contact_rate: Parameter = None
     infectivity: Parameter = None
@@ -54,7 +65,18 @@ class Seroconversion(Family):
 class LinearHazard(Family):
     """Onset in interval n = 1, 2, ..., with P(T > n) = exp(-rate * n * (n + 1) / 2).
 
-    In back-calculation interval 1 is the interval of infection.
+    In back-calculation interval 1 is the interval of infection. A covariate's time ratio divides
+    the rate by its square, which very nearly multiplies the delay by it.
+
+    Parameters
+    ----------
+    rate : float or Free, optional
+        Positive, and per interval squared. Left out, it is estimated.
+
+    Raises
+    ------
+    InputError
+        If a parameter is not a finite number in its range.
     """
 
     rate: Parameter = None
@@ -69,7 +91,27 @@ class LinearHazard(Family):
 
     @classmethod
     def from_moments(cls, *, mean: float, std: float | None = None, **known: float) -> Self:
-        """The member with this mean, which alone fixes the rate; `std` is not used."""
+        """The member that has a mean, which alone fixes the rate.
+
+        Parameters
+        ----------
+        mean : float
+            In intervals.
+        std : float, optional
+            Not used.
+        **known : float
+            None can be given, as there is no other parameter.
+
+        Returns
+        -------
+        LinearHazard
+            With its rate known.
+
+        Raises
+        ------
+        InputError
+            If the mean is not above 1, or is over 10,000.
+        """
         from scipy.optimize import brentq
 
         if not 1 < _checks.number("mean", mean) <= 1e4:
@@ -79,12 +121,28 @@ class LinearHazard(Family):
 
     @classmethod
     def _scaling(cls) -> list[tuple[int, int]]:
-        """Whole intervals cannot be stretched. This stretches n + 1/2, very nearly."""
+        """Whole intervals cannot be stretched. This very nearly does it."""
         return [(-2, 0)]
 
     @classmethod
     def from_median(cls, median: float) -> Self:
-        """The member with this `median`."""
+        """The member that has a median.
+
+        Parameters
+        ----------
+        median : float
+            In intervals.
+
+        Returns
+        -------
+        LinearHazard
+            With its rate known.
+
+        Raises
+        ------
+        InputError
+            If it is not positive.
+        """
         median = _checks.number("median", median, positive=True)
         return cls(rate=2 * math.log(2) / (median * (median + 1)))
 
@@ -93,11 +151,33 @@ class LinearHazard(Family):
     @overload
     def pmf(self, n: ArrayLike) -> Floats: ...
     def pmf(self, n: ArrayLike) -> float | Floats:
-        """The chance of onset in interval `n`."""
+        """The chance of onset in an interval.
+
+        Parameters
+        ----------
+        n : int or array_like
+            Intervals, counted from 1.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            In the shape of `n`.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out.
+        """
         return self.pdf(n)
 
     def median(self) -> float:
-        """Where the formula for P(T > n) crosses one half; `ppf(0.5)` is the whole number above."""
+        """Where the formula for P(T > n) crosses one half.
+
+        Returns
+        -------
+        float
+            In intervals. `ppf(0.5)` is the whole number above it.
+        """
         return float(self._crossing(np.asarray(0.5)))
 
     def _mode(self) -> float:

@@ -28,9 +28,24 @@ class FrozenLike(Protocol):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SciPyDistribution(Distribution):
-    """What a model makes of a continuous, `frozen` SciPy distribution."""
+    """What a model makes of a SciPy distribution.
+
+    Parameters
+    ----------
+    frozen : object
+        A continuous one with its parameters given, such as `scipy.stats.gamma(4, scale=2)`.
+
+    Raises
+    ------
+    InputError
+        If it is not that.
+    """
 
     frozen: FrozenLike
+
+    def __post_init__(self) -> None:
+        if not hasattr(self.frozen, "ppf"):
+            _check_frozen("frozen", self.frozen)
 
     def _ask(self, method: str, argument: Floats | int) -> Floats:
         return np.asarray(getattr(self.frozen, method)(argument))
@@ -103,6 +118,11 @@ def as_distribution(name: str, value: Any) -> Distribution:
     """`value`, or the equivalent of a frozen SciPy distribution."""
     if isinstance(value, Distribution):
         return value
+    _check_frozen(name, value)
+    return _as_discrete(name, value) if hasattr(value, "pmf") else SciPyDistribution(value)
+
+
+def _check_frozen(name: str, value: Any) -> None:
     if isinstance(value, type) or not all(hasattr(value, f) for f in ("cdf", "sf", "ppf")):
         raise InputError(
             f"{name} must be a distribution such as Weibull(shape=2.5, scale=10), Discrete(pmf) "
@@ -116,7 +136,6 @@ def as_distribution(name: str, value: Any) -> Distribution:
         raise InputError(
             f"{name} must have one valid value of each parameter, but its median is {median}"
         )
-    return _as_discrete(name, value) if hasattr(value, "pmf") else SciPyDistribution(value)
 
 
 def _as_discrete(name: str, frozen: Any) -> Discrete:

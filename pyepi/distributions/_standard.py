@@ -15,7 +15,26 @@ from pyepi.distributions._location import LOGISTIC_STD, mills_ratio
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Gamma(Family):
-    """pdf(t) is proportional to t**(shape - 1) * exp(-t / scale)."""
+    """The gamma distribution: pdf(t) is in proportion to t**(shape - 1) * exp(-t / scale).
+
+    Parameters
+    ----------
+    shape : float or Free, optional
+        Positive, and without a unit. Left out, it is estimated.
+    scale : float or Free, optional
+        Positive, in units of time. Left out, it is estimated.
+
+    Raises
+    ------
+    InputError
+        If a parameter is not a finite number in its range.
+
+    Examples
+    --------
+    >>> import pyepi as ep
+    >>> ep.Gamma.from_moments(mean=6, std=3)
+    Gamma(shape=4, scale=1.5)
+    """
 
     shape: Parameter = None
     scale: Parameter = None
@@ -52,7 +71,26 @@ class Gamma(Family):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class LogNormal(Family):
-    """log(t) is normal with mean `meanlog` and standard deviation `sdlog`."""
+    """The log-normal distribution: log(t) is normal.
+
+    Parameters
+    ----------
+    meanlog : float or Free, optional
+        The mean of the log of the delay. Left out, it is estimated.
+    sdlog : float or Free, optional
+        The standard deviation of that log. Left out, it is estimated.
+
+    Raises
+    ------
+    InputError
+        If a parameter is not a finite number in its range.
+
+    Examples
+    --------
+    >>> import pyepi as ep
+    >>> round(ep.LogNormal(meanlog=1.6, sdlog=0.4).mean(), 2)
+    5.37
+    """
 
     meanlog: Parameter = None
     sdlog: Parameter = None
@@ -68,6 +106,27 @@ class LogNormal(Family):
 
     @classmethod
     def from_moments(cls, *, mean: float, std: float, **known: float) -> Self:
+        """The member of the family that has a mean and a standard deviation.
+
+        Parameters
+        ----------
+        mean : float
+            The mean, in units of time.
+        std : float
+            The standard deviation, in the same unit.
+        **known : float
+            Any third parameter, by name.
+
+        Returns
+        -------
+        Distribution
+            With every parameter known.
+
+        Raises
+        ------
+        InputError
+            If no member has them.
+        """
         meanlog, sdlog = cls._guess(*checked_moments(mean, std))
         return cls(meanlog=meanlog, sdlog=sdlog, **known)
 
@@ -91,7 +150,22 @@ class LogNormal(Family):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class LogLogistic(Family):
-    """sf(t) = 1 / (1 + (t / scale)**shape). Moments of order `shape` and above are infinite."""
+    """The log-logistic distribution: sf(t) = 1 / (1 + (t / scale)**shape).
+
+    Its moments of order `shape` and above are infinite.
+
+    Parameters
+    ----------
+    shape : float or Free, optional
+        Positive, and without a unit. Left out, it is estimated.
+    scale : float or Free, optional
+        Positive, in units of time. Left out, it is estimated.
+
+    Raises
+    ------
+    InputError
+        If a parameter is not a finite number in its range.
+    """
 
     shape: Parameter = None
     scale: Parameter = None

@@ -27,11 +27,27 @@ Part: TypeAlias = Distribution | FittedDistribution | float
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Sum(Distribution):
-    """What `incubation + delay` gives, unless every part is discrete.
+    """The sum of independent delays: what `+` gives, unless every part is discrete.
 
-    Each of `parts` is a known distribution, the `Fit` of one, or a fixed delay as a number. The
-    methods use a fit's estimates, and a model also takes on its uncertainty. The cdf comes from a
-    table, and is accurate to about 1e-8.
+    Its cdf comes from a table, and is accurate to about 1e-8.
+
+    Parameters
+    ----------
+    parts : list
+        Each is a known distribution, the `Fit` of one, or a fixed delay as a number. The methods
+        use a fit's estimates, and a model also takes on its uncertainty.
+
+    Raises
+    ------
+    InputError
+        If a part leaves a parameter out, or they were fitted in different units.
+
+    Examples
+    --------
+    >>> import pyepi as ep
+    >>> to_death = ep.Gamma(shape=5, scale=1) + ep.LogNormal.from_moments(mean=14, std=7)
+    >>> round(to_death.mean(), 1)
+    19.0
     """
 
     parts: tuple[Part, ...]

@@ -18,7 +18,26 @@ def _weibull_hazard(shape: float, scale: float, t: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Weibull(Family):
-    """sf(t) = exp(-(t / scale)**shape)."""
+    """The Weibull distribution: sf(t) = exp(-(t / scale)**shape).
+
+    Parameters
+    ----------
+    shape : float or Free, optional
+        Positive, and without a unit. Left out, it is estimated.
+    scale : float or Free, optional
+        Positive, in units of time. Left out, it is estimated.
+
+    Raises
+    ------
+    InputError
+        If a parameter is not a finite number in its range.
+
+    Examples
+    --------
+    >>> import pyepi as ep
+    >>> round(ep.Weibull(shape=2.5, scale=10).median(), 2)
+    8.64
+    """
 
     shape: Parameter = None
     scale: Parameter = None
@@ -79,14 +98,44 @@ class _Truncated(Family):
 
 
 class PlateauWeibull(_Truncated):
-    """A Weibull whose hazard stays constant after `cutoff`."""
+    """A Weibull whose hazard stays constant after a cutoff.
+
+    Parameters
+    ----------
+    shape : float or Free, optional
+        Positive, and without a unit. Left out, it is estimated.
+    scale : float or Free, optional
+        Positive, in units of time. Left out, it is estimated.
+    cutoff : float or Free, optional
+        The delay at which the hazard changes. Left out, it is estimated.
+
+    Raises
+    ------
+    InputError
+        If a parameter is not a finite number in its range.
+    """
 
     _kinds = ("shape", "time", "time")
     _keeps_rising = False
 
 
 class SteppedWeibull(_Truncated):
-    """A Weibull whose hazard, after `cutoff`, has its value at the cutoff added to it."""
+    """A Weibull whose hazard, after a cutoff, has its value at the cutoff added to it.
+
+    Parameters
+    ----------
+    shape : float or Free, optional
+        Positive, and without a unit. Left out, it is estimated.
+    scale : float or Free, optional
+        Positive, in units of time. Left out, it is estimated.
+    cutoff : float or Free, optional
+        The delay at which the hazard changes. Left out, it is estimated.
+
+    Raises
+    ------
+    InputError
+        If a parameter is not a finite number in its range.
+    """
 
     _kinds = ("shape", "time", "time")
     _keeps_rising = True

@@ -21,8 +21,17 @@ from pyepi.inference._delays import Delay
 
 @dataclass(frozen=True, eq=False, init=False)
 class Start(Record):
-    """Part of a model's `initial` and `params` at `time`. Join several, as for two sexes, with
-    |."""
+    """Part of a transmission model's start, which `models.from_fit` gives.
+
+    Join several, as for two sexes, with `|`.
+
+    Parameters
+    ----------
+    time : float
+        The end of the counts.
+    initial, params : dict
+        The people infected then, and their rates of progression per unit of time.
+    """
 
     time: float
     initial: Values[float | Floats]
@@ -57,13 +66,32 @@ def from_fit(
     *,
     stages: int = 1,
 ) -> Start:
-    """The people infected and not yet ill when the counts end, and 1 / the mean incubation.
+    """Start a transmission model from a back-calculation.
 
-    `fit` is a `BackCalculation`'s, or its `bootstrap`, which gives arrays and so an ensemble. With
-    `Eras`, the names of era k end in _k, as those of `therapy` do; by calendar, everyone is in the
-    last era. `stages` spreads the infected over those of `Compartments.with_stages`, according to
-    how long ago they were infected; for a gamma incubation, take the whole number nearest its
-    shape.
+    With `Eras`, the names of era k end in _k, as those of `therapy` do; by calendar, everyone is in
+    the last era.
+
+    Parameters
+    ----------
+    fit : BackCalculationFit or Bootstrap
+        A bootstrap gives arrays, and so an ensemble.
+    infected : str, optional
+        The name of the compartment.
+    progression : str, optional
+        The name of the rate.
+    stages : int, optional
+        Spreads the infected over those of `Compartments.with_stages`, by how long ago they were
+        infected. For a gamma incubation, take the whole number nearest its shape.
+
+    Returns
+    -------
+    Start
+        The people infected and not yet ill when the counts end, and 1 / the mean incubation.
+
+    Raises
+    ------
+    InputError
+        If the fit is of another model, has an unfinished roll-out, or has no finite mean.
     """
     single = fit.fit if isinstance(fit, Bootstrap) else fit
     if type(single) is not BackCalculationFit:

@@ -27,15 +27,35 @@ if TYPE_CHECKING:
 
 
 class CalibrationFit(CountFit):
-    """Its parameters are the model's own, "beta[1]" for a value in a schedule, "initial.I" and the
-    like, and "reporting". It also knows "r0", which is that at the start."""
+    """What `Compartments.fit` gives.
+
+    Its parameters are the model's own, "beta[1]" for a value in a schedule, "initial.I" and the
+    like, and "reporting", or "reporting[S->I]" among several series. It also knows "r0", which is
+    that at the start.
+    """
 
     model: "Compartments"
     _process: Calibration
 
     @output("New infections", "Reported or not. The band is the 95% interval.")
     def infections(self, level: float = 0.95) -> Estimate:
-        """The new infections in each interval, reported or not."""
+        """The new infections in each interval, reported or not.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            In people, with a pointwise band.
+
+        Raises
+        ------
+        InputError
+            If no flow is marked as an infection, or `level` is not between 0 and 1.
+        """
         means = self._process.means([counted(self._process.system, "infections")], self.cases.edges)
         return self._band(means, Series("infections", self.cases.time), level)
 
@@ -44,8 +64,25 @@ class CalibrationFit(CountFit):
         times: TimesLike | None = None,
         replicates: "Bootstrap[CalibrationFit] | None" = None,
     ) -> Trajectory:
-        """The fitted model's trajectory from its start, at `times` or dates; with this fit's
-        `bootstrap`, an ensemble."""
+        """The fitted model's trajectory from its start.
+
+        Parameters
+        ----------
+        times : array_like, optional
+            Times or dates; by default, the edges of the counts.
+        replicates : Bootstrap, optional
+            This fit's own, to make an ensemble.
+
+        Returns
+        -------
+        Trajectory
+            The people in each compartment.
+
+        Raises
+        ------
+        InputError
+            If a time is before the start.
+        """
         process = self._process
         given = self.cases.edges if times is None else check_times("times", times)
         wanted = process.axis.times("times", given)

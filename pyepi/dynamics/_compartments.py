@@ -59,9 +59,31 @@ class SolveOptions(TypedDict, total=False):
 class Compartments(CountModel[CalibrationFit]):
     """A system of ordinary differential equations, given as the flows between compartments.
 
-    Names in a rate other than compartments and `t` are parameters. `define` names expressions that
-    several rates share, such as {"N": "S + I + R"}. Wherever a method takes `initial`, compartments
-    that it leaves out start empty.
+    Names in a rate other than compartments and `t` are parameters.
+
+    Parameters
+    ----------
+    *given : Flow
+        The flows.
+    flows : list of Flow, optional
+        The same, as a list.
+    define : dict, optional
+        Names for expressions that several rates share, such as {"N": "S + I + R"}.
+
+    Raises
+    ------
+    InputError
+        If there are no flows, or a rate or a definition cannot be read.
+
+    Examples
+    --------
+    >>> import pyepi as ep
+    >>> sir = ep.Compartments(
+    ...     ep.Flow("S", "I", "beta * S * I / (S + I + R)", infection=True),
+    ...     ep.Flow("I", "R", "gamma * I"),
+    ... )
+    >>> round(sir.r0({"S": 9990, "I": 10}, {"beta": 0.4, "gamma": 0.1}), 2)
+    4.0
     """
 
     flows: tuple[Flow, ...]
@@ -96,10 +118,12 @@ class Compartments(CountModel[CalibrationFit]):
 
     @property
     def compartments(self) -> tuple[str, ...]:
+        """The names of the compartments, in their order."""
         return self._system.states
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """The names that need a value in `params`."""
         return self._system.parameters
 
     def solve(
@@ -115,11 +139,49 @@ class Compartments(CountModel[CalibrationFit]):
         workers: int | None = None,
         calendar: Calendar | None = None,
     ) -> Trajectory:
-        """Solve from `initial` at the first of `times`. Arrays among the values make an ensemble.
+        """Solve the system. Arrays among the values make an ensemble.
 
-        `method` is "adaptive" (order 8, to `rtol` and `atol`, with `step` as its longest if given)
-        or "rk4" (with `step`, shortened to land on each time). Dates count in days from the first,
-        unless a `calendar` says otherwise: `Calendar("year")` suits rates that are per year.
+        Parameters
+        ----------
+        initial : dict
+            The people in each compartment; any that is left out is empty.
+        params : dict, optional
+            The value of each parameter, per unit of time if it is a rate: a number or a `Schedule`.
+        times : array_like, optional
+            Increasing times or dates, of which the first is that of `initial`. Dates count in days
+            from it.
+        method : {"adaptive", "rk4"}, optional
+            The first is of order 8, and chooses its own steps.
+        rtol, atol : float, optional
+            Its relative tolerance, and its absolute one in people.
+        step : float, optional
+            Its longest step, or that of "rk4", which is shortened to land on each time.
+        workers : int, optional
+            The number of threads; by default, every core. It does not change the result.
+        calendar : Calendar, optional
+            Counts dates otherwise: `Calendar("year")` suits rates that are per year.
+
+        Returns
+        -------
+        Trajectory
+            The people in each compartment at each time.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, a parameter has no value, or a rate turns NaN.
+
+        Warns
+        -----
+        FitWarning
+            If the system is stiff, a compartment is overdrawn, or a member cannot be finished.
+
+        Examples
+        --------
+        >>> import pyepi as ep
+        >>> decay = ep.Compartments(ep.Flow("I", "R", "gamma * I"))
+        >>> decay.solve({"I": 100}, {"gamma": 0.5}, [0, 1, 2])["I"].round(1).tolist()
+        [100.0, 60.7, 36.8]
         """
         numbers, calendar = as_model_times(times, calendar)
         system, when = self._system, _checks.increasing("times", numbers)
@@ -144,7 +206,27 @@ class Compartments(CountModel[CalibrationFit]):
     def derivatives(
         self, state: Given, params: Given | None = None, t: TimeLike = 0.0
     ) -> dict[str, float | Floats]:
-        """The rate of change of each compartment."""
+        """The right-hand side of the system.
+
+        Parameters
+        ----------
+        state : dict
+            The people in each compartment; any that is left out is empty.
+        params : dict, optional
+            The value of each parameter, per unit of time if it is a rate: a number or a `Schedule`.
+        t : float or date, optional
+            The time at which the parameters are taken.
+
+        Returns
+        -------
+        dict
+            Each compartment's change, in people per unit of time.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, or a parameter has no value.
+        """
         inputs, rows = self._rows(state, params, t)
         slopes = self._system.derivatives(inputs.ramps).evaluate(rows)
         return dict(
@@ -158,8 +240,25 @@ class Compartments(CountModel[CalibrationFit]):
     def r0(self, initial: Given, params: Given, t: TimeLike = 0.0) -> float | Floats:
         """The basic reproduction number: the spectral radius of the next-generation matrix.
 
-        It is taken in the population `initial` less its infected, with the parameters at time `t`.
-        A date as `t` picks the values of dated schedules, and is time 0 to the rates.
+        Parameters
+        ----------
+        initial : dict
+            The population, whose infected are first taken out.
+        params : dict
+            The value of each parameter, per unit of time if it is a rate: a number or a `Schedule`.
+        t : float or date, optional
+            The time at which the parameters are taken. A date picks the values of dated schedules,
+            and is time 0 to the rates.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            An array for an ensemble.
+
+        Raises
+        ------
+        InputError
+            If no flow is marked as an infection, a name is unknown, or a parameter has no value.
         """
         return self._threshold(Linearised.r0, initial, params, t)
 
@@ -168,7 +267,27 @@ class Compartments(CountModel[CalibrationFit]):
     @overload
     def growth_rate(self, initial: Given, params: Given, t: TimeLike = 0.0) -> float | Floats: ...
     def growth_rate(self, initial: Given, params: Given, t: TimeLike = 0.0) -> float | Floats:
-        """The early exponential growth rate of the infected, in the same setting as `r0`."""
+        """The early exponential growth rate of the infected, in the same setting as `r0`.
+
+        Parameters
+        ----------
+        initial : dict
+            The people in each compartment; any that is left out is empty.
+        params : dict
+            The value of each parameter, per unit of time if it is a rate: a number or a `Schedule`.
+        t : float or date, optional
+            The time at which the parameters are taken.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            Per unit of time.
+
+        Raises
+        ------
+        InputError
+            If no flow is marked as an infection, a name is unknown, or a parameter has no value.
+        """
         return self._threshold(Linearised.growth_rate, initial, params, t)
 
     @overload
@@ -176,7 +295,27 @@ class Compartments(CountModel[CalibrationFit]):
     @overload
     def doubling_time(self, initial: Given, params: Given, t: TimeLike = 0.0) -> float | Floats: ...
     def doubling_time(self, initial: Given, params: Given, t: TimeLike = 0.0) -> float | Floats:
-        """ln 2 over the growth rate; infinite if the infected do not grow."""
+        """The time in which the infected double at first: ln 2 over `growth_rate`.
+
+        Parameters
+        ----------
+        initial : dict
+            The people in each compartment; any that is left out is empty.
+        params : dict
+            The value of each parameter, per unit of time if it is a rate: a number or a `Schedule`.
+        t : float or date, optional
+            The time at which the parameters are taken.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            In units of time. It is infinite if they do not grow.
+
+        Raises
+        ------
+        InputError
+            If no flow is marked as an infection, a name is unknown, or a parameter has no value.
+        """
         return self._threshold(Linearised.doubling_time, initial, params, t)
 
     def _rows(self, initial: Given, params: Given | None, t: TimeLike) -> tuple[Inputs, Floats]:
@@ -206,10 +345,32 @@ class Compartments(CountModel[CalibrationFit]):
         points: int = 5,
         **options: Unpack[SolveOptions],
     ) -> _sensitivity.Sweep:
-        """Vary each parameter or initial state in `ranges` while the others stay as given.
+        """Vary some parameters or initial states, each while the others stay as given.
 
-        A range is a tuple (lowest, highest), which gives `points` even values, or a list of values.
-        `options` go to `solve`.
+        Parameters
+        ----------
+        ranges : dict
+            For each, a tuple (lowest, highest), or a list of values.
+        initial : dict
+            The people in each compartment; any that is left out is empty.
+        params : dict
+            The value of each parameter, per unit of time if it is a rate: a number or a `Schedule`.
+        times : array_like
+            As for `solve`.
+        points : int, optional
+            How many even values a tuple gives.
+        **options
+            `method`, `rtol`, `atol`, `step`, `workers` and `calendar`, as for `solve`.
+
+        Returns
+        -------
+        Sweep
+            An ensemble for each.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, or a parameter has no value.
         """
         return _sensitivity.sweep(self._varied(initial, params, times, options), ranges, points)
 
@@ -225,10 +386,37 @@ class Compartments(CountModel[CalibrationFit]):
         seed: Seed = None,
         **options: Unpack[SolveOptions],
     ) -> _sensitivity.Sobol:
-        """Sobol indices, from n * (len(ranges) + 2) solves.
+        """Sobol's indices of sensitivity, from n * (len(ranges) + 2) solves.
 
-        A range is (lowest, highest) for a uniform, or a distribution. `output` is a compartment at
-        the last time, or a function from an ensemble to one number for each member.
+        Parameters
+        ----------
+        ranges : dict
+            For each parameter or initial state, (lowest, highest) for a uniform, or a distribution.
+        output : str or callable
+            A compartment at the last time, or a function from an ensemble to one number for each
+            member.
+        initial : dict
+            The people in each compartment; any that is left out is empty.
+        params : dict
+            The value of each parameter, per unit of time if it is a rate: a number or a `Schedule`.
+        times : array_like
+            As for `solve`.
+        n : int, optional
+            The size of the base sample, which is a power of 2.
+        seed : int or numpy.random.Generator, optional
+            Makes the draws repeatable.
+        **options
+            `method`, `rtol`, `atol`, `step`, `workers` and `calendar`, as for `solve`.
+
+        Returns
+        -------
+        Sobol
+            The share of the output's variance that is due to each.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, or a parameter has no value.
         """
         return _sensitivity.sobol(
             self._varied(initial, params, times, options), ranges, output, n, seed
@@ -247,10 +435,27 @@ class Compartments(CountModel[CalibrationFit]):
         return solve
 
     def with_stages(self, compartment: str, stages: int, flow: FlowLike | None = None) -> Self:
-        """This model with an Erlang (gamma) time in `compartment`, of the same mean.
+        """This model with an Erlang (gamma) time in one compartment, of the same mean.
 
-        `flow` is the progression that the stages lead to; by default, the only flow from there into
-        another compartment. The stages are "I_stage1" and so on, and rates see "I" as their sum.
+        Parameters
+        ----------
+        compartment : str
+            Its stages are "I_stage1" and so on, and rates see "I" as their sum.
+        stages : int
+            How many, which is the gamma's shape.
+        flow : str, optional
+            The progression that the stages lead to; by default, the only flow from there into
+            another compartment.
+
+        Returns
+        -------
+        Compartments
+            The new model.
+
+        Raises
+        ------
+        InputError
+            If there is no such compartment, or several flows might be meant.
         """
         _checks.choice("compartment", compartment, self.compartments)
         if _checks.whole("stages", stages, 1, 200) == 1:
@@ -288,16 +493,68 @@ class Compartments(CountModel[CalibrationFit]):
         method: Method | None = None,
         outliers: Outliers = "auto",
     ) -> CalibrationFit:
-        """Estimate the parameters that are left out or `Free`, from counts of `flow`.
+        """Estimate the parameters that are left out or `Free`, from counts.
 
-        `flow` may also be a compartment, whose people are counted at the end of each interval.
-        Several series come as a dictionary, under the names of what they count; `reporting` may
-        then be a dictionary too.
+        No start is needed. Unknowns are positive unless a start or a bound is negative.
 
-        An initial state, at `start` (by default the first edge), is estimated if it is `Free`, as
-        are a `Schedule`'s values and the share `reporting`. Unknowns are positive unless a start or
-        bound is negative. `reporting`, `weekday`, `outliers`, `family`, `dispersion` and `method`
-        are otherwise as for `BackCalculation`.
+        Parameters
+        ----------
+        cases : Cases, array_like or dict
+            The counts. Several series come under the names of what they count.
+        flow : str, optional
+            What they count: "S->I", a flow's name, "infections", or a compartment, whose people are
+            counted at the end of each interval.
+        initial : dict, optional
+            The people in each compartment. Any that is `Free` is estimated.
+        params : dict, optional
+            The known parameters, per unit of time of the counts. A `Schedule` may hold `Free`
+            values.
+        start : float or date, optional
+            The time of `initial`; by default, the start of the counts.
+        reporting : float, array_like, Distribution, Nowcast, Free or dict, optional
+            The share reported, or a reporting delay. Several series may each have their own.
+        weekday : bool or "auto", optional
+            Whether to estimate a factor for each day of the week. "auto" does if daily counts show
+            a pattern, and also finds days without reports and changes of schedule.
+        family : {"auto", "poisson", "negative_binomial"}, optional
+            The noise of the counts. "auto" is the Poisson unless they are overdispersed.
+        dispersion : float or Free, optional
+            The negative binomial's d, in variance = mean + d * mean**2.
+        method : str, optional
+            "scoring", "alternating" or any method of `scipy.optimize.minimize`. By default native
+            scoring runs, with SciPy as its fallback.
+        outliers : {"auto", "keep"}, optional
+            "auto" fits a backlog as one count over its stretch, and leaves out a lone count that is
+            far from its neighbours. "keep" takes every count at face value.
+
+        Returns
+        -------
+        CalibrationFit
+            The estimates, with "r0".
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, the counts are too few, or the model gives them no chance.
+
+        Warns
+        -----
+        FitWarning
+            For each of the fit's `diagnostics`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import pyepi as ep
+        >>> sir = ep.Compartments(
+        ...     ep.Flow("S", "I", "beta * S * I / 1e4", infection=True),
+        ...     ep.Flow("I", "R", "0.1 * I"),
+        ... )
+        >>> start = {"S": 9990, "I": 10}
+        >>> means = sir.solve(start, {"beta": 0.4}, range(41)).incidence()
+        >>> fit = sir.fit(np.random.default_rng(1).poisson(means), initial=start)
+        >>> round(fit.params["beta"], 2), round(fit.params["r0"], 1)
+        (0.4, 4.0)
         """
         observed = Observed(
             reporting=reporting,
@@ -324,7 +581,33 @@ class Compartments(CountModel[CalibrationFit]):
         progress: bool | None = None,
         **observed: Unpack[Observed],
     ) -> SeriesFits[CalibrationFit]:
-        """As for `BackCalculation`, with the arguments of `fit`, which are common to all series."""
+        """Fit each of many data sets as `fit` would. One that fails does not stop the rest.
+
+        Parameters
+        ----------
+        cases : Cases, array_like, list or dict
+            Data sets on one grid. Single series may be the rows of an array or of `Cases`.
+        flow, initial, params, start, method : various, optional
+            As for `fit`, and common to all.
+        workers : int, optional
+            The number of threads; by default, every core. It does not change the result.
+        executor : concurrent.futures.Executor, optional
+            Is sent the data sets in chunks, each of which then uses one thread by default.
+        progress : bool, optional
+            Whether to show a progress bar; by default, on a terminal.
+        **observed
+            `reporting`, `weekday`, `outliers`, `family` and `dispersion`, as for `fit`.
+
+        Returns
+        -------
+        SeriesFits
+            A fit for each, and their outputs as rows.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, or the data sets are not on one grid.
+        """
         data, outputs = gather_many(self._system, cases, flow)
         options = check_options(self._system, outputs, initial, params, start, **observed)
         several = len(outputs) > 1
@@ -347,8 +630,42 @@ class Compartments(CountModel[CalibrationFit]):
         method: Method | None = None,
         **observed: Unpack[Observed],
     ) -> Backtest:
-        """As for `BackCalculation`, with the arguments of `fit`. `start` is the backtest's own, so
-        the time of the initial state is `initial_time`."""
+        """Fit ever longer beginnings of the counts, and score a forecast from each.
+
+        Parameters
+        ----------
+        cases : Cases, array_like or pandas.Series
+            The counts in each interval.
+        horizon : int
+            How many intervals to forecast from each fit.
+        flow, initial, params, method : various, optional
+            As for `fit`.
+        start : int or date, optional
+            The number of intervals in the first fit, or the date that they end before; by default,
+            half.
+        every : int, optional
+            The intervals added for each later fit; by default one, or what gives at most 200 fits.
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+        sums : int, optional
+            Score the totals of runs of this many intervals.
+        forecast_method : {"auto", "trend", "model"}, optional
+            The `method` of each forecast.
+        initial_time : float or date, optional
+            The time of `initial`, which `fit` calls `start`.
+        **observed
+            `reporting`, `weekday`, `outliers`, `family` and `dispersion`, as for `fit`.
+
+        Returns
+        -------
+        Backtest
+            The forecasts, beside what came.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, or the counts leave no room for a forecast.
+        """
         data, outputs = gather(self._system, cases, flow)
         options = check_options(self._system, outputs, initial, params, initial_time, **observed)
         target = Target(horizon, level, sums, forecast_method)

@@ -17,10 +17,24 @@ def check_name(role: str, name: object) -> None:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Flow(Record):
-    """People move from `source` to `target` at `rate`, in people per unit of time.
+    """People who move from one compartment to another.
 
-    None as the source is an inflow, and as the target an outflow. `infection` marks new infections,
-    for R0. Outputs refer to a flow as "S->I", or by `name`, which adds up all that share it.
+    Parameters
+    ----------
+    source, target : str or None
+        The compartments. None as the source is an inflow, and as the target an outflow.
+    rate : str or float
+        In people per unit of time, such as "beta * S * I / N". It is parsed, and never run as
+        Python.
+    infection : bool, optional
+        Marks new infections, for R0.
+    name : str, optional
+        Outputs refer to a flow as "S->I", or by this, which adds up all that share it.
+
+    Raises
+    ------
+    InputError
+        If it has no compartment, or the rate cannot be read.
     """
 
     source: str | None
@@ -45,6 +59,7 @@ class Flow(Record):
 
     @property
     def label(self) -> str:
+        """Its compartments, as "S->I"."""
         return f"{self.source or ''}->{self.target or ''}"
 
     def __repr__(self) -> str:

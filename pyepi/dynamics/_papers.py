@@ -37,7 +37,29 @@ def _classes(therapies: int) -> list[str]:
 
 
 def basic(forces: Forces = "constant") -> Compartments:
-    """Susceptible, infected and AIDS: Rao's model 1.1, which is `therapy(0)`."""
+    """Susceptible, infected and AIDS: Rao's model 1.1, which is `therapy(0)`.
+
+    Parameters
+    ----------
+    forces : {"constant", "prevalence"}, optional
+        As for `therapy`.
+
+    Returns
+    -------
+    Compartments
+        Its `compartments` and `parameters` list the names.
+
+    Raises
+    ------
+    InputError
+        If `forces` is neither.
+
+    Examples
+    --------
+    >>> import pyepi as ep
+    >>> ep.models.basic().compartments
+    ('susceptible', 'infected', 'aids')
+    """
     return therapy(0, forces)
 
 
@@ -45,8 +67,25 @@ def therapy(therapies: int = 3, forces: Forces = "constant") -> Compartments:
     """Rao's model 1.5: class 0 is untreated, and class k has therapy k.
 
     Class k has infected_k and aids_k, with progression_k and aids_mortality_k; all share
-    recruitment and mortality. With "constant" forces, as printed, susceptibles enter it at force_k.
-    With "prevalence" they do so at transmission_k times the share infected of those without AIDS.
+    recruitment and mortality.
+
+    Parameters
+    ----------
+    therapies : int, optional
+        The number of therapies, beside the untreated class 0.
+    forces : {"constant", "prevalence"}, optional
+        Whether susceptibles enter class k at force_k, as printed, or at transmission_k times the
+        share infected of those without AIDS.
+
+    Returns
+    -------
+    Compartments
+        Its `compartments` and `parameters` list the names.
+
+    Raises
+    ------
+    InputError
+        If `therapies` is out of range, or `forces` is neither.
     """
     classes, flows = _classes(therapies), _demography("")
     constant = _checks.choice("forces", forces, ("constant", "prevalence")) == "constant"
@@ -70,9 +109,28 @@ def therapy_by_age(
 ) -> Compartments:
     """Rao's model 6.2: `therapy` in each age group, whose names end in _age0, _age1 and so on.
 
-    Forces are constant, unless contacts[a, b] gives the rate at which a person in group a meets
-    people in group b; then transmission_k, the chance of infection at each meeting, is the same for
-    all ages. With `ageing`, everyone in group a but the last moves on at the rate ageing_age<a>.
+    Parameters
+    ----------
+    groups : int
+        The number of age groups.
+    therapies : int, optional
+        The number of therapies, beside the untreated class 0.
+    contacts : array_like, optional
+        `contacts[a, b]` is the rate at which a person in group a meets people in group b. Then
+        transmission_k, the chance of infection at each meeting, is the same for all ages. Left out,
+        the forces are constant.
+    ageing : bool, optional
+        Everyone in group a but the last moves on at the rate `ageing_age<a>`.
+
+    Returns
+    -------
+    Compartments
+        Its `compartments` and `parameters` list the names.
+
+    Raises
+    ------
+    InputError
+        If a number is out of range, or `contacts` is not square with a row for each group.
     """
     ages = [f"_age{a}" for a in range(_checks.whole("groups", groups, 1, 200))]
     classes, flows = _classes(therapies), []
@@ -108,13 +166,27 @@ def therapy_by_age(
 
 
 def two_sex(mixing: Literal["frequency", "mass_action"] = "frequency") -> Compartments:
-    """Rao and Kakehashi's equations 1 to 6, with names that start male_ and female_.
+    """Rao and Kakehashi's equations 1 to 6, with names that start with the sex.
 
-    Each sex has susceptible, infected and aids; and recruitment (which grows at
+    Each of "male" and "female" has susceptible, infected and aids; and recruitment (which grows at
     recruitment_growth), transmission (to that sex), contact_rate, progression, withdrawal and
-    mortality. They share aids_mortality. "mass_action" multiplies by the infected partners, as
-    printed, and is stiff at real population sizes; "frequency" divides by the susceptible and
-    infected partners.
+    mortality. They share aids_mortality.
+
+    Parameters
+    ----------
+    mixing : {"frequency", "mass_action"}, optional
+        The second multiplies by the infected partners, as printed, and is stiff at real population
+        sizes. The first also divides by the susceptible and infected partners.
+
+    Returns
+    -------
+    Compartments
+        Its `compartments` and `parameters` list the names.
+
+    Raises
+    ------
+    InputError
+        If `mixing` is neither.
     """
     divided = _checks.choice("mixing", mixing, ("frequency", "mass_action")) == "frequency"
     flows = []
@@ -154,10 +226,25 @@ def india(therapies: int = 0) -> Compartments:
 
     Each has susceptible, infected and aids, and all but idu have sti: 15 compartments. Parameters
     start with the population: growth; progression, infected_mortality and aids_mortality; and for
-    each partner class hiv_from_<class>, sti_from_<class> and hiv_with_sti_from_<class>. The sexes
-    meet spouse, casual, sex_worker and transfusion, of which the last two have a given
-    <class>_hiv_prevalence and <class>_sti_prevalence; msm and idu meet a partner of their own kind.
-    sti_recovery and sti_mortality are shared. With therapies, what belongs to class k ends in _k.
+    each partner class `hiv_from_<class>`, `sti_from_<class>` and `hiv_with_sti_from_<class>`. The
+    sexes meet spouse, casual, sex_worker and transfusion, of which the last two have a given
+    `<class>_hiv_prevalence` and `<class>_sti_prevalence`; msm and idu meet a partner of their own
+    kind. sti_recovery and sti_mortality are shared.
+
+    Parameters
+    ----------
+    therapies : int, optional
+        The number of therapies. With any, what belongs to class k ends in _k.
+
+    Returns
+    -------
+    Compartments
+        Its `compartments` and `parameters` list the names.
+
+    Raises
+    ------
+    InputError
+        If `therapies` is out of range.
     """
     classes, flows, define = _classes(therapies), [], {}
     for who, partners in _PARTNERS.items():
@@ -206,6 +293,11 @@ def second_line() -> Compartments:
 
     aids_without_scale_up counts the same people as they would be with no therapy at all, so it
     belongs to no total.
+
+    Returns
+    -------
+    Compartments
+        Its `compartments` and `parameters` list the names.
     """
     onsets = "infected / incubation"
     return Compartments(

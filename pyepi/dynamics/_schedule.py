@@ -19,11 +19,28 @@ from pyepi.time._periods import times_of_dates
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Schedule(Record):
-    """A parameter that takes each of `values` from the matching one of `times`, or dates, on.
+    """A parameter that changes at given times. Solvers never step across one of them.
 
-    With `linear` it moves straight from each value to the next. It holds its first and last values
-    outside `times`. In an ensemble, `values` may have a row for each member; in a fit, any of them
-    may be `Free`. Solvers never step across one of the times.
+    Parameters
+    ----------
+    times : array_like
+        Increasing times or dates. Outside them, it holds its first or its last value.
+    values : array_like
+        The value from each time on. In an ensemble there may be a row for each member, and in a fit
+        any may be `Free`.
+    linear : bool, optional
+        Move straight from each value to the next.
+
+    Raises
+    ------
+    InputError
+        If the times do not increase, or do not match the values.
+
+    Examples
+    --------
+    >>> import pyepi as ep
+    >>> float(ep.Schedule([0, 20], [0.4, 0.15])(25))
+    0.15
     """
 
     times: Times
@@ -58,7 +75,23 @@ class Schedule(Record):
     @overload
     def __call__(self, t: TimesLike) -> Floats: ...
     def __call__(self, t: TimesLike) -> float | Floats:
-        """The value at `t`, which is a date if the times are."""
+        """Its value at some times.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Times, which are dates if its own are.
+
+        Returns
+        -------
+        numpy.ndarray
+            With a row for each member of an ensemble.
+
+        Raises
+        ------
+        InputError
+            If a value is `Free`, or dates meet numbers.
+        """
         if has_dates(t) and isinstance(self.times, tuple):
             days = times_of_dates("t", t, DAYS_SINCE_1970)[0].reshape(np.shape(t))  # type: ignore[arg-type]
             return self._on(DAYS_SINCE_1970)(days)

@@ -26,7 +26,15 @@ Solve = Callable[[Mapping[str, Any]], Trajectory]  # with some parameters or ini
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Record, Displayable):
-    """`sweep["beta"]` is the ensemble in which beta alone takes each of `values["beta"]`."""
+    """What `Compartments.sweep` gives. `sweep["beta"]` is the ensemble in which beta alone varies.
+
+    Parameters
+    ----------
+    values : dict
+        The values that each took.
+    runs : dict
+        The `Trajectory` of each.
+    """
 
     values: Mapping[str, Floats]
     runs: Mapping[str, Trajectory]
@@ -38,7 +46,13 @@ class Sweep(Record, Displayable):
         return self.runs[_checks.choice("name", name, self.runs)]
 
     def to_frame(self) -> "pd.DataFrame":
-        """Every trajectory, after the parameter varied and its value."""
+        """Every trajectory as one table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The parameter that varied and its value, and then the columns of a `Trajectory`.
+        """
         import pandas as pd
 
         frames = []
@@ -91,9 +105,16 @@ def sweep(solve: Solve, ranges: Mapping[str, Any], points: int) -> Sweep:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sobol(Record, Displayable):
-    """The share of an output's variance due to each parameter alone (`first_order`), and with its
-    interactions (`total_order`). The `errors` of each are cautious 95% margins, as of a random
-    sample."""
+    """What `Compartments.sobol` gives.
+
+    Parameters
+    ----------
+    first_order, total_order : dict
+        The share of the output's variance that is due to each parameter alone, and with its
+        interactions.
+    first_order_errors, total_order_errors : dict
+        Their cautious 95% margins, as of a random sample.
+    """
 
     first_order: Mapping[str, float]
     total_order: Mapping[str, float]
@@ -104,6 +125,13 @@ class Sobol(Record, Displayable):
         self._freeze()
 
     def to_frame(self) -> "pd.DataFrame":
+        """The indices as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each parameter.
+        """
         import pandas as pd
 
         return pd.DataFrame({name: dict(own) for name, own in self._arguments().items()})
@@ -193,7 +221,29 @@ def sobol(
 
 
 def dose_delay_r2(doses: ArrayLike, delays: ArrayLike) -> float:
-    """The squared Pearson correlation between a drug's doses and the delays that they bring."""
+    """How closely the delay to illness follows a drug's dose.
+
+    Parameters
+    ----------
+    doses, delays : array_like
+        Pairs of values, each in any unit.
+
+    Returns
+    -------
+    float
+        Their squared Pearson correlation.
+
+    Raises
+    ------
+    InputError
+        If their lengths differ, or one does not vary.
+
+    Examples
+    --------
+    >>> import pyepi as ep
+    >>> round(ep.dose_delay_r2([1, 2, 4], [3.1, 3.9, 6.2]), 3)
+    0.993
+    """
     x, y = _checks.vector("doses", doses), _checks.vector("delays", delays)
     if x.size != y.size:
         raise InputError(f"doses and delays must have one length, but have {x.size} and {y.size}")

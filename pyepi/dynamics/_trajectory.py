@@ -39,10 +39,22 @@ _MOST_LISTED, _MOST_DESCRIBED, _MOST_FLOWS = 40, 12, 100
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trajectory(Record, Result):
-    """`run["I"]` is a compartment at `times`, with a row for each member of an ensemble.
+    """What `Compartments.solve` gives. `run["I"]` is a compartment, in people, at each time.
 
-    `failed` marks the members that could not be finished; they are NaN from where they stopped.
-    With a `calendar`, the times stand for dates.
+    An ensemble has a row for each member.
+
+    Parameters
+    ----------
+    model, initial, params, times : various
+        What was solved.
+    values : numpy.ndarray
+        Every compartment at every time.
+    failed : numpy.ndarray
+        Marks the members that could not be finished. They are NaN from where they stopped.
+    diagnostics : tuple of Diagnostic
+        The reasons to doubt it.
+    calendar : Calendar, optional
+        Which dates the times stand for.
     """
 
     model: "Compartments"
@@ -60,6 +72,7 @@ class Trajectory(Record, Result):
 
     @property
     def compartments(self) -> tuple[str, ...]:
+        """The names of the compartments, in their order."""
         return self.model.compartments
 
     @property
@@ -68,6 +81,13 @@ class Trajectory(Record, Result):
         return self.values.shape[1] if self.values.ndim == 3 else None
 
     def keys(self) -> tuple[str, ...]:
+        """The names of the compartments, so that `dict(run)` has them all.
+
+        Returns
+        -------
+        tuple of str
+            In their order.
+        """
         return self.compartments
 
     def __iter__(self) -> Iterator[str]:
@@ -78,17 +98,47 @@ class Trajectory(Record, Result):
         return np.asarray(self.values[position[_checks.choice("compartment", name, position)]])
 
     def total(self, *prefixes: str) -> Floats:
-        """The sum of the compartments whose names start with any of `prefixes`, or of them all."""
+        """The sum of some compartments.
+
+        Parameters
+        ----------
+        *prefixes : str
+            Those whose names start with any of these; by default, all.
+
+        Returns
+        -------
+        numpy.ndarray
+            In people, at each time.
+
+        Raises
+        ------
+        InputError
+            If a prefix starts no name.
+        """
         chosen = [name.startswith(prefixes or "") for name in self.compartments]
         if not any(chosen):
             _checks.choice("compartment", prefixes[0], self.compartments)
         return np.asarray(self.values[chosen].sum(axis=0))
 
     def cumulative(self, flow: FlowLike = "infections") -> Floats:
-        """The people who have passed along `flow` since the first time.
+        """The people who have passed along a flow since the first time.
 
-        `flow` is "S->I", a flow's name, or "infections" for all that are marked as such. The model
-        is solved again, with the same steps.
+        The model is solved again, with the same steps.
+
+        Parameters
+        ----------
+        flow : str, optional
+            "S->I", a flow's name, or "infections" for all that are marked as such.
+
+        Returns
+        -------
+        numpy.ndarray
+            A value for each time.
+
+        Raises
+        ------
+        InputError
+            If there is no such flow.
         """
         system = self.model._system
         inputs = Inputs(self.initial, self.params, *self.times[[0, -1]].tolist())
@@ -98,12 +148,45 @@ class Trajectory(Record, Result):
         return np.array(solved.values[-1].reshape(self.values.shape[1:]))
 
     def incidence(self, flow: FlowLike = "infections") -> Floats:
-        """The people who pass along `flow` between each time and the next."""
+        """The people who pass along a flow between each time and the next.
+
+        Parameters
+        ----------
+        flow : str, optional
+            "S->I", a flow's name, or "infections" for all that are marked as such.
+
+        Returns
+        -------
+        numpy.ndarray
+            One value fewer than there are times.
+
+        Raises
+        ------
+        InputError
+            If there is no such flow.
+        """
         return np.diff(self.cumulative(flow))
 
     def band(self, output: str | ArrayLike, level: float = 0.95) -> Estimate:
-        """The median and percentile interval, over the members that finished, of a compartment or
-        of an array such as `total()` or `incidence()`."""
+        """The median and a percentile interval, over the members that finished.
+
+        Parameters
+        ----------
+        output : str or numpy.ndarray
+            A compartment, or an array such as `total()` or `incidence()`.
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            In people.
+
+        Raises
+        ------
+        InputError
+            If there is no such compartment, or the array is not of this run.
+        """
         table = np.atleast_2d(
             self[output] if isinstance(output, str) else _checks.floats("output", output)
         )
@@ -134,7 +217,13 @@ class Trajectory(Record, Result):
         )._drawn_from(Members(runs))
 
     def to_frame(self) -> "pd.DataFrame":
-        """A column for each compartment, after time and, in an ensemble, member."""
+        """The run as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each compartment, after time and, in an ensemble, member.
+        """
         import pandas as pd
 
         return pd.DataFrame(self._columns())

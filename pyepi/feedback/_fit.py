@@ -34,18 +34,22 @@ _PATHS, _MOST_STEPS = 4000, 1000
 
 
 class FeedbackFit(CountFit):
-    """`loglik` is that of normal errors. Intervals allow for their variance being estimated.
-    `model` has any lags that were searched for."""
+    """What `DelayedFeedback.fit` gives. Its `model` has any lags that were searched for.
+
+    `loglik` is that of normal errors, and intervals allow for their variance being estimated.
+    """
 
     model: "DelayedFeedback"
     _process: Feedback
 
     @cached_property
     def sum_of_squares(self) -> float:
+        """That of the residuals, in cases squared."""
         return float(np.nansum((self._analysis.observations - self._fitted) ** 2))
 
     @property
     def degrees_of_freedom(self) -> float:
+        """The number of parameters fitted, with the errors' variance among them."""
         return super().degrees_of_freedom + 1
 
     def _interval(self, name: str, level: float = 0.95, *, patient: bool = False) -> Interval:
@@ -57,7 +61,29 @@ class FeedbackFit(CountFit):
     def forecast(
         self, steps: int, level: float = 0.95, *, method: ForecastMethod = "auto", seed: Seed = 0
     ) -> Estimate:
-        """The next `steps` counts, each feeding the next, with simulated prediction intervals."""
+        """The next counts, each feeding those after it.
+
+        Parameters
+        ----------
+        steps : int
+            How many intervals to look ahead.
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+        method : {"auto", "trend", "model"}, optional
+            Only "trend" leaves the model, for the recent growth of the counts.
+        seed : int or numpy.random.Generator, optional
+            Makes the draws repeatable.
+
+        Returns
+        -------
+        Estimate
+            In cases, with simulated prediction intervals.
+
+        Raises
+        ------
+        InputError
+            If `steps` or `level` is out of range.
+        """
         if check_forecast_method(method) == "trend":
             return super().forecast(steps, level, method=method)
         return self.what_if(steps, level, seed=seed)
@@ -72,10 +98,30 @@ class FeedbackFit(CountFit):
         seed: Seed = 0,
         **changes: float,
     ) -> Estimate:
-        """The forecast had some of the model's arguments been changed, such as `response_lag=3`.
+        """The forecast had some of the model's arguments been changed.
 
-        With `start`, history is rerun from that time or date on. An estimate that is not changed
-        keeps its uncertainty.
+        Parameters
+        ----------
+        steps : int
+            How many intervals to look ahead.
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+        start : float or date, optional
+            Reruns history from then on.
+        seed : int or numpy.random.Generator, optional
+            Makes the draws repeatable.
+        **changes
+            Such as `response_lag=3`. An estimate that is not changed keeps its uncertainty.
+
+        Returns
+        -------
+        Estimate
+            In cases, with simulated prediction intervals.
+
+        Raises
+        ------
+        InputError
+            If a name is not one of the model's, or `start` is outside the counts.
         """
         scenario = _Scenario(self, steps, start, changes)
         (value,) = scenario.paths(self._theta[None], 0.0, np.random.default_rng(0))

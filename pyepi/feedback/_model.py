@@ -46,12 +46,42 @@ class DelayedFeedback(Parametric, CountModel[FeedbackFit]):
                * sum(D[t - diagnosis_lag + infectious_until] to D[t - infectious_from])
                * (1 - depletion * sum(D before t))
 
-    People transmit from `infectious_from` intervals after exposure until `infectious_until` before
-    their diagnosis, which comes `diagnosis_lag` after exposure. Counts before the first are zero.
-    A parameter that is left out is estimated; a lag, by `search` from 1 to 8.
+    Counts before the first are zero. A parameter that is left out is estimated; a lag, by `search`
+    from 1 to 8.
 
-    `reporting` and `weekday` are as for `BackCalculation`, but the share must be known. D is then
-    the true number, so a count is divided by its share and its day's factor as it feeds back.
+    Parameters
+    ----------
+    diagnosis_lag : int, optional
+        The intervals from exposure to diagnosis.
+    infectious_from : int, optional
+        The intervals after exposure from which people transmit.
+    infectious_until : int, optional
+        The intervals before their diagnosis at which they stop.
+    response_lag : int, optional
+        The intervals from a diagnosis to the response.
+    transmission : float or Free, optional
+        Infections per infectious person and interval.
+    feedback, exponent : float or Free, optional
+        The strength and the shape of the response.
+    depletion : float or Free, optional
+        One over the number of people at risk.
+    reporting : float, array_like, Distribution or Nowcast, optional
+        As for `BackCalculation`, but the share must be known. D is then the true number, so a count
+        is divided by its share and its day's factor as it feeds back.
+    weekday : bool, optional
+        Whether to estimate a factor for each day of the week.
+
+    Raises
+    ------
+    InputError
+        If a parameter is out of range, or the lags leave nobody infectious.
+
+    Examples
+    --------
+    >>> import pyepi as ep
+    >>> model = ep.DelayedFeedback(diagnosis_lag=5, response_lag=5, exponent=2/3, depletion=3.8e-6)
+    >>> round(model.fit(ep.datasets.nakhon_pathom()[:11]).params["transmission"], 3)
+    1.437
     """
 
     diagnosis_lag: int | None = None
@@ -102,10 +132,35 @@ class DelayedFeedback(Parametric, CountModel[FeedbackFit]):
         free_running: bool = False,
         given: int = 1,
     ) -> FeedbackFit:
-        """Least squares on all but the first `given` counts.
+        """Estimate what the model leaves out, by least squares.
 
-        Each count is predicted from those observed before it, as in the paper; if `free_running`,
-        from the model's own, so that the whole series follows from the given ones.
+        Parameters
+        ----------
+        cases : Cases, array_like or pandas.Series
+            The counts in each interval.
+        method : str, optional
+            "scoring", "alternating" or any method of `scipy.optimize.minimize`. By default native
+            scoring runs, with SciPy as its fallback.
+        free_running : bool, optional
+            Predict each count from the model's own earlier ones, so that the whole series follows
+            from the given ones. Otherwise it is predicted from those observed, as in the paper.
+        given : int, optional
+            How many first counts are taken as given, and not fitted.
+
+        Returns
+        -------
+        FeedbackFit
+            The estimates, and what follows from them.
+
+        Raises
+        ------
+        InputError
+            If the counts are too few or all missing, or their unit or dates do not suit the model.
+
+        Warns
+        -----
+        FitWarning
+            For each of the fit's `diagnostics`.
         """
         return self._fit(cases, method, **_options(free_running, given))
 
@@ -119,7 +174,31 @@ class DelayedFeedback(Parametric, CountModel[FeedbackFit]):
         free_running: bool = False,
         given: int = 1,
     ) -> SeriesFits[FeedbackFit]:
-        """As for `BackCalculation`, with the options of `fit`."""
+        """Fit each of many series as `fit` would. One that fails does not stop the rest.
+
+        Parameters
+        ----------
+        cases : Cases, array_like, list or dict
+            Data sets on one grid. Single series may be the rows of an array or of `Cases`.
+        workers : int, optional
+            The number of threads; by default, every core. It does not change the result.
+        executor : concurrent.futures.Executor, optional
+            Is sent the data sets in chunks, each of which then uses one thread by default.
+        progress : bool, optional
+            Whether to show a progress bar; by default, on a terminal.
+        free_running, given : various, optional
+            As for `fit`.
+
+        Returns
+        -------
+        SeriesFits
+            A fit for each, and their outputs as rows.
+
+        Raises
+        ------
+        InputError
+            If there are no series, or they are not on one grid.
+        """
         options = _options(free_running, given)
         return fit_many(self, cases, options, None, workers, executor, progress)
 
@@ -136,7 +215,38 @@ class DelayedFeedback(Parametric, CountModel[FeedbackFit]):
         free_running: bool = False,
         given: int = 1,
     ) -> Backtest:
-        """As for `BackCalculation`, with the options of `fit`."""
+        """Fit ever longer beginnings of the counts, and score a forecast from each.
+
+        Parameters
+        ----------
+        cases : Cases, array_like or pandas.Series
+            The counts in each interval.
+        horizon : int
+            How many intervals to forecast from each fit.
+        start : int or date, optional
+            The number of intervals in the first fit, or the date that they end before; by default,
+            half.
+        every : int, optional
+            The intervals added for each later fit; by default one, or what gives at most 200 fits.
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+        sums : int, optional
+            Score the totals of runs of this many intervals.
+        forecast_method : {"auto", "trend", "model"}, optional
+            The `method` of each forecast.
+        free_running, given : various, optional
+            As for `fit`.
+
+        Returns
+        -------
+        Backtest
+            The forecasts, beside what came.
+
+        Raises
+        ------
+        InputError
+            If the counts leave no room for a forecast.
+        """
         analysis = self._analyse(cases, **_options(free_running, given))
         target = Target(horizon, level, sums, forecast_method)
         return run_backtest(analysis, None, target, start, every)
@@ -149,9 +259,26 @@ class DelayedFeedback(Parametric, CountModel[FeedbackFit]):
         given: int = 1,
         **choices: float | Iterable[float],
     ) -> "pd.DataFrame":
-        """Fit every combination of `choices`, such as response_lag=range(3, 7), best first.
+        """Fit every combination of some choices. Any in which nobody is infectious is skipped.
 
-        The column "fit" holds each result. Combinations in which nobody is infectious are skipped.
+        Parameters
+        ----------
+        cases : Cases, array_like or pandas.Series
+            The counts in each interval.
+        free_running, given : various, optional
+            As for `fit`.
+        **choices : iterable
+            Values for the model's arguments, such as `response_lag=range(3, 7)`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each, best first, with its parameters, its sum_of_squares and its "fit".
+
+        Raises
+        ------
+        InputError
+            If a name is not one of the model's, or no combination can be fitted.
         """
         import pandas as pd
 
@@ -168,7 +295,25 @@ class DelayedFeedback(Parametric, CountModel[FeedbackFit]):
         )
 
     def simulate(self, first: ArrayLike, steps: int) -> Floats:
-        """The counts `first`, and the `steps` that follow from them. All must be known."""
+        """The counts that follow from some first ones, when every parameter is known.
+
+        Parameters
+        ----------
+        first : float or array_like
+            The first counts.
+        steps : int
+            How many more to add.
+
+        Returns
+        -------
+        numpy.ndarray
+            All of them, in cases.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out.
+        """
         if self.weekday:
             raise InputError("simulating needs every parameter, and weekday factors are estimated")
         known = one_series(np.atleast_1d(first)).counts

@@ -23,11 +23,39 @@ def spending_response(
     lags: Iterable[int] = range(1, 6),
     exponent: float = 2 / 3,
 ) -> "pd.DataFrame":
-    """Least squares of spending[t] = intercept + slope * cases[t - lag] ** exponent, best lag
-    first.
+    """Least squares of spending[t] = intercept + slope * cases[t - lag] ** exponent.
 
-    `times` holds the start, as a time or a date, of the interval of each budget. A model's
-    `response_lag` less the best lag is the time that spending takes to act.
+    A model's `response_lag` less the best lag is the time that spending takes to act.
+
+    Parameters
+    ----------
+    cases : Cases, array_like or pandas.Series
+        The counts in each interval.
+    times : array_like
+        The start, as a time or a date, of the interval of each budget.
+    spending : array_like
+        The budgets, in any currency.
+    lags : iterable of int, optional
+        Those to try, in intervals.
+    exponent : float, optional
+        The power of the counts.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Best first, with the columns lag, intercept, slope, sum_of_squares and r_squared.
+
+    Raises
+    ------
+    InputError
+        If the budgets are too few or do not vary, or a lag reaches outside the counts.
+
+    Examples
+    --------
+    >>> import pyepi as ep
+    >>> budgets = ep.datasets.nakhon_pathom_budgets()
+    >>> int(ep.spending_response(ep.datasets.nakhon_pathom(), *budgets)["lag"][0])
+    3
     """
     import pandas as pd
 

@@ -29,10 +29,14 @@ Ends = TypeVar("Ends", float, Floats)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap(Fits[FitT]):
-    """Refits of replicates of one fit's data, with percentile intervals for any quantity.
+    """Refits of replicates of one fit's data, which `Fit.bootstrap` gives.
 
-    Each output is the fit's own, with percentiles as its band. For a forecast they are of one
-    simulated future for each replicate.
+    Each output is the fit's own, with percentiles as its band.
+
+    Parameters
+    ----------
+    fit : Fit
+        The fit to the real data.
     """
 
     fit: FitT
@@ -48,7 +52,25 @@ class Bootstrap(Fits[FitT]):
     def interval(
         self, quantity: str | Callable[[FitT], ArrayLike], level: float = 0.95
     ) -> tuple[float | Floats, float | Floats]:
-        """The percentile interval of a named quantity, or of any function of a `Fit`."""
+        """The percentile interval of a quantity.
+
+        Parameters
+        ----------
+        quantity : str or callable
+            Its name, or any function from a `Fit` to a number or an array.
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        lower, upper
+            In the quantity's own unit and shape.
+
+        Raises
+        ------
+        InputError
+            If the name is unknown, or no replicate could be fitted.
+        """
         if callable(quantity):
             values = np.array([quantity(self[i]) for i in self._usable.tolist()], dtype=float)
         else:

@@ -13,10 +13,31 @@ if TYPE_CHECKING:
 
 
 def compare(*fits: Fit | Iterable[Fit] | Mapping[str, Fit]) -> "pd.DataFrame":
-    """A table of fits to the same data, best first by AIC.
+    """Rank fits to the same data by AIC.
 
-    Takes the fits themselves, a list of them, or a dictionary whose keys name the rows. `weight` is
-    the Akaike weight; a `delta_aic` below 2 does not separate a model from the best.
+    Parameters
+    ----------
+    *fits : Fit
+        The fits themselves, a list of them, or a dictionary whose keys name the rows.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Best first, with the columns model, parameters, loglik, aic, delta_aic, weight (Akaike's)
+        and diagnostics. A delta_aic below 2 does not separate a model from the best.
+
+    Raises
+    ------
+    InputError
+        If their data differ, or their likelihoods are of different kinds.
+
+    Examples
+    --------
+    >>> import pyepi as ep
+    >>> delays = ep.LogNormal(meanlog=1.6, sdlog=0.4).rvs(200, seed=1)
+    >>> fits = [ep.fit_distribution(family, delays) for family in (ep.Gamma(), ep.LogNormal())]
+    >>> ep.compare(fits)["model"].tolist()
+    ['LogNormal()', 'Gamma()']
     """
     import pandas as pd
 

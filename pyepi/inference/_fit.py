@@ -39,7 +39,10 @@ _PRINTOUT_REMEDY = "interval(name) searches for longer."
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Record, Result):
-    """Estimates, how far to trust them, and what follows from them. Models make these."""
+    """Estimates, how far to trust them, and what follows from them. Models make these.
+
+    Print one for its parameters, intervals and warnings.
+    """
 
     _analysis: Analysis
     _solution: Solution
@@ -70,6 +73,7 @@ class Fit(Record, Result):
 
     @property
     def loglik(self) -> float:
+        """The log-likelihood at the estimates."""
         return -self._solution.value
 
     @property
@@ -79,10 +83,12 @@ class Fit(Record, Result):
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion. Among fits to the same data, lower is better."""
         return 2 * self.degrees_of_freedom - 2 * self.loglik
 
     @property
     def converged(self) -> bool:
+        """Whether the search reached a maximum."""
         return self._solution.converged
 
     @property
@@ -92,6 +98,7 @@ class Fit(Record, Result):
 
     @property
     def iterations(self) -> int:
+        """How many steps the search took."""
         return self._solution.iterations
 
     @cached_property
@@ -118,16 +125,63 @@ class Fit(Record, Result):
         return (*diagnose(self._uncertainty, self._remedy), *self._own_diagnostics())
 
     def interval(self, name: str, level: float = 0.95) -> tuple[float, float]:
-        """The profile-likelihood interval; an end is infinite (or 0) where the data set no limit.
+        """The profile-likelihood interval of a parameter, or of a quantity that follows from them.
 
-        If the profile finds a higher likelihood, this fit moves there, with a warning.
+        Parameters
+        ----------
+        name : str
+            A key of `params`, or a derived one such as "incubation.mean".
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        lower, upper
+            In the quantity's own unit. An end is infinite, or 0, where the data set no limit.
+
+        Raises
+        ------
+        InputError
+            If the fit has no such quantity, or `level` is not between 0 and 1.
+
+        Warns
+        -----
+        FitWarning
+            If a limit was not found; or if the profile found a higher likelihood, in which case the
+            fit moves there.
+
+        Examples
+        --------
+        >>> import pyepi as ep
+        >>> fit = ep.fit_distribution(ep.Gamma(), ep.Gamma(shape=4, scale=1.5).rvs(100, seed=1))
+        >>> [round(end, 1) for end in fit.interval("mean")]
+        [5.5, 6.7]
         """
         found = self._interval(name, level, patient=True)
         issue(_summaries.unfound_limits({name: found}, "Fix a parameter, or use bootstrap()."))
         return found.lower, found.upper
 
     def profile(self, name: str, values: ArrayLike) -> Profile:
-        """The highest log-likelihood with `name` held at each of `values`."""
+        """The highest log-likelihood with one quantity held at each of some values.
+
+        Parameters
+        ----------
+        name : str
+            As for `interval`.
+        values : array_like
+            In the quantity's own unit.
+
+        Returns
+        -------
+        Profile
+            The log-likelihood at each.
+
+        Raises
+        ------
+        InputError
+            If the quantity is unknown to the fit or is not estimated, or a value is out of its
+            range.
+        """
         aims = _checks.vector("values", values)
         return self._at_best(lambda: self._uncertainty.profile(name, aims, self.unit))
 
@@ -139,11 +193,57 @@ class Fit(Record, Result):
         *,
         progress: bool | None = None,
     ) -> Bootstrap[Self]:
-        """Refit `n` replicates of the data. The result depends on `seed`, but not on `workers`."""
+        """Refit replicates of the data. Counts are redrawn from the fit, and records are resampled.
+
+        Parameters
+        ----------
+        n : int, optional
+            The number of replicates.
+        seed : int or numpy.random.Generator, optional
+            Makes the draws repeatable.
+        workers : int, optional
+            The number of threads; by default, every core. It does not change the result.
+        progress : bool, optional
+            Whether to show a progress bar; by default, on a terminal.
+
+        Returns
+        -------
+        Bootstrap
+            The refits, with percentile intervals for any quantity or output.
+
+        Raises
+        ------
+        InputError
+            If every parameter is known, or `n` is not a positive whole number.
+
+        Examples
+        --------
+        >>> import pyepi as ep
+        >>> fit = ep.fit_distribution(ep.Gamma(), ep.Gamma(shape=4, scale=1.5).rvs(100, seed=1))
+        >>> lower, upper = fit.bootstrap(500, seed=1).interval("mean")
+        >>> lower < fit.params["mean"] < upper
+        True
+        """
         return run_bootstrap(self, n, seed, workers, progress)
 
     def to_frame(self, level: float = 0.95) -> "pd.DataFrame":
-        """The summary table: each estimate with its standard error and interval."""
+        """The summary table.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns name, estimate, stderr, lower and upper.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
+        """
         import pandas as pd
 
         issue(_summaries.unfound_limits(self._listed_intervals(level), _PRINTOUT_REMEDY))

@@ -50,7 +50,7 @@ class _NoSuchOutput(InputError, AttributeError):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fits(Record, Wrapper, ABC, Generic[FitT]):
-    """Arrays with one entry for each fit; `fits[i]` is the whole `Fit`.
+    """Many fits of one model, as arrays with an entry for each. `fits[i]` is the whole `Fit`.
 
     Every output of that fit, such as `infections()` or `undiagnosed()`, is a method here too. A
     series that could not be fitted has `converged` False and NaN estimates, and the diagnostics of
@@ -104,32 +104,150 @@ class Fits(Record, Wrapper, ABC, Generic[FitT]):
 
     @property
     def loglik(self) -> Floats:
+        """The log-likelihood of each fit."""
         return -self._solutions.value
 
     @property
     def converged(self) -> NDArray[np.bool_]:
+        """Whether each fit reached a maximum."""
         return self._solutions.converged
 
     def expected(self, level: float = 0.95) -> Estimate:
+        """The expected counts, as `CountFit.expected` gives them.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            With a row for each series; or for a bootstrap, with a percentile band.
+
+        Raises
+        ------
+        InputError
+            If these fits have no such output, or an argument is out of range.
+        """
         return self._output("expected")(level)
 
     def infections(self, level: float = 0.95) -> Estimate:
+        """The infections in each interval, as `CurveFit.infections` gives them.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            With a row for each series; or for a bootstrap, with a percentile band.
+
+        Raises
+        ------
+        InputError
+            If these fits have no such output, or an argument is out of range.
+        """
         return self._output("infections")(level)
 
     def prevalence(self, level: float = 0.95) -> Estimate:
+        """The people infected and not yet counted, as `CurveFit.prevalence` gives them.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            With a row for each series; or for a bootstrap, with a percentile band.
+
+        Raises
+        ------
+        InputError
+            If these fits have no such output, or an argument is out of range.
+        """
         return self._output("prevalence")(level)
 
     def reproduction_number(self, generation: DelayLike, level: float = 0.95) -> Estimate:
+        """The reproduction number, as `CurveFit.reproduction_number` gives it.
+
+        Parameters
+        ----------
+        generation : Distribution or DistributionFit
+            The generation interval, in the unit of time of the counts. A fit's uncertainty enters
+            the band.
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            With a row for each series; or for a bootstrap, with a percentile band.
+
+        Raises
+        ------
+        InputError
+            If these fits have no such output, or an argument is out of range.
+        """
         return self._output("reproduction_number")(generation, level)
 
     def growth_rate(self, level: float = 0.95) -> Estimate:
+        """The growth of infections per unit of time, as `CurveFit.growth_rate` gives it.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            With a row for each series; or for a bootstrap, with a percentile band.
+
+        Raises
+        ------
+        InputError
+            If these fits have no such output, or an argument is out of range.
+        """
         return self._output("growth_rate")(level)
 
     def forecast(self, steps: int, level: float = 0.95, *, method: str = "auto") -> Estimate:
+        """The counts of the next intervals, as `CountFit.forecast` gives them.
+
+        Parameters
+        ----------
+        steps : int
+            How many intervals to look ahead.
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+        method : {"auto", "trend", "model"}, optional
+            What to continue, as for a single fit.
+
+        Returns
+        -------
+        Estimate
+            With a row for each series; or for a bootstrap, with the percentiles of one simulated
+            future for each replicate.
+
+        Raises
+        ------
+        InputError
+            If these fits have no such output, or an argument is out of range.
+        """
         return self._output("forecast")(steps, level, method=method)
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each fit."""
+        """The estimates as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each fit, with its parameters, loglik and converged.
+        """
         import pandas as pd
 
         columns = {**self.params, "loglik": self.loglik, "converged": self.converged}

@@ -20,7 +20,21 @@ _TIMES = ("mean", "median", "std", "mode", "scale", "cutoff", "loc", ")")  # as 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Profile(Record, Displayable):
-    """The highest `loglik` with `name` held at each of `values`. As an array it is `loglik`."""
+    """A profile likelihood, which `Fit.profile` gives. As an array it is `loglik`.
+
+    Parameters
+    ----------
+    name : str
+        The quantity.
+    values : numpy.ndarray
+        Where it was held.
+    loglik : numpy.ndarray
+        The highest log-likelihood at each.
+    maximum : float
+        That of the fit itself.
+    unit : str, optional
+        The unit of time, such as "days" or "years".
+    """
 
     name: str
     values: Floats
@@ -37,6 +51,13 @@ class Profile(Record, Displayable):
         return float(self.values[np.argmax(self.loglik)])
 
     def to_frame(self) -> "pd.DataFrame":
+        """The profile as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The quantity's values, and loglik.
+        """
         import pandas as pd
 
         return pd.DataFrame({self.name: self.values, "loglik": self.loglik})

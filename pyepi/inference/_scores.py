@@ -49,14 +49,17 @@ class Scored(Record, Displayable):
 
     @property
     def mae(self) -> float:
+        """The mean absolute error, in cases."""
         return self._scores(slice(None))["mae"]
 
     @property
     def rmse(self) -> float:
+        """The root of the mean squared error, in cases."""
         return self._scores(slice(None))["rmse"]
 
     @property
     def bias(self) -> float:
+        """The mean of the predictions less what came, in cases."""
         return self._scores(slice(None))["bias"]
 
     @property
@@ -81,9 +84,17 @@ class Scored(Record, Displayable):
 
     @property
     def coverage_95(self) -> float:
+        """The share of the observed counts within the 95% intervals, whatever the `level`."""
         return self._of_quantiles("coverage_95")
 
     def summary(self) -> "pd.DataFrame":
+        """The scores, step by step.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each step ahead, or for a nowcast each interval back.
+        """
         import pandas as pd
 
         return pd.DataFrame(self._by_step())

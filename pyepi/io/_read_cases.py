@@ -33,23 +33,62 @@ def read_cases(
 ) -> Cases:
     """Counts from a file or a DataFrame: long, wide (a column for each time) or a line list.
 
-    time: the column, or a year's and its quarter's, month's or week's.
-    count: the column, or several for as many series; False if each row is one case.
-    where: keeps the rows with a value, or one of a list of values, in each column named.
-    by: the column or columns whose values name a series each.
-    cumulative: whether the counts are running totals.
-    period: groups the rows by "day", "week", "month", "quarter", "year", or such as "14 days".
-    stamp: whether a date marks the "start" or the "end" of its period; by default, as its heading
-        says.
-    gaps: whether a skipped period is "unobserved", "zero", or "accumulated" into the next count.
-        It is accumulated between running totals, zero in a line list, and otherwise unobserved.
-    add_repeats: add up rows with the same time, which are otherwise refused.
-    corrections: take negative counts out of the cases before them, instead of refusing them.
-    options: encoding, separator, decimal, dayfirst, weeks ("iso" or "mmwr") and sheet.
-
     Columns are names in any letter case, or positions from 0; those left out are found from the
-    file. Suppressed cells are unobserved. The result's `source` says what was used, assumed and
-    left out.
+    file. Suppressed cells are unobserved.
+
+    Parameters
+    ----------
+    path : str, path-like or DataFrame
+        A text, Excel, OpenDocument, Parquet or Stata file, perhaps compressed; or a table.
+    time : column or columns, optional
+        That of the times, or a year's and its quarter's, month's or week's.
+    count : column, columns or False, optional
+        That of the counts, or several for as many series. False says that each row is one case.
+    where : dict, optional
+        Keeps the rows with a value, or one of a list of values, in each column named.
+    by : column or columns, optional
+        Their values name a series each.
+    cumulative : bool, optional
+        Whether the counts are running totals.
+    period : str, optional
+        Groups the rows by "day", "week", "month", "quarter", "year", or such as "14 days".
+    stamp : {"start", "end"}, optional
+        Which end of its period a date marks; by default, as its heading says.
+    gaps : {"unobserved", "zero", "accumulated"}, optional
+        What a skipped period means. By default its cases are in the next running total, there are
+        none in a line list, and otherwise it is unobserved.
+    add_repeats : bool, optional
+        Add up rows with the same time, which are otherwise refused.
+    corrections : bool, optional
+        Take negative counts out of the cases before them, instead of refusing them.
+    **options
+        How the file is written, where it does not show: its `encoding`, the `separator` between
+        cells, the `decimal` mark, whether dates have their `dayfirst`, how `weeks` are numbered
+        ("iso" or "mmwr"), and the `sheet` of a workbook or file of an archive.
+
+    Returns
+    -------
+    Cases
+        Its `source` says what was used, assumed and left out.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is ambiguous or has a bad cell. The message names the line, and
+        the option that would settle it.
+
+    Warns
+    -----
+    DataWarning
+        For each adjustment, and each row that was left out.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import pyepi as ep
+    >>> table = pd.DataFrame({"week ending": ["2024-01-07", "2024-01-14"], "cases": [12, 30]})
+    >>> ep.read_cases(table).labels
+    ['2024-01-01', '2024-01-08']
     """
     gaps = check_gaps(gaps)
     with open_table(path, options, [time, count, by], where) as table:

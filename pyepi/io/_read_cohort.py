@@ -65,21 +65,74 @@ def read_cohort(
 ) -> Cohort:
     """One record from each row of a file or a DataFrame.
 
-    exposure, onset: a column of times or dates, or two for a window (earliest, latest). A date is
-        the whole day, week, month, quarter or year that it names. An empty latest onset, or one
-        equal to `not_yet`, means that there had been none.
-    duration: in place of onset, the time since exposure, again in one column or two.
-    censored: a column that is true where onset had not come by the time given.
-    seen_by: a column, or one time or date, by which onset had to come for a row to exist.
-    by: the column or columns that give the cohort's `groups`.
-    drop_incomplete: leave out, with a warning, rows that lack a time, instead of refusing them.
-    earliest: a time, a date or a column, for the rows whose earliest exposure is blank.
-    drop_invalid: likewise leave out impossible rows, such as an onset before its exposure.
-    calendar_years: whether whole numbers such as 1984 are whole years, or else exact times. By
-        default they are years if all lie from 1800 to 2100, and no heading names another unit.
+    Columns are given as for `read_cases`, and those with usual names, such as "exposure_start" or
+    "EL", are found. A date is the whole day, week, month, quarter or year that it names.
 
-    Columns with usual names, such as "exposure_start" or "EL", are found. The rest is as for
-    `read_cases`.
+    Parameters
+    ----------
+    path : str, path-like or DataFrame
+        A text, Excel, OpenDocument, Parquet or Stata file, perhaps compressed; or a table.
+    exposure, onset : column or columns, optional
+        One of times or dates, or two for a window (earliest, latest). An empty latest onset means
+        that there had been none.
+    duration : column or columns, optional
+        In place of `onset`, the time since exposure.
+    censored : column, optional
+        True where onset had not come by the time given.
+    seen_by : column, time or date, optional
+        A row exists only if its onset came by then.
+    weights : column, optional
+        The number of people in each row.
+    where : dict, optional
+        Keeps the rows with a value, or one of a list of values, in each column named.
+    by : column or columns, optional
+        Gives the cohort's `groups`.
+    not_yet : time or date, optional
+        The latest onset that means there has been none, such as 99.
+    drop_incomplete : bool, optional
+        Leave out rows that lack a time or a covariate, instead of refusing them.
+    earliest : column, time or date, optional
+        For the rows whose earliest exposure is blank.
+    drop_invalid : bool, optional
+        Likewise leave out impossible rows, such as an onset before its exposure.
+    calendar_years : bool, optional
+        Whether whole numbers such as 1984 are whole years, or else exact times. By default they are
+        years if all lie from 1800 to 2100, and no heading names another unit.
+    seen_from : column, time or date, optional
+        A row exists only if it had had no onset by then, as at an enrolment.
+    entry : column, optional
+        In place of `seen_from`, the time since exposure.
+    covariates : column or columns, optional
+        Of numbers, of yes and no, or of labels.
+    negative : bool, optional
+        Whether an onset may come before its exposure; by default, if the heading says "serial
+        interval".
+    **options
+        `encoding`, `separator`, `decimal`, `dayfirst`, `weeks` and `sheet`, as for `read_cases`.
+
+    Returns
+    -------
+    Cohort
+        Its `source` says what was used, assumed and left out.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is ambiguous or has a bad cell. The message names the line, and
+        the option that would settle it.
+
+    Warns
+    -----
+    DataWarning
+        For each adjustment, and each row that was left out.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import pyepi as ep
+    >>> people = pd.DataFrame({"years": [6.5, 9.1], "censored": [0, 1], "joined": [2, 3.5]})
+    >>> ep.read_cohort(people, entry="joined")
+    Cohort(2 records: 1 exact, 1 right-censored, left-truncated)
     """
     given: dict[str, object] = {
         "exposure": exposure,

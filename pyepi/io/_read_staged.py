@@ -56,19 +56,50 @@ def read_staged(
 def read_staged(
     path: Source, by: Columns | Literal[True] | None = None, **options: Unpack[StagedOptions]
 ) -> StagedCases | dict[str, StagedCases]:
-    """HIV diagnoses and their stages, ready for `StagedBackCalculation.fit`. It reads:
+    """HIV diagnoses and their stages, ready for `StagedBackCalculation.fit`.
 
-    - The folder or zip of ECDC's HIV Modelling Tool, with the fitting years of its XML file. Its
-      risk groups are added up, unless `by` is "group" or lists some of them.
-    - Case records, with the date `diagnosed`, and any of the dates of `aids` and `deaths`, the
-      first `cd4` count and its `cd4_date`, and whether infected `abroad`. They are counted by
-      `period`: "year", "quarter" or "month". `drop_invalid` leaves out those without a date.
-    - A table of counts by `time`, with `diagnoses`, and any of `cd4` (a column for each stage),
-      `late`, `aids`, `deaths` and `abroad`.
+    It reads the folder or zip of ECDC's HIV Modelling Tool, with the fitting years of its XML file;
+    case records; or a table of counts. Columns that are left out are found from their headings.
 
-    Columns that are left out are found from their headings. With `by`, a column or several, it
-    gives a dictionary of groups. AIDS is fitted before `aids_before`, by default 1996, and
-    diagnoses from `complete_from`. `where` and the options of the format are those of `read_cases`.
+    Parameters
+    ----------
+    path : str, path-like or DataFrame
+        The folder, zip, file or table.
+    by : column or columns, optional
+        Gives a dictionary of groups. ECDC's risk groups are added up, unless this is "group" or
+        lists some of them.
+    **options
+        For case records, the columns of the dates `diagnosed`, `aids` and `deaths`, of the first
+        `cd4` count and its `cd4_date`, and of whether infected `abroad`; the `period` to count by
+        ("year", "quarter" or "month"); and `drop_invalid`, which leaves out those without a date.
+        For counts, the columns `time`, `diagnoses`, `cd4` (one for each stage), `late`, `aids`,
+        `deaths` and `abroad`. AIDS is fitted before `aids_before`, by default 1996, and diagnoses
+        from `complete_from`. `where`, `encoding`, `separator`, `decimal`, `dayfirst`, `weeks` and
+        `sheet` are as for `read_cases`.
+
+    Returns
+    -------
+    StagedCases or dict
+        The `source` of its diagnoses says what was used, assumed and left out.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is ambiguous or has a bad cell. The message names the line, and
+        the option that would settle it.
+
+    Warns
+    -----
+    DataWarning
+        For each adjustment, and each row that was left out.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import pyepi as ep
+    >>> table = pd.DataFrame({"year": [2021, 2022], "diagnoses": [410, 395], "late": [60, 52]})
+    >>> ep.read_staged(table).late.counts.tolist()
+    [60.0, 52.0]
     """
     given: dict[str, Any] = {name: own for name, own in options.items() if own is not None}
     for name in given:

@@ -68,18 +68,66 @@ def read_triangle(
 ) -> Triangle | dict[str, Triangle]:
     """A reporting triangle from a file or a DataFrame.
 
-    Each row has the `time` (or `event`) of the event, and the time of its `report` or its `delay`;
-    or else there is a column for each delay or report date. Without a `count`, a row is one case.
+    Each row has the time of an event, and that of its report or its delay; or else there is a
+    column for each delay or date of report. Columns are given as for `read_cases`.
 
-    now: leaves out what was reported later.
-    max_delay: longer delays count as this many intervals.
-    cumulative: whether each count is all that was known at its report, as in snapshots.
-    by: gives a triangle for each label of these columns, all on one grid and with one `now`.
-    drop_invalid: leave out reports that come before their events, instead of refusing them.
-    add_repeats: confirms that rows with the same times are to be added up.
-    stamp: whether an event's date marks the "start" or the "end" of its period.
+    Parameters
+    ----------
+    path : str, path-like or DataFrame
+        A text, Excel, OpenDocument, Parquet or Stata file, perhaps compressed; or a table.
+    time, event : column or columns, optional
+        That of the events' times, under either name.
+    report : column or columns, optional
+        That of the reports' times.
+    delay : column, optional
+        That of the delays, in place of `report`.
+    count : column or False, optional
+        That of the counts. Without one, a row is one case.
+    where : dict, optional
+        Keeps the rows with a value, or one of a list of values, in each column named.
+    now : float or date, optional
+        Leaves out what was reported later.
+    max_delay : int, optional
+        Longer delays count as this many intervals.
+    period : str, optional
+        Groups the events by "day", "week", "month", "quarter" or "year".
+    cumulative : bool, optional
+        Whether each count is all that was known at its report, as in snapshots.
+    by : column or columns, optional
+        Gives a triangle for each of their labels, all on one grid and with one `now`.
+    drop_invalid : bool, optional
+        Leave out reports that come before their events, instead of refusing them.
+    add_repeats : bool, optional
+        Confirms that rows with the same times are to be added up.
+    stamp : {"start", "end"}, optional
+        Which end of its period an event's date marks.
+    **options
+        `encoding`, `separator`, `decimal`, `dayfirst`, `weeks` and `sheet`, as for `read_cases`.
 
-    The rest is as for `read_cases`. The result's `source` says what was used, assumed and left out.
+    Returns
+    -------
+    Triangle or dict
+        Its `source` says what was used, assumed and left out.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is ambiguous or has a bad cell. The message names the line, and
+        the option that would settle it.
+
+    Warns
+    -----
+    DataWarning
+        For each adjustment, and each row that was left out.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import pyepi as ep
+    >>> days = ["2024-03-04", "2024-03-05"]
+    >>> people = pd.DataFrame({"onset": [days[0], days[0], days[1]], "report": [*days, days[1]]})
+    >>> ep.read_triangle(people).counts.tolist()
+    [[1.0, 1.0], [1.0, nan]]
     """
     time = event if time is None else time
     longest = None if max_delay is None else _checks.whole("max_delay", max_delay, 0)

@@ -41,7 +41,31 @@ _DTYPES = {"b": "bool", "i": "int64", "f": "float64"}
 
 
 def save(result: Record | Mapping[Key, Record], path: PathLike) -> Path:
-    """Write a fit, any other result, model or data set, or a dictionary of them, for `load`."""
+    """Write a result, a model or a data set as versioned JSON, for `load`.
+
+    Parameters
+    ----------
+    result : object or dict
+        Any of those, or a dictionary of them.
+    path : str or path-like
+        The file, which is written whole or not at all.
+
+    Returns
+    -------
+    pathlib.Path
+        The file.
+
+    Raises
+    ------
+    InputError
+        If it is not one of pyepi's objects, or the file cannot be written.
+
+    Examples
+    --------
+    >>> import pyepi as ep
+    >>> ep.save(ep.Weibull(shape=2.5, scale=10), "incubation.json").name
+    'incubation.json'
+    """
     if not isinstance(result, Record | dict):
         raise InputError(
             f"only pyepi's results, models and data can be saved, not a {type(result).__name__}"
@@ -64,9 +88,30 @@ def load(path: PathLike) -> object: ...
 @overload
 def load(path: PathLike, kind: type[Kind]) -> Kind: ...
 def load(path: PathLike, kind: type = object) -> object:
-    """What `save` wrote, in this release or an earlier one. Nothing in the file is run as code.
+    """Read what `save` wrote, in this release or an earlier one. Nothing in it is run as code.
 
-    Give the `kind` that you expect, such as `BackCalculationFit`, to have it checked and typed.
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+    kind : type, optional
+        The class that you expect, such as `BackCalculationFit`, to have it checked and typed.
+
+    Returns
+    -------
+    object
+        What was saved.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, from a later release, or of another kind.
+
+    Examples
+    --------
+    >>> import pyepi as ep
+    >>> ep.load(ep.save(ep.Weibull(shape=2.5, scale=10), "incubation.json"), ep.Weibull)
+    Weibull(shape=2.5, scale=10)
     """
     document = _read_document(path)
     try:

@@ -9,7 +9,15 @@ from pyepi._record import Record
 
 @dataclass(frozen=True, eq=False)
 class Diagnostic(Record):
-    """A stable `code` for programs, and a `message` that tells a person what to do."""
+    """A reason to doubt a result.
+
+    Parameters
+    ----------
+    code : str
+        A stable name for programs, such as "poor_fit".
+    message : str
+        Tells a person the cause and what to do.
+    """
 
     code: str
     message: str

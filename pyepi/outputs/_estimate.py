@@ -67,19 +67,47 @@ class Replicable(Record, Displayable):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate(Replicable):
-    """`value` for each interval that starts at `time`, between `lower` and `upper`.
+    """A series with its intervals: what every output of a fit is.
 
-    `level` is the interval's probability; a method that gives no interval has `level` None and
-    limits equal to `value`. Several series make the arrays two-dimensional, one row for each of
-    `names`. For infections, `reported_share` is the share of each interval's infections that could
-    have been reported by now. Estimates before `reliable_from` or after `reliable_until` are mostly
-    extrapolation.
+    Several series make the arrays two-dimensional, with a row for each. The band is pointwise, so
+    ask for a sum in place of adding up limits. Draws, and all that is derived from them, need the
+    estimate fresh from its fit.
 
-    `unit` is that of time. `measure` is that of the values: a "flow" of people in each interval,
-    the "people" in some state, a "share", a length of "time", a "rate", a rate of "growth", a
-    "reproduction" number or a "residual".
+    Parameters
+    ----------
+    time : numpy.ndarray
+        The start of each interval.
+    value, lower, upper : numpy.ndarray
+        The estimates and their limits.
+    name : str, optional
+        What they are of.
+    level : float, optional
+        The probability of the limits. It is None where the method gives none, and they then equal
+        `value`.
+    unit : str, optional
+        The unit of time, such as "days" or "years".
+    calendar : Calendar, optional
+        Which dates the times stand for.
+    names : tuple of str, optional
+        Those of several series.
+    reported_share : numpy.ndarray, optional
+        For infections, the share of each interval's that could have been reported by now.
+    reliable_until, reliable_from : float, optional
+        Estimates outside these times are mostly extrapolation.
+    diagnostics : tuple of Diagnostic, optional
+        The reasons to doubt it.
+    measure : str, optional
+        The unit of the values: a "flow" of people in each interval, the "people" in some state, a
+        "share", a length of "time", a "rate", a rate of "growth", a "reproduction" number or a
+        "residual".
 
-    `sample`, and the intervals of what is derived from it, need the estimate fresh from its fit.
+    Examples
+    --------
+    >>> import pyepi as ep
+    >>> fit = ep.BackCalculation(ep.Weibull(shape=2.5, scale=10)).fit(ep.datasets.san_francisco())
+    >>> total = fit.infections().cumulative()
+    >>> bool(total.lower[-1] < total.value[-1] < total.upper[-1])
+    True
     """
 
     time: Floats
@@ -111,42 +139,128 @@ class Estimate(Replicable):
         return label_times(self.time, self.calendar)
 
     def sample(self, n: int = 1000, seed: Seed = None) -> Floats:
-        """`n` joint draws of the whole series, along a new first axis.
+        """Joint draws of the whole series. For a forecast or a nowcast they are counts.
 
-        For a forecast or a nowcast they are counts. One `seed` gives every output of a fit from
-        the same draws of its parameters.
+        Parameters
+        ----------
+        n : int, optional
+            The number of draws.
+        seed : int or numpy.random.Generator, optional
+            One seed gives every output of a fit from the same draws of its parameters.
+
+        Returns
+        -------
+        numpy.ndarray
+            With a new first axis for the draws.
+
+        Raises
+        ------
+        InputError
+            If the estimate was saved or pickled apart from its fit, or an argument is out of range.
         """
         n = _checks.whole("n", n, 1, _MOST_DRAWN // max(self.value.size, 1))
         return self._joint.draw(n, generator(seed)).reshape(n, *self.value.shape)
 
     def quantiles(self, probabilities: ArrayLike) -> Floats:
-        """The series at each of `probabilities`, along a new first axis."""
+        """The series at some probabilities.
+
+        Parameters
+        ----------
+        probabilities : array_like
+            Each between 0 and 1.
+
+        Returns
+        -------
+        numpy.ndarray
+            With a new first axis for them.
+
+        Raises
+        ------
+        InputError
+            If the estimate was saved or pickled apart from its fit, or an argument is out of range.
+        """
         chances = _checks.vector("probabilities", np.atleast_1d(probabilities))
         inside = (chances > 0) & (chances < 1)
         _checks.reject("probabilities", chances, ~inside, "between 0 and 1, and neither")
         return self._joint.quantiles(chances).reshape(chances.size, *self.value.shape)
 
     def probability_above(self, threshold: float) -> Floats:
-        """The probability that each value is above `threshold`, such as 1 for a reproduction
-        number."""
+        """The probability that each value is above a threshold.
+
+        Parameters
+        ----------
+        threshold : float
+            In the unit of the values, such as 1 for a reproduction number.
+
+        Returns
+        -------
+        numpy.ndarray
+            In the shape of `value`.
+
+        Raises
+        ------
+        InputError
+            If the estimate was saved or pickled apart from its fit, or an argument is out of range.
+        """
         chances = self._joint.chance_above(_checks.number("threshold", threshold))
         return chances.reshape(self.value.shape)
 
     def cumulative(self) -> "Estimate":
-        """The running total, with its own intervals."""
+        """The running total.
+
+        Returns
+        -------
+        Estimate
+            With its own intervals.
+
+        Raises
+        ------
+        InputError
+            If the estimate was saved or pickled apart from its fit.
+        """
         measure = "people" if self.measure == "flow" else self.measure
         name = f"cumulative {self.name}"
         return self._derived(lambda values: np.cumsum(values, axis=-1), _ALL, name, measure)
 
     def rolling(self, width: int) -> "Estimate":
-        """The sum of each interval and the `width - 1` before it, with its own intervals. It
-        starts with the first interval that has so many before it."""
+        """The sum of each interval and those just before it.
+
+        Parameters
+        ----------
+        width : int
+            The number of intervals in each sum.
+
+        Returns
+        -------
+        Estimate
+            With its own intervals. It starts with the first interval that has enough before it.
+
+        Raises
+        ------
+        InputError
+            If the estimate was saved or pickled apart from its fit, or an argument is out of range.
+        """
         width = _checks.whole("width", width, 1, len(self))
         return self._summed(width, 1, slice(width - 1, None))
 
     def sums(self, width: int) -> "Estimate":
-        """The sum of each run of `width` intervals, dated by the first, with its own intervals:
-        `forecast(14).sums(7)` is the next two weeks."""
+        """The sum of each run of intervals: `forecast(14).sums(7)` is the next two weeks.
+
+        Parameters
+        ----------
+        width : int
+            The number of intervals in each run.
+
+        Returns
+        -------
+        Estimate
+            Dated by the first of each run, with its own intervals.
+
+        Raises
+        ------
+        InputError
+            If the estimate was saved or pickled apart from its fit, or an argument is out of range.
+        """
         width = _checks.whole("width", width, 1, len(self))
         if len(self) % width:
             raise InputError(
@@ -156,9 +270,24 @@ class Estimate(Replicable):
         return summed._ending(start, ends[width - 1 :: width])
 
     def peak(self, level: float = 0.95) -> Peak:
-        """The time of the highest value, and its interval: `(time, lower, upper)`.
+        """The time of the highest value.
 
         What came before `reliable_from` is passed over, unless the estimate is highest there.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Peak
+            The tuple (time, lower, upper).
+
+        Raises
+        ------
+        InputError
+            If the estimate was saved or pickled apart from its fit, or an argument is out of range.
         """
         level = _checks.probability("level", level)
         paths = self.value if self.level is None else self._joint.typical
@@ -170,10 +299,24 @@ class Estimate(Replicable):
         return find_peak(*parts, level, self.calendar)
 
     def to_frame(self, quantiles: ArrayLike | None = None) -> "pd.DataFrame":
-        """A tidy table: time, value, lower and upper, and label, series and share if they apply.
+        """The series as a tidy table.
 
-        With `quantiles` it has a row for each time and probability, as forecast hubs take it, with
-        the columns quantile and value.
+        Parameters
+        ----------
+        quantiles : array_like, optional
+            Probabilities, which ask for a row for each time and probability, as forecast hubs take
+            it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns time, value, lower and upper, or else time, quantile and value; and label,
+            series and share where they apply.
+
+        Raises
+        ------
+        InputError
+            If quantiles are asked of an estimate that cannot draw, or one is not between 0 and 1.
         """
         import pandas as pd
 
@@ -182,11 +325,23 @@ class Estimate(Replicable):
         return pd.DataFrame(long_columns(self, quantiles))
 
     def to_hub(self, quantiles: ArrayLike = HUB_QUANTILES) -> "pd.DataFrame":
-        """A forecast in the columns of the hubverse: origin_date, horizon, target_end_date,
-        output_type, output_type_id and value, and location for several series.
+        """A forecast in the columns of the hubverse.
 
-        The dates are the last day of the counts and the last day forecast. By default there are the
-        hubs' usual 23 quantiles.
+        Parameters
+        ----------
+        quantiles : array_like, optional
+            Probabilities; by default, the hubs' usual 23.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns origin_date (the last day of the counts), horizon, target_end_date,
+            output_type, output_type_id and value, and location for several series.
+
+        Raises
+        ------
+        InputError
+            If it cannot draw, or a probability is not between 0 and 1.
         """
         import pandas as pd
 

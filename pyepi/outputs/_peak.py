@@ -15,9 +15,14 @@ class _Times(NamedTuple):
 
 
 class Peak(_Times):
-    """The start of the highest interval, and the earliest and latest that it may be.
+    """When a series is highest. Each part is a number, or an array for several series.
 
-    Each is a number, or an array with one for each of several series.
+    Parameters
+    ----------
+    time : float
+        The start of the highest interval.
+    lower, upper : float
+        The earliest and the latest that it may be.
     """
 
     _calendar: Calendar | None = None

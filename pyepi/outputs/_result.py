@@ -85,7 +85,30 @@ class Displayable:
     """Something that can be plotted and shown in a notebook."""
 
     def plot(self, ax: "Axes | None" = None, **options: object) -> "Axes":
-        """Draw on `ax`, or on a new figure, and return the axes."""
+        """Draw it with Matplotlib.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, on a new figure.
+        **options
+            A fit to counts takes `kind` ("cases", "incubation", or an output such as "infections"
+            or "residuals"), `forecast` (a number of intervals), `level` and `generation`. A fit to
+            records takes `kind` ("density" or "cdf"). `Fits` take the `name` of an output or a
+            quantity. An `Estimate` takes a `label` and Matplotlib's line styles, a `Trajectory` its
+            `compartments`, a `Sweep` a `parameter` and a `compartment`, a `Backtest` a `horizon`, a
+            `NowcastBacktest` how far `back`, and a distribution its `unit`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            What it drew on.
+
+        Raises
+        ------
+        InputError
+            If an option is not one of this plot's. The message lists those that are.
+        """
         axes: Axes = _later_layer("report").plot(self, ax, **options)
         return axes
 
@@ -116,14 +139,53 @@ class Result(Displayable):
         command: str | None = None,
         generation: object = None,
     ) -> Path:
-        """Write one self-contained HTML page. A `command` replaces the code that reproduces it.
-        With a `generation` interval, that of a back-calculation has the reproduction number."""
+        """Write one self-contained HTML page of findings, warnings, plots, tables and assumptions.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write.
+        title : str, optional
+            In place of the usual heading.
+        forecast : int, optional
+            How many intervals to forecast, for a result that can; by default it chooses.
+        command : str, optional
+            Stands in place of the code that reproduces the result.
+        generation : Distribution or DistributionFit, optional
+            A generation interval, which adds the reproduction number to a back-calculation's page.
+
+        Returns
+        -------
+        pathlib.Path
+            The file.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written, or an option does not apply to this result.
+        """
         self._settle()
         shown = self if generation is None else self._with_generation(generation)
         return Path(_later_layer("report").write_report(shown, path, title, forecast, command))
 
     def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write the model, data and estimates as JSON, for `pyepi.load`."""
+        """Write the model, data and estimates as JSON, for `pyepi.load`.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write.
+
+        Returns
+        -------
+        pathlib.Path
+            The file.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written, or the model holds a SciPy distribution of your own.
+        """
         return Path(_later_layer("io._saved").save(self, path))
 
     def _heading(self) -> str:

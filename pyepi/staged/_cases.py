@@ -29,20 +29,42 @@ _FITTED = ("diagnoses", "cd4", "late", "aids")
 class StagedCases(Record):
     """HIV diagnoses, and what is known of them. Each series may cover its own intervals.
 
-    diagnoses: all of them, including those made at AIDS.
-    cd4: a row for each stage, highest count first, for those whose CD4 count is known.
-    late: those who already had AIDS.
-    aids: all new AIDS cases, diagnosed before or not. Give only the intervals before effective
-        therapy (about 1996), because the model lets the diagnosed progress untreated.
-    deaths: among the diagnosed. They enter only the numbers living.
-    abroad: those of the diagnoses whose infection was acquired elsewhere: one series, or
-        `StagedCases` with their own stages. There are none before it starts.
-    living_diagnosed: a register's count, as (time, count) or a series. A time that names an
-        interval, such as 2018, stands for its end.
-    testing_from: when testing began, for a `Diagnosis` that does not say.
-
     Plain arrays start with `diagnoses`, and share its accumulated gaps. A slice takes the same
     intervals of every series.
+
+    Parameters
+    ----------
+    diagnoses : Cases or array_like
+        All of them, including those made at AIDS.
+    cd4 : Cases or array_like, optional
+        A row for each stage, highest count first, for those whose CD4 count is known.
+    late : Cases or array_like, optional
+        Those who already had AIDS.
+    aids : Cases or array_like, optional
+        All new AIDS cases, diagnosed before or not. Give only the intervals before effective
+        therapy (about 1996), because the model lets the diagnosed progress untreated.
+    deaths : Cases or array_like, optional
+        Among the diagnosed. They enter only the numbers living.
+    abroad : Cases, array_like or StagedCases, optional
+        Those of the diagnoses whose infection was acquired elsewhere, perhaps with their own
+        stages. There are none before it starts.
+    living_diagnosed : tuple or Cases, optional
+        A register's count, as (time, count) or a series. A time that names an interval, such as
+        2018, stands for its end.
+    testing_from : float or date, optional
+        When testing began, for a `Diagnosis` that does not say.
+
+    Raises
+    ------
+    InputError
+        If the series are not on one grid, or a part exceeds its whole.
+
+    Examples
+    --------
+    >>> import pyepi as ep
+    >>> counts = ep.StagedCases(ep.Cases([410, 395, 402], start=2021), late=[60, 52, 55])
+    >>> counts.late.labels
+    ['2021', '2022', '2023']
     """
 
     diagnoses: Cases

@@ -31,16 +31,29 @@ ShocksLike: TypeAlias = TimesLike | Sequence[TimeLike | tuple[TimeLike, TimeLike
 class Diagnosis(Record):
     """How the rate of diagnosis before AIDS varies.
 
-    start: the rate is zero before this. Left out, it is where the counts show that testing began.
-    periods: the times or dates at which the rate changes (possibly none); it is constant between
-        them. Left out, it changes smoothly.
-    by_stage: whether each later stage has its own multiple of the first stage's rate. Left out, it
-        has if CD4 counts are given.
-    drift: whether those multiples change over time, as far as the counts demand.
-    shocks: a time or date in each interval whose testing has a free factor of its own, such as
-        [2020, 2021]. A pair (start, end) gives one factor to a longer stretch, and (start, None)
-        to all later times.
-    rates: known rates, one for each period, or a row of stages for each.
+    Parameters
+    ----------
+    start : float or date, optional
+        The rate is zero before this. Left out, it is where the counts show that testing began.
+    periods : list, optional
+        The times or dates at which the rate changes, possibly none; it is constant between them.
+        Left out, it changes smoothly.
+    by_stage : bool, optional
+        Whether each later stage has its own multiple of the first stage's rate. Left out, it has if
+        CD4 counts are given.
+    rates : array_like, optional
+        Known rates per unit of time: one for each period, or a row of stages for each.
+    drift : bool, optional
+        Whether the stages' multiples change over time, as far as the counts demand.
+    shocks : list, optional
+        A time or date in each interval whose testing has a free factor of its own, such as [2020,
+        2021]. A pair (start, end) gives one factor to a longer stretch, and (start, None) to all
+        later times.
+
+    Raises
+    ------
+    InputError
+        If the times do not increase, or the rates are negative or do not match the periods.
     """
 
     start: Time | None = None

@@ -30,8 +30,12 @@ _LEAD_IN = 0.01  # of all infections
 
 
 class StagedFit(National, CurveFit):
-    """`infections`, `cases`, `expected` and `forecast` are of people infected in the country. The
-    last three are of all their diagnoses. `prevalence` is `undiagnosed`."""
+    """What `StagedBackCalculation.fit` gives.
+
+    `infections`, `cases`, `expected` and `forecast` are of people infected in the country, and the
+    last three are of all their diagnoses. Its parameters have names such as "diagnosis.rate[0]",
+    "diagnosis.ratio[3]" and "diagnosis.shock[0]".
+    """
 
     _remedy = "Add CD4 stages or late diagnoses, or give Diagnosis(rates=...)."
 
@@ -47,11 +51,44 @@ class StagedFit(National, CurveFit):
 
     @output("People undiagnosed", shown="plot")
     def prevalence(self, level: float = 0.95) -> Estimate:
+        """The same as `undiagnosed`.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            In people, at the end of each interval.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
+        """
         return self.undiagnosed(level)
 
     @output("Expected diagnoses by stage", shown="table")
     def expected_by_stage(self, level: float = 0.95) -> Estimate:
-        """The expected diagnoses in each stage, whether or not it is recorded, and at AIDS."""
+        """The expected diagnoses in each stage, whether or not it is recorded.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            In cases, with a row for each stage and a last one for those made at AIDS.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
+        """
         names, observer = (*self._stages, "late"), self._design.observer
         means = observer.observe(self._process.by_stage(), len(names), len(self.cases))
         return self._band(

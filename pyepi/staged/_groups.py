@@ -26,7 +26,13 @@ from pyepi.staged._national import National
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StagedFits(SeriesFits[StagedFit]):
-    """One fit for each group, by name or position, and their `total`."""
+    """One staged fit for each group, by name or position, and their `total`.
+
+    Parameters
+    ----------
+    cases : Cases
+        The diagnoses, with a row for each group.
+    """
 
     @cached_property
     def total(self) -> "StagedTotal":
@@ -75,8 +81,16 @@ class StagedFits(SeriesFits[StagedFit]):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StagedTotal(National, Record, Result):
-    """The national estimates of several groups together. Its rates of diagnosis, and so its time
-    to diagnosis, are the groups' own, weighted by their undiagnosed in each stage."""
+    """The national estimates of several groups together.
+
+    Its rates of diagnosis, and so its time to diagnosis, are the groups' own, weighted by their
+    undiagnosed in each stage.
+
+    Parameters
+    ----------
+    groups : StagedFits
+        The fits that it adds up.
+    """
 
     groups: StagedFits
 
@@ -86,7 +100,23 @@ class StagedTotal(National, Record, Result):
         finding=lambda own: f"There were {value_at(own, -1, ' infections')} {when(own, -1)}.",
     )
     def infections(self, level: float = 0.95) -> Estimate:
-        """The infections in each interval."""
+        """The infections in each interval, of all the groups.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            In people, with a pointwise band.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
+        """
         return self._census.get("infections", level)
 
     @cached_property

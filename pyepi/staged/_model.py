@@ -44,16 +44,44 @@ _SMOOTHLY, _ECDC = Diagnosis(), Progression()
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class StagedBackCalculation(CountModel[StagedFit]):
-    """Infections and diagnosis rates together, from diagnoses and how early they were made.
+    """HIV infections and rates of diagnosis together, from diagnoses and how early they were made.
 
-    People pass through the stages of `progression`, and are diagnosed from each as `diagnosis`
-    says, or else on reaching AIDS. The rest is as for `BackCalculation`, without the multinomial.
-    `reporting` and `weekday` apply to diagnoses, late ones and AIDS cases alike, and leave the
-    split between the stages as it is. `cd4_recorded` is the chance, or relative chance, that a CD4
-    count is recorded in each stage; left out, they are alike.
+    People pass through CD4 stages, and are diagnosed from one of them, or else on reaching AIDS.
 
-    Unless the curve has an origin, it starts with the counts, and the people who are already
-    infected by then are estimated in place of a past.
+    Parameters
+    ----------
+    infections : Curve, optional
+        The form of the infections. Unless it has an origin, it starts with the counts, and the
+        people who are already infected by then are estimated in place of a past.
+    diagnosis : Diagnosis, optional
+        How the rate of diagnosis varies.
+    progression : Progression, optional
+        The stages of untreated infection; by default, ECDC's, per year.
+    family : {"auto", "poisson", "negative_binomial"}, optional
+        The noise of the counts. "auto" is the Poisson unless they are overdispersed.
+    reporting : float, array_like, Distribution or Nowcast, optional
+        The share reported, or a reporting delay, for diagnoses, late ones and AIDS cases alike.
+    weekday : bool, optional
+        Whether to estimate a factor for each day of the week.
+    dispersion : float or Free, optional
+        The negative binomial's d, in variance = mean + d * mean**2.
+    cd4_recorded : array_like, optional
+        The chance, or relative chance, that a CD4 count is recorded in each stage. Left out, they
+        are alike.
+
+    Raises
+    ------
+    InputError
+        If an argument is of the wrong kind, or does not have a value for each stage.
+
+    Examples
+    --------
+    >>> import pyepi as ep
+    >>> curve, testing = ep.Exponential(level=6, growth=0), ep.Diagnosis(periods=[], rates=[0.2])
+    >>> counts = ep.StagedBackCalculation(curve, testing).simulate(range(1990, 2016), seed=1)
+    >>> fit = ep.StagedBackCalculation().fit(counts)
+    >>> round(float(fit.undiagnosed().value[-1]), -3)
+    2000.0
     """
 
     infections: Curve = SMOOTH
@@ -173,11 +201,36 @@ class StagedBackCalculation(CountModel[StagedFit]):
         abroad: StagedCases | Cases | ArrayLike | None = None,
         method: Method | None = None,
     ) -> StagedFit | StagedFits:
-        """Fit `StagedCases`, or the series that make them up. A dictionary of risk groups gives
-        the fit of each, and their total.
+        """Estimate the infections and the rates of diagnosis.
 
-        `deaths`, `living_diagnosed` and `abroad` may also be added to `StagedCases` here. Intervals
-        without a count at either end are left out.
+        Intervals without a count at either end are left out.
+
+        Parameters
+        ----------
+        diagnoses : StagedCases, Cases, array_like or dict
+            All the series together, or the diagnoses alone; or a dictionary of risk groups.
+        cd4, late, aids : Cases or array_like, optional
+            As for `StagedCases`, beside the diagnoses alone.
+        deaths, living_diagnosed, abroad : various, optional
+            As for `StagedCases`, to which they may also be added here.
+        method : str, optional
+            "scoring", "alternating" or any method of `scipy.optimize.minimize`. By default native
+            scoring runs, with SciPy as its fallback.
+
+        Returns
+        -------
+        StagedFit or StagedFits
+            The national estimates. Groups have a fit each, and their `total`.
+
+        Raises
+        ------
+        InputError
+            If the series do not agree with each other or with the stages, or are too short.
+
+        Warns
+        -----
+        FitWarning
+            For each of the fit's `diagnostics`.
         """
         series = {"cd4": cd4, "late": late, "aids": aids}
         added = {"deaths": deaths, "living_diagnosed": living_diagnosed, "abroad": abroad}
@@ -208,7 +261,29 @@ class StagedBackCalculation(CountModel[StagedFit]):
         *,
         progress: bool | None = None,
     ) -> StagedFits:
-        """Fit each of many groups on one grid, as for any model of counts. They have a `total`."""
+        """Fit each of many groups on one grid. One that fails does not stop the rest.
+
+        Parameters
+        ----------
+        cases : list or dict
+            The `StagedCases` of each.
+        workers : int, optional
+            The number of threads; by default, every core. It does not change the result.
+        executor : concurrent.futures.Executor, optional
+            Is sent the data sets in chunks, each of which then uses one thread by default.
+        progress : bool, optional
+            Whether to show a progress bar; by default, on a terminal.
+
+        Returns
+        -------
+        StagedFits
+            A fit for each, and their `total`.
+
+        Raises
+        ------
+        InputError
+            If there are no groups, or they are not on one grid.
+        """
         return self._fit_groups(cases, None, workers, executor, progress)
 
     def _fit_groups(
@@ -227,7 +302,23 @@ class StagedBackCalculation(CountModel[StagedFit]):
         return cast(StagedFits, fit_many(model, groups, {}, method, workers, executor, progress))
 
     def expected(self, edges: Cases | TimesLike) -> Floats:
-        """Expected diagnoses: a row for each stage, and a last one for those made at AIDS."""
+        """The expected diagnoses of a model whose parameters are all known.
+
+        Parameters
+        ----------
+        edges : array_like or Cases
+            The increasing times or dates that bound the intervals.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each stage, and a last one for those made at AIDS.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out.
+        """
         process, design = self._known(edges)
         shape = process.stages + 1, len(process.axis)
         return design.known_values(design.observer.observe(process.by_stage(), *shape)).reshape(
@@ -235,15 +326,51 @@ class StagedBackCalculation(CountModel[StagedFit]):
         )
 
     def undiagnosed(self, edges: Cases | TimesLike) -> Floats:
-        """The expected number infected and not yet diagnosed at the end of each interval."""
+        """The expected people infected and not yet diagnosed, when every parameter is known.
+
+        Parameters
+        ----------
+        edges : array_like or Cases
+            The increasing times or dates that bound the intervals.
+
+        Returns
+        -------
+        numpy.ndarray
+            At the end of each interval.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out.
+        """
         process, design = self._known(edges)
         return design.known_values(process.means(process.axis.edges[1:], process.sums.undiagnosed))
 
     def simulate(
         self, edges: Cases | TimesLike, seed: Seed = None, *, cd4_known: ArrayLike = 1.0
     ) -> StagedCases:
-        """Random counts; `cd4_known` is the chance, overall or by interval, that a stage is
-        recorded; with `cd4_recorded`, it is that of the stage most often recorded."""
+        """Random counts from a model whose parameters are all known.
+
+        Parameters
+        ----------
+        edges : array_like or Cases
+            The increasing times or dates that bound the intervals.
+        seed : int or numpy.random.Generator, optional
+            Makes the draws repeatable.
+        cd4_known : float or array_like, optional
+            The chance, overall or by interval, that a stage is recorded. With `cd4_recorded`, it is
+            that of the stage most often recorded.
+
+        Returns
+        -------
+        StagedCases
+            The counts, ready to fit.
+
+        Raises
+        ------
+        InputError
+            If a parameter was left out, or a chance is not from 0 to 1.
+        """
         random, grid = generator(seed), blank_cases(edges)
         chance = _checks.floats("cd4_known", cd4_known)
         _checks.reject("cd4_known", chance, ~((chance >= 0) & (chance <= 1)), "between 0 and 1")

@@ -61,12 +61,44 @@ class National:
         ),
     )
     def undiagnosed(self, level: float = 0.95) -> Estimate:
-        """The people infected and not yet diagnosed, with any who were infected abroad."""
+        """The people infected and not yet diagnosed, with any who were infected abroad.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            In people, at the end of each interval.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
+        """
         return self._census.get("undiagnosed", level)
 
     @output("Share diagnosed", RECENT, finding=_share_finding)
     def share_diagnosed(self, level: float = 0.95) -> Estimate:
-        """`living_diagnosed` over `living`. Without deaths, it is of all who were ever infected."""
+        """`living_diagnosed` over `living`. Without deaths, it is of all who were ever infected.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            From 0 to 1, at the end of each interval.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
+        """
         share = self._census.get("share_diagnosed", level)
         issue(found for found in share.diagnostics if found.code != "no_deaths")
         return share
@@ -79,7 +111,23 @@ class National:
         ),
     )
     def living(self, level: float = 0.95) -> Estimate:
-        """The people living with the infection, diagnosed or not."""
+        """The people living with the infection, diagnosed or not.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            In people, at the end of each interval.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
+        """
         return self._announced_output("living", level)
 
     @output("People living diagnosed", shown="table")
@@ -87,14 +135,45 @@ class National:
         """The diagnoses so far less the deaths, moved onto any count from a register.
 
         The model supplies only diagnoses that are missing within the counts, so without those this
-        has no uncertainty. It is NaN, with a warning, if the counts begin midway through the
-        epidemic and there is no register.
+        has no uncertainty.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            In people, at the end of each interval. It is NaN, with a warning, if the counts begin
+            midway through the epidemic and there is no register.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
         """
         return self._announced_output("living_diagnosed", level)
 
     @output("The undiagnosed by CD4 stage", RECENT)
     def undiagnosed_by_stage(self, level: float = 0.95) -> Estimate:
-        """The undiagnosed in each CD4 stage. Those in the primary stage count with the first."""
+        """The undiagnosed in each CD4 stage. Those in the primary stage count with the first.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            In people, with a row for each stage.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
+        """
         return self._census.get("undiagnosed_by_stage", level)
 
     @output(
@@ -103,8 +182,25 @@ class National:
         finding=lambda people: f"Of the undiagnosed, {value_at(people, -1)} were infected abroad.",
     )
     def undiagnosed_abroad(self, level: float = 0.95) -> Estimate:
-        """The part of the undiagnosed that was infected abroad, if after arriving they are
-        diagnosed at the same rates as everyone else."""
+        """The part of the undiagnosed that was infected abroad.
+
+        After arriving, they are taken to be diagnosed at the same rates as everyone else.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            In people, at the end of each interval.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
+        """
         return self._census.get("undiagnosed_abroad", level)
 
     @output(
@@ -115,24 +211,86 @@ class National:
         ),
     )
     def time_to_diagnosis(self, level: float = 0.95) -> Estimate:
-        """The mean time from infection to diagnosis, were each interval's rates to last."""
+        """The mean time from infection to diagnosis, were each interval's rates to last.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            In units of time.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
+        """
         return self._census.get("time_to_diagnosis", level)
 
     @output("Quartiles of the time to diagnosis", finding=_quartiles_finding, shown="table")
     def time_to_diagnosis_quartiles(self, level: float = 0.95) -> Estimate:
-        """Likewise its lower quartile, median and upper quartile, as three rows."""
+        """The quartiles of the time whose mean is `time_to_diagnosis`.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            In units of time, with rows for the lower quartile, the median and the upper quartile.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
+        """
         return self._census.get("time_to_diagnosis_quartiles", level)
 
     @output("Rate of diagnosis", shown="table")
     def diagnosis_rate(self, level: float = 0.95) -> Estimate:
-        """The rate of diagnosis in each interval; it has a row for each stage if they differ."""
+        """The rate of diagnosis in each interval.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            Per unit of time. It has a row for each stage if they differ.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
+        """
         return self._census.get("diagnosis_rate", level)
 
     def national_table(self, level: float = 0.95) -> "pd.DataFrame":
-        """A row for each year: infections, people living with HIV, living diagnosed, undiagnosed
-        (also by stage), the share diagnosed, and the time to diagnosis with its quartiles.
+        """The table that countries report.
 
-        Each column is followed by its limits, as "living_lower" and "living_upper".
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each year: infections, people living with HIV, living diagnosed, undiagnosed
+            (also by stage), the share diagnosed, and the time to diagnosis with its quartiles. Each
+            column is followed by its limits, as "living_lower" and "living_upper".
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
         """
         import pandas as pd
 

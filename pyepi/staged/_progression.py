@@ -25,10 +25,25 @@ _SHORTEST = 2e-3
 class Progression(Record):
     """Untreated infection: a primary stage, entry into a CD4 stage, and descent to AIDS.
 
-    The defaults are the entry shares and yearly exit rates of the European Centre for Disease
-    Prevention and Control's HIV Modelling Tool, for CD4 counts of 500 and over, 350 to 499, 200 to
-    349, and under 200. Any number of stages may replace them. `mortality` is the rate at which
-    people die, or leave for good, before AIDS.
+    The defaults are the entry shares and yearly rates of the European Centre for Disease Prevention
+    and Control's HIV Modelling Tool, for CD4 counts of 500 and over, 350 to 499, 200 to 349, and
+    under 200. Any number of stages may replace them.
+
+    Parameters
+    ----------
+    primary_exit : float, optional
+        The rate of leaving the primary stage, per unit of time.
+    entry : array_like, optional
+        The share who then enter each stage.
+    exit : array_like, optional
+        The rate of leaving each stage for the next, or the last for AIDS.
+    mortality : float, optional
+        The rate at which people die, or leave for good, before AIDS.
+
+    Raises
+    ------
+    InputError
+        If a rate is out of range, the shares do not sum to 1, or the lengths differ.
     """
 
     primary_exit: float = _PRIMARY_EXIT
@@ -65,9 +80,31 @@ class Progression(Record):
     @overload
     def time_to_diagnosis(self, rates: ArrayLike) -> Floats: ...
     def time_to_diagnosis(self, rates: ArrayLike = 0.0) -> float | Floats:
-        """The mean time from infection to diagnosis or AIDS, were nobody to die, with stages on the
-        last axis of `rates`."""
-        leaving = self.exit + _checks.floats("rates", rates)
+        """The mean time from infection to diagnosis or AIDS, were nobody to die.
+
+        Parameters
+        ----------
+        rates : float or array_like, optional
+            Rates of diagnosis per unit of time, with the stages on the last axis.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            In units of time.
+
+        Raises
+        ------
+        InputError
+            If a rate is negative, or there is not one for each stage.
+        """
+        given = _checks.floats("rates", rates)
+        _checks.reject("rates", given, given < 0, "non-negative")
+        if given.ndim and given.shape[-1] not in (1, self.exit.size):
+            raise InputError(
+                f"rates must have one for each of the {self.exit.size} stages on its last axis, "
+                f"but has {given.shape[-1]}"
+            )
+        leaving = self.exit + given
         remaining, total = 0.0, 1 / self.primary_exit
         for stage in reversed(range(self.exit.size)):
             remaining = (1 + self.exit[stage] * remaining) / leaving[..., stage]

@@ -20,12 +20,25 @@ _SLACK = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Calendar(Record):
-    """How times are labelled.
+    """Which dates numeric times stand for.
 
-    With a `period` of "day" or "week", time counts days from `epoch`, an ISO date. With "month",
-    "quarter" or "year" it counts calendar years, and every month is a twelfth: July 1984 is 1984.5.
-    `weeks` is "iso" or "mmwr" to label weeks by number in place of their first day. Years and
-    quarters whose `first_month` is not January are labelled by the month in which they start.
+    Parameters
+    ----------
+    period : {"day", "week", "month", "quarter", "year"}
+        With the first two, time counts days from `epoch`. With the rest it counts calendar years,
+        and every month is a twelfth: July 1984 is 1984.5.
+    epoch : str, optional
+        The ISO date of time 0, for days and weeks.
+    weeks : {"iso", "mmwr"}, optional
+        Labels weeks by their numbers, in place of their first days.
+    first_month : int, optional
+        The month in which years and quarters start. Unless it is January, they are labelled by that
+        month.
+
+    Raises
+    ------
+    InputError
+        If one of them is not among its choices.
     """
 
     period: str
@@ -43,6 +56,7 @@ class Calendar(Record):
 
     @property
     def unit(self) -> str:
+        """The unit of time: "days" or "years"."""
         return "days" if self.period in ("day", "week") else "years"
 
     @property
@@ -51,7 +65,23 @@ class Calendar(Record):
         return STEPS[self.period]
 
     def time_of(self, date: DateLike) -> float:
-        """The time at the start of `date`."""
+        """The time at the start of a date.
+
+        Parameters
+        ----------
+        date : str or date
+            ISO text, or a Python, NumPy or pandas date.
+
+        Returns
+        -------
+        float
+            In `unit`.
+
+        Raises
+        ------
+        InputError
+            If it is not a date.
+        """
         day = as_date("date", date)
         if self.unit == "days":
             return float((day - as_date("epoch", self.epoch)).days)
@@ -60,7 +90,18 @@ class Calendar(Record):
         return day.year + (day.month - 1 + (day.day - 1) / length) / 12
 
     def dates(self, times: ArrayLike) -> NDArray[np.datetime64]:
-        """The day on which each time falls."""
+        """The day on which each time falls.
+
+        Parameters
+        ----------
+        times : array_like
+            In `unit`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of datetime64.
+        """
         values = np.asarray(times, dtype=float)
         if self.unit == "days":
             return np.asarray(
@@ -73,7 +114,18 @@ class Calendar(Record):
         return np.asarray(first + (months % 1 * length).astype(int))
 
     def labels(self, times: ArrayLike) -> list[str]:
-        """The name of the period that starts at each time: 2020-03-02, 2020-W10, 1984-Q3, ..."""
+        """The name of the period that starts at each time.
+
+        Parameters
+        ----------
+        times : array_like
+            In `unit`.
+
+        Returns
+        -------
+        list of str
+            Such as "2020-03-02", "2020-W10" or "1984-Q3".
+        """
         values = np.asarray(times, dtype=float)
         if self.first_month > 1 and self.unit == "years":
             return [str(month) for month in self.dates(values).astype("M8[M]")]
