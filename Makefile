@@ -14,7 +14,7 @@ SLOW += or dask_cluster or lived_through or join_yearly or reports_from_threads
 SLOW += or size_the_intervals
 SLOW += or warnings[ages] or warnings[bootstrap] or warnings[calibration] or back_whole[multivariate]
 
-.PHONY: demo test test-slow lint bench wheel sanitize tsan portable clean
+.PHONY: demo test test-slow lint docs pictures bench wheel sanitize tsan portable clean
 
 demo: .venv-demo/installed
 	.venv-demo/bin/pyepi --version
@@ -34,6 +34,13 @@ lint: .venv/installed
 	@$(BIN)/clang-format --dry-run --Werror $(filter %pp,$(NATIVE))
 	$(ON_PATH) cython-lint $(filter %.pyx,$(NATIVE))
 	$(BIN)/mypy
+
+docs: .venv/installed
+	$(BIN)/mkdocs build
+	@echo "To read it: $(BIN)/python -m http.server -b 127.0.0.1 -d build/site"
+
+pictures: .venv/installed
+	$(BIN)/python tools/pictures.py
 
 bench: .venv-bench/installed
 	mkdir -p build
@@ -90,7 +97,7 @@ $(SDIST): .venv/installed $(SOURCES)
 	touch $@
 
 .venv/dependencies: pyproject.toml
-	$(BIN)/python tools/requirements.py test lint wheel > .venv/requirements.txt
+	$(BIN)/python tools/requirements.py test lint wheel docs > .venv/requirements.txt
 	$(BIN)/pip install -q --no-compile -r .venv/requirements.txt
 	touch $@
 

@@ -10,22 +10,13 @@ from pathlib import Path
 
 import numpy as np
 from cohorts import SIZES
+from headline import headline_table
 from matplotlib.figure import Figure
+from tables import duration, figure, table
 
 import pyepi as ep
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
-# The start of the work and of the peer, in each row of the README.
-HEADLINE = (
-    ("One Wave fit of a new model", "SciPy quad"),
-    ("Wave bootstrap refit", "NumPy"),
-    ("SEIR calibration", "odeint"),
-    ("EMS, 365 days, to", "R "),
-    ("Interval-censored Weibull, 200 ", "lifelines"),
-    ("Doubly censored", "R "),
-    ("Two-sex model", "solve_ivp, RK45"),
-    ("Two-sex ensemble", "heyoka"),
-)
 PEERS = ("numpy", "scipy", "pandas", "numba", "lifelines", "diffrax", "heyoka")
 NOWCAST_COLUMNS = ["Triangle", "Dates", "Score", "95%", "50%", "Chain ladder", "Its 95%", "Peer"]
 NATIONAL_COLUMNS = [
@@ -42,23 +33,6 @@ NATIONAL_COLUMNS = [
 AGREEMENT_COLUMNS = ["Peer", "Models", "Log-likelihood", "Effects", "Standard errors"]
 RECOVERY_COLUMNS = ["Family", "Records", "Bias, and coverage", "False alarms"]
 OUTBREAK_COLUMNS = ["Cut", "Reported by then", "Nowcast (95%)", "Chain ladder", "In the end"]
-
-
-def duration(seconds: float) -> str:
-    unit, size = next(
-        (u, s)
-        for u, s in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9))
-        if seconds >= s or u == "ns"
-    )
-    return f"{figure(seconds / size)} {unit}"
-
-
-def figure(value: float) -> str:
-    return f"{float(f'{value:.3g}'):g}"
-
-
-def table(header: list[str], rows: list[list[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
 
 
 def best_passes(runs: list[dict]) -> list[dict]:
@@ -97,22 +71,6 @@ def speed_table(peers: list[dict]) -> str:
         for run in peers
     ]
     return table(["Work", "pyepi", "Peer", "Its time", "Times faster", "Target"], rows)
-
-
-def headline_table(peers: list[dict]) -> str:
-    chosen = [
-        run
-        for work, who in HEADLINE
-        for run in peers
-        if run["work"].startswith(work) and run["who"].startswith(who)
-    ]
-    return table(
-        ["Work", "pyepi", "Speed beside the peer"],
-        [
-            [run["work"], duration(run["own"]), f"{figure(run['ratio'])} × {run['who']}"]
-            for run in chosen
-        ],
-    )
 
 
 def size_table(sized: list[dict]) -> str:
@@ -215,6 +173,9 @@ def main(source: str) -> None:
     def gathered(name: str) -> list[list]:
         return [row for info, _ in facts for row in info.get(name, ())]
 
+    study = next(info["study"] for info, _ in facts if "study" in info)
+    rt = {name: own for info, _ in facts for name, own in info.get("reproduction", {}).items()}
+    scores = map(gathered, ("forecasts", "nowcasts", "agreement"))
     parts = {
         "machine": (
             f"{machine['cpu']['brand_raw']}, {machine['cpu']['count']} cores, {machine['system']} "
@@ -222,13 +183,11 @@ def main(source: str) -> None:
             f"{ep.simd} build; Python {machine['python_version']}, "
             f"{', '.join(f'{name} {version(name)}' for name in PEERS)}."
         ),
-        "headline": headline_table(peers),
+        "headline": headline_table(peers, study, rt, *scores),
         "speed": speed_table(peers),
         "size": size_table(sized),
-        "study": study_table(next(info["study"] for info, _ in facts if "study" in info)),
-        "reproduction": reproduction_table(
-            {name: own for info, _ in facts for name, own in info.get("reproduction", {}).items()}
-        ),
+        "study": study_table(study),
+        "reproduction": reproduction_table(rt),
         "forecasts": forecast_table(gathered("forecasts")),
         "robustness": table(
             ["Measure", "Result", "Target"],

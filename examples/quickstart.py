@@ -1,4 +1,4 @@
-"""The picture in the README."""
+"""The San Francisco AIDS series, with its forecast and the infections behind it."""
 
 from _common import panels, save
 
