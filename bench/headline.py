@@ -1,7 +1,7 @@
 """The README's table: accuracy and speed beside the peers, from the benchmarks' own results."""
 
 import numpy as np
-from tables import duration, figure, table
+from markdown_tables import duration, figure, table
 
 SAME = "The same answer"
 

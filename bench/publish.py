@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 from cohorts import SIZES
 from headline import headline_table
+from markdown_tables import duration, figure, table
 from matplotlib.figure import Figure
-from tables import duration, figure, table
 
 import pyepi as ep
 

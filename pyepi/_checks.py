@@ -116,6 +116,14 @@ def whole(name: str, value: Any, least: int = 1, most: int | None = None) -> int
     return result
 
 
+def divisor(name: str, value: Any, total: int, of: str) -> int:
+    """`value` as an int that divides `total`, which `of` puts in words."""
+    result = whole(name, value, 1, total)
+    if total % result:
+        raise InputError(f"{name} must divide {of} into whole runs, but is {result}")
+    return result
+
+
 def probability(name: str, value: Any) -> float:
     """`value` as a float strictly between 0 and 1, as an interval's level is."""
     result = number(name, value)

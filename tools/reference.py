@@ -40,7 +40,7 @@ class Reference:
         for page, export in sorted(placed, key=lambda pair: _depth(pair[1])):
             self.links[export.name] = f"{page}#{export.name}"
             for member in members(export):
-                home = self._homes.setdefault(_key(member), f"{page}#{member.name}")
+                home = self._homes.setdefault(_key(member), f"{page}#{_anchor(member)}")
                 self.links[member.name] = home
 
     def pages(self) -> Iterator[tuple[str, str]]:
@@ -61,7 +61,7 @@ class Reference:
         own, inherited = [], []
         for member in members(export):
             home = self._homes[_key(member)]
-            if home.endswith(f"#{member.name}"):
+            if home.endswith(f"#{_anchor(member)}"):
                 own.append(self._entry(member, "###"))
             else:
                 inherited.append(f"[`{_key(member)[1]}`]({home})")
@@ -69,8 +69,8 @@ class Reference:
         return "\n\n".join([self._entry(export, "##"), *also, *own])
 
     def _entry(self, member: Member, level: str) -> str:
-        label = member.name.rpartition(".")[2] if member.owner else member.name
-        parts = [f'{level} `{member.name}` {{ #{member.name} data-toc-label="{label}" }}']
+        label = _key(member)[1].strip("_") if member.owner else member.name
+        parts = [f'{level} `{member.name}` {{ #{_anchor(member)} data-toc-label="{label}" }}']
         if member.parameters or inspect.isroutine(member.value):
             parts.append(f"```py\n{_signature(member)}\n```")
         for heading, text in sections(member.doc).items():
@@ -96,6 +96,10 @@ class Reference:
 
 def _key(member: Member) -> tuple[type | None, str]:
     return member.owner, member.name.rpartition(".")[2]
+
+
+def _anchor(member: Member) -> str:
+    return member.name.replace("__", "")  # which Markdown would take for bold
 
 
 def _depth(export: Member) -> int:

@@ -6,8 +6,7 @@
 namespace pyepi::bindings {
 namespace {
 
-// An objective that a Python function gives, as (value, gradient, information). The function is
-// told whether it may move theta onto a constraint, which it does in place.
+// An objective that a Python function gives, as (value, gradient, information).
 class PythonObjective final : public Objective {
  public:
   PythonObjective(int size, py::object function)
@@ -17,13 +16,11 @@ class PythonObjective final : public Objective {
     return std::make_unique<PythonObjective>(*this);
   }
 
-  void evaluate(double* theta, Local& out, bool, Settle settle) override {
+  void evaluate(double* theta, Local& out, bool, Settle) override {
     spend(python_call);
     const py::gil_scoped_acquire acquire;
-    const Array point(size, theta);
     const auto [value, gradient, information] =
-        (*function_)(point, settle != Settle::nothing).cast<std::tuple<double, Array, Array>>();
-    std::copy_n(point.data(), size, theta);
+        (*function_)(Array(size, theta)).cast<std::tuple<double, Array, Array>>();
     require(information.size() == py::ssize_t{size} * size, "the information has the wrong shape");
     out.value = std::isfinite(value) ? value : HUGE_VAL;
     out.gradient = to_theta(gradient, size);

@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike
 
 from pyepi._checks import Floats
 from pyepi.outputs._charts import MatrixChart
-from pyepi.outputs._estimate import Replicable
+from pyepi.outputs._replicable import Replicable
 from pyepi.outputs._result import Table
 from pyepi.outputs._text import format_number, format_table
 

@@ -12,8 +12,9 @@ from pyepi.counts._bands import Series
 from pyepi.inference._outside import OutsideErrors
 from pyepi.inference._spread import LOG, Function, Link
 from pyepi.outputs._diagnostic import Diagnostic
-from pyepi.outputs._estimate import Draws, Estimate
+from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._paths import Rescaled
+from pyepi.outputs._replicable import Draws
 from pyepi.time._calendar import label_times
 
 if TYPE_CHECKING:

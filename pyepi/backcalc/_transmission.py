@@ -11,7 +11,7 @@ from pyepi._checks import Floats
 from pyepi.backcalc._generation import Generation, check_generation
 from pyepi.backcalc._ratio import NONE, Ratio, ratio_estimate
 from pyepi.counts._bands import Series
-from pyepi.distributions._aligned import lag_note
+from pyepi.distributions._aligned import lag_note, may_be_daily
 from pyepi.distributions._base import Distribution
 from pyepi.distributions._eras import point_estimate
 from pyepi.distributions._fitted import FittedDistribution
@@ -126,6 +126,5 @@ def _generation_doubts(
         yield Diagnostic(
             found.code, f"In the fit that gave the generation interval: {found.message}"
         )
-    note = lag_note(point_estimate(generation), fit.cases._axis)
-    if note and "daily pmf" in note:
-        yield Diagnostic("lags", f"In the generation interval, {note}.")
+    if may_be_daily(delay := point_estimate(generation), axis := fit.cases._axis):
+        yield Diagnostic("lags", f"In the generation interval, {lag_note(delay, axis)}.")

@@ -216,12 +216,11 @@ def wishes_from(context: Context) -> Wishes:
         raise InputError(f"--{needy[0]} is of a forecast, so it needs --forecast")
     if "sums" in asked and "rolling" in asked:
         raise InputError("give --sums or --rolling, not both")
-    for name in {"sums", "rolling"}.intersection(asked):
-        _checks.whole(f"--{name}", given[name], 1, given["forecast"])
-    if given["forecast"] % (given["sums"] or 1):
-        raise InputError(
-            f"--sums must divide --forecast {given['forecast']} into whole runs, but is "
-            f"{given['sums']}"
+    if "rolling" in asked:
+        _checks.whole("--rolling", given["rolling"], 1, given["forecast"])
+    if "sums" in asked:
+        _checks.divisor(
+            "--sums", given["sums"], given["forecast"], f"--forecast {given['forecast']}"
         )
     quantiles = probabilities(given["quantiles"])
     method = check_forecast_method(given["forecast_method"] or "auto")

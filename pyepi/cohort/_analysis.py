@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -16,8 +16,8 @@ from pyepi.cohort._goodness import NO_RATIOS, Comparison
 from pyepi.cohort._likelihood import RecordTable, cohort_likelihood, native_family, record_table
 from pyepi.cohort._matching import MATCHED, match
 from pyepi.cohort._regression import LARGEST_LOG_RATIO, TYPICAL, PersonDelay, Regression
+from pyepi.cohort._starts import Rough, quick_fit, rough_summary, scan_cutoffs
 from pyepi.data._cohort import Cohort
-from pyepi.data._impossible import are_negative
 from pyepi.distributions._family import Family
 from pyepi.inference._analysis import Analysis
 from pyepi.inference._delays import Delay
@@ -30,15 +30,6 @@ _SAMPLE = 2000
 # Relative standard errors below which a delay is determined without a profile. Truncation makes a
 # ridge that the curvature can hide, so it earns less trust.
 _DETERMINED, _DETERMINED_IF_TRUNCATED = 0.12, 0.05
-
-
-class _Rough(NamedTuple):
-    """Of the records' midpoints."""
-
-    mean: float
-    variation: float
-    longest: float
-    is_signed: bool
 
 
 class _SingleRecord(RowError):
@@ -69,18 +60,8 @@ class CohortAnalysis(Analysis):
         return Regression(self.model, Design(covariates)) if covariates else None
 
     @cached_property
-    def _rough(self) -> _Rough:
-        first, last, early, late, seen_by, weights, _ = self.table
-        low, high = early - last, np.minimum(late, seen_by) - first
-        is_signed = self.model._may_be_negative and bool(
-            are_negative((first, last), (early, late)).any()
-        )
-        low = np.where(np.isinf(low), np.minimum(high, 0), low) if is_signed else np.maximum(low, 0)
-        middle = np.where(np.isinf(high), low, (low + high) / 2)
-        total, longest = max(float(weights.sum()), 1e-300), float(np.abs(middle).max()) or 1.0
-        mean = float(weights @ middle) / total or 1e-3 * longest
-        variation = max(float(np.sqrt(weights @ (middle / mean - 1) ** 2 / total)), 0.02)
-        return _Rough(mean, variation if is_signed else min(variation, 3.0), longest, is_signed)
+    def _rough(self) -> Rough:
+        return rough_summary(self.table, self.model)
 
     def lay_out(
         self, unknowns: Unknowns, prefix: str, title: str, span: float, owner: str | None = None
@@ -184,37 +165,17 @@ class CohortAnalysis(Analysis):
         self.delay.fill_starts(points, ((mean, variation), (2.5 * mean, variation), (mean, 1.0)))
         points = problem.unknowns.steered(points)
         if "cutoff" in self.model._free:
-            return self._scan_cutoffs(points)
+            index = self.delay.slots[self.model._parameters.index("cutoff")][0]
+            waits = np.maximum(self.table[2] - self.table[1], 1e-3 * mean)
+            return scan_cutoffs(problem, index, waits, points)
         if len(self.data) < 10 * _SAMPLE or self._is_truncated:
             return points
         # Each pass over a large cohort is dear, so it starts from the fit to some of its records.
         _ = problem.objective  # names any impossible record by its own row
         box, sample = problem.unknowns.box, self._likelihood(len(self.data) // _SAMPLE)
-        found = self._quick_fit(sample, box, points, 1e-3)
+        found = quick_fit(problem, sample, box, points, 1e-3)
         inside = ((box[0] < found.theta) & (found.theta < box[1])).all()
         return found.theta[None] if found.converged and inside else points
-
-    def _quick_fit(
-        self, objective: _core.Objective, box: Floats, starts: Floats, tolerance: float
-    ) -> Solution:
-        settings = self.problem.settings(box, tolerance=tolerance)
-        return Solution(*_core.fit(objective, settings, starts, NO_WEIGHTS, True))
-
-    def _scan_cutoffs(self, starts: Floats) -> Floats:
-        """The likelihood has a kink or a jump at each record, so the cutoff is tried among them."""
-        unknowns, found = self.problem.unknowns, []
-        index, box = (
-            self.delay.slots[self.model._parameters.index("cutoff")][0],
-            np.array(unknowns.box),
-        )
-        waits = np.maximum(self.table[2] - self.table[1], 1e-3 * self._rough.mean)
-        records = np.unique(np.quantile(waits, np.linspace(0.01, 1, 30), method="nearest"))
-        cutoffs = np.append(records, (records[1:] + records[:-1]) / 2)
-        # Between records, and just below each, where the hazard has already stepped up.
-        for cutoff in np.unique(np.clip(np.log(cutoffs) - 1e-9, *box[:2, index])).tolist():
-            box[:2, index] = cutoff
-            found.append(self._quick_fit(self.problem.objective, box, starts, 1e-4).theta)
-        return np.array(found)
 
     def with_data(self, values: Floats) -> Self:
         return self._replace(data=self.data._replace(weights=values))

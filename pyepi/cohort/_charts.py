@@ -24,7 +24,8 @@ def density_chart(fit: "DistributionFit") -> DelayChart:
     if fit._analysis.inexact is None:
         return chart._replace(sample=fit._analysis.durations("a histogram"))
     delays, shares = outline(*fit._steps)
-    if delays.size < 2 or not delays[0] < (last := min(delays[-1], chart.densities[0].delays[-1])):
+    last = min(delays.max(initial=-np.inf), chart.densities[0].delays[-1])
+    if not delays.size or last - delays[0] <= 1e-9 * abs(last):
         return chart
     bars = min(max(int(len(fit.cohort) ** 0.45), _FEWEST_BARS), _MOST_BARS)
     edges = np.linspace(delays[0], last, bars + 1)

@@ -297,7 +297,8 @@ class DistributionFit(Fit, FittedDistribution):
         if self._failure:
             return f"{self.model!r} from {len(self.cohort)} records"
         if self._unset:
-            return f"{self._label()} from {len(self.cohort)} records"
+            given = "".join(f", {k} = {v:.5g}" for k, v in (self._analysis.at or {}).items())
+            return f"{self._label()} from {len(self.cohort)} records{given}"
         return f"{self.distribution!r} from {len(self.cohort)} records{self._whose}"
 
     def _label(self) -> str:
@@ -313,8 +314,7 @@ class DistributionFit(Fit, FittedDistribution):
     def _model_facts(self) -> list[Fact]:
         shown = repr(self.model) if self._failure else f"{self.distribution!r}{self._whose}"
         ratios = [
-            ("Time ratio", f"{name}: {ratio:.4g} (95% interval {lower:.4g} to {upper:.4g})")
-            for name, (ratio, lower, upper) in self._time_ratios().items()
+            ("Time ratio", f"{name}: {_ranged(*own)}") for name, own in self._time_ratios().items()
         ]
         if regression := self._analysis.regression:
             ratios.append(("Typical", regression.design.describe(regression.design.typical)))
@@ -336,7 +336,7 @@ class DistributionFit(Fit, FittedDistribution):
         if self._failure:
             return
         for name, own in self._time_ratios().items():
-            yield _effect_in_words(name, own, self._design("a finding"))
+            yield _effect_in_words(name, _ranged(*own), self._design("a finding"))
         shown = self._pictured
         mean, median, within = (
             _summaries.in_words(shown, name, timed=True)
@@ -394,9 +394,12 @@ class DistributionFit(Fit, FittedDistribution):
             yield "Each covariate multiplies every delay by a ratio whose log is linear in it."
 
 
-def _effect_in_words(name: str, ratio: tuple[float, float, float], design: Design) -> str:
-    value, lower, upper = ratio
-    span = f"{value:.4g} (95% interval {lower:.4g} to {upper:.4g})"
+def _ranged(ratio: float, lower: float, upper: float) -> str:
+    """With four figures, since a ratio for one year of age is close to 1."""
+    return f"{ratio:.4g} (95% interval {lower:.4g} to {upper:.4g})"
+
+
+def _effect_in_words(name: str, span: str, design: Design) -> str:
     for covariate, labels in design.labels.items():
         if name in design.columns[covariate]:
             return f"Beside {covariate} = {labels[0]}, {name} multiplies the delay by {span}."

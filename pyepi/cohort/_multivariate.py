@@ -68,7 +68,7 @@ class MultivariateAnalysis(Analysis):
             [by_loc[..., :0], *(part for part, known in both if known is None)], axis=-1
         )
 
-    def _local(self, theta: Floats, _: bool) -> tuple[float, Floats, Floats]:
+    def _local(self, theta: Floats) -> tuple[float, Floats, Floats]:
         member = self.at(theta)
         z = member._standard(self.data)
         shares = _special.softmax(np.pad(-z, ((0, 0), (1, 0))), axis=1)[:, 1:]

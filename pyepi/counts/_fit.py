@@ -36,8 +36,9 @@ from pyepi.observation._misfit import check_misfit
 from pyepi.outputs._charts import Chart
 from pyepi.outputs._declared import Output, Shown, declared_outputs, output
 from pyepi.outputs._diagnostic import Diagnostic, issue
-from pyepi.outputs._estimate import Draws, Estimate, empty_table
+from pyepi.outputs._estimate import Estimate, empty_table
 from pyepi.outputs._paths import Paths
+from pyepi.outputs._replicable import Draws
 from pyepi.outputs._result import Fact, Picture, Table
 
 _TABULATED: tuple[Shown, ...] = ("headline", "report", "table")

@@ -8,7 +8,7 @@ from pyepi.counts._design import Design
 from pyepi.inference._spread import Function, Twins
 from pyepi.inference._uncertainty import Uncertainty
 from pyepi.observation._family import draw_counts
-from pyepi.outputs._estimate import Draws
+from pyepi.outputs._replicable import Draws
 
 _MOST_CELLS = 50_000_000
 

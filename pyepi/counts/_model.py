@@ -14,7 +14,8 @@ from pyepi.counts._analysis import CountAnalysis, CountData
 from pyepi.counts._backtest import Backtest
 from pyepi.counts._design import Design
 from pyepi.counts._fit import CountFit
-from pyepi.counts._many import SeriesFits, fit_many
+from pyepi.counts._fit_many import fit_many
+from pyepi.counts._many import SeriesFits
 from pyepi.counts._mend import mended_fit
 from pyepi.counts._process import Process
 from pyepi.counts._projection import ForecastMethod

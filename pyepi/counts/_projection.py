@@ -12,8 +12,8 @@ from pyepi._errors import InputError
 from pyepi.counts._bands import FutureCounts
 from pyepi.counts._future import Future, FutureSampler
 from pyepi.counts._trend import History, Trend
-from pyepi.outputs._estimate import Draws
 from pyepi.outputs._paths import Paths, Simulated
+from pyepi.outputs._replicable import Draws
 
 if TYPE_CHECKING:
     from pyepi.counts._fit import CountFit

@@ -78,11 +78,7 @@ def recent_backtest(
 
 def _checked(target: Target) -> Target:
     horizon = _checks.whole("horizon", target.horizon)
-    sums = _checks.whole("sums", target.sums, 1, horizon)
-    if horizon % sums:
-        raise InputError(
-            f"sums must divide the horizon of {horizon} into whole runs, but is {sums}"
-        )
+    sums = _checks.divisor("sums", target.sums, horizon, f"the horizon of {horizon}")
     level = _checks.probability("level", target.level)
     return Target(horizon, level, sums, check_forecast_method(target.method))
 

@@ -62,6 +62,12 @@ def lag_note(delay: Distribution, axis: TimeAxis) -> str | None:
         f"each lag is {length if ' ' in length else f'one {length}'}, so the mean delay is "
         f"{mean:.3g} {axis.unit}"
     )
-    if isinstance(delay, Discrete) and own_step is None and days_in(axis.unit) == 1 < step:
+    if may_be_daily(delay, axis):
         note += "; a daily pmf is Discrete(pmf, step=1)"
     return note
+
+
+def may_be_daily(delay: Distribution, axis: TimeAxis) -> bool:
+    """Whether it is a pmf without a step, whose lags are taken as several days each."""
+    is_stepless = isinstance(delay, Discrete) and delay.step is None
+    return is_stepless and days_in(axis.unit) == 1 < (axis.step or 0)

@@ -17,8 +17,9 @@ from pyepi.dynamics._population import ceiling
 from pyepi.dynamics._trajectory import DETERMINISTIC, Trajectory
 from pyepi.inference._bootstrap import Bootstrap
 from pyepi.outputs._declared import Output, Shown, output
-from pyepi.outputs._estimate import Draws, Estimate
+from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._paths import Paths, Rescaled
+from pyepi.outputs._replicable import Draws
 from pyepi.outputs._result import Fact
 from pyepi.time._dates import TimesLike, check_times
 

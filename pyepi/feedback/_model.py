@@ -17,7 +17,8 @@ from pyepi._parallel import progress_bar
 from pyepi._parametric import Free, Parameter, Parametric
 from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._backtest import Backtest
-from pyepi.counts._many import SeriesFits, fit_many
+from pyepi.counts._fit_many import fit_many
+from pyepi.counts._many import SeriesFits
 from pyepi.counts._model import CountModel, CountsLike, ManyCountsLike
 from pyepi.counts._projection import ForecastMethod
 from pyepi.counts._replay import Target, run_backtest

@@ -17,8 +17,9 @@ from pyepi.inference._fits import Fits, FitT, check_size
 from pyepi.inference._problem import REFIT_TOLERANCE, Problem
 from pyepi.inference._solution import Solution, Solutions, fields_of, state_of
 from pyepi.inference._solve import breaks_constraint, enforce_constraint
-from pyepi.outputs._estimate import Draws, Estimate
+from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._paths import Members, percentiles
+from pyepi.outputs._replicable import Draws
 from pyepi.outputs._result import Call, Table
 
 if TYPE_CHECKING:

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from pyepi._errors import HigherPoint
 from pyepi.inference._delays import Delay
 from pyepi.inference._uncertainty import Uncertainty
+from pyepi.outputs._charts import DROP_AT_95
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._text import listed
 
 # A delay is weakly identified when twice or half its mean lies inside the 99.9% region, or when a
 # parameter's standard error exceeds a factor of 1.65.
 _DROP, _LOOSE = 5.41, 0.5
-_DROP_AT_95 = 1.92
 
 
 def diagnose(uncertainty: Uncertainty, remedy: str) -> Iterator[Diagnostic]:
@@ -85,7 +85,7 @@ def _levels_off(uncertainty: Uncertainty, index: int) -> bool:
     """Whether ten times the estimate is still inside its 95% interval."""
     if uncertainty.solution.theta[index] + math.log(10) > uncertainty.box[1, index]:
         return False
-    return _fits_as_well(uncertainty, uncertainty.problem.unknowns.names[index], 10, _DROP_AT_95)
+    return _fits_as_well(uncertainty, uncertainty.problem.unknowns.names[index], 10, DROP_AT_95)
 
 
 def _fits_as_well(uncertainty: Uncertainty, name: str, factor: float, drop: float) -> bool:

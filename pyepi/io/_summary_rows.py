@@ -208,7 +208,12 @@ def _sums_without_times(weights: Floats, timeless: Mask) -> Mask:
 
 def _sums_of_strata(table: Table, roles: Roles, rows: Mask, weights: Floats) -> Mask:
     """Among `rows`, those such as "both sexes" that repeat the people with the same times."""
-    described = [j for role, columns in roles.items() if role != "weights" for j in columns]
+    described = [
+        j
+        for role, columns in roles.items()
+        if role not in ("weights", "covariates")
+        for j in columns
+    ]
     labels = [j for j in range(len(table.names)) if j not in (*described, *roles["weights"])]
     part = copy.copy(table)
     part.rows = table.rows[rows]

@@ -13,7 +13,7 @@ def least_squares(means: _core.MeanModel, observations: Floats, size: int) -> _c
     counts = observations[used]
     floor = 1e-18 * float(counts @ counts) + 1e-300  # keeps a perfect fit finite
 
-    def local(theta: Floats, _: bool) -> tuple[float, Floats, Floats]:
+    def local(theta: Floats) -> tuple[float, Floats, Floats]:
         with np.errstate(all="ignore"):
             values, jacobian = means.linearise(theta)
             residuals, slopes = counts - values[used], jacobian[used]

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 
 MOST_NAMED = 14  # more lines than this cannot be told apart in a legend
+DROP_AT_95 = 1.9207  # of a log-likelihood: half the 95% point of a chi-square with one degree
 
 
 class SeriesChart(NamedTuple):

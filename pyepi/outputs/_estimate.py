@@ -1,8 +1,8 @@
 """A quantity over time, with its interval."""
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, field, fields
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeAlias
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,6 @@ from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parallel import Seed, generator
-from pyepi._record import Record
 from pyepi.outputs._charts import SeriesChart
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._direction import STEADY
@@ -19,7 +18,8 @@ from pyepi.outputs._hub import HUB_QUANTILES, hub_columns, long_columns
 from pyepi.outputs._paths import Derived, Paths
 from pyepi.outputs._peak import Peak, find_peak
 from pyepi.outputs._printed import printed
-from pyepi.outputs._result import Displayable, Summary, Table
+from pyepi.outputs._replicable import Replicable
+from pyepi.outputs._result import Summary, Table
 from pyepi.outputs._text import capitalised
 from pyepi.time._calendar import Calendar, label_times
 
@@ -32,37 +32,6 @@ Measure: TypeAlias = Literal[
 
 _ALL = slice(None)
 _MOST_DRAWN = 250_000_000  # numbers in one sample
-
-
-class Draws(NamedTuple):
-    """Other values of a fit's unknowns and of its penalty's weights, one set in each row."""
-
-    theta: Floats
-    weights: Floats
-    random: np.random.Generator
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Replicable(Record, Displayable):
-    """An output that, while it is fresh from its fit, can be evaluated at other `Draws`."""
-
-    _replicate: Callable[[Draws], Floats] | None = field(default=None, init=False)
-    _paths: Paths | None = field(default=None, init=False)
-
-    def _amended(self, **changes: object) -> Self:
-        """With other public fields, and all that is private."""
-        amended = self._replace(**changes)
-        amended._set(**{own.name: getattr(self, own.name) for own in fields(self) if not own.init})
-        return amended
-
-    def _drawn_from(self, paths: Paths | None) -> Self:
-        self._set(_paths=paths)
-        return self
-
-    def _replicated_by(self, replicate: Callable[[Draws], Floats] | None) -> Self:
-        """`replicate` gives a row of flattened values for each draw."""
-        self._set(_replicate=replicate)
-        return self
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -261,11 +230,7 @@ class Estimate(Replicable):
         InputError
             If the estimate was saved or pickled apart from its fit, or an argument is out of range.
         """
-        width = _checks.whole("width", width, 1, len(self))
-        if len(self) % width:
-            raise InputError(
-                f"width must divide the {len(self)} intervals into whole runs, but is {width}"
-            )
+        width = _checks.divisor("width", width, len(self), f"the {len(self)} intervals")
         summed, (start, ends) = self._summed(width, width, slice(0, None, width)), self._period_ends
         return summed._ending(start, ends[width - 1 :: width])
 

@@ -5,10 +5,16 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pyepi.outputs._charts import BarChart, DelayChart, HistogramChart, ProfileChart, QuantileChart
+from pyepi.outputs._charts import (
+    DROP_AT_95,
+    BarChart,
+    DelayChart,
+    HistogramChart,
+    ProfileChart,
+    QuantileChart,
+)
 from pyepi.report._style import BLUE, GREY, RED, finish, in_unit, line_style, plain, series_names
 
-_DROP_95 = -1.9207  # half the 95% point of a chi-square with one degree of freedom
 _DEEPEST_DROP = -25
 _BAR = "#BBBBBB"
 
@@ -49,7 +55,7 @@ def _delay_label(chart: DelayChart | QuantileChart) -> str:
 
 def draw_profile(chart: ProfileChart, ax: Axes) -> Axes:
     ax.plot(chart.values, chart.drop, color=BLUE, marker="o", markersize=3, label="profile")
-    ax.axhline(_DROP_95, color=GREY, linestyle="--", linewidth=1, label="95% limit")
+    ax.axhline(-DROP_AT_95, color=GREY, linestyle="--", linewidth=1, label="95% limit")
     near_the_top = np.count_nonzero(chart.drop > _DEEPEST_DROP)
     if np.nanmin(chart.drop, initial=0) < _DEEPEST_DROP and near_the_top > 2:
         ax.set_ylim(_DEEPEST_DROP, 1)

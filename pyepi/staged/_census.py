@@ -11,8 +11,9 @@ from pyepi._checks import Floats
 from pyepi.counts._bands import Series
 from pyepi.inference._spread import LINEAR, LOG, Link, Spread
 from pyepi.outputs._diagnostic import Diagnostic
-from pyepi.outputs._estimate import Draws, Estimate, Measure
+from pyepi.outputs._estimate import Estimate, Measure
 from pyepi.outputs._paths import Paths, Rescaled
+from pyepi.outputs._replicable import Draws
 from pyepi.staged._people import People, Rows
 from pyepi.staged._tally import DEVIATES, Independent, Tally, summed
 

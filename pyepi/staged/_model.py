@@ -17,7 +17,7 @@ from pyepi.backcalc._curves import Curve
 from pyepi.backcalc._model import SMOOTH, check_curves
 from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._design import Design
-from pyepi.counts._many import fit_many
+from pyepi.counts._fit_many import fit_many
 from pyepi.counts._model import CountModel, ManyCountsLike
 from pyepi.data._cases import Cases
 from pyepi.data._doubts import partial_periods

@@ -1,0 +1,86 @@
+"""Fits one model to many data sets."""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from pyepi._errors import InputError
+from pyepi._parallel import count_workers, progress_bar
+from pyepi.counts import _batch
+from pyepi.counts._many import SeriesFits
+from pyepi.counts._stacking import row_names
+from pyepi.data._cases import Cases
+from pyepi.data._doubts import partial_periods
+from pyepi.data._series import as_cases, check_one_grid, stack_cases
+from pyepi.inference._fits import check_size
+from pyepi.inference._solve import check_method
+from pyepi.outputs._diagnostic import issue
+
+
+def fit_many(
+    model: Any,
+    given: object,
+    options: Mapping[str, object],
+    method: str | None,
+    workers: int | None,
+    executor: Executor | None,
+    progress: bool | None,
+    *,
+    several: bool = False,
+) -> SeriesFits[Any]:
+    """With `several`, each data set has several series, though the model may take one."""
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(f"executor must be a concurrent.futures.Executor, but is {executor!r}")
+    method = check_method(method)
+    threads = count_workers(1 if executor is not None and workers is None else workers)
+    cases, names, members = _split(model, given, several=several)
+    count = len(members or np.atleast_2d(cases.counts))
+    first = model._analyse(members[0] if members else cases.series(0), **options)
+    check_size("cases", count, len(first.design.unknowns))
+    if not len(first.design.unknowns):
+        raise InputError("every parameter is known, so there is nothing to fit")
+    with progress_bar("Fitting", count, progress) as report:
+        if members or method or first.design.process.sees_counts or _gaps_differ(cases):
+            others = members[1:] if members else map(cases.series, range(1, count))
+            alone = [first, *(model._analyse(member, **options) for member in others)]
+            analyses, solutions, own = _batch.fit_each(alone, method, threads, executor, report)
+        else:
+            analyses = (first,)
+            solutions, own = _batch.fit_rows(first, cases, threads, executor, report)
+    fits: SeriesFits[Any] = model._many_kind(solutions, cases, model, analyses, names, method, own)
+    fits._set(_workers=threads if executor is None else None)
+    fits._warned()
+    issue(partial_periods(cases))
+    return fits
+
+
+def _gaps_differ(cases: Cases) -> bool:
+    """The native loop has one model of the means for all its rows."""
+    if cases.accumulated is None:
+        return False
+    rows = np.atleast_2d(cases.accumulated)
+    return bool((rows != rows[0]).any())
+
+
+def _split(
+    model: Any, given: Any, *, several: bool
+) -> tuple[Cases, tuple[str, ...] | None, list[Any]]:
+    """All the counts as rows, the name of each data set, and each data set unless it is a row."""
+    if model._takes_one_series and not several:
+        if isinstance(given, Mapping):
+            given = {name: as_cases(series) for name, series in given.items()}
+        cases = as_cases(given)
+        return cases, cases.names, []
+    names = tuple(map(str, given)) if isinstance(given, Mapping) else None
+    if isinstance(given, Cases) or hasattr(given, "columns"):
+        given = as_cases(given)
+        names, given = given.names, list(map(given.series, range(len(np.atleast_2d(given.counts)))))
+    if not isinstance(given, Mapping | Sequence | np.ndarray) or not len(given):
+        raise InputError("cases must be a list or a dictionary of what fit takes, and not empty")
+    members = list(map(model._check_data, given.values() if isinstance(given, Mapping) else given))
+    series = [member._cases for member in members]
+    check_one_grid(series)
+    rows = row_names(names, len(series), series[0].names)
+    return stack_cases(series, rows), names, members

@@ -1,0 +1,86 @@
+"""The estimates of many fits, as the rows of one."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pyepi._checks import Floats
+from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.outputs._estimate import Estimate
+from pyepi.outputs._paths import Rescaled, Stacked
+from pyepi.outputs._text import listed
+
+_STACKED = ("value", "lower", "upper", "reported_share")
+
+
+def stacked(given: Mapping[int, Estimate], names: tuple[str, ...] | None, count: int) -> Estimate:
+    """`given` has those of the `count` fits that succeeded, by position. The rest are NaN."""
+    longest = max(given.values(), key=len)
+    rows = max(given.values(), key=lambda own: own.value.ndim)
+    estimates = {index: _widened(own, longest, rows) for index, own in given.items()}
+    first = next(iter(estimates.values()))
+    tables: dict[str, Any] = {}
+    for part in _STACKED:
+        if (values := getattr(first, part)) is not None:
+            table = np.full((count, *values.shape), np.nan)
+            table[list(estimates)] = [getattr(estimate, part) for estimate in estimates.values()]
+            tables[part] = table.reshape(-1, len(first))
+    if first.reliable_until is not None:
+        tables |= _common_stretch(list(estimates.values()))
+    labels, doubts = row_names(names, count, first.names), _doubts(estimates, names)
+    combined = first._amended(names=labels, diagnostics=doubts, **tables)
+    if first._paths is None:
+        return combined
+    parts = [estimates[index]._paths if index in estimates else None for index in range(count)]
+    return combined._drawn_from(Stacked(parts, first.value.size))
+
+
+def row_names(
+    names: tuple[str, ...] | None, count: int, within: tuple[str, ...] | None
+) -> tuple[str, ...] | None:
+    if within is None:
+        return names
+    return tuple(f"{name}: {own}" for name in names or range(count) for own in within)
+
+
+def _widened(estimate: Estimate, longest: Estimate, rows: Estimate) -> Estimate:
+    """To the shape of other members, where its counts chose another: with NaN before a later
+    origin, and with one row standing for all those of `rows`."""
+    shape, missing = (*rows.value.shape[:-1], len(longest)), len(longest) - len(estimate)
+    if estimate.value.shape == shape:
+        return estimate
+
+    def flat(values: Floats) -> Floats:
+        table = values.reshape(len(values), -1, len(estimate))
+        padded = np.pad(table, [(0, 0), (0, 0), (missing, 0)], constant_values=np.nan)
+        return np.tile(padded, (1, math.prod(shape) // padded[0].size, 1)).reshape(len(values), -1)
+
+    parts = {part: getattr(estimate, part) for part in _STACKED}
+    wider = {part: flat(own[None]).reshape(shape) for part, own in parts.items() if own is not None}
+    paths = estimate._paths and Rescaled(estimate._paths, flat)
+    return estimate._amended(time=longest.time, names=rows.names, **wider)._drawn_from(paths)
+
+
+def _common_stretch(estimates: Sequence[Estimate]) -> dict[str, float]:
+    """Where every series that has a reliable stretch is reliable."""
+    starts = [own.reliable_from for own in estimates if own.reliable_from is not None]
+    ends = [own.reliable_until for own in estimates if own.reliable_until is not None]
+    return {"reliable_from": min(max(starts), min(ends)), "reliable_until": min(ends)}
+
+
+def _doubts(
+    estimates: Mapping[int, Estimate], labels: tuple[str, ...] | None
+) -> tuple[Diagnostic, ...]:
+    """Each of the outputs' own, once, with the series that have it unless all do."""
+    holders: dict[Diagnostic, list[str]] = {}
+    for index, estimate in estimates.items():
+        for found in estimate.diagnostics:
+            holders.setdefault(found, []).append(labels[index] if labels else str(index))
+    return tuple(
+        found
+        if len(names) == len(estimates)
+        else Diagnostic(found.code, f"In series {listed(names)}: {found.message}")
+        for found, names in holders.items()
+    )
