@@ -155,6 +155,11 @@ class CohortAnalysis(Analysis):
                 "distribution"
             )
         if (regression := self.regression) is not None:
+            if (onsets := int(np.isfinite(late[used]).sum())) < count:
+                raise InputError(
+                    f"only {onsets} of the records have an onset, too few to estimate {count} "
+                    "parameters; leave out a covariate"
+                )
             has_intercept = bool(set(regression.scaled) & set(self.model._free))
             regression.design.check(used, has_intercept=has_intercept)
 

@@ -83,7 +83,7 @@ def fit_distribution(
     Raises
     ------
     InputError
-        If the records are too few or all censored, the family cannot explain one of them, or a
+        If the records have too few onsets, the family cannot explain one of them, or a
         covariate is constant or follows from the others.
 
     Warns

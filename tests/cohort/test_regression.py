@@ -200,3 +200,10 @@ def test_a_model_must_be_told_whose_delay_it_is(cohort):
         ep.BackCalculation(ep.Weibull()).fit([1, 3, 7, 12, 20], cohort=cohort)
     with pytest.raises(ep.InputError, match="did you mean 'age'"):
         fit.at(aeg=3)
+
+
+def test_fewer_onsets_than_parameters_are_refused():
+    """A line through them all would have a likelihood without limit."""
+    cohort = ep.Cohort.from_durations([2, 4, 3, 7, 6], [0, 0, 1, 1, 1], covariates={"x": range(5)})
+    with pytest.raises(ep.InputError, match="only 2 of the records have an onset"):
+        ep.fit_distribution(ep.Weibull(), cohort)
