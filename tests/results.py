@@ -8,6 +8,7 @@ from scipy import stats
 from support import DAYS, HIV, MONDAY, SIR, WAVE, WAVE_MODEL, onsets_and_reports
 
 import pyepi as ep
+from pyepi.time._dates import later
 
 DATED = ep.Cases([*WAVE[:9], np.nan, *WAVE[10:]], start="2020-03-01")
 WITH_GAPS, PARTIAL = [*WAVE[:8], np.nan, WAVE[8] + WAVE[9], *WAVE[10:]], [*[1] * 14, 0.5]
@@ -44,7 +45,7 @@ def _strata():
     return ep.nowcast(
         {
             name: ep.Triangle.from_line_list(
-                *(MONDAY + days for days in own), now=MONDAY + 44, period="week"
+                *(MONDAY + days for days in own), now=later(MONDAY, 44), period="week"
             )
             for name, own in lists.items()
         }

@@ -17,6 +17,7 @@ from support import HIV, ROOT, SIR, WAVE
 import pyepi as ep
 from pyepi.cli import main
 from pyepi.cli._spec import parse_spec
+from pyepi.time._dates import later
 
 COMMANDS = [
     "backcalc",
@@ -381,7 +382,7 @@ def test_a_bare_date_is_not_a_subtraction(run):
 def regions(tmp_path):
     """Six weeks from Monday 2 March 2020, growing in the north and falling in the south."""
     rows = [
-        f"{name},{np.datetime64('2020-03-02') + day},{round(400 * np.exp(rate * day))}"
+        f"{name},{later(np.datetime64('2020-03-02'), day)},{round(400 * np.exp(rate * day))}"
         for name, rate in (("north", 0.05), ("south", -0.03))
         for day in range(42)
     ]

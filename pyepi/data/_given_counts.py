@@ -14,7 +14,7 @@ from pyepi.data._interpret import Numbers
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.time._axis import check_edges
 from pyepi.time._calendar import Calendar
-from pyepi.time._dates import TimeLike, TimesLike, as_date, is_date
+from pyepi.time._dates import TimeLike, TimesLike, as_date, is_date, later
 from pyepi.time._index import grid_of_index, is_anchored_weekly
 from pyepi.time._periods import Grid, grid_of_dates
 from pyepi.time._spacing import Spacing
@@ -113,7 +113,7 @@ def _first_edge(
     if calendar is None and step.is_integer() and step < 1e5:
         calendar = grid_of_dates(np.array([day]), Spacing(int(step)), stamp=stamp).calendar
     calendar = calendar or Calendar(period, str(day))
-    return calendar.time_of(day + 1) - step, calendar
+    return calendar.time_of(later(day)) - step, calendar
 
 
 def place_on_index(

@@ -10,7 +10,7 @@ from pyepi._errors import DataWarning, InputError, RowError, warn
 from pyepi.data._arrivals import cut_at, tabulate_arrivals
 from pyepi.data._triangle_ends import is_misdated, last_sound_report, warn_of_late_start
 from pyepi.time._calendar import Period
-from pyepi.time._dates import TimeLike, TimesLike, as_date, as_stamps
+from pyepi.time._dates import TimeLike, TimesLike, as_date, as_stamps, later
 from pyepi.time._periods import Grid, grid_of_dates, grid_of_steps
 from pyepi.time._spacing import Days, Spacing
 
@@ -53,7 +53,7 @@ def count_line_list(
     if grid.calendar is not None and period not in (None, "day"):
         days = grid.calendar.dates(grid.edges)
         if not is_misdated(events[known], reports[known]).any():
-            warn_of_late_start(events[known], days[0], days[1] - 1)
+            warn_of_late_start(events[known], days[0], later(days[1], -1))
     delays = reported - rows
     longest = int(delays.max()) if max_delay is None else _checks.whole("max_delay", max_delay, 0)
     height, width = grid.edges.size - 1, longest + 1
@@ -80,7 +80,7 @@ def _dated_grid(times: Days, period: Period | None) -> Grid:
     if grid.calendar.unit != "days":
         return grid_of_dates(times, period)
     size, (start,) = int(grid.edges[1] - grid.edges[0]), grid.calendar.dates(grid.edges[:1])
-    earlier = start + (times.min() - start).astype(int) // size * size
+    earlier = later(start, (times.min() - start).astype(int) // size * size)
     grid = grid_of_dates(np.append(earlier, times), Spacing(size, False))
     return grid._replace(positions=grid.positions[1:])
 
@@ -92,7 +92,7 @@ def _into_intervals(grid: Grid, times: NDArray[Any]) -> tuple[NDArray[Any], floa
     if grid.calendar is not None:
         starts = grid.calendar.dates(grid.edges)
         days = (times - starts[positions]).astype(np.int64)
-        return days[:-1], None if times[-1] + 1 == starts[-1] else float(days[-1])
+        return days[:-1], None if later(times[-1]) == starts[-1] else float(days[-1])
     into, step = times - grid.edges[positions], grid.edges[1] - grid.edges[0]
     if (times % 1).any():
         into = np.floor(into / step * _PARTS + 1e-6) * step / _PARTS

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyepi._checks import Floats
 from pyepi._parallel import Seed, generator
+from pyepi.time._dates import later
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,10 +56,12 @@ def simulated_outbreak(seed: Seed = 1) -> "pd.DataFrame":
     exposure = _infection_times(random)
     onset = exposure + random.gamma((5.5 / 2.3) ** 2, 2.3**2 / 5.5, exposure.size)
     report = onset + random.gamma(2, 1.8, exposure.size)
-    exposed, ill, due = _FIRST_DAY + np.array([exposure, onset, report]).astype(int)
+    exposed, ill, due = later(_FIRST_DAY, np.floor([exposure, onset, report]))
     people = pd.DataFrame({"exposure": exposed, "onset": ill})
     people["report"] = np.busday_offset(due, 0, roll="forward")
-    people = people[people["report"] < _FIRST_DAY + _DAYS].sort_values("report", ignore_index=True)
+    people = people[people["report"] < later(_FIRST_DAY, _DAYS)].sort_values(
+        "report", ignore_index=True
+    )
     people.loc[random.choice(len(people) // 2, 3), "onset"] += pd.DateOffset(months=1)
     written = people.apply(lambda dates: dates.dt.strftime("%d/%m/%Y"))
     written.loc[random.random(len(people)) < 0.9, "exposure"] = ""

@@ -23,7 +23,7 @@ from pyepi.outputs._result import Displayable
 from pyepi.outputs._text import listed
 from pyepi.time._axis import TimeAxis
 from pyepi.time._calendar import Calendar, Period
-from pyepi.time._dates import TimeLike, TimesLike
+from pyepi.time._dates import TimeLike, TimesLike, later
 from pyepi.time._stamp import Stamp, check_stamp
 
 _DAY = r"\d{4}-\d\d-\d\d"
@@ -213,7 +213,7 @@ class Triangle(Record, Displayable):
         if self.calendar is None or date > sum(self.counts.shape):
             return date, max(moment - start, 0.0)
         first, day, after = self.calendar.dates([start, moment, start + axis.width])
-        return date, None if day + 1 == after else float((day - first).astype(int))
+        return date, None if later(day) == after else float((day - first).astype(int))
 
     @property
     def cases(self) -> Cases:

@@ -43,7 +43,7 @@ class ChainLadder:
         live = self.used & (self.fitted > 0)
         cells = live & (self.fitted >= 0.5)
         spare = cells.sum() * (
-            1 - (live.any(axis=1).sum() + live.any(axis=0).sum() - 1) / max(live.sum(), 1)
+            1 - (live.any(axis=1).sum() + live.any(axis=0).sum() - 1) / max(int(live.sum()), 1)
         )
         squares = ((self.counts - self.fitted)[cells] ** 2 / self.fitted[cells]).sum()
         return max(float(squares / spare), 1.0) if spare >= 3 else 1.0

@@ -13,6 +13,7 @@ from pyepi.outputs._text import listed
 from pyepi.outputs._words import about
 from pyepi.time._axis import TimeAxis, runs_of
 from pyepi.time._calendar import WEEKDAYS, label_times
+from pyepi.time._dates import later
 
 _DRIFTING = 0.95  # probability
 _CLOSED = 0.03  # of an average day's reports
@@ -50,7 +51,7 @@ def partial_interval(triangle: Triangle) -> str:
     start = axis.start + present_of(triangle.counts) * axis.width
     stop = f"{start + passed:g}"
     if axis.calendar is not None:
-        stop = str(axis.calendar.dates([start])[0] + int(passed))
+        stop = str(later(axis.calendar.dates([start])[0], int(passed)))
     return f"Last interval: reports stop at {stop}, and its total includes the time still to come"
 
 

@@ -80,7 +80,7 @@ def climb_from(problem: Problem, before: Solution, theta: Floats) -> Solution:
 
 
 def breaks_constraint(problem: Problem, theta: Floats) -> bool:
-    return problem.constraint is not None and problem.constraint.margins(theta).min() < 0
+    return problem.constraint is not None and _checks.lowest(problem.constraint.margins(theta)) < 0
 
 
 def enforce_constraint(problem: Problem, solution: Solution) -> Solution:

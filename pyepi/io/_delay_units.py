@@ -6,6 +6,7 @@ from pyepi._checks import Floats
 from pyepi._errors import DataWarning, InputError, warn
 from pyepi.io._sheet import Ints
 from pyepi.io._table import Table
+from pyepi.time._dates import later
 from pyepi.time._spacing import Days, Spacing, check_period
 
 _LONGEST = 1e6  # a longer delay is a code for "unknown", or a slip
@@ -29,8 +30,8 @@ def whole(table: Table, delays: Floats) -> Ints:
 
 def report_days(events: Days, delays: Ints, unit: Spacing) -> Days:
     if unit.in_months:
-        return (events.astype("M8[M]") + delays * unit.size).astype("M8[D]")
-    return events + delays * unit.size
+        events = events.astype("M8[M]")
+    return np.asarray(later(events, delays * unit.size), dtype="M8[D]")
 
 
 def in_intervals(table: Table, delays: Floats, rows: Ints) -> Ints:

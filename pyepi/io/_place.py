@@ -12,6 +12,7 @@ from pyepi.io._sheet import Ints
 from pyepi.io._table import Table
 from pyepi.io._times import Times
 from pyepi.time._calendar import Calendar
+from pyepi.time._dates import later
 from pyepi.time._periods import (
     Grid,
     TooManyIntervals,
@@ -97,7 +98,7 @@ def grid_of(
         return grid_of_dates(days, spacing, times.weeks, stamp, totals=totals)
     # A named week or month is a whole period, but a month may name the end of a longer one.
     if times.period == "month" and stamp == "end":
-        last_days = (days.astype("M8[M]") + 1).astype("M8[D]") - 1
+        last_days = later(later(days.astype("M8[M]")).astype("M8[D]"), -1)
         return grid_of_dates(last_days, spacing, stamp="end")
     return grid_of_dates(days, spacing, times.weeks if spacing.period == "week" else None)
 

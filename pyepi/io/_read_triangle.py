@@ -181,8 +181,12 @@ def _tabulate(
     """One for each group."""
     by_report, groups = layout.kind == "report", int(entries.groups.max()) + 1
     listed = not layout.is_wide and bool((entries.values != 0).all())
-    first, newest, soonest = entries.rows.min(), entries.rows.max(), entries.lags.min()
-    latest = entries.arrivals[~np.isnan(entries.values)].max()
+    first, newest, soonest = (
+        int(entries.rows.min()),
+        int(entries.rows.max()),
+        int(entries.lags.min()),
+    )
+    latest = int(entries.arrivals[~np.isnan(entries.values)].max())
     if not by_report:
         entries = _entries.without_padding(table, entries)
     if cumulative is None and layout.amounts:
@@ -207,7 +211,7 @@ def _tabulate(
     width = 1 + (int(entries.lags.max()) if longest is None else longest)
     counts = fill(
         entries,
-        Shape(groups, int(first), int(final), int(last), width),
+        Shape(groups, first, final, last, width),
         table.source,
         listed=listed,
         by_report=by_report,

@@ -12,6 +12,7 @@ from pyepi.io import _words
 from pyepi.io._numbers import CellError, is_number
 from pyepi.io._table import Cells, Table
 from pyepi.io._times import Times, match_time
+from pyepi.time._dates import later
 from pyepi.time._moments import Moments, are_firsts_of, in_days
 
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
@@ -116,7 +117,9 @@ class _Reader:
                 days[:, place] = fields["first"], fields["last"]
             except ValueError:
                 raise self.fault(entry, f"{entry.text!r} is not two dates") from None
-        return Moments(in_days(days[0]), in_days(days[1] + 1), np.full(len(entries), np.nan), True)
+        return Moments(
+            in_days(days[0]), in_days(later(days[1])), np.full(len(entries), np.nan), True
+        )
 
     def fault(self, entry: _Entry, text: str) -> InputError:
         name, cells, position, _ = self.columns[entry.key]
@@ -167,7 +170,7 @@ def _period_in(name: str) -> str:
 def _spans(times: Times) -> Moments:
     start = in_days(times.values)
     if times.period in _MONTHS_IN:
-        end = in_days(times.values.astype("M8[M]") + _MONTHS_IN[times.period])
+        end = in_days(later(times.values.astype("M8[M]"), _MONTHS_IN[times.period]))
     elif times.period == "week":
         end = start + _DAYS_IN_WEEK
     else:
@@ -194,7 +197,7 @@ def _as_headed(table: Table, name: str, column: Moments) -> Moments:
         months = days.astype(int).astype("M8[D]").astype("M8[M]")
         if np.ptp(months.astype(int) % _MONTHS_IN[period]):
             return column
-        end[known] = in_days(months + _MONTHS_IN[period])
+        end[known] = in_days(later(months, _MONTHS_IN[period]))
     else:
         return column
     table.source[f"dates in {name}"] = f"whole {period}s"

@@ -10,6 +10,7 @@ from pyepi.data._gaps import find_gaps
 from pyepi.data._interpret import Numbers
 from pyepi.data._line_list import MOST_CELLS
 from pyepi.io import _axis, _words
+from pyepi.io._cells import Mask
 from pyepi.io._count_rows import CountRows
 from pyepi.io._sheet import Ints
 from pyepi.io._table import Table
@@ -123,7 +124,7 @@ def _sum_of_totals(
     return mended
 
 
-def _name_missing_parts(table: Table, rows: CountRows, missing: Floats, counts: Floats) -> None:
+def _name_missing_parts(table: Table, rows: CountRows, missing: Mask, counts: Floats) -> None:
     """`missing` marks the amounts that make a sum of other cases unknown."""
     culprits = np.flatnonzero(missing.any(axis=0))
     strata = table.groups(rows.labels)

@@ -188,7 +188,8 @@ class CaseRecords:
 
         def count(years: Floats, among: Mask | bool = True) -> Floats:
             later = np.maximum(years, self.diagnosed.years)[chosen & among]
-            return np.histogram(later[later < self.edges[-1]] + 1e-9, self.edges)[0].astype(float)
+            counts, _ = np.histogram(later[later < self.edges[-1]] + 1e-9, self.edges)
+            return np.asarray(counts, dtype=float)
 
         made = self.diagnosed.years
         counts = {"diagnoses": count(made)}

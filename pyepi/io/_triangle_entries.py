@@ -13,6 +13,7 @@ from pyepi.io._sheet import Ints
 from pyepi.io._table import Mask, Table
 from pyepi.io._totals import joint_codes
 from pyepi.io._triangle_grid import Intervals, Placed
+from pyepi.time._dates import later
 from pyepi.time._spacing import DAY, Days
 
 
@@ -75,7 +76,7 @@ def possible(table: Table, entries: Entries, kind: str, drop_invalid: bool) -> E
 
 def without_stray_report(table: Table, entries: Entries) -> Entries:
     """A report that is mistyped far into the future counts as made with the last of the others."""
-    first, newest = entries.rows.min(), entries.rows.max()
+    first, newest = int(entries.rows.min()), int(entries.rows.max())
     arrivals = np.where(np.isnan(entries.values), first, entries.arrivals)
     sound = last_sound_report(arrivals.astype(float), np.nan_to_num(entries.values), first, newest)
     if sound is None:
@@ -179,7 +180,7 @@ def arrivals_of(
             starts = intervals.calendar.dates(intervals.edges(first, last))
             into = (days - starts[entries.arrivals - first]).astype(np.int64)
             now = days[~np.isnan(entries.values)].max() if placed.now is None else placed.now
-            if now + 1 < starts[-1]:
+            if later(now) < starts[-1]:
                 until = float((now - starts[-2]).astype(int))
     if not into.any() and entries.lags.max() < width:
         return [None] * groups, None

@@ -16,6 +16,7 @@ from pyepi.io._table import Table
 from pyepi.io._times import Times
 from pyepi.io._triangle_times import Timing
 from pyepi.time._calendar import Calendar
+from pyepi.time._dates import later
 from pyepi.time._periods import Grid
 from pyepi.time._spacing import DAY, Days, Spacing, check_period, infer_spacing
 
@@ -53,7 +54,7 @@ class Intervals(NamedTuple):
         """Its first and last days."""
         assert self.calendar is not None
         first, after = self.calendar.dates(self.edges(interval, interval))
-        return first, after - 1
+        return first, later(after, -1)
 
     def locate(self, days: Days) -> Ints:
         assert self.calendar is not None

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pyepi._checks import Floats
+from pyepi.time._dates import later
 
 if TYPE_CHECKING:
     from pyepi.outputs._estimate import Estimate
@@ -42,4 +43,4 @@ def hub_columns(estimate: "Estimate", quantiles: ArrayLike) -> dict[str, Any]:
 def _last_days(estimate: "Estimate", ends: Floats) -> Floats | list[str]:
     if estimate.calendar is None:
         return ends
-    return [str(day) for day in estimate.calendar.dates(ends) - 1]
+    return [str(day) for day in later(estimate.calendar.dates(ends), -1)]

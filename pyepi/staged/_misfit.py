@@ -99,7 +99,7 @@ def _strays(own: SeriesFit, leverage: Floats, dispersion: float) -> bool:
     if any(check_misfit(counts, means, pearson, used, dispersion)):
         return True
     # All the series share one dispersion, which may be too small for this one.
-    spare, squares = counts.size - used, min(pearson @ pearson, own.deviances.sum())
+    spare, squares = counts.size - used, min(float(pearson @ pearson), float(own.deviances.sum()))
     return dispersion > 0 and spare >= 1 and is_improbable(squares, spare)
 
 

@@ -13,7 +13,7 @@ from pyepi.data._cases import Cases
 from pyepi.data._series import one_series
 from pyepi.time._align import align
 from pyepi.time._axis import TimeAxis
-from pyepi.time._dates import Time, TimeLike, check_time, is_date, show_time
+from pyepi.time._dates import Time, TimeLike, check_time, is_date, later, show_time
 
 Register: TypeAlias = tuple[tuple[Time, float], ...]
 _Reading: TypeAlias = tuple[TimeLike, float]
@@ -79,7 +79,7 @@ def _one_day(date: Any, axis: TimeAxis) -> float:
     start = axis.time("living_diagnosed", date)
     if np.abs(axis.edges - start).min() < _SLACK * axis.width:
         return 0.0
-    return axis.time("living_diagnosed", np.datetime64(date) + 1) - start
+    return axis.time("living_diagnosed", later(np.datetime64(date))) - start
 
 
 def check_readings(register: Register | None, cases: Cases) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pyepi import _checks
 from pyepi._record import Record
-from pyepi.time._dates import DateLike, as_date
+from pyepi.time._dates import DateLike, as_date, later
 
 Period: TypeAlias = Literal["day", "week", "month", "quarter", "year"]
 STEPS = {"day": 1.0, "week": 7.0, "month": 1 / 12, "quarter": 0.25, "year": 1.0}
@@ -86,7 +86,7 @@ class Calendar(Record):
         if self.unit == "days":
             return float((day - as_date("epoch", self.epoch)).days)
         month = np.datetime64(day, "M")
-        length = int(((month + 1).astype("M8[D]") - month.astype("M8[D]")).astype(int))
+        length = int((later(month).astype("M8[D]") - month.astype("M8[D]")).astype(int))
         return day.year + (day.month - 1 + (day.day - 1) / length) / 12
 
     def dates(self, times: ArrayLike) -> NDArray[np.datetime64]:
@@ -105,13 +105,13 @@ class Calendar(Record):
         values = np.asarray(times, dtype=float)
         if self.unit == "days":
             return np.asarray(
-                np.datetime64(self.epoch, "D") + np.floor(values + _SLACK).astype(int)
+                later(np.datetime64(self.epoch, "D"), np.floor(values + _SLACK).astype(int))
             )
         months = (values - 1970) * 12 + _SLACK
         month = np.floor(months).astype(int).astype("M8[M]")
         first = month.astype("M8[D]")
-        length = ((month + 1).astype("M8[D]") - first).astype(int)
-        return np.asarray(first + (months % 1 * length).astype(int))
+        length = (later(month).astype("M8[D]") - first).astype(int)
+        return np.asarray(later(first, (months % 1 * length).astype(int)))
 
     def labels(self, times: ArrayLike) -> list[str]:
         """The name of the period that starts at each time.
@@ -152,7 +152,7 @@ class Calendar(Record):
     def _days_covered(self, start: float, end: float) -> str:
         """The first and the last day between two times."""
         first, after = self.dates([start, end])
-        return f"{first} to {max(first, after - 1)}"
+        return f"{first} to {max(first, later(after, -1))}"
 
     def _week_label(self, day: dt.date) -> str:
         from epiweeks import Week

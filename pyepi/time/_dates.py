@@ -22,6 +22,12 @@ Time: TypeAlias = float | str
 Times: TypeAlias = Floats | tuple[str, ...]
 
 
+def later(stamps: Any, steps: ArrayLike = 1) -> Any:
+    """NumPy dates, moved on by `steps` of their own unit. NumPy deprecates adding bare numbers."""
+    unit, _ = np.datetime_data(stamps.dtype)
+    return stamps + np.asarray(steps, dtype=np.int64).astype(f"m8[{unit}]")
+
+
 def as_date(name: str, value: Any) -> dt.date:
     """A date from a date, a datetime, a NumPy or pandas timestamp or period, or ISO text."""
     given = getattr(value, "start_time", value)

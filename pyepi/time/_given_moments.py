@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from pyepi import _checks
 from pyepi._errors import InputError
-from pyepi.time._dates import is_date
+from pyepi.time._dates import is_date, later
 from pyepi.time._moments import FIRST_YEAR, LAST_YEAR, SECONDS_IN_DAY, Moments, in_days
 
 _Span = tuple[float, float, float]  # the start, end and offset of one value
@@ -76,7 +76,9 @@ def _column(name: str, values: Any) -> Moments:
 
 def _stamps(stamps: NDArray[np.datetime64]) -> Moments:
     whole = np.datetime_data(stamps.dtype)[0] in ("Y", "M", "W", "D")
-    return Moments(in_days(stamps), in_days(stamps + whole), np.full(stamps.shape, np.nan), True)
+    return Moments(
+        in_days(stamps), in_days(later(stamps, whole)), np.full(stamps.shape, np.nan), True
+    )
 
 
 def _zoned(values: Any) -> Moments:

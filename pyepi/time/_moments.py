@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from pyepi._checks import Floats
 from pyepi._errors import DataWarning, warn
+from pyepi.time._dates import later
 
 SECONDS_IN_DAY = 86400
 # Whole numbers in this range may be calendar years; outside it they are more likely counts of days.
@@ -64,7 +65,9 @@ class Moments(NamedTuple):
 
     def as_dated_years(self) -> "Moments":
         years = (np.where(self.known, self.start, 1970) - 1970).astype(int).astype("M8[Y]")
-        start, end = (np.where(self.known, in_days(own), self.start) for own in (years, years + 1))
+        start, end = (
+            np.where(self.known, in_days(own), self.start) for own in (years, later(years))
+        )
         return Moments(start, end, self.offset, True)
 
     def with_midnights_as_days(self) -> "Moments":

@@ -10,7 +10,7 @@ from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.time._calendar import Calendar
-from pyepi.time._dates import as_dates
+from pyepi.time._dates import as_dates, later
 from pyepi.time._spacing import (
     WORKING_DAY_SHIFT,
     Days,
@@ -58,7 +58,7 @@ def grid_of_dates(
     first, gaps = distinct[0], np.diff(distinct).astype(np.int64)
     ends = stamp == "end" or (stamp is None and totals)
     if ends and (not gaps.size or 2 * np.median(gaps) > spacing.size):
-        first -= spacing.size - 1
+        first = later(first, 1 - spacing.size)
     positions = (days - first).astype(np.int64) // spacing.size
     return _grid(0.0, spacing.step, positions, Calendar(spacing.period, str(first), weeks), span)
 
@@ -91,7 +91,7 @@ def _marked_start(distinct: Days, size: int, stamp: Stamp | None) -> float | Non
     ends = stamp == "end" or (stamp is None and near_end)
     if near_start or near_end:
         return 1970 + int(months[0] + near_end - ends * size) / 12
-    return Calendar("month").time_of(distinct[0] + int(ends)) - ends * size / 12
+    return Calendar("month").time_of(later(distinct[0], int(ends))) - ends * size / 12
 
 
 def times_of_dates(

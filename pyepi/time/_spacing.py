@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from pyepi import _checks
 from pyepi.time._calendar import STEPS
+from pyepi.time._dates import later
 
 Days: TypeAlias = NDArray[np.datetime64]
 
@@ -72,7 +73,7 @@ def infer_spacing(days: Days) -> Spacing:
 def days_into_month(days: Days) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """How many days of its month come before each date, and how many after."""
     months = days.astype("M8[M]")
-    after = (months + 1).astype("M8[D]") - days - 1
+    after = later(months).astype("M8[D]") - later(days)
     return (days - months).astype(np.int64), after.astype(np.int64)
 
 

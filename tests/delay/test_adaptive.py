@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import MONDAY, censor, codes, erratic_cells, onsets_and_reports
 
 import pyepi as ep
+from pyepi.time._dates import later
 
 pytestmark = pytest.mark.native
 DELAY = np.array([0.5, 0.3, 0.12, 0.05, 0.03])
@@ -21,7 +22,7 @@ def steady(seed, rate=1000, rows=40):
 
 def of_days(onsets, reports, now):
     return ep.nowcast(
-        ep.Triangle.from_line_list(MONDAY + onsets, MONDAY + reports, now=MONDAY + now)
+        ep.Triangle.from_line_list(MONDAY + onsets, MONDAY + reports, now=later(MONDAY, now))
     )
 
 
@@ -104,7 +105,7 @@ def test_a_skipped_report_is_not_slow_reporting(since):
     result = ep.nowcast(ep.Triangle(censor(cells), MONDAY, 7))
     assert_allclose(result.totals.value[-4:], cells[-4:].sum(axis=1), rtol=0.07)
     assert result.totals.upper[-1] < 1200
-    assert f"Skipped reports: {MONDAY + 7 * date}," in str(result)
+    assert f"Skipped reports: {later(MONDAY, 7 * date)}," in str(result)
     assert codes(result) == ({"skipped_report"} if since == 0 else set())
 
 

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import MONDAY, censor, codes, onsets_and_reports
 
 import pyepi as ep
+from pyepi.time._dates import later
 
 
 def listed(onsets, reports, **options):
@@ -29,8 +30,8 @@ def known(seed, **options):
 @pytest.mark.filterwarnings("ignore:The first interval")
 def test_as_of_is_the_line_list_cut_then(make, period, longest, day):
     people, options = known(0, rate=9), {"period": period, "max_delay": longest}
-    replayed = make(*people, **options).as_of(MONDAY + day)
-    then = listed(*people, now=MONDAY + day, **options)
+    replayed = make(*people, **options).as_of(later(MONDAY, day))
+    then = listed(*people, now=later(MONDAY, day), **options)
     assert_array_equal(replayed.counts, then.counts)
     assert replayed.cases.labels == then.cases.labels
 
@@ -50,11 +51,11 @@ def test_as_of_keeps_whole_intervals_of_a_table():
 @pytest.mark.filterwarnings("error")
 def test_a_weekly_nowcast_in_mid_week(make, day):
     onsets, reports = onsets_and_reports(1, rate=100, delay=4)
-    triangle = make(onsets, reports, now=str(MONDAY + day), period="week")
+    triangle = make(onsets, reports, now=str(later(MONDAY, day)), period="week")
     result, truth = ep.nowcast(triangle), np.bincount(onsets // 7)
     assert_allclose(result.totals.value, truth, rtol=0.08)
     assert result.delay.mean() == pytest.approx(4 / 7, rel=0.05)
-    assert f"stop at {MONDAY + day}" in str(result)
+    assert f"stop at {later(MONDAY, day)}" in str(result)
     with pytest.warns(ep.FitWarning, match="partial_period"):
         assert ep.nowcast(triangle, method="chain_ladder").totals.value[-1] < 0.8 * truth[-1]
 
@@ -63,7 +64,7 @@ def test_a_weekly_batch_a_day_early_is_a_whole_report():
     onsets, ready = onsets_and_reports(2, rate=100)
     reports = ready + (3 - ready) % 7
     reports[(reports == 59) & (onsets < 59)] = 58
-    result = ep.nowcast(listed(onsets, reports, now=MONDAY + 58, period="week"))
+    result = ep.nowcast(listed(onsets, reports, now=later(MONDAY, 58), period="week"))
     assert_allclose(result.totals.value[-2:], 700, rtol=0.15)
 
 
@@ -100,7 +101,7 @@ def test_a_heavy_tail_is_no_stray():
         random = np.random.default_rng(seed)
         onsets = random.integers(0, 60, 600)
         reports = onsets + random.lognormal(0.5, 1.2, 600).astype(int)
-        assert not ep.nowcast(listed(onsets, reports, now=MONDAY + 59)).diagnostics
+        assert not ep.nowcast(listed(onsets, reports, now=later(MONDAY, 59))).diagnostics
 
 
 def test_a_backtest_waits_for_withdrawals_that_balance_the_reports_to_come():
@@ -113,9 +114,9 @@ def test_a_backtest_waits_for_withdrawals_that_balance_the_reports_to_come():
 def test_a_backtest_scores_the_nowcasts_that_would_have_been_made():
     cells = np.random.default_rng(0).poisson(np.outer(np.full(30, 200), [0.5, 0.3, 0.2]))
     triangle = ep.Triangle(censor(cells), MONDAY)
-    past = ep.nowcast(triangle).backtest(rolling=3, start=MONDAY + 15, every=4)
+    past = ep.nowcast(triangle).backtest(rolling=3, start=later(MONDAY, 15), every=4)
     assert past.origins.tolist() == [15, 19, 23, 27]
-    then = triangle.as_of(MONDAY + 19)
+    then = triangle.as_of(later(MONDAY, 19))
     assert_allclose(past.value[1], ep.nowcast(then).totals.rolling(3).value[:-3:-1])
     assert past.observed[1].tolist() == [cells[17:20].sum(), cells[16:19].sum()]
     frame = past.to_frame()

@@ -10,6 +10,7 @@ from support import DAYS, MONDAY, SIR, censor, erratic_cells, onsets_and_reports
 
 import pyepi as ep
 from pyepi.cli import main
+from pyepi.time._dates import later
 
 GENERATION = ep.Gamma(shape=4, scale=1.25)
 
@@ -44,7 +45,7 @@ def test_strata_may_start_apart_and_have_suppressed_cells():
     large, small = (random.poisson(np.outer([n] * 30, [0.6, 0.4])) for n in (500, 15))
     strata = {"a": ep.Triangle(censor(large), MONDAY)}
     strata["b"] = ep.Triangle(np.where(small < 5, np.nan, censor(small)), MONDAY)
-    strata["c"] = ep.Triangle(censor(small[10:]), MONDAY + 10)
+    strata["c"] = ep.Triangle(censor(small[10:]), later(MONDAY, 10))
     totals = ep.nowcast(strata).total.totals
     truth = (large + small).sum(axis=1) + np.append(np.zeros(10), small[10:].sum(axis=1))
     assert_allclose(totals.value[:-1], truth[:-1], atol=12)

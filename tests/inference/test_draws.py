@@ -12,6 +12,7 @@ from support import DAYS, HIV
 
 import pyepi as ep
 from pyepi import _core
+from pyepi.time._dates import later
 
 AT_ONCE = ep.Discrete([1.0])
 TIMES = np.arange(80)
@@ -103,7 +104,7 @@ def test_sums_have_intervals_of_their_own(wave):
 def test_the_peak_has_an_interval_and_dates(wave):
     time, lower, upper = peak = wave.infections().peak()
     assert lower <= min(time, 40) <= max(time, 40) <= upper < lower + 6
-    assert peak.labels[0] == str(np.datetime64("2020-03-02") + int(time))
+    assert peak.labels[0] == str(later(np.datetime64("2020-03-02"), int(time)))
     assert pickle.loads(pickle.dumps(peak)).labels == peak.labels
 
 

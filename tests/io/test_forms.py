@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from support import DAYS
 
 import pyepi as ep
+from pyepi.time._dates import later
 
 LENGTH = 196  # whole weeks, fortnights and four-week periods
 MODEL = ep.BackCalculation(DAYS, ep.QuadraticExponential(), "poisson")
@@ -102,7 +103,7 @@ def total_and_peak(cases):
 @given(st.integers(0, 2**32), st.integers(0, 6), st.floats(90, 110), st.floats(18, 24))
 def test_every_form_gives_the_same_total_and_peak(seed, weekday, centre, spread):
     means = 300 * np.exp(-0.5 * ((np.arange(LENGTH) - centre) / spread) ** 2)
-    dates = pd.date_range(np.datetime64("2021-01-04") + weekday, periods=LENGTH)
+    dates = pd.date_range(later(np.datetime64("2021-01-04"), weekday), periods=LENGTH)
     daily = pd.Series(np.random.default_rng(seed).poisson(means), dates)
     total, peak = total_and_peak(ep.Cases(daily))
     for name, (write, options, remedy) in FORMS.items():

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pyepi as ep
 from pyepi.cli import main
+from pyepi.time._dates import later
 
 pytestmark = pytest.mark.filterwarnings("error")
 MONDAY, NAN = np.datetime64("2024-01-01"), np.nan
@@ -88,8 +89,8 @@ def test_new_reports_are_not_taken_for_snapshots(seed, mean, pmf):
 
 def test_a_skipped_snapshot_and_a_revision_keep_the_latest_totals():
     table = snapshots(COUNTS)
-    table = table[table.report != MONDAY + 5].copy()
-    table.loc[(table.onset == MONDAY) & (table.report >= MONDAY + 9), "cases"] -= 2
+    table = table[table.report != later(MONDAY, 5)].copy()
+    table.loc[(table.onset == MONDAY) & (table.report >= later(MONDAY, 9)), "cases"] -= 2
     triangle = ep.read_triangle(table, cumulative=True)
     assert_array_equal(triangle.cases.counts, table.groupby("onset").cases.last())
     assert_array_equal(triangle.counts[4, :3], [COUNTS[4, 0], 0, COUNTS[4, 1:3].sum()])
@@ -99,7 +100,7 @@ def test_a_skipped_snapshot_and_a_revision_keep_the_latest_totals():
 def test_snapshots_are_told_through_revisions():
     table = snapshots(simulate(height=20, mean=400))
     jitter = np.random.default_rng(0).integers(-3, 4, len(table))
-    purged = (table.cases * np.where(table.report > MONDAY + 14, 0.85, 1)).astype(int)
+    purged = (table.cases * np.where(table.report > later(MONDAY, 14), 0.85, 1)).astype(int)
     for cases in (table.cases + jitter, purged):
         with pytest.raises(ep.InputError, match="cumulative=True"):
             ep.read_triangle(table.assign(cases=cases))
@@ -109,7 +110,7 @@ def test_history_in_the_first_snapshot_is_not_a_long_delay():
     steady = np.where(np.isnan(COUNTS), NAN, [40, 30, 20, 10])
     table = snapshots(steady)
     with pytest.warns(ep.DataWarning, match=r"first snapshot \(2024-01-08\)"):
-        triangle = ep.read_triangle(table[table.report >= MONDAY + 7], cumulative=True)
+        triangle = ep.read_triangle(table[table.report >= later(MONDAY, 7)], cumulative=True)
     assert_array_equal(triangle.counts[:, :4], steady)
 
 
@@ -153,7 +154,7 @@ def test_strata_without_a_total_are_added_up_aloud():
 
 def test_groups_share_a_grid_and_a_present():
     people = line_list(COUNTS)
-    people["place"] = np.where(people.report < MONDAY + 3, "early", "late")
+    people["place"] = np.where(people.report < later(MONDAY, 3), "early", "late")
     groups = ep.read_triangle(people, by="place")
     assert_array_equal(groups["early"].counts + groups["late"].counts, COUNTS)
 

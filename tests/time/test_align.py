@@ -7,12 +7,13 @@ from support import DAYS
 
 import pyepi as ep
 from pyepi.time._align import align
+from pyepi.time._dates import later
 
 EPOCH = np.datetime64("2019-12-30")
 
 
 def weeks(first, count, **options):
-    return ep.Cases(np.arange(1.0, count + 1), start=EPOCH + 7 * first, step=7, **options)
+    return ep.Cases(np.arange(1.0, count + 1), start=later(EPOCH, 7 * first), step=7, **options)
 
 
 @given(st.integers(-300, 300), st.integers(-300, 300))
@@ -60,7 +61,7 @@ def test_staged_series_that_start_in_other_weeks_are_placed_there():
 )
 @pytest.mark.parametrize(
     "other",
-    [ep.Cases(np.ones(6), EPOCH + 3, 7), ep.Cases(np.ones(6), EPOCH)],
+    [ep.Cases(np.ones(6), later(EPOCH, 3), 7), ep.Cases(np.ones(6), EPOCH)],
     ids=["offset", "daily"],
 )
 def test_every_pairing_refuses_other_intervals_in_the_same_words(join, other):

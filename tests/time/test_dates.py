@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import DAYS, SIR, WAVE
 
 import pyepi as ep
+from pyepi.time._dates import later
 
 DAILY = ep.Cases(WAVE, start="2020-03-01")
 START = {"S": 9990, "I": 10}
@@ -24,7 +25,7 @@ SLOW = ep.Gamma(shape=5.8, scale=1.3)
 
 
 def day(number):
-    return str(np.datetime64("2020-03-01") + number)
+    return str(later(np.datetime64("2020-03-01"), number))
 
 
 @pytest.mark.parametrize("form", FORMS)

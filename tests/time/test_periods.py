@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyepi as ep
+from pyepi.time._dates import later
 from pyepi.time._stamp import stamp_in
 
 pytestmark = pytest.mark.filterwarnings("error::pyepi.DataWarning")
@@ -23,11 +24,11 @@ def bounds(cases):
 @settings(max_examples=40)
 @given(st.integers(1, 40), st.integers(0, 400), st.sampled_from(["start", "end"]))
 def test_any_regular_step_is_one_interval(step, offset, stamp):
-    starts = np.datetime64("2019-12-01") + offset + step * np.arange(9)
-    cases = ep.Cases(series(starts + (step - 1) * (stamp == "end")), stamp=stamp)
+    starts = later(np.datetime64("2019-12-01"), offset) + step * np.arange(9)
+    cases = ep.Cases(series(later(starts, (step - 1) * (stamp == "end"))), stamp=stamp)
     assert (len(cases), cases.step) == (9, step)
-    assert bounds(cases) == [str(starts[0]), str(starts[-1] + step)]
-    assert f"{starts[0]} to {starts[-1] + step - 1}" in repr(cases)
+    assert bounds(cases) == [str(starts[0]), str(later(starts[-1], step))]
+    assert f"{starts[0]} to {later(starts[-1], step - 1)}" in repr(cases)
 
 
 @pytest.mark.parametrize(
