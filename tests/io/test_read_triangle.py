@@ -214,8 +214,8 @@ def test_ends_of_periods_and_reports_within_them(step):
         ep.read_triangle(table.rename(columns={"onset": "Week ending"})),
     ):
         assert_array_equal(triangle.counts, COUNTS)
-        assert triangle.cases.labels[:2] == ["2024-01-01", str(MONDAY + step)]
-    assert len(ep.read_triangle(table, stamp="end", now=str(MONDAY + 5 * step))) == 5
+        assert triangle.cases.labels[:2] == ["2024-01-01", str(later(MONDAY, step))]
+    assert len(ep.read_triangle(table, stamp="end", now=str(later(MONDAY, 5 * step)))) == 5
 
 
 def test_numbered_weeks_with_dated_reports_and_the_reverse():
