@@ -10,7 +10,7 @@ from lifelines import (
     WeibullFitter,
 )
 from numpy.testing import assert_allclose
-from r_peers import numbers_from, run_in_r, vector
+from r_peers import numbers_from, require, run_in_r, vector
 
 import pyepi as ep
 
@@ -160,6 +160,7 @@ def test_agreement_with_lifelines(benchmark):
 
 
 def test_agreement_with_survreg(benchmark):
+    require("survival")
     names = {ep.Weibull: "weibull", ep.LogNormal: "lognormal", ep.LogLogistic: "loglogistic"}
 
     def pairs():
