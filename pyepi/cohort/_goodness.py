@@ -19,6 +19,7 @@ from pyepi.outputs._words import about
 
 # More records than this would find only misfits too small to matter, and would slow every fit.
 _MOST_TESTED = 10_000
+_MOST_DESCRIBED = 2_000  # enough for the two figures of a warning
 _ALARM = 0.01  # the p-value
 _LEAST_GAP = 0.01  # between the two cdfs, which a count of millions can make significant
 _ROUGH, _FINE = 1e-3, 1e-6  # tolerances of Turnbull's estimate
@@ -105,7 +106,7 @@ class Comparison:
 
     def steps(self, *, rough: bool = False) -> tuple[Turnbull, float]:
         """Turnbull's estimate, and the share of delays that came before its first step."""
-        most, tolerance = (_MOST_TESTED, _ROUGH) if rough else (self._table.shape[1], _FINE)
+        most, tolerance = (_MOST_DESCRIBED, _ROUGH) if rough else (self._table.shape[1], _FINE)
         floor = -math.inf if self.fitted._may_be_negative else 0.0
         start, end, mass, converged = _core.turnbull(
             self._table, self._ratios, self._growth, most, floor, tolerance
