@@ -37,7 +37,7 @@ def headline_table(peers, study, reproduction, forecasts, nowcasts, agreement) -
             "Nowcasts of COVID-19, SARI and dengue",
             ", ".join(who for _, _, who in hubs),
             "Interval scores (lower is better) of "
-            + ", ".join(f"{own} to {theirs}" for own, theirs, _ in hubs),
+            + ", ".join(f"{own} against {theirs}" for own, theirs, _ in hubs),
             speed("Nowcast", beside=False),
         ],
         [
