@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -201,10 +202,7 @@ class AgeBackCalculation(ConvolutionModel[AgeFit]):
 
     @property
     def _incubations(self) -> tuple[Incubation, ...]:
-        given = self.incubation
-        return self._own_incubations or (
-            given if isinstance(given, tuple) else (given,) * len(self.ages)
-        )
+        return self._own_incubations or (cast(Incubation, self.incubation),) * len(self.ages)
 
     def expected(self, edges: Cases | TimesLike) -> Floats:
         """The expected counts of a model whose parameters, but for the slopes, are all known.

@@ -185,27 +185,24 @@ class CohortAnalysis(Analysis):
     def with_data(self, values: Floats) -> Self:
         return self._replace(data=self.data._replace(weights=values))
 
-    @cached_property
-    def inexact(self) -> InputError | None:
-        """What keeps the records from being a plain sample of durations."""
-        if self.data.covariates:
-            return InputError("takes no covariates")
-        own = RecordTable(*self.table)
-        bad = (own.first < own.last) | (own.early < own.late) | np.isfinite(own.seen_by)
-        bad |= np.isfinite(own.seen_from)
-        if bad.any():
-            fault = "needs exact durations, but this one is censored or truncated"
-            return RowError(int(bad.argmax()), fault)
-        return None
-
     def durations(self, purpose: str) -> tuple[Floats, Floats]:
         """The exact durations and their weights."""
-        if isinstance(fault := self.inexact, RowError):
-            raise RowError(fault.row, f"{purpose} {fault.fault}")
-        if fault is not None:
-            raise InputError(f"{purpose} {fault}")
+        if self.data.covariates:
+            raise InputError(f"{purpose} takes no covariates")
         own = RecordTable(*self.table)
+        is_censored = (own.first < own.last) | (own.early < own.late)
+        if (bad := is_censored | np.isfinite(own.seen_by) | np.isfinite(own.seen_from)).any():
+            raise RowError(
+                int(bad.argmax()),
+                f"{purpose} needs exact durations, but this one is censored or truncated",
+            )
         return own.early - own.first, own.weights
+
+    def for_person(self, at: Mapping[str, float] | None) -> Self:
+        """It shares this one's tables, which do not depend on the person."""
+        other = self._replace(at=at)
+        other._set(table=self.table, regression=self.regression, _rough=self._rough)
+        return other
 
     def check_reach(self, theta: Floats) -> None:
         """Raise if the person is so unlike the records that their parameters overflow."""

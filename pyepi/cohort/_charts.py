@@ -1,11 +1,13 @@
 """The pictures of a distribution fitted to records."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pyepi import _special
 from pyepi._checks import Floats
+from pyepi._errors import InputError
 from pyepi.cohort._goodness import outline
 from pyepi.distributions._base import delay_chart
 from pyepi.inference._uncertainty import normal_quantile
@@ -21,7 +23,7 @@ _FEWEST_BARS, _MOST_BARS = 5, 25
 def density_chart(fit: "DistributionFit") -> DelayChart:
     """Over a histogram of exact durations, or else of Turnbull's estimate."""
     chart = delay_chart([fit.distribution], fit.unit)
-    if fit._analysis.inexact is None:
+    with suppress(InputError):
         return chart._replace(sample=fit._analysis.durations("a histogram"))
     delays, shares = outline(*fit._steps)
     last = min(delays.max(initial=-np.inf), chart.densities[0].delays[-1])

@@ -89,8 +89,9 @@ class Design:
         parts = []
         for name, columns in self.columns.items():
             own = [values.get(column, 0.0) for column in columns]
-            if name in self.labels and sorted([0, 0, *own])[-2:] in ([0, 0], [0, 1]):
-                parts.append(f"{name} = {self.labels[name][own.index(1) + 1 if 1 in own else 0]}")
+            if name in self.labels and set(own) <= {0, 1} and sum(own) <= 1:
+                place = own.index(1) + 1 if any(own) else 0
+                parts.append(f"{name} = {self.labels[name][place]}")
             else:
                 parts += [f"{c} = {value:.5g}" for c, value in zip(columns, own, strict=True)]
         return ", ".join(parts)

@@ -11,13 +11,13 @@ from pyepi import _checks
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
+from pyepi.cohort import _ratios
 from pyepi.cohort._analysis import CohortAnalysis
 from pyepi.cohort._charts import cdf_chart, density_chart
 from pyepi.cohort._design import Design
 from pyepi.cohort._goodness import ChiSquare, Comparison, GoodnessOfFit, Turnbull, chi_square
 from pyepi.data._cohort import Cohort
 from pyepi.distributions._base import Distribution
-from pyepi.distributions._family import exp_or_inf
 from pyepi.distributions._fitted import Estimated, FittedDistribution
 from pyepi.inference import _summaries
 from pyepi.inference._fit import Fit
@@ -135,7 +135,7 @@ class DistributionFit(Fit, FittedDistribution):
         """
         design = self._design("at()")
         chosen = {**(self._analysis.at or {}), **design.encode({**(covariates or {}), **values})}
-        analysis = self._analysis._replace(at=chosen)
+        analysis = self._analysis.for_person(chosen)
         analysis.check_reach(self._theta)
         return type(self)(analysis, self._solution)
 
@@ -157,19 +157,16 @@ class DistributionFit(Fit, FittedDistribution):
         InputError
             If the cohort has no covariates, or `level` is not between 0 and 1.
         """
-        for name in self._design("time_ratios()").names:
-            self.interval(f"effect.{name}", level)
-        return self._time_ratios(level, patient=True)
+        design = self._design("time_ratios()")
+        return _ratios.time_ratios(self, design, lambda name: self.interval(name, level))
 
-    def _time_ratios(
-        self, level: float = 0.95, *, patient: bool = False
-    ) -> dict[str, tuple[float, float, float]]:
-        found = {}
+    @property
+    def _shown_ratios(self) -> _ratios.Ratios:
+        """The same, with the work of a printout; none if there are no estimates of effects."""
         regression = self._analysis.regression
-        for name in regression.design.names if regression and not self._failure else ():
-            lower, upper = self._interval(key := f"effect.{name}", level, patient=patient)[:2]
-            found[name] = exp_or_inf(self.params[key]), exp_or_inf(lower), exp_or_inf(upper)
-        return found
+        if regression is None or self._failure:
+            return {}
+        return _ratios.time_ratios(self, regression.design, lambda name: self._interval(name)[:2])
 
     def _design(self, purpose: str) -> Design:
         if self._analysis.regression is None:
@@ -308,14 +305,12 @@ class DistributionFit(Fit, FittedDistribution):
     def _call(self) -> Call:
         if not self._analysis.at:
             return super()._call()
-        whole = type(self)(self._analysis._replace(at=None), self._solution)
+        whole = type(self)(self._analysis.for_person(None), self._solution)
         return Call(whole, "at", [dict(self._analysis.at)], {})
 
     def _model_facts(self) -> list[Fact]:
         shown = repr(self.model) if self._failure else f"{self.distribution!r}{self._whose}"
-        ratios = [
-            ("Time ratio", f"{name}: {_ranged(*own)}") for name, own in self._time_ratios().items()
-        ]
+        ratios = _ratios.facts(self._shown_ratios)
         if regression := self._analysis.regression:
             ratios.append(("Typical", regression.design.describe(regression.design.typical)))
         return [("Distribution", shown), *ratios, ("Data", repr(self.cohort))]
@@ -335,14 +330,11 @@ class DistributionFit(Fit, FittedDistribution):
     def _findings(self, forecast: int | None) -> Iterator[str]:
         if self._failure:
             return
-        for name, own in self._time_ratios().items():
-            yield _effect_in_words(name, _ranged(*own), self._design("a finding"))
+        if regression := self._analysis.regression:
+            yield from _ratios.findings(self._shown_ratios, regression.design)
         shown = self._pictured
-        mean, median, within = (
-            _summaries.in_words(shown, name, timed=True)
-            for name in ("mean", "median", "quantile(0.95)")
-        )
-        yield f"The mean of the delay is {mean}, and its median is {median}{shown._whose}."
+        yield f"{_summaries.mean_and_median(shown, '', 'the delay')}{shown._whose}."
+        within = _summaries.in_words(shown, "quantile(0.95)", timed=True)
         yield f"Of every 100 people, 95 have their onset within {within}."
 
     def _pictures(self, forecast: int | None) -> Iterator[Picture]:
@@ -361,9 +353,7 @@ class DistributionFit(Fit, FittedDistribution):
     def _tables(self, forecast: int | None) -> Iterator[Table]:
         yield from super()._tables(forecast)
         if self.cohort.covariates:
-            ratios = [(name, *own) for name, own in self._time_ratios().items()]
-            names = ("covariate", "ratio", "lower", "upper")
-            yield Table.of_rows("time_ratios", "Time ratios, with 95% intervals", names, ratios)
+            yield _ratios.table(self._shown_ratios)
         yield self._quantile_table()
 
     def _quantile_table(self) -> Table:
@@ -392,18 +382,6 @@ class DistributionFit(Fit, FittedDistribution):
             yield "Nobody was left out for having had their onset before the study reached them."
         if self.cohort.covariates:
             yield "Each covariate multiplies every delay by a ratio whose log is linear in it."
-
-
-def _ranged(ratio: float, lower: float, upper: float) -> str:
-    """With four figures, since a ratio for one year of age is close to 1."""
-    return f"{ratio:.4g} (95% interval {lower:.4g} to {upper:.4g})"
-
-
-def _effect_in_words(name: str, span: str, design: Design) -> str:
-    for covariate, labels in design.labels.items():
-        if name in design.columns[covariate]:
-            return f"Beside {covariate} = {labels[0]}, {name} multiplies the delay by {span}."
-    return f"Each unit of {name} multiplies the delay by {span}."
 
 
 def _quantile_name(q: float) -> str:

@@ -97,8 +97,8 @@ class Delay:
         """Write a guess for each (mean, coefficient of variation) along the first axis."""
         if self.indices and isinstance(self.distribution, Family):
             guesses = _guesses(type(self.distribution), moments)
-            for column, (index, _, _) in enumerate(self.slots):
-                if index >= 0 and column < guesses.shape[1]:
+            for column, (index, _, _) in enumerate(self.slots[: guesses.shape[1]]):
+                if index >= 0:
                     points[..., index].T[...] = guesses[:, column]
 
     def quantity(self, name: str) -> Quantity | None:

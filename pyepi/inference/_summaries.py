@@ -63,9 +63,12 @@ def in_words(fit: "Fit", name: str, *, timed: bool = False) -> str:
 def delay_findings(fit: "Fit") -> Iterator[str]:
     for delay in fit._problem.unknowns.delays:
         if delay.indices:
-            mean = in_words(fit, delay.prefix + "mean", timed=True)
-            median = in_words(fit, delay.prefix + "median", timed=True)
-            yield f"The mean of {delay.title} is {mean}, and its median is {median}."
+            yield f"{mean_and_median(fit, delay.prefix, delay.title)}."
+
+
+def mean_and_median(fit: "Fit", prefix: str, title: str) -> str:
+    mean, median = (in_words(fit, prefix + key, timed=True) for key in ("mean", "median"))
+    return f"The mean of {title} is {mean}, and its median is {median}"
 
 
 def parameter_findings(fit: "Fit") -> Iterator[str]:

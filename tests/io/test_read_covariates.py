@@ -109,3 +109,22 @@ def test_negative_intervals_need_a_heading_an_option_or_a_family(tmp_path, capsy
     code, _, error = run(capsys, "incubation", path, "--distribution", "gamma", "--negative")
     assert code != 0
     assert "Normal()" in error
+
+
+def test_a_fit_with_entries_and_ages_feeds_the_command_for_ages(cohort, frame, tmp_path, capsys):
+    frame["years"], frame["joined"] = (
+        frame.last_seen - frame.infected,
+        frame.enrolled - frame.infected,
+    )
+    frame[["years", "joined", "censored", "age"]].to_csv(people := tmp_path / "p.csv", index=False)
+    command = ["incubation", people, "--distribution", "weibull", "--entry", "joined"]
+    assert run(capsys, *command, "--covariates", "age", "--out", tmp_path / "fit")[0] == 0
+    curve = ep.Exponential(level=4, growth=0.1)
+    counts = ep.AgeBackCalculation([15, 35], HIV, curve).simulate(range(16), seed=1).counts
+    table = pd.DataFrame({"year": range(1990, 2005), "15-34": counts[0], "35+": counts[1]})
+    table.to_csv(cases := tmp_path / "cases.csv", index=False)
+    command = ["ages", cases, "--count", "15-34,35+", "--incubation", tmp_path / "fit" / "fit.json"]
+    found = json.loads(run(capsys, *command, "--json")[1])["parameters"]
+    fit = ep.fit_distribution(ep.Weibull(), cohort, covariates=["age"])
+    mean = found["estimate"][found["name"].index("incubation[0].mean")]
+    assert mean == pytest.approx(fit.at(age=25).params["mean"], rel=1e-4)
