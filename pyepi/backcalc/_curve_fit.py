@@ -25,7 +25,7 @@ from pyepi.data._gaps import spread_evenly
 from pyepi.distributions._base import Distribution
 from pyepi.distributions._eras import DelayLike
 from pyepi.distributions._fitted import FittedDistribution
-from pyepi.inference._spread import LOG, Function, Spread
+from pyepi.inference._band import LOG, Band, Function
 from pyepi.inference._uncertainty import Interval
 from pyepi.outputs._charts import Chart
 from pyepi.outputs._declared import Output, Shown, output
@@ -262,7 +262,7 @@ class CurveFit(CountFit):
         return function_of(self._infection_means, self._uncertainty)
 
     @cached_property
-    def _infection_spread(self) -> Spread:
+    def _infection_spread(self) -> Band:
         return self._spread(self._infections)
 
     def _infected(self, stretch: slice, level: float = 0.95) -> tuple[float, float, float]:

@@ -19,10 +19,10 @@ from pyepi.backcalc._point_source import PointSource, PointSourceLayout
 from pyepi.backcalc._spline import SplineLayout
 from pyepi.counts._process import Continuation, Process
 from pyepi.data._cases import Cases
+from pyepi.inference._band import Cost
 from pyepi.inference._delays import Delay
 from pyepi.inference._penalty import NO_PENALTY, Penalty
 from pyepi.inference._problem import Alternation, Search
-from pyepi.inference._spread import Cost
 from pyepi.inference._unknowns import Quantity, Scale, Slot
 from pyepi.observation._observer import Scaling
 from pyepi.time._axis import TimeAxis

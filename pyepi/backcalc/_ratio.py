@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from pyepi import _core
 from pyepi._checks import Floats
 from pyepi.counts._bands import Series
+from pyepi.inference._band import LOG, Function, Link
 from pyepi.inference._outside import OutsideErrors
-from pyepi.inference._spread import LOG, Function, Link
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._paths import Rescaled

@@ -16,8 +16,8 @@ from pyepi.distributions._base import Distribution
 from pyepi.distributions._eras import point_estimate
 from pyepi.distributions._fitted import FittedDistribution
 from pyepi.distributions._sum import Sum
+from pyepi.inference._band import LOG
 from pyepi.inference._fit import Fit
-from pyepi.inference._spread import LOG
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate, onset
 

@@ -11,7 +11,7 @@ from typer import Argument, Context, Option
 from pyepi import _checks
 from pyepi._errors import InputError
 from pyepi.cli._spec import parse_spec
-from pyepi.counts._outlook import Wishes
+from pyepi.counts._outlook import ForecastOptions
 from pyepi.counts._projection import check_forecast_method
 from pyepi.data._cases import Cases
 from pyepi.data._triangle import Triangle
@@ -208,7 +208,7 @@ def named_in(context: Context, group: list[inspect.Parameter]) -> list[str]:
     return [own.name for own in group if context.params[own.name] is not own.default]
 
 
-def wishes_from(context: Context) -> Wishes:
+def wishes_from(context: Context) -> ForecastOptions:
     """What the options ask of a forecast."""
     given = context.params
     asked = named_in(context, FORECAST)
@@ -224,7 +224,7 @@ def wishes_from(context: Context) -> Wishes:
         )
     quantiles = probabilities(given["quantiles"])
     method = check_forecast_method(given["forecast_method"] or "auto")
-    return Wishes(method, given["sums"], given["rolling"], quantiles, given["hub"])
+    return ForecastOptions(method, given["sums"], given["rolling"], quantiles, given["hub"])
 
 
 def cases_from(context: Context, count: str | list[str] | None = None, **meaning: object) -> Cases:

@@ -19,7 +19,7 @@ from pyepi.data._cohort import Cohort
 from pyepi.inference._analysis import Analysis
 from pyepi.inference._problem import Problem
 from pyepi.observation._least_squares import draw_normal
-from pyepi.observation._mending import NOTHING, Mending, Screen
+from pyepi.observation._mending import NOTHING, ReportingFaults, Screen
 from pyepi.observation._observer import Observation
 from pyepi.observation._reporting import reported_shares
 from pyepi.outputs._result import Call
@@ -51,7 +51,7 @@ class CountAnalysis(Analysis):
     options: Mapping[str, Any]
     settled: Any = None
     redrawn: Floats | None = None
-    mending: Mending = NOTHING
+    mending: ReportingFaults = NOTHING
 
     @property
     def cases(self) -> Cases:
@@ -196,7 +196,7 @@ class CountAnalysis(Analysis):
             analysis._set(design=self.design)
         return analysis
 
-    def with_mending(self, mending: Mending) -> Self:
+    def with_mending(self, mending: ReportingFaults) -> Self:
         if mending == self.mending:
             return self
         analysis = self._observed_alike(mending=mending)
@@ -253,5 +253,5 @@ class CountAnalysis(Analysis):
     @classmethod
     def _restore(cls, **state: Any) -> Self:
         if "mending" in state:
-            state["mending"] = Mending.restored(state["mending"])
+            state["mending"] = ReportingFaults.restored(state["mending"])
         return cls(**state)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyepi import _core
 from pyepi._checks import Floats
-from pyepi.inference._spread import LOG, Function, Spread
+from pyepi.inference._band import LOG, Band, Function
 from pyepi.inference._uncertainty import Uncertainty
 from pyepi.observation._family import draw_counts, mixed_quantile
 from pyepi.outputs._estimate import Measure
@@ -65,7 +65,7 @@ def weighted_sum(function: Function, weights: Floats, variance: Floats) -> Funct
 class FutureCounts(Paths):
     """Counts about means that are themselves uncertain."""
 
-    def __init__(self, means: Spread, dispersion: float) -> None:
+    def __init__(self, means: Band, dispersion: float) -> None:
         self._means, self._dispersion = means, dispersion
 
     def draw(self, count: int, random: np.random.Generator) -> Floats:

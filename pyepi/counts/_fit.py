@@ -15,7 +15,7 @@ from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._bands import Formula, Series, function_of
 from pyepi.counts._design import Design
 from pyepi.counts._doubts import count_diagnostics
-from pyepi.counts._outlook import Outlook, Wishes
+from pyepi.counts._outlook import ForecastOptions, ForecastSection
 from pyepi.counts._process import Process
 from pyepi.counts._projection import (
     ForecastMethod,
@@ -28,8 +28,8 @@ from pyepi.counts._together import Fields, Together
 from pyepi.data._cases import Cases
 from pyepi.delay._nowcast import Nowcast
 from pyepi.inference import _summaries
+from pyepi.inference._band import LINEAR, LOG, Band, Cost, Function, Link, Sampler
 from pyepi.inference._fit import Fit
-from pyepi.inference._spread import LINEAR, LOG, Cost, Function, Link, Sampler, Spread
 from pyepi.observation._family import ASSUMPTIONS
 from pyepi.observation._faults import backlog_runs
 from pyepi.observation._misfit import check_misfit
@@ -53,7 +53,7 @@ class CountFit(Fit):
 
     _analysis: CountAnalysis
     _analysis_kind = CountAnalysis
-    _wishes = Wishes()
+    _wishes = ForecastOptions()
 
     @property
     def cases(self) -> Cases:
@@ -225,11 +225,11 @@ class CountFit(Fit):
 
     def _spread(
         self, function: Function, sampler: Sampler | None = None, link: Link | None = None
-    ) -> Spread:
+    ) -> Band:
         """By default under the fit's own draws, and in logs unless it may be zero."""
         link = link or (LINEAR if self._process.may_be_zero else LOG)
         decisive = self._decisive(function.value.size)
-        return Spread(sampler or self._uncertainty, function, link, self._cost_of_draws, decisive)
+        return Band(sampler or self._uncertainty, function, link, self._cost_of_draws, decisive)
 
     def _decisive(self, size: int) -> NDArray[np.bool_] | bool:
         """Those of so many values that matter enough to call for dear draws."""
@@ -316,11 +316,11 @@ class CountFit(Fit):
             return None
         return together.bands(self._design.expected(self.cases.edges), size, level).fields()
 
-    def _with_outlook(self, wishes: Wishes) -> Self:
+    def _with_outlook(self, wishes: ForecastOptions) -> Self:
         return self._copied(_wishes=wishes)
 
-    def _outlook(self, forecast: int | None) -> Outlook:
-        return Outlook(self, forecast, self._wishes)
+    def _outlook(self, forecast: int | None) -> ForecastSection:
+        return ForecastSection(self, forecast, self._wishes)
 
     @cached_property
     def _recent_backtests(self) -> dict[object, Any]:

@@ -5,7 +5,7 @@ import numpy as np
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.counts._design import Design
-from pyepi.inference._spread import Function, Twins
+from pyepi.inference._band import Function, PairedDraws
 from pyepi.inference._uncertainty import Uncertainty
 from pyepi.observation._family import draw_counts
 from pyepi.outputs._replicable import Draws
@@ -76,12 +76,12 @@ class FutureSampler:
         self._future, self._past, self._weights = future, past, past.solution.weights
         self.theta = future.extend(past.theta[None], self._weights)[0]
 
-    def draw(self, count: int, random: np.random.Generator) -> Twins:
+    def draw(self, count: int, random: np.random.Generator) -> PairedDraws:
         return self._extended(self._past.draw(count, random), random)
 
-    def fixed_draws(self, count: int) -> Twins:
+    def fixed_draws(self, count: int) -> PairedDraws:
         return self._extended(self._past.fixed_draws(count), np.random.default_rng(1))
 
-    def _extended(self, twins: Twins, random: np.random.Generator) -> Twins:
+    def _extended(self, twins: PairedDraws, random: np.random.Generator) -> PairedDraws:
         shocks = self._future.extend(np.zeros_like(twins.moves), self._weights, random)
-        return Twins(*(self._future.extend(own, self._weights) + shocks for own in twins))
+        return PairedDraws(*(self._future.extend(own, self._weights) + shocks for own in twins))

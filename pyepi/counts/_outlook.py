@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from pyepi.counts._fit import CountFit
 
 
-class Wishes(NamedTuple):
+class ForecastOptions(NamedTuple):
     """Each but the first stands for the method of an `Estimate` that has its name."""
 
     method: ForecastMethod = "auto"
@@ -28,10 +28,10 @@ class Wishes(NamedTuple):
     hub: bool = False
 
 
-class Outlook:
+class ForecastSection:
     """By default it is of an eighth of the series, from 3 to 14 intervals."""
 
-    def __init__(self, fit: "CountFit", steps: int | None, wishes: Wishes) -> None:
+    def __init__(self, fit: "CountFit", steps: int | None, wishes: ForecastOptions) -> None:
         self._fit, self._wishes, self.steps = fit, wishes, min(max(len(fit.cases) // 8, 3), 14)
         if fit._failure or steps is not None:
             self.steps = 0 if fit._failure else _checks.whole("forecast", steps, 0)

@@ -10,9 +10,9 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.data._cases import Cases
 from pyepi.data._cohort import Cohort
+from pyepi.inference._band import Cost
 from pyepi.inference._penalty import NO_PENALTY, Penalty
 from pyepi.inference._problem import Constraint, Search
-from pyepi.inference._spread import Cost
 from pyepi.inference._unknowns import Unknowns
 from pyepi.observation._observer import Observer, Scaling
 from pyepi.outputs._estimate import Measure

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from pyepi import _core
 from pyepi._checks import Floats
-from pyepi.inference._spread import LOG, Cost, Function, Spread, Twins
+from pyepi.inference._band import LOG, Band, Cost, Function, PairedDraws
 
 if TYPE_CHECKING:
     from pyepi.counts._fit import CountFit
@@ -39,12 +39,12 @@ class _Drawn(NamedTuple):
     """Stands for a sampler, with draws that are of a series already."""
 
     theta: Floats
-    twins: Twins
+    twins: PairedDraws
 
-    def draw(self, count: int, random: np.random.Generator) -> Twins:
+    def draw(self, count: int, random: np.random.Generator) -> PairedDraws:
         raise NotImplementedError("fresh draws come from each fit")
 
-    def fixed_draws(self, count: int) -> Twins:
+    def fixed_draws(self, count: int) -> PairedDraws:
         return self.twins
 
 
@@ -82,7 +82,7 @@ class Together(NamedTuple):
         drawn, linear = (table.swapaxes(0, 1).reshape(draws, value.size) for table in tables)
         function = Function(value.ravel(), variance.ravel(), np.asarray, np.asarray)
         cost = self.first._process.cost_of_draws if draws else Cost.PROHIBITIVE
-        spread = Spread(_Drawn(self.thetas[0], Twins(drawn, linear)), function, LOG, cost)
+        spread = Band(_Drawn(self.thetas[0], PairedDraws(drawn, linear)), function, LOG, cost)
         is_done = np.ones(len(value), bool) if draws else ~spread.calls_for_draws(len(value))
         lower, upper = spread.quantiles(np.array([1 - level, 1 + level]) / 2).reshape(
             2, *value.shape

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyepi._checks import Floats
-from pyepi.inference._spread import Function, Sampler, Twins
+from pyepi.inference._band import Function, PairedDraws, Sampler
 
 
 class OutsideErrors:
@@ -37,12 +37,12 @@ class _WithDeviates:
         self._own, self._count = own, count
         self.theta = np.append(own.theta, np.zeros(count))
 
-    def draw(self, count: int, random: np.random.Generator) -> Twins:
+    def draw(self, count: int, random: np.random.Generator) -> PairedDraws:
         return self._extended(self._own.draw(count, random), random)
 
-    def fixed_draws(self, count: int) -> Twins:
+    def fixed_draws(self, count: int) -> PairedDraws:
         return self._extended(self._own.fixed_draws(count), np.random.default_rng(1))
 
-    def _extended(self, twins: Twins, random: np.random.Generator) -> Twins:
+    def _extended(self, twins: PairedDraws, random: np.random.Generator) -> PairedDraws:
         deviates = random.normal(size=(len(twins.theta), self._count))
-        return Twins(*(np.hstack([own, deviates]) for own in twins))
+        return PairedDraws(*(np.hstack([own, deviates]) for own in twins))

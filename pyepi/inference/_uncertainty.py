@@ -11,11 +11,11 @@ from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parallel import count_workers
+from pyepi.inference._band import PairedDraws
 from pyepi.inference._problem import Problem
 from pyepi.inference._profile import Profile
 from pyepi.inference._profiler import PATIENT_WORK, PRINTOUT_WORK, Point, Profiler
 from pyepi.inference._solution import Solution
-from pyepi.inference._spread import Twins
 from pyepi.inference._unknowns import Quantity
 
 _DRAWS_ON_ONE_THREAD = 200  # so that a band starts no threads
@@ -61,32 +61,32 @@ class Uncertainty:
         self.box = problem.box_at(solution)
         self._intervals: dict[tuple[str, float, float], Interval] = {}
         self._followed: dict[str, Followed] = {}
-        self._fixed = Twins(np.empty((0, 0)), np.empty((0, 0)))
+        self._fixed = PairedDraws(np.empty((0, 0)), np.empty((0, 0)))
 
     @property
     def theta(self) -> Floats:
         return self.solution.theta
 
-    def draw(self, count: int, random: np.random.Generator) -> Twins:
+    def draw(self, count: int, random: np.random.Generator) -> PairedDraws:
         return self._draw(count, int(random.integers(2**63)))
 
-    def fixed_draws(self, count: int) -> Twins:
+    def fixed_draws(self, count: int) -> PairedDraws:
         """The same on every run, and shared by all the outputs of a fit."""
         fixed = self._fixed
         if len(fixed.theta) < count:
             fixed = self._fixed = self._draw(count, 0)
-        return Twins(fixed.theta[:count], fixed.moves[:count])
+        return PairedDraws(fixed.theta[:count], fixed.moves[:count])
 
-    def _draw(self, count: int, seed: int) -> Twins:
+    def _draw(self, count: int, seed: int) -> PairedDraws:
         if not self.theta.size:
-            return Twins(np.empty((count, 0)), np.empty((count, 0)))
+            return PairedDraws(np.empty((count, 0)), np.empty((count, 0)))
         problem, box = self.problem, np.array(self.box)
         # Perturbed counts scatter twice as widely as real ones, so they cannot tell the dispersion.
         if (dispersion := problem.unknowns.dispersion) >= 0:
             box[:2, dispersion] = self.theta[dispersion]
         workers = count_workers(None) if count > _DRAWS_ON_ONE_THREAD else 1
         fit = problem.objective, problem.settings(box), self.covariance, self.solution.weights
-        return Twins(*_core.draw(*fit, seed, count, workers))
+        return PairedDraws(*_core.draw(*fit, seed, count, workers))
 
     @cached_property
     def covariance(self) -> _core.Covariance:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyepi._checks import Floats
 from pyepi.data._cases import Cases
-from pyepi.observation._mending import Mending
+from pyepi.observation._mending import ReportingFaults
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._text import listed
 from pyepi.outputs._words import about
@@ -16,7 +16,9 @@ _MOST_NAMED = 8
 _KEEP = 'To take every count at face value, give outliers="keep".'
 
 
-def fault_diagnostics(mending: Mending, cases: Cases, means: Floats) -> Iterator[Diagnostic]:
+def fault_diagnostics(
+    mending: ReportingFaults, cases: Cases, means: Floats
+) -> Iterator[Diagnostic]:
     """`means` are those of the counts, as they were fitted."""
     if not mending.has_faults:
         return
@@ -62,7 +64,7 @@ def fault_diagnostics(mending: Mending, cases: Cases, means: Floats) -> Iterator
         )
 
 
-def backlog_runs(mending: Mending, cases: Cases) -> list[list[int]]:
+def backlog_runs(mending: ReportingFaults, cases: Cases) -> list[list[int]]:
     """Each backlog's intervals, with the count that cleared it last."""
     carried = mending.accumulated(cases)
     runs = runs_of([] if carried is None else np.flatnonzero(carried).tolist())

@@ -31,7 +31,7 @@ class Schedule(NamedTuple):
     closed: tuple[int, ...] = ()
 
 
-class Mending(NamedTuple):
+class ReportingFaults(NamedTuple):
     """Each field but the first lists intervals.
 
     The zeros of `closed` days and of `backlogs` have their cases in the next count. `outliers` are
@@ -47,7 +47,7 @@ class Mending(NamedTuple):
     overfull: tuple[int, ...] = ()
 
     @classmethod
-    def restored(cls, state: Mapping[str, Any]) -> "Mending":
+    def restored(cls, state: Mapping[str, Any]) -> "ReportingFaults":
         return cls(**{**state, "schedules": tuple(Schedule(*own) for own in state["schedules"])})
 
     @property
@@ -107,7 +107,7 @@ class Mending(NamedTuple):
         return backlogs + float((squared + np.log(2 * math.pi * variances)).sum()) / 2
 
 
-NOTHING, WEEKLY_PATTERN = Mending(), Mending((Schedule(0, True),))
+NOTHING, WEEKLY_PATTERN = ReportingFaults(), ReportingFaults((Schedule(0, True),))
 
 
 class Screen:
@@ -125,7 +125,7 @@ class Screen:
         exposure = (axis.edges[1:] - axis.edges[:-1]) * (shares / axis.width)
         self._grid = carried, exposure, int(weekday_of(axis)[0]) if has_weeks else -1
 
-    def examine(self, counts: Floats) -> Mending:
+    def examine(self, counts: Floats) -> ReportingFaults:
         """Its outliers are only suspects, for a fit to confirm. Several series are looked at
         together, and only for whether weekdays differ."""
         if counts.ndim == 2:
@@ -140,13 +140,17 @@ class Screen:
         if schedules == (Schedule(0, self._weekday is True),):
             schedules = ()
         if not np.count_nonzero(marks):
-            return Mending(schedules)
+            return ReportingFaults(schedules)
         if schedules and (self._grid[2] - 1) % 7 in schedules[0].closed:
             marks[np.argmax((marks != _CLOSED) & (marks != _BACKLOG))] = _OVERFULL
         kinds = _CLOSED, _BACKLOG, _SUSPECT, _STOPPED, _OVERFULL
-        return Mending(schedules, *(tuple(np.flatnonzero(marks == k).tolist()) for k in kinds))
+        return ReportingFaults(
+            schedules, *(tuple(np.flatnonzero(marks == k).tolist()) for k in kinds)
+        )
 
-    def sort(self, rows: Floats, workers: int) -> Iterator[tuple[Mending, NDArray[np.int64]]]:
+    def sort(
+        self, rows: Floats, workers: int
+    ) -> Iterator[tuple[ReportingFaults, NDArray[np.int64]]]:
         """The rows that `examine` would find nothing in, and those with a weekly pattern alone."""
         found = _core.screen_rows(rows, *self._grid, self._suspects, workers)
         if self._weekday is True:

@@ -9,7 +9,7 @@ from pyepi import _special
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi.counts._bands import Series
-from pyepi.inference._spread import LINEAR, LOG, Link, Spread
+from pyepi.inference._band import LINEAR, LOG, Band, Link
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate, Measure
 from pyepi.outputs._paths import Paths, Rescaled
@@ -208,7 +208,7 @@ class Census:
         decisive = np.resize(
             under_way[np.searchsorted(self.times, series.time)], function.value.size
         )
-        spread = Spread(self._sampler, function, link, cost, decisive)
+        spread = Band(self._sampler, function, link, cost, decisive)
         paths: Paths = Rescaled(spread, lambda values: values * factor)
 
         def shown(values: Floats) -> Floats:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyepi._checks import Floats
-from pyepi.inference._spread import Function, Twins
+from pyepi.inference._band import Function, PairedDraws
 from pyepi.inference._uncertainty import Uncertainty
 
 STEP = 1e-6  # of a finite difference
@@ -65,7 +65,7 @@ class Independent:
     def __init__(self, parts: Sequence[Uncertainty]) -> None:
         self._parts = parts
         self.theta = np.concatenate([np.pad(own.theta, (0, DEVIATES)) for own in parts])
-        self._fixed = Twins(np.empty((0, 0)), np.empty((0, 0)))
+        self._fixed = PairedDraws(np.empty((0, 0)), np.empty((0, 0)))
 
     def function(self, tally: Tally) -> Function:
         slopes = tally.slopes.reshape(len(tally.slopes), -1)
@@ -82,21 +82,21 @@ class Independent:
             lambda moves: np.einsum("rp,pt->rt", moves, slopes),
         )
 
-    def draw(self, count: int, random: np.random.Generator) -> Twins:
+    def draw(self, count: int, random: np.random.Generator) -> PairedDraws:
         return _joined([part.draw(count, random) for part in self._parts], random)
 
-    def fixed_draws(self, count: int) -> Twins:
+    def fixed_draws(self, count: int) -> PairedDraws:
         """The first fit lends its own. The others need noise that is not the same as that."""
         if len(self._fixed.theta) < count:
             first, random = self._parts[0].fixed_draws(count), np.random.default_rng(1)
             others = [part.draw(count, random) for part in self._parts[1:]]
             self._fixed = _joined([first, *others], random)
-        return Twins(self._fixed.theta[:count], self._fixed.moves[:count])
+        return PairedDraws(self._fixed.theta[:count], self._fixed.moves[:count])
 
 
-def _joined(parts: Sequence[Twins], random: np.random.Generator) -> Twins:
+def _joined(parts: Sequence[PairedDraws], random: np.random.Generator) -> PairedDraws:
     columns = []
     for theta, moves in parts:
         deviates = random.normal(size=(len(theta), DEVIATES))
         columns += [(theta, moves), (deviates, deviates)]
-    return Twins(*map(np.hstack, zip(*columns, strict=True)))
+    return PairedDraws(*map(np.hstack, zip(*columns, strict=True)))

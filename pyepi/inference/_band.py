@@ -45,7 +45,7 @@ class Cost(IntEnum):
         return int(_RANKS[-1]) * (3 if self is Cost.SLIGHT else 1)
 
 
-class Twins(NamedTuple):
+class PairedDraws(NamedTuple):
     """Draws of theta, and the first-order moves from the estimate under the same noise."""
 
     theta: Floats
@@ -55,8 +55,8 @@ class Twins(NamedTuple):
 class Sampler(Protocol):
     @property
     def theta(self) -> Floats: ...
-    def draw(self, count: int, random: np.random.Generator) -> Twins: ...
-    def fixed_draws(self, count: int) -> Twins:
+    def draw(self, count: int, random: np.random.Generator) -> PairedDraws: ...
+    def fixed_draws(self, count: int) -> PairedDraws:
         """The same on every run."""
 
 
@@ -86,7 +86,7 @@ LOG = Link(lambda values: np.log(np.maximum(values, _TINY)), _from_logs)
 LINEAR = Link(lambda values: values, lambda values: np.maximum(values, 0))
 
 
-class Spread(Continuous):
+class Band(Continuous):
     """Where draws are dear, only a value that is `decisive` can call for them."""
 
     def __init__(
