@@ -53,13 +53,13 @@ def _offered(book: Any, sheet: str | int | None) -> list[str]:
 def _load(book: Any, name: str, parts: Parts) -> tuple[list[list[Any]], Any]:
     """The sheet's values, and its merged ranges."""
     errors = parts.errors(name)  # first, as it also checks the sheet's size
-    sheet = book.get_sheet_by_name(name)
+    sheet = book.get_sheet_by_name(name, load_merged_cells=parts.has_merges)
     rows = sheet.to_python(skip_empty_area=False)
     for (row, column), text in errors.items():
         rows.extend([] for _ in range(len(rows), row + 1))
         rows[row].extend([""] * (column + 1 - len(rows[row])))
         rows[row][column] = text
-    return rows, sheet.merged_cell_ranges or []
+    return rows, sheet.merged_cell_ranges if parts.has_merges else []
 
 
 def _choose(tables: dict[str, list[list[Any]]]) -> str:

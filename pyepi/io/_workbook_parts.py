@@ -30,6 +30,7 @@ _ERROR_CODES = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAM
 class Parts(NamedTuple):
     date1904: bool
     errors: Callable[[str], Errors]  # of the sheet with a name
+    has_merges: bool = True  # calamine refuses to list those of an OpenDocument file
 
 
 def parts_of(content: bytes) -> Parts:
@@ -46,7 +47,7 @@ def _zipped_parts(content: bytes) -> Parts:
     if "xl/workbook.xml" not in names:
         book = archive.read(names["xl/workbook.bin"]) if "xl/workbook.bin" in names else b""
         flags = re.search(rb"\x99\x01.(.)", book[:1000], re.DOTALL)  # BrtWbProp of [MS-XLSB]
-        return Parts(bool(flags and flags[1][0] & 1), lambda _: {})
+        return Parts(bool(flags and flags[1][0] & 1), lambda _: {}, "content.xml" not in names)
 
     def elements(part: str, tag: str) -> list[dict[str, str]]:
         root = ElementTree.fromstring(archive.read(names[part]))

@@ -203,6 +203,37 @@ def test_hidden_sheets_margins_merged_cells_and_errors(file):
             table.find("count", "cases")
 
 
+def open_document(rows):
+    spaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text", "manifest")
+    )
+
+    def cell(value):
+        kind = '"string"' if isinstance(value, str) else f'"float" office:value="{value}"'
+        text = f"<text:p>{value}</text:p>"
+        return f"<table:table-cell office:value-type={kind}>{text}</table:table-cell>"
+
+    body = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
+    return zipped(
+        {
+            "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+            "META-INF/manifest.xml": f"<manifest:manifest {spaces}/>",
+            "content.xml": f"<office:document-content {spaces}><office:body><office:spreadsheet>"
+            f'<table:table table:name="Counts">{body}</table:table>'
+            "</office:spreadsheet></office:body></office:document-content>",
+        }
+    )
+
+
+@pytest.mark.filterwarnings("error::DeprecationWarning")
+@pytest.mark.parametrize("write", [open_document, workbook])
+def test_opendocument_and_excel_are_read_alike(file, write):
+    cases = ep.read_cases(file(write([["year", "cases"], [2015, 3], [2016, 5], [2017, 8]])))
+    assert cases.labels == ["2015", "2016", "2017"]
+    assert_array_equal(cases.counts, [3, 5, 8])
+
+
 def test_the_epoch_and_errors_of_an_old_workbook():
     def record(kind, body=b""):
         return struct.pack("<HH", kind, len(body)) + body
