@@ -1,32 +1,41 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PINS := constraints.txt
 ON_PATH := PATH="$(CURDIR)/$(BIN):$$PATH"
 NATIVE := $(shell find csrc pyepi -name '*.[ch]pp' -o -name '*.pyx')
-BUILD_INPUTS := pyproject.toml setup.py $(NATIVE)
+BUILD_INPUTS := pyproject.toml $(PINS) setup.py $(NATIVE)
 SOURCES := $(BUILD_INPUTS) $(shell find pyepi -name '*.py' -o -name '*.pyi' -o -name '*.html')
 export PYEPI_OBJECTS := $(CURDIR)/build/objects
 # The big installs skip byte-compiling, so Python must be free to cache what it imports.
 unexport PYTHONDONTWRITEBYTECODE
 SDIST := build/sdist/pyepi.tar.gz
-# Long simulations, slow oracles and further reports, which would take CI past ten minutes.
-SLOW := intervals_cover or each_example or double_integral or simulated_path or no_optimiser
-SLOW += or dask_cluster or lived_through or join_yearly or reports_from_threads
-SLOW += or size_the_intervals
-SLOW += or warnings[ages] or warnings[bootstrap] or warnings[calibration] or back_whole[multivariate]
+# Every environment gets the pinned versions. Newer pips read a build's constraints separately.
+export PIP_CONSTRAINT := $(PINS)
+export PIP_BUILD_CONSTRAINT := $(PINS)
 
-.PHONY: demo test test-slow lint docs pictures bench wheel sanitize tsan portable clean
+.PHONY: demo test test-latest lint docs pictures bench wheel sanitize tsan portable clean
 
 demo: .venv-demo/installed
 	.venv-demo/bin/pyepi --version
 	.venv-demo/bin/pyepi backcalc examples/san_francisco.csv \
 		--incubation "weibull(shape=2.5, scale=10)" --forecast 3 --report report.html
 
-test: .venv/installed
-	$(BIN)/pytest -q -n auto --dist worksteal -k "not ($(SLOW))"
-	PYEPI_SIMD=baseline $(BIN)/pytest -q -n auto --dist worksteal -m native -k "not ($(SLOW))"
+# $(call run_tests,environment) runs every test, and the native ones again on the portable build.
+define run_tests
+	$(1)/bin/pytest -q -n auto --dist worksteal
+	PYEPI_SIMD=baseline $(1)/bin/pytest -q -n auto --dist worksteal -m native
+endef
 
-test-slow: .venv/installed
-	$(BIN)/pytest -q -n auto -k "$(SLOW)"
+test: .venv/installed
+	$(call run_tests,.venv)
+
+# Made afresh each time, without the pins. The safe path keeps the checkout's own build out.
+test-latest: export PYTHONSAFEPATH := 1
+test-latest:
+	$(PYTHON) -m venv --clear .venv-latest
+	env -u PIP_CONSTRAINT -u PIP_BUILD_CONSTRAINT -u PYEPI_OBJECTS \
+		.venv-latest/bin/pip install -q --no-compile ".[test,docs]"
+	$(call run_tests,.venv-latest)
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -96,7 +105,7 @@ $(SDIST): .venv/installed $(SOURCES)
 	$(MAKE) -j 2 .venv/dependencies .venv/compiled
 	touch $@
 
-.venv/dependencies: pyproject.toml
+.venv/dependencies: pyproject.toml $(PINS)
 	$(BIN)/python tools/requirements.py test lint wheel docs > .venv/requirements.txt
 	$(BIN)/pip install -q --no-compile -r .venv/requirements.txt
 	touch $@
