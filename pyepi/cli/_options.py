@@ -128,6 +128,16 @@ MEANING = _declare(
     ),
     add_repeats=_flag("Add up rows that share a time.", "--add-repeats"),
     corrections=_flag("Negative counts correct earlier ones.", "--corrections"),
+    incomplete=(
+        Annotated[
+            bool | None,
+            Option(
+                "--incomplete/--complete",
+                help="The latest counts are still coming in; by default, if they go by onset.",
+            ),
+        ],
+        None,
+    ),
 )
 COUNTS = COLUMNS + MEANING
 REPORTS = _declare(

@@ -29,7 +29,8 @@ from pyepi.time._stamp import Stamp, check_stamp
 if TYPE_CHECKING:
     import pandas as pd
 
-PER_COUNT = {"counts": np.nan, "accumulated": False, "coverage": 1.0}  # and what pads each
+# The fields that have the shape of the counts, and what pads each.
+PER_COUNT = {"counts": np.nan, "accumulated": False, "coverage": 1.0, "at_most": np.nan}
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -71,6 +72,11 @@ class Cases(Record, Displayable):
         are fitted. It is None if all are.
     diagnostics : tuple of Diagnostic, optional
         The reasons to doubt it.
+    at_most : float or array_like, optional
+        The upper bound of each suppressed count, such as 4 for "<5", and NaN for the others. A
+        suppressed count is itself NaN, and one number bounds every NaN. It is None without any.
+    incomplete : bool, optional
+        Whether the latest counts are still coming in, as those by date of onset are.
 
     Raises
     ------
@@ -94,6 +100,8 @@ class Cases(Record, Displayable):
     accumulated: Mask | None
     coverage: Floats | None
     diagnostics: tuple[Diagnostic, ...]
+    at_most: Floats | None
+    incomplete: bool
     _was_cumulative: bool = field(init=False)  # the counts are the increases of what was given
 
     def __init__(
@@ -113,6 +121,8 @@ class Cases(Record, Displayable):
         accumulated: ArrayLike | None = None,
         coverage: ArrayLike | None = None,
         diagnostics: Sequence[Diagnostic] | None = None,
+        at_most: ArrayLike | None = None,
+        incomplete: bool = False,
     ) -> None:
         stamp, gaps = check_stamp(stamp), check_gaps(gaps)
         index, heading, skipped = None, "", None
@@ -125,6 +135,7 @@ class Cases(Record, Displayable):
             elif isinstance(table.name, str):
                 heading = table.name
         values, doubts = given.check_counts(counts), list[Diagnostic]()
+        bounds = given.check_at_most(at_most, values, accumulated)
         if edges is not None:
             if start is not None or step is not None or stamp == "end":
                 raise InputError("give either edges, or start, step and stamp, but not both")
@@ -132,16 +143,16 @@ class Cases(Record, Displayable):
         elif index is not None and start is None and step is None:
             grid, doubts = given.place_on_index(index, stamp, totals=bool(cumulative))
             edges, calendar = grid.edges, grid.calendar
-            placed = np.full((*values.shape[:-1], edges.size - 1), np.nan)
-            placed[..., grid.positions] = values
-            values, skipped = placed, np.bincount(grid.positions, minlength=edges.size - 1) == 0
+            values = given.on_grid(values, grid)
+            bounds = None if bounds is None else given.on_grid(bounds, grid)
+            skipped = np.bincount(grid.positions, minlength=edges.size - 1) == 0
         else:
             edges, calendar = given.even_edges(values.shape[-1], start, step, calendar, stamp)
         if calendar is not None and unit not in (None, calendar.unit):
             raise InputError(f"unit must be {calendar.unit!r} for these dates, but is {unit!r}")
         names = given.check_names(names, values)
         if diagnostics is None or gaps or cumulative:
-            numbers = given.as_numbers(values, skipped, edges, calendar, names, heading)
+            numbers = given.as_numbers(values, skipped, edges, calendar, names, heading, bounds)
             if diagnostics is None:
                 doubts += find_doubts(numbers, gaps if accumulated is None else "zero", cumulative)
                 for doubt in doubts:
@@ -150,7 +161,8 @@ class Cases(Record, Displayable):
                 if accumulated is not None or coverage is not None:
                     raise InputError("accumulated and coverage follow from gaps and cumulative")
                 counted = interpret(numbers, gaps, cumulative, {})
-                values, accumulated, coverage = counted if values.ndim == 2 else counted.take(0)
+                counted = counted if values.ndim == 2 else counted.take(0)
+                values, accumulated, coverage, bounds = counted
         values.setflags(write=False)
         edges.setflags(write=False)
         self._set(
@@ -163,6 +175,8 @@ class Cases(Record, Displayable):
             accumulated=given.check_accumulated(accumulated, values),
             coverage=given.check_coverage(coverage, values),
             diagnostics=tuple(doubts if diagnostics is None else diagnostics),
+            at_most=given.check_at_most(bounds, values),
+            incomplete=bool(incomplete),
             _was_cumulative=bool(cumulative) or (source or {}).get("cumulative") == "differenced",
         )
 
@@ -232,7 +246,7 @@ class Cases(Record, Displayable):
         -------
         pandas.DataFrame
             The columns time and value. Where they apply it also has label, series, the number of
-            intervals that each count holds, and its coverage.
+            intervals that each count holds, its coverage, and at_most.
         """
         import pandas as pd
 
@@ -285,7 +299,7 @@ class Cases(Record, Displayable):
 
     def _with_counts(self, counts: ArrayLike, **others: Any) -> "Cases":
         """Plain counts on the same grid."""
-        plain = {"accumulated": None, "coverage": None, "diagnostics": ()}
+        plain = {"accumulated": None, "coverage": None, "at_most": None, "diagnostics": ()}
         return self._replace(counts=counts, **plain | others)
 
     @property
@@ -320,6 +334,8 @@ class Cases(Record, Displayable):
             columns["intervals"] = np.where(self.accumulated, 0, self._spans).ravel()
         if self.coverage is not None:
             columns["coverage"] = self.coverage.ravel()
+        if self.at_most is not None:
+            columns["at_most"] = self.at_most.ravel()
         return table._replace(columns=columns)
 
     def _chart(self) -> CountsChart:
@@ -332,7 +348,9 @@ class Cases(Record, Displayable):
 
     def _code_arguments(self) -> dict[str, Any]:
         arguments, start, step = super()._code_arguments(), self._axis.start, self.step
-        numbers = given.as_numbers(self.counts, None, self.edges, self.calendar, self.names, "")
+        numbers = given.as_numbers(
+            self.counts, None, self.edges, self.calendar, self.names, "", self.at_most
+        )
         if self.diagnostics or not find_doubts(numbers, None, None):
             del arguments["diagnostics"]  # it is needed only to stop a check that was answered
         if step is not None and np.array_equal(start + step * np.arange(len(self) + 1), self.edges):
@@ -348,13 +366,17 @@ class Cases(Record, Displayable):
         run = range(chosen, chosen + 1) if isinstance(chosen, int) else chosen
         if run.step != 1 or not run:
             raise InputError(f"a slice of Cases must be a non-empty run of intervals, not {key}")
-        edges, cut = self.edges[run.start : run.stop + 1], slice(run.start, run.stop)
+        cut = slice(run.start, run.stop)
+        others = {
+            "edges": self.edges[run.start : run.stop + 1],
+            "incomplete": self.incomplete and run.stop == len(self),
+        }
         if self.accumulated is None:
-            return self._mapped(lambda part: part[..., cut], edges=edges)
+            return self._mapped(lambda part: part[..., cut], **others)
         # A count that holds cases from before the run no longer has a known span.
         reaches_back = np.arange(len(self)) + 1 - self._spans < run.start
         coverage = np.where(reaches_back, np.nan, 1 if self.coverage is None else self.coverage)
-        return self._mapped(lambda part: part[..., cut], edges=edges, coverage=coverage[..., cut])
+        return self._mapped(lambda part: part[..., cut], coverage=coverage[..., cut], **others)
 
     def __repr__(self) -> str:
         first, last = label_times(self.time[[0, -1]], self.calendar)
@@ -370,8 +392,13 @@ class Cases(Record, Displayable):
         accumulated = 0 if self.accumulated is None else int(self.accumulated.sum())
         if accumulated:
             parts.append(f"{accumulated} intervals accumulated into the next count")
-        if missing := np.count_nonzero(np.isnan(self.counts)) - accumulated:
+        suppressed = 0 if self.at_most is None else np.count_nonzero(~np.isnan(self.at_most))
+        if suppressed:
+            parts.append(f"{suppressed} suppressed")
+        if missing := np.count_nonzero(np.isnan(self.counts)) - accumulated - suppressed:
             parts.append(f"{missing} unobserved")
         if self.coverage is not None:
             parts.append(f"{np.count_nonzero(self.coverage != 1)} left out of fits")
+        if self.incomplete:
+            parts.append("the latest incomplete")
         return f"Cases({', '.join(parts)})"

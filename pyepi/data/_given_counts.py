@@ -60,6 +60,31 @@ def check_coverage(coverage: ArrayLike | None, counts: Floats) -> Floats | None:
     return None if (shares == 1).all() else shares
 
 
+def check_at_most(
+    at_most: ArrayLike | None, counts: Floats, accumulated: ArrayLike | None = None
+) -> Floats | None:
+    """One number bounds every count that is NaN and not accumulated."""
+    if at_most is None:
+        return None
+    bounds, is_open = _checks.floats("at_most", at_most), np.isnan(counts)
+    if accumulated is not None:
+        is_open &= _like_counts("accumulated", accumulated, counts) == 0
+    if bounds.ndim == 0:
+        bounds = np.where(is_open, bounds, np.nan)
+    bounds = _like_counts("at_most", bounds, counts)
+    _checks.reject("at_most", bounds, (bounds < 0) | np.isinf(bounds), "finite and non-negative")
+    is_bounded = ~np.isnan(bounds)
+    _checks.reject("at_most", bounds, is_bounded & ~is_open, "NaN where a count is not suppressed")
+    return bounds if is_bounded.any() else None
+
+
+def on_grid(values: Floats, grid: Grid) -> Floats:
+    """With NaN in the intervals that are skipped."""
+    placed = np.full((*values.shape[:-1], grid.edges.size - 1), np.nan)
+    placed[..., grid.positions] = values
+    return placed
+
+
 def _like_counts(name: str, given: ArrayLike, counts: Floats) -> Floats:
     values = _checks.floats(name, given)
     if values.shape not in (counts.shape, counts.shape[-1:]):
@@ -141,12 +166,14 @@ def as_numbers(
     calendar: Calendar | None,
     names: Sequence[str] | None,
     heading: str,
+    at_most: Floats | None,
 ) -> Numbers:
     """`skipped` marks the intervals that an index lacks. A table of several series can skip an
     interval for one of them only by NaN."""
     rows = values.reshape(-1, values.shape[-1])
-    gaps = np.isnan(rows)
+    bounds = None if at_most is None else at_most.reshape(rows.shape)
+    gaps = np.isnan(rows) if bounds is None else np.isnan(rows) & np.isnan(bounds)
     absent = np.zeros(rows.shape, bool) if skipped is None else gaps & skipped
     if skipped is not None and len(rows) == 1:
         gaps = find_gaps(absent, gaps & ~absent)
-    return Numbers(rows, gaps, absent, edges, calendar, names, heading)
+    return Numbers(rows, gaps, absent, edges, calendar, names, heading, bounds)

@@ -27,6 +27,7 @@ class Numbers(NamedTuple):
     calendar: Calendar | None
     names: Sequence[str] | None = None
     heading: str = ""
+    at_most: Floats | None = None
 
     def label(self, interval: int) -> str:
         return label_times(self.edges[[interval]], self.calendar)[0]
@@ -43,19 +44,24 @@ class Counted(NamedTuple):
     counts: Floats
     accumulated: Mask | None = None
     coverage: Floats | None = None
+    at_most: Floats | None = None
 
     def take(self, index: Any) -> "Counted":
-        accumulated = None if self.accumulated is None else self.accumulated[index]
-        coverage = None if self.coverage is None else self.coverage[index]
-        return Counted(self.counts[index], accumulated, coverage)
+        others: list[Any] = [None if part is None else part[index] for part in self[1:]]
+        return Counted(self.counts[index], *others)
 
 
 def interpret(
     numbers: Numbers, gaps: Gaps | None, cumulative: bool | None, notes: dict[str, str]
 ) -> Counted:
-    """`notes` gains what was done."""
+    """`notes` gains what was done. A suppressed running total needs no bound, since its cases are
+    in the next."""
     if cumulative:
         return _from_totals(numbers, gaps, notes)
+    return _from_counts(numbers, gaps, notes)._replace(at_most=numbers.at_most)
+
+
+def _from_counts(numbers: Numbers, gaps: Gaps | None, notes: dict[str, str]) -> Counted:
     counts = numbers.values
     if (counts < 0).any():
         counts = _increases(numbers, np.nancumsum(counts, axis=1) + 0 * counts, notes)

@@ -27,7 +27,25 @@ def regroup(counted: Counted, edges: Floats, periods: Floats) -> Counted:
     totals[coverage == 0] = np.nan
     if counted.coverage is not None:
         coverage[_sums(np.isnan(counted.coverage) * 1.0, edges, periods) > 0] = np.nan
-    return Counted(totals, None, coverage)
+    if counted.at_most is None:
+        return Counted(totals, None, coverage)
+    is_bounded = ~np.isnan(counted.at_most)
+    accounted = _sums((is_seen | is_bounded) * lengths, edges, periods)
+    # A suppressed count that straddles two periods may lie wholly in either.
+    first = np.searchsorted(edges, periods[:-1], "right").clip(1, lengths.size + 1) - 1
+    last = np.searchsorted(edges, periods[1:]).clip(max=lengths.size)
+    running = np.pad(np.nancumsum(counted.at_most, axis=1), ((0, 0), (1, 0)))
+    hidden = running[:, last] - running[:, first]
+    is_suppressed = _sums(is_bounded * 1.0, edges, periods) > 0
+    is_bounded = is_suppressed & np.isclose(accounted, np.diff(periods))
+    at_most = np.where(is_bounded, bound_of_sum(np.nan_to_num(totals), hidden), np.nan)
+    return Counted(np.where(is_suppressed, np.nan, totals), None, coverage, at_most)
+
+
+def bound_of_sum(known: Floats, hidden: Floats) -> Floats:
+    """Of known counts and the bounds of suppressed ones. It is NaN where most of the sum is known,
+    since an upper bound alone would then suggest far too few cases."""
+    return np.where(known <= hidden, known + hidden, np.nan)
 
 
 def _sums(values: Floats, edges: Floats, periods: Floats) -> Floats:

@@ -39,7 +39,10 @@ def stack_cases(members: Sequence[Cases], names: Sequence[str] | None) -> Cases:
             pairs = zip(own, shapes, strict=True)
             parts[name] = np.vstack([np.full(s, default) if p is None else p for p, s in pairs])
     doubts = dict.fromkeys(doubt for member in members for doubt in member.diagnostics)
-    return members[0]._replace(names=names, diagnostics=tuple(doubts), **parts)
+    incomplete = any(member.incomplete for member in members)
+    return members[0]._replace(
+        names=names, diagnostics=tuple(doubts), incomplete=incomplete, **parts
+    )
 
 
 def padded_cases(cases: Cases, offset: int, edges: Floats, **others: Any) -> Cases:
@@ -53,7 +56,8 @@ def padded_cases(cases: Cases, offset: int, edges: Floats, **others: Any) -> Cas
 
     parts = {name: getattr(cases, name) for name in PER_COUNT}
     padded = {name: pad(name, part) for name, part in parts.items() if part is not None}
-    return cases._replace(edges=edges, **padded, **others)
+    incomplete = cases.incomplete and offset + len(cases) < edges.size
+    return cases._replace(edges=edges, incomplete=incomplete, **padded, **others)
 
 
 def one_series(cases: Any) -> Cases:
@@ -82,6 +86,6 @@ def check_one_grid(members: Sequence[Cases]) -> None:
 def blank_cases(edges: "Cases | TimesLike") -> Cases:
     """Zeros between plain edges, or on the grid of some `Cases`."""
     if isinstance(edges, Cases):
-        return edges._with_counts(np.zeros(len(edges)), names=None, source=None)
+        return edges._with_counts(np.zeros(len(edges)), names=None, source=None, incomplete=False)
     times, calendar = check_edges(edges, None)
     return Cases(np.zeros(times.size - 1), edges=times, calendar=calendar)

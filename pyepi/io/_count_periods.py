@@ -127,6 +127,8 @@ def _group(
         has_count = ~np.isnan(counted.counts).all(axis=0)
         if counted.accumulated is not None:
             has_count |= counted.accumulated.any(axis=0)
+        if counted.at_most is not None:
+            has_count |= ~np.isnan(counted.at_most).all(axis=0)
         first = int(has_count.argmax()) if grouped.calendar.unit == "days" else 0
         edges = edges[first:]
         counted = counted.take(np.s_[:, first:])

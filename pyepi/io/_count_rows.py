@@ -22,14 +22,15 @@ _MOST_CODES = 1000  # a column of more distinct numbers is a measurement, not a 
 
 
 class CountRows(NamedTuple):
-    """`amounts` has a column for each row of the table. It broadcasts with `blank`, `series` and
-    `moments`, which are positions in `times`. `line` gives the line of one of those."""
+    """`amounts` has a column for each row of the table. It broadcasts with `blank`, `at_most`,
+    `series` and `moments`, which are positions in `times`. `line` gives the line of one."""
 
     times: Times
     moments: Ints
     line: Callable[[int], int]
     amounts: Floats
     blank: Mask
+    at_most: Floats
     series: Ints
     names: Sequence[str] | None
     labels: list[int]  # the columns that tell apart the rows of one series
@@ -100,14 +101,14 @@ def long_rows(
     keep_one_kind(table, when, period)
     distinct, codes = leave_out_timeless(table, when, columns)
     times = distinct.take(codes)
-    values, blank = _amounts(table, columns)
+    values, blank, at_most = _amounts(table, columns)
     moments = np.unique(distinct.values, return_inverse=True)[1][codes]
     labels += _codes_among(table, [j for j in others if j not in labels], moments)
     sums = find_sums(table, labels, moments, values)
     wholes = np.zeros(moments.max() + 1)
     np.fmax.at(wholes, moments[sums], values[0, sums])
     table.skip(sums, "sums of other rows")
-    values, blank = values[:, ~sums], blank[:, ~sums]
+    values, blank, at_most = values[:, ~sums], blank[:, ~sums], at_most[:, ~sums]
     table.source |= {"layout": "long", "count column": ", ".join(table.names[j] for j in columns)}
     series = table.groups(groups)
     names = series.texts if groups else None
@@ -123,6 +124,7 @@ def long_rows(
         table.line,
         values,
         blank,
+        at_most,
         series.codes * len(columns) + np.arange(len(columns))[:, None],
         names,
         [j for j in labels if j not in groups],
@@ -145,6 +147,7 @@ def _line_list(table: Table, when: list[int], groups: list[int]) -> CountRows:
         lambda position: table.line(int((moments == position).argmax())),
         np.ones((1, 1)),
         np.zeros((1, 1), bool),
+        np.full((1, 1), np.nan),
         series.codes,
         series.texts if groups else None,
         [],
@@ -153,12 +156,14 @@ def _line_list(table: Table, when: list[int], groups: list[int]) -> CountRows:
     )
 
 
-def _amounts(table: Table, columns: Sequence[int]) -> tuple[Floats, Mask]:
+def _amounts(table: Table, columns: Sequence[int]) -> tuple[Floats, Mask, Floats]:
+    """The counts, which of them are blank, and the bounds of those that are suppressed."""
     cells: Cells = table.cells(columns)
     values = table.numbers(columns, cells)
     if not np.isnan(values).any():
-        return values, np.zeros(values.shape, bool)
-    return values, cells.where(lambda text: _BLANK.fullmatch(_words.key(text[:20])))
+        return values, np.zeros(values.shape, bool), np.broadcast_to(np.nan, values.shape)
+    blank = cells.where(lambda text: _BLANK.fullmatch(_words.key(text[:20])))
+    return values, blank, np.array(list(map(_words.upper_bound, cells.texts)), float)[cells.codes]
 
 
 def _codes_among(table: Table, numeric: Sequence[int], moments: Ints) -> list[int]:

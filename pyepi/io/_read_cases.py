@@ -7,6 +7,7 @@ import numpy as np
 from pyepi._errors import DataWarning, InputError, warn
 from pyepi.data._cases import Cases
 from pyepi.data._gaps import Gaps, check_gaps
+from pyepi.io import _words
 from pyepi.io._count_periods import Reading, count_by_period
 from pyepi.io._count_rows import CountRows, long_rows, wide_rows
 from pyepi.io._place import distinct_times, place, stamp_of
@@ -29,12 +30,13 @@ def read_cases(
     gaps: Gaps | None = None,
     add_repeats: bool = False,
     corrections: bool = False,
+    incomplete: bool | None = None,
     **options: Unpack[Format],
 ) -> Cases:
     """Counts from a file or a DataFrame: long, wide (a column for each time) or a line list.
 
     Columns are names in any letter case, or positions from 0; those left out are found from the
-    file. Suppressed cells are unobserved.
+    file. A suppressed cell such as "<5" gives its bound to `at_most`.
 
     Parameters
     ----------
@@ -61,6 +63,9 @@ def read_cases(
         Add up rows with the same time, which are otherwise refused.
     corrections : bool, optional
         Take negative counts out of the cases before them, instead of refusing them.
+    incomplete : bool, optional
+        Whether the latest counts are still coming in; by default, if the heading of the times
+        shows dates of onset, of a specimen or the like.
     **options
         How the file is written, where it does not show: its `encoding`, the `separator` between
         cells, the `decimal` mark, whether dates have their `dayfirst`, how `weeks` are numbered
@@ -109,8 +114,13 @@ def read_cases(
         unseen = np.isnan(counted.counts)
         if counted.accumulated is not None:
             unseen &= ~counted.accumulated
+        if counted.at_most is not None and (bounded := ~np.isnan(counted.at_most)).any():
+            table.source["suppressed"] = f"{int(bounded.sum())}, each with an upper bound"
+            unseen &= ~bounded
         if unseen.any():
             table.source["unobserved"] = f"{int(unseen.sum())} missing, suppressed or skipped"
+        if incomplete is None:
+            incomplete = _is_backdated(table, rows)
         cases = Cases(
             counted.counts,
             edges=grid.edges,
@@ -120,8 +130,17 @@ def read_cases(
             accumulated=counted.accumulated,
             coverage=counted.coverage,
             diagnostics=doubts,
+            at_most=counted.at_most,
+            incomplete=incomplete,
         )
         return cases if rows.names else cases.series(0)
+
+
+def _is_backdated(table: Table, rows: CountRows) -> bool:
+    found = [j for j in table.matching(_words.BACKDATED.search) if j in rows.when]
+    if found:
+        table.source["incomplete"] = f"the latest counts, as they go by {table.show(found)}"
+    return bool(found)
 
 
 def _refuse_negative(table: Table, rows: CountRows) -> None:

@@ -9,6 +9,7 @@ from pyepi._errors import DataWarning, InputError, warn
 from pyepi.data._gaps import find_gaps
 from pyepi.data._interpret import Numbers
 from pyepi.data._line_list import MOST_CELLS
+from pyepi.data._regroup import bound_of_sum
 from pyepi.io import _axis, _words
 from pyepi.io._cells import Mask
 from pyepi.io._count_rows import CountRows
@@ -85,8 +86,11 @@ def add_up(table: Table, rows: CountRows, grid: Grid, totals: bool) -> Numbers:
         counts = np.bincount(cells, minlength=size).reshape(shape).astype(float)
         empty = np.broadcast_to(~counts.any(axis=0), shape)
         return Numbers(np.where(empty, np.nan, counts), empty, empty, *clock)
-    cells, amounts, blank = np.broadcast_arrays(
-        rows.series * shape[1] + grid.positions[rows.moments], rows.amounts, rows.blank
+    cells, amounts, blank, bounds = np.broadcast_arrays(
+        rows.series * shape[1] + grid.positions[rows.moments],
+        rows.amounts,
+        rows.blank,
+        rows.at_most,
     )
 
     def sums(weights: Floats | None = None) -> Floats:
@@ -97,10 +101,16 @@ def add_up(table: Table, rows: CountRows, grid: Grid, totals: bool) -> Numbers:
     if parts.max() > 1 and totals:
         counts = _sum_of_totals(table, rows, cells, amounts, counts)
     counts[parts == 0] = np.nan
-    if (lost := np.isnan(counts) & (sums(np.nan_to_num(amounts)) > 0)).any():
+    known, at_most = sums(np.nan_to_num(amounts)), None
+    lost = np.isnan(counts) & (known > 0)
+    if not totals and not np.isnan(bounds).all():
+        hidden = sums(np.where(np.isnan(amounts), bounds, 0))
+        at_most = np.where(np.isnan(counts) & (parts > 0), bound_of_sum(known, hidden), np.nan)
+        lost &= np.isnan(at_most)
+    if lost.any():
         _name_missing_parts(table, rows, lost.ravel()[cells] & np.isnan(amounts), counts)
     gaps = find_gaps(parts == 0, (parts > 0) & (sums(blank) == parts))
-    return Numbers(counts, gaps, parts == 0, *clock)
+    return Numbers(counts, gaps, parts == 0, *clock, at_most)
 
 
 def _sum_of_totals(

@@ -20,7 +20,8 @@ _FROM_THE_START = 0.1  # the first count of AIDS, at most, over the highest
 
 
 def only_in(cases: Cases, is_kept: Mask) -> Cases:
-    return cases._replace(counts=np.where(is_kept, cases.counts, np.nan))
+    at_most = None if cases.at_most is None else np.where(is_kept, cases.at_most, np.nan)
+    return cases._replace(counts=np.where(is_kept, cases.counts, np.nan), at_most=at_most)
 
 
 def fitted_in(cases: Cases, is_whole: Mask) -> Cases:

@@ -1,5 +1,6 @@
 """The words that files use, for their columns and in their cells."""
 
+import math
 import re
 import unicodedata
 from functools import lru_cache
@@ -10,11 +11,15 @@ _INVISIBLE = re.compile(
     r"\x1b\[[0-9;]*[A-Za-z]|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u202a-\u202e\u2060\ufeff]"
 )
 
+_BOUNDED = re.compile(
+    r"(?:(?:<|less than|fewer than) ?(?P<below>\d{1,9})|(?:<=|=<|[≤≦⩽]) ?(?P<most>\d{1,9})"
+    r"|[01] ?(?:-|–|to) ?(?P<last>\d{1,2}))[*†‡]*"
+)
 MISSING = re.compile(
     r"|[-–—.…:*?x_†‡^]+|n\.?/?[adr]\.?|nan|nat|null|none|unk(nown)?|missing|masked|censored|k\.?a\.?|\[[a-z]\]|<na>"
     r"|#[a-z/0!?]+|.*suppress.*|(data )?not (available|applicable|reported|known|stated)|no "
     r"data|unavailable"
-    r"|(<=?|≤|less than) ?\d+|[01] ?(-|–|to) ?\d{1,2}"
+    rf"|{_BOUNDED.pattern}"
 )
 # In any language; a column too narrow for its dates is saved as a row of hashes.
 _ERROR = re.compile(
@@ -49,6 +54,14 @@ PARTS = {
 DATE = re.compile(r"\b(\w*date|\w*datum|fecha|data|\w*dato|\w*paivamaara|pvm|dagsetning)\b")
 FISCAL = re.compile(r"\b(fiscal|financial|fy)\b")
 EVENT = re.compile(r"\b(onset|event|exposure|symptoms?|report)\b")
+# A case is filed under such a date some time after it, so the latest counts keep growing.
+BACKDATED = re.compile(
+    r"onset|sym?p?t[oô]m|sintom|specimen|\b(sampl(e|ed|ing)|swab\w*|collect(ed|ion)|illness|episode"
+    r"|test(ed)?|death|died|dt sin pri|fis|muestra|amostra|coleta|colheita|campione|tampone)\b"
+    r"|erkrank|refdatum|proben?(ent)?nahme|abstrich|prelevement|prelievo|ziektedag|monster|afname"
+    r"|objaw|data zachorowania|pobrani|probki|insjukn|inns[yj]k|provtag|pr[oø]ve ?(da|ta)"
+    r"|oirei|naytte|sairastu|einkenn|synatok"
+)
 TIME = re.compile(r"\b(time|t|period|interval|days|weeks|months|years)\b")
 COUNT = re.compile(
     r"\b(cases?|counts?|n|y|num|number|freq|frequency|value|incidence|diagnos[ei][sd]|reported|confirmed|deaths?"
@@ -99,6 +112,16 @@ def is_missing(text: str) -> bool:
 @lru_cache(maxsize=8192)  # a column's texts are tested several times over
 def _is_missing(text: str) -> bool:
     return bool(MISSING.fullmatch(key(text))) or is_error(text)
+
+
+def upper_bound(text: str) -> float:
+    """The most that a suppressed count such as "<5" or "1-4" can be; NaN for any other text."""
+    match = _BOUNDED.fullmatch(key(text[:40]))
+    if match is None:
+        return math.nan
+    return (
+        max(int(match["below"]) - 1, 0) if match["below"] else int(match["most"] or match["last"])
+    )
 
 
 @of_form

@@ -109,9 +109,7 @@ def test_every_way_of_writing_time(file, header, times, labels):
     assert (tuple(cases.labels), cases.counts.tolist()) == (labels, [1, 2])
 
 
-@pytest.mark.parametrize(
-    "cell", ["", "NA", "n/a", ".", "-", "X", "<5", "Data suppressed", "#N/A", "*"]
-)
+@pytest.mark.parametrize("cell", ["", "NA", "n/a", ".", "-", "X", "Data suppressed", "#N/A", "*"])
 def test_missing_cells_and_skipped_periods_are_unobserved(file, cell):
     cases = ep.read_cases(file(f"year,cases\n1990,0\n1991,{cell}\n1993,4\n"))
     assert_array_equal(cases.counts, [0, NAN, NAN, 4])
