@@ -21,7 +21,7 @@ def test_imports_run_one_way():
     folders = {path.parent.name for path in (ROOT / "pyepi").glob("*/__init__.py")}
     assert folders == {*LAYERS, "_core"}
     for level, layer in enumerate(LAYERS):
-        for path in (ROOT / "pyepi" / layer).glob("*.py"):
+        for path in (ROOT / "pyepi" / layer).rglob("*.py"):
             assert not imported_by(path).intersection(LAYERS[level + 1 :]), path
 
 

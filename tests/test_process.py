@@ -18,8 +18,11 @@ def test_names_load_on_first_use():
 import sys, pyepi as ep
 loaded = lambda *starts: [name for name in sys.modules if name.startswith(starts)]
 assert not loaded("pyepi.backcalc") and "Cases" in dir(ep)
-ep.BackCalculation(ep.Weibull(shape=2, scale=5), ep.Exponential(), "poisson").fit([3, 9, 20, 44])
+model = ep.BackCalculation(ep.Weibull(shape=2, scale=5), ep.Exponential(), "poisson")
+fit = model.fit([3, 9, 20, 44])
 assert not loaded("scipy", "pyepi.io", "pyepi.dynamics"), loaded("scipy", "pyepi.io")
+str(fit), str(fit.infections())
+assert not loaded("jinja2", "matplotlib", "pandas", "pyepi.io", "pyepi.staged", "pyepi.dynamics")
 assert set(ep.__all__) <= set(vars(ep))
 """
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -10,7 +10,8 @@ from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.inference._penalty import Penalty
-from pyepi.inference._unknowns import Scale, Unknowns
+from pyepi.inference._scales import Scale
+from pyepi.inference._unknowns import Unknowns
 
 _LOG_ODDS = Scale(False, -20.0, 20.0, 2.0, coefficient=True)
 # That of the logistic distribution, under which every slope from -1 to 1 is as likely.

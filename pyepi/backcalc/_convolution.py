@@ -18,7 +18,7 @@ from pyepi.cohort._fit import DistributionFit
 from pyepi.counts._process import Records, Rows
 from pyepi.data._cohort import Cohort
 from pyepi.inference._band import Cost
-from pyepi.inference._unknowns import Slot, read_slots
+from pyepi.inference._scales import Slot, read_slots
 from pyepi.observation._observer import Observer
 from pyepi.time._align import days_in
 from pyepi.time._axis import TimeAxis

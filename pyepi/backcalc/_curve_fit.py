@@ -2,41 +2,34 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from pyepi import _checks, _core
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
-from pyepi._errors import InputError
 from pyepi._parallel import count_workers
-from pyepi._parametric import brief
-from pyepi.backcalc import _headline, _transmission
+from pyepi.backcalc import _transmission
 from pyepi.backcalc._curve_process import CurveProcess
 from pyepi.backcalc._curves import Curve
-from pyepi.backcalc._generation import check_generation
 from pyepi.backcalc._layout import QuadraticLayout
 from pyepi.backcalc._reliability import MOST, Evidence, reliable_stretch
 from pyepi.counts._bands import Formula, Series, function_of, weighted_sum
 from pyepi.counts._fit import CountFit
 from pyepi.counts._together import Fields, Together
 from pyepi.data._gaps import spread_evenly
-from pyepi.distributions._base import Distribution
 from pyepi.distributions._eras import DelayLike
-from pyepi.distributions._fitted import FittedDistribution
 from pyepi.inference._band import LOG, Band, Function
 from pyepi.inference._uncertainty import Interval
-from pyepi.outputs._charts import Chart
-from pyepi.outputs._declared import Output, Shown, output
+from pyepi.outputs._declared import output
 from pyepi.outputs._diagnostic import Diagnostic, issue
-from pyepi.outputs._direction import direction
 from pyepi.outputs._estimate import Estimate, Measure
-from pyepi.outputs._result import Fact
 from pyepi.outputs._words import value_at
+from pyepi.time._calendar import label_times
 
 RECENT = "The band is the 95% interval. In a grey stretch, the counts say little of infections."
-_TOTAL, _REPRODUCTION = "infections.total", "reproduction_number"
+_TOTAL = "infections.total"
 _VAGUE, _FAR_ABOVE = 10.0, 200.0  # times its own estimate, and times the largest count
 
 
@@ -48,7 +41,6 @@ class CurveFit(CountFit):
     """
 
     _process: CurveProcess
-    _generation: Distribution | FittedDistribution | None = None  # for what it lists of itself
     _remedy = "Fix the incubation from other studies, or add individual records with cohort=."
 
     @property
@@ -354,82 +346,19 @@ class CurveFit(CountFit):
                 return bool(self.infections().upper.max() > limit)
         return False
 
-    # What it lists of itself.
-
-    def _with_generation(self, generation: object) -> Self:
-        return self._copied(_generation=check_generation(generation))
-
-    def _outputs(self, *shown: Shown) -> dict[str, Output]:
-        """With a generation interval, the reproduction number is a headline."""
-        outputs = super()._outputs(*shown)
-        if self._generation is not None and "headline" in shown:
-            outputs[_REPRODUCTION] = super()._outputs()[_REPRODUCTION]
-        return outputs
-
     def _output(self, name: str, *args: Any, **options: Any) -> Any:
-        if name not in ("growth_rate", _REPRODUCTION):
-            return super()._output(name, *args, **options)
-        if args or options:
+        if name in ("growth_rate", "reproduction_number"):
             return getattr(_transmission, name)(self, *args, **options)
-        return self._growth if name == "growth_rate" else self._reproduction
+        return super()._output(name, *args, **options)
 
-    @cached_property
-    def _growth(self) -> Estimate:
-        return _transmission.growth_rate(self)
 
-    @cached_property
-    def _reproduction(self) -> Estimate:
-        return _transmission.reproduction_number(self, self._generation)
+def totals_of(fit: CurveFit) -> Floats:
+    """The infections in each interval, of all series together."""
+    return np.asarray(fit._infections.value.reshape(-1, fit._times.size).sum(axis=0))
 
-    def _chart(
-        self,
-        kind: str = "cases",
-        forecast: int = 0,
-        level: float = 0.95,
-        generation: DelayLike | None = None,
-    ) -> Chart:
-        """`kind` is "cases", or the name of an output. "reproduction_number" needs a `generation`
-        interval."""
-        if kind != _REPRODUCTION:
-            return super()._chart(kind, forecast, level)
-        if generation is None:
-            raise InputError(
-                "the reproduction number needs a generation interval; give generation="
-            )
-        return self.reproduction_number(generation, level)._chart()
 
-    def _warnings(self) -> tuple[Diagnostic, ...]:
-        if self._generation is None or self._failure:
-            return super()._warnings()
-        return (*super()._warnings(), *self._reproduction.diagnostics)
-
-    def _heading(self) -> str:
-        return "Back-calculation of infections"
-
-    def _main_findings(self) -> Iterator[str]:
-        if self._generation is not None and self._process.exposure is None:
-            yield direction(self._reproduction)
-        yield from _headline.findings(self)
-
-    def _curve_fact(self) -> Fact:
-        return "Infections", ", ".join(map(repr, self._analysis.model._curves))
-
-    def _infection_facts(self) -> Iterator[Fact]:
-        if self._generation is not None:
-            yield "Generation", brief(self._generation)
-        if not self._failure:
-            yield from _headline.facts(self)
-
-    def _assumptions(self) -> Iterator[str]:
-        yield "Infections follow a curve of the stated form; a wrong form is not allowed for."
-        if self._generation is not None:
-            known = (
-                "exactly as stated"
-                if next(self._generation._displaced(), None) is None
-                else "as fitted"
-            )
-            yield f"The generation interval is {known} throughout, and no infection is imported."
-        yield from super()._assumptions()
+def label_of(fit: CurveFit, interval: int) -> str:
+    return label_times(fit._times[[interval]], fit.cases.calendar)[0]
 
 
 def _announced(estimate: Estimate) -> Estimate:

@@ -23,7 +23,7 @@ from pyepi.inference._band import Cost
 from pyepi.inference._delays import Delay
 from pyepi.inference._penalty import NO_PENALTY, Penalty
 from pyepi.inference._problem import Alternation, Search
-from pyepi.inference._unknowns import Quantity, Scale, Slot
+from pyepi.inference._scales import Quantity, Scale, Slot
 from pyepi.observation._observer import Scaling
 from pyepi.time._axis import TimeAxis
 from pyepi.time._periods import MOST_INTERVALS

@@ -1,6 +1,6 @@
 """The result of a back-calculation through an incubation."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from pyepi._cached import cached_property
@@ -10,13 +10,10 @@ from pyepi.backcalc._curve_fit import CurveFit
 from pyepi.backcalc._outbreak import try_point_source
 from pyepi.backcalc._sharp import sharp_diagnostics
 from pyepi.data._doubts import data_diagnostics
-from pyepi.distributions._aligned import lag_note
-from pyepi.distributions._base import Distribution, delay_chart
-from pyepi.distributions._eras import Eras, point_estimate
+from pyepi.distributions._base import Distribution
+from pyepi.distributions._eras import Eras
 from pyepi.inference._uncertainty import Interval
-from pyepi.outputs._charts import Chart, DelayChart
 from pyepi.outputs._diagnostic import Diagnostic
-from pyepi.outputs._result import Fact, Picture
 from pyepi.outputs._words import about
 
 if TYPE_CHECKING:
@@ -90,55 +87,5 @@ class BackCalculationFit(CurveFit):
                 f"of it comes from the smoothing alone. {self._remedy}",
             )
 
-    def _incubation_chart(self) -> DelayChart:
-        members, names = [], []
-        for layout in self._process.incubations:
-            for era, delay in enumerate(layout.delays):
-                members.append(delay.at(self._theta))
-                label = layout.eras._labels[era] if layout.eras else ""
-                names.append((label + layout.whose).strip() or repr(members[-1]))
-        return delay_chart(members, self.unit, names)
-
-    def _other_charts(self) -> dict[str, Callable[[], Chart]]:
-        return {"incubation": self._incubation_chart}
-
-    def _other_pictures(self) -> Iterator[Picture]:
-        caption = "The time from infection to being counted as a case."
-        yield Picture("Incubation period", caption, self._incubation_chart())
-        yield from super()._other_pictures()
-
     def _label(self) -> str:
         return f"{brief(self.model.incubation)}, {brief(self.model.infections)}"
-
-    def _lag_notes(self) -> list[str]:
-        if self._failure:
-            return []
-        fitted = self.incubation if isinstance(self.incubation, tuple) else (self.incubation,)
-        delays = [
-            d for own in fitted for d in (own.distributions if isinstance(own, Eras) else [own])
-        ]
-        notes = (lag_note(point_estimate(delay), self.cases._axis) for delay in delays)
-        return list(dict.fromkeys(filter(None, notes)))
-
-    def _model_facts(self) -> list[Fact]:
-        as_given = self._failure or (self._process.fitted and not self._process.estimated_delays)
-        incubation = self.model.incubation if as_given else self.incubation
-        return [
-            ("Incubation", brief(incubation)),
-            *(("Lags", note) for note in self._lag_notes()),
-            self._curve_fact(),
-            *self._data_facts(),
-            *self._infection_facts(),
-        ]
-
-    def _assumptions(self) -> Iterator[str]:
-        if not any(delay.indices for delay in self._process.unknowns.delays):
-            yield (
-                "The incubation distribution is exactly as stated. The intervals do not allow for "
-                "error in it."
-            )
-        yield (
-            "Everyone infected becomes a case in the end, and the definition of a case has not "
-            "changed."
-        )
-        yield from super()._assumptions()

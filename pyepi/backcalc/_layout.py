@@ -15,7 +15,8 @@ from pyepi._parametric import Free
 from pyepi.backcalc._curves import Curve, Exponential, Steps
 from pyepi.distributions._base import Distribution
 from pyepi.distributions._family import Family
-from pyepi.inference._unknowns import Scale, Slot, Unknowns, read_slots
+from pyepi.inference._scales import Scale, Slot, read_slots
+from pyepi.inference._unknowns import Unknowns
 from pyepi.time._axis import TimeAxis
 
 # The level is that at the origin, which may be far from any count, so it earns a wide margin.

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import Free, Parameter
-from pyepi.backcalc._headline import label_of, totals_of
+from pyepi.backcalc._curve_fit import label_of, totals_of
 from pyepi.backcalc._point_source import PointSource
 from pyepi.backcalc._spline import SplineLayout
 from pyepi.observation._outliers import deviances

@@ -13,7 +13,8 @@ from pyepi._errors import InputError
 from pyepi._parametric import Free, Parameter, check_parameter
 from pyepi.backcalc._curves import Curve
 from pyepi.backcalc._layout import Layout, Part, Place
-from pyepi.inference._unknowns import Scale, Unknowns, positive, read_slots
+from pyepi.inference._scales import Scale, positive, read_slots
+from pyepi.inference._unknowns import Unknowns
 from pyepi.time._axis import TimeAxis
 from pyepi.time._dates import Time, TimeLike, TimesLike, check_time
 

@@ -10,7 +10,7 @@ from pyepi.cohort._likelihood import cohort_likelihood, native_family, record_ta
 from pyepi.counts._process import Records
 from pyepi.data._cohort import Cohort
 from pyepi.inference._delays import Delay
-from pyepi.inference._unknowns import Slot
+from pyepi.inference._scales import Slot
 from pyepi.outputs._text import listed
 from pyepi.time._align import align
 

@@ -16,8 +16,8 @@ from pyepi.backcalc._curves import Smooth
 from pyepi.backcalc._outbreak import are_narrow, as_outbreak, of_outbreak, outbreak_diagnostics
 from pyepi.backcalc._spline import SplineLayout
 from pyepi.counts._analysis import CountAnalysis
+from pyepi.inference._scales import read_slots
 from pyepi.inference._solution import Solutions
-from pyepi.inference._unknowns import read_slots
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._words import about, moment
 

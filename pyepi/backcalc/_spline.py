@@ -16,7 +16,8 @@ from pyepi.backcalc._breaks import bounded, cut, window
 from pyepi.backcalc._curves import Curve, Smooth
 from pyepi.backcalc._layout import Layout, Part, Place
 from pyepi.inference._penalty import Penalty
-from pyepi.inference._unknowns import Scale, Slot, Unknowns, read_slots
+from pyepi.inference._scales import Scale, Slot, read_slots
+from pyepi.inference._unknowns import Unknowns
 from pyepi.outputs._words import moment
 from pyepi.time._axis import TimeAxis
 

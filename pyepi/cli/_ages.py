@@ -64,4 +64,4 @@ def ages(
         weekday=weekday,
         slopes=known[0] if known and len(known) == 1 else known,
     )
-    emit(context, model.fit(cases)._with_outlook(o.wishes_from(context)))
+    emit(context, model.fit(cases), o.forecast_options(context))

@@ -14,6 +14,7 @@ from pyepi.inference._solve import Method
 from pyepi.observation._family import CountFamily
 from pyepi.observation._mending import Outliers
 from pyepi.outputs._diagnostic import issue
+from pyepi.report.presenters._base import ReportOptions, present
 
 
 @o.with_options(o.FORECAST, o.OUTPUT, o.COUNTS, o.REPORTS, o.FILE)
@@ -68,35 +69,33 @@ def backcalc(
         weekday="auto" if weekday is None else weekday,
         outliers=cast(Outliers, outliers),
     )
-    wishes, interval = o.wishes_from(context), parse_spec("--generation", generation)
-    if interval is not None:
-        check_generation(interval)
-
-    def shown(fit: ep.BackCalculationFit) -> ep.BackCalculationFit:
-        fit = fit._with_outlook(wishes)
-        return fit if interval is None else fit._with_generation(interval)
+    options = o.forecast_options(context)._replace(
+        generation=parse_spec("--generation", generation)
+    )
+    if options.generation is not None:
+        check_generation(options.generation)
 
     def fitted(model: ep.BackCalculation, cases: ep.Cases) -> ep.BackCalculationFit:
-        fit = shown(model.fit(cases, cast(Method, method)))
-        issue(found for found in fit._warnings() if found not in fit.diagnostics)
+        fit = model.fit(cases, cast(Method, method))
+        issue(found for found in present(fit, options).warnings() if found not in fit.diagnostics)
         return fit
 
     if _wants_nowcast(context):
         made = ep.nowcast(o.triangles_from(context), workers=workers)
         if isinstance(made, ep.Nowcast):
-            return emit(context, fitted(model._replace(reporting=made), made.cases))
+            return emit(context, fitted(model._replace(reporting=made), made.cases), options)
         pairs = {name: (model._replace(reporting=own), own.cases) for name, own in made.items()}
         with ignoring(ep.FitWarning):
             each = {name: fitted(*pair) for name, pair in pairs.items()}
-        return emit(context, _announced(each))
+        return emit(context, _announced(each, options), options)
     cases = o.cases_from(context)
     if cases.counts.ndim == 1:
-        return emit(context, fitted(model, cases))
+        return emit(context, fitted(model, cases), options)
     if method not in (None, "scoring"):
         raise ep.InputError(f"several series are fitted by scoring, so --method cannot be {method}")
     fits = model.fit_many(cases, workers)
-    groups = dict(zip(cases.names or (), map(shown, fits), strict=True))
-    return emit(context, _announced(groups), fits)
+    groups = dict(zip(cases.names or (), fits, strict=True))
+    return emit(context, _announced(groups, options), options, fits)
 
 
 def _wants_nowcast(context: Context) -> bool:
@@ -112,8 +111,11 @@ def _wants_nowcast(context: Context) -> bool:
     return True
 
 
-def _announced(groups: dict[str, ep.BackCalculationFit]) -> dict[str, ep.BackCalculationFit]:
+def _announced(
+    groups: dict[str, ep.BackCalculationFit], options: ReportOptions
+) -> dict[str, ep.BackCalculationFit]:
     for name, fit in groups.items():
         known = () if fit._nowcast is None else fit._nowcast.diagnostics
-        issue((found for found in fit._warnings() if found not in known), f"group {name}")
+        warnings = present(fit, options).warnings()
+        issue((found for found in warnings if found not in known), f"group {name}")
     return groups

@@ -69,7 +69,10 @@ def calibrate(
       pyepi calibrate seir.toml daily.csv --count cases,in_hospital --flow "E->I,H"
         --reporting free,1 --report seir.html
     """
-    given, wishes = _freed(model_from(model, option, initial, param), free), o.wishes_from(context)
+    given, shown = (
+        _freed(model_from(model, option, initial, param), free),
+        o.forecast_options(context),
+    )
     data, flows = _counts(context, given.model, o.columns(flow))
     options: dict[str, Any] = {
         "flow": flows[0] if len(flows) == 1 else "infections",
@@ -83,12 +86,12 @@ def calibrate(
         "method": method,
     }
     if not by:
-        return emit(context, given.model.fit(data, **options)._with_outlook(wishes))
+        return emit(context, given.model.fit(data, **options), shown)
     fits = given.model.fit_many(data, workers=workers, **options)
-    groups = {name: fits[name]._with_outlook(wishes) for name in fits.names or ()}
+    groups = {name: fits[name] for name in fits.names or ()}
     for name, fit in groups.items():
         issue(fit.diagnostics, f"group {name}")
-    return emit(context, groups, fits)
+    return emit(context, groups, shown, fits)
 
 
 def _freed(given: ModelFile, lists: list[str] | None) -> ModelFile:

@@ -1,4 +1,4 @@
-"""Prints a command's result, and writes its files, from what the result lists of itself."""
+"""Prints a command's result, and writes its files."""
 
 import json
 import math
@@ -15,8 +15,9 @@ from pyepi.io._files import csv_text, held_back
 from pyepi.io._folder import write_folder
 from pyepi.io._folder_record import table_texts
 from pyepi.io._together import write_together
-from pyepi.outputs._groups import Groups
 from pyepi.outputs._result import Result, Table
+from pyepi.report.presenters._base import Presenter, ReportOptions, present
+from pyepi.report.presenters._groups import TOTAL, GroupsPresenter
 
 _USUAL_READING = {
     "encoding": "utf-8",
@@ -31,77 +32,80 @@ _USUAL_READING = {
 def emit(
     context: typer.Context,
     result: Result | Mapping[str, Result],
+    options: ReportOptions | None = None,
     whole: object = None,
     total: Result | None = None,
 ) -> None:
     """Groups come as a mapping; `whole` is then what to save, if not that. Their `total` is set
     apart from them, so that a program which adds them up does not count it."""
     given, grouped = context.params, isinstance(result, Mapping)
-    groups = result if isinstance(result, Mapping) else {"": result}
-    forecast, wants_tables = given.get("forecast", 0), given["as_json"] or given["out"] is not None
+    options = options or ReportOptions(forecast=0)
+    results = result if isinstance(result, Mapping) else {"": result}
+    groups = {name: present(member, options) for name, member in results.items()}
+    wants_tables = given["as_json"] or given["out"] is not None
     tables: dict[str, dict[str, Table]] = {}
     printouts: list[str] = []
     with progress_bar("Summarising", len(groups)) as report:
-        for done, (name, own) in enumerate(groups.items(), 1):
+        for done, (name, group) in enumerate(groups.items(), 1):
             if wants_tables:
-                tables[name] = {t.name: t for t in own._tables(forecast) if t.in_files}
+                tables[name] = group.files()
             if not given["as_json"]:
                 if grouped:
                     printouts.append(f"== {name} ==")
-                printouts += own._printout(forecast)
+                printouts += group.printout()
             if report is not None:
                 report(done)
-    totals: dict[str, Table] = {}
-    if total is not None and wants_tables:
-        totals = {table.name: table for table in total._tables(forecast) if table.in_files}
-    if total is not None and not given["as_json"]:
-        printouts += [f"== {Groups.TOTAL} ==", *total._printout(forecast)]
-    shown = next(iter(groups.values()))
-    if grouped and given["report"] is not None:
-        shown = Groups(list(groups), groups.values(), total)
+    summed = None if total is None else present(total, options)
+    totals = summed.files() if summed is not None and wants_tables else {}
+    if summed is not None and not given["as_json"]:
+        printouts += [f"== {TOTAL} ==", *summed.printout()]
     texts = {}
     if given["out"] is not None:
         texts = table_texts(tables, grouped=grouped)
-        texts |= {f"total_{name}.csv": csv_text(own.columns) for name, own in totals.items()}
-    _write_files(context, shown, result if whole is None else whole, texts)
+        texts |= {f"total_{name}.csv": csv_text(table.columns) for name, table in totals.items()}
+    # The files are written all or none.
+    pages = {} if given["report"] is None else _report(context, result, options, total)
+    if given["out"] is None:
+        write_together(pages)
+    else:
+        write_folder(Path(given["out"]), result if whole is None else whole, texts, pages)
     if given["as_json"]:
-        objects = {name: _object(own, tables[name]) for name, own in groups.items()}
+        objects = {name: _object(group, tables[name]) for name, group in groups.items()}
         document: dict[str, object] = {"groups": objects} if grouped else objects[""]
-        if total is not None:
-            document["total"] = _object(total, totals)
+        if summed is not None:
+            document["total"] = _object(summed, totals)
         print(json.dumps(_plain(document), allow_nan=False))
     else:
-        print("\n\n".join([*_reading(next(iter(groups.values()))._source()), *printouts]))
+        print("\n\n".join([*_reading(next(iter(groups.values())).source()), *printouts]))
     for written in filter(None, (given["report"], given["out"])):
         print(f"wrote {written}", file=sys.stderr)
-    if not any(own._succeeded() for own in groups.values()):
+    if not any(group.succeeded() for group in groups.values()):
         raise typer.Exit(1)
 
 
-def _write_files(
-    context: typer.Context,
-    shown: Result,
-    saved: object,
-    texts: Mapping[str, str],
-) -> None:
-    """All of them or none."""
-    folder, page = context.params["out"], context.params["report"]
-    files: dict[Path, bytes] = {}
-    if page is not None:
-        command = shlex.join(["pyepi", *(context.obj or ())])
-        with held_back() as files:
-            shown.report(page, forecast=context.params.get("forecast") or None, command=command)
-    if folder is None:
-        write_together(files)
-    else:
-        write_folder(Path(folder), saved, texts, files)
+def _report(
+    context: typer.Context, result: object, options: ReportOptions, total: Result | None
+) -> dict[Path, bytes]:
+    """The page, by its path. It has a forecast even if none was asked for."""
+    from pyepi.report._html import write_report
+
+    options = options._replace(forecast=options.forecast or None)
+    presenter = (
+        GroupsPresenter(result, options, total)
+        if isinstance(result, Mapping)
+        else present(result, options)
+    )
+    command = shlex.join(["pyepi", *(context.obj or ())])
+    with held_back() as files:
+        write_report(presenter, context.params["report"], None, command)
+    return files
 
 
-def _object(result: Result, tables: Mapping[str, Table]) -> dict[str, object]:
+def _object(presenter: Presenter, tables: Mapping[str, Table]) -> dict[str, object]:
     return {
-        "source": result._source(),
-        "diagnostics": [{"code": d.code, "message": d.message} for d in result._warnings()],
-        **result._fields(),
+        "source": presenter.source(),
+        "diagnostics": [{"code": d.code, "message": d.message} for d in presenter.warnings()],
+        **presenter.fields(),
         **{name: table.columns for name, table in tables.items()},
     }
 

@@ -61,4 +61,4 @@ def feedback(
         weekday=weekday,
     )
     fit = model.fit(o.cases_from(context), free_running=free_running, given=given)
-    emit(context, fit._with_outlook(o.wishes_from(context)))
+    emit(context, fit, o.forecast_options(context))

@@ -10,6 +10,7 @@ from pyepi.cli import _options as o
 from pyepi.cli._emit import emit
 from pyepi.cli._spec import parse_spec
 from pyepi.cohort._fit_distribution import Estimator
+from pyepi.report.presenters._base import ReportOptions
 from pyepi.time._align import days_in
 
 
@@ -120,15 +121,17 @@ def incubation(
     )
     cohort = cohort._replace(unit=cohort.unit or unit)
     estimator = cast(Estimator, method)
-    person, levels = _person(cohort, at), o.probabilities(quantiles) or ()
+    person, options = _person(cohort, at), ReportOptions(quantiles=o.probabilities(quantiles))
 
     def shown(fit: ep.DistributionFit) -> ep.DistributionFit:
-        return (fit.at(person) if person and fit.converged else fit)._with_quantiles(levels)
+        return fit.at(person) if person and fit.converged else fit
 
     if not by:
-        return emit(context, shown(ep.fit_distribution(family, cohort, estimator, growth=growth)))
+        return emit(
+            context, shown(ep.fit_distribution(family, cohort, estimator, growth=growth)), options
+        )
     fits = ep.fit_distribution(family, cohort, estimator, growth=growth, by=True)
-    return emit(context, {str(group): shown(fit) for group, fit in fits.items()})
+    return emit(context, {str(group): shown(fit) for group, fit in fits.items()}, options)
 
 
 def _person(cohort: ep.Cohort, at: list[str] | None) -> dict[str, object]:

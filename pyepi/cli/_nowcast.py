@@ -8,7 +8,7 @@ import pyepi as ep
 from pyepi.cli import _options as o
 from pyepi.cli._emit import emit
 from pyepi.delay._completion import NowcastMethod
-from pyepi.delay._nowcast import Extras
+from pyepi.report.presenters._base import ReportOptions
 
 
 @o.with_options(o.REPORTS, o.OUTPUT, o.COLUMNS, o.FILE)
@@ -54,10 +54,11 @@ def nowcast(
       pyepi nowcast cases.csv --time onset_date --reported report_date --rolling 7
       pyepi nowcast snapshots.csv --cumulative --by age_group
     """
-    extras = Extras(rolling, o.probabilities(quantiles), backtest)
+    options = ReportOptions(
+        rolling=rolling, quantiles=o.probabilities(quantiles), backtest=backtest
+    )
     chosen = cast(NowcastMethod | None, method)
     made = ep.nowcast(o.triangles_from(context), window=window, method=chosen, workers=workers)
     if isinstance(made, ep.Nowcast):
-        return emit(context, made._with_extras(extras))
-    groups = {name: own._with_extras(extras) for name, own in made.items()}
-    return emit(context, groups, total=made.total._with_extras(extras))
+        return emit(context, made, options)
+    return emit(context, dict(made), options, total=made.total)

@@ -11,13 +11,13 @@ from typer import Argument, Context, Option
 from pyepi import _checks
 from pyepi._errors import InputError
 from pyepi.cli._spec import parse_spec
-from pyepi.counts._outlook import ForecastOptions
 from pyepi.counts._projection import check_forecast_method
 from pyepi.data._cases import Cases
 from pyepi.data._triangle import Triangle
 from pyepi.io._read_cases import read_cases
 from pyepi.io._read_triangle import read_triangle
 from pyepi.io._table import Format
+from pyepi.report.presenters._base import ReportOptions
 from pyepi.time._dates import Time, check_time, is_date
 
 
@@ -218,7 +218,7 @@ def named_in(context: Context, group: list[inspect.Parameter]) -> list[str]:
     return [own.name for own in group if context.params[own.name] is not own.default]
 
 
-def wishes_from(context: Context) -> ForecastOptions:
+def forecast_options(context: Context) -> ReportOptions:
     """What the options ask of a forecast."""
     given = context.params
     asked = named_in(context, FORECAST)
@@ -232,9 +232,11 @@ def wishes_from(context: Context) -> ForecastOptions:
         _checks.divisor(
             "--sums", given["sums"], given["forecast"], f"--forecast {given['forecast']}"
         )
-    quantiles = probabilities(given["quantiles"])
-    method = check_forecast_method(given["forecast_method"] or "auto")
-    return ForecastOptions(method, given["sums"], given["rolling"], quantiles, given["hub"])
+    return ReportOptions(
+        quantiles=probabilities(given["quantiles"]),
+        forecast_method=check_forecast_method(given["forecast_method"] or "auto"),
+        **{name: given[name] for name in ("forecast", "sums", "rolling", "hub")},
+    )
 
 
 def cases_from(context: Context, count: str | list[str] | None = None, **meaning: object) -> Cases:

@@ -113,11 +113,12 @@ def staged(
         weekday=weekday,
         cd4_recorded=o.listed_in("--cd4-recorded", cd4_recorded),
     )
-    wishes, groups = o.wishes_from(context), _with_registers(_read(context), living_diagnosed)
+    options = o.forecast_options(context)
+    groups = _with_registers(_read(context), living_diagnosed)
     if not by:
         fit = model.fit(groups[""])
         issue(fit._census.doubts)
-        return emit(context, fit._with_outlook(wishes))
+        return emit(context, fit, options)
     fits = model.fit_many(groups, workers)
     for name, fit in fits._by_name.items():
         issue(fit.diagnostics, f"group {name}")
@@ -125,8 +126,7 @@ def staged(
         issue([ep.Diagnostic("not_converged", fits._no_total)])
     else:
         issue(fits.total._census.doubts)
-    shown = {name: fit._with_outlook(wishes) for name, fit in fits._by_name.items()}
-    return emit(context, shown, fits, None if fits._lacking else fits.total)
+    return emit(context, fits._by_name, options, fits, None if fits._lacking else fits.total)
 
 
 def _read(context: Context) -> dict[str, ep.StagedCases]:

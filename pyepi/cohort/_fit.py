@@ -1,8 +1,8 @@
 """A distribution fitted to individual records."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Literal, Self, overload
+from collections.abc import Callable, Iterator, Mapping
+from typing import Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,22 +11,18 @@ from pyepi import _checks
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi.cohort import _ratios
 from pyepi.cohort._analysis import CohortAnalysis
-from pyepi.cohort._charts import cdf_chart, density_chart
 from pyepi.cohort._design import Design
 from pyepi.cohort._goodness import ChiSquare, Comparison, GoodnessOfFit, Turnbull, chi_square
 from pyepi.data._cohort import Cohort
 from pyepi.distributions._base import Distribution
+from pyepi.distributions._family import exp_or_inf
 from pyepi.distributions._fitted import Estimated, FittedDistribution
-from pyepi.inference import _summaries
 from pyepi.inference._fit import Fit
-from pyepi.outputs._charts import DelayChart, QuantileChart
 from pyepi.outputs._diagnostic import Diagnostic
-from pyepi.outputs._result import Call, Fact, Picture, Table
+from pyepi.outputs._result import Call
 from pyepi.outputs._text import listed
 
-_TABULATED = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 _NUDGE = 1e-4  # of an unknown, for a derivative
 
 
@@ -42,7 +38,6 @@ class DistributionFit(Fit, FittedDistribution):
     _analysis: CohortAnalysis
     _analysis_kind = CohortAnalysis
     _remedy = "More records, or a longer follow-up, would narrow it."
-    _asked: tuple[float, ...] = ()  # the quantiles that it lists of itself, if not the usual
 
     @property
     def model(self) -> Distribution:
@@ -97,7 +92,7 @@ class DistributionFit(Fit, FittedDistribution):
         [5.6, 11.5]
         """
         levels = _checks.floats("q", q)
-        names = [_quantile_name(own) for own in levels.ravel().tolist()]
+        names = [quantile_name(own) for own in levels.ravel().tolist()]
         limits = [self.interval(name, level) for name in names]
         rows = [(self.params[name], *own) for name, own in zip(names, limits, strict=True)]
         return (
@@ -157,16 +152,17 @@ class DistributionFit(Fit, FittedDistribution):
         InputError
             If the cohort has no covariates, or `level` is not between 0 and 1.
         """
-        design = self._design("time_ratios()")
-        return _ratios.time_ratios(self, design, lambda name: self.interval(name, level))
+        return self._time_ratios(lambda name: self.interval(name, level))
 
-    @property
-    def _shown_ratios(self) -> _ratios.Ratios:
-        """The same, with the work of a printout; none if there are no estimates of effects."""
-        regression = self._analysis.regression
-        if regression is None or self._failure:
-            return {}
-        return _ratios.time_ratios(self, regression.design, lambda name: self._interval(name)[:2])
+    def _time_ratios(
+        self, interval: Callable[[str], tuple[float, float]]
+    ) -> dict[str, tuple[float, float, float]]:
+        """An interval may move the fit, so they are all found before any estimate is read."""
+        limits = {name: interval(f"effect.{name}") for name in self._design("time_ratios()").names}
+        return {
+            name: (exp_or_inf(self.params[f"effect.{name}"]), exp_or_inf(lower), exp_or_inf(upper))
+            for name, (lower, upper) in limits.items()
+        }
 
     def _design(self, purpose: str) -> Design:
         if self._analysis.regression is None:
@@ -193,7 +189,7 @@ class DistributionFit(Fit, FittedDistribution):
         return same and np.array_equal(self._theta, other._theta)
 
     @cached_property
-    def _pictured(self) -> "DistributionFit":
+    def _typical(self) -> "DistributionFit":
         """With each covariate that has no value at its mean, since zero may be nobody's."""
         if not self._unset:
             return self
@@ -205,11 +201,6 @@ class DistributionFit(Fit, FittedDistribution):
         return (
             f", where {regression.design.describe(self._analysis.at or {})}" if regression else ""
         )
-
-    def _shown_quantile(self, q: float) -> tuple[float, float, float]:
-        """The same, with the work of a printout."""
-        lower, upper = self._interval(name := _quantile_name(q))[:2]
-        return self.params[name], lower, upper
 
     def chi_square(self, edges: ArrayLike | None = None) -> ChiSquare:
         """Pearson's test of the fit to exact durations.
@@ -308,81 +299,6 @@ class DistributionFit(Fit, FittedDistribution):
         whole = type(self)(self._analysis.for_person(None), self._solution)
         return Call(whole, "at", [dict(self._analysis.at)], {})
 
-    def _model_facts(self) -> list[Fact]:
-        shown = repr(self.model) if self._failure else f"{self.distribution!r}{self._whose}"
-        ratios = _ratios.facts(self._shown_ratios)
-        if regression := self._analysis.regression:
-            ratios.append(("Typical", regression.design.describe(regression.design.typical)))
-        return [("Distribution", shown), *ratios, ("Data", repr(self.cohort))]
 
-    def _chart(self, kind: Literal["density", "cdf"] = "density") -> DelayChart | QuantileChart:
-        is_cdf = _checks.choice("kind", kind, ("density", "cdf")) == "cdf"
-        shown = self._pictured
-        chart = cdf_chart(shown) if is_cdf else density_chart(shown)
-        return chart._replace(note=shown._whose.removeprefix(", "))
-
-    def _heading(self) -> str:
-        return "Incubation period"
-
-    def _source(self) -> Mapping[str, str] | None:
-        return self.cohort.source
-
-    def _findings(self, forecast: int | None) -> Iterator[str]:
-        if self._failure:
-            return
-        if regression := self._analysis.regression:
-            yield from _ratios.findings(self._shown_ratios, regression.design)
-        shown = self._pictured
-        yield f"{_summaries.mean_and_median(shown, '', 'the delay')}{shown._whose}."
-        within = _summaries.in_words(shown, "quantile(0.95)", timed=True)
-        yield f"Of every 100 people, 95 have their onset within {within}."
-
-    def _pictures(self, forecast: int | None) -> Iterator[Picture]:
-        if self._failure:
-            return
-        yield Picture("Fitted distribution", "The bars are the records.", self._chart())
-        yield Picture(
-            "Share with onset by each time",
-            "Turnbull's estimate assumes no family, so the fit should follow it. A bar that "
-            "reaches the right edge may have no upper limit.",
-            self._chart("cdf"),
-        )
-        if self._analysis.estimator == "likelihood":
-            yield from _summaries.profile_pictures(self)
-
-    def _tables(self, forecast: int | None) -> Iterator[Table]:
-        yield from super()._tables(forecast)
-        if self.cohort.covariates:
-            yield _ratios.table(self._shown_ratios)
-        yield self._quantile_table()
-
-    def _quantile_table(self) -> Table:
-        levels = () if self._failure else self._asked or _TABULATED
-        rows = [(q, *self._shown_quantile(q)) for q in levels]
-        title = f"Quantiles, with 95% intervals{self._whose}"
-        return Table.of_rows("quantiles", title, ("probability", "value", "lower", "upper"), rows)
-
-    def _with_quantiles(self, levels: Sequence[float]) -> Self:
-        return self._copied(_asked=tuple(levels))
-
-    def _printout(self, forecast: int | None) -> Iterator[str]:
-        yield str(self)
-        if self._asked and not self._failure:
-            yield self._quantile_table().printed()
-
-    def _assumptions(self) -> Iterator[str]:
-        yield "The delays follow the stated family, and are independent of when exposure happened."
-        tilt = "equally likely at any time"
-        if self.cohort.growth:
-            tilt = f"in proportion to an epidemic growing at {self.cohort.growth:g}"
-        yield f"Within its window, exposure is {tilt}."
-        if self.cohort.seen_by is None:
-            yield "People with long delays were as likely to be included as those with short ones."
-        if self.cohort.seen_from is None:
-            yield "Nobody was left out for having had their onset before the study reached them."
-        if self.cohort.covariates:
-            yield "Each covariate multiplies every delay by a ratio whose log is linear in it."
-
-
-def _quantile_name(q: float) -> str:
+def quantile_name(q: float) -> str:
     return f"quantile({np.format_float_positional(_checks.probability('q', q))})"

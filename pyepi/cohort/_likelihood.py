@@ -11,7 +11,7 @@ from pyepi.data._cohort import Cohort
 from pyepi.data._impossible import are_negative
 from pyepi.distributions._base import Distribution
 from pyepi.distributions._family import Family
-from pyepi.inference._unknowns import Slot
+from pyepi.inference._scales import Slot
 
 
 class RecordTable(NamedTuple):

@@ -1,7 +1,6 @@
 """The multivariate logistic fitted to complete rows of incubation periods."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,14 +10,13 @@ from pyepi import _checks, _core, _special
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi.distributions._base import delay_chart
 from pyepi.distributions._multivariate import MultivariateLogistic
 from pyepi.inference._analysis import Analysis
 from pyepi.inference._fit import Fit
 from pyepi.inference._problem import Problem, Search
-from pyepi.inference._unknowns import Scale, Unknowns, positive
-from pyepi.outputs._charts import DelayChart
-from pyepi.outputs._result import Call, Fact, Picture
+from pyepi.inference._scales import Scale, positive
+from pyepi.inference._unknowns import Unknowns
+from pyepi.outputs._result import Call
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,17 +113,3 @@ class MultivariateFit(Fit):
     def distribution(self) -> MultivariateLogistic:
         """The fitted distribution."""
         return self._analysis.at(self._theta)
-
-    def _model_facts(self) -> list[Fact]:
-        rows, columns = self._analysis.data.shape
-        return [("Distribution", repr(self.distribution)), ("Data", f"{rows} rows of {columns}")]
-
-    def _chart(self) -> DelayChart:
-        marginals = self.distribution.marginals()
-        return delay_chart(marginals, None, [f"series {i}" for i in range(len(marginals))])
-
-    def _heading(self) -> str:
-        return "Incubation period"
-
-    def _pictures(self, forecast: int | None) -> Iterator[Picture]:
-        yield Picture("Fitted distribution", "The density of each column.", self._chart())

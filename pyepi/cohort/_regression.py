@@ -17,7 +17,8 @@ from pyepi.cohort._design import Design
 from pyepi.distributions._base import Distribution
 from pyepi.distributions._family import Family
 from pyepi.inference._delays import Delay
-from pyepi.inference._unknowns import Quantity, Scale, Unknowns, read_slots
+from pyepi.inference._scales import Quantity, Scale, read_slots
+from pyepi.inference._unknowns import Unknowns
 
 TYPICAL = "typical."
 LARGEST_LOG_RATIO = 600.0  # the parameters would soon overflow

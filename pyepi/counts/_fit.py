@@ -1,6 +1,6 @@
 """The result of fitting any model of counts."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, Self
 
@@ -15,7 +15,6 @@ from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._bands import Formula, Series, function_of
 from pyepi.counts._design import Design
 from pyepi.counts._doubts import count_diagnostics
-from pyepi.counts._outlook import ForecastOptions, ForecastSection
 from pyepi.counts._process import Process
 from pyepi.counts._projection import (
     ForecastMethod,
@@ -27,21 +26,15 @@ from pyepi.counts._projection import (
 from pyepi.counts._together import Fields, Together
 from pyepi.data._cases import Cases
 from pyepi.delay._nowcast import Nowcast
-from pyepi.inference import _summaries
 from pyepi.inference._band import LINEAR, LOG, Band, Cost, Function, Link, Sampler
 from pyepi.inference._fit import Fit
-from pyepi.observation._family import ASSUMPTIONS
 from pyepi.observation._faults import backlog_runs
 from pyepi.observation._misfit import check_misfit
-from pyepi.outputs._charts import Chart
-from pyepi.outputs._declared import Output, Shown, declared_outputs, output
+from pyepi.outputs._declared import output
 from pyepi.outputs._diagnostic import Diagnostic, issue
-from pyepi.outputs._estimate import Estimate, empty_table
+from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._paths import Paths
 from pyepi.outputs._replicable import Draws
-from pyepi.outputs._result import Fact, Picture, Table
-
-_TABULATED: tuple[Shown, ...] = ("headline", "report", "table")
 
 
 class CountFit(Fit):
@@ -53,7 +46,6 @@ class CountFit(Fit):
 
     _analysis: CountAnalysis
     _analysis_kind = CountAnalysis
-    _wishes = ForecastOptions()
 
     @property
     def cases(self) -> Cases:
@@ -297,14 +289,8 @@ class CountFit(Fit):
         issue(found for found in self.diagnostics if found not in known)
         return self
 
-    # What it lists of itself.
-
-    def _outputs(self, *shown: Shown) -> dict[str, Output]:
-        """Those of the declared outputs that this fit can give."""
-        return declared_outputs(type(self), *shown)
-
     def _output(self, name: str, *args: object, **options: object) -> Any:
-        """One of them, without its warnings."""
+        """One of the declared outputs, without issuing its warnings."""
         return getattr(self, name)(*args, **options)
 
     def _output_together(
@@ -316,134 +302,10 @@ class CountFit(Fit):
             return None
         return together.bands(self._design.expected(self.cases.edges), size, level).fields()
 
-    def _with_outlook(self, wishes: ForecastOptions) -> Self:
-        return self._copied(_wishes=wishes)
-
-    def _outlook(self, forecast: int | None) -> ForecastSection:
-        return ForecastSection(self, forecast, self._wishes)
-
-    @cached_property
-    def _recent_backtests(self) -> dict[object, Any]:
-        return {}
-
     @property
     def _nowcast(self) -> Nowcast | None:
         reporting = self._analysis.observation.reporting
         return reporting if isinstance(reporting, Nowcast) else None
-
-    def _other_charts(self) -> dict[str, Callable[[], Chart]]:
-        """Kinds of plot that are not of an output."""
-        return {}
-
-    def _chart(self, kind: str = "cases", forecast: int = 0, level: float = 0.95) -> Chart:
-        """`kind` is "cases", or the name of an output such as "infections"."""
-        others, outputs = self._other_charts(), self._outputs(*_TABULATED, "plot")
-        if _checks.choice("kind", kind, ["cases", *others, *outputs]) in others:
-            return others[kind]()
-        if kind != "cases":
-            series = self.residuals() if kind == "residuals" else self._output(kind, level)
-            return series._chart()
-        ahead = self._outlook(forecast).forecast(level)
-        marked = {"left out": self._analysis.mending.outliers, "backlog": self._backlogs}
-        chart = self.cases._chart()
-        if self._process.measure != "flow":
-            counts = chart.counts._amended(name=self._process.noun, measure=self._process.measure)
-            chart = chart._replace(counts=counts)
-        return chart._replace(fitted=self.expected(level), predicted=ahead, marked=marked)
-
-    def _heading(self) -> str:
-        return "Fit to cases"
-
-    def _source(self) -> Mapping[str, str] | None:
-        return self.cases.source
-
-    def _main_findings(self) -> Iterator[str]:
-        return _summaries.parameter_findings(self)
-
-    def _output_findings(self) -> Iterator[str]:
-        for name, declared in self._outputs().items():
-            if declared.finding is not None and (text := declared.finding(self._output(name))):
-                yield text
-
-    def _findings(self, forecast: int | None) -> Iterator[str]:
-        if self._failure:
-            return
-        yield from self._main_findings()
-        yield from self._output_findings()
-        yield from _summaries.delay_findings(self)
-        yield from self._outlook(forecast).findings()
-        if self._nowcast is not None:
-            yield from self._nowcast._main_findings()
-            yield from self._nowcast._past_findings()
-
-    def _output_pictures(self, shown: Shown) -> Iterator[Picture]:
-        for name, declared in self._outputs(shown).items():
-            if not np.isnan((series := self._output(name)).value).all():
-                yield Picture(declared.title, declared.caption, series._chart())
-
-    def _other_pictures(self) -> Iterator[Picture]:
-        return _summaries.profile_pictures(self)
-
-    def _pictures(self, forecast: int | None) -> Iterator[Picture]:
-        if self._failure:
-            return
-        yield from self._output_pictures("headline")
-        yield Picture(
-            "Reported cases and the fit",
-            "The fit's band is for the mean count; a forecast's is for the count itself.",
-            self._chart(forecast=(outlook := self._outlook(forecast)).steps),
-        )
-        yield from outlook.pictures()
-        if self._nowcast is not None:
-            yield from self._nowcast._main_pictures()
-        yield from self._output_pictures("report")
-        yield from self._other_pictures()
-        yield Picture(
-            "Residuals",
-            "In a good fit, about 19 in 20 lie in the grey band, with no pattern over time.",
-            self._chart("residuals"),
-        )
-
-    def _tables(self, forecast: int | None) -> Iterator[Table]:
-        yield from super()._tables(forecast)
-        yield from self._outlook(forecast).tables()
-        for shown in _TABULATED:
-            for name in self._outputs(shown):
-                yield empty_table(name) if self._failure else self._output(name)._table(name)
-        yield self.cases._table()
-        if self._nowcast is not None:
-            yield self._nowcast._totals_table("nowcast")
-
-    def _printout(self, forecast: int | None) -> Iterator[str]:
-        if self._nowcast is not None:
-            yield str(self._nowcast)
-        yield str(self)
-        for name in () if self._failure else self._outputs("headline"):
-            yield str(self._output(name))
-        yield from self._outlook(forecast).printout()
-
-    def _data_facts(self) -> list[Fact]:
-        """What was fitted, and how it was observed."""
-        analysis = self._analysis
-        facts = [("Data", repr(analysis.data))]
-        if analysis.records is not None:
-            facts.append(("Records", f"{analysis.cohort!r}{analysis.records.note}"))
-        facts += analysis.observation.facts(self.cases._axis)
-        for interval in analysis.mending.overfull:
-            label = self.cases.labels[interval]
-            facts.append(("Left out", f"{label}, which holds cases from before the series"))
-        if not self._failure:
-            chosen = " (chosen from the counts)" if analysis.observation.family == "auto" else ""
-            facts.append(("Family", self.family.replace("_", " ") + chosen))
-        return facts
-
-    def _model_facts(self) -> list[Fact]:
-        return [*super()._model_facts(), *self._data_facts()]
-
-    def _assumptions(self) -> Iterator[str]:
-        yield from self._analysis.observation.assumptions()
-        if not self._failure:
-            yield ASSUMPTIONS[self.family]
 
 
 def _values(means: _core.MeanModel | Formula, draws: Draws) -> Floats:

@@ -9,7 +9,6 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parallel import count_workers
@@ -23,7 +22,6 @@ from pyepi.inference._problem import Problem
 from pyepi.inference._solution import Solution, Solutions, fields_of, state_of
 from pyepi.outputs._diagnostic import Diagnostic, issue
 from pyepi.outputs._estimate import Estimate
-from pyepi.outputs._groups import Groups
 from pyepi.outputs._paths import Deferred, Paths
 from pyepi.outputs._result import Call
 from pyepi.outputs._text import listed
@@ -187,16 +185,9 @@ class SeriesFits(Fits[FitT]):
         own = {i: _batch.Own(f._analysis, f._solution) for i, f in state.get("own", {}).items()}
         return cls(solutions, state["cases"], model, analyses, state["names"], state["method"], own)
 
-    @cached_property
-    def _shown(self) -> Groups:
-        return Groups(self.names or [str(index) for index in range(len(self))], self)
-
     @property
     def _unit(self) -> str | None:
         return self.cases.unit
-
-    def _with_generation(self, generation: object) -> Self:
-        return self._copied(_shown=self._shown._with_generation(generation))
 
     def _call(self) -> Call:
         data: object = self.cases

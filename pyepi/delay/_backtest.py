@@ -9,7 +9,6 @@ from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi.inference._scores import Scored, interval_scores
 from pyepi.outputs._charts import CountsChart
-from pyepi.outputs._result import Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,19 +63,6 @@ class NowcastBacktest(Scored):
     def _by_step(self) -> list[dict[str, float]]:
         rows = ({"back": back, **self._scores(back)} for back in range(self.value.shape[-1]))
         return [{key.replace("forecasts", "nowcasts"): row[key] for key in row} for row in rows]
-
-    def _finding(self) -> str:
-        return (
-            f"Made at {self.origins.size} past dates, such nowcasts had {self.relative_wis:.2f} of "
-            "the error (weighted interval score) of the counts as they then stood. The 95% "
-            f"intervals held {self.coverage_95:.0%} of the totals that came, and the 50% intervals "
-            f"{self.coverage_50:.0%}."
-        )
-
-    def _table(self) -> Table:
-        rows = self._by_step()
-        cells = [list(row.values()) for row in rows]
-        return Table.of_rows("backtest", "Past nowcasts, by intervals back", list(rows[0]), cells)
 
     def _chart(self, back: int = 0) -> CountsChart:
         """The nowcasts of the interval `back` before each date, and the totals that came."""

@@ -7,16 +7,14 @@ from typing import TYPE_CHECKING
 from pyepi._record import Record
 from pyepi.data._triangle import Triangle
 from pyepi.delay._nowcast import Nowcast
-from pyepi.outputs._charts import Chart
-from pyepi.outputs._groups import Groups, stacked
-from pyepi.outputs._result import Call, Result, Wrapper
+from pyepi.outputs._result import Call, Result, stacked
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Nowcasts(Record, Wrapper, Mapping[str, Nowcast]):
+class Nowcasts(Record, Result, Mapping[str, Nowcast]):
     """A mapping from each stratum's name to its `Nowcast`, which `nowcast` gives for strata.
 
     Parameters
@@ -56,20 +54,9 @@ class Nowcasts(Record, Wrapper, Mapping[str, Nowcast]):
         """
         import pandas as pd
 
-        tables = ((name, next(own._tables(None))) for name, own in self.items())
+        tables = ((name, nowcast._totals_table("totals")) for name, nowcast in self.items())
         return pd.DataFrame(stacked(tables).columns)
-
-    @property
-    def _shown(self) -> Result:
-        return Groups(list(self), self.values(), self.total)
-
-    def _chart(self) -> Chart:
-        return self.total._chart()
 
     def _call(self) -> Call:
         triangles = {name: own.triangle for name, own in self.items()} | dict(self.empty)
         return self.total._call()._replace(arguments=[triangles])
-
-    def __repr__(self) -> str:
-        named = [*self.items(), (Groups.TOTAL, self.total)]
-        return "\n\n".join(f"== {name} ==\n\n{own!r}" for name, own in named)

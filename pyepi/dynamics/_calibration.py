@@ -22,7 +22,7 @@ from pyepi.dynamics._schedule import Schedule
 from pyepi.dynamics._system import System
 from pyepi.dynamics._threshold import Threshold
 from pyepi.inference._problem import Search
-from pyepi.inference._unknowns import Quantity, Scale, Slot, positive
+from pyepi.inference._scales import Quantity, Scale, Slot, positive
 from pyepi.observation._observer import Observer, Scaling, Scouting, add_share
 from pyepi.time._axis import TimeAxis
 

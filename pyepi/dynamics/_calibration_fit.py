@@ -1,7 +1,6 @@
 """A transmission model fitted to counts."""
 
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,13 +13,12 @@ from pyepi.counts._together import Together
 from pyepi.dynamics._calibration import Calibration
 from pyepi.dynamics._counted import counted
 from pyepi.dynamics._population import ceiling
-from pyepi.dynamics._trajectory import DETERMINISTIC, Trajectory
+from pyepi.dynamics._trajectory import Trajectory
 from pyepi.inference._bootstrap import Bootstrap
-from pyepi.outputs._declared import Output, Shown, output
+from pyepi.outputs._declared import output
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._paths import Paths, Rescaled
 from pyepi.outputs._replicable import Draws
-from pyepi.outputs._result import Fact
 from pyepi.time._dates import TimesLike, check_times
 
 if TYPE_CHECKING:
@@ -120,22 +118,3 @@ class CalibrationFit(CountFit):
 
     def _output_together(self, name: str, together: Together, size: int, level: float) -> None:
         """Each fit has a ceiling of its own."""
-
-    def _outputs(self, *shown: Shown) -> dict[str, Output]:
-        infects = any(flow.infection or flow.name == "infections" for flow in self.model.flows)
-        outputs = super()._outputs(*shown).items()
-        return {name: own for name, own in outputs if infects or name != "infections"}
-
-    def _data_facts(self) -> list[Fact]:
-        (label, data), *rest = super()._data_facts()
-        if any(own.states for own in self._process.outputs):
-            data = re.sub(r", [\d.e+]+ cases", "", data)  # the same people are counted many times
-        names = [
-            f"the people in {own.name} at the end of each" if own.states else own.name
-            for own in self._process.outputs
-        ]
-        return [(label, f"{data}, of {', and of '.join(names)}"), *rest]
-
-    def _assumptions(self) -> Iterator[str]:
-        yield DETERMINISTIC
-        yield from super()._assumptions()

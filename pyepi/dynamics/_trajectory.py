@@ -1,7 +1,6 @@
 """A solved model."""
 
-import contextlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
@@ -17,24 +16,16 @@ from pyepi._values import Values
 from pyepi.dynamics._inputs import Inputs, Value
 from pyepi.dynamics._solver import Stepping, run
 from pyepi.dynamics._system import FlowLike
-from pyepi.outputs._charts import MOST_NAMED, LinesChart
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._paths import Members
-from pyepi.outputs._result import Call, Fact, Picture, Result, Table
-from pyepi.outputs._text import format_number, format_table
-from pyepi.outputs._words import about, value_at
+from pyepi.outputs._result import Call, Result
 from pyepi.time._calendar import Calendar, label_times
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from pyepi.dynamics._compartments import Compartments
-
-DETERMINISTIC = (
-    "People move between compartments only by the stated flows, and chance plays no part in them."
-)
-_MOST_LISTED, _MOST_DESCRIBED, _MOST_FLOWS = 40, 12, 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -251,101 +242,7 @@ class Trajectory(Record, Result):
         restored._freeze()
         return restored
 
-    def _chart(
-        self, compartments: Sequence[str] | str | None = None, unit: str | None = None
-    ) -> LinesChart:
-        """Lines, or for an ensemble medians in 95% bands. By default all, or those that peak
-        highest."""
-        if compartments is None:
-            highest = sorted(self.compartments, key=lambda name: -np.nanmax(self[name]))
-            compartments = [name for name in self.compartments if name in highest[:MOST_NAMED]]
-        names = [compartments] if isinstance(compartments, str) else compartments
-        level = 0.95 if self.members else None
-        lines = [self.band(name)._replace(level=level, unit=unit) for name in names]
-        return LinesChart(lines, "People" if len(names) > 1 else names[0])
-
-    def _heading(self) -> str:
-        return "Simulation"
-
     def _call(self) -> Call:
         how = self._stepping
         options = {"step": how.step, "rtol": how.rtol, "atol": how.atol, "calendar": self.calendar}
         return Call(self.model, "solve", [self.initial, self.params, self.times, how.name], options)
-
-    def _succeeded(self) -> bool:
-        return not self.failed.all()
-
-    def _warnings(self) -> tuple[Diagnostic, ...]:
-        return self.diagnostics
-
-    def _findings(self, forecast: int | None) -> Iterator[str]:
-        labels = label_times(self.times, self.calendar)
-        at = "on" if self.calendar and self.calendar.unit == "days" else "at time"
-        for name in self.compartments[:_MOST_DESCRIBED]:
-            band = self.band(name)
-            peak, between = int(band.value.argmax()), ""
-            if 0 < peak < len(band) - 1:
-                between = f", peaks at {about(band.value[peak])} {at} {labels[peak]},"
-            yield (
-                f"{name} starts at {about(band.value[0])}{between} and ends at "
-                f"{value_at(band, -1)} {at} {labels[-1]}."
-            )
-
-    def _pictures(self, forecast: int | None) -> Iterator[Picture]:
-        yield Picture(
-            "Compartments", "Medians and 95% bands." if self.members else "", self._chart()
-        )
-
-    def _tables(self, forecast: int | None) -> Iterator[Table]:
-        yield Table("trajectory", "People", self._columns(), on_page=False)
-        if self._succeeded():
-            medians = {name: self.band(name).value for name in self.compartments[:_MOST_LISTED]}
-            columns = {"time": label_times(self.times, self.calendar), **medians}
-            yield Table("medians", "People", columns, in_files=False)
-
-    def _threshold(self) -> dict[str, float | Floats]:
-        """Some models have none, such as those with constant forces of infection."""
-        setting = self.initial, self.params, float(self.times[0])
-        with contextlib.suppress(InputError):
-            if self.members is None:
-                return {
-                    "r0": self.model.r0(*setting),
-                    "doubling_time": self.model.doubling_time(*setting),
-                }
-        return {}
-
-    def _fields(self) -> dict[str, object]:
-        return {"converged": self._succeeded(), **self._threshold()}
-
-    def _facts(self) -> list[Fact]:
-        return [(flow.label, str(flow.rate)) for flow in self.model.flows[:_MOST_FLOWS]]
-
-    def _assumptions(self) -> Iterator[str]:
-        yield DETERMINISTIC
-
-    def _printout(self, forecast: int | None) -> Iterator[str]:
-        yield str(self)
-        if found := self._threshold():
-            yield f"R0 {found['r0']:.4g}; doubling time {found['doubling_time']:.4g}"
-
-    def __repr__(self) -> str:
-        values, title = self.values, f"Trajectory at {self.times.size} times"
-        if self.members is not None:
-            values = np.median(values[:, ~self.failed] if self._succeeded() else values, axis=1)
-            title = f"Median of {self.members} trajectories at {self.times.size} times"
-        if self.calendar is None:
-            ends, times = (
-                [f"t = {t:g}" for t in self.times[[0, -1]]],
-                list(map(format_number, self.times)),
-            )
-        else:
-            times = self.calendar.labels(self.times)
-            ends, title = [times[0], times[-1]], f"{title} (time in {self.calendar.unit})"
-        rows = [
-            [name, *map(format_number, (row[0], row[-1], row.max())), times[row.argmax()]]
-            for name, row in zip(self.compartments[:_MOST_LISTED], values, strict=False)
-        ]
-        if len(values) > _MOST_LISTED:
-            rows.append(["..."] * 5)
-        table = format_table(["", *ends, "peak", "peak time"], rows)
-        return "\n".join([title, table, *(f"Warning, {d}" for d in self.diagnostics)])

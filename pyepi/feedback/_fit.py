@@ -22,8 +22,6 @@ from pyepi.outputs._declared import output
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._paths import Simulated
-from pyepi.outputs._result import Fact
-from pyepi.outputs._text import format_number
 from pyepi.time._dates import TimeLike
 
 if TYPE_CHECKING:
@@ -171,23 +169,6 @@ class FeedbackFit(CountFit):
                 "The model explains under half of the variation in the counts. Try other lags "
                 "with search().",
             )
-
-    def _fields(self) -> dict[str, object]:
-        return super()._fields() | {
-            "sum_of_squares": math.nan if self._failure else self.sum_of_squares,
-            "diagnosis_lag": self.model.diagnosis_lag,
-            "response_lag": self.model.response_lag,
-        }
-
-    def _model_facts(self) -> list[Fact]:
-        how = "free-running" if self._process.free_running else "one step ahead"
-        if not self._failure:
-            how += f"; sum of squares {format_number(self.sum_of_squares)}"
-        return [("Model", repr(self.model)), ("Data", repr(self.cases)), ("Least squares", how)]
-
-    def _assumptions(self) -> Iterator[str]:
-        yield "The lags are exactly as stated, and there were no cases before the first count."
-        yield from super()._assumptions()
 
 
 class _Scenario:

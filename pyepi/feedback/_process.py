@@ -11,7 +11,7 @@ from pyepi.counts._process import Process
 from pyepi.data._cases import Cases
 from pyepi.feedback._recursion import recurse
 from pyepi.inference._problem import Search
-from pyepi.inference._unknowns import Scale, positive
+from pyepi.inference._scales import Scale, positive
 from pyepi.observation._observer import Observer
 from pyepi.time._axis import TimeAxis
 

@@ -1,8 +1,8 @@
 """The bootstrap."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self, TypeVar, overload
+from typing import Any, Self, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,7 +11,7 @@ from pyepi import _checks, _core
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi._parallel import Progress, Seed, count_workers, generator, plain_seed, progress_bar
+from pyepi._parallel import Progress, count_workers, generator, progress_bar
 from pyepi.inference._analysis import Analysis
 from pyepi.inference._fits import Fits, FitT, check_size
 from pyepi.inference._problem import REFIT_TOLERANCE, Problem
@@ -20,10 +20,7 @@ from pyepi.inference._solve import breaks_constraint, enforce_constraint
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._paths import Members, percentiles
 from pyepi.outputs._replicable import Draws
-from pyepi.outputs._result import Call, Table
-
-if TYPE_CHECKING:
-    from pyepi.inference._fit import Fit
+from pyepi.outputs._result import Call
 
 Ends = TypeVar("Ends", float, Floats)
 
@@ -131,25 +128,11 @@ class Bootstrap(Fits[FitT]):
         return cls(Solutions(**fields), fit, state["seed"], state["stream"])
 
     @property
-    def _shown(self) -> "Fit":
-        return self.fit
-
-    @property
     def _unit(self) -> str | None:
         return self.fit.unit
 
-    def _with_generation(self, generation: object) -> Self:
-        return self._copied(fit=self.fit._with_generation(generation))
-
     def _call(self) -> Call:
         return Call(self.fit, "bootstrap", [len(self)], {"seed": self._seed})
-
-    def _tables(self, forecast: int | None) -> Iterator[Table]:
-        names = self._listed_params()
-        lower, upper = np.reshape([self.interval(name) for name in names], (-1, 2)).T
-        title = f"95% percentile intervals from {len(self)} bootstrap refits"
-        yield Table("bootstrap", title, {"name": names, "lower": lower, "upper": upper})
-        yield from self.fit._tables(forecast)
 
 
 def _percentiles(values: Floats, level: float) -> Floats:
@@ -157,25 +140,26 @@ def _percentiles(values: Floats, level: float) -> Floats:
     return percentiles(values, np.array([tail, 1 - tail]))
 
 
-def run_bootstrap(
-    fit: "Fit", n: int, seed: Seed, workers: int | None, progress: bool | None
-) -> Bootstrap[Any]:
-    n, theta = _checks.whole("n", n), fit._theta
+def refit_replicates(
+    analysis: Analysis,
+    solution: Solution,
+    n: int,
+    seed: int | None,
+    workers: int | None,
+    progress: bool | None,
+) -> tuple[Solutions, int]:
+    """The refits, and the seed of their data."""
+    n, theta = _checks.whole("n", n), solution.theta
     check_size("n", n, theta.size)
     if not theta.size:
         raise InputError("every parameter is known, so there is nothing to bootstrap")
-    seed, threads = plain_seed(seed), count_workers(workers)
-    random = generator(seed)
+    random, threads = generator(seed), count_workers(workers)
     stream = int(random.integers(2**63))
     with progress_bar("Bootstrap", n, progress) as report:
-        if fit._analysis.refits_natively:
-            external = _draw_external(fit._problem, theta, n, random)
-            found = _refit_natively(fit._analysis, fit._solution, stream, external, threads, report)
-        else:
-            found = _refit_each(fit._analysis, theta, stream, n, report)
-    fits = Bootstrap(found, fit, seed, stream)
-    fits._warned()
-    return fits
+        if not analysis.refits_natively:
+            return _refit_each(analysis, theta, stream, n, report), stream
+        external = _draw_external(analysis.problem, theta, n, random)
+        return _refit_natively(analysis, solution, stream, external, threads, report), stream
 
 
 def _replicate(analysis: Analysis, theta: Floats, stream: int, index: int) -> Analysis:

@@ -4,24 +4,18 @@ import math
 import re
 from collections.abc import Mapping
 from functools import lru_cache
+from typing import Protocol
 
 import numpy as np
 
 from pyepi import _core
 from pyepi._checks import Floats
 from pyepi._errors import InputError
+from pyepi._parametric import Parameter
 from pyepi.distributions._base import Distribution
 from pyepi.distributions._family import Family
 from pyepi.distributions._sum import Sum
-from pyepi.inference._unknowns import (
-    Quantity,
-    Scale,
-    Slot,
-    Unknowns,
-    logarithm,
-    positive,
-    read_slots,
-)
+from pyepi.inference._scales import Quantity, Scale, Slot, logarithm, positive, read_slots
 
 SUMMARIES = ("mean", "median", "std", "mode")
 _LEVELS = {"mean": math.nan, "median": 0.5}  # as a native summary is asked for
@@ -49,6 +43,16 @@ def _guesses(family: type[Family], moments: tuple[tuple[float, float], ...]) -> 
     return np.array([[f(value) for f, value in zip(encoders, row, strict=True)] for row in rows])
 
 
+class _Vector(Protocol):
+    """What a delay needs of the `Unknowns` that it joins."""
+
+    names: list[str]
+    scales: list[Scale]
+    delays: list["Delay"]
+
+    def add(self, name: str, given: Parameter, scale: Scale) -> Slot: ...
+
+
 class Delay:
     """A distribution laid out in theta. `span` is the length of time that the data cover.
 
@@ -65,7 +69,7 @@ class Delay:
         distribution: Distribution,
         prefix: str,
         title: str,
-        unknowns: Unknowns,
+        unknowns: _Vector,
         span: float,
         *,
         shared: Mapping[str, str] | None = None,
@@ -154,7 +158,7 @@ class SumOfFits(Delay):
     distribution: Sum
 
     def __init__(
-        self, total: Sum, prefix: str, title: str, unknowns: Unknowns, parts: Mapping[int, Delay]
+        self, total: Sum, prefix: str, title: str, unknowns: _Vector, parts: Mapping[int, Delay]
     ) -> None:
         super().__init__(total, prefix, title, unknowns, next(iter(parts.values())).span)
         self._parts = parts

@@ -1,11 +1,11 @@
 """The checks that every fit gets."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from pyepi._errors import HigherPoint
 from pyepi.inference._delays import Delay
-from pyepi.inference._uncertainty import Uncertainty
+from pyepi.inference._uncertainty import Interval, Uncertainty
 from pyepi.outputs._charts import DROP_AT_95
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._text import listed
@@ -114,3 +114,19 @@ def _is_weak(uncertainty: Uncertainty, delay: Delay) -> bool:
     if target.stride(spread) < determined * (1 if scale.logged else abs(value)):
         return False
     return any(_fits_as_well(uncertainty, name, factor, _DROP) for factor in (2, 0.5))
+
+
+def unfound_limits(
+    intervals: Mapping[str, Interval], remedy: str = "interval(name) searches for longer."
+) -> Iterator[Diagnostic]:
+    names = [
+        f"both limits of {name}" if len(sides) > 1 else f"the {sides[0]} limit of {name}"
+        for name, found in intervals.items()
+        if (sides := found.unfound)
+    ]
+    if names:
+        yield Diagnostic(
+            "limit_not_found",
+            f"The search ran out of work before it found {listed(names, 30)}. What is given in "
+            f"place of a limit errs wide. {remedy}",
+        )

@@ -1,8 +1,7 @@
 """The result of fitting any model."""
 
 import math
-import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
@@ -12,29 +11,25 @@ from pyepi import _checks
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import HigherPoint, InputError
-from pyepi._parallel import Seed
+from pyepi._parallel import Seed, plain_seed
 from pyepi._parametric import brief
 from pyepi._record import Record
 from pyepi._values import Values
-from pyepi.inference import _summaries
 from pyepi.inference._analysis import Analysis
-from pyepi.inference._bootstrap import Bootstrap, run_bootstrap
-from pyepi.inference._diagnose import diagnose
+from pyepi.inference._bootstrap import Bootstrap, refit_replicates
+from pyepi.inference._diagnose import diagnose, unfound_limits
 from pyepi.inference._problem import Problem
 from pyepi.inference._profile import Profile
 from pyepi.inference._solution import Solution, fields_of, state_of
 from pyepi.inference._solve import NO_CHANCE, climb_from
 from pyepi.inference._uncertainty import Interval, Uncertainty
 from pyepi.outputs._diagnostic import Diagnostic, issue
-from pyepi.outputs._result import Call, Fact, Picture, Result, Summary, Table
-from pyepi.outputs._text import format_facts
+from pyepi.outputs._result import Call, Result, Table
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Found = TypeVar("Found")
-
-_PRINTOUT_REMEDY = "interval(name) searches for longer."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -158,7 +153,7 @@ class Fit(Record, Result):
         [5.5, 6.7]
         """
         found = self._interval(name, level, patient=True)
-        issue(_summaries.unfound_limits({name: found}, "Fix a parameter, or use bootstrap()."))
+        issue(unfound_limits({name: found}, "Fix a parameter, or use bootstrap()."))
         return found.lower, found.upper
 
     def profile(self, name: str, values: ArrayLike) -> Profile:
@@ -224,7 +219,11 @@ class Fit(Record, Result):
         >>> lower < fit.params["mean"] < upper
         True
         """
-        return run_bootstrap(self, n, seed, workers, progress)
+        solution, seed = self._uncertainty.solution, plain_seed(seed)
+        refits, stream = refit_replicates(self._analysis, solution, n, seed, workers, progress)
+        replicates = Bootstrap(refits, self, seed, stream)
+        replicates._warned()
+        return replicates
 
     def to_frame(self, level: float = 0.95) -> "pd.DataFrame":
         """The summary table.
@@ -246,8 +245,9 @@ class Fit(Record, Result):
         """
         import pandas as pd
 
-        issue(_summaries.unfound_limits(self._listed_intervals(level), _PRINTOUT_REMEDY))
-        return pd.DataFrame(_summaries.parameter_table(self, level).columns)
+        intervals = self._listed_intervals(level)
+        issue(unfound_limits(intervals))
+        return pd.DataFrame(self._parameter_table(intervals).columns)
 
     @property
     def _problem(self) -> Problem:
@@ -282,6 +282,14 @@ class Fit(Record, Result):
             if solution is self._solution:
                 return found
         return {}
+
+    def _parameter_table(self, intervals: Mapping[str, Interval]) -> Table:
+        rows = [
+            (name, self._uncertainty.followed(name).value, self.stderr[name], *interval[:2])
+            for name, interval in intervals.items()
+        ]
+        header = "name", "estimate", "stderr", "lower", "upper"
+        return Table.of_rows("parameters", "Parameters, with 95% intervals", header, rows)
 
     def _at_best(self, work: Callable[[], Found]) -> Found:
         while True:
@@ -331,64 +339,5 @@ class Fit(Record, Result):
         """What sets it apart from other fits of the same data."""
         return brief(self.model)
 
-    def _model_facts(self) -> list[Fact]:
-        return [("Model", brief(self.model))]
-
     def _call(self) -> Call:
         return self._analysis.call(self._solution.requested)
-
-    def _succeeded(self) -> bool:
-        return self.converged
-
-    def _warnings(self) -> tuple[Diagnostic, ...]:
-        unfound = _summaries.unfound_limits(self._listed_intervals(), _PRINTOUT_REMEDY)
-        return (*self.diagnostics, *unfound)
-
-    def _settle(self) -> None:
-        self._listed_intervals()
-
-    def _findings(self, forecast: int | None) -> Iterator[str]:
-        if not self._failure:
-            yield from _summaries.delay_findings(self)
-            yield from _summaries.parameter_findings(self)
-
-    def _pictures(self, forecast: int | None) -> Iterator[Picture]:
-        if not self._failure:
-            yield from _summaries.profile_pictures(self)
-
-    def _tables(self, forecast: int | None) -> Iterator[Table]:
-        yield _summaries.parameter_table(self)
-
-    def _fields(self) -> dict[str, object]:
-        return {
-            "params": self.params,
-            "loglik": self.loglik,
-            "aic": self.aic,
-            "converged": self.converged,
-            "unit": self.unit,
-        }
-
-    def _facts(self) -> list[Fact]:
-        state = "converged" if self.converged else "NOT CONVERGED"
-        method, requested = self.method, self._solution.requested
-        if requested not in (None, method):
-            method += f", which took over from {requested}"
-        verdict = (
-            f"log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, "
-            f"{round(self.degrees_of_freedom, 1):g} parameters; {state} ({method})"
-        )
-        unit = self.unit or "the units of the data"
-        return [*self._model_facts(), ("Time", f"in {unit}"), ("Fit", verdict)]
-
-    def _summary(self) -> Summary:
-        intervals = self._listed_intervals()
-        doubts = (*self.diagnostics, *_summaries.unfound_limits(intervals, _PRINTOUT_REMEDY))
-        return Summary(self._facts(), [_summaries.table_of(self, intervals, 0.95)], doubts)
-
-    def __repr__(self) -> str:
-        facts, (table,), doubts = Fit._summary(self)
-        parts = [format_facts(facts)]
-        if table.length:
-            parts.append(_summaries.printed_parameters(table))
-        notes = [textwrap.fill(f"Warning, {d}", 100, subsequent_indent="  ") for d in doubts]
-        return "\n\n".join([*parts, "\n".join(notes) or "No warnings."])

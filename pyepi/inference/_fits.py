@@ -18,11 +18,10 @@ from pyepi._values import Values
 from pyepi.distributions._eras import DelayLike
 from pyepi.inference._problem import Problem
 from pyepi.inference._solution import Solution, Solutions
-from pyepi.outputs._charts import Chart, HistogramChart
 from pyepi.outputs._declared import declared_outputs
 from pyepi.outputs._estimate import Estimate
-from pyepi.outputs._result import Wrapper
-from pyepi.outputs._text import format_number, format_table, listed
+from pyepi.outputs._result import Result
+from pyepi.outputs._text import listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,7 +48,7 @@ class _NoSuchOutput(InputError, AttributeError):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fits(Record, Wrapper, ABC, Generic[FitT]):
+class Fits(Record, Result, ABC, Generic[FitT]):
     """Many fits of one model, as arrays with an entry for each. `fits[i]` is the whole `Fit`.
 
     Every output of that fit, such as `infections()` or `undiagnosed()`, is a method here too. A
@@ -272,32 +271,6 @@ class Fits(Record, Wrapper, ABC, Generic[FitT]):
         rows = zip(self._solutions.theta, np.isfinite(self.loglik), strict=True)
         return np.array([quantity.of(theta) if usable else math.nan for theta, usable in rows])
 
-    def _listed_params(self) -> list[str]:
-        unknowns = self._problem.unknowns
-        shown = [j for j in unknowns.estimated(self._box) if not unknowns.scales[j].coefficient]
-        return [unknowns.listed_name(j) for j in shown]
-
-    def _chart(self, name: str | None = None, generation: DelayLike | None = None) -> Chart:
-        """An output, or a histogram of a quantity: by default the first parameter of interest, or
-        for a flexible curve the main output. A `generation` gives the reproduction number."""
-        if generation is not None:
-            return self.reproduction_number(generation)._chart()
-        if name == "reproduction_number":
-            raise InputError(
-                "the reproduction number needs a generation interval; give generation="
-            )
-        unknowns, outputs = self._problem.unknowns, declared_outputs(self._fit_kind)
-        if name is None:
-            plain = [j for j in unknowns.estimated(self._box) if j >= unknowns.banded]
-            headlines = list(declared_outputs(self._fit_kind, "headline"))
-            if headlines and (not plain or plain[0] == unknowns.dispersion):
-                name = headlines[0]
-            else:
-                name = next(iter(self.params))
-        if name in outputs and name not in self.params:
-            return self._output(name)()._chart()
-        return HistogramChart(name, self.params[name], "Fits")
-
     def _warned(self) -> None:
         if failed := len(self) - int(np.count_nonzero(self.converged)):
             warn(
@@ -322,18 +295,6 @@ class Fits(Record, Wrapper, ABC, Generic[FitT]):
 
     def __iter__(self) -> Iterator[FitT]:
         return (self[index] for index in range(len(self)))
-
-    def __repr__(self) -> str:
-        good = self.converged
-        title = f"{len(self)} fits, {int(good.sum())} converged"
-        if self._unit:
-            title += f" (time in {self._unit})"
-        rows = [
-            [name, *map(format_number, np.quantile(values, [0.5, 0.025, 0.975]))]
-            for name in self._listed_params()
-            if (values := self.params[name][good & ~np.isnan(self.params[name])]).size
-        ]
-        return f"{title}\n{format_table(['', 'median', '2.5%', '97.5%'], rows)}" if rows else title
 
 
 def check_size(name: str, count: int, width: int) -> None:

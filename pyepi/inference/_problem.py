@@ -10,8 +10,9 @@ from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi.inference._delays import SUMMARIES
 from pyepi.inference._penalty import NO_PENALTY, Penalty
+from pyepi.inference._scales import Quantity
 from pyepi.inference._solution import Solution
-from pyepi.inference._unknowns import Quantity, Unknowns
+from pyepi.inference._unknowns import Unknowns
 
 # Twice the gain in log-likelihood below which a fit stops, after taking that last step. A refit is
 # then within a ten-thousandth of a standard error, far inside the bootstrap's own noise.

@@ -15,8 +15,8 @@ from pyepi.inference._band import PairedDraws
 from pyepi.inference._problem import Problem
 from pyepi.inference._profile import Profile
 from pyepi.inference._profiler import PATIENT_WORK, PRINTOUT_WORK, Point, Profiler
+from pyepi.inference._scales import Quantity
 from pyepi.inference._solution import Solution
-from pyepi.inference._unknowns import Quantity
 
 _DRAWS_ON_ONE_THREAD = 200  # so that a band starts no threads
 _MOST_LISTED = 30

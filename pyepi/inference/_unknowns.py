@@ -1,81 +1,18 @@
 """The vector of unknowns, theta: its names, scales and bounds, and what follows from it."""
 
-import math
 import operator
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from pyepi import _core
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import Free, Parameter
-
-if TYPE_CHECKING:
-    from pyepi.inference._delays import Delay
-
-# The index in theta (negative if known), the known value, and whether theta holds the log.
-Slot = tuple[int, float, bool]
+from pyepi.inference._delays import Delay
+from pyepi.inference._scales import Quantity, Scale, Slot, safe_exp, safe_log
 
 NO_COVARIANCE = np.empty((0, 0))
-# A standard error of the log beyond this gives a 95% interval that spans a factor of over 350.
-LOOSE_LOG = 1.5
-
-
-class Scale(NamedTuple):
-    """How an unknown is held in theta. The bounds and the unit, a large step, are in theta's terms.
-
-    Unless `hard`, the bounds only keep a search finite and stand for no limit at all. A standard
-    error above `loose`, times the total count if `per_count`, leaves the unknown undetermined. A
-    smaller one proves nothing where the profile `may_level_off` above the estimate. A spline's
-    `coefficient` means nothing on its own, so it is not printed.
-    """
-
-    logged: bool = False
-    lower: float = -math.inf
-    upper: float = math.inf
-    unit: float = 1.0
-    hard: bool = False
-    loose: float = math.inf
-    per_count: bool = False
-    coefficient: bool = False
-    may_level_off: bool = False
-
-    def encode(self, value: float) -> float:
-        return _log(value) if self.logged else value
-
-    def decode(self, value: float) -> float:
-        return _exp(value) if self.logged else value
-
-
-def _log(value: float) -> float:
-    return -math.inf if value <= 0 else math.log(value)
-
-
-def _exp(value: float) -> float:
-    return math.inf if value > 709 else math.exp(value)
-
-
-def positive(typical: float = 1.0, factor: float = 1e7) -> Scale:
-    """A positive unknown within `factor` of `typical`."""
-    return Scale(True, math.log(typical / factor), math.log(typical * factor), loose=LOOSE_LOG)
-
-
-def logarithm(typical: float = 1.0, factor: float = 1e7) -> Scale:
-    """An unknown that is itself the log of such a number."""
-    return Scale(False, math.log(typical / factor), math.log(typical * factor))
-
-
-class Quantity(NamedTuple):
-    """A function of theta that can be given an interval; `indices` are the unknowns it reads.
-    A profile calls `native`, if there is one, in place of `of`."""
-
-    of: Callable[[Floats], float]
-    indices: Sequence[int]
-    scale: Scale
-    native: _core.Quantity | None = None
 
 
 class Unknowns:
@@ -194,10 +131,10 @@ class Unknowns:
 
     def decode(self, thetas: Floats) -> Floats:
         """Natural values, for one theta or for rows of them."""
-        return self._convert(thetas, _exp)
+        return self._convert(thetas, safe_exp)
 
     def encode(self, values: Floats) -> Floats:
-        return self._convert(values, _log)
+        return self._convert(values, safe_log)
 
     def _convert(self, given: Floats, convert: Callable[[float], float]) -> Floats:
         """Not through NumPy's exp and log, whose last bit depends on the processor."""
@@ -210,7 +147,7 @@ class Unknowns:
         """`theta` as its own values give it back, so that a saved fit is the same to the bit."""
         rounded = theta.copy()
         for j in self._logged:
-            rounded[j] = _log(_exp(theta.item(j)))
+            rounded[j] = safe_log(safe_exp(theta.item(j)))
         return rounded
 
     def by_name(self, thetas: Floats) -> dict[str, float | Floats]:
@@ -229,14 +166,6 @@ class Unknowns:
             return points
         points[:, list(self.starts)] = list(self.starts.values())
         return points if len(points) == 1 else np.unique(points, axis=0)
-
-
-def read_slots(slots: Sequence[Slot], theta: Floats) -> list[float]:
-    values = []
-    for index, known, logged in slots:
-        value = known if index < 0 else theta.item(index)
-        values.append(_exp(value) if logged else value)
-    return values
 
 
 def _movable(box: Floats) -> list[bool]:

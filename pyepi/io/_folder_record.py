@@ -13,8 +13,7 @@ from pyepi._errors import DataWarning, FitWarning, InputError
 from pyepi._global_state import ignoring
 from pyepi.io._files import csv_text, read_bytes
 from pyepi.io._saved import load
-from pyepi.outputs._groups import stacked
-from pyepi.outputs._result import Result, Table
+from pyepi.outputs._result import Result, Table, stacked
 
 SAVED = "fit.json"
 RECORD = "files"  # the key in SAVED that holds the checksum of each of the run's other files
@@ -84,8 +83,7 @@ def _reproduced(folder: Path, files: Mapping[str, Path]) -> set[str]:
             groups = _groups(load(folder / SAVED))
             steps = _forecast_length(files.get("forecast.csv"))
             tables = {
-                group: {table.name: table for table in result._tables(steps) if table.in_files}
-                for group, result in groups.items()
+                group: result._presenter(forecast=steps).files() for group, result in groups.items()
             }
         texts = table_texts(tables, grouped=list(groups) != [""]) if tables else {}
     except (InputError, KeyError):  # damaged, or a dictionary of unlike results from a program

@@ -9,7 +9,8 @@ from pyepi import _checks, _special
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import Parameter, check_parameter
-from pyepi.inference._unknowns import Scale, Unknowns
+from pyepi.inference._scales import Scale
+from pyepi.inference._unknowns import Unknowns
 
 # The multinomial is for a model whose level can be set afterwards.
 PlainFamily: TypeAlias = Literal["auto", "poisson", "negative_binomial"]

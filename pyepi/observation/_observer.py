@@ -14,7 +14,8 @@ from pyepi._parametric import Free, Parameter, brief
 from pyepi.delay._nowcast import Nowcast
 from pyepi.distributions._aligned import lag_note
 from pyepi.distributions._base import Distribution
-from pyepi.inference._unknowns import Scale, Slot, Unknowns, positive
+from pyepi.inference._scales import Scale, Slot, positive
+from pyepi.inference._unknowns import Unknowns
 from pyepi.observation._family import FAMILIES, add_dispersion, check_family
 from pyepi.observation._least_squares import least_squares
 from pyepi.observation._mending import Outliers, WeekdayChoice

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi.inference._unknowns import Unknowns, positive
+from pyepi.inference._scales import positive
+from pyepi.inference._unknowns import Unknowns
 from pyepi.time._align import is_daily
 from pyepi.time._axis import TimeAxis
 from pyepi.time._calendar import WEEKDAYS

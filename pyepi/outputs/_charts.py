@@ -1,14 +1,11 @@
 """What a plot shows, as plain data. `report` draws each kind, and needs to know nothing else."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from pyepi._checks import Floats
+from pyepi.outputs._estimate import Estimate
 from pyepi.time._axis import TimeAxis
-
-if TYPE_CHECKING:
-    from pyepi.outputs._estimate import Estimate
-
 
 MOST_NAMED = 14  # more lines than this cannot be told apart in a legend
 DROP_AT_95 = 1.9207  # of a log-likelihood: half the 95% point of a chi-square with one degree
@@ -17,7 +14,7 @@ DROP_AT_95 = 1.9207  # of a log-likelihood: half the 95% point of a chi-square w
 class SeriesChart(NamedTuple):
     """An estimate in its band. `style` goes to Matplotlib."""
 
-    estimate: "Estimate"
+    estimate: Estimate
     label: str | None
     style: Mapping[str, Any]
 
@@ -25,9 +22,9 @@ class SeriesChart(NamedTuple):
 class CountsChart(NamedTuple):
     """Counts, with the mean fitted to them and a prediction of counts, if there are any."""
 
-    counts: "Estimate"
-    fitted: "Estimate | None" = None
-    predicted: "Estimate | None" = None
+    counts: Estimate
+    fitted: Estimate | None = None
+    predicted: Estimate | None = None
     counts_label: str = "reported"
     predicted_label: str = "forecast"
     marked: Mapping[str, Sequence[int]] | None = None  # counts that were not taken at face value
@@ -36,7 +33,7 @@ class CountsChart(NamedTuple):
 class LinesChart(NamedTuple):
     """A line for each estimate, under its name. Those that are `ordered` take graded colours."""
 
-    lines: Sequence["Estimate"]
+    lines: Sequence[Estimate]
     ylabel: str
     ordered: bool = False
 

@@ -11,15 +11,12 @@ from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parallel import Seed, generator
-from pyepi.outputs._charts import SeriesChart
 from pyepi.outputs._diagnostic import Diagnostic
-from pyepi.outputs._direction import STEADY
 from pyepi.outputs._hub import HUB_QUANTILES, hub_columns, long_columns
 from pyepi.outputs._paths import Derived, Paths
 from pyepi.outputs._peak import Peak, find_peak
-from pyepi.outputs._printed import printed
 from pyepi.outputs._replicable import Replicable
-from pyepi.outputs._result import Summary, Table
+from pyepi.outputs._result import Table
 from pyepi.outputs._text import capitalised
 from pyepi.time._calendar import Calendar, label_times
 
@@ -30,6 +27,7 @@ Measure: TypeAlias = Literal[
     "flow", "people", "share", "time", "rate", "growth", "reproduction", "residual"
 ]
 
+STEADY = {"reproduction": 1.0, "growth": 0.0}  # by measure: the value of an unchanging epidemic
 _ALL = slice(None)
 _MOST_DRAWN = 250_000_000  # numbers in one sample
 
@@ -287,7 +285,7 @@ class Estimate(Replicable):
 
         if quantiles is None:
             return pd.DataFrame(self._columns(limits=True))
-        return pd.DataFrame(long_columns(self, quantiles))
+        return pd.DataFrame(self._quantile_columns(quantiles))
 
     def to_hub(self, quantiles: ArrayLike = HUB_QUANTILES) -> "pd.DataFrame":
         """A forecast in the columns of the hubverse.
@@ -310,7 +308,7 @@ class Estimate(Replicable):
         """
         import pandas as pd
 
-        return pd.DataFrame(hub_columns(self, quantiles))
+        return pd.DataFrame(self._hub_columns(quantiles))
 
     def _ending(self, start: float, ends: Floats) -> Self:
         self._set(_ends=(start, ends))
@@ -401,6 +399,13 @@ class Estimate(Replicable):
             columns["reported_share"] = self.reported_share.ravel()
         return columns
 
+    def _quantile_columns(self, quantiles: ArrayLike) -> dict[str, Any]:
+        return long_columns(self._columns(limits=False), quantiles, self.quantiles(quantiles))
+
+    def _hub_columns(self, quantiles: ArrayLike) -> dict[str, Any]:
+        long = self._quantile_columns(quantiles)
+        return hub_columns(long, self.time, *self._period_ends, self.calendar)
+
     @property
     def _length(self) -> str | None:
         """That of its intervals in words, if they are dated and even. The first may be short."""
@@ -433,25 +438,14 @@ class Estimate(Replicable):
         columns = self._columns(limits=self.level is not None)
         return Table(name, self._quantity + self._band, columns)
 
-    def _chart(self, label: str | None = None, **style: object) -> SeriesChart:
-        return SeriesChart(self, label, style)
-
-    def _summary(self) -> Summary:
-        return Summary([], [self._table(self.name)], self.diagnostics)
-
     def __len__(self) -> int:
         return self.time.size
 
     def __repr__(self) -> str:
-        return printed(self)
+        return str(self._presenter().text())
 
 
 def onset(so_far: Floats) -> int:
     """How many intervals of an estimated epidemic pass before it holds one person, or a hundredth
     of a smaller whole."""
     return int(np.searchsorted(so_far, min(1.0, so_far[-1] / 100)))
-
-
-def empty_table(name: str) -> Table:
-    """In place of a series that was not asked for, or could not be estimated."""
-    return Table(name, "", dict.fromkeys(("time", "value", "lower", "upper"), ()))

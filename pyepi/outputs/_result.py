@@ -1,23 +1,22 @@
-"""What every result lists of itself. Reports, plots, JSON and CSV only walk these lists.
+"""The base of every result, and its tables.
 
-`io` and `report` import the results. A result's `plot`, `report` and `save` methods call back by
+`io` and `report` import the results. A result's `repr`, `plot`, `report` and `save` call back by
 name and on first use, so that imports run one way and Matplotlib loads late.
 """
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from pyepi._errors import InputError
-from pyepi.outputs._diagnostic import Diagnostic
+import numpy as np
+
+from pyepi._cached import cached_property
 from pyepi.outputs._text import format_cell, format_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from pyepi.outputs._charts import Chart
 
 Fact = tuple[str, str]  # a label and its text
 
@@ -54,18 +53,15 @@ class Table(NamedTuple):
         return self._replace(columns=columns)
 
 
-class Picture(NamedTuple):
-    title: str
-    caption: str
-    chart: "Chart"
-
-
-class Summary(NamedTuple):
-    """What a notebook shows."""
-
-    facts: Sequence[Fact]
-    tables: Sequence[Table]
-    diagnostics: Sequence[Diagnostic]
+def stacked(tables: Iterable[tuple[str, Table]]) -> Table:
+    """One table of each group, under each other, with the group in a first column."""
+    columns: dict[str, list[object]] = {}
+    for group, table in tables:
+        if table.length:
+            for name, values in {"group": [group] * table.length, **table.columns}.items():
+                cells = values.tolist() if isinstance(values, np.ndarray) else values
+                columns.setdefault(name, []).extend(cells)
+    return table._replace(columns=columns)
 
 
 class Call(NamedTuple):
@@ -109,26 +105,20 @@ class Displayable:
         InputError
             If an option is not one of this plot's. The message lists those that are.
         """
-        axes: Axes = _later_layer("report").plot(self, ax, **options)
+        axes: Axes = _later_layer("report._plot").plot(self, ax, **options)
         return axes
 
     def _repr_html_(self) -> str:
-        return str(_later_layer("report").notebook_html(self))
+        return str(_later_layer("report._html").notebook_html(self))
 
-    def _chart(self) -> "Chart":
-        """What `plot` draws. The arguments that a subclass adds are the options of `plot`."""
-        raise NotImplementedError
-
-    def _summary(self) -> Summary | None:
-        """None shows the printout."""
-        return None
+    def _presenter(self, **options: object) -> Any:
+        """What gives its words, tables and pictures, under some `ReportOptions`."""
+        base = _later_layer("report.presenters._base")
+        return base.present(self, base.ReportOptions(**options))
 
 
 class Result(Displayable):
-    """Something that can also be written out.
-
-    `forecast` is the number of intervals to forecast, for a result that can; None lets it choose.
-    """
+    """Something that can also be written out."""
 
     def report(
         self,
@@ -164,9 +154,8 @@ class Result(Displayable):
         InputError
             If the file cannot be written, or an option does not apply to this result.
         """
-        self._settle()
-        shown = self if generation is None else self._with_generation(generation)
-        return Path(_later_layer("report").write_report(shown, path, title, forecast, command))
+        presenter = self._presenter(forecast=forecast, generation=generation)
+        return Path(_later_layer("report._html").write_report(presenter, path, title, command))
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the model, data and estimates as JSON, for `pyepi.load`.
@@ -188,88 +177,12 @@ class Result(Displayable):
         """
         return Path(_later_layer("io._saved").save(self, path))
 
-    def _heading(self) -> str:
-        raise NotImplementedError
-
     def _call(self) -> Call:
         raise NotImplementedError
 
-    def _source(self) -> Mapping[str, str] | None:
-        """How its data were read from a file."""
-        return None
-
-    def _with_generation(self, generation: object) -> "Result":
-        """Itself, with the reproduction number among what it lists."""
-        raise InputError(
-            f"generation is for a back-calculation's report, and this is a {type(self).__name__}"
-        )
-
-    def _settle(self) -> None:
-        """Does now whatever might later correct it, so that all of a page is about one result."""
-
-    def _succeeded(self) -> bool:
-        return True
-
-    def _warnings(self) -> Sequence[Diagnostic]:
-        return ()
-
-    def _findings(self, forecast: int | None) -> Iterator[str]:
-        """What it shows, in plain sentences, the most important first."""
-        return iter(())
-
-    def _pictures(self, forecast: int | None) -> Iterator[Picture]:
-        return iter(())
-
-    def _tables(self, forecast: int | None) -> Iterator[Table]:
-        """A table that it could not fill is listed too, without rows."""
-        return iter(())
-
-    def _fields(self) -> dict[str, object]:
-        """Its single values, for JSON."""
+    @cached_property
+    def _presentation_cache(self) -> dict[object, Any]:
         return {}
 
-    def _facts(self) -> list[Fact]:
-        """What was done to what."""
-        return []
-
-    def _assumptions(self) -> Iterator[str]:
-        return iter(())
-
-    def _printout(self, forecast: int | None) -> Iterator[str]:
-        """The blocks of text that a command prints."""
-        yield str(self)
-
-
-class Wrapper(Result):
-    """A result whose page is that of another."""
-
-    @property
-    def _shown(self) -> Result:
-        raise NotImplementedError
-
-    def _heading(self) -> str:
-        return self._shown._heading()
-
-    def _source(self) -> Mapping[str, str] | None:
-        return self._shown._source()
-
-    def _settle(self) -> None:
-        self._shown._settle()
-
-    def _warnings(self) -> Sequence[Diagnostic]:
-        return self._shown._warnings()
-
-    def _findings(self, forecast: int | None) -> Iterator[str]:
-        return self._shown._findings(forecast)
-
-    def _pictures(self, forecast: int | None) -> Iterator[Picture]:
-        return self._shown._pictures(forecast)
-
-    def _tables(self, forecast: int | None) -> Iterator[Table]:
-        return self._shown._tables(forecast)
-
-    def _facts(self) -> list[Fact]:
-        return self._shown._facts()
-
-    def _assumptions(self) -> Iterator[str]:
-        return self._shown._assumptions()
+    def __repr__(self) -> str:
+        return str(self._presenter().text())

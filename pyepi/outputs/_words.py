@@ -1,14 +1,11 @@
 """Numbers and times as they stand in a sentence."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pyepi.outputs._estimate import Estimate
 from pyepi.time._calendar import Calendar, label_times
-
-if TYPE_CHECKING:
-    from pyepi.outputs._estimate import Estimate
 
 
 def about(value: float) -> str:
@@ -26,7 +23,7 @@ def ranged(value: float, lower: float, upper: float, unit: str = "", level: floa
     return f"{about(value)}{unit} ({100 * level:g}% interval {span})"
 
 
-def value_at(estimate: "Estimate", index: int, unit: str = "") -> str:
+def value_at(estimate: Estimate, index: int, unit: str = "") -> str:
     """With its interval; of several series, their sum alone. Shares and times bring a unit."""
     factor = 1
     if estimate.measure == "share":
@@ -44,7 +41,7 @@ def value_at(estimate: "Estimate", index: int, unit: str = "") -> str:
     return ranged(value[0], lower[0], upper[0], unit, estimate.level)
 
 
-def when(estimate: "Estimate", index: int) -> str:
+def when(estimate: Estimate, index: int) -> str:
     calendar = estimate.calendar
     (label,) = label_times(estimate.time[[index]], calendar)
     if calendar is None:

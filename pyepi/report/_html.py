@@ -17,10 +17,11 @@ from pyepi import _checks
 from pyepi._global_state import ignoring, one_thread_at_a_time
 from pyepi.io._files import PathLike, check_output, write_text
 from pyepi.outputs._charts import Chart
-from pyepi.outputs._result import Displayable, Result, Summary
+from pyepi.outputs._result import Displayable
 from pyepi.report._code import script
 from pyepi.report._plot import draw
 from pyepi.report._tables import grids
+from pyepi.report.presenters._base import Presenter, Summary, present
 
 # Each plot is drawn twice, so that its text is as large on a phone as on a desktop.
 _WIDE, _NARROW = (7.2, 3.5), (3.9, 3.1)
@@ -65,36 +66,36 @@ def _image(chart: Chart, size: tuple[float, float]) -> str:
 
 
 def write_report(
-    result: Result, path: PathLike, title: str | None, forecast: int | None, command: str | None
+    presenter: Presenter, path: PathLike, title: str | None, command: str | None
 ) -> Path:
     check_output(path)
-    if forecast is not None:
-        forecast = _checks.whole("forecast", forecast, 0)
+    if presenter.options.forecast is not None:
+        _checks.whole("forecast", presenter.options.forecast, 0)
     try:
         maker = f"pyepi {version('pyepi')}"
     except PackageNotFoundError:
         maker = "pyepi"
-    template = _templates().get_template("report.html")
-    page = template.render(
-        title=title or result._heading(),
-        source=result._source(),
-        findings=list(result._findings(forecast)),
-        warnings=result._warnings(),
+    template, page = _templates().get_template("report.html"), presenter.page()
+    text = template.render(
+        title=title or page.heading,
+        source=page.source,
+        findings=list(page.findings),
+        warnings=page.warnings,
         images=[
             (picture, _image(picture.chart, _WIDE), _image(picture.chart, _NARROW))
-            for picture in result._pictures(forecast)
+            for picture in page.pictures
         ],
-        tables=grids(result._tables(forecast)),
-        assumptions=list(result._assumptions()),
-        facts=result._facts(),
-        command=command or script(result),
+        tables=grids(page.tables),
+        assumptions=list(page.assumptions),
+        facts=page.facts,
+        command=command or script(presenter.result),
         maker=maker,
     )
-    return write_text(path, page)
+    return write_text(path, text)
 
 
 def notebook_html(result: Displayable) -> str:
-    summary = result._summary()
+    summary = present(result).summary()
     text = repr(result) if summary is None else None
     facts, tables, warnings = summary or Summary([], [], [])
     template = _templates().get_template("notebook.html")

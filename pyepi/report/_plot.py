@@ -1,4 +1,4 @@
-"""Draws the chart that a result gives of itself."""
+"""Draws any kind of chart."""
 
 import inspect
 from collections.abc import Callable
@@ -11,6 +11,7 @@ from pyepi._errors import InputError
 from pyepi.outputs import _charts
 from pyepi.outputs._result import Displayable
 from pyepi.report import _maps, _series, _values
+from pyepi.report.presenters._base import chart_maker
 
 _DRAW: dict[type, Callable[[Any, Axes], Axes]] = {
     _charts.BarChart: _values.draw_bars,
@@ -35,11 +36,12 @@ def plot(result: Displayable, ax: Axes | None = None, **options: object) -> Axes
         raise InputError(
             f"ax must be Matplotlib axes, but is {ax!r}; give options by name, such as kind="
         )
-    accepted = inspect.signature(result._chart).parameters
-    if not any(own.kind is own.VAR_KEYWORD for own in accepted.values()):
+    make_chart = chart_maker(result)
+    accepted = inspect.signature(make_chart).parameters
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values()):
         for option in options:
             _checks.choice("an option of this plot", option, accepted)
-    chart = result._chart(**options)
+    chart = make_chart(**options)
     if ax is None:
         from matplotlib import pyplot
 

@@ -8,8 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from pyepi.outputs._charts import MOST_NAMED, CountsChart, LinesChart, SeriesChart
-from pyepi.outputs._direction import STEADY
-from pyepi.outputs._estimate import Estimate
+from pyepi.outputs._estimate import STEADY, Estimate
 from pyepi.report import _style
 from pyepi.report._style import BLUE, GREY, RED, SHADE, line_style, plain, positions
 

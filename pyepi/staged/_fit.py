@@ -10,11 +10,9 @@ from pyepi._cached import cached_property
 from pyepi._values import Values
 from pyepi.backcalc._curve_fit import CurveFit
 from pyepi.counts._bands import Series
-from pyepi.outputs._declared import Output, Shown, output
+from pyepi.outputs._declared import output
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate
-from pyepi.outputs._result import Fact, Table
-from pyepi.outputs._words import about
 from pyepi.staged._census import Census
 from pyepi.staged._misfit import misfit_diagnostics, series_fits
 from pyepi.staged._national import National
@@ -168,14 +166,6 @@ class StagedFit(National, CurveFit):
             )
         yield from shock_diagnostics(self)
 
-    # What it lists of itself.
-
-    def _outputs(self, *shown: Shown) -> dict[str, Output]:
-        outputs = super()._outputs(*shown)
-        if self._analysis.data.abroad is None:
-            outputs.pop("undiagnosed_abroad", None)
-        return outputs
-
     def _output(self, name: str, *args: Any, **options: Any) -> Any:
         if name in self._DOUBTED:
             return self._census.get(name, *args, **options)
@@ -183,70 +173,3 @@ class StagedFit(National, CurveFit):
 
     def _label(self) -> str:
         return repr(self.model.infections)
-
-    def _fields(self) -> dict[str, object]:
-        return super()._fields() | {"deviance": {} if self._failure else self.deviance}
-
-    def _findings(self, forecast: int | None) -> Iterator[str]:
-        """The national estimates come before the story of the infections."""
-        national = () if self._failure else self._output_findings()
-        return iter(dict.fromkeys([*national, *super()._findings(forecast)]))
-
-    def _tables(self, forecast: int | None) -> Iterator[Table]:
-        if self._failure:
-            yield Table("latest", "Latest estimates", {})
-        else:
-            yield from self._yearly().tables()
-        yield from super()._tables(forecast)
-
-    def _printout(self, forecast: int | None) -> Iterator[str]:
-        yield from super()._printout(forecast)
-        if not self._failure:
-            yield from (table.printed() for table in self._yearly().in_words(recent=True))
-
-    def _model_facts(self) -> list[Fact]:
-        facts = [
-            self._curve_fact(),
-            ("Progression", repr(self.model.progression)),
-            ("Diagnosis", repr(self._process.plan.diagnosis)),
-            *self._data_facts(),
-        ]
-        if self._failure:
-            return facts
-        if not self._census.people[0].has_history and (stock := self._process.stock).slots:
-            people = np.exp(self._theta[stock.indices[: stock.steady.size]]).sum()
-            facts.append(("At the start", f"about {about(people)} were infected and undiagnosed"))
-        deviances = (
-            f"{name} {own.deviances.sum():.1f} on {own.size}"
-            for name, own in series_fits(self).items()
-        )
-        return [
-            *facts,
-            *self._infection_facts(),
-            *self._national_facts(),
-            ("Deviance", f"{', '.join(deviances)} counts"),
-        ]
-
-    def _assumptions(self) -> Iterator[str]:
-        model, abroad = self.model, self._analysis.data.abroad
-        yield "Until they are diagnosed, people pass through the CD4 stages at the stated rates."
-        if model.cd4_recorded is None:
-            yield "Those with a recorded CD4 count are typical of all diagnosed before AIDS."
-        else:
-            yield "A CD4 count is recorded with the stated chance in each stage."
-        if model.progression.mortality:
-            yield "Before diagnosis, people die or leave at the stated rate."
-        else:
-            yield "Nobody dies or leaves before diagnosis."
-        if np.isnan(self.cases._per_interval).any():
-            yield "Where diagnoses were not fitted, the model's count among the living diagnosed."
-        if abroad is None:
-            yield "Everyone diagnosed was infected in the country."
-        else:
-            yield "Once here, those infected abroad are diagnosed at the same rates as the rest."
-        if abroad is not None and (abroad.cd4 is None or abroad.late is None):
-            yield (
-                "Where their stages are not given, they arrive as far along as the undiagnosed of "
-                "a steady epidemic."
-            )
-        yield from super()._assumptions()

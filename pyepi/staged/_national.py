@@ -1,6 +1,6 @@
 """What a country reports, whether of one fit or of several groups together."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,8 +9,6 @@ from pyepi.backcalc._curve_fit import RECENT
 from pyepi.outputs._declared import output
 from pyepi.outputs._diagnostic import issue
 from pyepi.outputs._estimate import Estimate
-from pyepi.outputs._result import Fact
-from pyepi.outputs._text import format_number
 from pyepi.outputs._words import about, value_at
 from pyepi.staged._census import Census
 from pyepi.staged._yearly import YearlyTable
@@ -26,7 +24,7 @@ def _if_known(sentence: Callable[[Estimate], str]) -> Callable[[Estimate], str]:
     return lambda own: "" if own.diagnostics else sentence(own)
 
 
-def _share_finding(share: Estimate) -> str:
+def share_finding(share: Estimate) -> str:
     if np.isnan(share.value[-1]):
         return " ".join(own.message for own in share.diagnostics)
     whom = "ever infected" if share.diagnostics else "living with HIV"
@@ -80,7 +78,7 @@ class National:
         """
         return self._census.get("undiagnosed", level)
 
-    @output("Share diagnosed", RECENT, finding=_share_finding)
+    @output("Share diagnosed", RECENT, finding=share_finding)
     def share_diagnosed(self, level: float = 0.95) -> Estimate:
         """`living_diagnosed` over `living`. Without deaths, it is of all who were ever infected.
 
@@ -295,7 +293,7 @@ class National:
         import pandas as pd
 
         issue(self._census.doubts)
-        return pd.DataFrame(self._yearly(level).in_numbers().columns)
+        return pd.DataFrame(self._yearly(level).columns())
 
     def _yearly(self, level: float = 0.95) -> YearlyTable:
         return YearlyTable(self._census, self.infections(level), level)
@@ -304,25 +302,3 @@ class National:
         estimate = self._census.get(name, level)
         issue(estimate.diagnostics)
         return estimate
-
-    def _national_facts(self) -> Iterator[Fact]:
-        census = self._census
-        undiagnosed = _at_the_end(census.get("undiagnosed"))
-        if census.has_abroad:
-            undiagnosed += f", {about(census.get('undiagnosed_abroad').value[-1])} infected abroad"
-        yield "Undiagnosed", undiagnosed
-        share = census.get("share_diagnosed")
-        if np.isnan(share.value[-1]):
-            yield "Share diagnosed", f"not known. {_share_finding(share)}"
-        elif share.diagnostics:
-            yield "Share diagnosed", f"{_at_the_end(share)}, counting any who died unrecorded"
-        else:
-            yield "Living with HIV", _at_the_end(census.get("living"))
-            yield "Share diagnosed", _at_the_end(share)
-        yield "Time to diagnosis", _at_the_end(census.get("time_to_diagnosis"))
-
-
-def _at_the_end(series: Estimate) -> str:
-    parts = series.value, series.lower, series.upper
-    value, lower, upper = (format_number(float(f"{part[-1]:.4g}")) for part in parts)
-    return f"{value} ({lower} to {upper}) at the end of {series.labels[-1]}"

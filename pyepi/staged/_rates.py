@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.inference._penalty import SLOPE, Penalty
-from pyepi.inference._unknowns import LOOSE_LOG, Scale, Unknowns, logarithm, positive
+from pyepi.inference._scales import LOOSE_LOG, Scale, logarithm, positive
+from pyepi.inference._unknowns import Unknowns
 from pyepi.staged._diagnosis import Diagnosis, Shock
 from pyepi.staged._progression import Progression
 from pyepi.time._axis import TimeAxis

@@ -6,7 +6,8 @@ import numpy as np
 
 from pyepi._checks import Floats
 from pyepi.inference._penalty import Penalty
-from pyepi.inference._unknowns import Scale, Slot, Unknowns
+from pyepi.inference._scales import Scale, Slot
+from pyepi.inference._unknowns import Unknowns
 from pyepi.staged._progression import Progression
 
 _PEOPLE = Scale(True, -30.0, 30.0, 2.0, coefficient=True)

@@ -186,10 +186,10 @@ def test_plots_and_reports_take_the_generation_interval(wave):
     assert ax.get_ylabel() == "Reproduction number"
     assert list(ax.lines[1].get_ydata()) == [1, 1]
     for result in (wave, wave.bootstrap(5, 1), MODEL.fit_many([wave.cases])):
-        shown = result._with_generation(GENERATION)
-        assert "the reproduction number was" in next(shown._findings(0))
-        assert "reproduction_number" in [table.name for table in shown._tables(0)]
-    assert "reproduction" not in "".join(wave._findings(0))
+        shown = result._presenter(forecast=0, generation=GENERATION).page()
+        assert "the reproduction number was" in next(shown.findings)
+        assert "reproduction_number" in [table.name for table in shown.tables]
+    assert "reproduction" not in "".join(wave._presenter(forecast=0).findings())
     with pytest.raises(ep.InputError, match="give generation="):
         wave.plot(ax, kind="reproduction_number")
     with pytest.raises(ep.InputError, match="back-calculation's report"):

@@ -136,11 +136,11 @@ def test_any_records_give_a_cdf_and_a_pvalue(rows, growth):
     assert (found.start <= found.end).all()
     assert 0 <= fit.goodness_of_fit().pvalue <= 1
     for kind in ("density", "cdf"):
-        fit._chart(kind)
+        fit._presenter().chart(kind)
 
 
 def test_the_band_of_the_cdf_agrees_with_the_intervals_of_quantiles():
     _, fit = drawn("left-truncated, censored", 2000)
-    chart = fit._chart("cdf")
+    chart = fit._presenter().chart("cdf")
     for delays, edge in ((chart.lower, chart.band[1]), (chart.upper, chart.band[0])):
         assert_allclose(np.interp(delays, chart.delays, edge), chart.levels, atol=1e-3)

@@ -15,7 +15,7 @@ def test_a_normal_fit_is_the_mean_and_the_spread(mean):
     margin = intervals.std() * np.sqrt(np.expm1(3.841459 / 200))
     assert_allclose(fit.interval("mean"), [mean - margin, mean + margin], atol=1e-3)
     assert not fit.diagnostics
-    assert fit._chart().densities[0].delays[0] < intervals.min() / 2
+    assert fit._presenter().chart().densities[0].delays[0] < intervals.min() / 2
 
 
 def test_windows_may_be_negative_and_intervals_cover():

@@ -68,9 +68,10 @@ def test_a_report_shows_recent_forecasts_made_from_the_past_alone():
     counts[66] *= 9
     with pytest.warns(ep.FitWarning, match="outlier"):
         fit = MODEL.fit(ep.Cases(counts, start="2021-01-04"))
-    recent = fit._outlook(7)._backtest
+    presenter = fit._presenter(forecast=7)
+    recent = presenter.forecast.backtest
     assert_array_equal(
         recent.value[0], MODEL.fit(CASES[: int(recent.origins[0])]).forecast(7).sums(7).value
     )
-    assert f"score is {recent.relative_wis:.2f} of" in list(fit._findings(7))[-1]
-    assert "How the forecast would have done lately" in [own.title for own in fit._pictures(7)]
+    assert f"score is {recent.relative_wis:.2f} of" in list(presenter.findings())[-1]
+    assert "How the forecast would have done lately" in [p.title for p in presenter.pictures()]

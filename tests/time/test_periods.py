@@ -105,4 +105,6 @@ def test_results_name_the_length_of_their_intervals():
             ep.Cases([3, 20, 80, 60, 20, 5], "2021-01-04", 14)
         )
     assert fit.infections()._quantity == "Infections per 14 days"
-    assert any("in the 14 days from 2021-" in finding for finding in fit._findings(0))
+    assert any(
+        "in the 14 days from 2021-" in finding for finding in fit._presenter(forecast=0).findings()
+    )

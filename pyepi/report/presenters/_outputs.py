@@ -1,24 +1,37 @@
-"""An estimate as a table in a terminal."""
+"""An estimate as a table, in a terminal or a notebook."""
 
 import math
 import textwrap
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pyepi.outputs._direction import STEADY, direction, doubling_time
+from pyepi.outputs._charts import SeriesChart
+from pyepi.outputs._estimate import STEADY, Estimate
 from pyepi.outputs._text import capitalised, format_number, format_table
 from pyepi.outputs._words import about
+from pyepi.report.presenters._base import Presenter, Summary, presents
+from pyepi.report.presenters._direction import direction, doubling_time
 from pyepi.time._calendar import label_times
-
-if TYPE_CHECKING:
-    from pyepi.outputs._estimate import Estimate
 
 _SHOWN_ROWS = 30
 
 
-def printed(estimate: "Estimate") -> str:
+@presents(Estimate)
+class EstimatePresenter(Presenter):
+    result: Estimate
+
+    def text(self) -> str:
+        return _printed(self.result)
+
+    def summary(self) -> Summary:
+        return Summary([], [self.result._table(self.result.name)], self.result.diagnostics)
+
+    def chart(self, label: str | None = None, **style: object) -> SeriesChart:
+        return SeriesChart(self.result, label, style)
+
+
+def _printed(estimate: Estimate) -> str:
     columns = estimate._columns(limits=estimate.level is not None)
     first, note = _first_row(estimate)
     shown = np.flatnonzero(np.arange(estimate.value.size) % max(len(estimate), 1) >= first)
@@ -51,7 +64,7 @@ def _doubling(rate: float) -> str:
     return time if rate > 0 else f"halves in {time}"
 
 
-def _first_row(estimate: "Estimate") -> tuple[int, str]:
+def _first_row(estimate: Estimate) -> tuple[int, str]:
     """Where the epidemic starts, or later where the data do, and a note on what is left out."""
     first, reason = estimate._onset, "are close to zero"
     if estimate.reliable_from is not None:
@@ -63,7 +76,7 @@ def _first_row(estimate: "Estimate") -> tuple[int, str]:
     return first, f"The first {first} intervals {reason}, and are not shown."
 
 
-def _rounding(estimate: "Estimate") -> Callable[[float], str]:
+def _rounding(estimate: Estimate) -> Callable[[float], str]:
     """Estimated people have the decimals that give the highest of them three figures."""
     if estimate.measure in STEADY:
         return ("{:.4f}" if estimate.measure == "growth" else "{:.3f}").format

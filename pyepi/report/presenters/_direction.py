@@ -1,21 +1,17 @@
 """Whether an epidemic is growing, in words."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pyepi.outputs._estimate import STEADY, Estimate
 from pyepi.outputs._text import capitalised
 from pyepi.outputs._words import about, ranged, when
 
-if TYPE_CHECKING:
-    from pyepi.outputs._estimate import Estimate
-
-STEADY = {"reproduction": 1.0, "growth": 0.0}  # by measure: the value of an unchanging epidemic
 _VERDICTS = ((0.95, ""), (0.75, "probably "))
 
 
-def last_reliable(estimate: "Estimate") -> int | None:
+def last_reliable(estimate: Estimate) -> int | None:
     """The interval of which the direction is stated."""
     if estimate.reliable_until is None:
         return None
@@ -23,7 +19,7 @@ def last_reliable(estimate: "Estimate") -> int | None:
     return None if np.isnan(estimate.value[..., index]).all() else index
 
 
-def direction(estimate: "Estimate") -> str:
+def direction(estimate: Estimate) -> str:
     """A sentence on one series of growth rates or of reproduction numbers."""
     if (index := last_reliable(estimate)) is None:
         return f"The counts give no reliable {estimate.name}."
@@ -33,7 +29,7 @@ def direction(estimate: "Estimate") -> str:
     return f"{opening} infections were {verdict(estimate, index)}: {size(estimate, index)}."
 
 
-def verdict(estimate: "Estimate", index: int) -> str:
+def verdict(estimate: Estimate, index: int) -> str:
     chance = float(estimate.probability_above(STEADY[str(estimate.measure)])[index])
     for least, hedge in _VERDICTS:
         if (likelier := max(chance, 1 - chance)) >= least:
@@ -42,9 +38,9 @@ def verdict(estimate: "Estimate", index: int) -> str:
     return f"not clearly growing or falling (probability of growth {_percent(chance)})"
 
 
-def size(estimate: "Estimate", index: int) -> str:
+def size(estimate: Estimate, index: int) -> str:
     value, lower, upper = (
-        round(float(own[index]), 9) for own in (estimate.value, estimate.lower, estimate.upper)
+        round(float(part[index]), 9) for part in (estimate.value, estimate.lower, estimate.upper)
     )
     level = estimate.level or 0.95
     if estimate.measure != "growth":

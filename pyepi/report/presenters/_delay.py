@@ -1,0 +1,189 @@
+"""What a nowcast shows, and those of several strata."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from pyepi._cached import cached_property
+from pyepi.delay._backtest import NowcastBacktest
+from pyepi.delay._nowcast import Nowcast
+from pyepi.delay._strata import Nowcasts
+from pyepi.outputs._charts import Chart, CountsChart
+from pyepi.outputs._estimate import Estimate
+from pyepi.outputs._result import Fact, Table
+from pyepi.outputs._text import capitalised, format_number, format_table
+from pyepi.outputs._words import about, value_at, when
+from pyepi.report.presenters._base import Page, Picture, Presenter, chart_of, presents
+from pyepi.report.presenters._groups import TOTAL, GroupsPresenter
+
+_MOST_PRINTED = 20
+
+
+@presents(Nowcast)
+class NowcastPresenter(Presenter):
+    result: Nowcast
+    heading = "Nowcast"
+
+    def text(self) -> str:
+        nowcast, totals = self.result, self.result.totals
+        counts, shares = nowcast.cases.counts, nowcast.reported_share
+        columns = counts, shares, totals.value, totals.lower, totals.upper
+        rows = [
+            [label, *map(format_number, numbers)]
+            for label, *numbers in zip(totals.labels, *columns, strict=True)
+        ]
+        band = f"{100 * (totals.level or 0):g}%"
+        table = format_table(
+            ["time", "reported", "share", "nowcast", f"{band} lower", f"{band} upper"],
+            rows[-self.rows_printed :],
+        )
+        unit = f" (time in {totals.unit})" if totals.unit else ""
+        head = (
+            f"Nowcast of {nowcast.triangle!r}{unit}\nMean delay {nowcast.delay.mean():.3g} "
+            f"intervals; dispersion {nowcast.dispersion:.3g}"
+        )
+        if counted := (self.source() or {}).get("count column"):
+            head += f"; counts from column {counted!r}"
+        head += "".join(f"\n{label}: {text}" for label, text in self.facts())
+        return "\n\n".join([head, table, *(f"Warning, {d}" for d in nowcast.diagnostics)])
+
+    def printout(self) -> Iterator[str]:
+        yield self.text()
+        options, rows = self.options, self.rows_printed
+        if options.rolling:
+            yield self.summed._table("rolling").labelled().printed(rows)
+        if options.quantiles is not None:
+            yield self.quantile_table().labelled().printed(rows * len(options.quantiles))
+        if options.backtest:
+            yield str(self.backtest)
+
+    def chart(self) -> CountsChart:
+        counts = self.result.cases._as_estimate()
+        return CountsChart(counts, None, self.result.totals, "reported so far", "nowcast")
+
+    def source(self) -> Mapping[str, str] | None:
+        return self.result.triangle.source
+
+    def facts(self) -> list[Fact]:
+        choices = (choice.partition(": ") for choice in self.result.choices)
+        chosen = [(label, text) for label, _, text in choices]
+        return [("Method", self.result.method.replace("_", " ")), *chosen]
+
+    def findings(self) -> Iterator[str]:
+        yield from self.main_findings()
+        calendar, delay = self.result.totals.calendar, self.result.delay
+        periods = f"{calendar.period}s" if calendar else "intervals"
+        yield (
+            f"Reports take {about(delay.mean())} {periods} on average, and 95% arrive within "
+            f"{delay.ppf(0.95):g}."
+        )
+        yield from self.backtest_findings()
+
+    def main_findings(self) -> Iterator[str]:
+        totals, reported = self.result.totals, np.nan_to_num(self.result.cases.counts)
+        change = totals.value.sum() - reported.sum()
+        outlook = f"about {about(change)} more are still to come"
+        if change < 0:
+            outlook = f"revisions should leave about {about(-change)} fewer"
+        yield f"{reported.sum():,.0f} cases have been reported, and {outlook}."
+        yield (
+            f"The {reported[-1]:,.0f} reported so far {when(totals, -1)} should become "
+            f"{value_at(totals, -1)}."
+        )
+        if self.options.rolling:
+            yield f"The latest {self.summed.name} are {value_at(self.summed, -1)}."
+
+    def backtest_findings(self) -> Iterator[str]:
+        if (past := self.backtest) is not None:
+            yield (
+                f"Made at {past.origins.size} past dates, such nowcasts had "
+                f"{past.relative_wis:.2f} of the error (weighted interval score) of the counts as "
+                f"they then stood. The 95% intervals held {past.coverage_95:.0%} of the totals "
+                f"that came, and the 50% intervals {past.coverage_50:.0%}."
+            )
+
+    def pictures(self) -> Iterator[Picture]:
+        yield from self.main_pictures()
+        caption = "The share of cases reported after each number of intervals."
+        yield Picture("Reporting delay", caption, chart_of(self.result.delay))
+        caption = "Blank cells cannot be observed yet."
+        yield Picture("Reports by delay", caption, chart_of(self.result.triangle))
+
+    def main_pictures(self) -> Iterator[Picture]:
+        yield Picture("Cases once all are reported", "Points are the counts so far.", self.chart())
+        if (past := self.backtest) is not None:
+            yield Picture(
+                "How the nowcast would have done",
+                "Each is of the newest interval at a past date, from the reports made by then.",
+                chart_of(past),
+            )
+
+    def tables(self) -> Iterator[Table]:
+        yield self.result._totals_table("totals")
+        if self.options.rolling:
+            yield self.summed._table("rolling")
+        if self.options.quantiles is not None:
+            yield self.quantile_table()
+        if self.options.backtest and self.backtest is not None:
+            rows = self.backtest._by_step()
+            columns = {key: [row[key] for row in rows] for key in rows[0]}
+            yield Table("backtest", "Past nowcasts, by intervals back", columns)
+        yield self.result.cases._as_estimate()._table("cases")
+        pmf = self.result.delay.pmf
+        yield Table(
+            "delay", "Reporting delay", {"intervals": np.arange(pmf.size), "probability": pmf}
+        )
+
+    def fields(self) -> dict[str, object]:
+        return {
+            "dispersion": self.result.dispersion,
+            "unit": self.result.triangle.unit,
+            "method": self.result.method,
+            "choices": self.result.choices,
+        }
+
+    def assumptions(self) -> Iterator[str]:
+        window = self.result.window
+        if self.result.method == "adaptive":
+            yield "Reports to come will be as late, and as erratic, as recent ones have been."
+        else:
+            stretch = f"over the last {window} intervals" if window else "throughout"
+            yield f"The pattern of reporting delays is the same {stretch}."
+        yield "No report comes later than the longest delay in the data."
+
+    def quantile_table(self) -> Table:
+        columns = self.summed._quantile_columns(self.options.quantiles or ())
+        return Table("quantiles", f"{capitalised(self.summed.name)}: quantiles", columns)
+
+    @cached_property
+    def summed(self) -> Estimate:
+        totals, width = self.result.totals, self.options.rolling
+        return totals.rolling(width) if width else totals
+
+    @property
+    def backtest(self) -> NowcastBacktest | None:
+        """The full one if it was asked for, or else one of a few recent dates."""
+        nowcast, width = self.result, self.options.rolling or 1
+        if self.options.backtest:
+            return self.cached(("full", width), lambda: nowcast.backtest(rolling=width))
+        return self.cached(("recent", width), lambda: nowcast._replay.recent(width))
+
+    @property
+    def rows_printed(self) -> int:
+        unsettled = np.count_nonzero(np.abs(self.result.reported_share - 1) > 0.001)
+        return max(min(int(unsettled), _MOST_PRINTED), 1)
+
+
+@presents(Nowcasts)
+class NowcastsPresenter(Presenter):
+    result: Nowcasts
+
+    def text(self) -> str:
+        named = [*self.result.items(), (TOTAL, self.result.total)]
+        return "\n\n".join(f"== {name} ==\n\n{nowcast!r}" for name, nowcast in named)
+
+    def chart(self) -> Chart:
+        return chart_of(self.result.total)
+
+    def page(self) -> Page:
+        return GroupsPresenter(self.result, self.options, self.result.total).page()

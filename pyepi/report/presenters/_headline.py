@@ -1,0 +1,95 @@
+"""What a fit of an infection curve says first: how many were infected, and when."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pyepi.backcalc._curve_fit import CurveFit, label_of, totals_of
+from pyepi.inference._scales import read_slots
+from pyepi.outputs._estimate import onset
+from pyepi.outputs._result import Fact
+from pyepi.outputs._words import about, moments, ranged, value_at, when
+
+_NEGLIGIBLE = 0.005  # of a total, which has three figures
+
+
+class Headline:
+    """The total starts at the `first` reliable interval, so that it does not rest on a guess at the
+    past. It `is_cut` if that leaves out many infections."""
+
+    def __init__(self, fit: CurveFit) -> None:
+        self.fit, self.totals, self.reliable = fit, totals_of(fit), fit._reliable
+        self.is_point_source = fit._process.exposure is not None
+        self.first = 0 if self.reliable is None or self.is_point_source else self.reliable[0]
+        self.earlier = self.totals[: self.first].sum()
+        self.is_cut = self.earlier > _NEGLIGIBLE * self.totals.sum()
+
+    def facts(self) -> Iterator[Fact]:
+        fit = self.fit
+        if exposure := self.exposure():
+            yield "Exposure", f"centred on {exposure}"
+        start = label_of(fit, max(self.first, onset(self.totals.cumsum())))
+        text = f"{self.infected()} from {start} to {label_of(fit, -1)}"
+        if self.is_cut:
+            text += f"; about {about(self.earlier)} before that are extrapolation"
+        yield "Infected", text
+        if self.reliable is not None:
+            since, until = (label_of(fit, end) for end in self.reliable)
+            known = self.infected(self.reliable[1] + 1)
+            stretch = f"from {since} up to {until}" if self.is_cut else f"up to {until}"
+            yield "Reliable", f"{stretch}, with {known} infected; the rest is mostly extrapolation"
+
+    def findings(self) -> Iterator[str]:
+        cases = self.fit.cases
+        span, calendar = f"{cases.labels[0]} to {cases.labels[-1]}", cases.calendar
+        if calendar is not None and (calendar.unit == "days" or calendar.first_month > 1):
+            span = calendar._days_covered(cases.edges[0], cases.edges[-1])
+        since = f"from {label_of(self.fit, self.first)} " if self.is_cut else ""
+        yield (
+            f"{np.nansum(cases.counts):,.0f} cases were reported from {span}. They imply "
+            f"{self.infected(unit=' infections')} {since}up to then."
+        )
+        if self.is_cut:
+            yield (
+                f"The curve puts about {about(self.earlier)} more before that, but the counts say "
+                "little of them."
+            )
+        if self.totals.any() and (exposure := self.exposure()):
+            yield f"The exposure was centred on {exposure}."
+
+    def peak(self) -> str:
+        infections, first = self.fit.infections(), self.first
+        peak = first + int(self.totals[first:].argmax())
+        height, time = value_at(infections, peak), when(infections, peak)
+        if peak == self.totals.size - 1:
+            return f"Infections were still rising at the end, and reached {height} {time}."
+        if first and peak == first:
+            return f"Infections were already falling {time}, from {height}."
+        peaked = f"Infections peaked {time}, at {height}."
+        if infections.value.ndim == 2:
+            return peaked
+        _, earliest, latest = infections.peak().labels
+        return f"{peaked} The peak was between {earliest} and {latest}."
+
+    def extrapolation(self) -> Iterator[str]:
+        totals, trusted = self.totals, 0 if self.reliable is None else self.reliable[1] + 1
+        if trusted < totals.size:
+            after = f" after {label_of(self.fit, trusted - 1)}" if trusted else ""
+            yield (
+                f"Too few of the infections{after} have been reported to tell much, so estimates "
+                "of them lean on the shape of the curve. That is "
+                f"{about(100 * totals[trusted:].sum() / totals.sum())}% of the total."
+            )
+
+    def infected(self, end: int | None = None, unit: str = "") -> str:
+        return ranged(*self.fit._infected(slice(self.first, end)), unit)
+
+    def exposure(self) -> str:
+        """The middle of a point source, if its time is estimated."""
+        fit, layout, name = self.fit, self.fit._process.exposure, "infections.time"
+        if layout is None or name not in fit.params:
+            return ""
+        ends = np.clip(fit._interval(name)[:2], layout.start, layout.end)
+        half = read_slots(layout.slots, fit._theta)[2] / 2
+        time, lower, upper = (np.append(fit.params[name], ends) + half).tolist()
+        return moments(time, lower, upper, fit.cases.calendar)
