@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -341,10 +341,6 @@ class Cases(Record, Displayable):
     def _chart(self) -> CountsChart:
         label = "reported" if self.accumulated is None else "reported, averaged over each gap"
         return CountsChart(self._as_estimate(self._per_interval), counts_label=label)
-
-    @classmethod
-    def _restore(cls, **state: Any) -> Self:
-        return cls(**{"diagnostics": ()} | state)
 
     def _code_arguments(self) -> dict[str, Any]:
         arguments, start, step = super()._code_arguments(), self._axis.start, self.step

@@ -28,12 +28,7 @@ _MEASURES = {  # by how an estimate's name ended
 _SEARCH = ("value", "parameters", "iterations", "converged", "accurate")
 
 
-def upgrade_format_1(value: Any) -> Any:
-    if isinstance(value, list):
-        return list(map(upgrade_format_1, value))
-    if not isinstance(value, dict) or value["type"] == "array":
-        return value
-    node = {key: upgrade_format_1(item) for key, item in value.items()}
+def upgrade_format_1(node: Node) -> Node:
     if "_solution" in node:
         return _fit(node)
     return _UPGRADES[node["type"]](node) if node["type"] in _UPGRADES else node

@@ -1,15 +1,14 @@
-"""Brings the content of a version 3 file up to version 4."""
+"""Brings each node of a version 3 file up to version 4."""
 
 from typing import Any
 
 
-def upgrade_format_3(node: Any) -> Any:
-    """A back-calculation took every count at face value, and its fit is of those counts."""
-    if isinstance(node, list):
-        return list(map(upgrade_format_3, node))
-    if not isinstance(node, dict) or node.get("type") == "array":
-        return node
-    upgraded = {key: upgrade_format_3(value) for key, value in node.items()}
+def upgrade_format_3(node: dict[str, Any]) -> dict[str, Any]:
+    """Every count was taken at face value, and the members of a batch had one model."""
     if node.get("type") == "BackCalculation":
-        upgraded["outliers"] = "keep"
-    return upgraded
+        node["outliers"] = "keep"
+    elif node.get("type") == "SeriesFits":
+        node["own"] = {"type": "mapping", "items": {}}
+    elif {"model", "settled", "redrawn"} <= node.keys():
+        node["mending"] = {"type": "mapping", "items": {"schedules": []}}
+    return node

@@ -20,6 +20,7 @@ from pyepi.distributions._scipy import SciPyDistribution
 from pyepi.inference._fit import Fit
 from pyepi.io._files import PathLike, read_bytes, write_text
 from pyepi.io._format_1 import upgrade_format_1
+from pyepi.io._format_2 import upgrade_format_2
 from pyepi.io._format_3 import upgrade_format_3
 from pyepi.io._format_6 import upgrade_format_6
 
@@ -27,16 +28,8 @@ Kind = TypeVar("Kind")
 Key = TypeVar("Key", bound=Hashable)
 
 VERSION = 8
-# Each gives the content of the next version. Versions 3, 5, 6 and 8 only added to the one before.
-_UPGRADES: dict[int, Callable[[Any], Any]] = {
-    1: upgrade_format_1,
-    2: lambda content: content,
-    3: upgrade_format_3,
-    4: lambda content: content,
-    5: lambda content: content,
-    6: upgrade_format_6,
-    7: lambda content: content,
-}
+# Each rewrites one node as the next version has it. The other versions only gained new fields.
+_UPGRADES = {1: upgrade_format_1, 2: upgrade_format_2, 3: upgrade_format_3, 6: upgrade_format_6}
 _DTYPES = {"b": "bool", "i": "int64", "f": "float64"}
 
 
@@ -120,8 +113,9 @@ def load(path: PathLike, kind: type = object) -> object:
             raise ValueError(f"its version is {version!r}")
         if _digest(content) != document["sha256"]:
             raise ValueError("its content does not match its checksum")
-        for older in range(version, VERSION):
-            content = _UPGRADES[older](content)
+        for older, upgrade in _UPGRADES.items():
+            if version <= older:
+                content = _upgraded(content, upgrade)
         found = _decode(content)
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else error
@@ -147,6 +141,15 @@ def _read_document(path: PathLike) -> dict[str, Any]:
             f"({VERSION}); upgrade pyepi"
         )
     return document
+
+
+def _upgraded(value: Any, upgrade: Callable[[dict[str, Any]], Any]) -> Any:
+    """Applies `upgrade` to every JSON object but an array's, the innermost first."""
+    if isinstance(value, list):
+        return [_upgraded(item, upgrade) for item in value]
+    if not isinstance(value, dict) or value.get("type") == "array":
+        return value
+    return upgrade({key: _upgraded(item, upgrade) for key, item in value.items()})
 
 
 def _digest(content: object) -> str:
@@ -178,7 +181,7 @@ def _encode(value: object) -> object:
         return [_encode(item) for item in value]
     if isinstance(value, Mapping) and not isinstance(value, Record):
         if all(type(key) is str for key in value):
-            return {"type": "mapping", "items": {key: _encode(own) for key, own in value.items()}}
+            return {"type": "mapping", "items": {key: _encode(item) for key, item in value.items()}}
         return {"type": "mapping", "items": _encode(list(value.items()))}
     if isinstance(value, SciPyDistribution):
         if (call := value._named_call()) is None:
@@ -194,7 +197,7 @@ def _encode(value: object) -> object:
     name = type(value).__name__
     if not isinstance(value, Record) or _public_record(name) is not type(value):
         raise InputError(f"a {name} cannot be saved")
-    return {"type": name, **{key: _encode(own) for key, own in value._state().items()}}
+    return {"type": name, **{key: _encode(item) for key, item in value._state().items()}}
 
 
 def _decode(value: Any) -> Any:
