@@ -1,6 +1,8 @@
 """The shape that docs/architecture.md describes."""
 
+import ast
 import re
+from graphlib import TopologicalSorter
 
 import pytest
 from support import ROOT
@@ -11,6 +13,17 @@ SHARED = ["time", "outputs", "data", "distributions", "inference"]
 SHARED += ["cohort", "delay", "observation", "counts"]
 PROCESSES = ["backcalc", "staged", "dynamics", "feedback"]
 LAYERS = [*SHARED, *PROCESSES, "io", "report", "cli"]
+
+WITHOUT_CIRCLES = set(LAYERS) - {"counts", "backcalc", "observation"}
+# Public types that name each other, as a model gives a fit and the fit has its `model`.
+MUTUAL_TYPES = {
+    "inference._fits": "inference._fit",
+    "distributions._base": "distributions._discrete",
+    "staged._fit": "staged._model",
+    "dynamics._calibration_fit": "dynamics._compartments",
+    "dynamics._trajectory": "dynamics._compartments",
+    "feedback._fit": "feedback._model",
+}
 
 
 def imported_by(path):
@@ -23,6 +36,27 @@ def test_imports_run_one_way():
     for level, layer in enumerate(LAYERS):
         for path in (ROOT / "pyepi" / layer).rglob("*.py"):
             assert not imported_by(path).intersection(LAYERS[level + 1 :]), path
+
+
+def modules_imported_by(path):
+    """Within functions and for type checkers too. A name that is no module does no harm."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            yield node.module
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def test_no_files_import_each_other_in_a_circle():
+    graph = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): set(modules_imported_by(path))
+        for path in (ROOT / "pyepi").rglob("*.py")
+        if path.relative_to(ROOT).parts[1] in WITHOUT_CIRCLES or path.parent.name == "pyepi"
+    }
+    for module, imported in MUTUAL_TYPES.items():
+        graph[f"pyepi.{module}"].remove(f"pyepi.{imported}")
+    TopologicalSorter(graph).prepare()  # its error names the files of a circle
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from importlib import import_module
 from numbers import Real
-from typing import TYPE_CHECKING, Any, ClassVar, Self, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +22,6 @@ from pyepi.outputs._result import Displayable
 
 if TYPE_CHECKING:
     from pyepi.distributions._discrete import Discrete
-    from pyepi.distributions._eras import DelayLike
 
 _HALF = np.array(0.5)
 HAZARDS = np.append(
@@ -31,14 +30,18 @@ HAZARDS = np.append(
 BREAK_LEVELS = -np.expm1(-HAZARDS[HAZARDS < 36])
 
 
+class HasCdf(Protocol):
+    def cdf(self, t: Floats, /) -> object: ...
+
+
 class Addable:
     """A delay to which another can be added."""
 
-    def __add__(self, other: "DelayLike | float") -> "Distribution":
+    def __add__(self, other: "Addable | HasCdf | float") -> "Distribution":
         """The distribution of this delay and then another, which is independent of it."""
         return _add(self, other) if _is_delay(other) else NotImplemented
 
-    def __radd__(self, other: "DelayLike | float") -> "Distribution":
+    def __radd__(self, other: "Addable | HasCdf | float") -> "Distribution":
         return _add(other, self) if _is_delay(other) else NotImplemented
 
     def _displaced(self) -> Iterator[tuple["Distribution", ...]]:

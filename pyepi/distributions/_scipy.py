@@ -10,7 +10,7 @@ from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._global_state import ignoring
-from pyepi.distributions._base import Distribution
+from pyepi.distributions._base import Distribution, HasCdf
 from pyepi.distributions._chebyshev import tabulate
 from pyepi.distributions._discrete import Discrete
 
@@ -18,10 +18,9 @@ _MOST_LAGS = 1_000_000
 _COMPARED_POINTS = 2001
 
 
-class FrozenLike(Protocol):
+class FrozenLike(HasCdf, Protocol):
     """What a frozen SciPy distribution offers."""
 
-    def cdf(self, t: Floats, /) -> object: ...
     def sf(self, t: Floats, /) -> object: ...
     def ppf(self, q: Floats, /) -> object: ...
 

@@ -16,7 +16,7 @@ from pyepi.counts._bands import Series
 from pyepi.counts._fit import CountFit
 from pyepi.counts._future import Future
 from pyepi.counts._projection import ForecastMethod, check_forecast_method
-from pyepi.feedback._process import KAPPAS, Feedback, as_events, run
+from pyepi.feedback._process import KAPPAS, Feedback, Lags, as_events, run
 from pyepi.inference._uncertainty import Interval
 from pyepi.outputs._declared import output
 from pyepi.outputs._diagnostic import Diagnostic
@@ -27,7 +27,7 @@ from pyepi.time._dates import TimeLike
 if TYPE_CHECKING:
     from pyepi.feedback._model import DelayedFeedback
 
-LAGS = ("diagnosis_lag", "infectious_from", "infectious_until", "response_lag")
+LAGS = Lags._fields
 _PATHS, _MOST_STEPS = 4000, 1000
 
 
@@ -203,5 +203,5 @@ class _Scenario:
         noise[:, self.first :] = error * random.normal(size=(len(thetas), self.times.size))
         # A free-running fit's errors are of observation, and do not feed back.
         fed_back = None if self.process.free_running else as_events(noise, factors)
-        means, _ = run(self.model, kappas, self.past, fed_back)
+        means, _ = run(self.model._lags, kappas, self.past, fed_back)
         return np.maximum(means * factors + noise, 0)[:, self.first :]

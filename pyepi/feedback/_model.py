@@ -25,7 +25,7 @@ from pyepi.counts._replay import Target, run_backtest
 from pyepi.data._cases import Cases
 from pyepi.data._series import one_series
 from pyepi.feedback._fit import LAGS, FeedbackFit
-from pyepi.feedback._process import KAPPAS, Feedback, as_events, run
+from pyepi.feedback._process import KAPPAS, Feedback, Lags, as_events, run
 from pyepi.inference._solve import Method
 from pyepi.observation._observer import Observation
 from pyepi.observation._reporting import ReportingLike, check_reporting, reported_shares
@@ -322,7 +322,7 @@ class DelayedFeedback(Parametric, CountModel[FeedbackFit]):
         shares = reported_shares(
             self._observation({}).reporting, TimeAxis(np.arange(past.size + 1.0))
         )
-        means, _ = run(self, np.array([self._values]), as_events(past, shares))
+        means, _ = run(self._lags, np.array([self._values]), as_events(past, shares))
         counts = np.where(np.isnan(past), shares * means[0], past)
         _checks.reject(
             "counts", counts, ~np.isfinite(counts), "finite (the model grows without limit)"
@@ -332,10 +332,13 @@ class DelayedFeedback(Parametric, CountModel[FeedbackFit]):
     def _observation(self, options: Mapping[str, Any]) -> Observation:
         return Observation("normal", None, check_reporting(self.reporting), self.weekday)
 
+    @property
+    def _lags(self) -> Lags:
+        return Lags(*(getattr(self, name) for name in LAGS))
+
     def _process(self, analysis: CountAnalysis) -> Feedback:
-        return Feedback(
-            self, analysis.cases._axis, analysis.cases._per_interval, **analysis.options
-        )
+        cases, kappas = analysis.cases, {name: getattr(self, name) for name in KAPPAS}
+        return Feedback(self._lags, kappas, cases._axis, cases._per_interval, **analysis.options)
 
     def _solve(self, analysis: CountAnalysis, method: str | None) -> FeedbackFit:
         if self.diagnosis_lag is None or self.response_lag is None:

@@ -1,12 +1,13 @@
 """The process in which diagnoses breed diagnoses."""
 
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
 from pyepi import _core
 from pyepi._checks import Floats
 from pyepi._errors import InputError
+from pyepi._parametric import Parameter
 from pyepi.counts._process import Process
 from pyepi.data._cases import Cases
 from pyepi.feedback._recursion import recurse
@@ -15,23 +16,27 @@ from pyepi.inference._scales import Scale, positive
 from pyepi.observation._observer import Observer
 from pyepi.time._axis import TimeAxis
 
-if TYPE_CHECKING:
-    from pyepi.feedback._model import DelayedFeedback
-
 KAPPAS = ("transmission", "feedback", "exponent", "depletion")
 _NUDGE = 1e-6  # of the log of a weekday's factor, for central differences
 
 
+class Lags(NamedTuple):
+    diagnosis_lag: int | None
+    infectious_from: int
+    infectious_until: int
+    response_lag: int | None
+
+
 def run(
-    model: "DelayedFeedback", kappas: Floats, past: Floats, noise: Floats | None = None
+    lags: Lags, kappas: Floats, past: Floats, noise: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """The means for each row of `kappas`, and the last one's Jacobian. Where `past` is NaN, the
     model's own value feeds back."""
-    if model.diagnosis_lag is None or model.response_lag is None:
+    if lags.diagnosis_lag is None or lags.response_lag is None:
         raise InputError("running the model needs values for diagnosis_lag and response_lag")
-    lags = model.diagnosis_lag - model.infectious_until, model.infectious_from, model.response_lag
+    window = lags.diagnosis_lag - lags.infectious_until, lags.infectious_from
     noise = np.zeros((len(kappas), past.size)) if noise is None else noise
-    return recurse(kappas, *lags, past, noise)
+    return recurse(kappas, *window, lags.response_lag, past, noise)
 
 
 def as_events(counts: Floats, factors: Floats) -> Floats:
@@ -47,7 +52,8 @@ class Feedback(Process):
 
     def __init__(
         self,
-        model: "DelayedFeedback",
+        lags: Lags,
+        parameters: dict[str, Parameter],
         axis: TimeAxis,
         counts: Floats,
         free_running: bool,
@@ -56,7 +62,8 @@ class Feedback(Process):
         super().__init__(axis)
         if axis.step is None:
             raise InputError("DelayedFeedback counts whole intervals, so they must be even")
-        self.model, self.counts, self.free_running, self.given = model, counts, free_running, given
+        self.lags, self.parameters = lags, parameters
+        self.counts, self.free_running, self.given = counts, free_running, given
         total = max(float(np.nansum(counts)), 1)
         scales = (
             positive(1, 1e9),
@@ -65,7 +72,7 @@ class Feedback(Process):
             Scale(False, 0, 1 / total, 0.2 / total, hard=True),
         )
         self.slots = [
-            self.unknowns.add(name, getattr(model, name), scale)
+            self.unknowns.add(name, parameters[name], scale)
             for name, scale in zip(KAPPAS, scales, strict=True)
         ]
 
@@ -75,7 +82,7 @@ class Feedback(Process):
 
     def continued(self, axis: TimeAxis) -> "Feedback":
         counts = np.append(self.counts, np.full(len(axis) - len(self.axis), np.nan))
-        return Feedback(self.model, axis, counts, self.free_running, self.given)
+        return Feedback(self.lags, self.parameters, axis, counts, self.free_running, self.given)
 
     def kappas(self, thetas: Floats) -> Floats:
         """All four parameters, for each row of `thetas`."""
@@ -95,7 +102,7 @@ class Feedback(Process):
         """The means, and then their derivatives by each unknown. Given counts are their own
         means."""
         kappas, past = self.kappas(theta[None]), self.past(theta)
-        means, by_kappa = run(self.model, kappas, past)
+        means, by_kappa = run(self.lags, kappas, past)
         means[0, : self.given], by_kappa[: self.given] = past[: self.given], 0
         if not slopes:
             return means
@@ -134,13 +141,15 @@ class Feedback(Process):
             )
 
     def search(self) -> Search:
-        return Search(self._starts, 6 if self.free_running or len(self.model._free) > 2 else 2)
+        estimated = sum(j >= 0 for j, _, _ in self.slots)
+        return Search(self._starts, 6 if self.free_running or estimated > 2 else 2)
 
     def _starts(self) -> Floats:
         """Feedback that halves transmission at anything from a few cases to far beyond the peak."""
-        model, peak = self.model, float(np.nanmax(as_events(self.counts, self.observer.shares)))
-        window = (model.diagnosis_lag or 1) - model.infectious_until - model.infectious_from + 1
-        exponents = [model.exponent] if isinstance(model.exponent, float) else [0.3, 0.7, 1.5]
+        lags, given = self.lags, self.parameters["exponent"]
+        peak = float(np.nanmax(as_events(self.counts, self.observer.shares)))
+        window = (lags.diagnosis_lag or 1) - lags.infectious_until - lags.infectious_from + 1
+        exponents = [given] if isinstance(given, float) else [0.3, 0.7, 1.5]
         guesses = np.array(
             [
                 (rate / window, (peak * share) ** -exponent, exponent, 0.0)

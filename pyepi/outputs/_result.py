@@ -6,6 +6,7 @@ name and on first use, so that imports run one way and Matplotlib loads late.
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -73,6 +74,7 @@ class Call(NamedTuple):
     options: Mapping[str, object]
 
 
+@cache
 def _later_layer(package: str) -> Any:
     return import_module(f"pyepi.{package}")
 

@@ -1,16 +1,13 @@
 """The people infected abroad who live in the country undiagnosed."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pyepi._checks import Floats
 from pyepi.data._gaps import spread_evenly
 from pyepi.staged._abroad import LEAD_ERROR, Origins, by_origin
-
-if TYPE_CHECKING:
-    from pyepi.staged._fit import StagedFit
+from pyepi.staged._curve_fit import StagedCurveFit
 
 
 class Arrivals:
@@ -20,7 +17,7 @@ class Arrivals:
     `spanned` lays the intervals of the counts on those from the origin on.
     """
 
-    def __init__(self, fit: "StagedFit", spanned: Callable[[Floats], Floats]) -> None:
+    def __init__(self, fit: StagedCurveFit, spanned: Callable[[Floats], Floats]) -> None:
         process, data = fit._process, fit._analysis.data
         self._process, cases = process, data.diagnoses
         further = by_origin(data, process.progression, process.recorded, 1 + LEAD_ERROR)

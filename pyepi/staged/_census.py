@@ -1,7 +1,6 @@
 """The estimates that follow from the people of one fit, or of several groups together."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,11 +13,9 @@ from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate, Measure
 from pyepi.outputs._paths import Paths, Rescaled
 from pyepi.outputs._replicable import Draws
+from pyepi.staged._curve_fit import StagedCurveFit
 from pyepi.staged._people import People, Rows
 from pyepi.staged._tally import DEVIATES, Independent, Tally, summed
-
-if TYPE_CHECKING:
-    from pyepi.staged._fit import StagedFit
 
 QUARTILES = {"lower quartile": 0.25, "median": 0.5, "upper quartile": 0.75}
 _FROM_LOGS = Link(LINEAR.forward, LOG.inverse)
@@ -29,7 +26,7 @@ _TINY = 1e-100
 class Census:
     """`fits` are independent, of one model, and end together. Several come with `names`."""
 
-    def __init__(self, fits: Sequence["StagedFit"], names: Sequence[str] = ()) -> None:
+    def __init__(self, fits: Sequence[StagedCurveFit], names: Sequence[str] = ()) -> None:
         self.fits, self.names, self.first = fits, names, fits[0]
         self.people = [People(fit) for fit in fits]
         self.rows = Rows(self.first._process.stages)

@@ -4,19 +4,17 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyepi._cached import cached_property
 from pyepi._values import Values
-from pyepi.backcalc._curve_fit import CurveFit
 from pyepi.counts._bands import Series
 from pyepi.outputs._declared import output
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate
 from pyepi.staged._census import Census
+from pyepi.staged._curve_fit import StagedCurveFit
 from pyepi.staged._misfit import misfit_diagnostics, series_fits
 from pyepi.staged._national import National
-from pyepi.staged._process import Staged
 from pyepi.staged._rows import LATE
 from pyepi.staged._shock_doubts import shock_diagnostics
 from pyepi.staged._shocks import Found, undeclared_shocks
@@ -24,10 +22,8 @@ from pyepi.staged._shocks import Found, undeclared_shocks
 if TYPE_CHECKING:
     from pyepi.staged._model import StagedBackCalculation
 
-_LEAD_IN = 0.01  # of all infections
 
-
-class StagedFit(National, CurveFit):
+class StagedFit(National, StagedCurveFit):
     """What `StagedBackCalculation.fit` gives.
 
     `infections`, `cases`, `expected` and `forecast` are of people infected in the country, and the
@@ -38,7 +34,6 @@ class StagedFit(National, CurveFit):
     _remedy = "Add CD4 stages or late diagnoses, or give Diagnosis(rates=...)."
 
     model: "StagedBackCalculation"
-    _process: Staged
 
     @cached_property
     def deviance(self) -> Values[float]:
@@ -98,32 +93,8 @@ class StagedFit(National, CurveFit):
         return Census([self])
 
     @cached_property
-    def _is_under_way(self) -> NDArray[np.bool_]:
-        """The intervals after an epidemic's very first infections, which are always loose and
-        hardly matter, and so do not repay the cost of draws."""
-        so_far = np.cumsum(self._infections.value)
-        return np.asarray(so_far - self._infections.value >= _LEAD_IN * so_far[-1])
-
-    def _decisive(self, size: int) -> NDArray[np.bool_] | bool:
-        under_way = self._is_under_way
-        return True if size % under_way.size else np.resize(under_way, size)
-
-    @cached_property
     def _undeclared(self) -> list[Found]:
         return undeclared_shocks(self)
-
-    @property
-    def _stages(self) -> tuple[str, ...]:
-        cd4 = self._analysis.data.cd4
-        return (cd4 and cd4.names) or tuple(f"stage {k}" for k in range(self._process.stages))
-
-    @property
-    def _row_names(self) -> tuple[str, ...]:
-        return ("diagnoses", "late", *self._stages, "AIDS")
-
-    @property
-    def _observed_span(self) -> tuple[float, float]:
-        return self._process.observed_span
 
     def _misfit(self) -> Iterator[Diagnostic]:
         return misfit_diagnostics(self, any(super()._misfit()))
@@ -164,7 +135,7 @@ class StagedFit(National, CurveFit):
                 f"{rows.recounted:g} diagnoses before AIDS date from before testing began, and "
                 "were counted as late. If they are real, move the start of diagnosis earlier.",
             )
-        yield from shock_diagnostics(self)
+        yield from shock_diagnostics(self, self._undeclared)
 
     def _output(self, name: str, *args: Any, **options: Any) -> Any:
         if name in self._DOUBTED:

@@ -1,7 +1,7 @@
 """How well each series of a staged model is fitted."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +10,8 @@ from pyepi._checks import Floats
 from pyepi.observation._misfit import check_misfit, is_improbable
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._text import stretch_label
+from pyepi.staged._curve_fit import StagedCurveFit
 from pyepi.staged._rows import AIDS, DIAGNOSES, LATE, STAGES
-
-if TYPE_CHECKING:
-    from pyepi.staged._fit import StagedFit
 
 _ROWS = {
     "diagnoses": slice(DIAGNOSES, LATE),
@@ -57,7 +55,7 @@ class SeriesFit(NamedTuple):
         return int(seen.sum() - self.is_split * seen.any(axis=0).sum())
 
 
-def series_fits(fit: "StagedFit") -> dict[str, SeriesFit]:
+def series_fits(fit: StagedCurveFit) -> dict[str, SeriesFit]:
     parts = fit._analysis.observations, fit._fitted, fit._pearson
     counts, means, pearson = (own.reshape(-1, len(fit.cases)) for own in parts)
     return {
@@ -67,7 +65,7 @@ def series_fits(fit: "StagedFit") -> dict[str, SeriesFit]:
     }
 
 
-def misfit_diagnostics(fit: "StagedFit", is_poor: bool) -> Iterator[Diagnostic]:
+def misfit_diagnostics(fit: StagedCurveFit, is_poor: bool) -> Iterator[Diagnostic]:
     """One for all the series that stray. If together they do (`is_poor`), it names the worst."""
     fits, means = series_fits(fit), fit._fitted
     _, variances = fit._uncertainty.propagate(fit._analysis.means)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,12 +13,10 @@ from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._text import listed, stretch_label
 from pyepi.staged._arrivals import Arrivals
 from pyepi.staged._cases import StagedCases
+from pyepi.staged._curve_fit import StagedCurveFit
 from pyepi.staged._register import Anchoring, readings
 from pyepi.staged._tally import DEVIATES, Tally
 from pyepi.time._axis import runs_of
-
-if TYPE_CHECKING:
-    from pyepi.staged._fit import StagedFit
 
 # The counts hold an epidemic's history if at most this share of its diagnoses came before them.
 _MOST_EARLIER = 0.1
@@ -41,7 +38,7 @@ class Rows:
 class People:
     """Those of one fit, in each interval from the origin on. Its deviates are the `Arrivals`'."""
 
-    def __init__(self, fit: "StagedFit") -> None:
+    def __init__(self, fit: StagedCurveFit) -> None:
         self.fit, self.process, self.edges = fit, fit._process, fit._process.history
         self.data: StagedCases = fit._analysis.data
         moments, counts = readings(self.data.living_diagnosed, self.process.axis)

@@ -2,25 +2,22 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._text import stretch_label
+from pyepi.staged._curve_fit import StagedCurveFit
 from pyepi.staged._rates import stretch_of
 from pyepi.staged._shocks import Found
 from pyepi.time._align import may_be_years
 
-if TYPE_CHECKING:
-    from pyepi.staged._fit import StagedFit
-
 _PANDEMIC = (2020, 2022)
 
 
-def shock_diagnostics(fit: "StagedFit") -> Iterator[Diagnostic]:
+def shock_diagnostics(fit: StagedCurveFit, undeclared: list[Found]) -> Iterator[Diagnostic]:
     rates, axis, labels = fit._process.rates, fit.cases._axis, fit.cases.labels
     if rates.diagnosis.rates is not None:
         return
-    given = len(fit.model.diagnosis.shocks)
+    given = len(fit._analysis.model.diagnosis.shocks)
     for k, step in enumerate(rates.diagnosis.shocks[given:], given):
         when = labels[axis.intervals_before(stretch_of(step, axis)[0])]
         change = _change(math.log(fit.params[f"diagnosis.shock[{k}]"]))
@@ -30,7 +27,7 @@ def shock_diagnostics(fit: "StagedFit") -> Iterator[Diagnostic]:
             f"the fit allows for that step. If it is real, give shocks={_as_shocks(fit, [])}. If "
             "the share reported changed then, give reporting=.",
         )
-    found = sorted(fit._undeclared, key=lambda own: own.intervals.start)
+    found = sorted(undeclared, key=lambda own: own.intervals.start)
     if found:
         yield Diagnostic("testing_shock", _message(fit, found))
     years = [
@@ -57,7 +54,7 @@ def _change(log_factor: float) -> str:
     return f"{percent:.0f}% {'higher' if log_factor > 0 else 'lower'}"
 
 
-def _message(fit: "StagedFit", found: list[Found]) -> str:
+def _message(fit: StagedCurveFit, found: list[Found]) -> str:
     labels, parts, last = fit.cases.labels, [], found[-1]
     for intervals, is_step, log_factor in found:
         when = (
@@ -73,7 +70,7 @@ def _message(fit: "StagedFit", found: list[Found]) -> str:
     )
 
 
-def _as_shocks(fit: "StagedFit", found: list[Found]) -> str:
+def _as_shocks(fit: StagedCurveFit, found: list[Found]) -> str:
     """The argument that declares them, with those that the fit has."""
     edges, shown = fit.cases.edges, []
     ends = [

@@ -6,18 +6,16 @@ telling first.
 """
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pyepi import _core, _special
 from pyepi._checks import Floats
 from pyepi.counts._design import Design
+from pyepi.staged._curve_fit import StagedCurveFit
 from pyepi.staged._process import Staged
 from pyepi.time._axis import runs_of
-
-if TYPE_CHECKING:
-    from pyepi.staged._fit import StagedFit
 
 _FALSE_ALARMS = 0.005  # in a fit to clean counts, over all the stretches
 # Once one shock is certain, the stretch after it needs only the usual evidence.
@@ -42,7 +40,7 @@ class Found(NamedTuple):
         return self.intervals.start in other.intervals or other.intervals.start in self.intervals
 
 
-def undeclared_shocks(fit: "StagedFit") -> list[Found]:
+def undeclared_shocks(fit: StagedCurveFit) -> list[Found]:
     """The most telling first."""
     if fit._process.rates.diagnosis.rates is not None or not (trials := _trials(fit)):
         return []
@@ -84,7 +82,7 @@ def _most_telling(trials: list[Found], scores: Floats, information: Floats) -> l
     return chosen
 
 
-def _trials(fit: "StagedFit") -> list[Found]:
+def _trials(fit: StagedCurveFit) -> list[Found]:
     """Shocks within one time to AIDS of the end: of one interval, or if those are short, of 2, 4,
     ... up to a year. And for a smooth rate, steps."""
     rates, axis, size = fit._process.rates, fit.cases._axis, len(fit.cases)
@@ -109,7 +107,7 @@ def _trials(fit: "StagedFit") -> list[Found]:
     return trials + [Found(range(first, size), is_step=True) for first in steps]
 
 
-def _scores(fit: "StagedFit", first: int) -> tuple[Floats, Floats]:
+def _scores(fit: StagedCurveFit, first: int) -> tuple[Floats, Floats]:
     """The score for a shock's log factor in each interval from `first`, and their covariance."""
     analysis, process, axis = fit._analysis, fit._process, fit.cases._axis
     wider = Staged(
