@@ -14,11 +14,12 @@ SHARED += ["cohort", "delay", "observation", "counts"]
 PROCESSES = ["backcalc", "staged", "dynamics", "feedback"]
 LAYERS = [*SHARED, *PROCESSES, "io", "report", "cli"]
 
-WITHOUT_CIRCLES = set(LAYERS) - {"counts", "backcalc", "observation"}
 # Public types that name each other, as a model gives a fit and the fit has its `model`.
 MUTUAL_TYPES = {
     "inference._fits": "inference._fit",
     "distributions._base": "distributions._discrete",
+    "backcalc._fit": "backcalc._model",
+    "backcalc._ageing": "backcalc._ages",
     "staged._fit": "staged._model",
     "dynamics._calibration_fit": "dynamics._compartments",
     "dynamics._trajectory": "dynamics._compartments",
@@ -52,7 +53,6 @@ def test_no_files_import_each_other_in_a_circle():
     graph = {
         ".".join(path.relative_to(ROOT).with_suffix("").parts): set(modules_imported_by(path))
         for path in (ROOT / "pyepi").rglob("*.py")
-        if path.relative_to(ROOT).parts[1] in WITHOUT_CIRCLES or path.parent.name == "pyepi"
     }
     for module, imported in MUTUAL_TYPES.items():
         graph[f"pyepi.{module}"].remove(f"pyepi.{imported}")

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from results import made
-from support import ROOT, SIR, WAVE
+from support import DAYS, MONDAY, ROOT, SIR, WAVE
 
 import pyepi as ep
 from pyepi import _core
@@ -22,6 +22,7 @@ pytestmark = pytest.mark.native
 EDGES, ONE = np.arange(6.0), np.ones((1, 1))
 KNOWN = [(-1, 2.0, False), (-1, 3.0, False)]
 WEIBULL = _core.Family("Weibull")
+LINEAR = (False, -1, -1, True, 2, (0, 1.0, []))
 
 
 def means_of(kernel=WEIBULL, slots=KNOWN, knots=EDGES[:2], cuts=EDGES, edges=EDGES, step=1.0):
@@ -64,12 +65,12 @@ def fitting(run):
 
     def call(box, penalty, *rest):
         return run(
-            _core.counts(means_of(), EDGES[1:], False, -1, -1, True, 2),
+            _core.counts(means_of(), EDGES[1:], LINEAR),
             _core.Settings(box, penalty, [], True, -1, False, 1, 1e-9),
             *rest,
         )
 
-    return call, [[0, 0], [99, 99], [9, 9]], [[0, 1, 1, 1, -1, 1, 0, 0, -1, 0]], [1, 2], []
+    return call, [[0, 0], [99, 99], [9, 9]], [[0, 1, 1, 1, -1, 1, 0, 0, 0]], [1, 2], []
 
 
 def covariance(objective, settings, theta, weights, outside, rows):
@@ -84,14 +85,41 @@ def draw(objective, settings, theta, weights, outside):
     return _core.draw(objective, settings, found, weights, 1, 5, 2)[0]
 
 
-def sharpness(thetas, weights, counts):
-    steps = _core.Curve("steps", [(j, 0, False) for j in range(3)], EDGES[:3])
-    terms = [(steps, WEIBULL, KNOWN, EDGES, 0)]
-    means = _core.convolution((5, 3, 3), terms, EDGES, 1.0, (), False, 1e-6, 0.0)
-    box, bend = [[0] * 3, [99] * 3, [9] * 3], [0, 1, 2, 2, 1, -2, 1, 0, 0, 0]
-    settings = _core.Settings(box, [bend], [(0, 1, 1.0, 0.0)], True, -1, False, 1, 1e-9)
-    objective = _core.counts(means, EDGES[1:], False, -1, -1, True, 3)
-    return _core.sharpness(objective, settings, thetas, weights, counts, 2)
+def daily_plan(exposure, holidays):
+    """That of a spline over four weeks, which looks for everything."""
+    analysis = ep.BackCalculation(DAYS)._analyse(ep.Cases(np.full(28, 9), start=MONDAY))
+    design, problem = analysis.design, analysis.problem
+    plan = _core.Plan(
+        design.means,
+        design.observer.count_options,
+        problem.search_settings(),
+        problem.search.starts(),
+        problem.start_weights(),
+        None,
+        [],
+        design.observer.first_factor,
+        [_core.Stream(0, 1, exposure, holidays, 3, False, True, (0.002, 0.002, 0.1, 9))],
+        design.process.spline_search(analysis.observed_span, True),
+        3,
+    )
+    return plan, design.process.infections()
+
+
+def fit_series(exposure, holidays, *rows):
+    return _core.fit_series(daily_plan(exposure, holidays)[0], *rows, 2, None)[0][2]
+
+
+def series_outputs(*rows):
+    plan, infections = daily_plan(np.ones(28), [])
+    _, found = _core.fit_series(plan, *DIRTY, 1, None)
+    wanted = [(infections, False)]
+    return _core.series_outputs(plan, *rows, list(found.values()), wanted, [0, 4, 8], 2)[1]
+
+
+def spline_penalty(knots, restraints, theta, weights):
+    prior = _core.SplinePrior(0, knots, [], 0.6, 0.0, 2.0, 0.0, 1.0, restraints)
+    settings = _core.Settings(np.ones((3, 5)), [], [prior], True, -1, False, 1, 1e-9)
+    return settings.penalty(theta, weights)[2]
 
 
 def exposure(cuts, edges, thetas):
@@ -115,11 +143,7 @@ def profiled(objective, settings, theta, weights, starts):
     return np.array([*profiler.interval(total, 0.1, 2, 1e6)[:2], at, fall])
 
 
-def bands(objective, settings, theta, weights, data):
-    thetas, rows = np.tile(theta, (2, 1)), np.tile(weights, (2, 1))
-    return _core.bands(objective, settings, means_of(), thetas, rows, data, -1, False, 8, 2)[0]
-
-
+DIRTY = np.resize([9, 0, 0, 30, 8, 90, 9], (2, 28)), np.zeros((2, 28)), -np.ones((2, 28))
 SCALING = _core.Scaling([0, 1], [0, 0])
 RECORDS = [[0, 0, 0], [0, 1, 1], [2, 3, 5], [2, 4, 5], [9, 9, 9], [1, 1, 2], [1, 0, 2]]
 
@@ -194,7 +218,7 @@ ENTRIES = {
     ),
     "counts": (
         lambda counts, theta: (
-            (o := _core.counts(means_of(), counts, False, -1, -1, True, 2)).evaluate(theta)[1]
+            (o := _core.counts(means_of(), counts, LINEAR)).evaluate(theta)[1]
             + o.information(theta)
         ),
         WAVE[:5],
@@ -249,7 +273,6 @@ ENTRIES = {
     },
     "fit": fitting(lambda *given: _core.fit(*given, True)[0]),
     "best starts": fitting(_core.best_starts),
-    "fit rows": (*fitting(lambda *given: _core.fit_rows(*given, 2, None)[0]), [WAVE[:5]] * 3),
     "bootstrap": (
         *fitting(lambda *given: _core.bootstrap(*given[:4], 1, given[4], 2, None)[0]),
         np.ones((3, 1)),
@@ -259,7 +282,7 @@ ENTRIES = {
         [5, 1, 2],
     ),
     "draw": (*fitting(draw), np.empty((0, 0))),
-    "sharpness": (sharpness, [[1, 2, 2]], [[1, 1]], [WAVE[:5]]),
+    "spline penalty": (spline_penalty, EDGES[:3], np.ones(4), EDGES[:5], np.ones(4)),
     "near": (
         lambda centre, rows: (
             means_of().values_near(centre, rows) + means_of().changes(centre, rows)
@@ -268,21 +291,25 @@ ENTRIES = {
         np.ones((3, 2)),
     ),
     "exposure": (exposure, EDGES, EDGES, [[1, 2]]),
-    "screen": (
-        lambda *arrays: _core.screen(*arrays, 3, True)[0].astype(float),
-        np.resize([9, 0, 0, 30, 8, 90, 9], 28),
-        np.zeros(28),
-        np.ones(28),
+    "fit series": (fit_series, np.ones(28), np.eye(1, 28, 8)[0], *DIRTY),
+    "series outputs": (series_outputs, *DIRTY),
+    "weekday ties": (
+        lambda *rows: np.array(_core.weekday_ties(*rows, 3, [(0, True, [5])]), float),
+        *DIRTY[:2],
     ),
-    "screen rows": (
-        lambda *arrays: _core.screen_rows(*arrays, 3, True, 2).astype(float),
-        np.resize([9, 0, 0, 30, 8, 90, 9], (2, 28)),
-        np.zeros(28),
-        np.ones(28),
+    "censored mean": (
+        lambda *arrays: np.array(_core.censored_mean(*np.broadcast_arrays(*arrays))),
+        [3, 9],
+        [0, 1],
+        [4, 4],
+    ),
+    "rank means": (lambda values: _core.rank_means(values, [0, 1, 3]), np.eye(3)),
+    "ratio": (
+        lambda *sides: use(_core.ratio(means_of(), sides[:2], sides[2:])),
+        *([[1, 2]], [1, 1], [[3, 4]], [1, 2]),
     ),
     "covariance": (*fitting(covariance), ONE, np.ones((1, 2))),
     "profiler": (*fitting(profiled), np.ones((2, 2))),
-    "bands": (*fitting(bands), [WAVE[:5]] * 2),
     "chebyshev": (
         lambda breaks, terms: use(means_of(_core.chebyshev_kernel(breaks, terms, 1), [])),
         [0, 2, 9],
@@ -401,3 +428,22 @@ def test_an_unbuilt_checkout_says_how_to_build(tmp_path):
         [sys.executable, "-S", "-c", "import pyepi"], cwd=tmp_path, capture_output=True, text=True
     )
     assert "pip install -e ." in failed.stderr
+
+
+def test_a_daemon_thread_in_a_fit_lets_the_program_end():
+    program = """if True:
+        import threading, time, numpy as np, pyepi as ep
+        model, rows = ep.BackCalculation(ep.Gamma(shape=4, scale=1)), np.full((3, 60), 50)
+        def work():
+            while True:
+                model.fit_many(rows, workers=2, progress=False)
+        threading.Thread(target=work, daemon=True).start()
+        time.sleep(0.5)
+    """
+    assert subprocess.run([sys.executable, "-c", program], timeout=60).returncode == 0
+
+
+def test_means_by_rank_are_those_of_the_sorted_columns():
+    values = np.random.default_rng(0).normal(size=(12, 7))
+    runs = np.split(np.sort(values, axis=0), [2, 9])
+    assert_allclose(_core.rank_means(values, [0, 2, 9, 12]), [run.mean(axis=0) for run in runs])

@@ -5,9 +5,11 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <chrono>
 #include <memory>
 #include <stdexcept>
 #include <string>
+#include <thread>
 #include <vector>
 
 #include "parallel/parallel.hpp"
@@ -41,8 +43,51 @@ ArrayOf<T> to_array(const std::vector<T>& values) {
   return ArrayOf<T>(static_cast<py::ssize_t>(values.size()), values.data());
 }
 
+// Once Python is shutting down, it ends any thread that asks for the GIL by unwinding its stack,
+// which aborts the program at the first destructor. Such a thread sleeps here until the exit.
+class ExitGuard {
+ public:
+  ExitGuard() {
+    if (!Py_IsInitialized() && !PyGILState_Check()) sleep();
+  }
+  ~ExitGuard() {
+    if (!has_passed) sleep();
+  }
+
+  bool has_passed = false;
+
+ private:
+  [[noreturn]] static void sleep() {
+    for (;;) std::this_thread::sleep_for(std::chrono::hours(1));
+  }
+};
+
+// Holds the GIL, on any thread.
+class WithGil {
+ public:
+  WithGil() { guard_.has_passed = true; }
+
+ private:
+  ExitGuard guard_;
+  py::gil_scoped_acquire acquire_;
+};
+
+class WithoutGil {
+ public:
+  WithoutGil() : state_(PyEval_SaveThread()) {}
+  WithoutGil(const WithoutGil&) = delete;
+  ~WithoutGil() noexcept(false) {
+    ExitGuard guard;
+    PyEval_RestoreThread(state_);
+    guard.has_passed = true;
+  }
+
+ private:
+  PyThreadState* state_;
+};
+
 inline void check_signals() {
-  const py::gil_scoped_acquire acquire;
+  const WithGil acquire;
   if (PyErr_CheckSignals() != 0) throw py::error_already_set();
 }
 
@@ -50,14 +95,14 @@ inline void check_signals() {
 template <class Work>
 auto released(Work work) {
   const Watch watch(check_signals);
-  const py::gil_scoped_release release;
+  const WithoutGil release;
   return work();
 }
 
 // Keeps a Python callable that threads without the GIL may copy and drop.
 inline std::shared_ptr<py::object> share(py::object callable) {
   return {new py::object(std::move(callable)), [](py::object* held) {
-            const py::gil_scoped_acquire acquire;
+            const WithGil acquire;
             delete held;
           }};
 }
@@ -66,7 +111,7 @@ inline std::shared_ptr<py::object> share(py::object callable) {
 // `progress` alive.
 inline Poll make_poll(py::handle progress) {
   return [progress](std::size_t done) {
-    const py::gil_scoped_acquire acquire;
+    const WithGil acquire;
     check_signals();
     if (!progress.is_none()) progress(done);
   };

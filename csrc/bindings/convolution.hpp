@@ -5,6 +5,8 @@
 #include "bindings/slots.hpp"
 #include "convolution/exposure.hpp"
 #include "convolution/models.hpp"
+#include "convolution/pieces.hpp"
+#include "convolution/ratio.hpp"
 #include "sampling/nearby.hpp"
 
 namespace pyepi::bindings {
@@ -20,7 +22,7 @@ class PythonMeans final : public MeanModel {
 
   void evaluate(const double* theta, Means& out, bool slopes) override {
     spend(python_call);
-    const py::gil_scoped_acquire acquire;
+    const WithGil acquire;
     const auto table = (*function_)(Array(shape.size, theta), slopes).cast<Array>();
     require(table.size() == py::ssize_t{shape.rows} * (slopes ? 1 + shape.size : 1),
             "the means have the wrong shape");
@@ -36,25 +38,34 @@ class PythonMeans final : public MeanModel {
 };
 
 std::shared_ptr<Curve> make_curve(const std::string& name, const SlotTuples& slots,
-                                  const Array& knots, const SlotTuples& limits) {
+                                  const Array& knots, const BreakTuples& breaks) {
   using Kind = Curve::Kind;
   const Kind kind = name == "spline"  ? Kind::spline
                     : name == "steps" ? Kind::steps
                                       : Kind::quadratic;
-  auto curve = std::make_shared<Curve>(Curve{kind, to_slots(slots), to_increasing(knots, 1)});
+  auto curve = std::make_shared<Curve>(Curve{
+      kind, to_slots(slots), to_increasing(knots, 1 + (kind == Kind::spline)), to_breaks(breaks)});
   const std::size_t count = slots.size(), knot_count = curve->knots.size();
   require(kind == Kind::quadratic ? count == 3 && knot_count == 1
-          : kind == Kind::spline  ? knot_count >= 2 && count == knot_count + 2
-                                  : count == knot_count,
+          : kind == Kind::spline ? static_cast<int>(count) ==
+                                       coefficient_count(spline_pieces(curve->knots, curve->breaks))
+                                 : count == knot_count,
           "the curve's parameters do not match its knots");
   for (std::size_t j = 1; kind != Kind::quadratic && j < count; ++j)
     require(curve->banded() ? curve->slots[j].index - curve->slots[j - 1].index == 1
                             : !curve->slots[j].free(),
             "coefficients must be adjacent");
-  require(limits.empty() || (limits.size() == 2 && kind == Kind::spline),
-          "only a spline has limits, and it has two");
-  std::copy_n(to_slots(limits).begin(), limits.size(), curve->limits.begin());
+  require(breaks.empty() || kind == Kind::spline, "only a spline has breaks");
   return curve;
+}
+
+std::vector<std::tuple<int, int, int, double, double>> pieces_of(const Array& knots,
+                                                                 const BreakTuples& breaks) {
+  std::vector<std::tuple<int, int, int, double, double>> pieces;
+  for (const auto& [first, spans, offset, start, end] :
+       spline_pieces(to_increasing(knots, 2), to_breaks(breaks)))
+    pieces.emplace_back(first, spans, offset, start, end);
+  return pieces;
 }
 
 // (curve, kernel, the kernel's slots, cuts, first row)
@@ -164,12 +175,12 @@ std::shared_ptr<MeanModel> make_accumulated(const MeanModel& model, const ArrayO
   for (const int flag : to_vector(carried)) flags.push_back(flag != 0);
   require(carried.size() == model.shape.rows && (flags.empty() || !flags.back()),
           "each row needs a flag, and the last cannot be carried");
-  return accumulated(model, std::move(flags));
+  return accumulated(model, flags);
 }
 
 // Row i is the sum over j of weights[j, i] times the model's row sources[j, i].
-std::shared_ptr<MeanModel> make_combined(const MeanModel& model, const ArrayOf<int>& sources,
-                                         const Array& weights) {
+std::vector<Share> to_shares(const MeanModel& model, const ArrayOf<int>& sources,
+                             const Array& weights) {
   require(sources.ndim() == 2 && weights.size() == sources.size() && sources.size() < (1 << 30),
           "each source needs a weight");
   const int rows = static_cast<int>(sources.shape(1));
@@ -180,7 +191,30 @@ std::shared_ptr<MeanModel> make_combined(const MeanModel& model, const ArrayOf<i
             "a source is not one of the rows");
     if (share.weight != 0) shares.push_back(share);
   }
-  return combined(model, rows, std::move(shares));
+  return shares;
+}
+
+std::shared_ptr<MeanModel> make_combined(const MeanModel& model, const ArrayOf<int>& sources,
+                                         const Array& weights) {
+  auto shares = to_shares(model, sources, weights);
+  return combined(model, static_cast<int>(sources.shape(1)), std::move(shares));
+}
+
+// Each side is as `combined` takes it. The rest are the fields of a Prehistory.
+std::shared_ptr<MeanModel> make_ratio(const MeanModel& model,
+                                      const std::pair<ArrayOf<int>, Array>& above,
+                                      const std::pair<ArrayOf<int>, Array>& below,
+                                      const Array& reached, double width, double median,
+                                      const Array& lengths) {
+  auto numerators = to_shares(model, above.first, above.second);
+  auto denominators = to_shares(model, below.first, below.second);
+  const int rows = static_cast<int>(above.first.shape(1));
+  const int intervals = reached.ndim() == 2 ? static_cast<int>(reached.shape(1)) : 0;
+  require(below.first.shape(1) == rows && intervals <= rows &&
+              lengths.size() <= std::min(rows, 2) && (lengths.size() > 0) == (intervals > 0),
+          "the sides of a ratio do not match");
+  return ratio(model, rows, std::move(numerators), std::move(denominators),
+               {to_vector(reached), intervals, width, median, to_vector(lengths)});
 }
 
 // The means at each row of `thetas`, and whether all are accurate.
@@ -279,7 +313,8 @@ Array gradient(const MeanModel& model, const Array& theta, const Array& weights)
 
 void bind_convolution(py::module_ m) {
   py::class_<Curve, std::shared_ptr<Curve>>(m, "Curve")
-      .def(py::init(&make_curve), "kind"_a, "slots"_a, "knots"_a, "limits"_a = py::tuple());
+      .def(py::init(&make_curve), "kind"_a, "slots"_a, "knots"_a, "breaks"_a = py::tuple());
+  m.def("spline_pieces", &pieces_of);
   py::class_<MeanModel, std::shared_ptr<MeanModel>>(m, "MeanModel")
       .def("values", &values)
       .def("values_near", &values_about)
@@ -295,6 +330,8 @@ void bind_convolution(py::module_ m) {
   m.def("perturbed", &make_perturbed);
   m.def("accumulated", &make_accumulated);
   m.def("combined", &make_combined);
+  m.def("ratio", &make_ratio, "model"_a, "above"_a, "below"_a, "reached"_a = py::tuple(),
+        "width"_a = 1.0, "median"_a = 1.0, "lengths"_a = py::tuple());
   m.def("python_means",
         [](int rows, int size, py::function function) -> std::shared_ptr<MeanModel> {
           return std::make_shared<PythonMeans>(to_shape({rows, size, 0}), function);

@@ -16,7 +16,7 @@ class PythonKernel final : public Kernel {
 
   void tails(const double*, Lags lags, double* cdf, double* sf, Slopes) const override {
     spend(4 * python_call);
-    const py::gil_scoped_acquire acquire;
+    const WithGil acquire;
     const auto [lower, upper] =
         (*tails_)(Array(lags.count, lags.t)).cast<std::pair<Array, Array>>();
     require(lower.size() == lags.count && upper.size() == lags.count,

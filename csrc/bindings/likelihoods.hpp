@@ -18,7 +18,7 @@ class PythonObjective final : public Objective {
 
   void evaluate(double* theta, Local& out, bool, Settle) override {
     spend(python_call);
-    const py::gil_scoped_acquire acquire;
+    const WithGil acquire;
     const auto [value, gradient, information] =
         (*function_)(Array(size, theta)).cast<std::tuple<double, Array, Array>>();
     require(information.size() == py::ssize_t{size} * size, "the information has the wrong shape");
@@ -33,20 +33,36 @@ class PythonObjective final : public Objective {
   std::shared_ptr<py::object> function_;
 };
 
-std::shared_ptr<Objective> make_counts(
-    const MeanModel& model, const Array& counts, bool multinomial, int dispersion, int level,
-    bool linear, int amplitudes, double constant,
-    const std::tuple<int, double, std::vector<double>>& scouting) {
+// The fields of CountOptions, but for its constant and its bounds.
+using OptionsTuple =
+    std::tuple<bool, int, int, bool, int, std::tuple<int, double, std::vector<double>>>;
+
+CountOptions to_options(Shape shape, const OptionsTuple& given) {
+  const auto& [multinomial, dispersion, level, linear, amplitudes, scouting] = given;
   const auto& [scouted, pace, powers] = scouting;
-  const Shape shape = model.shape;
-  require(counts.size() == shape.rows, "each row needs a count");
   require_dense({{dispersion, 0, false}, {level, 0, false}}, shape);
   require(amplitudes >= shape.banded && amplitudes <= shape.size, "wrong number of amplitudes");
   require(!scouted || (scouted > 0 && pace > 0 && shape.rows % scouted == 0 && !shape.banded),
           "a scout needs series of one length");
-  return count_likelihood(
-      model, counts.data(),
-      {multinomial, dispersion, level, linear, amplitudes, constant, {scouted, pace, powers}});
+  return {multinomial, dispersion, level, linear, amplitudes, 0, {scouted, pace, powers}};
+}
+
+std::shared_ptr<Objective> make_counts(const MeanModel& model, const Array& counts,
+                                       const OptionsTuple& given, double constant,
+                                       const Array& at_most) {
+  require(counts.size() == model.shape.rows && (!at_most.size() || at_most.size() == counts.size()),
+          "each row needs a count");
+  CountOptions options = to_options(model.shape, given);
+  options.constant = constant, options.at_most = to_vector(at_most);
+  return count_likelihood(model, counts.data(), std::move(options));
+}
+
+Array to_dense(Banded& matrix) {
+  Array out({matrix.size(), matrix.size()});
+  for (int i = 0; i < matrix.size(); ++i)
+    for (int j = 0; j <= i; ++j)
+      out.mutable_at(i, j) = out.mutable_at(j, i) = j < matrix.first(i) ? 0 : matrix.at(i, j);
+  return out;
 }
 
 Local local_at(const Objective& prototype, const Array& given) {
@@ -76,16 +92,10 @@ void bind_likelihoods(py::module_ m) {
            })
       .def("information", [](const Objective& self, const Array& theta) {
         Local local = local_at(self, theta);
-        Array out({self.size, self.size});
-        for (int i = 0; i < self.size; ++i)
-          for (int j = 0; j <= i; ++j)
-            out.mutable_at(i, j) = out.mutable_at(j, i) =
-                j < local.information.first(i) ? 0 : local.information.at(i, j);
-        return out;
+        return to_dense(local.information);
       });
-  m.def("counts", &make_counts, "model"_a, "counts"_a, "multinomial"_a, "dispersion"_a, "level"_a,
-        "linear"_a, "amplitudes"_a, "constant"_a = 0.0,
-        "scouting"_a = py::make_tuple(0, 1.0, py::tuple()));
+  m.def("counts", &make_counts, "model"_a, "counts"_a, "options"_a, "constant"_a = 0.0,
+        "at_most"_a = py::tuple());
   m.def("python_objective", [](int size, py::function function) -> std::shared_ptr<Objective> {
     require(size >= 0 && size < 10000, "impossible number of unknowns");
     return std::make_shared<PythonObjective>(size, function);

@@ -9,7 +9,7 @@
 #include "bindings/ode.hpp"
 #include "bindings/profiles.hpp"
 #include "bindings/records.hpp"
-#include "bindings/screening.hpp"
+#include "bindings/series.hpp"
 #include "bindings/staged.hpp"
 #include "math/build.hpp"
 #include "math/correlate.hpp"
@@ -34,7 +34,7 @@ void bind_core(py::module_ m) {
   bind_profiles(m);
   bind_forecasting(m);
   bind_nowcast(m);
-  bind_screening(m);
+  bind_series(m);
   bind_staged(m);
   bind_ode(m);
   bind_calibration(m);

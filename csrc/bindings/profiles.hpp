@@ -20,7 +20,7 @@ class PythonQuantity final : public Quantity {
 
   double operator()(const double* theta) override {
     spend(python_call);
-    const py::gil_scoped_acquire acquire;
+    const WithGil acquire;
     return (*function_)(Array(size, theta)).cast<double>();
   }
 

@@ -24,6 +24,19 @@ inline std::vector<Slot> to_slots(const SlotTuples& given) {
   return slots;
 }
 
+// The earliest and the latest that each may be, and the slot of its time.
+using BreakTuples = std::vector<std::tuple<double, double, SlotTuples::value_type>>;
+
+inline std::vector<Break> to_breaks(const BreakTuples& given) {
+  std::vector<Break> breaks;
+  for (const auto& [earliest, latest, time] : given) {
+    require(std::isfinite(earliest) && std::isfinite(latest) && earliest <= latest,
+            "a break needs a range");
+    breaks.push_back({earliest, latest, to_slots({time})[0]});
+  }
+  return breaks;
+}
+
 inline void require_dense(const std::vector<Slot>& slots, Shape shape) {
   for (const Slot& slot : slots)
     require(!slot.free() || (slot.index >= shape.banded && slot.index < shape.size),
@@ -31,7 +44,7 @@ inline void require_dense(const std::vector<Slot>& slots, Shape shape) {
 }
 
 inline void require_within(const Curve& curve, Shape shape) {
-  require_dense({curve.limits[0], curve.limits[1]}, shape);
+  for (const Break& at : curve.breaks) require_dense({at.time}, shape);
   if (!curve.banded()) return require_dense(curve.slots, shape);
   require(curve.slots.back().index < shape.banded, "a coefficient lies outside the band");
 }

@@ -7,6 +7,12 @@
 
 namespace pyepi {
 
+// A time at which a spline may jump and turn, and the range that it lies in.
+struct Break {
+  double earliest, latest;
+  Slot time;
+};
+
 struct Curve {
   enum class Kind {
     quadratic,  // slots: level, growth and curvature of the log rate, about knots[0]
@@ -16,7 +22,8 @@ struct Curve {
   Kind kind;
   std::vector<Slot> slots;
   std::vector<double> knots;
-  // For a spline, the times at which it begins and ends. In the cell that holds one, the share of
+  std::vector<Break> breaks = {};  // with any, the slots are those of one piece after another
+  // For a piece, the times at which it begins and ends. In the cell that holds one, the share of
   // the cell on the curve's side is spread over all of it, so the cuts need not move with them.
   std::array<Slot, 2> limits{{{-1, -HUGE_VAL, false}, {-1, HUGE_VAL, false}}};
 

@@ -8,7 +8,11 @@ namespace pyepi {
 
 Geometry::Geometry(const std::vector<double>& edges, std::vector<double> cell_cuts, double step,
                    const std::vector<double>& rough)
-    : cuts(std::move(cell_cuts)), rows(static_cast<int>(edges.size()) - 1) {
+    : cuts(std::move(cell_cuts)),
+      rows(static_cast<int>(edges.size()) - 1),
+      edges_(edges),
+      rough_(rough),
+      step_(step) {
   const auto steps_to = [&](double time) { return (time - edges[0]) / step; };
   const auto regular = [&](int cell) {
     const double at = std::round(steps_to(end(cell)));
@@ -22,6 +26,19 @@ Geometry::Geometry(const std::vector<double>& edges, std::vector<double> cell_cu
   add_uneven(0, from, edges, rough);
   if (to > from) add_even(from, to, static_cast<int>(std::round(steps_to(end(from)))), step);
   add_uneven(to, cells(), edges, rough);
+}
+
+Geometry Geometry::between(int from, int to) const {
+  Geometry part = *this;
+  part.cuts.assign(cuts.begin() + from, cuts.begin() + to + 1);
+  part.segments.clear();
+  const int latest = cells() - to;
+  for (const auto& [row, block, cell, count] : segments) {
+    const int first = std::max(cell, latest), last = std::min(cell + count, cells() - from);
+    if (first < last)
+      part.segments.push_back({row, block + first - cell, first - latest, last - first});
+  }
+  return part;
 }
 
 // Cell `from` ends `first_end` steps after the first edge.

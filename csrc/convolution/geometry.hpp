@@ -30,6 +30,12 @@ struct Geometry {
   Geometry(const std::vector<double>& edges, std::vector<double> cuts, double step,
            const std::vector<double>& rough);
 
+  // The cells from cuts[from] to cuts[to], with the same blocks.
+  Geometry between(int from, int to) const;
+  Geometry with_cuts(std::vector<double> others) const {
+    return {edges_, std::move(others), step_, rough_};
+  }
+
   std::vector<double> cuts;
   std::vector<Panel> panels;
   std::vector<Run> runs;
@@ -43,6 +49,9 @@ struct Geometry {
   void add_even(int from, int to, int first_end, double step);
   void add_uneven(int from, int to, const std::vector<double>& edges,
                   const std::vector<double>& rough);
+
+  std::vector<double> edges_, rough_;
+  double step_;
 };
 
 }  // namespace pyepi

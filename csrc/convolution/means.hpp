@@ -8,6 +8,7 @@
 #include <cmath>
 #include <cstddef>
 #include <memory>
+#include <stdexcept>
 #include <vector>
 
 namespace pyepi {
@@ -64,6 +65,13 @@ struct Means {
   double* run(int row) { return band.data() + std::size_t(row) * reach; }
   const double* run(int row) const { return band.data() + std::size_t(row) * reach; }
 
+  void scale_row(int row, double factor, bool slopes) {
+    value[row] *= factor;
+    if (!slopes) return;
+    for (int j = 0; j < reach; ++j) run(row)[j] *= factor;
+    for (int j = shape.banded; j < shape.size; ++j) column(j)[row] *= factor;
+  }
+
   // Filling takes three steps: clear, then `touch` each row's coefficients, then `allocate`.
   void clear(Shape wanted) {
     shape = wanted;
@@ -83,6 +91,8 @@ struct Means {
   }
 };
 
+struct Curve;
+
 // The outcome of checking a numerical rule, from best to worst.
 enum class Accuracy { accurate, refined, inaccurate };
 
@@ -98,8 +108,28 @@ class MeanModel {
   // Says that rough means will do from now on, and that the first wanted are those at each of
   // `thetas` in turn.
   virtual void begin_search(const std::vector<double>& /* thetas */) {}
+  // This model with `curve` in place of its only spline. The dense unknowns move up by `shift`, to
+  // make room for the curve's further coefficients and its breaks.
+  virtual std::shared_ptr<MeanModel> broken(const std::shared_ptr<const Curve>& /* curve */,
+                                            int /* shift */) const {
+    throw std::invalid_argument("this model cannot take breaks");
+  }
 
   const Shape shape;
+};
+
+// Means that are made from those of another model.
+class Wrapper : public MeanModel {
+ public:
+  Wrapper(const MeanModel& model, int rows)
+      : Wrapper(model, {rows, model.shape.size, model.shape.banded}) {}
+  Wrapper(const MeanModel& model, Shape shape) : MeanModel(shape), model_(model.clone()) {}
+
+  Accuracy refine(const double* theta) override { return model_->refine(theta); }
+  void begin_search(const std::vector<double>& thetas) override { model_->begin_search(thetas); }
+
+ protected:
+  std::unique_ptr<MeanModel> model_;
 };
 
 }  // namespace pyepi

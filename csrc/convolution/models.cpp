@@ -2,21 +2,37 @@
 
 #include <numeric>
 
+#include "convolution/pieces.hpp"
+#include "math/simd.hpp"
+
 namespace pyepi {
 namespace {
 
 class Convolution final : public MeanModel {
  public:
-  Convolution(Shape shape, std::vector<TermSpec> specs) : MeanModel(shape) {
-    terms_.reserve(specs.size());
+  // It takes up any weights of the kernels that `earlier` has.
+  Convolution(Shape shape, std::vector<TermSpec> specs, const Convolution* earlier = nullptr)
+      : MeanModel(shape), specs_(std::make_shared<std::vector<TermSpec>>(std::move(specs))) {
+    for (const TermSpec& spec : *specs_)
+      for (TermSpec& piece : split_at_breaks(spec)) {
+        Term term(std::move(piece));
+        for (const auto& other : (earlier ? earlier : this)->terms_)
+          if (term.share_kernel(other.first)) break;
+        // The terms of one curve come together.
+        if (terms_.empty() || !term.same_samples(terms_.back().first)) samples_.emplace_back();
+        terms_.emplace_back(std::move(term), samples_.size() - 1);
+      }
+  }
+
+  std::shared_ptr<MeanModel> broken(const std::shared_ptr<const Curve>& curve,
+                                    int shift) const override {
+    std::vector<TermSpec> specs = *specs_;
     for (TermSpec& spec : specs) {
-      Term term(std::move(spec));
-      for (const auto& earlier : terms_)
-        if (term.share_kernel(earlier.first)) break;
-      // The terms of one curve come together.
-      if (terms_.empty() || !term.same_samples(terms_.back().first)) samples_.emplace_back();
-      terms_.emplace_back(std::move(term), samples_.size() - 1);
+      spec.curve = curve;
+      for (Slot& slot : spec.slots) slot.index += slot.free() ? shift : 0;
     }
+    const Shape wider{shape.rows, shape.size + shift, static_cast<int>(curve->slots.size())};
+    return std::make_shared<Convolution>(wider, std::move(specs), this);
   }
 
   std::unique_ptr<MeanModel> clone() const override { return std::make_unique<Convolution>(*this); }
@@ -43,30 +59,50 @@ class Convolution final : public MeanModel {
   }
 
  private:
+  std::shared_ptr<const std::vector<TermSpec>> specs_;
   std::vector<Samples> samples_;
   std::vector<std::pair<Term, std::size_t>> terms_;  // each with the index of its samples
   Means total_;
 };
 
-// Means that are made from those of another model.
-class Wrapper : public MeanModel {
+class Widened final : public Wrapper {
  public:
-  Wrapper(const MeanModel& model, int rows)
-      : MeanModel({rows, model.shape.size, model.shape.banded}), model_(model.clone()) {}
+  Widened(const MeanModel& model, int at, int count)
+      : Wrapper(model, {model.shape.rows, model.shape.size + count, model.shape.banded}),
+        at_(at),
+        count_(count) {}
 
-  Accuracy refine(const double* theta) override { return model_->refine(theta); }
-  void begin_search(const std::vector<double>& thetas) override { model_->begin_search(thetas); }
+  std::unique_ptr<MeanModel> clone() const override {
+    return std::make_unique<Widened>(*model_, at_, count_);
+  }
 
- protected:
-  std::unique_ptr<MeanModel> model_;
+  void evaluate(const double* theta, Means& out, bool slopes) override {
+    model_->evaluate(narrowed(theta, shape.size), out, slopes);
+    out.shape = shape;
+    const auto place = (at_ - shape.banded) * out.stride();
+    if (slopes) out.columns.insert(out.columns.begin() + place, count_ * out.stride(), 0.0);
+  }
+  Accuracy refine(const double* theta) override {
+    return model_->refine(narrowed(theta, shape.size));
+  }
+  void begin_search(const std::vector<double>& thetas) override {
+    narrowed(thetas.data(), thetas.size());
+    model_->begin_search(narrow_);
+  }
+
+ private:
+  const double* narrowed(const double* thetas, std::size_t length) {
+    narrow_.clear();
+    for (const double* theta = thetas; theta < thetas + length; theta += shape.size) {
+      narrow_.insert(narrow_.end(), theta, theta + at_);
+      narrow_.insert(narrow_.end(), theta + at_ + count_, theta + shape.size);
+    }
+    return narrow_.data();
+  }
+
+  int at_, count_;
+  std::vector<double> narrow_;
 };
-
-void scale_row(Means& out, Shape shape, int row, double factor, bool slopes) {
-  out.value[row] *= factor;
-  if (!slopes) return;
-  for (int j = 0; j < out.reach; ++j) out.run(row)[j] *= factor;
-  for (int j = shape.banded; j < shape.size; ++j) out.column(j)[row] *= factor;
-}
 
 class Reported final : public Wrapper {
  public:
@@ -75,6 +111,13 @@ class Reported final : public Wrapper {
 
   std::unique_ptr<MeanModel> clone() const override {
     return std::make_unique<Reported>(*model_, reporting_);
+  }
+  std::shared_ptr<MeanModel> broken(const std::shared_ptr<const Curve>& curve,
+                                    int shift) const override {
+    Reporting moved = reporting_;
+    moved.first_weekday += shift;
+    moved.share += moved.share >= 0 ? shift : 0;
+    return reported(*model_->broken(curve, shift), std::move(moved));
   }
 
   void evaluate(const double* theta, Means& out, bool slopes) override {
@@ -94,7 +137,7 @@ class Reported final : public Wrapper {
     for (int i = 0; i < shape.rows; ++i) {
       if (exempt[i]) continue;
       const double factor = estimated * shares[i] * (weekdays.empty() ? 1 : 7 * part[weekdays[i]]);
-      scale_row(out, shape, i, factor, slopes);
+      out.scale_row(i, factor, slopes);
       if (!slopes) continue;
       if (!weekdays.empty())
         for (int monday = weekdays[i] / 7 * 7, day = monday; day < monday + 7; ++day)
@@ -116,6 +159,10 @@ class Perturbed final : public Wrapper {
   std::unique_ptr<MeanModel> clone() const override {
     return std::make_unique<Perturbed>(*model_, first_, errors_);
   }
+  std::shared_ptr<MeanModel> broken(const std::shared_ptr<const Curve>& curve,
+                                    int shift) const override {
+    return perturbed(*model_->broken(curve, shift), first_ + shift, errors_);
+  }
 
   void evaluate(const double* theta, Means& out, bool slopes) override {
     model_->evaluate(theta, out, slopes);
@@ -123,7 +170,7 @@ class Perturbed final : public Wrapper {
     for (int i = 0; i < shape.rows; ++i) {
       double log_factor = 0;
       for (int k = 0; k < count; ++k) log_factor += theta[first_ + k] * errors_[k][i];
-      if (log_factor != 0) scale_row(out, shape, i, std::exp(log_factor), slopes);
+      if (log_factor != 0) out.scale_row(i, std::exp(log_factor), slopes);
       if (slopes)
         for (int k = 0; k < count; ++k) out.column(first_ + k)[i] += out.value[i] * errors_[k][i];
     }
@@ -142,36 +189,48 @@ class Combined final : public Wrapper {
   std::unique_ptr<MeanModel> clone() const override {
     return std::make_unique<Combined>(*model_, shape.rows, shares_);
   }
+  std::shared_ptr<MeanModel> broken(const std::shared_ptr<const Curve>& curve,
+                                    int shift) const override {
+    return combined(*model_->broken(curve, shift), shape.rows, shares_);
+  }
 
   void evaluate(const double* theta, Means& out, bool slopes) override {
     model_->evaluate(theta, parts_, slopes);
-    out.clear(shape);
-    for (const auto& [target, source, weight] : shares_)
-      out.value[target] += weight * parts_.value[source];
-    if (slopes) add_slopes(out);
+    combine(parts_, shares_, shape.rows, slopes, out);
   }
 
  private:
-  void add_slopes(Means& out) const {
-    for (const auto& [target, source, weight] : shares_)
-      if (shape.banded && parts_.first[source] < parts_.last[source])
-        out.touch(target, parts_.first[source], parts_.last[source]);
-    out.allocate();
-    if (shape.banded)
-      for (const auto& [target, source, weight] : shares_)
-        for (int j = parts_.first[source]; j < parts_.last[source]; ++j)
-          out.run(target)[j - out.first[target]] +=
-              weight * parts_.run(source)[j - parts_.first[source]];
-    for (int j = shape.banded; j < shape.size; ++j)
-      for (const auto& [target, source, weight] : shares_)
-        out.column(j)[target] += weight * parts_.column(j)[source];
-  }
-
   std::vector<Share> shares_;
   Means parts_;
 };
 
 }  // namespace
+
+void combine(const Means& parts, const std::vector<Share>& shares, int rows, bool slopes,
+             Means& out) {
+  const Shape shape{rows, parts.shape.size, parts.shape.banded};
+  out.clear(shape);
+  for (const auto& [target, source, weight] : shares)
+    out.value[target] += weight * parts.value[source];
+  if (!slopes) return;
+  for (const auto& [target, source, weight] : shares)
+    if (shape.banded && parts.first[source] < parts.last[source])
+      out.touch(target, parts.first[source], parts.last[source]);
+  out.allocate();
+  for (const auto& [target, source, weight] : shares)
+    if (shape.banded && parts.first[source] < parts.last[source])
+      simd::add_scaled(out.run(target) + (parts.first[source] - out.first[target]), weight,
+                       parts.run(source), parts.last[source] - parts.first[source]);
+  for (int j = shape.banded; j < shape.size; ++j) {
+    double* to = out.column(j);
+    const double* from = parts.column(j);
+    for (const auto& [target, source, weight] : shares) to[target] += weight * from[source];
+  }
+}
+
+std::shared_ptr<MeanModel> widened(const MeanModel& model, int at, int count) {
+  return std::make_shared<Widened>(model, at, count);
+}
 
 std::shared_ptr<MeanModel> convolution(Shape shape, std::vector<TermSpec> terms) {
   return std::make_shared<Convolution>(shape, std::move(terms));
@@ -190,11 +249,15 @@ std::shared_ptr<MeanModel> combined(const MeanModel& model, int rows, std::vecto
   return std::make_shared<Combined>(model, rows, std::move(shares));
 }
 
-std::shared_ptr<MeanModel> accumulated(const MeanModel& model, std::vector<char> carried) {
+std::vector<Share> accumulating_shares(const std::vector<char>& carried) {
   std::vector<Share> shares(carried.size());
-  for (int i = model.shape.rows - 1; i >= 0; --i)
+  for (int i = static_cast<int>(carried.size()) - 1; i >= 0; --i)
     shares[i] = {carried[i] ? shares[i + 1].target : i, i, 1.0};
-  return combined(model, model.shape.rows, std::move(shares));
+  return shares;
+}
+
+std::shared_ptr<MeanModel> accumulated(const MeanModel& model, const std::vector<char>& carried) {
+  return combined(model, model.shape.rows, accumulating_shares(carried));
 }
 
 }  // namespace pyepi

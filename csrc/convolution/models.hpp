@@ -9,6 +9,9 @@ namespace pyepi {
 // at infection and an age at onset.
 std::shared_ptr<MeanModel> convolution(Shape shape, std::vector<TermSpec> terms);
 
+// With `count` more unknowns before theta[at], which do nothing.
+std::shared_ptr<MeanModel> widened(const MeanModel& model, int at, int count);
+
 // What multiplies each row of a model.
 struct Reporting {
   std::vector<double> shares;
@@ -35,8 +38,12 @@ struct Share {
 
 // `rows` weighted sums of the rows of `model`.
 std::shared_ptr<MeanModel> combined(const MeanModel& model, int rows, std::vector<Share> shares);
+// The same of means that are already evaluated.
+void combine(const Means& parts, const std::vector<Share>& shares, int rows, bool slopes,
+             Means& out);
 
 // Each row that is `carried` is added to the next, and is left at zero. The last is not carried.
-std::shared_ptr<MeanModel> accumulated(const MeanModel& model, std::vector<char> carried);
+std::shared_ptr<MeanModel> accumulated(const MeanModel& model, const std::vector<char>& carried);
+std::vector<Share> accumulating_shares(const std::vector<char>& carried);
 
 }  // namespace pyepi

@@ -55,7 +55,8 @@ bool Term::same_samples(const Term& other) const {
 
 bool Term::share_kernel(const Term& other) {
   const auto recipe = [](const TermSpec& s) {
-    return std::tie(s.kernel, s.geometry, s.slots, s.output, s.tolerance, s.cut);
+    return std::tie(s.kernel, s.whole ? s.whole : s.geometry, s.slots, s.output, s.tolerance,
+                    s.cut);
   };
   if (recipe(spec_) != recipe(other.spec_)) return false;
   known_ = other.known_;

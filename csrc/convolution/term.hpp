@@ -25,6 +25,7 @@ struct TermSpec {
   Output output;
   double tolerance, cut;
   Portion portion;
+  std::shared_ptr<const Geometry> whole = {};  // the one that `geometry` is part of, if any
 };
 
 // Where two values of a term count as the same: within the tolerance of the model's own total for

@@ -1,36 +1,23 @@
 #include "fitting/batch.hpp"
 
 namespace pyepi {
-namespace {
 
-void record(const Solution& solution, std::size_t i, const Solutions& out) {
-  std::copy(solution.theta.begin(), solution.theta.end(), out.theta + i * solution.theta.size());
+void Solutions::record(std::size_t row, const Solution& solution) const {
+  std::copy(solution.theta.begin(), solution.theta.end(), theta + row * solution.theta.size());
   std::copy(solution.weights.begin(), solution.weights.end(),
-            out.weights + i * solution.weights.size());
-  out.value[i] = solution.value;
-  out.parameters[i] = solution.parameters;
-  out.iterations[i] = solution.iterations;
-  out.converged[i] = solution.converged;
-  out.accurate[i] = solution.accurate;
+            weights + row * solution.weights.size());
+  value[row] = solution.value;
+  parameters[row] = solution.parameters;
+  iterations[row] = solution.iterations;
+  converged[row] = solution.converged;
+  accurate[row] = solution.accurate;
 }
-
-}  // namespace
 
 std::unique_ptr<Objective> anchored(const Objective& objective, const double* theta) {
   auto copy = objective.clone();
   copy->refine(theta);
   copy->anchor(theta);
   return copy;
-}
-
-void fit_rows(const Objective& objective, const Settings& settings, const Starts& starts,
-              const double* data, const Batch& batch) {
-  const auto make_task = [&]() -> Task {
-    return [&, fitter = std::make_shared<Fitter>(objective, settings)](std::size_t i) {
-      record(fitter->fit(starts, data + i * objective.data_size()), i, batch.out);
-    };
-  };
-  parallel_for(batch.count, batch.workers, make_task, batch.poll);
 }
 
 void bootstrap(const Objective& objective, const Settings& settings, const Starts& start,
@@ -58,7 +45,7 @@ void bootstrap(const Objective& objective, const Settings& settings, const Start
       }
       for (int j = 0; j < varied; ++j)
         fitter->hold(source->size - varied + j, values[i * varied + j]);
-      record(fitter->fit(start, data.data()), i, batch.out);
+      batch.out.record(i, fitter->fit(start, data.data()));
     };
   };
   parallel_for(batch.count, batch.workers, make_task, batch.poll);

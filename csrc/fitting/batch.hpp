@@ -1,4 +1,4 @@
-// Many fits of one model. Each depends only on its own index, so not on the number of workers.
+// Many refits of one model. Each depends only on its own index, so not on the number of workers.
 #pragma once
 
 #include "fitting/fitter.hpp"
@@ -11,6 +11,8 @@ struct Solutions {
   double *theta, *weights, *value, *parameters;
   int* iterations;
   bool *converged, *accurate;
+
+  void record(std::size_t row, const Solution& solution) const;
 };
 
 struct Batch {
@@ -22,10 +24,6 @@ struct Batch {
 
 // A copy that is ready to draw or perturb data at `theta`.
 std::unique_ptr<Objective> anchored(const Objective& objective, const double* theta);
-
-// Fits each row of `data`.
-void fit_rows(const Objective& objective, const Settings& settings, const Starts& starts,
-              const double* data, const Batch& batch);
 
 // Refits replicates drawn from the model at `start`, each with a penalty drawn from it too (Laird
 // and Louis 1987). Each holds its last `varied` unknowns at its own row of `values`.

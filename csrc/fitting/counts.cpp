@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "fitting/censored.hpp"
 #include "fitting/pull_back.hpp"
 #include "math/elementary.hpp"
 #include "math/special.hpp"
@@ -44,6 +45,7 @@ class Counts final : public Objective {
     copy->counts_ = counts_;
     copy->seen_ = seen_;
     copy->total_ = total_;
+    copy->suppressed_ = suppressed_;
     copy->anchor_ = anchor_;
     return copy;
   }
@@ -61,8 +63,8 @@ class Counts final : public Objective {
       theta[options_.level] += std::log(scale);
     }
     const bool mixed = options_.dispersion >= 0 && (d > 0 || slopes);
-    const Terms terms =
-        mixed ? sum_terms<true>(means, scale, d) : sum_terms<false>(means, scale, 0);
+    Terms terms = mixed ? sum_terms<true>(means, scale, d) : sum_terms<false>(means, scale, 0);
+    add_suppressed(means, d, terms);
     out.value = std::isfinite(terms.value) && scale > 0 ? terms.value : infinity;
     if (!slopes || out.value == infinity) return;
     pull_back(means, score_.data(), weight_.data(), workspace_, out);
@@ -94,7 +96,7 @@ class Counts final : public Objective {
     return accuracy;
   }
 
-  int level() const override { return options_.level; }
+  int level() const override { return options_.at_most.empty() ? options_.level : -1; }
 
   std::vector<double> scout(const Settings& settings, const std::vector<double>& points) override {
     if (!options_.scouting.series) return {};
@@ -155,16 +157,22 @@ class Counts final : public Objective {
   Overdispersion overdispersion(const double* theta, double parameters) override {
     model_->evaluate(theta, means_, false);
     const double* mean = means_.value.data();
-    const double observed = std::accumulate(seen_.begin(), seen_.end(), 0.0);
+    std::vector<double> seen = seen_;
+    for (const Suppressed& count : suppressed_) seen[count.row] = 1;
+    const double observed = std::accumulate(seen.begin(), seen.end(), 0.0);
     // A curve with more freedom than there are counts may still be unable to follow them.
     const double spare = std::max(observed - parameters, 1.0);
     for (int i = 0; i < rows_; ++i)
       score_[i] = std::pow(counts_[i] - mean[i], 2) * observed / spare;
     Overdispersion found{dispersion(theta), 0, observed, total_};
+    for (const auto [row, shift] : suppressed_) {
+      const Censored count = censored(mean[row], found.estimate, options_.at_most[row]);
+      score_[row] = std::pow(count.mean - mean[row], 2) + count.variance;
+    }
     for (int round = 0; round < 30; ++round) {
       double excess = 0, size = 0;
       for (int i = 0; i < rows_; ++i) {
-        const double weight = seen_[i] / std::pow(1 + found.estimate * mean[i], 2);
+        const double weight = seen[i] / std::pow(1 + found.estimate * mean[i], 2);
         excess += weight * (score_[i] - mean[i]);
         size += weight * mean[i] * mean[i];
       }
@@ -174,7 +182,7 @@ class Counts final : public Objective {
     }
     for (int i = 0; i < rows_; ++i) {
       const double extra = found.estimate * std::max(mean[i], 0.0);
-      found.evidence += seen_[i] * (score_[i] * found.estimate / (1 + extra) - std::log1p(extra));
+      found.evidence += seen[i] * (score_[i] * found.estimate / (1 + extra) - std::log1p(extra));
     }
     return found;
   }
@@ -184,9 +192,12 @@ class Counts final : public Objective {
   void load(const double* data) override {
     total_ = 0;
     terms_at_ = -1;
+    suppressed_.clear();
     for (int i = 0; i < rows_; ++i) {
-      seen_[i] = !std::isnan(data[i]);
+      seen_[i] = data[i] >= 0;
       total_ += counts_[i] = seen_[i] ? data[i] : 0;
+      if (!seen_[i] && !options_.at_most.empty() && options_.at_most[i] >= 0)
+        suppressed_.push_back({i, data[i] < 0 ? -data[i] : 1});
     }
   }
 
@@ -205,6 +216,8 @@ class Counts final : public Objective {
       made->shapes.push_back(x / inflation);
     }
     made->shapes.resize(counts_.size());
+    for (const Suppressed& count : suppressed_)
+      made->forces[count.row] = std::sqrt(bound_terms(count, made->means, d).information);
     anchor_ = made;
   }
 
@@ -223,6 +236,10 @@ class Counts final : public Objective {
     }
     for (int i = 0; i < rows_; ++i) {
       data[i] = seen_[i] ? weight_[i] : std::nan("");
+      // The noise of a suppressed count moves its bound, as far as that of a count of the bound.
+      if (!seen_[i] && !options_.at_most.empty() && options_.at_most[i] >= 0)
+        data[i] = -std::exp(noise[i] * std::sqrt(1 / (options_.at_most[i] + 1) +
+                                                 dispersion(anchor_->theta.data())));
       if (unseen_cases > 0 && data[i] == 0 && banded && means.first[i] < means.last[i])
         data[i] = random.gamma(unseen_cases);
       noise[i] *= anchor_->forces[i];
@@ -234,7 +251,7 @@ class Counts final : public Objective {
   }
 
   Linearised linearised() const override {
-    return {options_.linear ? nullptr : &anchor_->means, seen_.data()};
+    return {options_.linear || !suppressed_.empty() ? nullptr : &anchor_->means, seen_.data()};
   }
 
   void draw(Random& random, double* data) const override {
@@ -246,6 +263,11 @@ class Counts final : public Objective {
         data[i] = std::nan("");
       else if (!options_.multinomial)
         data[i] = random.poisson(d > 1e-12 ? mean[i] * d * random.gamma(1 / d) : mean[i]);
+    }
+    for (const auto [row, shift] : suppressed_) {
+      const double rate = anchor_->means.value[row] * (d > 1e-12 ? d * random.gamma(1 / d) : 1);
+      if (const double count = random.poisson(rate); count > options_.at_most[row])
+        data[row] = count;
     }
   }
 
@@ -261,6 +283,38 @@ class Counts final : public Objective {
   struct Terms {
     double value, by_dispersion, information;
   };
+
+  // `shift` multiplies the bound, in effect. Data give it as a negative count.
+  struct Suppressed {
+    int row;
+    double shift;
+  };
+  // The negative log-likelihood, and its slope and information by the mean.
+  struct BoundTerms {
+    double value, score, information;
+  };
+
+  BoundTerms bound_terms(Suppressed suppressed, const Means& means, double d) const {
+    const auto [row, shift] = suppressed;
+    const double mean = std::max(means.value[row] / shift, 1e-12), variance = mean * (1 + d * mean);
+    const Censored count = censored(mean, d, options_.at_most[row]);
+    // Far below its bound a count tells nothing, and its information must not round below zero.
+    const double information = std::max(variance - count.variance, 0.0);
+    return {-count.log_chance, (mean - count.mean) / (variance * shift),
+            information / std::pow(variance * shift, 2)};
+  }
+
+  void add_suppressed(const Means& means, double d, Terms& terms) {
+    constexpr double nudge = 1e-6;
+    for (const Suppressed& count : suppressed_) {
+      const auto [value, score, information] = bound_terms(count, means, d);
+      terms.value += value;
+      score_[count.row] = score, weight_[count.row] = information;
+      if (options_.dispersion < 0) continue;
+      const double slope = (bound_terms(count, means, d + nudge).value - value) / nudge;
+      terms.by_dispersion += slope, terms.information += slope * slope;
+    }
+  }
 
   // Each point's means as shares of their sum, and then the logs of those.
   void tabulate(const std::vector<double>& points) {
@@ -338,6 +392,7 @@ class Counts final : public Objective {
   CountOptions options_;
   int rows_;
   std::vector<double> counts_, seen_, score_, weight_, workspace_;
+  std::vector<Suppressed> suppressed_;
   double total_ = 0, terms_at_ = -1;
   Terms gamma_terms_{};
   Means means_;

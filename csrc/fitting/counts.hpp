@@ -19,9 +19,11 @@ struct CountOptions {
   int amplitudes = 0;
   double constant = 0;  // added to the negative log-likelihood
   Scouting scouting;    // with no series unless its starts need a scout
+  // Empty, or for each row the bound of a suppressed count, and NaN for the others.
+  std::vector<double> at_most = {};
 };
 
-// NaN counts are unobserved.
+// NaN counts are unobserved, unless they have a bound.
 std::shared_ptr<Objective> count_likelihood(const MeanModel& model, const double* counts,
                                             CountOptions options);
 

@@ -2,9 +2,30 @@
 
 #include "fitting/scoring.hpp"
 #include "fitting/smoothing.hpp"
+#include "fitting/wander.hpp"
 #include "math/simd.hpp"
 
 namespace pyepi {
+
+double variance_of(const Means& means, int row, const Banded& inverse,
+                   const std::vector<char>& held) {
+  const int banded = means.shape.banded;
+  const int first = banded ? means.first[row] : 0, count = banded ? means.last[row] - first : 0;
+  const double* run = means.run(row);
+  double sum = 0;
+  for (int a = 0; a < count; ++a) {
+    const double* entries = inverse.row(first + a) + first;
+    if (!held[first + a]) sum += run[a] * (2 * simd::dot(entries, run, a) + run[a] * entries[a]);
+  }
+  for (int j = banded; j < means.shape.size; ++j) {
+    const double slope = means.column(j)[row], *entries = inverse.row(j);
+    if (slope == 0 || held[j]) continue;
+    double cross = simd::dot(entries + first, run, count);
+    for (int k = banded; k < j; ++k) cross += entries[k] * means.column(k)[row];
+    sum += slope * (2 * cross + slope * entries[j]);
+  }
+  return sum;
+}
 
 Covariance::Covariance(const Objective& objective, Settings settings, std::vector<double> theta,
                        const std::vector<double>& weights, int external_count,
@@ -27,10 +48,13 @@ Covariance::Covariance(const Objective& objective, Settings settings, std::vecto
   }
   // The observed information, where it is cheap and defined.
   Banded hessian;
+  const bool has_spline = settings.penalty.splines.size() == 1;
   if (!interior || !differenced_hessian(*model, settings, theta_, local, hessian) ||
       factor_with_ridge(hessian, held_, settings.unit, 0, factor_) > 0) {
     hessian = local.information;
-    settings.penalty.add(theta_.data(), weights_.data(), local.gradient.data(), hessian);
+    if (has_spline) hessian.widen(wander_reach);
+    std::vector<double> gradient = local.gradient;
+    settings.penalty.add(theta_.data(), weights_.data(), gradient.data(), hessian);
     for (int j = own; j < size(); ++j) hessian.row(j)[j] = 2 * hessian.row(j)[j] + 1;
     const double ridge = factor_with_ridge(hessian, held_, settings.unit, 0, factor_);
     singular_ = ridge > 0;
@@ -44,6 +68,8 @@ Covariance::Covariance(const Objective& objective, Settings settings, std::vecto
   for (int i = 0; i < external_count; ++i)
     std::copy_n(external + i * external_count, i + 1, factor_.row(own + i) + own);
   factor_.invert_into(inverse_);
+  if (has_spline)
+    wander_ = wander_score(settings.penalty, weights_, theta_, local, inverse_.banded(), inverse_);
 }
 
 void Covariance::multiply(double* x) const {
@@ -74,23 +100,27 @@ void Covariance::propagate(const MeanModel& prototype, double* value, double* va
   model->evaluate(theta_.data(), means, true);
   const int banded = means.shape.banded;
   std::vector<double> slope(size());
+  // Means that reach further than the counts need more of the inverse, which is cheaper than a
+  // solve for each unless they reach very far.
+  const int band = banded ? banded - 1 - inverse_.first(banded - 1) : 0;
+  const bool widens = size() > 64 && means.reach > band + 1 &&
+                      2.0 * means.reach * means.reach < 1.0 * means.shape.rows * band;
+  Banded wider;
+  if (widens) {
+    Banded factor = factor_;
+    factor.widen(means.reach - 1);
+    factor.invert_into(wider);
+  }
+  const Banded& inverse = widens ? wider : inverse_;
   for (int i = 0; i < means.shape.rows; ++i) {
     const int first = banded ? means.first[i] : 0, last = banded ? means.last[i] : 0;
-    std::copy(means.run(i), means.run(i) + (last - first), slope.data() + first);
-    for (int j = banded; j < size(); ++j) slope[j] = held_[j] ? 0 : means.column(j)[i];
     double sum = 0;
     // Small problems take the factor, whose sum of squares cannot cancel.
-    if (size() > 64 && (first == last || inverse_.first(last - 1) <= first)) {
-      const auto add_row = [&](int j) {
-        const double* row = inverse_.row(j);
-        double cross = simd::dot(row + first, slope.data() + first, std::min(j, last) - first);
-        if (j > banded) cross += simd::dot(row + banded, &slope[banded], j - banded);
-        sum += slope[j] * (2 * cross + slope[j] * row[j]);
-      };
-      for (int j = first; j < last; ++j) add_row(j);
-      for (int j = banded; j < size(); ++j) add_row(j);
-      std::fill(slope.data() + first, slope.data() + last, 0.0);
+    if (size() > 64 && (first == last || inverse.first(last - 1) <= first)) {
+      sum = variance_of(means, i, inverse, held_);
     } else {
+      std::copy(means.run(i), means.run(i) + (last - first), slope.data() + first);
+      for (int j = banded; j < size(); ++j) slope[j] = held_[j] ? 0 : means.column(j)[i];
       factor_.solve_lower(slope.data(), first);
       sum = simd::dot(slope.data() + first, slope.data() + first, size() - first);
       std::fill(slope.begin() + first, slope.end(), 0.0);

@@ -6,6 +6,10 @@
 
 namespace pyepi {
 
+// The variance of one of `means`, from the entries of an inverse within its band and its border.
+double variance_of(const Means& means, int row, const Banded& inverse,
+                   const std::vector<char>& held);
+
 class Covariance {
  public:
   // `external` is the Cholesky factor, row by row, of the precision of the last unknowns when they
@@ -19,6 +23,8 @@ class Covariance {
   const std::vector<double>& weights() const { return weights_; }  // those that it uses
   int external_count() const { return external_count_; }
   bool singular() const { return singular_; }
+  // As `wander_score` gives it; zero unless there is one spline.
+  double wander() const { return wander_; }
   double variance(int j) const { return held_[j] ? 0 : inverse_.row(j)[j]; }
   // Multiplies a vector by the covariance, in place.
   void multiply(double* x) const;
@@ -36,6 +42,7 @@ class Covariance {
   int external_count_;
   Banded factor_, inverse_;
   bool singular_ = false;
+  double wander_ = 0;
 };
 
 }  // namespace pyepi

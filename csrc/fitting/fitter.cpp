@@ -11,6 +11,11 @@ constexpr double significant = 5.41;
 // Damping sooner or harder ends a cycle sooner, but may stop short of the best weights.
 constexpr int full_rounds = 12;
 constexpr double late_pace = 0.8;
+constexpr int kinked_rounds = 4;
+// A round climbs to this tolerance, and the weights have settled when their logs move by less than
+// `still`. A reviser keeps changing the likelihood, which makes such precision idle.
+constexpr double round_tolerance = 0.05, still = 0.05, revised_tolerance = 2, revised_still = 0.3;
+constexpr double calm = 0.7;
 // A search with more tries than this is of a likelihood that may have several peaks.
 constexpr int many_tries = 4;
 constexpr int quick = 8, brief_iterations = 10;
@@ -130,7 +135,8 @@ bool Fitter::is_conclusive() const {
          scoring_.is_narrow(settings_, 0.1);
 }
 
-const Solution& Fitter::fit(const Starts& given, const double* data) {
+const Solution& Fitter::fit(const Starts& given, const double* data, Reviser* reviser) {
+  reviser_ = reviser;
   if (changed_) objective_ = prototype_.clone();
   changed_ = false;
   if ((data_ = data)) objective_->load(data);
@@ -282,11 +288,19 @@ void Fitter::fit_smooth() {
   bool disperses = d >= 0 && least_dispersion_ < most_dispersion_, settled = false;
   std::vector<double>& theta = solution_.theta;
   bool resume = false;
+  const auto hold_kinked = [&] {
+    for (const int j : settings_.kinked) hold(j, theta[j]);
+  };
   double least = least_dispersion_;
   // A smoothness that is given is not second-guessed.
   int raises = settings_.penalty.splines.empty() ? most_raises : 0;
   for (int round = 0; round < 60 && !settled; ++round) {
-    climb(0.05, resume);
+    if (round == kinked_rounds) hold_kinked();
+    // A search among kinks zigzags, and the next round will take it further.
+    const int most_iterations = settings_.most_iterations;
+    if (round < kinked_rounds && !settings_.kinked.empty()) settings_.most_iterations = 3;
+    climb(reviser_ ? revised_tolerance : round_tolerance, resume);
+    settings_.most_iterations = most_iterations;
     if (!std::isfinite(solution_.value)) return;
     const std::vector<double> before = solution_.weights;
     const Smoothing smoothing = update_weights(settings_, scoring_.local(), scoring_.point(),
@@ -299,11 +313,26 @@ void Fitter::fit_smooth() {
       solution_.weights[g] = before[g] * std::exp(step);
       moved = std::max(moved, std::abs(step));
     }
-    solution_.parameters = smoothing.parameters;
-    settled = smoothing.settled || moved < 0.05;
-    resume = true;
-    if (!disperses) continue;
+    solution_.parameters =
+        smoothing.parameters + (round >= kinked_rounds) * settings_.kinked.size();
+    settled = smoothing.settled || moved < (reviser_ ? revised_still : still);
+    resume = !reviser_;
+    if (!disperses && !reviser_) continue;
     const auto found = objective_->overdispersion(theta.data(), smoothing.parameters);
+    if (reviser_) {
+      const bool is_calm = moved < calm;
+      const bool changed = reviser_->revise(
+          objective_->of_counts(), {theta, workspace_.inverse, workspace_.held,
+                                    d < 0 ? 0 : theta[d], found, smoothing.parameters, is_calm});
+      settled &= !changed;
+      const bool is_scaled = !disperses || std::abs(found.estimate - theta[d]) *
+                                                   std::sqrt(std::max(found.evidence, 0.0)) <=
+                                               found.estimate;
+      if (is_calm && is_scaled && (!changed || round >= kinked_rounds) &&
+          reviser_->restructures(settings_, scoring_.local(), scoring_.point(), solution_.weights))
+        return;
+      if (!disperses) continue;
+    }
     double next =
         std::clamp(theta[d] + pace * (found.estimate - theta[d]), least, most_dispersion_);
     // A dispersion that is indistinguishable from zero need not settle.
@@ -327,7 +356,8 @@ void Fitter::fit_smooth() {
     hold(d, theta[d] = next);
     settled = resume = false;
   }
-  climb(std::max(settings_.tolerance, objective_->size > 64 ? 1e-6 : 1e-8), settled);
+  hold_kinked();
+  climb(std::max(settings_.tolerance, objective_->size > 64 ? 1e-6 : 1e-8), settled && resume);
   check_accuracy();
   solution_.parameters += disperses && (theta[d] > 0 || !settings_.test_dispersion);
   solution_.converged &= settled;

@@ -22,14 +22,37 @@ struct Starts {
   bool rough;  // the points know nothing of the size of the data
 };
 
+// What a smooth fit revises between its rounds, beside theta, the dispersion and the weights.
+class Reviser {
+ public:
+  struct Round {
+    const std::vector<double>& theta;
+    const Banded& inverse;  // of the penalised information, within its band
+    const std::vector<char>& held;
+    double dispersion;
+    Overdispersion scatter;
+    double parameters;
+    bool is_calm;  // the weights are within a small factor of where they will settle
+  };
+
+  virtual ~Reviser() = default;
+  // Says whether the likelihood of the `counts` has changed enough to call for another round.
+  virtual bool revise(Objective& counts, const Round& round) = 0;
+  // Says whether the fit is to stop here, because another model will take over. `local` is at
+  // theta.
+  virtual bool restructures(const Settings& settings, const Local& local,
+                            const std::vector<double>& theta,
+                            const std::vector<double>& weights) = 0;
+};
+
 // A solution depends on the data, the starts and the settings, and not on earlier fits.
 class Fitter {
  public:
   // `prototype` outlives the fitter.
   Fitter(const Objective& prototype, Settings settings);
 
-  // Null data are the prototype's own.
-  const Solution& fit(const Starts& starts, const double* data);
+  // Null data are the prototype's own. A `reviser` needs a penalty, and one start.
+  const Solution& fit(const Starts& starts, const double* data, Reviser* reviser = nullptr);
   void hold(int index, double value) { settings_.lower[index] = settings_.upper[index] = value; }
   Penalty& penalty() { return settings_.penalty; }
 
@@ -60,6 +83,7 @@ class Fitter {
   const Objective& prototype_;
   std::unique_ptr<Objective> objective_;
   const double* data_ = nullptr;
+  Reviser* reviser_ = nullptr;
   bool changed_ = false, checks_nearby_;
   Settings settings_;
   double least_dispersion_ = 0, most_dispersion_ = 0;

@@ -40,6 +40,7 @@ class Joint final : public Objective {
     return std::max(main_->refine(theta), extra_->refine(gather(theta)));
   }
 
+  Objective& of_counts() override { return *main_; }
   int level() const override {
     return std::count(indices_.begin(), indices_.end(), main_->level()) ? -1 : main_->level();
   }

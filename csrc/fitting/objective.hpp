@@ -45,6 +45,8 @@ class Objective {
   virtual double noise() const { return 1e-11; }
   virtual Accuracy refine(const double*) { return Accuracy::accurate; }
 
+  // The part that is the likelihood of counts, where other data are joined to them.
+  virtual Objective& of_counts() { return *this; }
   // The unknown that scales every count, if there is one.
   virtual int level() const { return -1; }
   // Better starts than these rough ones, if it has a way to find any.

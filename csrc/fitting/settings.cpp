@@ -1,15 +1,20 @@
 #include "fitting/settings.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 namespace pyepi {
 
 double Penalty::Row::form(const Banded& matrix) const {
   double sum = 0;
-  for (int a = 0; a < size && taps[a] != 0; ++a)
+  for (int a = 0, used = length(); a < used; ++a)
     for (int b = 0; b <= a; ++b)
       sum += (a == b ? 1 : 2) * taps[a] * taps[b] * matrix.row(index[a])[index[b]];
   return sum;
+}
+
+void Penalty::find_reach() {
+  for (const Row& row : rows) reach = std::max(reach, row.index.back() - row.index.front());
 }
 
 double Penalty::value(const double* theta, const double* weights) const {
@@ -26,7 +31,7 @@ void Penalty::add(const double* theta, const double* weights, double* gradient,
   hessian.widen(reach);
   for (const Row& row : rows) {
     const double weight = row.weight(weights), pull = weight * row.apply(theta);
-    for (int a = 0; a < Row::size && row.taps[a] != 0; ++a) {
+    for (int a = 0, used = row.length(); a < used; ++a) {
       gradient[row.index[a]] += pull * row.taps[a];
       double* to = hessian.row(row.index[a]);
       for (int b = 0; b <= a; ++b) to[row.index[b]] += weight * row.taps[a] * row.taps[b];

@@ -7,9 +7,6 @@
 namespace pyepi {
 namespace {
 
-// Added to the sum of squares. Without it sparse counts often choose a straight line, whose
-// intervals claim that nothing else is possible.
-constexpr double prior_roughness = 0.5;
 // How many parameters' worth of evidence it takes to move a weight from its baseline.
 constexpr double prior_strength = 1;
 constexpr double least_weight = 0.05, most_weight = 1e11;
@@ -31,7 +28,7 @@ std::vector<double> relative_baseline(const Settings& settings, const Spline& sp
   const double d = settings.dispersion < 0 ? 0 : theta[settings.dispersion];
   std::vector<double> baseline(spline.count);
   for (int r = 0; r < spline.count; ++r) {
-    const double log_rate = theta[settings.penalty.rows[spline.first_row + r].index[1]];
+    const double log_rate = theta[settings.penalty.rows[spline.first_row + r].middle];
     baseline[r] = std::sqrt(1 + 1 / (std::exp(-std::min(log_rate + spline.log_width, 40.0)) + d));
   }
   const double highest = *std::max_element(baseline.begin(), baseline.end());
@@ -115,7 +112,8 @@ Smoothing update_weights(const Settings& settings, const Local& local,
                          SmoothingWorkspace& workspace) {
   const int size = static_cast<int>(theta.size());
   const Penalty& penalty = settings.penalty;
-  std::vector<char> held(size);
+  auto& [hessian, factor, inverse, held] = workspace;
+  held.resize(size);
   double free = 0;
   for (int j = 0; j < size; ++j) {
     held[j] = theta[j] <= settings.lower[j] || theta[j] >= settings.upper[j];
@@ -126,16 +124,18 @@ Smoothing update_weights(const Settings& settings, const Local& local,
     for (const Spline& spline : penalty.splines)
       searches.emplace_back(settings, spline, theta, weights);
   std::vector<double> optimum, shares(penalty.rows.size());
-  auto& [hessian, factor, inverse] = workspace;
   for (int round = 0;; ++round) {
     hessian.assign(local.information);
     optimum = local.gradient;
     penalty.add(theta.data(), weights.data(), optimum.data(), hessian);
-    if (!std::isfinite(factor_with_ridge(hessian, held, settings.unit, 0, factor)))
+    if (!std::isfinite(factor_with_ridge(hessian, held, settings.unit, 0, factor))) {
+      inverse.reset(size);
       return {true, free};
+    }
     factor.solve(optimum.data());
     for (int j = 0; j < size; ++j) optimum[j] = theta[j] - (held[j] ? 0 : optimum[j]);
     factor.invert_into(inverse);
+    for (int j = 0; j < size; ++j) inverse.row(j)[j] *= !held[j];
     // Each row's share is the part of a parameter that the penalty, not the data, decides.
     for (std::size_t r = 0; r < shares.size(); ++r)
       shares[r] = penalty.rows[r].weight(weights.data()) * penalty.rows[r].form(inverse);
@@ -165,9 +165,12 @@ std::vector<double> interval_weights(const Settings& settings, const Local& loca
   for (const Spline& spline : settings.penalty.splines)
     for (int r = spline.first_row; r < spline.first_row + spline.count; ++r) {
       const Penalty::Row& row = settings.penalty.rows[r];
-      const double information = local.information.row(row.index[1])[row.index[1]];
-      weights[row.group] *= (informed_factor * information + uninformed_factor * informative) /
-                            (information + informative);
+      const double information = local.information.row(row.middle)[row.middle];
+      const double independent = (informed_factor * information + uninformed_factor * informative) /
+                                 (information + informative);
+      // Bends that persist have no short ones to spare, and a low persistence is often a compromise
+      // between smooth stretches and rough ones.
+      weights[row.group] *= spline.persistence > 0 ? std::pow(spline.persistence, 3) : independent;
     }
   return weights;
 }

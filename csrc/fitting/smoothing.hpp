@@ -12,6 +12,10 @@
 
 namespace pyepi {
 
+// Added to the sum of squares. Without it sparse counts often choose a straight line, whose
+// intervals claim that nothing else is possible.
+constexpr double prior_roughness = 0.5;
+
 struct Smoothing {
   bool settled;       // the weights were already at their optimum
   double parameters;  // the effective number fitted
@@ -20,6 +24,7 @@ struct Smoothing {
 // Kept between updates, since fresh memory for a large matrix costs as much as filling it.
 struct SmoothingWorkspace {
   Banded hessian, factor, inverse;
+  std::vector<char> held;
 };
 
 // Works on the quadratic model `local` about theta, so it needs no further evaluations.

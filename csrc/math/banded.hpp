@@ -20,6 +20,7 @@ class Banded {
   void widen(int reach);
 
   int size() const { return size_; }
+  int banded() const { return banded_; }
   int first(int i) const { return i < banded_ && i > reach_ ? i - reach_ : 0; }
   // Row i of the lower triangle, to be indexed by columns first(i) to i.
   double* row(int i) { return values_.data() + offset(i); }

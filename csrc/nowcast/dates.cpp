@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "screening/median.hpp"
+#include "math/median.hpp"
 
 namespace pyepi::nowcast {
 namespace {

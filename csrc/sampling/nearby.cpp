@@ -36,4 +36,32 @@ void changes_near(const MeanModel& prototype, const Nearby& nearby) {
   }
 }
 
+// Batcher's merge exchange (Knuth 5.2.2M), which has no branches, on a vector of columns at a time.
+void rank_means(const double* values, std::size_t columns, const std::vector<int>& ranks,
+                double* out) {
+  using namespace simd;
+  const int count = ranks.back();
+  int top = 1;
+  while (2 * top < count) top *= 2;
+  std::vector<std::pair<int, int>> pairs;
+  for (int p = top; p > 0; p /= 2)
+    for (int q = top, r = 0, apart = p; q >= p; apart = q - p, q /= 2, r = p)
+      for (int i = 0; i + apart < count; ++i)
+        if ((i & p) == r) pairs.emplace_back(i, i + apart);
+  std::vector<Vec> sorted(count);
+  for (std::size_t at = 0; at < columns; at += width) {
+    const int lanes = static_cast<int>(std::min<std::size_t>(width, columns - at));
+    for (int k = 0; k < count; ++k) sorted[k] = load_first(values + k * columns + at, lanes);
+    for (const auto& [a, b] : pairs) {
+      const Vec low = min(sorted[a], sorted[b]);
+      sorted[b] = max(sorted[b], sorted[a]), sorted[a] = low;
+    }
+    for (std::size_t run = 0; run + 1 < ranks.size(); ++run) {
+      Vec total{};
+      for (int k = ranks[run]; k < ranks[run + 1]; ++k) total += sorted[k];
+      store_first(out + run * columns + at, total / double(ranks[run + 1] - ranks[run]), lanes);
+    }
+  }
+}
+
 }  // namespace pyepi

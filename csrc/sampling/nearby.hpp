@@ -19,4 +19,9 @@ void values_near(const MeanModel& model, const Nearby& nearby, const Poll& poll)
 // The rows are moves from the centre, and the results their effects to first order.
 void changes_near(const MeanModel& model, const Nearby& nearby);
 
+// `values` has `ranks.back()` rows. Each column is sorted, and `out` gets a row for its mean
+// between each of `ranks` and the next.
+void rank_means(const double* values, std::size_t columns, const std::vector<int>& ranks,
+                double* out);
+
 }  // namespace pyepi

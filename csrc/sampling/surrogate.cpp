@@ -20,11 +20,6 @@ constexpr double last_step = 30, safe_step = 0.25;
 // The factor of the Hessian is kept while each step is this much shorter, squared, than the last.
 constexpr double quick_progress = 0.1;
 
-bool is_bend(const Penalty::Row& row, int banded) {
-  return row.index[2] < banded && row.index[2] == row.index[0] + 2 && row.taps[3] == 0 &&
-         row.taps[2] == row.taps[0];
-}
-
 }  // namespace
 
 bool Surrogate::suits(const Means& means, const Settings& settings) {
@@ -215,7 +210,7 @@ void Surrogate::factor_hessian() {
     hessian_.row(j)[j] += j < banded_ ? max(data_gradient_[j], Vec{}) : splat(1e-6);
   for (std::size_t r = 0; r < weights_.size(); ++r) {
     const Penalty::Row& row = settings_.penalty.rows[r];
-    for (int a = 0; a < Penalty::Row::size && row.taps[a] != 0; ++a)
+    for (int a = 0, used = row.length(); a < used; ++a)
       for (int b = 0; b <= a; ++b)
         hessian_.row(row.index[a])[row.index[b]] += weights_[r] * row.taps[a] * row.taps[b];
   }
@@ -289,13 +284,13 @@ void Surrogate::match_curve(Lanes& lanes) const {
   lanes.matched = move;
   const auto& rows = settings_.penalty.rows;
   for (std::size_t r = 0; r < rows.size(); ++r) {
-    if (!is_bend(rows[r], banded_)) continue;
-    const int j = rows[r].index[1];
+    const int j = rows[r].middle;
+    if (j < 0 || j + 1 >= banded_) continue;
     const Vec before = move[j - 1] - move[j], after = move[j + 1] - move[j];
     const Vec excess = log((exp(before) + 4 + exp(after)) / 6) - (before + after) / 6;
     lanes.matched[j] += excess;
-    if (r == 0 || rows[r - 1].index[1] != j - 1) lanes.matched[j - 1] += excess;
-    if (r + 1 == rows.size() || rows[r + 1].index[1] != j + 1) lanes.matched[j + 1] += excess;
+    if (r == 0 || rows[r - 1].middle != j - 1) lanes.matched[j - 1] += excess;
+    if (r + 1 == rows.size() || rows[r + 1].middle != j + 1) lanes.matched[j + 1] += excess;
   }
 }
 

@@ -7,12 +7,16 @@ from numpy.typing import ArrayLike, NDArray
 _Floats: TypeAlias = NDArray[np.float64]
 # The index in theta (negative if known), the known value, and whether theta holds the log.
 _Slots: TypeAlias = Sequence[tuple[int, float, bool]]
+# The earliest and the latest that each may be, and the slot of its time.
+_Breaks: TypeAlias = Sequence[tuple[float, float, tuple[int, float, bool]]]
 # The numbers of rows, of unknowns and of banded unknowns.
 _Shape: TypeAlias = tuple[int, int, int]
 _Progress: TypeAlias = Callable[[int], None] | None
 # theta, weights, value, parameters, iterations, converged, accurate
 _Solution: TypeAlias = tuple[_Floats, _Floats, float, float, int, bool, bool]
 _Solutions: TypeAlias = tuple[NDArray[Any], ...]
+# multinomial, dispersion, level, linear, amplitudes, scouting
+CountOptions: TypeAlias = tuple[bool, int, int, bool, int, tuple[int, float, Sequence[float]]]
 
 build: str
 vector_width: int
@@ -61,8 +65,12 @@ def ageing_kernel(
 
 class Curve:
     def __init__(
-        self, kind: str, slots: _Slots, knots: ArrayLike, limits: _Slots = (), /
+        self, kind: str, slots: _Slots, knots: ArrayLike, breaks: _Breaks = (), /
     ) -> None: ...
+
+def spline_pieces(
+    knots: ArrayLike, breaks: _Breaks, /
+) -> list[tuple[int, int, int, float, float]]: ...
 
 class MeanModel:
     def values(self, thetas: ArrayLike, workers: int, /) -> tuple[_Floats, bool]: ...
@@ -108,6 +116,15 @@ def reported(
 def perturbed(model: MeanModel, first: int, errors: ArrayLike) -> MeanModel: ...
 def accumulated(model: MeanModel, carried: ArrayLike) -> MeanModel: ...
 def combined(model: MeanModel, sources: ArrayLike, weights: ArrayLike, /) -> MeanModel: ...
+def ratio(
+    model: MeanModel,
+    above: tuple[ArrayLike, ArrayLike],
+    below: tuple[ArrayLike, ArrayLike],
+    reached: ArrayLike = (),
+    width: float = ...,
+    median: float = ...,
+    lengths: ArrayLike = (),
+) -> MeanModel: ...
 def python_means(
     rows: int, size: int, function: Callable[[_Floats, bool], _Floats], /
 ) -> MeanModel: ...
@@ -138,15 +155,11 @@ class Objective:
 def counts(
     model: MeanModel,
     counts: ArrayLike,
-    multinomial: bool,
-    dispersion: int,
-    level: int,
-    linear: bool,
-    amplitudes: int,
+    options: CountOptions,
     constant: float = 0.0,
-    scouting: tuple[int, float, Sequence[float]] = ...,
-    /,
+    at_most: ArrayLike = (),
 ) -> Objective: ...
+def censored_mean(mean: ArrayLike, dispersion: ArrayLike, bound: ArrayLike, /) -> _Floats: ...
 def cohort(
     family: Family,
     slots: _Slots,
@@ -200,12 +213,27 @@ def python_objective(
 ) -> Objective: ...
 def joint(main: Objective, extra: Objective, indices: Sequence[int], /) -> Objective: ...
 
+class SplinePrior:
+    def __init__(
+        self,
+        first: int,
+        knots: ArrayLike,
+        breaks: _Breaks,
+        persistence: float,
+        smoothing: float,
+        window: float,
+        log_width: float,
+        delay: float,
+        restraints: ArrayLike,
+        /,
+    ) -> None: ...
+
 class Settings:
     def __init__(
         self,
         box: ArrayLike,
         penalty: ArrayLike,
-        splines: Sequence[tuple[int, int, float, float]],
+        splines: Sequence[SplinePrior],
         choose_weights: bool,
         dispersion: int,
         test_dispersion: bool,
@@ -213,6 +241,9 @@ class Settings:
         tolerance: float,
         /,
     ) -> None: ...
+    def penalty(
+        self, theta: ArrayLike, weights: ArrayLike, /
+    ) -> tuple[float, _Floats, _Floats]: ...
 
 def fit(
     objective: Objective, settings: Settings, starts: ArrayLike, weights: ArrayLike, rough: bool, /
@@ -220,16 +251,6 @@ def fit(
 def best_starts(
     objective: Objective, settings: Settings, starts: ArrayLike, weights: ArrayLike, /
 ) -> _Floats: ...
-def fit_rows(
-    objective: Objective,
-    settings: Settings,
-    starts: ArrayLike,
-    weights: ArrayLike,
-    data: ArrayLike,
-    workers: int,
-    progress: _Progress,
-    /,
-) -> _Solutions: ...
 def bootstrap(
     objective: Objective,
     settings: Settings,
@@ -252,28 +273,7 @@ def draw(
     workers: int,
     /,
 ) -> tuple[_Floats, _Floats]: ...
-def bands(
-    objective: Objective,
-    settings: Settings,
-    series: MeanModel,
-    thetas: ArrayLike,
-    weights: ArrayLike,
-    data: ArrayLike,
-    dispersion: int,
-    chooses_poisson: bool,
-    draws: int,
-    workers: int,
-    /,
-) -> tuple[_Floats, _Floats, _Floats, _Floats]: ...
-def sharpness(
-    objective: Objective,
-    settings: Settings,
-    thetas: ArrayLike,
-    weights: ArrayLike,
-    data: ArrayLike,
-    workers: int,
-    /,
-) -> _Floats: ...
+def rank_means(values: ArrayLike, ranks: Sequence[int], /) -> _Floats: ...
 def filter_trends(
     counts: ArrayLike,
     accumulated: ArrayLike,
@@ -283,23 +283,78 @@ def filter_trends(
     steps: int,
     /,
 ) -> tuple[_Floats, _Floats, _Floats]: ...
-def screen(
+
+class Stream:
+    def __init__(
+        self,
+        first: int,
+        series: int,
+        exposure: ArrayLike,
+        holidays: ArrayLike,
+        first_weekday: int,
+        has_pattern: bool,
+        finds_faults: bool,
+        prior: tuple[float, float, float, float],
+        /,
+    ) -> None: ...
+
+class SplineSearch:
+    def __init__(
+        self,
+        prior: SplinePrior,
+        chooses_persistence: bool,
+        finds_breaks: bool,
+        since: float,
+        until: float,
+        room: float,
+        interval: float,
+        /,
+    ) -> None: ...
+
+class Plan:
+    def __init__(
+        self,
+        means: MeanModel,
+        options: CountOptions,
+        settings: Settings,
+        starts: ArrayLike,
+        weights: ArrayLike,
+        records: Objective | None,
+        record_indices: Sequence[int],
+        weekdays_at: int,
+        streams: Sequence[Stream],
+        spline: SplineSearch | None,
+        least_counts: int,
+        /,
+    ) -> None: ...
+
+def fit_series(
+    plan: Plan,
     counts: ArrayLike,
-    accumulated: ArrayLike,
-    exposure: ArrayLike,
-    first_weekday: int,
-    suspects: bool,
+    accumulated: ArrayLike | None,
+    at_most: ArrayLike | None,
+    workers: int,
+    progress: _Progress,
     /,
-) -> tuple[NDArray[np.int32], list[tuple[int, bool, list[bool]]]]: ...
-def screen_rows(
+) -> tuple[_Solutions, dict[int, tuple[Any, ...]]]: ...
+def series_outputs(
+    plan: Plan,
     counts: ArrayLike,
-    accumulated: ArrayLike,
-    exposure: ArrayLike,
-    first_weekday: int,
-    suspects: bool,
+    accumulated: ArrayLike | None,
+    at_most: ArrayLike | None,
+    findings: Sequence[tuple[Any, ...]],
+    wanted: Sequence[tuple[MeanModel, bool]],
+    ranks: Sequence[int],
     workers: int,
     /,
-) -> NDArray[np.int32]: ...
+) -> tuple[list[tuple[_Floats, _Floats]], _Floats, _Floats, _Floats]: ...
+def weekday_ties(
+    counts: ArrayLike,
+    accumulated: ArrayLike,
+    first_weekday: int,
+    schedules: Sequence[tuple[int, bool, Sequence[int]]],
+    /,
+) -> list[list[int]]: ...
 
 class Covariance:
     def __init__(
@@ -313,6 +368,8 @@ class Covariance:
     ) -> None: ...
     @property
     def singular(self) -> bool: ...
+    @property
+    def wander(self) -> float: ...
     def diagonal(self) -> _Floats: ...
     def multiply(self, rows: ArrayLike, /) -> _Floats: ...
     def propagate(self, model: MeanModel, /) -> tuple[_Floats, _Floats]: ...

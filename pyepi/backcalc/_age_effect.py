@@ -21,7 +21,9 @@ def has_age_effect(given: object) -> TypeGuard[DistributionFit]:
 
 def fits_by_age(fit: DistributionFit, bounds: Sequence[float]) -> tuple[DistributionFit, ...]:
     """At the middle of each group. The last is taken to be as wide as the one before."""
-    name, *others = sorted(fit._unset, key=lambda own: (own.lower() != "age", not _AGE.search(own)))
+    name, *others = sorted(
+        fit._unset, key=lambda covariate: (covariate.lower() != "age", not _AGE.search(covariate))
+    )
     if others:
         raise InputError(
             f"incubation has covariates beside {name}, which the counts are not divided by; give "

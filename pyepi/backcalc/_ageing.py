@@ -52,13 +52,15 @@ class AgeConvolution(Convolution):
         self.names, self.series = model.labels, len(model.ages)
         if model._own_incubations:
             layouts = [
-                IncubationLayout(own, axis, f"incubation[{a}]", f" at ages {model.labels[a]}")
-                for a, own in enumerate(model._own_incubations)
+                IncubationLayout(delay, axis, f"incubation[{a}]", f" at ages {model.labels[a]}")
+                for a, delay in enumerate(model._own_incubations)
             ]
         else:
             layouts = [IncubationLayout(model._incubations[0], axis)]
         # One guide, the longest incubation, gives every group the same knots.
-        longest = cache(lambda: max((own.guide(0)() for own in layouts), key=lambda d: d.median()))
+        longest = cache(
+            lambda: max((delay.guide(0)() for delay in layouts), key=lambda d: d.median())
+        )
         places = [Place(f"infections[{a}].", longest) for a in range(self.series)]
         super().__init__(axis, curves, layouts, places)
         self.slopes = AgeSlopes(model.slopes, self.series - 1, self.unknowns)
@@ -113,8 +115,8 @@ class AgeConvolution(Convolution):
 
     def onsets_of(self, age: int) -> _core.MeanModel:
         """The events that follow from the infections of one group."""
-        own = [source for source in self.sources if source.curve == age]
-        return self.convolve(own, self.series, self.axis.edges, self.accuracy)
+        of_age = [source for source in self.sources if source.curve == age]
+        return self.convolve(of_age, self.series, self.axis.edges, self.accuracy)
 
     def records(self, cohort: Cohort) -> Records:
         if len(self.incubations) > 1:
@@ -124,10 +126,10 @@ class AgeConvolution(Convolution):
             )
         return super().records(cohort)
 
-    def penalty(self, cases: Cases) -> Penalty:
+    def penalty(self, span: tuple[float, float]) -> Penalty:
         """Neighbouring groups reach the same ages at onset, so the counts alone cannot share
         infections out between them; the last two can hardly be told apart at all."""
-        penalty = super().penalty(cases) or Penalty()
+        penalty = super().penalty(span)
         self.slopes.add_penalty(penalty)
         for younger, older in itertools.pairwise(self.splines):
             if np.array_equal(younger.knots, older.knots) and younger.pieces == older.pieces:

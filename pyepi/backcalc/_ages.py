@@ -25,9 +25,12 @@ from pyepi.counts._bands import Formula, Series
 from pyepi.data._cases import Cases
 from pyepi.data._series import as_cases
 from pyepi.distributions._base import Distribution
+from pyepi.observation._effects import Holidays, HolidaysLike
 from pyepi.observation._family import CountFamily
-from pyepi.observation._observer import check_observation
+from pyepi.observation._faults import Outliers
+from pyepi.observation._observer import check_observation, check_outliers
 from pyepi.observation._reporting import Reporting, ReportingLike
+from pyepi.observation._weekday import WeekdayChoice
 from pyepi.outputs._declared import output
 from pyepi.time._dates import TimesLike
 
@@ -117,14 +120,20 @@ class AgeBackCalculation(ConvolutionModel[AgeFit]):
     reporting : float, array_like, Distribution, Nowcast or Free, optional
         The share reported, for all intervals or for each; or a reporting delay. `Free()` estimates
         one share, if the curve's level is given.
-    weekday : bool, optional
-        Whether to estimate a factor for each day of the week.
+    weekday : bool or "auto", optional
+        Whether to estimate a factor for each day of the week. "auto" does if daily counts show a
+        pattern, and also finds days without reports and changes of schedule.
     dispersion : float or Free, optional
         The negative binomial's d, in variance = mean + d * mean**2.
     slopes : float or array_like, optional
         Within a group, the density of ages at infection runs straight from 1 - slope to 1 + slope
         times its mean. Give one for all, or one for each group but the last. Left out, they are
         estimated, or in a simulation are zero.
+    outliers : {"auto", "keep"}, optional
+        "auto" allows for backlogs and faults in each age's counts. "keep" takes them at face value.
+    holidays : str or list of dates, optional
+        Dates, or a country's code such as "US" or "DE-BY". Reports on them, and on the day after,
+        get factors of their own.
 
     Raises
     ------
@@ -147,9 +156,11 @@ class AgeBackCalculation(ConvolutionModel[AgeFit]):
     infections: Curve | tuple[Curve, ...] = SMOOTH
     family: CountFamily = "auto"
     reporting: Reporting = None
-    weekday: bool = False
+    weekday: WeekdayChoice = "auto"
     dispersion: Parameter = None
     slopes: tuple[float, ...] | None = None
+    outliers: Outliers = "auto"
+    holidays: Holidays = None
 
     _fit_kind = AgeFit
     _takes_one_series = False
@@ -162,9 +173,11 @@ class AgeBackCalculation(ConvolutionModel[AgeFit]):
         family: CountFamily = "auto",
         reporting: ReportingLike = None,
         *,
-        weekday: bool = False,
+        weekday: WeekdayChoice = "auto",
         dispersion: Parameter = None,
         slopes: ArrayLike | None = None,
+        outliers: Outliers = "auto",
+        holidays: HolidaysLike = None,
     ) -> None:
         bounds = _checks.floats("ages", ages)
         if bounds.ndim == 1 and bounds.size and bounds[-1] == np.inf:
@@ -176,7 +189,8 @@ class AgeBackCalculation(ConvolutionModel[AgeFit]):
             incubation=_check_incubations(incubation, groups),
             infections=check_curves(infections, groups, "age group"),
             slopes=check_slopes(slopes, groups - 1),
-            **check_observation(family, dispersion, reporting, weekday),
+            **check_observation(family, dispersion, reporting, weekday, holidays),
+            outliers=check_outliers(outliers),
         )
         if any(isinstance(d, Distribution) and d._discrete and d._free for d in self._incubations):
             raise InputError("an incubation in whole intervals must be known in a model by age")
@@ -254,4 +268,4 @@ def _check_incubations(given: object, groups: int) -> Incubation | tuple[Incubat
             f"incubation must be one distribution, or one for each age group ({groups}), but "
             f"there are {len(given)}"
         )
-    return tuple(check_incubation(f"incubation[{a}]", own) for a, own in enumerate(given))
+    return tuple(check_incubation(f"incubation[{a}]", delay) for a, delay in enumerate(given))

@@ -1,12 +1,11 @@
 """The times at which a smooth curve may jump and turn, and the pieces that they cut it into."""
 
-import math
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from pyepi import _core
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import Free
@@ -38,11 +37,15 @@ class Piece(NamedTuple):
 def check_breaks(given: object) -> Breaks:
     many = isinstance(given, Iterable) and not isinstance(given, str) and np.ndim(given) > 0  # type: ignore[arg-type]
     breaks = tuple(
-        own if isinstance(own, Free) else check_time("breaks", own)
-        for own in (given if many else [given])  # type: ignore[attr-defined]
+        moment if isinstance(moment, Free) else check_time("breaks", moment)
+        for moment in (given if many else [given])  # type: ignore[attr-defined]
     )
-    for own in breaks:
-        if isinstance(own, Free) and own.start is None and None in (own.lower, own.upper):
+    for moment in breaks:
+        if (
+            isinstance(moment, Free)
+            and moment.start is None
+            and None in (moment.lower, moment.upper)
+        ):
             raise InputError("a Free break needs a start, or both bounds, as numbers")
     return breaks
 
@@ -68,14 +71,5 @@ def window(given: Time | Free) -> tuple[float, float]:
 
 
 def cut(knots: Floats, breaks: Sequence[Time | Free]) -> list[Piece]:
-    windows = [(-math.inf, -math.inf), *map(window, breaks), (math.inf, math.inf)]
-    if any(earlier[1] >= later[0] for earlier, later in pairwise(windows)):
-        raise InputError("breaks must be in order, and the ranges of Free ones must not overlap")
-    gap, spans = float(knots[1] - knots[0]), knots.size - 1
-    pieces, offset = [], 0
-    for (start, _), (_, end) in pairwise(windows):
-        first = math.floor(min(max((start - knots[0]) / gap + 1e-9, 0), spans - 1))
-        last = math.ceil(min(max((end - knots[0]) / gap - 1e-9, first + 1), spans))
-        pieces.append(Piece(first, last - first, offset, start, end))
-        offset = pieces[-1].coefficients.stop
-    return pieces
+    ranges = [(*window(given), (-1, 0.0, False)) for given in breaks]
+    return [Piece(*piece) for piece in _core.spline_pieces(knots, ranges)]

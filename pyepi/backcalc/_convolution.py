@@ -23,7 +23,7 @@ from pyepi.observation._observer import Observer
 from pyepi.time._align import days_in
 from pyepi.time._axis import TimeAxis
 
-_SHORT_SPLINE = 80  # coefficients
+_SHORT_SPLINE = 78  # knots
 # A trend needs this many days of cases, or else median delays. AIDS has been counted for five.
 _LEAST_DAYS, _LEAST_DELAYS = 28, 6
 _LONGEST_PERIOD = 7.0  # intervals
@@ -54,7 +54,7 @@ class Convolution(CurveProcess):
     def complete(self, observer: Observer) -> None:
         for incubation in self.incubations:
             incubation.add_fitted(self.unknowns, self.span, self.fitted)
-        if ordered := [own for own in self.incubations if own.eras and own.eras.ordered]:
+        if ordered := [delay for delay in self.incubations if delay.eras and delay.eras.ordered]:
             order = OrderedMeans(ordered, self.estimated_delays)
             self.constraint = order if order.pairs else None
 
@@ -63,12 +63,27 @@ class Convolution(CurveProcess):
         """One spline through a known delay has a native surrogate, which is quick."""
         if len(self.splines) != 1 or self.estimated_delays:
             return super().cost_of_draws
-        return Cost.MODEST if self.fitted or self.unknowns.banded > _SHORT_SPLINE else Cost.SLIGHT
+        is_long = self.splines[0].knots.size > _SHORT_SPLINE
+        return Cost.MODEST if self.fitted or is_long else Cost.SLIGHT
+
+    def spline_search(
+        self, span: tuple[float, float], finds_breaks: bool
+    ) -> _core.SplineSearch | None:
+        if len(self.layouts) > 1 or not self.splines or self.estimated_delays:
+            return None
+        return self.splines[0].search(span, finds_breaks)
+
+    def with_spline(self, breaks: Sequence[tuple[float, float]], persistence: float) -> object:
+        return (self.splines[0].with_found(breaks, persistence),)
 
     def is_better_by_trend(self, span: float) -> bool:
         """A flexible curve has no shape to continue. It is still the better guide to a short
         series, whose next cases are mostly infected already, and to a delay with eras."""
-        if not self.splines or self.axis.step is None or any(own.eras for own in self.incubations):
+        if (
+            not self.splines
+            or self.axis.step is None
+            or any(delay.eras for delay in self.incubations)
+        ):
             return False
         if (days := days_in(self.axis.unit) or math.inf) <= 7:
             return span * days >= _LEAST_DAYS

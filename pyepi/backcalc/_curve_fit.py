@@ -10,21 +10,29 @@ from pyepi import _checks, _core
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._parallel import count_workers
-from pyepi.backcalc import _transmission
+from pyepi.backcalc import _batch_outputs, _transmission
 from pyepi.backcalc._curve_process import CurveProcess
 from pyepi.backcalc._curves import Curve
 from pyepi.backcalc._layout import QuadraticLayout
-from pyepi.backcalc._reliability import MOST, Evidence, reliable_stretch
+from pyepi.backcalc._reliability import (
+    MOST,
+    Shares,
+    Stretch,
+    count_noise,
+    reliable_stretches,
+    stretch_times,
+)
 from pyepi.counts._bands import Formula, Series, function_of, weighted_sum
 from pyepi.counts._fit import CountFit
-from pyepi.counts._together import Fields, Together
-from pyepi.data._gaps import spread_evenly
 from pyepi.distributions._eras import DelayLike
-from pyepi.inference._band import LOG, Band, Function
+from pyepi.inference._band import LOG, Band, Cost, Function
+from pyepi.inference._outside import OutsideErrors
 from pyepi.inference._uncertainty import Interval
 from pyepi.outputs._declared import output
 from pyepi.outputs._diagnostic import Diagnostic, issue
 from pyepi.outputs._estimate import Estimate, Measure
+from pyepi.outputs._paths import Rescaled
+from pyepi.outputs._replicable import Draws
 from pyepi.outputs._words import value_at
 from pyepi.time._calendar import label_times
 
@@ -41,6 +49,7 @@ class CurveFit(CountFit):
     """
 
     _process: CurveProcess
+    _batch_outputs = {**CountFit._batch_outputs, **_batch_outputs.OUTPUTS}  # noqa: RUF012
     _remedy = "Fix the incubation from other studies, or add individual records with cohort=."
 
     @property
@@ -91,7 +100,7 @@ class CurveFit(CountFit):
         process = self._process
         share = self._reported_share.reshape((process.series, -1) if process.names else -1)
         series = Series("infections", self._times, process.names)
-        return self._estimate(
+        estimate = self._estimate(
             series,
             self._infections.value,
             self._infection_spread,
@@ -100,6 +109,7 @@ class CurveFit(CountFit):
             reported_share=share,
             **self._stretch,
         )
+        return self._with_rival(estimate, lambda rival: rival.infections(level))
 
     @output(
         "People infected but not yet counted",
@@ -128,7 +138,8 @@ class CurveFit(CountFit):
             If `level` is not between 0 and 1.
         """
         name = "people infected and not yet ill"
-        return self._since_origin(self._process.prevalence(), name, "people", level)
+        estimate = self._since_origin(self._process.prevalence(), name, "people", level)
+        return self._with_rival(estimate, lambda rival: rival.prevalence(level))
 
     @output(
         "Reproduction number",
@@ -157,7 +168,8 @@ class CurveFit(CountFit):
         Raises
         ------
         InputError
-            If `generation` leaves a parameter out, is all at lag 0 or was fitted in another unit.
+            If `generation` leaves a parameter out, is all at lag 0, is longer than the series or
+            was fitted in another unit.
 
         Examples
         --------
@@ -170,7 +182,7 @@ class CurveFit(CountFit):
         >>> print(rt.value[rt.labels.index("2024-02-01")].round(1))
         1.2
         """
-        return _announced(_transmission.reproduction_number(self, generation, level))
+        return _announced(self._reproduction_number(generation, level))
 
     @output("Growth rate", f"Above the dashed line, infections were growing. {RECENT}")
     def growth_rate(self, level: float = 0.95) -> Estimate:
@@ -191,16 +203,63 @@ class CurveFit(CountFit):
         InputError
             If `level` is not between 0 and 1.
         """
-        return _announced(_transmission.growth_rate(self, level))
+        return _announced(self._growth_rate(level))
 
-    @cached_property
+    def _reproduction_number(self, generation: DelayLike, level: float = 0.95) -> Estimate:
+        return self._ratio(_transmission.reproduction_number(self._process, generation), level)
+
+    def _growth_rate(self, level: float = 0.95) -> Estimate:
+        return self._ratio(_transmission.growth_rate(self._process), level)
+
+    def _ratio(self, ratio: _transmission.Ratio, level: float) -> Estimate:
+        """A spline's log ratio is so nearly normal that its band needs no draws."""
+        function, totals = function_of(ratio.means, self._uncertainty), totals_of(self)
+        blanks, errors = ratio.blanks(function.value), []
+        function = function._replace(
+            value=np.where(np.isnan(blanks), 1.0, function.value),
+            variance=np.where(np.isnan(blanks), 0.0, function.variance),
+        )
+        if self._process.splines:
+            spline, wander = self._process.splines[0], self._uncertainty.covariance.wander
+            shape = spline.curve.persistence or 0.0, bool(spline.breaks)
+            scales = np.reshape((self._solution.parameters, *shape, wander), (-1, 1))
+            smoothness = _transmission.Smoothness(*scales)
+            errors += ratio.unresolved(function.value[None], totals[None], smoothness)
+        for ends in ratio.displaced:
+            low, high = (LOG.forward(means.values(self._theta[None], 1)[0][0]) for means in ends)
+            errors.append(np.nan_to_num(high - low)[None] / 2)
+        outside = OutsideErrors(np.reshape(errors, (-1, blanks.size)))
+        widened, sampler = outside.function(function), outside.sampler(self._uncertainty)
+        if self._process.splines:
+            band = Band(sampler, widened, LOG, Cost.PROHIBITIVE)
+        else:
+            band = self._spread(widened, sampler, LOG if ratio.series.measure == "growth" else None)
+
+        def shown(ratios: Floats) -> Floats:
+            return ratio.rescale(ratios) * blanks
+
+        def replicate(draws: Draws) -> Floats:
+            ratios = np.nan_to_num(ratio.means.values(draws.theta, 1)[0], nan=1.0)
+            return shown(outside.applied(ratios, draws.random))
+
+        estimate = self._estimate(
+            ratio.series,
+            shown(function.value),
+            Rescaled(band, shown),
+            level,
+            replicate,
+            diagnostics=ratio.diagnostics(blanks),
+            **ratio.stretch(self._reliable, totals),
+        )
+        return self._with_rival(estimate, lambda rival: rival._ratio(ratio, level))
+
+    @property
     def _times(self) -> Floats:
-        """The start of each interval from the origin on."""
-        return np.maximum(self._process.history[:-1], self._process.origin)
+        return self._process.times
 
     @property
     def _observed_span(self) -> tuple[float, float]:
-        return self._analysis.seen._observed_span
+        return self._analysis.fitted_span
 
     def _since_origin(
         self,
@@ -215,35 +274,7 @@ class CurveFit(CountFit):
 
     @property
     def _stretch(self) -> dict[str, float | None]:
-        return self._times_of(self._reliable)
-
-    def _times_of(self, reliable: tuple[int, int] | None) -> dict[str, float | None]:
-        first, last = (None, None) if reliable is None else map(self._times.item, reliable)
-        return {"reliable_from": first, "reliable_until": last}
-
-    def _output_together(
-        self, name: str, together: Together, size: int, level: float
-    ) -> list[Fields | None] | None:
-        if name not in ("infections", "prevalence"):
-            return super()._output_together(name, together, size, level)
-        if name == "infections":
-            value, variance, *_ = bands = together.bands(self._infection_means, size, level)
-        else:
-            bands = together.bands(self._process.prevalence(), size, level)
-            value, variance = together.moments(self._infection_means)
-        found, shares = bands.fields(), self._shares(self._theta)
-        counts = spread_evenly(together.counts, self.cases.accumulated)
-        dispersions = self._design.unknowns.dispersions(together.thetas)
-        for row, fields in enumerate(found):
-            if fields is None:
-                continue
-            if self._process.estimated_delays:
-                shares = self._shares(together.thetas[row])
-            own = value[row], variance[row], *shares, counts[row], dispersions[row]
-            fields |= self._times_of(self._reliable_given(*own))
-            if name == "infections":
-                fields["reported_share"] = shares[1]
-        return found
+        return stretch_times(self._reliable, self._times)
 
     @cached_property
     def _infection_means(self) -> _core.MeanModel:
@@ -270,51 +301,23 @@ class CurveFit(CountFit):
         total, (lower, upper) = value.item(), spread.quantiles(np.array([1 - level, 1 + level]) / 2)
         return total, min(lower.item(), total), max(upper.item(), total)
 
-    def _shares(self, theta: Floats) -> tuple[Floats, Floats]:
-        """Of each interval's infections, the shares that are reported before the first count and by
-        the last."""
-        observer, weights, (first, last) = self._design.observer, None, self._observed_span
-        if not observer.observation.is_complete and np.ptp(observer.shares):
-            weights = observer.shares / observer.shares.max()
-        reported = self._process.reported_share(theta, last, weights)
-        if self._times[0] < first:
-            return self._process.reported_share(theta, first, weights), reported
-        return np.zeros(reported.size), reported
-
     @cached_property
-    def _own_shares(self) -> tuple[Floats, Floats]:
-        return self._shares(self._theta)
+    def _shares(self) -> Shares:
+        return Shares.of(self._process, self._design.observer, self._theta, self._observed_span)
 
     @property
     def _reported_share(self) -> Floats:
-        return self._own_shares[1]
+        return self._shares.reported
 
     @cached_property
-    def _reliable(self) -> tuple[int, int] | None:
-        counts, (value, variance, _, _) = self._analysis.seen._per_interval, self._infections
-        return self._reliable_given(value, variance, *self._own_shares, counts, self.dispersion)
-
-    def _reliable_given(
-        self,
-        value: Floats,
-        variance: Floats,
-        missed: Floats,
-        reported: Floats,
-        counts: Floats,
-        dispersion: float,
-    ) -> tuple[int, int] | None:
+    def _reliable(self) -> Stretch | None:
         """Several series are taken together."""
-        cells, counts, observer = self._times.size, np.fmax(counts, 0), self._design.observer
-        if value.size > cells or reported.size > cells or counts.ndim > 1:
-            value, variance = (own.reshape(-1, cells).sum(axis=0) for own in (value, variance))
-            missed, reported = (own.reshape(-1, cells).mean(axis=0) for own in (missed, reported))
-            counts = np.atleast_2d(counts).sum(axis=0)
-        noise, counts = np.zeros(cells), counts[-cells:]
-        noise[-counts.size :] = counts * (1 + dispersion * counts)
-        # A share that is never reported leaves that many fewer cases to show anything.
-        if not observer.observation.is_complete:
-            noise /= observer.shares.max() ** 2
-        return reliable_stretch(Evidence(value, np.sqrt(variance), missed, reported, noise))
+        cells, (value, variance, _, _) = self._times.size, self._infections
+        value, variance = (part.reshape(1, -1, cells).sum(axis=1) for part in (value, variance))
+        shares = Shares(*(part.reshape(-1, cells).mean(axis=0) for part in self._shares))
+        counts = np.fmax(np.atleast_2d(self._analysis.faults.kept(self.cases._whole)), 0)
+        noise = count_noise(counts.sum(axis=0)[None], self.dispersion, self._design.observer)
+        return reliable_stretches(value, variance, shares, noise)[0]
 
     def _own_diagnostics(self) -> Iterator[Diagnostic]:
         yield from super()._own_diagnostics()
@@ -348,7 +351,7 @@ class CurveFit(CountFit):
 
     def _output(self, name: str, *args: Any, **options: Any) -> Any:
         if name in ("growth_rate", "reproduction_number"):
-            return getattr(_transmission, name)(self, *args, **options)
+            return getattr(self, f"_{name}")(*args, **options)
         return super()._output(name, *args, **options)
 
 

@@ -18,10 +18,9 @@ from pyepi.backcalc._layout import Layout, Place, QuadraticLayout, StepsLayout
 from pyepi.backcalc._point_source import PointSource, PointSourceLayout
 from pyepi.backcalc._spline import SplineLayout
 from pyepi.counts._process import Continuation, Process
-from pyepi.data._cases import Cases
 from pyepi.inference._band import Cost
 from pyepi.inference._delays import Delay
-from pyepi.inference._penalty import NO_PENALTY, Penalty
+from pyepi.inference._penalty import Penalty
 from pyepi.inference._problem import Alternation, Search
 from pyepi.inference._scales import Quantity, Scale, Slot
 from pyepi.observation._observer import Scaling
@@ -32,6 +31,7 @@ from pyepi.time._periods import MOST_INTERVALS
 # whose own uncertainty is a thousand times larger.
 EXACT, SEARCH, SMOOTH = 2e-9, 2e-7, 1e-4
 _AT_ONCE = _core.table_kernel([1.0], 1.0)
+_SUDDEN_CHANGE = 0.25  # the scale of its log, where half of it shows in one interval
 _MOST_RATES, _MOST_RATES_DRAWN = 2000, 50
 
 
@@ -107,6 +107,11 @@ class CurveProcess(Process):
         """The edges from the origin on; on an even grid the first may lie before it."""
         return self.axis.lattice(self.origin) if self.axis.step else self.axis.cuts(self.origin)
 
+    @cached_property
+    def times(self) -> Floats:
+        """The start of each interval from the origin on."""
+        return np.maximum(self.history[:-1], self.origin)
+
     def convolve(
         self,
         sources: Sequence[Source],
@@ -120,16 +125,14 @@ class CurveProcess(Process):
         cells = self._cells
         for source in sources:
             layout = self.layouts[source.curve]
-            for part in layout.parts:
-                start, end = max(source.start, part.start), min(source.end, part.end)
-                if max(start, layout.start) >= min(end, layout.end):
-                    continue
-                if (key := (source.curve, start, end)) not in cells:
-                    cells[key] = layout.cuts(start, end, self.switches)
-                if cells[key].size > 1:
-                    first_row = source.series * rows
-                    terms.append((part.curve, source.kernel, source.slots, cells[key], first_row))
-                    portions.append(source.portion)
+            if max(source.start, layout.start) >= min(source.end, layout.end):
+                continue
+            if (key := (source.curve, source.start, source.end)) not in cells:
+                cells[key] = layout.cuts(source.start, source.end, self.switches)
+            if cells[key].size > 1:
+                first_row = source.series * rows
+                terms.append((layout.native, source.kernel, source.slots, cells[key], first_row))
+                portions.append(source.portion)
         # Far lags are dropped where they cannot matter; short plain series do not repay the search.
         cut = 1e-30 if rows > 32 or series > 1 or self.scaling.linear else 0.0
         if self.splines:
@@ -150,10 +153,15 @@ class CurveProcess(Process):
         is_long = self.scaling.linear and self.unknowns.banded > _MOST_RATES_DRAWN
         return Cost.PROHIBITIVE if is_long else Cost.DEAR
 
-    def can_spike(self) -> bool:
-        return self.exposure is not None or any(
-            layout.banded and layout.spread < self.axis.width for layout in self.layouts
-        )
+    @property
+    def change_scale(self) -> float:
+        """Large where the delay is so narrow that an outbreak can fall within one interval."""
+        layout = self.layouts[0]
+        if not layout.banded and self.exposure is None:
+            return super().change_scale
+        # The share of a normal delay that two people infected together would have in one interval.
+        together = math.erf(self.axis.width / (4 * max(layout.spread, 1e-9)))
+        return _SUDDEN_CHANGE * together / max(1 - together, 0.1)
 
     def infections(self, *, summed: bool = False) -> _core.MeanModel:
         """Those in each interval of `history`, for each group unless `summed`."""
@@ -175,12 +183,10 @@ class CurveProcess(Process):
             _core.sum_of(means),
         )
 
-    def penalty(self, cases: Cases) -> Penalty:
-        if not self.splines:
-            return NO_PENALTY
+    def penalty(self, span: tuple[float, float]) -> Penalty:
         penalty = Penalty()
         for spline in self.splines:
-            spline.add_penalty(penalty, *cases._observed_span)
+            spline.add_penalty(penalty, span)
         return penalty
 
     @cached_property
@@ -241,10 +247,10 @@ class CurveProcess(Process):
         for spline, extended in zip(self.splines, longer.splines, strict=True):
             # The weight on its last bend is given, or else the last but one of those it estimated.
             if (weight := spline.curve.smoothing) is None:
-                used += spline.bend_times.size + 1
+                used += spline.chosen_bends + 1
                 weight = float(weights[used - 2])
             added = [index for index, _, _ in extended.slots[len(spline.slots) :]]
-            last = [index for index, _, _ in spline.slots[-2:]]
+            last = [index for index, _, _ in spline.slots[-4:]]
             found.append(Continuation(added, last, *spline.continuation(len(added), weight)))
         return found
 

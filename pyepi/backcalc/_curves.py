@@ -308,6 +308,9 @@ class Smooth(_Knotted):
     breaks : list, optional
         Times or dates at which the curve may jump and turn; `Free(start=...)` estimates one. Left
         out, they are looked for in the counts. An empty list allows none.
+    persistence : float, optional
+        From 0 to below 1: how far each bend of the curve carries on into the next. Left out, the
+        counts choose it for a single curve whose `smoothing` is left out too.
 
     Raises
     ------
@@ -320,6 +323,7 @@ class Smooth(_Knotted):
     knots: Times | None = None
     coefficients: Floats | None = None
     breaks: Breaks | None = None
+    persistence: float | None = None
 
     def __init__(
         self,
@@ -330,7 +334,13 @@ class Smooth(_Knotted):
         knots: TimesLike | None = None,
         coefficients: ArrayLike | None = None,
         breaks: BreaksLike | None = None,
+        persistence: float | None = None,
     ) -> None:
+        if persistence is not None:
+            persistence = _checks.number("persistence", persistence)
+            if not 0 <= persistence < 1:
+                raise InputError(f"persistence must be from 0 to below 1, but is {persistence:g}")
+        self._set(persistence=persistence)
         self._set_times(origin, knots)
         self._set(breaks=None if breaks is None else check_breaks(breaks))
         for name, value in (("spacing", spacing), ("smoothing", smoothing)):
@@ -353,7 +363,7 @@ class Smooth(_Knotted):
                     "coefficients must come with knots, and number two more than they do"
                 )
             return
-        are_numbers = all(isinstance(own, float) for own in self.breaks)
+        are_numbers = all(isinstance(when, float) for when in self.breaks)
         if not isinstance(self.knots, np.ndarray) or not are_numbers:
             raise InputError("coefficients must come with knots and breaks that are numbers")
         if count != (needed := cut(self.knots, self.breaks)[-1].coefficients.stop):
@@ -366,13 +376,15 @@ class Smooth(_Knotted):
         placed = super()._on(axis)
         if not self.breaks:
             return placed
-        times = [own if isinstance(own, Free) else axis.time("breaks", own) for own in self.breaks]
+        times = [
+            when if isinstance(when, Free) else axis.time("breaks", when) for when in self.breaks
+        ]
         return placed._replace(breaks=times)
 
     @property
     def _numeric_breaks(self) -> list[float | Free]:
         """Those of a curve that has been placed on an axis."""
-        return [own if isinstance(own, Free) else float(own) for own in self.breaks or ()]
+        return [when if isinstance(when, Free) else float(when) for when in self.breaks or ()]
 
     @property
     def _has_known_values(self) -> bool:
@@ -387,6 +399,6 @@ class Smooth(_Knotted):
         for piece in cut(given, self.breaks or ()):
             held = np.pad(self.coefficients[piece.coefficients], (0, 2), mode="edge")
             knots = given[piece.first] + gap * np.arange(-3, held.size + 1)
-            own = BSpline(knots, held, 3)(np.clip(t, knots[3], knots[-4]))
-            logs = np.where(t < piece.start, logs, own)
+            piece_logs = BSpline(knots, held, 3)(np.clip(t, knots[3], knots[-4]))
+            logs = np.where(t < piece.start, logs, piece_logs)
         return np.asarray(np.exp(logs))

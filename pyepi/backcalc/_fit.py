@@ -7,8 +7,7 @@ from pyepi._cached import cached_property
 from pyepi._parametric import brief
 from pyepi.backcalc._convolution import Convolution
 from pyepi.backcalc._curve_fit import CurveFit
-from pyepi.backcalc._outbreak import try_point_source
-from pyepi.backcalc._sharp import sharp_diagnostics
+from pyepi.backcalc._outbreak import sharp_diagnostics
 from pyepi.data._doubts import data_diagnostics
 from pyepi.distributions._base import Distribution
 from pyepi.distributions._eras import Eras
@@ -55,11 +54,6 @@ class BackCalculationFit(CurveFit):
         )
         return (Diagnostic("at_bound", message), *data_diagnostics(self.cases._series))
 
-    @cached_property
-    def _point_source(self) -> "BackCalculationFit | None":
-        """The fit of one exposure to the same counts, if they look like one."""
-        return try_point_source(self)
-
     def _own_diagnostics(self) -> Iterator[Diagnostic]:
         yield from super()._own_diagnostics()
         yield from sharp_diagnostics(self)
@@ -79,7 +73,7 @@ class BackCalculationFit(CurveFit):
                 "Every record falls in an era whose incubation is known, so none bears on an "
                 "estimate. Check that their times are on the clock of the counts.",
             )
-        by_calendar = any(own.by_calendar for own in process.incubations)
+        by_calendar = any(layout.by_calendar for layout in process.incubations)
         if process.splines and process.estimated_delays and not informed and not by_calendar:
             yield Diagnostic(
                 "weakly_identified",

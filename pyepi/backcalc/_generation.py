@@ -19,9 +19,6 @@ from pyepi.distributions._fitted import FittedDistribution
 _MOST_CELLS = 60_000_000  # of the Jacobian
 _TAIL = 1e-6  # the share of the intervals that may be too long to reach back
 _EARLIER_CELLS, _CELLS_IN_A_MEDIAN = 500, 16
-# Before the origin: the fastest decline and growth in one median interval, and for how many of them
-# a decline has lasted. Without these, a long tail would meet an endless past.
-_DECLINE, _GROWTH, _LONGEST_DECLINE = -1.2, 2.5, 5
 
 
 def check_generation(given: object) -> Distribution | FittedDistribution:
@@ -53,7 +50,13 @@ class Generation:
         self._delay = delay if self._is_finer else on_axis
         self._lag = axis.width if self._delay._counts_intervals else 1.0
         self._reach = self._lag * self._delay._reach(_TAIL)
-        rows = process.history.size
+        rows, span = process.history.size, process.axis.end - process.origin
+        if (mean := self._lag * self._delay.mean()) > span and self.median > span / 2:
+            raise InputError(
+                f"generation has a mean of {mean:.3g}, which is longer than the {span:.3g} that "
+                "the infections span, so they cannot show a reproduction number; check its unit of "
+                "time, and whether its parameters are on the scale of logs"
+            )
         if process.unknowns.banded and rows * min(self._reach / axis.width, rows) > _MOST_CELLS:
             raise InputError(
                 f"generation reaches back {self._reach:.3g}, which is too far for {rows} "
@@ -64,8 +67,14 @@ class Generation:
     def median(self) -> float:
         return self._lag * self._delay.median() or self._lag * self._delay.mean()
 
-    @cached_property
-    def means(self) -> _core.MeanModel:
+    def reproduction_numbers(self) -> _core.MeanModel:
+        rows, ones = np.arange(self._process.times.size)[None], np.ones(self._process.times.size)
+        width, reached = self._earlier_cells()
+        sides = (rows, ones), (rows + rows.size, ones)
+        lengths = np.diff(self._edges[:3])
+        return _core.ratio(self._means(), *sides, reached, width, self.median, lengths)
+
+    def _means(self) -> _core.MeanModel:
         """For each interval the infections of all groups, and then likewise the infectiousness of
         those since the origin."""
         process, delay = self._process, self._delay
@@ -80,27 +89,12 @@ class Generation:
         ]
         return process.convolve(sources, 2, process.history, process.accuracy)
 
-    def earlier(self, infections: Floats) -> Floats:
-        """The infectiousness that the first intervals have from before the origin, had the curve
-        come to it at its first rate of growth. `infections` has a row for each curve."""
-        edges, (ages, width, reached) = self._edges, self._earlier_cells
-        lengths, growth = np.diff(edges[:3]), np.zeros((len(infections), 1))
-        if lengths.size == 2:
-            logs = np.log(np.maximum(infections[:, :2] / lengths, 1e-300))
-            limits = _DECLINE / self.median, _GROWTH / self.median
-            growth = np.clip(np.diff(logs) / lengths.mean(), *limits)
-        most = np.abs(growth) * (_LONGEST_DECLINE * self.median + lengths[0] / 2)
-        since = np.exp(np.minimum(-growth * (ages + lengths[0] / 2), np.minimum(most, 200)))
-        cells = since * _integral(growth, width) / _integral(growth, lengths[0])
-        return np.asarray(infections[:, :1] * (cells @ reached))
-
     @cached_property
     def _edges(self) -> Floats:
         return np.maximum(self._process.history, self._process.origin)
 
-    @cached_property
-    def _earlier_cells(self) -> tuple[Floats, float, Floats]:
-        """The age of each at the origin, their width, and the share of each in each interval."""
+    def _earlier_cells(self) -> tuple[float, Floats]:
+        """The width of the cells before the origin, and the share of each in each interval."""
         delay, edges = self._delay, self._edges - self._edges[0]
         # A heavy tail would need more cells than it is worth.
         width = self.median / _CELLS_IN_A_MEDIAN
@@ -111,10 +105,4 @@ class Generation:
         edges = edges[: np.searchsorted(edges, cells * width) + 1]
         if delay._discrete and not isinstance(delay, Discrete):
             edges = edges + width  # it counts the interval of infection as the first
-        return ages, width, -np.diff(delay.sf(np.add.outer(ages, edges) / self._lag))
-
-
-def _integral(growth: Floats, width: float) -> Floats:
-    """That of exp(growth * t) over an interval centred on zero."""
-    half = np.clip(np.abs(growth) * width / 2, 1e-12, 200)
-    return np.asarray(width * np.sinh(half) / half)
+        return width, -np.diff(delay.sf(np.add.outer(ages, edges) / self._lag))

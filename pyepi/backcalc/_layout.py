@@ -38,14 +38,6 @@ class Place(NamedTuple):
     end: float = math.inf
 
 
-class Part(NamedTuple):
-    """A native curve, and the stretch of time outside which it is zero."""
-
-    curve: _core.Curve
-    start: float = -math.inf
-    end: float = math.inf
-
-
 class Layout(ABC):
     """`curve` has its origin and knots settled, so that saved work does not depend on defaults."""
 
@@ -125,8 +117,8 @@ class Layout(ABC):
         return 1
 
     @cached_property
-    def parts(self) -> list[Part]:
-        return [Part(_core.Curve(self.kind, self.slots, self.knots))]
+    def native(self) -> _core.Curve:
+        return _core.Curve(self.kind, self.slots, self.knots)
 
     def cuts(
         self, start: float = -math.inf, end: float = math.inf, extra: tuple[float, ...] = ()

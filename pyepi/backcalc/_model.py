@@ -1,9 +1,8 @@
 """The back-calculation model."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -23,8 +22,8 @@ from pyepi.backcalc._incubation import (
     check_incubation,
 )
 from pyepi.backcalc._likelihood import Likelihood
+from pyepi.backcalc._outbreak import are_narrow, as_outbreak, is_left_to_data
 from pyepi.backcalc._point_source import PointSource
-from pyepi.backcalc._sharp import may_be_sharp, sharpened
 from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._design import Design
 from pyepi.counts._model import CountFitT, CountModel
@@ -34,12 +33,13 @@ from pyepi.data._series import blank_cases
 from pyepi.distributions._aligned import aligned_delay
 from pyepi.distributions._eras import Eras
 from pyepi.distributions._family import Family
-from pyepi.inference._solution import Solutions
 from pyepi.inference._solve import Method
+from pyepi.observation._effects import Holidays, HolidaysLike
 from pyepi.observation._family import CountFamily, simulate_counts
-from pyepi.observation._mending import Outliers, WeekdayChoice
+from pyepi.observation._faults import Outliers
 from pyepi.observation._observer import check_observation, check_outliers
 from pyepi.observation._reporting import Reporting, ReportingLike
+from pyepi.observation._weekday import WeekdayChoice
 from pyepi.time._dates import TimesLike
 
 SMOOTH = Smooth()
@@ -70,8 +70,6 @@ class ConvolutionModel(CountModel[CountFitT]):
 
     family: CountFamily
     dispersion: Parameter
-
-    _finds_breaks: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -271,8 +269,11 @@ class BackCalculation(ConvolutionModel[BackCalculationFit]):
     dispersion : float or Free, optional
         The negative binomial's d, in variance = mean + d * mean**2.
     outliers : {"auto", "keep"}, optional
-        "auto" fits a backlog as one count over its stretch, and leaves out a lone count that is far
-        from its neighbours. "keep" takes every count at face value.
+        "auto" fits a backlog as one count over its stretch, and leaves out a count that is more
+        likely a fault than a real change. "keep" takes every count at face value.
+    holidays : str or list of dates, optional
+        Dates, or a country's code such as "US" or "DE-BY". Reports on them, and on the day after,
+        get factors of their own.
 
     Raises
     ------
@@ -295,6 +296,7 @@ class BackCalculation(ConvolutionModel[BackCalculationFit]):
     weekday: WeekdayChoice = "auto"
     dispersion: Parameter = None
     outliers: Outliers = "auto"
+    holidays: Holidays = None
 
     _fit_kind = BackCalculationFit
     _finds_breaks = True
@@ -309,13 +311,14 @@ class BackCalculation(ConvolutionModel[BackCalculationFit]):
         weekday: WeekdayChoice = "auto",
         dispersion: Parameter = None,
         outliers: Outliers = "auto",
+        holidays: HolidaysLike = None,
     ) -> None:
         checked = check_incubation("incubation", incubation)
         curves = check_curves(infections, len(checked) if isinstance(checked, Eras) else 1, "era")
         self._set(
             incubation=checked,
             infections=curves[0] if isinstance(curves, tuple) and len(curves) == 1 else curves,
-            **check_observation(family, dispersion, reporting, weekday),
+            **check_observation(family, dispersion, reporting, weekday, holidays),
             outliers=check_outliers(outliers),
         )
 
@@ -332,9 +335,6 @@ class BackCalculation(ConvolutionModel[BackCalculationFit]):
             return cached_design(analysis, super()._design)
         return super()._design(analysis)
 
-    def _outliers(self, options: Mapping[str, Any]) -> Outliers:
-        return self.outliers
-
     def _solve(self, analysis: CountAnalysis, method: str | None) -> BackCalculationFit:
         if not isinstance(self.infections, Smooth):
             return super()._solve(analysis, method)
@@ -343,10 +343,13 @@ class BackCalculation(ConvolutionModel[BackCalculationFit]):
         if process.splines and not process.estimated_delays and not analysis.observed.any():
             # Zeros show no shape, and no log rate fits them. One steady rate has an upper limit.
             steady = Steps(origin=process.origin, knots=[process.origin])
-            return self._solve_as_given(analysis.with_settled((steady,)), method)
-        return sharpened(super()._solve(analysis, method), method)
+            return super()._solve(analysis.with_settled((steady,)), method)
+        fit = super()._solve(analysis, method)
+        return as_outbreak(fit) or fit
 
-    def _wants_more(
-        self, analysis: CountAnalysis, solutions: Solutions, rows: Floats, workers: int
+    def _has_rival(
+        self, analysis: CountAnalysis, rows: Floats, dispersions: Floats
     ) -> NDArray[np.bool_]:
-        return may_be_sharp(analysis, solutions, rows, workers)
+        if not is_left_to_data(analysis):
+            return super()._has_rival(analysis, rows, dispersions)
+        return are_narrow(analysis, rows, dispersions)

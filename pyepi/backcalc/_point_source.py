@@ -12,7 +12,7 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import Free, Parameter, check_parameter
 from pyepi.backcalc._curves import Curve
-from pyepi.backcalc._layout import Layout, Part, Place
+from pyepi.backcalc._layout import Layout, Place
 from pyepi.inference._scales import Scale, positive, read_slots
 from pyepi.inference._unknowns import Unknowns
 from pyepi.time._axis import TimeAxis
@@ -136,9 +136,9 @@ class PointSourceLayout(Layout):
         self.slots.append(unknowns.add(prefix + "duration", self.curve.duration, lasting, width))
 
     @cached_property
-    def parts(self) -> list[Part]:
+    def native(self) -> _core.Curve:
         flat = (-1, 0.0, False)
-        return [Part(_core.Curve(self.kind, [self.slots[0], flat, flat], self.knots))]
+        return _core.Curve(self.kind, [self.slots[0], flat, flat], self.knots)
 
     def at(self, theta: Floats) -> Curve:
         log_size, time, duration = read_slots(self.slots, theta)

@@ -5,59 +5,81 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pyepi import _checks
 from pyepi._checks import Floats
+from pyepi.backcalc._curve_process import CurveProcess
+from pyepi.observation._observer import Observer
 
 MOST = 0.5  # of an interval's infections, for them to count as seen
 # Where fewer are seen, the estimate must be within a factor of two at 95%, and the cases that the
-# rest of the curve has yielded must be so far above the noise that a halving would show.
-_PRECISE, _VISIBLE = 0.35, 4.0
+# rest of the curve has yielded must be so far above the noise that a halving would show. Where
+# hardly any are, the estimate is only the curve's shape, however precise that seems.
+_PRECISE, _VISIBLE, _HARDLY_ANY = 0.35, 4.0, 0.1
+
+Stretch = tuple[int, int]  # its first interval and its last
 
 
-class Evidence(NamedTuple):
-    """For each interval of infection: the estimate and its standard error, the shares of it that
-    fall before the first count and by the last, and the variance of the count in that interval."""
+class Shares(NamedTuple):
+    """Of each interval's infections, those that fall before the first count, and by the last."""
 
-    infections: Floats
-    errors: Floats
     missed: Floats
     reported: Floats
-    noise: Floats
+
+    @classmethod
+    def of(
+        cls, process: CurveProcess, observer: Observer, theta: Floats, span: tuple[float, float]
+    ) -> "Shares":
+        """`span` is that of the counts that were fitted."""
+        weights, (first, last) = observer.completeness(theta), span
+        reported = process.reported_share(theta, last, weights)
+        if process.times[0] < first:
+            return cls(process.reported_share(theta, first, weights), reported)
+        return cls(np.zeros(reported.size), reported)
 
 
-def reliable_stretch(evidence: Evidence) -> tuple[int, int] | None:
-    """The first and last reliable intervals, if there are any.
+def reliable_stretches(
+    infections: Floats, variances: Floats, shares: Shares, noise: Floats
+) -> list[Stretch | None]:
+    """For each row of the arrays, its reliable intervals if there are any. `noise` is the variance
+    of the counts, which belong to the last intervals.
 
     One is reliable if most of its infections are in the counts and its error is under half the
     peak, or if the counts are so many that a smaller share tells as much.
     """
-    infections, errors, missed, reported, noise = evidence
+    errors, (missed, reported), size = np.sqrt(variances), shares, infections.shape[1]
     seen = np.maximum(reported - missed, 0)
-    allowed = _checks.highest(infections) / 2
-    if not _checks.highest(errors) <= allowed:
-        allowed = max(allowed, _median(errors))
+    allowed = infections.max(axis=1, keepdims=True) / 2
+    if not (errors <= allowed).all():
+        allowed = np.fmax(allowed, np.median(errors, axis=1, keepdims=True))
     is_seen = (seen >= MOST - 1e-9) & (errors <= allowed)
-    is_precise, cases = errors <= _PRECISE * infections, infections * seen
-    shows_later = _shows(cases[::-1], noise[::-1])[::-1]
+    is_precise, cases = (errors <= _PRECISE * infections) & (seen >= _HARDLY_ANY), infections * seen
     # Infections before the counts begin are seen among the first of them.
-    begin = (noise > 0).argmax()
-    shows_earlier = _shows(cases, np.concatenate([noise[begin:], noise[:begin]]))
-    shows_earlier |= missed <= 1 - MOST
-    (reliable,) = (is_seen | (is_precise & shows_later & shows_earlier)).nonzero()
-    if not reliable.size:
-        return None
-    first, last = int(reliable[0]), int(reliable[-1])
+    noise, padded = noise[:, -size:], np.zeros(infections.shape)
+    padded[:, : noise.shape[1]] = noise
+    shows_earlier = _shows(cases, padded) | (missed <= 1 - MOST)
+    padded[:, : noise.shape[1]] = noise[:, ::-1]
+    shows_later = _shows(cases[:, ::-1], padded)[:, ::-1]
+    reliable = is_seen | (is_precise & shows_later & shows_earlier)
+    firsts, lasts = reliable.argmax(axis=1), size - 1 - reliable[:, ::-1].argmax(axis=1)
     # A stretch with next to no infections has no precise log, and yet is known to be empty.
-    while first > 0 and missed[first - 1] <= 1 - MOST and errors[first - 1] <= errors[first]:
-        first -= 1
-    return first, last
+    is_start = np.ones(infections.shape, bool)
+    is_start[:, 1:] = (missed[..., :-1] > 1 - MOST) | (errors[:, :-1] > errors[:, 1:])
+    is_start &= np.arange(size) <= firsts[:, None]
+    firsts = size - 1 - is_start[:, ::-1].argmax(axis=1)
+    rows = zip(reliable.any(axis=1).tolist(), firsts.tolist(), lasts.tolist(), strict=True)
+    return [(first, last) if has_any else None for has_any, first, last in rows]
+
+
+def count_noise(counts: Floats, dispersion: float | Floats, observer: Observer) -> Floats:
+    """A share that is never reported leaves that many fewer cases to show anything."""
+    counts = np.fmax(counts, 0)
+    return np.asarray(counts * (1 + dispersion * counts) / observer.shares.max() ** 2)
+
+
+def stretch_times(reliable: Stretch | None, times: Floats) -> dict[str, float | None]:
+    """As the fields of an Estimate."""
+    first, last = (None, None) if reliable is None else map(times.item, reliable)
+    return {"reliable_from": first, "reliable_until": last}
 
 
 def _shows(cases: Floats, noise: Floats) -> NDArray[np.bool_]:
-    return np.asarray(cases.cumsum() > _VISIBLE * np.sqrt(noise.cumsum() + 1))
-
-
-def _median(values: Floats) -> float:
-    """In a tenth of NumPy's time on a short array."""
-    ordered = np.sort(values)
-    return float(ordered[values.size // 2] + ordered[(values.size - 1) // 2]) / 2
+    return np.asarray(cases.cumsum(axis=1) > _VISIBLE * np.sqrt(noise.cumsum(axis=1) + 1))

@@ -1,11 +1,9 @@
 """The smooth curve's knots and penalty."""
 
 import math
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyepi import _core
 from pyepi._cached import cached_property
@@ -14,7 +12,7 @@ from pyepi._errors import InputError
 from pyepi._parametric import Free
 from pyepi.backcalc._breaks import bounded, cut, window
 from pyepi.backcalc._curves import Curve, Smooth
-from pyepi.backcalc._layout import Layout, Part, Place
+from pyepi.backcalc._layout import Layout, Place
 from pyepi.inference._penalty import Penalty
 from pyepi.inference._scales import Scale, Slot, read_slots
 from pyepi.inference._unknowns import Unknowns
@@ -29,9 +27,6 @@ _MOST_BAND = 60_000_000  # cells of the Jacobian
 _RESTRAINT_LATE, _RESTRAINT_EARLY = 0.7, 0.1
 # Likewise for linked curves: the size of their log ratio, and its change in one median delay.
 _RATIO_SPREAD, _RATIO_DRIFT = 1.0, 0.5
-# And at a break, the jump of the log rate and the change of its slope over a median delay. These
-# only keep a piece that the data hardly see from being anything at all.
-_JUMP_SPREAD, _TURN_SPREAD = 2.0, 3.0
 
 
 class SplineLayout(Layout):
@@ -63,12 +58,13 @@ class SplineLayout(Layout):
                 "which is over the size limit; give it a wider spacing, or use longer intervals"
             )
         self.knots = first + self.gap * np.arange(spans + 1.0)
-        self.breaks = [bounded(own, self.room) for own in curve._numeric_breaks]
+        self.breaks = [bounded(time, self.room) for time in curve._numeric_breaks]
         if curve.coefficients is None:
             # A backtest meets breaks that are still to come.
-            self.breaks = [own for own in self.breaks if self.holds(own)]
+            self.breaks = [time for time in self.breaks if self.holds(time)]
         self.pieces = cut(self.knots, self.breaks)
         self.break_slots: list[Slot] = []
+        self._restraints: dict[tuple[float, float], Floats] = {}  # by the span of the counts
 
     @property
     def room(self) -> float:
@@ -80,10 +76,10 @@ class SplineLayout(Layout):
         return self.start < earliest and latest < self.end
 
     def check_breaks(self) -> None:
-        for own in self.curve._numeric_breaks:
-            if not self.holds(own):
+        for time in self.curve._numeric_breaks:
+            if not self.holds(time):
                 first, last = (moment(time, self.axis.calendar) for time in (self.start, self.end))
-                at = moment(sum(window(bounded(own, self.room))) / 2, self.axis.calendar)
+                at = moment(sum(window(bounded(time, self.room))) / 2, self.axis.calendar)
                 raise InputError(f"breaks must lie between {first} and {last}, but one is at {at}")
 
     def _default_origin(self) -> float:
@@ -113,43 +109,42 @@ class SplineLayout(Layout):
 
     def add_shape(self, unknowns: Unknowns) -> None:
         self.break_slots = [
-            unknowns.add(f"{self.place.prefix}break[{k}]", own, Scale(unit=self.gap))
-            for k, own in enumerate(self.breaks)
+            unknowns.add(f"{self.place.prefix}break[{k}]", time, Scale(unit=self.gap))
+            for k, time in enumerate(self.breaks)
         ]
 
-    @cached_property
-    def parts(self) -> list[Part]:
-        limits = [(-1, -math.inf, False), *self.break_slots, (-1, math.inf, False)]
-        parts = []
-        for piece, ends in zip(self.pieces, pairwise(limits), strict=True):
-            knots = self.knots[piece.first : piece.first + piece.spans + 1]
-            curve = _core.Curve(self.kind, self.slots[piece.coefficients], knots, ends)
-            parts.append(
-                Part(
-                    curve,
-                    self._outward(piece.start, ends[0], -1),
-                    self._outward(piece.end, ends[1], 1),
-                )
-            )
-        return parts
+    @property
+    def _native_breaks(self) -> list[tuple[float, float, Slot]]:
+        slots = zip(self.breaks, self.break_slots, strict=True)
+        return [(*window(given), slot) for given, slot in slots]
 
-    def _outward(self, time: float, slot: Slot, side: int) -> float:
-        """The end of a Free break's range, moved out to an edge so that the cells stay even."""
-        if slot[0] < 0:
-            return time
-        edges = self.cuts()[::side]
-        return float(edges[np.argmax(side * (edges - time) > -1e-9 * self.gap)])
+    @cached_property
+    def native(self) -> _core.Curve:
+        return _core.Curve(self.kind, self.slots, self.knots, self._native_breaks)
 
     def at(self, theta: Floats) -> Curve:
         """A piece keeps the coefficients that reach the side of its breaks where they fell."""
         values, breaks = read_slots(self.slots, theta), read_slots(self.break_slots, theta)
         kept: list[float] = []
-        for wide, own in zip(self.pieces, cut(self.knots, breaks), strict=True):
-            first = wide.index_of(own.first - 1)
-            kept += values[first : first + own.spans + 3]
+        for wide, piece in zip(self.pieces, cut(self.knots, breaks), strict=True):
+            first = wide.index_of(piece.first - 1)
+            kept += values[first : first + piece.spans + 3]
         return self.curve._replace(
             origin=self.origin, knots=self.knots, coefficients=kept, breaks=breaks or None
         )
+
+    def jumps(self, theta: Floats) -> list[tuple[float, float]]:
+        """The time of each break, and the rate after it over that before."""
+        found, values = [], theta[self.slots[0][0] :]
+        for k, time in enumerate(read_slots(self.break_slots, theta)):
+            place = (time - self.knots[0]) / self.gap
+            left, right = self.pieces[k : k + 2]
+            knot = min(max(int(place), right.first), left.first + left.spans - 1)
+            before, after = (values[piece.index_of(knot) - 1 :][:4] for piece in (left, right))
+            x = place - knot
+            cubics = [(1 - x) ** 3, 4 + x * x * (3 * x - 6), 1 + 3 * x * (1 + x - x * x), x**3]
+            found.append((time, math.exp((after - before) @ cubics / 6)))
+        return found
 
     def settled(self) -> Curve:
         if not self.is_estimated:
@@ -166,23 +161,48 @@ class SplineLayout(Layout):
         """The weight that allows a change of one in the log rate over a median delay."""
         return max(self.reach(0.5), 2 * self.axis.width, self.gap) / self.gap
 
-    @cached_property
-    def bends(self) -> NDArray[np.int64]:
-        """The index in theta of the first coefficient of each second difference."""
-        first = self.slots[0][0]
-        return np.concatenate([first + p.offset + np.arange(p.spans + 1) for p in self.pieces])
+    @property
+    def chosen_bends(self) -> int:
+        """How many second differences have a weight that the data choose."""
+        return 0 if self.curve.smoothing else sum([piece.spans + 1 for piece in self.pieces])
 
-    @cached_property
-    def bend_times(self) -> Floats:
-        """The middle of each second difference."""
-        own = [self.knots[p.first : p.first + p.spans + 1] for p in self.pieces]
-        return np.concatenate(own)
+    def add_penalty(self, penalty: Penalty, span: tuple[float, float]) -> None:
+        penalty.add_spline(self._prior(span), self.chosen_bends)
 
-    def add_penalty(self, penalty: Penalty, seen_from: float, seen_until: float) -> None:
-        """Second differences throughout, and first differences where the data see little."""
-        first, log_width = self.slots[0][0], math.log(self.axis.width)
-        pooled = _WINDOW * max(self.spread / self.gap, 1)
-        penalty.add_bends(self.bends, self.curve.smoothing, pooled, log_width)
+    def search(self, span: tuple[float, float], finds_breaks: bool) -> _core.SplineSearch | None:
+        """The counts must show the curve on both sides of a break."""
+        chooses, finds = self.curve.persistence is None, finds_breaks and self.curve.breaks is None
+        if not self.chosen_bends or not (chooses or finds):
+            return None
+        margin = self.reach(0.16) + self.room
+        first, last = max(span[0], self.start) + margin, span[1] - margin
+        limits = first, last, self.room, self.axis.width
+        return _core.SplineSearch(self._prior(span), chooses, finds, *limits)
+
+    def with_found(self, breaks: Sequence[tuple[float, float]], persistence: float) -> Curve:
+        """Each of the `breaks` is the range of its time."""
+        curve = self.settled()
+        if breaks:
+            curve = curve._replace(breaks=[Free(lower=low, upper=high) for low, high in breaks])
+        return curve._replace(persistence=persistence) if persistence else curve
+
+    def _prior(self, span: tuple[float, float]) -> _core.SplinePrior:
+        if span not in self._restraints:
+            self._restraints[span] = self._find_restraints(*span)
+        return _core.SplinePrior(
+            self.slots[0][0],
+            self.knots,
+            self._native_breaks,
+            self.curve.persistence or 0.0,
+            self.curve.smoothing or 0.0,
+            _WINDOW * max(self.spread / self.gap, 1),
+            math.log(self.axis.width),
+            self._restraint,
+            self._restraints[span],
+        )
+
+    def _find_restraints(self, seen_from: float, seen_until: float) -> Floats:
+        """The weights of the first differences, which act where the data see little."""
         # On a series that is short beside the delay, only its last third is restrained.
         times = self.knots[0] + self.gap * (np.arange(self.knots.size + 1) - 0.5)
         delays = [[(seen_until - seen_from) / 3], seen_until - times, seen_from - times]
@@ -190,29 +210,8 @@ class SplineLayout(Layout):
         enough, (reported, missed) = min(max(shares[0], 0.02), 0.5), shares[1:].reshape(2, -1)
         unseen_late = np.maximum(1 - reported / enough, 0)
         unseen_early = np.maximum(2 * missed - 1, 0)
-        weights = self._restraint * (
-            _RESTRAINT_LATE * unseen_late + _RESTRAINT_EARLY * unseen_early
-        )
-        for piece in self.pieces:
-            own = weights[piece.first : piece.first + piece.spans + 2]
-            penalty.add_slopes(first + piece.offset, own)
-        for left, right, index, given in self._joints():
-            apart, turn = right - left, self._restraint / _TURN_SPREAD
-            penalty.add([left], {0: -1, apart: 1}, _JUMP_SPREAD**-2)
-            penalty.add([left], {0: 1, 1: -1, apart: -1, apart + 1: 1}, turn**2)
-            if isinstance(given, Free):
-                # A break that only turns the curve says nothing of its time, to first order.
-                earliest, latest = window(given)
-                penalty.add_prior(index, (earliest + latest) / 2, (latest - earliest) / 2)
-
-    def _joints(self) -> Iterator[tuple[int, int, int, float | Free]]:
-        """For each break: the coefficient before it in the piece on each side, its own index in
-        theta, and what was given."""
-        first = self.slots[0][0]
-        for k, (left, right) in enumerate(pairwise(self.pieces)):
-            knot = int((sum(window(self.breaks[k])) / 2 - self.knots[0]) / self.gap + 1e-9)
-            before, after = first + left.index_of(knot), first + right.index_of(knot)
-            yield before, after, self.break_slots[k][0], self.breaks[k]
+        weights = _RESTRAINT_LATE * unseen_late + _RESTRAINT_EARLY * unseen_early
+        return np.asarray(self._restraint * weights)
 
     def add_link(self, penalty: Penalty, other: "SplineLayout") -> None:
         """Hold the log ratio to a later spline on the same knots steady, and loosely near zero."""
@@ -224,13 +223,24 @@ class SplineLayout(Layout):
         penalty.add(firsts, {0: 1, apart: -1}, 1 / (count * _RATIO_SPREAD**2))
 
     def continuation(self, count: int, weight: float) -> tuple[Floats, Floats]:
-        """How `count` further coefficients follow from the last two, and from unit normal shocks.
+        """How `count` further coefficients follow from the last four, and from unit normal shocks.
 
-        Under both penalties the slope is autoregressive: it fades, and takes random shocks.
+        Under both penalties the slope is autoregressive. The filter that makes its shocks is the
+        stable factor of the penalties' spectrum.
         """
-        half = 1 + _RESTRAINT_LATE * self._restraint / weight / 2
-        fade = half - math.sqrt(half * half - 1)
-        reach = np.cumsum(fade ** np.arange(count + 1.0))
+        root = self.curve.persistence or 0.0
+        bends = np.poly([1, root, root]) * math.sqrt(weight * (1 + root**2) / (1 - root**2) ** 3)
+        spectrum = np.convolve(bends, bends[::-1])
+        spectrum[3] += _RESTRAINT_LATE * self._restraint
+        roots = np.roots(spectrum)
+        slopes = np.poly(np.append(roots[np.abs(roots) < 1], np.zeros(3))[:3]).real
+        recursion = np.convolve(slopes, [1, -1])
+        impulse = np.append([0, 0, 0, 1], np.zeros(count))
+        for k in range(4, count + 3):
+            impulse[k] = -recursion[:0:-1] @ impulse[k - 4 : k]
         ahead = np.subtract.outer(np.arange(count), np.arange(count))
-        shocks = np.where(ahead >= 0, reach[np.abs(ahead)], 0) * math.sqrt(fade / weight)
-        return np.column_stack([1 - reach[1:], reach[1:]]), shocks
+        responses = impulse[np.maximum(ahead + 3, 0)]
+        # The first four of the new coefficients take their terms in the old ones as shocks.
+        known = np.array([np.append(np.zeros(k), -recursion[:k:-1]) for k in range(4)])
+        scale = math.sqrt(slopes @ slopes / spectrum[3])
+        return responses[:, :4] @ known[:count], responses * scale

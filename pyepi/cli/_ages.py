@@ -7,9 +7,10 @@ from typer import Context, Option
 import pyepi as ep
 from pyepi.cli import _options as o
 from pyepi.cli._emit import emit
-from pyepi.cli._spec import parse_spec
+from pyepi.cli._spec import parse_holidays, parse_spec
 from pyepi.data._age_groups import by_age_group
 from pyepi.observation._family import CountFamily
+from pyepi.observation._faults import Outliers
 
 
 @o.with_options(o.FORECAST, o.OUTPUT, o.COUNTS, o.FILE)
@@ -35,7 +36,9 @@ def ages(
     forecast: o.Forecast = 0,
     family: o.Family = "auto",
     reporting: o.Reporting = None,
-    weekday: o.Weekday = False,
+    weekday: o.WeekdayChoice = None,
+    holidays: o.Holidays = None,
+    outliers: o.Outliers = "auto",
 ) -> None:
     """Estimate infections by age at infection, from cases by age at onset.
 
@@ -61,7 +64,9 @@ def ages(
         parse_spec("--infections", infections),
         cast(CountFamily, family),
         parse_spec("--reporting", reporting),
-        weekday=weekday,
+        weekday="auto" if weekday is None else weekday,
+        holidays=parse_holidays(holidays),
+        outliers=cast(Outliers, outliers),
         slopes=known[0] if known and len(known) == 1 else known,
     )
     emit(context, model.fit(cases), o.forecast_options(context))

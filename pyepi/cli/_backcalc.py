@@ -9,10 +9,10 @@ from pyepi._global_state import ignoring
 from pyepi.backcalc._generation import check_generation
 from pyepi.cli import _options as o
 from pyepi.cli._emit import emit
-from pyepi.cli._spec import parse_spec
+from pyepi.cli._spec import parse_holidays, parse_spec
 from pyepi.inference._solve import Method
 from pyepi.observation._family import CountFamily
-from pyepi.observation._mending import Outliers
+from pyepi.observation._faults import Outliers
 from pyepi.outputs._diagnostic import issue
 from pyepi.report.presenters._base import ReportOptions, present
 
@@ -42,6 +42,7 @@ def backcalc(
     family: o.Family = "auto",
     reporting: o.Reporting = None,
     weekday: o.WeekdayChoice = None,
+    holidays: o.Holidays = None,
     outliers: o.Outliers = "auto",
     method: o.Method = None,
     by: o.By = None,
@@ -67,6 +68,7 @@ def backcalc(
         cast(CountFamily, family),
         parse_spec("--reporting", reporting),
         weekday="auto" if weekday is None else weekday,
+        holidays=parse_holidays(holidays),
         outliers=cast(Outliers, outliers),
     )
     options = o.forecast_options(context)._replace(

@@ -9,7 +9,7 @@ from pyepi import _checks
 from pyepi.cli import _options as o
 from pyepi.cli._emit import emit
 from pyepi.cli._model import Initial, Model, Options, model_from
-from pyepi.cli._spec import parse_spec
+from pyepi.cli._spec import parse_holidays, parse_spec
 from pyepi.dynamics._counted import counted
 from pyepi.io._model_file import ModelFile
 from pyepi.outputs._diagnostic import issue
@@ -53,6 +53,7 @@ def calibrate(
         o.text("SHARE", "The share reported, or free. With --count A,B, one for each column."),
     ] = None,
     weekday: o.WeekdayChoice = None,
+    holidays: o.Holidays = None,
     outliers: o.Outliers = "auto",
     method: o.Method = None,
     by: o.By = None,
@@ -81,6 +82,7 @@ def calibrate(
         "start": given.times.get("start") if start is None else o.time_or_date("--start", start),
         "reporting": _shares(reporting, flows),
         "weekday": "auto" if weekday is None else weekday,
+        "holidays": parse_holidays(holidays),
         "outliers": outliers,
         "family": family,
         "method": method,

@@ -7,7 +7,7 @@ from typer import Context, Option
 import pyepi as ep
 from pyepi.cli import _options as o
 from pyepi.cli._emit import emit
-from pyepi.cli._spec import parse_spec
+from pyepi.cli._spec import parse_holidays, parse_spec
 
 
 @o.with_options(o.FORECAST, o.OUTPUT, o.COUNTS, o.FILE)
@@ -43,6 +43,7 @@ def feedback(
     forecast: o.Forecast = 0,
     reporting: o.Reporting = None,
     weekday: o.Weekday = False,
+    holidays: o.Holidays = None,
 ) -> None:
     """Fit the delayed-feedback model of cases and the response to them.
 
@@ -59,6 +60,7 @@ def feedback(
         depletion=parse_spec("--depletion", depletion or None),
         reporting=parse_spec("--reporting", reporting),
         weekday=weekday,
+        holidays=parse_holidays(holidays),
     )
     fit = model.fit(o.cases_from(context), free_running=free_running, given=given)
     emit(context, fit, o.forecast_options(context))

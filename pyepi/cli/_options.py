@@ -47,6 +47,10 @@ WeekdayChoice = Annotated[
         show_default=False,
     ),
 ]
+Holidays = Annotated[
+    str | None,
+    text("DAYS", "A country's code such as US or DE-BY, or dates between commas."),
+]
 Outliers = Annotated[
     str,
     Option(

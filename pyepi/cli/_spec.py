@@ -108,3 +108,9 @@ def _make(name: str, given: list[Any], named: dict[str, Any]) -> Any:
             f"a parameter of {name}", key, [*accepted, *(("mean", "std") if by_moments else ())]
         )
     return kind.from_moments(**named) if by_moments else kind(*given, **named)
+
+
+def parse_holidays(text: str | None) -> str | list[str] | None:
+    if text is None or text[:1].isalpha():
+        return text
+    return [date.strip() for date in text.split(",")]

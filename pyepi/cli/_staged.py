@@ -8,7 +8,7 @@ from typer import Argument, Context, Option
 import pyepi as ep
 from pyepi.cli import _options as o
 from pyepi.cli._emit import emit
-from pyepi.cli._spec import parse_spec
+from pyepi.cli._spec import parse_holidays, parse_spec
 from pyepi.io._ecdc import EcdcFiles
 from pyepi.io._staged_series import COUNTS, as_staged, series_of_columns, usual_years
 from pyepi.observation._family import PlainFamily
@@ -85,6 +85,7 @@ def staged(
     forecast: o.Forecast = 0,
     reporting: o.Reporting = None,
     weekday: o.Weekday = False,
+    holidays: o.Holidays = None,
 ) -> None:
     """Estimate HIV infections, the undiagnosed and the share diagnosed, from CD4 stages.
 
@@ -111,6 +112,7 @@ def staged(
         cast(PlainFamily, family),
         parse_spec("--reporting", reporting),
         weekday=weekday,
+        holidays=parse_holidays(holidays),
         cd4_recorded=o.listed_in("--cd4-recorded", cd4_recorded),
     )
     options = o.forecast_options(context)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyepi import _checks, _core
 from pyepi._cached import cached_property
@@ -18,10 +19,11 @@ from pyepi.data._cases import Cases
 from pyepi.data._cohort import Cohort
 from pyepi.inference._analysis import Analysis
 from pyepi.inference._problem import Problem
+from pyepi.observation._effects import holiday_shares
+from pyepi.observation._faults import NOTHING, ReportingFaults
 from pyepi.observation._least_squares import draw_normal
-from pyepi.observation._mending import NOTHING, ReportingFaults, Screen
 from pyepi.observation._observer import Observation
-from pyepi.observation._reporting import reported_shares
+from pyepi.observation._weekday import Schedule, weeks_of
 from pyepi.outputs._result import Call
 
 _LIKELIHOODS = {"multinomial": "multinomial", "normal": "least-squares"}
@@ -43,7 +45,7 @@ class CountAnalysis(Analysis):
 
     `settled` is what the process wrote out when this was saved, or what the counts chose of it.
     `redrawn` replaces the observations in a bootstrap replicate of a process that feeds on its
-    counts. `mending` is what the counts showed of how they were reported.
+    counts. `faults` is what the counts showed of how they were reported.
     """
 
     model: Any
@@ -51,7 +53,7 @@ class CountAnalysis(Analysis):
     options: Mapping[str, Any]
     settled: Any = None
     redrawn: Floats | None = None
-    mending: ReportingFaults = NOTHING
+    faults: ReportingFaults = NOTHING
 
     @property
     def cases(self) -> Cases:
@@ -69,29 +71,42 @@ class CountAnalysis(Analysis):
     @cached_property
     def observation(self) -> Observation:
         observation: Observation = self.model._observation(self.options)
-        if observation.weekday is True or self.mending.schedules:
-            return observation._replace(weeks=self.mending.weeks(self.cases, observation.weekday))
+        cases, faults = self.cases, self.faults
+        if schedules := faults.schedules or (Schedule(0, True),) * (observation.weekday is True):
+            observation = observation._replace(weeks=weeks_of(schedules, cases))
+        if observation.holidays is not None and faults.closed:
+            (holidays,) = np.nonzero(holiday_shares(observation.holidays, cases._axis) == 1)
+            is_closed = np.isin(holidays, faults.closed)
+            observation = observation._replace(
+                closes_on_holidays=2 * is_closed.sum() > holidays.size
+            )
+        if cases.incomplete and self.model._leaves_out_reporting(observation):
+            observation = observation._replace(counted_at=cases.edges.item(-1))
         return observation
 
     @property
-    def mends_outliers(self) -> bool:
-        return bool(self.model._outliers(self.options) == "auto")
+    def finds_breaks(self) -> bool:
+        return bool(self.model._finds_breaks and self.cohort is None)
 
     @cached_property
-    def screen(self) -> Screen | None:
-        """None if nothing is to be chosen from the counts."""
-        observation, outliers = self.observation, self.model._outliers(self.options)
-        if outliers == "keep" and observation.weekday != "auto":
-            return None
-        shares: Floats | float = 1.0
-        if not observation.is_complete:
-            shares = reported_shares(observation.reporting, self.cases._axis)
-        return Screen(self.cases, shares, observation.weekday, outliers)
+    def observed_span(self) -> tuple[float, float]:
+        """That of the counts as they were given."""
+        return self._span_of(self.cases._whole)
 
     @cached_property
-    def seen(self) -> Cases:
-        """The counts, without any that the fit leaves out."""
-        return self.mending.seen(self.cases)
+    def fitted_span(self) -> tuple[float, float]:
+        """That of those which are not left out."""
+        return self._span_of(self.faults.kept(self.cases._whole))
+
+    def _span_of(self, counts: Floats) -> tuple[float, float]:
+        cases, informed = self.cases, ~np.isnan(counts)
+        if cases.accumulated is not None:
+            informed |= cases.accumulated
+        if cases.at_most is not None:
+            informed |= ~np.isnan(cases.at_most)
+        (seen,) = np.nonzero(np.atleast_2d(informed).any(axis=0))
+        first, last = (seen[0], seen[-1] + 1) if seen.size else (0, -1)
+        return cases.edges.item(first), cases.edges.item(last)
 
     @cached_property
     def design(self) -> Design:
@@ -102,19 +117,27 @@ class CountAnalysis(Analysis):
     def observations(self) -> Floats:
         if self.redrawn is not None:
             return self.redrawn
-        observations = self.design.process.observations(self.cases)
-        if left_out := self.mending.left_out:
-            observations = observations.copy()
-            observations[left_out] = np.nan
-        return observations
+        return self.faults.kept(self.design.process.observations(self.cases))
+
+    @cached_property
+    def accumulated(self) -> NDArray[np.bool_] | None:
+        """For each observation, whether its cases are in the next."""
+        carried = self.faults.accumulated(self.cases)
+        return None if carried is None else np.resize(carried, self.observations.size)
+
+    @cached_property
+    def at_most(self) -> Floats | None:
+        """For each observation, its bound if it was suppressed."""
+        bounds = self.cases.at_most
+        return (
+            bounds.ravel() if bounds is not None and bounds.size == self.observations.size else None
+        )
 
     @cached_property
     def means(self) -> _core.MeanModel:
         """Those of the observations. A count that holds a gap has the sum over it."""
-        means, accumulated = self.design.means, self.mending.accumulated(self.cases)
-        if accumulated is None:
-            return means
-        return _core.accumulated(means, np.resize(accumulated, self.observations.size))
+        means = self.design.means
+        return means if self.accumulated is None else _core.accumulated(means, self.accumulated)
 
     @cached_property
     def observed(self) -> Floats:
@@ -129,18 +152,20 @@ class CountAnalysis(Analysis):
     @cached_property
     def problem(self) -> Problem:
         process = self.design.process
+        penalty = process.penalty(self.observed_span)
+        self.design.observer.add_priors(penalty)
         return Problem(
             process.unknowns,
             self._objective,
             process.search(),
-            process.penalty(self.seen),
+            penalty,
             process.constraint,
             lambda: float(self.observed.sum()),
         )
 
     def _objective(self) -> _core.Objective:
-        cost = self.mending.cost(self.cases._whole)
-        objective = self.design.observer.objective(self.means, self.observations, cost)
+        observer, cost = self.design.observer, self.faults.cost
+        objective = observer.objective(self.means, self.observations, cost, self.at_most)
         if self.records is None:
             return objective
         return _core.joint(objective, self.records.objective, self.records.indices)
@@ -150,7 +175,7 @@ class CountAnalysis(Analysis):
         return _LIKELIHOODS.get(self.observation.family, "counts")
 
     def evidence(self) -> Floats:
-        counts = self.cases._whole if self.mending.left_out else self.observations
+        counts = self.cases._whole if self.faults.left_out else self.observations
         return counts if self.cohort is None else np.append(counts, record_table(self.cohort))
 
     def check(self) -> None:
@@ -160,6 +185,12 @@ class CountAnalysis(Analysis):
             raise InputError(
                 "no count covers a whole period, so there is nothing to fit; use shorter periods"
             )
+        suppressed = 0 if self.at_most is None else np.count_nonzero(~np.isnan(self.at_most))
+        if suppressed and not counts.any():
+            raise InputError(
+                "every count above zero is suppressed, so there is nothing to fit; add up regions, "
+                "or use longer periods"
+            )
         if not counts.size:
             raise InputError("counts are all unobserved (NaN), so there is nothing to fit")
         if _checks.highest(counts) == 0 and not design.process.fits_zeros:
@@ -168,7 +199,7 @@ class CountAnalysis(Analysis):
                 "default curve and a known incubation gives an upper limit"
             )
         needed = design.observations_needed - (len(self.records.indices) if self.records else 0)
-        if needed > counts.size:
+        if needed > counts.size + suppressed:
             raise InputError(
                 f"there are more unknowns ({needed}) than observed intervals ({counts.size}); "
                 "give some parameters, or use more data"
@@ -186,27 +217,35 @@ class CountAnalysis(Analysis):
         if self.cohort is not None:
             options = {**options, "cohort": self.cohort._replace(weights=values[size:])}
         counts = values[:size].reshape(self.cases.counts.shape)
-        cases = self.cases._replace(counts=counts, coverage=None)
+        bounds = self.cases.at_most
+        bounds = None if bounds is None else np.where(np.isnan(counts), bounds, np.nan)
+        cases = self.cases._replace(counts=counts, coverage=None, at_most=bounds)
         return self.with_cases(cases, options)
 
     def with_cases(self, cases: Cases, options: Mapping[str, Any] | None = None) -> Self:
         """Other counts on the same axis, which share the design if they can."""
         analysis = self._replace(data=cases, options=options or self.options)
-        if not self.design.process.sees_counts:
+        if (
+            not self.design.process.sees_counts
+            and analysis.observation.weeks == self.observation.weeks
+        ):
             analysis._set(design=self.design)
         return analysis
 
-    def with_mending(self, mending: ReportingFaults) -> Self:
-        if mending == self.mending:
-            return self
-        analysis = self._observed_alike(mending=mending)
-        if mending.schedules == self.mending.schedules:
+    def with_found(self, faults: ReportingFaults, settled: object) -> Self:
+        analysis = self._observed_alike(faults=faults, settled=settled)
+        if settled is self.settled and analysis.observation[6:] == self.observation[6:]:
             analysis._set(design=self.design)
+        return analysis
+
+    def without_weekdays(self) -> Self:
+        analysis = self._replace()
+        analysis._set(observation=self.observation._replace(weekday=False, weeks=()))
         return analysis
 
     def with_settled(self, settled: object) -> Self:
         """With that in place of what the model says of its process."""
-        return self._observed_alike(settled=settled)
+        return self._observed_alike(settled=settled, faults=NOTHING)
 
     def _observed_alike(self, **changes: object) -> Self:
         """A copy that keeps any shares which `beginning` put in place of the model's."""
@@ -225,7 +264,7 @@ class CountAnalysis(Analysis):
     def beginning(self, intervals: int) -> Self:
         """The first intervals alone, with the shares of them that have been reported by now.
         Nothing that the later counts chose is kept."""
-        analysis = self._replace(data=self.data[:intervals], settled=None, mending=NOTHING)
+        analysis = self._replace(data=self.data[:intervals], settled=None, faults=NOTHING)
         observer = self.design.observer
         if observer.share_index < 0 and not self.observation.is_complete:
             shares = observer.shares[:intervals]
@@ -247,11 +286,11 @@ class CountAnalysis(Analysis):
         return Call(self.model, "fit", [self.data], {**self.options, "method": method})
 
     def _state(self) -> dict[str, Any]:
-        settled, mending = self.design.process.settled(), self.mending._asdict()
-        return self._arguments() | {"settled": settled, "mending": mending}
+        settled, faults = self.design.process.settled(), self.faults._asdict()
+        return self._arguments() | {"settled": settled, "faults": faults}
 
     @classmethod
     def _restore(cls, **state: Any) -> Self:
-        if "mending" in state:
-            state["mending"] = ReportingFaults.restored(state["mending"])
+        if "faults" in state:
+            state["faults"] = ReportingFaults.of(**state["faults"])
         return cls(**state)

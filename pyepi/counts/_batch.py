@@ -1,4 +1,4 @@
-"""The loops behind `fit_many`: native over rows of counts, or one whole fit after another."""
+"""The loops behind `fit_many`: native over rows of counts, or one data set after another."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,69 +9,64 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pyepi import _core
-from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parallel import Progress
 from pyepi.counts._analysis import CountAnalysis
-from pyepi.counts._mend import is_fitted_first, is_plain, misfits
+from pyepi.counts._plan import CountRows, Findings, Plan
 from pyepi.data._cases import Cases
 from pyepi.inference._solution import Solution, Solutions
-from pyepi.inference._solve import breaks_constraint, finish
-from pyepi.observation._mending import NOTHING
+from pyepi.inference._solve import breaks_constraint
+from pyepi.observation._faults import NOTHING
 
 Part = TypeVar("Part")
 
 _CHUNKS, _LARGEST_CHUNK = 64, 5000
 
 
-class Own(NamedTuple):
+class Member(NamedTuple):
     """A fit whose counts chose part of its model, so that its unknowns may be its own."""
 
     analysis: CountAnalysis
     solution: Solution
 
 
+class Batch(NamedTuple):
+    """`solutions` have the unknowns of the model as it was given. By row, `particular` has the
+    fits that differ from that."""
+
+    solutions: Solutions
+    particular: dict[int, Findings | Member]
+
+
 def fit_rows(
     first: CountAnalysis, cases: Cases, workers: int, executor: Executor | None, report: Progress
-) -> tuple[Solutions, dict[int, Own]]:
-    """For a process that does not see its counts. `first` is the analysis of any one row.
-
-    Rows that need no mending are fitted in the native loop, and the rest one by one.
-    """
-    rows = np.atleast_2d(cases._whole)
-    solutions = Solutions.of([first.failure()]).take(np.zeros(len(rows), np.int64))
-    own: dict[int, Own] = {}
-    is_done, groups = np.zeros(len(rows), bool), [(NOTHING, np.arange(len(rows)))]
-    if first.screen is not None and not is_fitted_first(first):
-        groups = list(first.screen.sort(rows, workers))
-    for mending, chosen in groups:
-        shared, advance = first.with_mending(mending), _after(report, int(is_done.sum()))
-        work = partial(_fit_rows, shared, workers)
-        counts = rows if chosen.size == len(rows) else rows[chosen]
+) -> Batch:
+    """For a process that does not see its counts. `first` is the analysis of any one row."""
+    rows = CountRows.of(cases)
+    solutions = Solutions.of([first.failure()]).take(np.zeros(len(rows.counts), np.int64))
+    particular: dict[int, Findings | Member] = {}
+    is_fittable, done = _are_fittable(first, rows), 0
+    for chosen in alike(first, rows, np.flatnonzero(is_fittable)):
+        analysis = first.with_cases(cases.series(chosen.item(0)))
+        work, advance = partial(_fit_rows, analysis, workers), _after(report, done)
+        group = rows if chosen.size == is_fittable.size else rows.take(chosen)
         if executor is None:
-            parts = [work(counts, advance)]
+            parts = [work(group, advance)]
         else:
-            parts = _distribute(work, counts, executor, advance)
-        found = Solutions.joined([part for part, _ in parts])
-        is_done[chosen] = np.concatenate([is_final for _, is_final in parts])
-        if mending == NOTHING:
-            solutions.put(chosen, found)
-            continue
-        for position, row in enumerate(chosen.tolist()):
-            if is_done[row]:
-                own[row] = Own(shared.with_cases(cases.series(row)), found.row(position))
-    if rest := np.flatnonzero(~is_done).tolist():
+            parts = _distribute(work, group.take, chosen.size, executor, advance)
+        done += chosen.size
+        for part, found in parts:
+            positions, chosen = np.split(chosen, [len(part.value)])
+            solutions.put(positions, part)
+            particular |= {positions.item(row): findings for row, findings in found.items()}
+    if rest := _unfinished(first, rows, solutions, is_fittable).tolist():
         analyses = [first.with_cases(cases.series(row)) for row in rest]
-        fitted = _each(analyses, None, workers, executor, _after(report, len(rows) - len(rest)))
-        for row, pair in zip(rest, fitted, strict=True):
-            if _differs(pair.analysis, first):
-                own[row] = pair
-            else:
-                solutions.put(row, pair.solution)
-    for row, pair in own.items():
-        solutions.put(row, _in_common(first, pair))
-    return solutions, own
+        for row, member in zip(rest, _each(analyses, None, workers, executor, None), strict=True):
+            particular.pop(row, None)
+            solutions.put(row, _in_common(first, member))
+            if _differs(member.analysis, first):
+                particular[row] = member
+    return Batch(solutions, particular)
 
 
 def fit_each(
@@ -80,32 +75,87 @@ def fit_each(
     workers: int,
     executor: Executor | None,
     report: Progress,
-) -> tuple[tuple[CountAnalysis, ...], Solutions, dict[int, Own]]:
+) -> tuple[tuple[CountAnalysis, ...], Batch]:
     """Also gives the analyses back, since a model may choose part of itself from its data."""
-    fitted = _each(analyses, method, workers, executor, report)
+    members = _each(analyses, method, workers, executor, report)
     first, weights = analyses[0], analyses[0].problem.penalty.start.size
-    own = {
-        row: pair
-        for row, pair in enumerate(fitted)
-        if _differs(pair.analysis, first) or pair.solution.weights.size != weights
-    }
-    for row, pair in own.items():
-        fitted[row] = Own(analyses[row], _in_common(first, pair))
-    kept, solutions = zip(*fitted, strict=True)
-    return kept, Solutions.of(solutions), own
+    particular: dict[int, Findings | Member] = {}
+    for row, member in enumerate(members):
+        if _differs(member.analysis, first) or member.solution.weights.size != weights:
+            particular[row] = member
+            members[row] = Member(analyses[row], _in_common(first, member))
+    kept, solutions = zip(*members, strict=True)
+    return kept, Batch(Solutions.of(solutions), particular)
+
+
+def alike(
+    first: CountAnalysis, rows: CountRows, chosen: NDArray[np.int64]
+) -> list[NDArray[np.int64]]:
+    """The `chosen` rows, in groups that one plan serves. A spline is restrained beyond the observed
+    intervals, and weekdays that are never counted alone share a factor."""
+    keys = np.zeros(chosen.size, np.int64)
+    if first.problem.penalty:
+        informed = rows.take(chosen).is_informed
+        keys = informed.argmax(axis=1) * informed.shape[1] + informed[:, ::-1].argmax(axis=1)
+    if first.observation.weeks and rows.accumulated is not None:
+        patterns = np.column_stack([keys, rows.accumulated[chosen]])
+        keys = np.unique(patterns, axis=0, return_inverse=True)[1].ravel()
+    return [chosen[keys == key] for key in np.unique(keys)]
+
+
+def _fit_rows(
+    analysis: CountAnalysis, workers: int, rows: CountRows, report: Progress = None
+) -> tuple[Solutions, dict[int, Findings]]:
+    return Plan(analysis).fit(rows, workers, report)
+
+
+def _are_fittable(first: CountAnalysis, rows: CountRows) -> NDArray[np.bool_]:
+    """`CountAnalysis.check` for all the rows at once."""
+    design, counts = first.design, rows.counts
+    observed = np.count_nonzero(~np.isnan(counts), axis=1)
+    if rows.at_most is not None:
+        observed += np.count_nonzero(~np.isnan(rows.at_most), axis=1)
+    fittable = (counts > 0).any(axis=1) & (observed >= design.observations_needed)
+    if design.impossible is not None:
+        has_cases = counts > 0
+        if rows.accumulated is not None:
+            has_cases[:, 1:] &= ~rows.accumulated[:, :-1]
+        fittable &= ~has_cases[:, design.impossible].any(axis=1)
+    return np.asarray(fittable)
+
+
+def _unfinished(
+    first: CountAnalysis, rows: CountRows, solutions: Solutions, is_fitted: NDArray[np.bool_]
+) -> NDArray[np.int64]:
+    """The few rows that need SciPy's optimisers, or another process."""
+    has_fit = np.isfinite(solutions.value)
+    unfinished = has_fit & ~solutions.converged
+    if first.problem.constraint is not None:
+        for row in np.flatnonzero(has_fit):
+            unfinished[row] |= breaks_constraint(first.problem, solutions.theta[row])
+    if first.design.unknowns.banded:
+        dispersions = np.nan_to_num(first.design.unknowns.dispersions(solutions.theta))
+        unfinished |= ~is_fitted | first.model._has_rival(first, rows.counts, dispersions)
+    return np.flatnonzero(unfinished)
 
 
 def _differs(fitted: CountAnalysis, given: CountAnalysis) -> bool:
-    return fitted.mending != NOTHING or fitted.design.unknowns.names != given.design.unknowns.names
+    if fitted.faults != NOTHING or fitted.design.unknowns.names != given.design.unknowns.names:
+        return True
+    return bool(fitted.design.process.settled() != given.design.process.settled())
 
 
-def _in_common(common: CountAnalysis, own: Own) -> Solution:
+def _in_common(common: CountAnalysis, member: Member) -> Solution:
     """The solution with the unknowns of the model as it was given; NaN for any that it lacks."""
-    names, theta = own.analysis.design.unknowns.index, own.solution.theta
+    if not _differs(member.analysis, common) and member.solution.weights.size == (
+        common.problem.penalty.start.size
+    ):
+        return member.solution
+    index, theta = member.analysis.design.unknowns.index, member.solution.theta
     values = [
-        theta[names[name]] if name in names else np.nan for name in common.design.unknowns.names
+        theta[index[name]] if name in index else np.nan for name in common.design.unknowns.names
     ]
-    return own.solution._replace(theta=np.array(values), weights=common.failure().weights)
+    return member.solution._replace(theta=np.array(values), weights=common.failure().weights)
 
 
 def _each(
@@ -114,106 +164,28 @@ def _each(
     workers: int,
     executor: Executor | None,
     report: Progress,
-) -> list[Own]:
-    work = partial(_fit_each, method)
+) -> list[Member]:
+    work, count = partial(_fit_each, method), len(analyses)
     if executor is None and workers == 1 and report is None:
         return work(analyses)
     if executor is None:
         with ThreadPoolExecutor(workers) as pool:
-            parts = _distribute(work, analyses, pool, report, size=1)
+            parts = _distribute(work, analyses.__getitem__, count, pool, report, size=1)
     else:
-        parts = _distribute(work, analyses, executor, report)
-    return [pair for part in parts for pair in part]
+        parts = _distribute(work, analyses.__getitem__, count, executor, report)
+    return [member for part in parts for member in part]
 
 
-def _fit_each(method: str | None, analyses: Sequence[CountAnalysis]) -> list[Own]:
-    found = []
+def _fit_each(method: str | None, analyses: Sequence[CountAnalysis]) -> list[Member]:
+    members = []
     for analysis in analyses:
         try:
             fit = analysis.model._solve(analysis, method)
         except InputError:
-            found.append(Own(analysis, analysis.failure()))
+            members.append(Member(analysis, analysis.failure()))
         else:
-            found.append(Own(fit._analysis, fit._solution))
-    return found
-
-
-def _fit_rows(
-    first: CountAnalysis, workers: int, rows: Floats, report: Progress = None
-) -> tuple[Solutions, NDArray[np.bool_]]:
-    """Also says which rows a single fit would have stopped at."""
-    design, seen, has_cases = first.design, ~np.isnan(rows), (rows > 0).any(axis=1)
-    is_final = np.array(has_cases | (not design.unknowns.banded))
-    usable = has_cases & (seen.sum(axis=1) >= design.observations_needed)
-    if design.impossible is not None:
-        usable &= ~(rows[:, design.impossible & (first.cases._spans == 1)] > 0).any(axis=1)
-    # A spline is restrained beyond the observed intervals, so rows are grouped by where those lie.
-    window = np.zeros(len(rows), int)
-    if first.problem.penalty:
-        window = seen.argmax(axis=1) * rows.shape[1] + seen[:, ::-1].argmax(axis=1)
-    solutions, done = Solutions.of([first.failure()]).take(np.zeros(len(rows), np.int64)), 0
-    for key in np.unique(window[usable]):
-        chosen = np.flatnonzero(usable & (window == key))
-        analysis = first.with_data(rows[chosen[0]])
-        problem = analysis.problem
-        found = _core.fit_rows(
-            problem.objective,
-            problem.search_settings(),
-            problem.search.starts(),
-            problem.start_weights(),
-            rows if chosen.size == len(rows) else rows[chosen],
-            workers,
-            _after(report, done),
-        )
-        solutions.put(chosen, Solutions.of_native(found))
-        _finish_rows(first, rows, solutions, chosen)
-        for start in range(0, chosen.size, _LARGEST_CHUNK):
-            part = chosen[start : start + _LARGEST_CHUNK]
-            if (part := part[np.isfinite(solutions.value[part])]).size:
-                is_final[part] = ~_want_more(analysis, solutions.take(part), rows[part], workers)
-        done += chosen.size
-    return solutions, is_final
-
-
-def _want_more(
-    analysis: CountAnalysis, solutions: Solutions, rows: Floats, workers: int
-) -> NDArray[np.bool_]:
-    """The fits that show an outlier, or something else for their model to look into."""
-    if is_fitted_first(analysis):
-        return _have_suspects(analysis, solutions, rows, workers)
-    if not analysis.problem.penalty:
-        return np.zeros(len(rows), bool)
-    wanted: NDArray[np.bool_] = analysis.model._wants_more(analysis, solutions, rows, workers)
-    if analysis.mends_outliers:
-        means = analysis.means.values(solutions.theta, workers)[0]
-        wanted |= misfits(analysis, solutions, rows, means).any(axis=1)
-    return wanted
-
-
-def _have_suspects(
-    analysis: CountAnalysis, solutions: Solutions, rows: Floats, workers: int
-) -> NDArray[np.bool_]:
-    assert analysis.screen is not None
-    means = analysis.means.values_near(solutions.theta[0], solutions.theta)
-    dispersion = analysis.design.unknowns.dispersions(solutions.theta)
-    doubtful = ~is_plain((rows - means) / np.sqrt(means + 1e-200), dispersion)
-    if (screened := np.flatnonzero(doubtful)).size:
-        for _, clean in analysis.screen.sort(rows[screened], workers):
-            doubtful[screened[clean]] = False
-    return doubtful
-
-
-def _finish_rows(
-    first: CountAnalysis, rows: Floats, solutions: Solutions, chosen: NDArray[np.int64]
-) -> None:
-    """Take the few rows that need it through the steps that follow scoring in a single fit."""
-    doubtful = np.isfinite(solutions.value)
-    if first.problem.constraint is None:
-        doubtful &= ~solutions.converged
-    for row in chosen[doubtful[chosen]].tolist():
-        scored = solutions.row(row)
-        if not scored.converged or breaks_constraint(first.problem, scored.theta):
-            solutions.put(row, finish(first.with_data(rows[row]).problem, scored))
+            members.append(Member(fit._analysis, fit._solution))
+    return members
 
 
 def _after(report: Progress, before: int) -> Progress:
@@ -223,20 +195,21 @@ def _after(report: Progress, before: int) -> Progress:
 
 def _distribute(
     work: Callable[[Any], Part],
-    items: Floats | Sequence[CountAnalysis],
+    chunk: Callable[[slice], object],
+    count: int,
     executor: Executor,
     report: Progress,
     size: int | None = None,
 ) -> list[Part]:
-    """`work` on each chunk of `items`, in order. Whatever stops this cancels the chunks to come."""
-    size = size or min(math.ceil(len(items) / _CHUNKS), _LARGEST_CHUNK)
-    futures = [executor.submit(work, items[i : i + size]) for i in range(0, len(items), size)]
+    """`work` on each chunk of `count` items, in order. Whatever stops this cancels the rest."""
+    size = size or min(math.ceil(count / _CHUNKS), _LARGEST_CHUNK)
+    futures = [executor.submit(work, chunk(slice(i, i + size))) for i in range(0, count, size)]
     parts = []
     try:
         for future in futures:
             parts.append(future.result())
             if report is not None:
-                report(min(len(parts) * size, len(items)))
+                report(min(len(parts) * size, count))
     except BaseException:
         for future in futures:
             future.cancel()

@@ -27,7 +27,7 @@ class Design:
         """The expected counts between `edges`, which are the last of the axis."""
         intervals = edges.size - 1
         means = self.observer.observe(self.process.events(edges), self.process.series, intervals)
-        return self.observer.on_open_days(means, intervals)
+        return self.observer.on_open_days(means, self.process.series, intervals)
 
     @cached_property
     def impossible(self) -> NDArray[np.bool_] | None:
@@ -40,7 +40,8 @@ class Design:
     @cached_property
     def observations_needed(self) -> int:
         unknowns = self.unknowns
-        return sum(unknowns.movable) - unknowns.tests_dispersion - self.process.pinned_by_penalty
+        pinned = self.process.pinned_by_penalty + len(self.observer.effects)
+        return sum(unknowns.movable) - unknowns.tests_dispersion - pinned
 
     def known_values(self, means: _core.MeanModel) -> Floats:
         """The values of a model with nothing to estimate."""

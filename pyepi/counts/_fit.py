@@ -1,8 +1,8 @@
 """The result of fitting any model of counts."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +13,8 @@ from pyepi._checks import Floats
 from pyepi._parallel import count_workers
 from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._bands import Formula, Series, function_of
+from pyepi.counts._batch_bands import BatchBands, Fields
 from pyepi.counts._design import Design
-from pyepi.counts._doubts import count_diagnostics
 from pyepi.counts._process import Process
 from pyepi.counts._projection import (
     ForecastMethod,
@@ -23,29 +23,42 @@ from pyepi.counts._projection import (
     check_forecast_method,
     follows_trend,
 )
-from pyepi.counts._together import Fields, Together
 from pyepi.data._cases import Cases
+from pyepi.data._doubts import data_diagnostics
 from pyepi.delay._nowcast import Nowcast
 from pyepi.inference._band import LINEAR, LOG, Band, Cost, Function, Link, Sampler
 from pyepi.inference._fit import Fit
-from pyepi.observation._faults import backlog_runs
+from pyepi.inference._solve import resume
+from pyepi.observation._fault_notes import backlog_runs, fault_diagnostics
 from pyepi.observation._misfit import check_misfit
+from pyepi.observation._not_counts import check_counts_are_raw
 from pyepi.outputs._declared import output
 from pyepi.outputs._diagnostic import Diagnostic, issue
 from pyepi.outputs._estimate import Estimate
-from pyepi.outputs._paths import Paths
+from pyepi.outputs._paths import Paths, mixed
 from pyepi.outputs._replicable import Draws
+
+
+def _expected_together(batch: BatchBands, level: float = 0.95) -> list[Fields | None]:
+    """A fit with closed days moves their cases, and so makes its own."""
+    means = batch.design.expected(batch.design.axis.edges)
+    found = zip(batch.limits(means, level, counted=True)[0].fields(), batch.findings, strict=True)
+    return [None if findings.faults.closed else fields for fields, findings in found]
 
 
 class CountFit(Fit):
     """A fit of any model to counts.
 
     Beside the model's own parameters it may have "dispersion", "reporting" and "weekday.monday", or
-    "weekday[0].monday" in an earlier schedule.
+    "weekday[0].monday" in an earlier schedule, and the factors "holiday" and "after_holiday".
     """
 
     _analysis: CountAnalysis
     _analysis_kind = CountAnalysis
+    # By output: the fields of its Estimate for each of a batch, or None where a fit must make it.
+    _batch_outputs: ClassVar[Mapping[str, Callable[..., list[Fields | None]]]] = {
+        "expected": _expected_together
+    }
 
     @property
     def cases(self) -> Cases:
@@ -75,7 +88,8 @@ class CountFit(Fit):
     @property
     def outliers(self) -> Floats:
         """The start of each interval whose count was left out, or is part of a backlog."""
-        return self.cases.time[sorted({*self._analysis.mending.outliers, *self._backlogs})]
+        marked = (*self._analysis.faults.outliers, *self._backlogs)
+        return self.cases.time[sorted({interval % len(self.cases) for interval in marked})]
 
     @property
     def degrees_of_freedom(self) -> float:
@@ -143,11 +157,15 @@ class CountFit(Fit):
         ['1989', '1990']
         """
         edges = self.cases._axis.extended(steps).edges[len(self.cases) :]
-        project = by_trend if follows_trend(self, check_forecast_method(method)) else by_model
-        value, paths, replicate = project(self, edges.size - 1)
+        given = self._analysis, self._uncertainty, edges.size - 1
+        if follows_trend(self._analysis, check_forecast_method(method)):
+            value, paths, replicate = by_trend(*given)
+        else:
+            value, paths, replicate = by_model(*given, self._spread)
         noun, measure = self._process.noun, self._process.measure
         series = Series(f"forecast {noun}", edges[:-1], self.cases.names, measure)
         ahead = self._estimate(series, value, paths, level, replicate)
+        ahead = self._with_rival(ahead, lambda rival: rival.forecast(steps, level, method=method))
         return ahead._ending(float(edges[0]), edges[1:])
 
     @output("Residuals", shown="plot")
@@ -160,10 +178,10 @@ class CountFit(Fit):
             Each count less its mean, in standard deviations.
         """
         series = Series("Pearson residuals", self.cases.time, self._row_names, "residual")
-        residuals, outliers = self._pearson, list(self._analysis.mending.outliers)
+        residuals, outliers = self._pearson, list(self._analysis.faults.outliers)
         if outliers:
             residuals = residuals.copy()
-            residuals[outliers] = self._standardised(self.cases._whole)[outliers]
+            residuals[outliers] = self._standardised(self.cases._whole.ravel())[outliers]
         return self._estimate(series, residuals, None, None)
 
     # How outputs are made.
@@ -196,7 +214,7 @@ class CountFit(Fit):
 
     @property
     def _backlogs(self) -> list[int]:
-        return [i for run in backlog_runs(self._analysis.mending, self.cases) for i in run]
+        return [i for run in backlog_runs(self._analysis.faults, self.cases) for i in run]
 
     def _band(
         self, means: _core.MeanModel | Formula, series: Series, level: float, **extra: Any
@@ -265,10 +283,37 @@ class CountFit(Fit):
         )
         return estimate._replicated_by(replicate)._drawn_from(paths)
 
+    @cached_property
+    def _rival(self) -> Self:
+        """The fit under the other reading of the latest counts."""
+        analysis = self._analysis.with_found(self._analysis.faults.rival, self._analysis.settled)
+        return self._of(analysis, resume(analysis.problem, self._solution))
+
+    def _with_rival(self, estimate: Estimate, output: Callable[[Self], Estimate]) -> Estimate:
+        """Where the latest counts may or may not be faults, the draws come from both readings in
+        proportion. The estimate stays that of the likelier."""
+        doubt, level = self._analysis.faults.doubt, estimate.level
+        if not doubt or level is None:
+            return estimate
+        paths = mixed(estimate._joint, output(self._rival)._joint, doubt)
+        limits = paths.quantiles(np.array([1 - level, 1 + level]) / 2)
+        value, (lower, upper) = estimate.value, limits.reshape(2, *estimate.value.shape)
+        limited = estimate._copied(lower=np.minimum(lower, value), upper=np.maximum(upper, value))
+        return limited._drawn_from(paths)
+
     def _own_diagnostics(self) -> Iterator[Diagnostic]:
-        return count_diagnostics(self)
+        analysis, means = self._analysis, self._fitted
+        yield from fault_diagnostics(analysis.faults, analysis.cases, means)
+        if means.size == analysis.cases.counts.size:
+            yield from check_counts_are_raw(analysis.cases, means, self._observed(self._pearson))
+        yield from self._misfit()
+        yield from data_diagnostics(analysis.data._series)
+        if self._nowcast is not None:
+            yield from self._nowcast.diagnostics
 
     def _misfit(self) -> Iterator[Diagnostic]:
+        if self._analysis.at_most is not None:
+            return iter(())  # the counts that are shown were picked for being high
         means, pearson = self._observed(self._fitted), self._observed(self._pearson)
         parameters = self._solution.parameters
         return check_misfit(self._analysis.observed, means, pearson, parameters, self.dispersion)
@@ -284,7 +329,7 @@ class CountFit(Fit):
 
     def _announced(self) -> Self:
         """Doubts about the data were issued when they were read, or nowcast."""
-        known = [doubt for own in self._analysis.data._series.values() for doubt in own.diagnostics]
+        known = [d for series in self._analysis.data._series.values() for d in series.diagnostics]
         known += () if self._nowcast is None else self._nowcast.diagnostics
         issue(found for found in self.diagnostics if found not in known)
         return self
@@ -292,15 +337,6 @@ class CountFit(Fit):
     def _output(self, name: str, *args: object, **options: object) -> Any:
         """One of the declared outputs, without issuing its warnings."""
         return getattr(self, name)(*args, **options)
-
-    def _output_together(
-        self, name: str, together: Together, size: int, level: float
-    ) -> list[Fields | None] | None:
-        """For fits like this one, what their output of `size` values has of its own; None if each
-        must make it."""
-        if name != "expected":
-            return None
-        return together.bands(self._design.expected(self.cases.edges), size, level).fields()
 
     @property
     def _nowcast(self) -> Nowcast | None:

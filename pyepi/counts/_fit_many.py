@@ -42,26 +42,20 @@ def fit_many(
     if not len(first.design.unknowns):
         raise InputError("every parameter is known, so there is nothing to fit")
     with progress_bar("Fitting", count, progress) as report:
-        if members or method or first.design.process.sees_counts or _gaps_differ(cases):
+        if members or method or first.design.process.sees_counts:
             others = members[1:] if members else map(cases.series, range(1, count))
             alone = [first, *(model._analyse(member, **options) for member in others)]
-            analyses, solutions, own = _batch.fit_each(alone, method, threads, executor, report)
+            analyses, batch = _batch.fit_each(alone, method, threads, executor, report)
         else:
             analyses = (first,)
-            solutions, own = _batch.fit_rows(first, cases, threads, executor, report)
-    fits: SeriesFits[Any] = model._many_kind(solutions, cases, model, analyses, names, method, own)
+            batch = _batch.fit_rows(first, cases, threads, executor, report)
+    fits: SeriesFits[Any] = model._many_kind(
+        batch.solutions, cases, model, analyses, names, method, batch.particular
+    )
     fits._set(_workers=threads if executor is None else None)
     fits._warned()
     issue(partial_periods(cases))
     return fits
-
-
-def _gaps_differ(cases: Cases) -> bool:
-    """The native loop has one model of the means for all its rows."""
-    if cases.accumulated is None:
-        return False
-    rows = np.atleast_2d(cases.accumulated)
-    return bool((rows != rows[0]).any())
 
 
 def _split(

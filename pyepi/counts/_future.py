@@ -48,7 +48,7 @@ class Future:
         """As a function of the longer theta, with the variance of the fit and of the shocks."""
         weights, rows = past.solution.weights, slice(self._waiting, None)
         (centre,) = self.extend(past.theta[None], weights)
-        value, jacobian = (own[rows] for own in self._means.linearise(centre))
+        value, jacobian = (part[rows] for part in self._means.linearise(centre))
         slopes, shocks = jacobian[:, self._kept], np.zeros(value.size)
         for part in self.past.process.continuations(self.design.process, weights):
             slopes[:, part.last] += jacobian[:, part.added] @ part.follow
@@ -63,7 +63,9 @@ class Future:
     def simulate(self, draws: Draws) -> Floats:
         """One run of future counts for each draw."""
         rows = zip(draws.theta, draws.weights, strict=True)
-        thetas = np.vstack([self.extend(own[None], weights, draws.random) for own, weights in rows])
+        thetas = np.vstack(
+            [self.extend(drawn[None], weights, draws.random) for drawn, weights in rows]
+        )
         dispersion = self.past.unknowns.dispersions(draws.theta)[:, None]
         means = self._means.values(thetas, 1)[0][:, self._waiting :]
         return draw_counts(draws.random, means, dispersion)
@@ -84,4 +86,4 @@ class FutureSampler:
 
     def _extended(self, twins: PairedDraws, random: np.random.Generator) -> PairedDraws:
         shocks = self._future.extend(np.zeros_like(twins.moves), self._weights, random)
-        return PairedDraws(*(self._future.extend(own, self._weights) + shocks for own in twins))
+        return PairedDraws(*(self._future.extend(part, self._weights) + shocks for part in twins))

@@ -1,7 +1,6 @@
 """The fits of one model to many data sets."""
 
-from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -12,10 +11,11 @@ import numpy as np
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parallel import count_workers
-from pyepi.counts import _batch
 from pyepi.counts._analysis import CountAnalysis
+from pyepi.counts._batch import Member, alike
+from pyepi.counts._batch_bands import BatchBands
+from pyepi.counts._plan import CountRows, Findings, Plan, with_findings
 from pyepi.counts._stacking import stacked
-from pyepi.counts._together import Together
 from pyepi.data._cases import Cases
 from pyepi.inference._fits import Fits, FitT
 from pyepi.inference._problem import Problem
@@ -50,7 +50,7 @@ class SeriesFits(Fits[FitT]):
     _analyses: tuple[CountAnalysis, ...]  # or the first alone, if the rest differ only in counts
     _names: tuple[str, ...] | None
     _method: str | None
-    _own: Mapping[int, _batch.Own]  # the members whose counts chose part of their model
+    _particular: Mapping[int, Findings | Member]  # where the counts chose part of the model
 
     _workers = cast(int | None, None)  # as many as fitted them make their bands
 
@@ -68,12 +68,14 @@ class SeriesFits(Fits[FitT]):
         return self._model._fit_kind
 
     def _member(self, index: int, solution: Solution) -> FitT:
-        if index in self._own:
-            analysis, solution = self._own[index]
+        found = self._particular.get(index)
+        if isinstance(found, Member):
+            analysis, solution = found
         elif len(self._analyses) == len(self):
-            analysis = self._analyses[index]
+            analysis, solution = with_findings(self._analyses[index], solution, found)
         else:
-            analysis = self._analyses[0].with_cases(self.cases.series(index))
+            given = self._analyses[0].with_cases(self.cases.series(index))
+            analysis, solution = with_findings(given, solution, found)
         fit: FitT = self._fit_kind._of(analysis, solution._replace(requested=self._method))
         return fit
 
@@ -81,7 +83,7 @@ class SeriesFits(Fits[FitT]):
         quantity, _ = self._problem.quantity(name)
         values = np.full(len(self), np.nan)
         for index in np.flatnonzero(np.isfinite(self.loglik)).tolist():
-            if index in self._own:
+            if index in self._particular:
                 with suppress(KeyError):
                     values[index] = self[index].params[name]
             else:
@@ -91,10 +93,13 @@ class SeriesFits(Fits[FitT]):
     def _warned(self) -> None:
         super()._warned()
         named: dict[str, list[str]] = {code: [] for code in _ANNOUNCED}
-        for index, (analysis, _) in sorted(self._own.items()):
-            if analysis.mending.has_faults or analysis.settled is not None:
-                for code in named.keys() & {found.code for found in self[index].diagnostics}:
-                    named[code].append(self.names[index] if self.names else str(index))
+        for index, found in sorted(self._particular.items()):
+            if isinstance(found, Member):
+                codes = {doubt.code for doubt in self[index].diagnostics}
+            else:
+                codes = {"outlier" * found.faults.has_faults, "sharp_change" * bool(found.breaks)}
+            for code in named.keys() & codes:
+                named[code].append(self.names[index] if self.names else str(index))
         issue(
             Diagnostic(
                 code,
@@ -113,15 +118,20 @@ class SeriesFits(Fits[FitT]):
             )
         members: Any = self
 
-        def own(index: int) -> Estimate:
+        def alone(index: int) -> Estimate:
             estimate: Estimate = members[index]._output(name, *args, **options)
             return estimate
 
         estimates: dict[int, Estimate] = {}
-        for group in self._alike(usable):
-            estimates |= self._together(group, name, own)
+        together = self._fit_kind._batch_outputs.get(name)
+        for group, bands in self._batches(usable) if together else ():
+            template = estimates[group[0]] = alone(group[0])
+            for index, fields in zip(group, together(bands, *args, **options), strict=True):
+                if fields is not None and index != group[0]:
+                    paths = Deferred(partial(_paths_of, alone, index))
+                    estimates[index] = template._copied(**fields, _paths=paths, _replicate=None)
         estimates = {
-            index: estimates[index] if index in estimates else own(index) for index in usable
+            index: estimates[index] if index in estimates else alone(index) for index in usable
         }
         if not isinstance(estimates[usable[0]], Estimate):
             raise InputError(f"{name} is not a series, so ask each fit for it: fits[0].{name}()")
@@ -129,42 +139,30 @@ class SeriesFits(Fits[FitT]):
         issue(combined.diagnostics)
         return combined
 
-    def _alike(self, usable: list[int]) -> list[list[int]]:
-        """Members that differ only in their counts: in one design, observed over one span."""
-        if len(self._analyses) == len(self):
-            return []
-        seen = ~np.isnan(np.atleast_2d(self.cases._whole))
-        spans = zip(
-            seen.argmax(axis=1).tolist(), seen[:, ::-1].argmax(axis=1).tolist(), strict=True
-        )
-        keys, groups = list(spans), defaultdict(list)
+    def _batches(self, usable: list[int]) -> Iterator[tuple[list[int], BatchBands]]:
+        """The members that one native plan serves. Any with two readings of its latest counts has
+        two fits to mix, and is left out."""
+        first, solutions = self._analyses[0], self._solutions
+        if len(self._analyses) == len(self) or not BatchBands.suits(first.design):
+            return
+        unknowns, rows, findings = first.design.unknowns, CountRows.of(self.cases), {}
+        thetas = unknowns.encode(unknowns.decode(solutions.theta))
         for index in usable:
-            analysis = self._own[index].analysis if index in self._own else self._analyses[0]
-            if not analysis.mending.left_out and analysis.settled == self._analyses[0].settled:
-                groups[analysis.mending, keys[index]].append(index)
-        return [group for group in groups.values() if len(group) > 1]
-
-    def _together(
-        self, group: list[int], name: str, own: Callable[[int], Estimate]
-    ) -> dict[int, Estimate]:
-        """The outputs that the native loop can make for these members. `own` makes one alone."""
-        first: Any = self[group[0]]
-        template = own(group[0])
-        made = {group[0]: template}
-        if not (Together.suits(first) and isinstance(template, Estimate) and template.level):
-            return made
-        unknowns, rows = first._problem.unknowns, np.array(group[1:])
-        found = self._solutions.take(rows)
-        if group[0] in self._own:
-            found = Solutions.of([self._own[index].solution for index in group[1:]])
-        thetas, counts = unknowns.encode(unknowns.decode(found.theta)), self.cases._whole[rows]
-        together = Together(first, thetas, found.weights, counts, count_workers(self._workers))
-        changes = first._output_together(name, together, template.value.size, template.level)
-        for index, fields in zip(group[1:], changes or (), strict=False):
-            if fields is not None:
-                paths = Deferred(partial(_paths_of, own, index))
-                made[index] = template._copied(**fields, _paths=paths, _replicate=None)
-        return made
+            found = self._particular.get(index) or Findings(thetas[index], solutions.weights[index])
+            if isinstance(found, Findings) and not found.faults.doubted:
+                findings[index] = found
+        for chosen in alike(first, rows, np.array(list(findings), np.int64)):
+            group, workers = chosen.tolist(), count_workers(self._workers)
+            plan = Plan(first.with_cases(self.cases.series(group[0])))
+            # A loaded fit has weekday factors where the plan expects to be told of a schedule.
+            if len(group) > 1 and (plan.model is plan.analysis or group[0] in self._particular):
+                members, parameters = [findings[i] for i in group], solutions.parameters[chosen]
+                yield (
+                    group,
+                    BatchBands(
+                        plan, rows.take(chosen), members, thetas[chosen], parameters, workers
+                    ),
+                )
 
     def _state(self) -> dict[str, Any]:
         return {
@@ -173,7 +171,7 @@ class SeriesFits(Fits[FitT]):
             "names": self.names,
             "method": self._method,
             "members": tuple(analysis._state() for analysis in self._analyses),
-            "own": {index: self[index] for index in self._own},
+            "own": {index: self[index] for index in self._particular},
             **state_of(self._solutions, self._problem.unknowns),
         }
 
@@ -182,8 +180,10 @@ class SeriesFits(Fits[FitT]):
         analyses = tuple(CountAnalysis._restore(**member) for member in state["members"])
         fields = fields_of(state["estimates"], state["search"], analyses[0].design.unknowns)
         solutions, model = Solutions(**fields), state["model"]
-        own = {i: _batch.Own(f._analysis, f._solution) for i, f in state.get("own", {}).items()}
-        return cls(solutions, state["cases"], model, analyses, state["names"], state["method"], own)
+        members = {i: Member(f._analysis, f._solution) for i, f in state.get("own", {}).items()}
+        return cls(
+            solutions, state["cases"], model, analyses, state["names"], state["method"], members
+        )
 
     @property
     def _unit(self) -> str | None:
@@ -198,5 +198,5 @@ class SeriesFits(Fits[FitT]):
         return Call(self._model, "fit_many", [data], options)
 
 
-def _paths_of(own: Callable[[int], Estimate], index: int) -> Paths:
-    return own(index)._joint
+def _paths_of(output: Callable[[int], Estimate], index: int) -> Paths:
+    return output(index)._joint

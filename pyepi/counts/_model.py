@@ -16,14 +16,13 @@ from pyepi.counts._design import Design
 from pyepi.counts._fit import CountFit
 from pyepi.counts._fit_many import fit_many
 from pyepi.counts._many import SeriesFits
-from pyepi.counts._mend import mended_fit
+from pyepi.counts._plan import Plan
 from pyepi.counts._process import Process
 from pyepi.counts._projection import ForecastMethod
 from pyepi.counts._replay import Target, run_backtest
 from pyepi.data._series import one_series
-from pyepi.inference._solution import Solutions
-from pyepi.observation._mending import Outliers
-from pyepi.observation._observer import ARGUMENTS, Observation
+from pyepi.inference._solve import check_method, optimise
+from pyepi.observation._observer import Observation
 from pyepi.time._dates import DateLike
 
 CountFitT = TypeVar("CountFitT", bound=CountFit, covariant=True)
@@ -40,6 +39,7 @@ class CountModel(Record, ABC, Generic[CountFitT]):
     _fit_kind: ClassVar[type[CountFit]]
     _many_kind: ClassVar[type[SeriesFits[Any]]] = SeriesFits
     _takes_one_series: ClassVar[bool] = True
+    _finds_breaks: ClassVar[bool] = False
 
     @abstractmethod
     def _process(self, analysis: CountAnalysis) -> Process: ...
@@ -48,11 +48,11 @@ class CountModel(Record, ABC, Generic[CountFitT]):
         return one_series(data)
 
     def _observation(self, options: Mapping[str, Any]) -> Observation:
-        return Observation(*map(self.__dict__.__getitem__, ARGUMENTS))
+        return Observation.among(self.__dict__)
 
-    def _outliers(self, options: Mapping[str, Any]) -> Outliers:
-        """Only a model of one series may mend its counts."""
-        return "keep"
+    def _leaves_out_reporting(self, observation: Observation) -> bool:
+        """Whether counts that are still coming in have an unknown shortfall."""
+        return observation.reporting is None
 
     def _design(self, analysis: CountAnalysis) -> Design:
         return Design(self._process(analysis), analysis.observation)
@@ -63,17 +63,18 @@ class CountModel(Record, ABC, Generic[CountFitT]):
 
     def _solve(self, analysis: CountAnalysis, method: str | None) -> CountFitT:
         """The fit, without its warnings."""
-        return mended_fit(analysis, lambda mended: self._solve_as_given(mended, method))
+        if not analysis.refits_natively or not len(analysis.design.unknowns):
+            return cast(CountFitT, self._fit_kind._of(analysis, analysis.solve(method)))
+        check_method(method)
+        analysis.check()
+        found, scored = Plan(analysis).fit_alone()
+        return cast(CountFitT, self._fit_kind._of(found, optimise(found.problem, method, scored)))
 
-    def _wants_more(
-        self, analysis: CountAnalysis, solutions: Solutions, rows: Floats, workers: int
+    def _has_rival(
+        self, analysis: CountAnalysis, rows: Floats, dispersions: Floats
     ) -> NDArray[np.bool_]:
-        """For fits of `analysis` to each of `rows`, those that `_solve` would not stop at, for a
-        reason of this model's own."""
+        """For each of `rows` of counts, whether `_solve` is to try another process too."""
         return np.zeros(len(rows), bool)
-
-    def _solve_as_given(self, analysis: CountAnalysis, method: str | None) -> CountFitT:
-        return cast(CountFitT, self._fit_kind._of(analysis, analysis.solve(method)))
 
     def _fit(self, data: object, method: str | None, **options: object) -> CountFitT:
         return self._solve(self._analyse(data, **options), method)._announced()

@@ -11,7 +11,7 @@ from pyepi._errors import InputError
 from pyepi.data._cases import Cases
 from pyepi.data._cohort import Cohort
 from pyepi.inference._band import Cost
-from pyepi.inference._penalty import NO_PENALTY, Penalty
+from pyepi.inference._penalty import Penalty
 from pyepi.inference._problem import Constraint, Search
 from pyepi.inference._unknowns import Unknowns
 from pyepi.observation._observer import Observer, Scaling
@@ -97,9 +97,21 @@ class Process(ABC):
     def check(self) -> None:  # noqa: B027
         """Raise InputError if the counts that it was made from do not suit it."""
 
-    def can_spike(self) -> bool:
-        """Whether its events could nearly all fall within one interval."""
-        return False
+    @property
+    def change_scale(self) -> float:
+        """How far a sudden real change moves the log of its events from one interval to the next.
+        A curve of a few parameters has hardly any such change."""
+        return 0.03
+
+    def spline_search(
+        self, span: tuple[float, float], finds_breaks: bool
+    ) -> _core.SplineSearch | None:
+        """What counts over `span` may choose of its only spline, if anything."""
+        return None
+
+    def with_spline(self, breaks: Sequence[tuple[float, float]], persistence: float) -> object:
+        """What is `settled` once that search has found these."""
+        raise NotImplementedError
 
     @property
     def may_be_zero(self) -> bool:
@@ -121,8 +133,9 @@ class Process(ABC):
         days = days_in(self.axis.unit)
         return 1.0 if days is None else max(7 / (days * self.axis.width), 1.0)
 
-    def penalty(self, cases: Cases) -> Penalty:
-        return NO_PENALTY
+    def penalty(self, span: tuple[float, float]) -> Penalty:
+        """For counts that are observed over `span`."""
+        return Penalty()
 
     def records(self, cohort: Cohort) -> Records:
         raise InputError("cohort= holds records of an incubation period, and this model has none")

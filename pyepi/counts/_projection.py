@@ -2,21 +2,21 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias, cast, get_args
+from typing import Literal, NamedTuple, TypeAlias, cast, get_args
 
 import numpy as np
 
-from pyepi import _checks
+from pyepi import _checks, _core
 from pyepi._checks import Floats
 from pyepi._errors import InputError
+from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._bands import FutureCounts
 from pyepi.counts._future import Future, FutureSampler
 from pyepi.counts._trend import History, Trend
+from pyepi.inference._band import Band, Function, Sampler
+from pyepi.inference._uncertainty import Uncertainty
 from pyepi.outputs._paths import Paths, Simulated
 from pyepi.outputs._replicable import Draws
-
-if TYPE_CHECKING:
-    from pyepi.counts._fit import CountFit
 
 ForecastMethod: TypeAlias = Literal["auto", "trend", "model"]
 
@@ -35,42 +35,57 @@ def check_forecast_method(method: object) -> ForecastMethod:
     return cast(ForecastMethod, chosen)
 
 
-def follows_trend(fit: "CountFit", method: ForecastMethod) -> bool:
+def follows_trend(analysis: CountAnalysis, method: ForecastMethod) -> bool:
     if method != "auto":
         return method == "trend"
-    first = (np.atleast_2d(fit.cases._per_interval) > 0).any(axis=0).argmax()
-    return fit._process.is_better_by_trend(float(fit.cases.edges[-1] - fit.cases.edges[first]))
+    cases = analysis.cases
+    first = (np.atleast_2d(cases._per_interval) > 0).any(axis=0).argmax()
+    return analysis.design.process.is_better_by_trend(float(cases.edges[-1] - cases.edges[first]))
 
 
-def by_model(fit: "CountFit", steps: int) -> Projection:
-    future, uncertainty = Future(fit._design, steps), fit._uncertainty
+def by_model(
+    analysis: CountAnalysis,
+    uncertainty: Uncertainty,
+    steps: int,
+    spread: Callable[[Function, Sampler], Band],
+) -> Projection:
+    future = Future(analysis.design, steps)
     means = future.means_about(uncertainty)
-    counts = FutureCounts(fit._spread(means, FutureSampler(future, uncertainty)), fit.dispersion)
+    dispersion = analysis.design.unknowns.dispersions(uncertainty.theta[None]).item()
+    counts = FutureCounts(spread(means, FutureSampler(future, uncertainty)), dispersion)
     return Projection(means.value, counts, future.simulate)
 
 
-def by_trend(fit: "CountFit", steps: int) -> Projection:
+def by_trend(analysis: CountAnalysis, uncertainty: Uncertainty, steps: int) -> Projection:
     """The counts are those that the fit saw, with its weekdays, shares, backlogs and outliers."""
-    analysis, observer, size = fit._analysis, fit._design.observer, len(fit.cases)
-    if fit.cases.step is None:
+    cases, design, theta = analysis.cases, analysis.design, uncertainty.theta
+    observer, size = design.observer, len(cases)
+    if cases.step is None:
         raise InputError('a forecast by trend needs even intervals; give method="model"')
-    counts = np.atleast_2d(fit.cases._whole).copy()
+    counts = np.atleast_2d(analysis.faults.kept(cases._whole))
+    if (bounds := analysis.at_most) is not None:
+        (means,), _ = analysis.means.values(theta[None], 1)
+        dispersion = design.unknowns.dispersions(theta[None])
+        likely = _core.censored_mean(means, dispersion, np.nan_to_num(bounds))
+        counts = np.where(np.isnan(bounds), counts.ravel(), likely).reshape(counts.shape)
     _checks.whole("steps", steps, 1, _MOST_STEPS // len(counts))
-    exposure, closed = observer.continued(fit._theta, steps)
+    exposure, closed = observer.continued(theta, steps)
     # The cases of the last closed days are still to be reported.
     known = size - observer.waiting
-    counts[:, analysis.mending.left_out] = np.nan
-    accumulated = analysis.mending.accumulated(fit.cases)
+    errors = observer.share_errors
+    if analysis.observation.counted_at is not None:
+        errors = np.sqrt(uncertainty.variances(observer.shortfall_slopes()))[None]
+    accumulated = analysis.faults.accumulated(cases)
     carried = np.broadcast_to(0.0 if accumulated is None else accumulated, counts.shape)
-    per_period = 7.0 if observer.weekdays is not None else fit._process.intervals_in_a_period
+    per_period = 7.0 if observer.weekdays is not None else design.process.intervals_in_a_period
     trends = [
         Trend(
-            History(own[:known], gaps[:known], exposure[:known]),
+            History(series[:known], gaps[:known], exposure[:known]),
             per_period,
             size + steps - known,
-            observer.share_errors[:, :known],
+            errors[:, :known],
         )
-        for own, gaps in zip(counts, carried, strict=True)
+        for series, gaps in zip(counts, carried, strict=True)
     ]
     if (blank := np.isnan(counts).all(axis=1)).any():
         raise InputError(f'series {blank.argmax()} has no count to follow; give method="model"')
@@ -84,10 +99,10 @@ def by_trend(fit: "CountFit", steps: int) -> Projection:
 
     def simulate(count: int, random: np.random.Generator) -> Floats:
         """Several series take the same shocks, since one epidemic drives them."""
-        shared, *own = random.integers(2**63, size=1 + len(trends)).tolist()
+        shared, *seeds = random.integers(2**63, size=1 + len(trends)).tolist()
         draws = (
             trend.draw(count, exposure[known:], *map(np.random.default_rng, (shared, seed)))
-            for trend, seed in zip(trends, own, strict=True)
+            for trend, seed in zip(trends, seeds, strict=True)
         )
         return np.hstack(list(map(reported, draws)))
 

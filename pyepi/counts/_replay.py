@@ -102,7 +102,7 @@ def _replay(
             slice(end + sums - 1, end + horizon, sums),
         )
         known = np.where(mean_shares[before] > 0, mean_shares[before], np.nan)
-        rival = [no_change(own[before] / known, steps) for own in np.atleast_2d(totals)]
+        rival = [no_change(series[before] / known, steps) for series in np.atleast_2d(totals)]
         baseline[..., row, :, :] = (
             np.reshape(rival, (*shape[:-2], steps, -1)) * mean_shares[after, None]
         )

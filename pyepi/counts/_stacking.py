@@ -18,8 +18,8 @@ _STACKED = ("value", "lower", "upper", "reported_share")
 def stacked(given: Mapping[int, Estimate], names: tuple[str, ...] | None, count: int) -> Estimate:
     """`given` has those of the `count` fits that succeeded, by position. The rest are NaN."""
     longest = max(given.values(), key=len)
-    rows = max(given.values(), key=lambda own: own.value.ndim)
-    estimates = {index: _widened(own, longest, rows) for index, own in given.items()}
+    rows = max(given.values(), key=lambda member: member.value.ndim)
+    estimates = {index: _widened(member, longest, rows) for index, member in given.items()}
     first = next(iter(estimates.values()))
     tables: dict[str, Any] = {}
     for part in _STACKED:
@@ -42,7 +42,7 @@ def row_names(
 ) -> tuple[str, ...] | None:
     if within is None:
         return names
-    return tuple(f"{name}: {own}" for name in names or range(count) for own in within)
+    return tuple(f"{name}: {inner}" for name in names or range(count) for inner in within)
 
 
 def _widened(estimate: Estimate, longest: Estimate, rows: Estimate) -> Estimate:
@@ -58,15 +58,17 @@ def _widened(estimate: Estimate, longest: Estimate, rows: Estimate) -> Estimate:
         return np.tile(padded, (1, math.prod(shape) // padded[0].size, 1)).reshape(len(values), -1)
 
     parts = {part: getattr(estimate, part) for part in _STACKED}
-    wider = {part: flat(own[None]).reshape(shape) for part, own in parts.items() if own is not None}
+    wider = {
+        part: flat(array[None]).reshape(shape) for part, array in parts.items() if array is not None
+    }
     paths = estimate._paths and Rescaled(estimate._paths, flat)
     return estimate._amended(time=longest.time, names=rows.names, **wider)._drawn_from(paths)
 
 
 def _common_stretch(estimates: Sequence[Estimate]) -> dict[str, float]:
     """Where every series that has a reliable stretch is reliable."""
-    starts = [own.reliable_from for own in estimates if own.reliable_from is not None]
-    ends = [own.reliable_until for own in estimates if own.reliable_until is not None]
+    starts = [member.reliable_from for member in estimates if member.reliable_from is not None]
+    ends = [member.reliable_until for member in estimates if member.reliable_until is not None]
     return {"reliable_from": min(max(starts), min(ends)), "reliable_until": min(ends)}
 
 

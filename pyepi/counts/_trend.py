@@ -63,8 +63,8 @@ class Trend:
         passed = (~np.isnan(recent.counts) | (recent.accumulated > 0))[::-1].cumsum()[::-1] - 1
         fading = np.exp(-np.maximum(passed, 0) / memory)
         self._weights = _special.softmax(per_period**_WEIGHT_POWER * (chances @ fading))
-        moved = (history._replace(exposure=history.exposure * np.exp(own)) for own in errors)
-        shifts = [np.log(Trend(own, per_period, steps).rates / self.rates) for own in moved]
+        moved = (history._replace(exposure=history.exposure * np.exp(varied)) for varied in errors)
+        shifts = [np.log(Trend(varied, per_period, steps).rates / self.rates) for varied in moved]
         self._shifts = np.nan_to_num(np.reshape(shifts, (-1, steps)), posinf=0, neginf=0)
 
     @property
@@ -84,17 +84,17 @@ class Trend:
             np.empty((exposure.size, count)),
             paths.normal(size=(count, len(self._shifts))),
         )
-        for step, own in enumerate(exposure.tolist()):
+        for step, share in enumerate(exposure.tolist()):
             shocks = paths.normal(size=(2, count))
             growth = self._lasting[step, chosen] * growth + growth_shock * shocks[0]
             level = level + growth + level_shock * shocks[1]
             variances = self._variances[step]
             kept = np.minimum(variances, _MOST_VARIANCE)
             centres, scales = self._levels[step] - kept / 2, np.sqrt(kept / variances)
-            means = own * np.exp(
+            means = share * np.exp(
                 centres[chosen] + scales[chosen] * level + deviates @ self._shifts[:, step]
             )
-            counts[step] = draw_counts(noise, means, dispersion / max(own, 1e-6))
+            counts[step] = draw_counts(noise, means, dispersion / max(share, 1e-6))
         return counts.T
 
 
@@ -122,8 +122,8 @@ def _members(per_period: float) -> Floats:
     deviates, calm = _special.ndtri(levels), np.minimum(ranks / _CALM_SHARE, 1)
     common = np.exp(_SHARED_SPREAD * deviates[5]) * calm
     noise, level, growth, saturation = (
-        median * np.exp(spread * own)
-        for (median, spread), own in zip(
+        median * np.exp(spread * deviate)
+        for (median, spread), deviate in zip(
             (_NOISE, _LEVEL_SHOCK, _GROWTH, _SATURATION), deviates, strict=False
         )
     )

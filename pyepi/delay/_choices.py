@@ -96,4 +96,4 @@ def _weekdays(factors: Floats, axis: TimeAxis, first: int) -> str:
 
 def _runs(dates: list[int], axis: TimeAxis, first: int) -> list[str]:
     ends = (axis.start + (first + np.array(run)[[0, -1]]) * axis.width for run in runs_of(dates))
-    return [" to ".join(dict.fromkeys(label_times(own, axis.calendar))) for own in ends]
+    return [" to ".join(dict.fromkeys(label_times(pair, axis.calendar))) for pair in ends]

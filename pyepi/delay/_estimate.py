@@ -125,8 +125,8 @@ def _nowcast_one(triangle: Triangle, settings: _Settings) -> Nowcast:
 def _nowcast_strata(
     given: Mapping[str, Triangle], settings: _Settings, workers: int | None
 ) -> Nowcasts:
-    triangles = {name: _as_triangle(own) for name, own in given.items()}
-    names = [name for name, own in triangles.items() if has_cases(own)]
+    triangles = {name: _as_triangle(stratum) for name, stratum in given.items()}
+    names = [name for name, stratum in triangles.items() if has_cases(stratum)]
     if not names:
         raise InputError("the triangles hold no cases, so there is nothing to nowcast")
     summed = add_triangles(list(triangles.values()))
@@ -135,16 +135,16 @@ def _nowcast_strata(
     )
     members = dict(zip(names, made, strict=True))
     if settings.method == "adaptive":
-        parts = [own.triangle for own in made], [own.totals.value for own in made]
+        parts = [stratum.triangle for stratum in made], [stratum.totals.value for stratum in made]
         total = _result(summed, Adaptive(summed, add_totals(*parts, len(summed))), settings)
     else:
         total = _nowcast_one(summed, settings)
-    empty = {name: own for name, own in triangles.items() if name not in members}
+    empty = {name: stratum for name, stratum in triangles.items() if name not in members}
     for name in empty:
         warn(f"Left out group {name}: it holds no cases to nowcast.", DataWarning)
-    for name, own in members.items():
-        issue(own.diagnostics, f"group {name}")
-    known = {found for own in made for found in own.diagnostics}
+    for name, stratum in members.items():
+        issue(stratum.diagnostics, f"group {name}")
+    known = {found for stratum in made for found in stratum.diagnostics}
     issue((found for found in total.diagnostics if found not in known), "total")
     return Nowcasts(members, total, empty)
 

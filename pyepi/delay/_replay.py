@@ -128,7 +128,7 @@ class Replay(NamedTuple):
             return np.full((4 + SCORED.size, back + 1), np.nan)
         draws = made.draw(TYPICAL_DRAWS, generator(self.seed), last=back + rolling)
         chances = np.array([(1 - self.level) / 2, (1 + self.level) / 2, *SCORED])
-        plain = (_latest_sums(own, back, rolling) for own in (made.value, made.reported))
+        plain = (_latest_sums(counts, back, rolling) for counts in (made.value, made.reported))
         return np.vstack([*plain, count_quantiles(_latest_sums(draws, back, rolling), chances)])
 
 

@@ -58,5 +58,5 @@ class Nowcasts(Record, Result, Mapping[str, Nowcast]):
         return pd.DataFrame(stacked(tables).columns)
 
     def _call(self) -> Call:
-        triangles = {name: own.triangle for name, own in self.items()} | dict(self.empty)
+        triangles = {name: stratum.triangle for name, stratum in self.items()} | dict(self.empty)
         return self.total._call()._replace(arguments=[triangles])

@@ -20,35 +20,37 @@ def add_triangles(triangles: Sequence[Triangle]) -> Triangle:
     """They end together, and one that starts later had no cases before."""
     longest = max(triangles, key=len)
     labels = longest.cases.labels
-    counts, guessed = np.zeros((2, len(longest), max(own.counts.shape[1] for own in triangles)))
+    counts, guessed = np.zeros((2, len(longest), max(one.counts.shape[1] for one in triangles)))
     arrivals = []
-    for own in triangles:
-        first, width = len(longest) - len(own), own.counts.shape[1]
-        if own.cases.labels != labels[first:]:
+    for one in triangles:
+        first, width = len(longest) - len(one), one.counts.shape[1]
+        if one.cases.labels != labels[first:]:
             raise InputError(
-                f"the strata must have the same intervals, but there are {longest!r} and {own!r}; "
+                f"the strata must have the same intervals, but there are {longest!r} and {one!r}; "
                 "give them one now=, or read them together with read_triangle(by=)"
             )
-        cells = with_skipped_as_zero(own.counts)
+        cells = with_skipped_as_zero(one.counts)
         if (holes := holes_in(cells)).any():
             expected = fill(cells, holes)[1]
             cells = np.where(holes, expected, cells)
             guessed[first:, :width] += expected
         counts[first:, :width] += cells
-        if own.arrivals is not None:
-            arrivals.append(own.arrivals + np.array([first, 0, 0, 0]))
+        if one.arrivals is not None:
+            arrivals.append(one.arrivals + np.array([first, 0, 0, 0]))
     known = np.where(guessed > _MINOR * np.abs(counts), np.nan, counts)
     return longest._replace(
         counts=known if (np.nansum(known, axis=1) > 0).any() else counts,
         arrivals=np.vstack(arrivals) if arrivals else None,
-        until=next((own.until for own in triangles if own.until is not None), None),
+        until=next((one.until for one in triangles if one.until is not None), None),
     )
 
 
 def add_totals(triangles: Sequence[Triangle], totals: Sequence[Floats], rows: int) -> Floats:
     """Over the last `rows` intervals."""
-    is_small = [np.nansum(own.counts) < _FEW_CASES for own in triangles]
-    parts = [own for own, small in zip(totals, is_small, strict=True) if not small]
-    if few := [own for own, small in zip(triangles, is_small, strict=True) if small]:
+    is_small = [np.nansum(stratum.counts) < _FEW_CASES for stratum in triangles]
+    parts = [stratum for stratum, small in zip(totals, is_small, strict=True) if not small]
+    if few := [stratum for stratum, small in zip(triangles, is_small, strict=True) if small]:
         parts.append(Adaptive(add_triangles(few)).value)
-    return np.asarray(np.sum([np.pad(own, (rows - own.size, 0)) for own in parts], axis=0))
+    return np.asarray(
+        np.sum([np.pad(stratum, (rows - stratum.size, 0)) for stratum in parts], axis=0)
+    )

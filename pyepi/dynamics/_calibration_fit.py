@@ -9,7 +9,6 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.counts._bands import Series
 from pyepi.counts._fit import CountFit
-from pyepi.counts._together import Together
 from pyepi.dynamics._calibration import Calibration
 from pyepi.dynamics._counted import counted
 from pyepi.dynamics._population import ceiling
@@ -35,6 +34,7 @@ class CalibrationFit(CountFit):
 
     model: "Compartments"
     _process: Calibration
+    _batch_outputs = {}  # noqa: RUF012  (each fit has a ceiling of its own)
 
     @output("New infections", "Reported or not. The band is the 95% interval.")
     def infections(self, level: float = 0.95) -> Estimate:
@@ -115,6 +115,3 @@ class CalibrationFit(CountFit):
         return super()._estimate(
             series, value, paths, level, lambda draws: np.minimum(unlimited(draws), most), **extra
         )
-
-    def _output_together(self, name: str, together: Together, size: int, level: float) -> None:
-        """Each fit has a ceiling of its own."""

@@ -10,10 +10,12 @@ from pyepi.data._cases import Cases
 from pyepi.dynamics._counted import Counted, counted
 from pyepi.dynamics._inputs import Given, check_names
 from pyepi.dynamics._system import System
+from pyepi.observation._effects import HolidaysLike
 from pyepi.observation._family import PLAIN_FAMILIES, PlainFamily
-from pyepi.observation._mending import Outliers, WeekdayChoice
+from pyepi.observation._faults import Outliers
 from pyepi.observation._observer import check_observation, check_outliers
 from pyepi.observation._reporting import ReportingLike, check_reporting
+from pyepi.observation._weekday import WeekdayChoice
 from pyepi.time._dates import TimeLike, check_time
 
 Shares: TypeAlias = ReportingLike | Mapping[str, Parameter]
@@ -22,6 +24,7 @@ Shares: TypeAlias = ReportingLike | Mapping[str, Parameter]
 class Observed(TypedDict, total=False):
     reporting: Shares
     weekday: WeekdayChoice
+    holidays: HolidaysLike
     outliers: Outliers
     family: PlainFamily
     dispersion: Parameter
@@ -36,6 +39,7 @@ def check_options(
     *,
     reporting: Shares = 1.0,
     weekday: WeekdayChoice = "auto",
+    holidays: HolidaysLike = None,
     outliers: Outliers = "auto",
     family: str = "auto",
     dispersion: Parameter = None,
@@ -52,7 +56,7 @@ def check_options(
         "initial": dict(initial),
         "params": dict(params),
         "start": None if start is None else check_time("start", start),
-        **check_observation(family, dispersion, share, weekday, PLAIN_FAMILIES),
+        **check_observation(family, dispersion, share, weekday, holidays, PLAIN_FAMILIES),
         "outliers": check_outliers(outliers),
     }
     if isinstance(reporting, Mapping):

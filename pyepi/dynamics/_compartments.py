@@ -12,7 +12,7 @@ from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parallel import Seed, count_workers
-from pyepi._parametric import Parameter
+from pyepi._parametric import Free, Parameter
 from pyepi._values import Values
 from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._backtest import Backtest
@@ -35,9 +35,11 @@ from pyepi.dynamics._system import FlowLike, System
 from pyepi.dynamics._threshold import Linearised, Threshold
 from pyepi.dynamics._trajectory import Trajectory
 from pyepi.inference._solve import Method
+from pyepi.observation._effects import HolidaysLike
 from pyepi.observation._family import PlainFamily
-from pyepi.observation._mending import Outliers, WeekdayChoice
-from pyepi.observation._observer import ARGUMENTS, Observation, check_outliers
+from pyepi.observation._faults import Outliers
+from pyepi.observation._observer import Observation
+from pyepi.observation._weekday import WeekdayChoice
 from pyepi.outputs._diagnostic import issue
 from pyepi.time._calendar import Calendar
 from pyepi.time._dates import DateLike, TimeLike, TimesLike
@@ -489,6 +491,7 @@ class Compartments(CountModel[CalibrationFit]):
         start: TimeLike | None = None,
         reporting: Shares = 1.0,
         weekday: WeekdayChoice = "auto",
+        holidays: HolidaysLike = None,
         family: PlainFamily = "auto",
         dispersion: Parameter = None,
         method: Method | None = None,
@@ -524,6 +527,8 @@ class Compartments(CountModel[CalibrationFit]):
         method : str, optional
             "scoring", "alternating" or any method of `scipy.optimize.minimize`. By default native
             scoring runs, with SciPy as its fallback.
+        holidays : str or list of dates, optional
+            As for `BackCalculation`.
         outliers : {"auto", "keep"}, optional
             "auto" fits a backlog as one count over its stretch, and leaves out a lone count that is
             far from its neighbours. "keep" takes every count at face value.
@@ -560,6 +565,7 @@ class Compartments(CountModel[CalibrationFit]):
         observed = Observed(
             reporting=reporting,
             weekday=weekday,
+            holidays=holidays,
             outliers=outliers,
             family=family,
             dispersion=dispersion,
@@ -597,7 +603,7 @@ class Compartments(CountModel[CalibrationFit]):
         progress : bool, optional
             Whether to show a progress bar; by default, on a terminal.
         **observed
-            `reporting`, `weekday`, `outliers`, `family` and `dispersion`, as for `fit`.
+            `reporting`, `weekday`, `holidays`, `outliers`, `family` and `dispersion`, as for `fit`.
 
         Returns
         -------
@@ -655,7 +661,7 @@ class Compartments(CountModel[CalibrationFit]):
         initial_time : float or date, optional
             The time of `initial`, which `fit` calls `start`.
         **observed
-            `reporting`, `weekday`, `outliers`, `family` and `dispersion`, as for `fit`.
+            `reporting`, `weekday`, `holidays`, `outliers`, `family` and `dispersion`, as for `fit`.
 
         Returns
         -------
@@ -674,14 +680,15 @@ class Compartments(CountModel[CalibrationFit]):
 
     def _observation(self, options: Mapping[str, Any]) -> Observation:
         """Shares that differ between the series are the process's own."""
-        given = Observation(*(options[name] for name in ARGUMENTS))
+        given = Observation.among(options)
         return given._replace(reporting=1.0) if isinstance(given.reporting, Mapping) else given
 
     def _check_data(self, data: object) -> Cases:
         return as_cases(data)
 
-    def _outliers(self, options: Mapping[str, Any]) -> Outliers:
-        return check_outliers(options.get("outliers", "keep"))
+    def _leaves_out_reporting(self, observation: Observation) -> bool:
+        """One share for all the counts says nothing of their delay."""
+        return isinstance(observation.reporting, float | Free)
 
     def _process(self, analysis: CountAnalysis) -> Calibration:
         return Calibration(self._system, analysis.cases._axis, analysis.options, analysis.cases)

@@ -27,6 +27,7 @@ from pyepi.data._series import one_series
 from pyepi.feedback._fit import LAGS, FeedbackFit
 from pyepi.feedback._process import KAPPAS, Feedback, Lags, as_events, run
 from pyepi.inference._solve import Method
+from pyepi.observation._effects import HolidaysLike, check_holidays
 from pyepi.observation._observer import Observation
 from pyepi.observation._reporting import ReportingLike, check_reporting, reported_shares
 from pyepi.time._axis import TimeAxis
@@ -71,6 +72,8 @@ class DelayedFeedback(Parametric, CountModel[FeedbackFit]):
         is divided by its share and its day's factor as it feeds back.
     weekday : bool, optional
         Whether to estimate a factor for each day of the week.
+    holidays : str or list of dates, optional
+        As for `BackCalculation`.
 
     Raises
     ------
@@ -95,6 +98,7 @@ class DelayedFeedback(Parametric, CountModel[FeedbackFit]):
     depletion: Parameter = None
     reporting: ReportingLike = None
     weekday: bool = False
+    holidays: HolidaysLike = None
 
     _fit_kind = FeedbackFit
     _parameters = KAPPAS
@@ -112,6 +116,7 @@ class DelayedFeedback(Parametric, CountModel[FeedbackFit]):
                 "the share reported; give reporting a value"
             )
         self._set(reporting=check_reporting(self.reporting), weekday=bool(self.weekday))
+        self._set(holidays=check_holidays(self.holidays))
         for name in self._signed:
             if isinstance(value := getattr(self, name), float) and value < 0:
                 raise InputError(f"{name} must not be negative, but is {value:g}")
@@ -315,7 +320,7 @@ class DelayedFeedback(Parametric, CountModel[FeedbackFit]):
         InputError
             If a parameter was left out.
         """
-        if self.weekday:
+        if self.weekday or self.holidays:
             raise InputError("simulating needs every parameter, and weekday factors are estimated")
         known = one_series(np.atleast_1d(first)).counts
         past = np.append(known, np.full(_checks.whole("steps", steps, 1, 100_000), np.nan))
@@ -330,7 +335,8 @@ class DelayedFeedback(Parametric, CountModel[FeedbackFit]):
         return counts
 
     def _observation(self, options: Mapping[str, Any]) -> Observation:
-        return Observation("normal", None, check_reporting(self.reporting), self.weekday)
+        reporting, holidays = check_reporting(self.reporting), check_holidays(self.holidays)
+        return Observation("normal", None, reporting, self.weekday, holidays)
 
     @property
     def _lags(self) -> Lags:

@@ -110,8 +110,7 @@ class Feedback(Process):
         for k, (j, _, logged) in enumerate(self.slots):
             if j >= 0:
                 jacobian[j] = by_kappa[:, k] * (kappas[0, k] if logged else 1)
-        weekdays = self.observer.weekdays
-        first = self.observer.first_error if weekdays is None else weekdays.first
+        first = self.observer.first_factor
         for j, step in list(enumerate(_NUDGE * np.eye(theta.size)))[first:]:
             change = self._table(theta + step, False) - self._table(theta - step, False)
             jacobian[j] = change[0] / (2 * _NUDGE)

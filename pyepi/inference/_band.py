@@ -9,18 +9,18 @@ the normal approximation is exact it is what comes out.
 from collections.abc import Callable
 from enum import IntEnum
 from functools import cache
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pyepi import _checks, _special
+from pyepi import _checks, _core, _special
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi.outputs._paths import TYPICAL_DRAWS, Continuous
 
 # The sorted draws are averaged between these ranks in 48, which are 0.7 deviations apart.
-_RANKS = np.array([0, 4, 12, 24, 36, 44, 48])
+_RANKS = (0, 4, 12, 24, 36, 44, 48)
 # The twins' range may differ from the normal's by this factor, by chance.
 _CHANCE_SCALE = 1.25
 # The normal approximation stands for a value whose standard error is under this share of it.
@@ -40,9 +40,9 @@ class Cost(IntEnum):
     PROHIBITIVE = 3
 
     @property
-    def draws(self) -> int:
-        """How many a band is made from."""
-        return int(_RANKS[-1]) * (3 if self is Cost.SLIGHT else 1)
+    def ranks(self) -> list[int]:
+        """The last is the number of draws that a band is made from."""
+        return [rank * (3 if self is Cost.SLIGHT else 1) for rank in _RANKS]
 
 
 class PairedDraws(NamedTuple):
@@ -146,7 +146,7 @@ class Band(Continuous):
     def _loose(self) -> NDArray[np.int64]:
         """The values for which the normal approximation will not do."""
         none, inverse = np.empty(0, np.int64), self._link.inverse
-        if not self._sampler.theta.size or self._cost is Cost.PROHIBITIVE:
+        if not self._has_draws:
             return none
         is_dear = self._cost is Cost.DEAR
         if is_dear and self._link is LOG and _checks.highest(self._errors) <= _LOOSE:
@@ -170,30 +170,51 @@ class Band(Continuous):
     @cached_property
     def _plot(self) -> tuple[Floats, Floats]:
         """For the loose values: the twins' quantiles, and the draws' at the same ranks."""
-        count = self._cost.draws
-        twins, draws = map(_by_rank, self._paired(count, self._loose))
-        normal = _normal_by_rank(count)
+        changes, draws = self._ranked(self._loose)
+        normal = _normal_by_rank(self._cost)
         with np.errstate(all="ignore"):
+            twins = changes / self._plain_errors[self._loose]
             scale = (twins[-1] - twins[0]) / (normal[-1] - normal[0])
             twins *= np.clip(scale, 1 / _CHANCE_SCALE, _CHANCE_SCALE) / scale
         return np.where(np.isfinite(twins).all(axis=0), twins, normal), draws
 
-    def _paired(self, count: int, rows: NDArray[np.int64]) -> tuple[Floats, Floats]:
-        """The first-order moves of some values, in standard errors, and their linked draws."""
-        thetas, moves = self._sampler.fixed_draws(count)
-        with np.errstate(all="ignore"):
-            twins = self._function.changes(moves)[:, rows] / self._plain_errors[rows]
-        return twins, self._link.forward(self._evaluated(thetas)[:, rows])
+    def _ranked(self, rows: NDArray[np.int64]) -> tuple[Floats, Floats]:
+        """By rank, the first-order changes of some values, and their linked draws."""
+        ranks = self._cost.ranks
+        thetas, moves = self._sampler.fixed_draws(ranks[-1])
+        changes, values = self._function.changes(moves), self._evaluated(thetas)
+        draws = self._link.forward(values[:, rows])
+        return _core.rank_means(changes[:, rows], ranks), _core.rank_means(draws, ranks)
+
+    @property
+    def _has_draws(self) -> bool:
+        return bool(self._sampler.theta.size) and self._cost is not Cost.PROHIBITIVE
 
 
-def _by_rank(values: Floats) -> Floats:
-    """The mean of each run of ranks, column by column."""
-    ranks = _RANKS * (len(values) // _RANKS[-1])
-    with np.errstate(invalid="ignore"):
-        sums = np.add.reduceat(np.sort(values, axis=0), ranks[:-1])
-    return np.asarray(sums / np.diff(ranks)[:, None])
+class DrawnBand(Band):
+    """Those of many fits end to end, from the moments and any ranked draws of the native loop.
+    Without draws, the fits that call for them are not `is_done`."""
+
+    def __init__(
+        self, value: Floats, variance: Floats, ranked: tuple[Floats, Floats] | None, cost: Cost
+    ) -> None:
+        function = Function(value.ravel(), variance.ravel(), np.asarray, np.asarray)
+        super().__init__(cast(Sampler, None), function, LOG, cost)
+        self._tables, self.is_done = ranked, np.ones(len(value), bool)
+        if cost is Cost.DEAR:
+            self.is_done = ~self.calls_for_draws(len(value))
+
+    @property
+    def _has_draws(self) -> bool:
+        return self._tables is not None
+
+    def _ranked(self, rows: NDArray[np.int64]) -> tuple[Floats, Floats]:
+        assert self._tables is not None
+        draws, changes = (np.hstack(list(table))[:, rows] for table in self._tables)
+        return changes, draws
 
 
 @cache
-def _normal_by_rank(count: int) -> Floats:
-    return _by_rank(_special.ndtri((np.arange(count)[:, None] + 0.5) / count))
+def _normal_by_rank(cost: Cost) -> Floats:
+    count = cost.ranks[-1]
+    return _core.rank_means(_special.ndtri((np.arange(count)[:, None] + 0.5) / count), cost.ranks)

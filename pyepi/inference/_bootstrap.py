@@ -195,8 +195,8 @@ def _refit_natively(
     if problem.constraint is not None:
         for row in np.flatnonzero(np.isfinite(found.value)).tolist():
             if breaks_constraint(problem, found.theta[row]):
-                own = _replicate(analysis, solution.theta, stream, row).problem
-                found.put(row, enforce_constraint(own, found.row(row)))
+                redrawn = _replicate(analysis, solution.theta, stream, row).problem
+                found.put(row, enforce_constraint(redrawn, found.row(row)))
     return found
 
 

@@ -166,7 +166,7 @@ class SumOfFits(Delay):
         self.indices = list(dict.fromkeys(index for index, _, _ in self.slots))
 
     def at(self, theta: Floats) -> Distribution:
-        return self.distribution._with_parts({k: own.at(theta) for k, own in self._parts.items()})
+        return self.distribution._with_parts({k: part.at(theta) for k, part in self._parts.items()})
 
     def kernel(self, step: float | None) -> _core.Kernel:
         return self.distribution._fitted_kernel

@@ -40,6 +40,8 @@ def diagnose(uncertainty: Uncertainty, remedy: str) -> Iterator[Diagnostic]:
     bounded, runaway = [], set()
     for j, value in enumerate(solution.theta.tolist()[first:], first):
         if value in (lower[j], upper[j]) and lower[j] < upper[j]:
+            if unknowns.scales[j].coefficient:
+                continue
             if limit(j, int(value == upper[j])) is None:
                 runaway.add(j)
             else:

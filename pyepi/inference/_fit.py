@@ -284,10 +284,13 @@ class Fit(Record, Result):
         return {}
 
     def _parameter_table(self, intervals: Mapping[str, Interval]) -> Table:
-        rows = [
-            (name, self._uncertainty.followed(name).value, self.stderr[name], *interval[:2])
-            for name, interval in intervals.items()
-        ]
+        rows = []
+        for name, (lower, upper, *_) in intervals.items():
+            estimate, stderr = (
+                self._uncertainty.followed(name).value,
+                self._uncertainty.stderr(name),
+            )
+            rows.append((name, estimate, stderr, lower, upper))
         header = "name", "estimate", "stderr", "lower", "upper"
         return Table.of_rows("parameters", "Parameters, with 95% intervals", header, rows)
 

@@ -13,19 +13,19 @@ class OutsideErrors:
     def __init__(self, changes: Floats) -> None:
         self._changes, self._count = changes, len(changes)
 
-    def function(self, own: Function) -> Function:
+    def function(self, inner: Function) -> Function:
         if not self._count:
-            return own
+            return inner
         cut, changes = -self._count, self._changes
         return Function(
-            own.value,
-            own.variance + ((own.value * changes) ** 2).sum(axis=0),
-            lambda rows: own.at(rows[:, :cut]) * np.exp(rows[:, cut:] @ changes),
-            lambda rows: own.changes(rows[:, :cut]) + own.value * (rows[:, cut:] @ changes),
+            inner.value,
+            inner.variance + ((inner.value * changes) ** 2).sum(axis=0),
+            lambda rows: inner.at(rows[:, :cut]) * np.exp(rows[:, cut:] @ changes),
+            lambda rows: inner.changes(rows[:, :cut]) + inner.value * (rows[:, cut:] @ changes),
         )
 
-    def sampler(self, own: Sampler) -> Sampler:
-        return _WithDeviates(own, self._count) if self._count else own
+    def sampler(self, inner: Sampler) -> Sampler:
+        return _WithDeviates(inner, self._count) if self._count else inner
 
     def applied(self, rows: Floats, random: np.random.Generator) -> Floats:
         """Rows of the series, each with errors of its own."""
@@ -33,9 +33,9 @@ class OutsideErrors:
 
 
 class _WithDeviates:
-    def __init__(self, own: Sampler, count: int) -> None:
-        self._own, self._count = own, count
-        self.theta = np.append(own.theta, np.zeros(count))
+    def __init__(self, inner: Sampler, count: int) -> None:
+        self._own, self._count = inner, count
+        self.theta = np.append(inner.theta, np.zeros(count))
 
     def draw(self, count: int, random: np.random.Generator) -> PairedDraws:
         return self._extended(self._own.draw(count, random), random)
@@ -45,4 +45,4 @@ class _WithDeviates:
 
     def _extended(self, twins: PairedDraws, random: np.random.Generator) -> PairedDraws:
         deviates = random.normal(size=(len(twins.theta), self._count))
-        return PairedDraws(*(np.hstack([own, deviates]) for own in twins))
+        return PairedDraws(*(np.hstack([part, deviates]) for part in twins))

@@ -75,14 +75,15 @@ class _Search:
         margins: Callable[[Floats], Floats] | None = None,
     ) -> None:
         self.objective, self.method, self.margins = problem.objective, method, margins
-        self.penalty = problem.penalty.matrix(template.weights, template.theta.size)
+        origin = np.zeros(template.theta.size)
+        _, self.pull, self.penalty = problem.penalty.at(template.weights, origin)
         self.lower, self.upper, self.unit = problem.box_to_refit(template)
         self.iterations = 0
 
     def evaluate(self, theta: Floats) -> tuple[float, Floats]:
         value, gradient = self.objective.evaluate(theta)
         pull = self.penalty @ theta
-        return value + float(theta @ pull) / 2, gradient + pull
+        return value + float(theta @ (self.pull + pull / 2)), gradient + self.pull + pull
 
     def information(self, theta: Floats) -> Floats:
         return self.objective.information(theta) + self.penalty

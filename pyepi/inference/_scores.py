@@ -99,13 +99,13 @@ class Scored(Record, Displayable):
 
         return pd.DataFrame(self._by_step())
 
-    def _columns(self, **own: Any) -> dict[str, Any]:
-        """A row for each prediction: its origin, the subclass's `own` columns, and its values."""
+    def _columns(self, **particular: Any) -> dict[str, Any]:
+        """A row for each prediction: its origin, the subclass's `particular` columns, and its values."""
         origin = np.indices(self.value.shape)[-2].ravel()
         labels = np.array(label_times(self.origins, self.cases.calendar))
         names = "observed", "value", "lower", "upper"
         values = {name: getattr(self, name).ravel() for name in names}
-        return {"origin": self.origins[origin], "label": labels[origin], **own, **values}
+        return {"origin": self.origins[origin], "label": labels[origin], **particular, **values}
 
     def _scores(self, steps: int | slice) -> dict[str, float]:
         observed, value = self.observed[..., steps], self.value[..., steps]
@@ -125,12 +125,12 @@ class Scored(Record, Displayable):
         if self.quantiles is None or self.baseline is None:
             return scores
         quantiles = self.quantiles[..., steps, :][scored]
-        own = interval_scores(quantiles, observed)
+        wis = interval_scores(quantiles, observed)
         rival = interval_scores(self.baseline[..., steps, :][scored], observed)
         by_level = dict(zip(SCORED.tolist(), quantiles.T, strict=True))
         return scores | {
-            "wis": _mean(own),
-            "relative_wis": _ratio(_mean(own[~np.isnan(rival)]), _mean(rival[~np.isnan(rival)])),
+            "wis": _mean(wis),
+            "relative_wis": _ratio(_mean(wis[~np.isnan(rival)]), _mean(rival[~np.isnan(rival)])),
             "coverage_50": covered(by_level[0.25], by_level[0.75]),
             "coverage_95": covered(by_level[0.025], by_level[0.975]),
         }
@@ -148,7 +148,7 @@ class Scored(Record, Displayable):
     def _printed_scores(self) -> str:
         rows = self._by_step()
         if self.quantiles is not None and self.level == 0.95:
-            rows = [{key: own[key] for key in own if key != "coverage"} for own in rows]
+            rows = [{key: scores[key] for key in scores if key != "coverage"} for scores in rows]
         cells = [list(map(format_number, row.values())) for row in rows]
         return format_table(list(rows[0]), cells)
 
@@ -157,8 +157,8 @@ def _mean(values: Floats | NDArray[np.bool_]) -> float:
     return float(values.mean()) if values.size else math.nan
 
 
-def _ratio(own: float, rival: float) -> float:
+def _ratio(score: float, rival: float) -> float:
     """Two perfect forecasts are level."""
     if rival == 0:
-        return math.inf if own else 1.0
-    return own / rival
+        return math.inf if score else 1.0
+    return score / rival

@@ -28,8 +28,11 @@ def check_method(method: object) -> str | None:
     return _checks.choice("method", spelt, _SPELLINGS.values())
 
 
-def optimise(problem: Problem, method: str | None = None) -> Solution:
-    """Native scoring, with SciPy as its fallback, unless `method` names one optimiser."""
+def optimise(
+    problem: Problem, method: str | None = None, scored: Solution | None = None
+) -> Solution:
+    """Native scoring, with SciPy as its fallback, unless `method` names one optimiser. Scoring may
+    have `scored` already."""
     method = check_method(method)
     if not len(problem.unknowns):
         value = problem.objective.evaluate(np.empty(0))[0]
@@ -37,24 +40,26 @@ def optimise(problem: Problem, method: str | None = None) -> Solution:
     plan = None
     if method == "alternating" and problem.search.alternation is not None:
         plan = problem.search.alternation()
-    starts = problem.search.starts() if plan is None else _alternate(problem, plan)
-    solution = _score(problem, starts)
+    if plan is not None:
+        solution = _score(problem, _alternate(problem, plan))
+    else:
+        solution = scored or _score(problem, problem.search.starts())
     if not math.isfinite(solution.value):
         raise InputError(
             f"{NO_CHANCE}: check the known parameters and their unit of time, or give "
             "Free(start=...)"
         )
     if method is None:
-        return finish(problem, solution)
+        return _finish(problem, solution)
     if plan is not None:
         solution = solution._replace(method=method)
     elif method in _scipy.METHODS:
-        solution = _by_scipy(problem, method, solution, starts)
+        solution = _by_scipy(problem, method, solution, problem.search.starts())
     return enforce_constraint(problem, solution)._replace(requested=method)
 
 
-def finish(problem: Problem, scored: Solution) -> Solution:
-    """What a default fit does after scoring, alone or in a batch."""
+def _finish(problem: Problem, scored: Solution) -> Solution:
+    """What a default fit does after scoring."""
     if not scored.converged and len(problem.unknowns) <= _scipy.MOST_FALLBACK:
         rescued = _scipy.minimize(problem, "L-BFGS-B", scored, scored.theta[None])
         if np.array_equal(rescued.theta, scored.theta):
@@ -62,6 +67,15 @@ def finish(problem: Problem, scored: Solution) -> Solution:
         elif rescued.converged or rescued.value < scored.value:
             scored = rescued
     return enforce_constraint(problem, scored)
+
+
+def resume(problem: Problem, near: Solution) -> Solution:
+    """The whole fit, from the solution of a problem that is nearly the same. The family stands."""
+    box, dispersion = problem.box_to_refit(near), problem.unknowns.dispersion
+    if dispersion >= 0:
+        box[:2, dispersion] = near.theta[dispersion]
+    settings = problem.settings(box, tolerance=1e-3, choose_weights=True)
+    return Solution(*_core.fit(problem.objective, settings, near.theta, near.weights, False))
 
 
 def climb_from(problem: Problem, before: Solution, theta: Floats) -> Solution:
@@ -114,7 +128,7 @@ def _by_scipy(problem: Problem, method: str, scored: Solution, starts: Floats) -
         starts[:, dispersion] = scored.theta[dispersion]
     best = _best_starts(problem, scored, starts, tries=min(problem.search.tries, 3))
     found = _scipy.minimize(problem, method, scored, best)
-    penalties = [problem.penalty.value(own.weights, own.theta) for own in (found, scored)]
+    penalties = [problem.penalty.at(end.weights, end.theta)[0] for end in (found, scored)]
     shortfall = found.value + penalties[0] - scored.value - penalties[1]
     stalled = scored.converged and not found.converged and shortfall > -_SAME_PEAK
     return scored if shortfall > _SAME_PEAK or stalled else found

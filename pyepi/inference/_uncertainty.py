@@ -158,8 +158,16 @@ class Uncertainty:
     def interval(self, name: str, level: float, *, patient: bool) -> Interval:
         """The limits of a printout share a small allowance of work. If that is not enough, a
         `patient` search has far more."""
+        if not patient and self._is_nearly_normal(name):
+            return self._interval(name, level, 0.0)
         found = self._interval(name, level, self._printout_work / max(2 * len(self.listed), 4))
         return self._interval(name, level, PATIENT_WORK) if patient and found.is_hurried else found
+
+    def _is_nearly_normal(self, name: str) -> bool:
+        """Beside a spline, a printout has no need to profile anything but a delay."""
+        problem, index = self.problem, self.problem.unknowns.index.get(name)
+        is_delay = any(index in delay.indices for delay in problem.unknowns.delays)
+        return bool(problem.penalty.splines) and index is not None and not is_delay
 
     def _interval(self, name: str, level: float, work: float) -> Interval:
         if (key := (name, level, work)) not in self._intervals:
@@ -172,7 +180,7 @@ class Uncertainty:
         if not quantity.indices:
             return Interval(value, value)
         lower, upper, searches = math.inf, -math.inf, [0, 0]
-        if can_profile := self._can_profile(name, index):
+        if can_profile := work > 0 and self._can_profile(name, index):
             lower, upper, *searches = self.profiler.limits(target, spread, z, work)
         # A profile leaves out the errors of a nowcast's shares, so the wider end is taken.
         if not can_profile or self.problem.unknowns.external:

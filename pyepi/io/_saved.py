@@ -23,13 +23,20 @@ from pyepi.io._format_1 import upgrade_format_1
 from pyepi.io._format_2 import upgrade_format_2
 from pyepi.io._format_3 import upgrade_format_3
 from pyepi.io._format_6 import upgrade_format_6
+from pyepi.io._format_8 import upgrade_format_8
 
 Kind = TypeVar("Kind")
 Key = TypeVar("Key", bound=Hashable)
 
-VERSION = 8
+VERSION = 9
 # Each rewrites one node as the next version has it. The other versions only gained new fields.
-_UPGRADES = {1: upgrade_format_1, 2: upgrade_format_2, 3: upgrade_format_3, 6: upgrade_format_6}
+_UPGRADES = {
+    1: upgrade_format_1,
+    2: upgrade_format_2,
+    3: upgrade_format_3,
+    6: upgrade_format_6,
+    8: upgrade_format_8,
+}
 _DTYPES = {"b": "bool", "i": "int64", "f": "float64"}
 
 

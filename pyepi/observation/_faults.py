@@ -1,72 +1,76 @@
-"""Says which counts were mended, and what to do if that was wrong."""
+"""What the counts showed of how they were reported."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyepi._checks import Floats
 from pyepi.data._cases import Cases
-from pyepi.observation._mending import ReportingFaults
-from pyepi.outputs._diagnostic import Diagnostic
-from pyepi.outputs._text import listed
-from pyepi.outputs._words import about
-from pyepi.time._axis import runs_of
+from pyepi.observation._weekday import Schedule
 
-_MOST_NAMED = 8
-_KEEP = 'To take every count at face value, give outliers="keep".'
+Outliers: TypeAlias = Literal["auto", "keep"]
 
 
-def fault_diagnostics(
-    mending: ReportingFaults, cases: Cases, means: Floats
-) -> Iterator[Diagnostic]:
-    """`means` are those of the counts, as they were fitted."""
-    if not mending.has_faults:
-        return
-    labels, counts = cases.labels, np.nan_to_num(cases.counts)
+class ReportingFaults(NamedTuple):
+    """The tuples of numbers list intervals, counted on through one series after another.
 
-    def span(run: list[int]) -> str:
-        return labels[run[0]] if len(run) == 1 else f"{labels[run[0]]} to {labels[run[-1]]}"
+    The zeros of `closed` days and of `backlogs` have their cases in the next count. `outliers` are
+    more likely faults than not, and are left out of the fit. The zeros where reports `stopped` are
+    doubted, but stand. A first count that holds closed days from before the series is `overfull`,
+    and is left out too. `cost` is what the faults take off the log-likelihood, so that it stays
+    that of all the counts. With the chance `doubt`, the latest counts that are `doubted` are the
+    opposite of what `outliers` says.
+    """
 
-    def named(parts: list[str]) -> str:
-        """The latest come first, since they bear most on what comes next."""
-        return listed(parts[::-1], _MOST_NAMED, "; ")
+    schedules: tuple[Schedule, ...] = ()
+    closed: tuple[int, ...] = ()
+    backlogs: tuple[int, ...] = ()
+    outliers: tuple[int, ...] = ()
+    stopped: tuple[int, ...] = ()
+    overfull: tuple[int, ...] = ()
+    doubted: tuple[int, ...] = ()
+    doubt: float = 0.0
+    cost: float = 0.0
 
-    if mending.backlogs:
-        parts = [
-            f"{span(run[:-1])}, then {counts[run[-1]]:,.0f} at {labels[run[-1]]}"
-            for run in backlog_runs(mending, cases)
-        ]
-        yield Diagnostic(
-            "outlier",
-            f"Reports stopped and then caught up: none at {named(parts)}. Each backlog is fitted "
-            f"as one count over its whole stretch. {_KEEP}",
-        )
-    if mending.outliers:
-        parts = [
-            f"{counts[run].sum():,.0f} at {span(run)}, where about {about(means[run].sum())} were "
-            "expected"
-            for run in runs_of(mending.outliers)
-        ]
-        latest = ""
-        if mending.outliers[-1] == np.flatnonzero(~np.isnan(cases._whole)).max(initial=0):
-            latest = " If the latest is the start of a real change, the next counts will show it."
-        yield Diagnostic(
-            "outlier",
-            f"Some counts are too far from their neighbours to be chance, and are left out of the "
-            f"fit: {named(parts)}.{latest} Move cases that belong to other dates. {_KEEP}",
-        )
-    if mending.stopped:
-        yield Diagnostic(
-            "outlier",
-            f"The counts drop at once to zero and stay there, at "
-            f"{named(list(map(span, runs_of(mending.stopped))))}. They are fitted as they stand. "
-            "If reporting stopped, give those counts as NaN, or cut the series short.",
-        )
+    @classmethod
+    def of(cls, schedules: Sequence[Sequence[Any]], *rest: Any, **named: Any) -> "ReportingFaults":
+        """From plain tuples, as the native fit and saved files give them."""
+        return cls(tuple([Schedule(*schedule) for schedule in schedules]), *rest, **named)
+
+    @property
+    def has_faults(self) -> bool:
+        return bool(self.backlogs or self.outliers or self.stopped)
+
+    @property
+    def left_out(self) -> list[int]:
+        """The intervals that have no observation of their own."""
+        return [*self.closed, *self.backlogs, *self.outliers, *self.overfull]
+
+    @property
+    def rival(self) -> "ReportingFaults":
+        """The other reading of the latest counts."""
+        outliers = tuple(sorted(set(self.outliers) ^ set(self.doubted)))
+        return self._replace(outliers=outliers, doubted=(), doubt=0.0)
+
+    def accumulated(self, cases: Cases) -> NDArray[np.bool_] | None:
+        """The intervals whose cases are in the next count, in the shape of the counts."""
+        if not (self.closed or self.backlogs):
+            return cases.accumulated
+        carried = np.zeros(cases.counts.shape, bool)
+        if cases.accumulated is not None:
+            carried |= cases.accumulated
+        carried.flat[[*self.closed, *self.backlogs]] = True
+        carried[..., -1] = False
+        return carried
+
+    def kept(self, counts: Floats) -> Floats:
+        """`counts`, with NaN in place of those that are left out."""
+        if left_out := self.left_out:
+            counts = counts.copy()
+            counts.flat[left_out] = np.nan
+        return counts
 
 
-def backlog_runs(mending: ReportingFaults, cases: Cases) -> list[list[int]]:
-    """Each backlog's intervals, with the count that cleared it last."""
-    carried = mending.accumulated(cases)
-    runs = runs_of([] if carried is None else np.flatnonzero(carried).tolist())
-    backlogs = set(mending.backlogs)
-    return [[*run, run[-1] + 1] for run in runs if backlogs.intersection(run)]
+NOTHING = ReportingFaults()

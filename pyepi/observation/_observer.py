@@ -1,6 +1,7 @@
 """The observation model, which wraps the expected events of any process."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,11 +15,19 @@ from pyepi._parametric import Free, Parameter, brief
 from pyepi.delay._nowcast import Nowcast
 from pyepi.distributions._aligned import lag_note
 from pyepi.distributions._base import Distribution
+from pyepi.inference._penalty import Penalty
 from pyepi.inference._scales import Scale, Slot, positive
 from pyepi.inference._unknowns import Unknowns
+from pyepi.observation._effects import (
+    Holidays,
+    check_holidays,
+    holiday_effects,
+    holiday_shares,
+    shortfall_effects,
+)
 from pyepi.observation._family import FAMILIES, add_dispersion, check_family
+from pyepi.observation._faults import Outliers
 from pyepi.observation._least_squares import least_squares
-from pyepi.observation._mending import Outliers, WeekdayChoice
 from pyepi.observation._reporting import (
     Reporting,
     check_reporting,
@@ -26,32 +35,46 @@ from pyepi.observation._reporting import (
     reported_shares,
     share_errors,
 )
-from pyepi.observation._weekday import UNTIED, Week, Weekdays
+from pyepi.observation._weekday import UNTIED, Week, WeekdayChoice, Weekdays
 from pyepi.outputs._result import Fact
 from pyepi.time._axis import TimeAxis
 from pyepi.time._calendar import WEEKDAYS, label_times
 
-ARGUMENTS = ("family", "dispersion", "reporting", "weekday")
 _TYPICAL_SHARE = 0.3  # where the search for an estimated share starts
 _DEVIATE = Scale(False, -10, 10, 1.0)
 
 
 class Observation(NamedTuple):
-    """What a user says of how events are recorded. Every model takes these as arguments, but
-    for `weeks`, which follow from the counts, and `idle_errors`."""
+    """How events are recorded. The first six fields are a model's arguments, and the rest follow
+    from the counts. Those that are still coming in were `counted_at` some time."""
 
     family: str
     dispersion: Parameter
     reporting: Reporting
     weekday: WeekdayChoice
+    holidays: Holidays = None
+    outliers: Outliers = "keep"
     weeks: tuple[Week, ...] = ()
+    closes_on_holidays: bool = False
+    counted_at: float | None = None
     idle_errors: int = 0  # a forecast has room for its fit's errors of the shares, and no use
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "Observation":
+        return cls(**{name: arguments[name] for name in cls._fields[:6] if name in arguments})
 
     def facts(self, axis: TimeAxis) -> Iterator[Fact]:
         if isinstance(self.reporting, Free):
             yield "Reporting", "one share, estimated"
         elif not self.is_complete:
             yield "Reporting", brief(self.reporting)
+        elif self.counted_at is not None:
+            yield "Reporting", "the latest counts may be short, by a share that is estimated"
+        if self.holidays is not None:
+            days = (
+                self.holidays if isinstance(self.holidays, str) else f"{len(self.holidays)} dates"
+            )
+            yield "Holidays", days + ", without reports" * self.closes_on_holidays
         if isinstance(self.reporting, Distribution) and (note := lag_note(self.reporting, axis)):
             yield "Report lags", note
         if self.weeks and (self.weekday == "auto" or len(self.weeks) > 1 or self.weeks[0].closed):
@@ -59,7 +82,9 @@ class Observation(NamedTuple):
             yield "Weekdays", f"{patterns} (chosen from the counts)"
 
     def assumptions(self) -> Iterator[str]:
-        if self.is_complete:
+        if self.counted_at is not None:
+            yield "Every case is reported in the end, but some of the latest are still to come."
+        elif self.is_complete:
             yield "Every case is reported, without delay."
         elif isinstance(self.reporting, Free):
             yield "The same share of cases is reported throughout, without delay."
@@ -85,6 +110,7 @@ def check_observation(
     dispersion: object,
     reporting: object,
     weekday: object,
+    holidays: object = None,
     families: tuple[str, ...] = FAMILIES,
 ) -> dict[str, Any]:
     """The fields of an Observation, for a model to keep under the same names."""
@@ -93,6 +119,7 @@ def check_observation(
         "dispersion": check_family(family, dispersion, families),
         "reporting": check_reporting(reporting),
         "weekday": _check_weekday(weekday),
+        "holidays": check_holidays(holidays),
     }
 
 
@@ -168,10 +195,15 @@ class Observer:
             self.share_index = add_share(unknowns, "reporting", share)[0]
         add_dispersion(unknowns, observation.family, observation.dispersion)
         weeks = observation.weeks or (Week(),) * (observation.weekday is True)
+        self.first_factor = len(unknowns)  # those from here on multiply the means
         self.weekdays = Weekdays(axis, unknowns, weeks) if weeks else None
-        self.changes_means = self.weekdays is not None or not observation.is_complete
+        self._first_effect = len(unknowns)
+        self._shortfalls = shortfall_effects(observation.counted_at, axis)
+        self.effects = [*holiday_effects(observation.holidays, axis), *self._shortfalls]
+        for effect in self.effects:
+            unknowns.add(effect.name, None, effect.scale)
+        self.changes_means = bool(weeks or self.effects) or not observation.is_complete
         self.share_errors = share_errors(observation.reporting, axis)
-        self.first_error = len(unknowns)
         if count := len(self.share_errors) or observation.idle_errors:
             unknowns.add_run("reporting.error", count, _DEVIATE, banded=False)
             unknowns.hold_last(np.zeros(count), np.eye(count))
@@ -181,6 +213,45 @@ class Observer:
         """The known share of each interval's events that is in the counts."""
         return reported_shares(self.observation.reporting, self.axis)
 
+    @cached_property
+    def is_holiday(self) -> NDArray[np.bool_]:
+        return np.equal(holiday_shares(self.observation.holidays, self.axis), 1)
+
+    @cached_property
+    def is_closed(self) -> NDArray[np.bool_]:
+        """For each interval, whether it has no reports."""
+        closed = (
+            np.zeros(len(self.axis), bool) if self.weekdays is None else self.weekdays.is_closed
+        )
+        return closed | self.is_holiday if self.observation.closes_on_holidays else closed
+
+    @cached_property
+    def _columns(self) -> Floats:
+        """What each unknown from the first effect on adds to the log means."""
+        return np.vstack([*(effect.column for effect in self.effects), self.share_errors])
+
+    def _effects_at(self, thetas: Floats) -> Floats:
+        first = self._first_effect
+        return np.asarray(np.exp(thetas[..., first : first + len(self._columns)] @ self._columns))
+
+    def add_priors(self, penalty: Penalty) -> None:
+        for index, effect in enumerate(self.effects, self._first_effect):
+            penalty.add_prior(index, 0.0, effect.spread)
+
+    def shortfall_slopes(self) -> Floats:
+        """For each interval, the gradient of the log of the share that has come in."""
+        slopes, end = np.zeros((len(self.axis), len(self.unknowns))), self._first_effect
+        for index, effect in enumerate(self._shortfalls[::-1], 1):
+            slopes[:, end + len(self.effects) - index] = effect.column
+        return slopes
+
+    def completeness(self, theta: Floats) -> Floats | None:
+        """Each interval's share reported over the fullest, unless they are all alike."""
+        if self._shortfalls:
+            return np.asarray(np.exp(self.shortfall_slopes() @ theta))
+        is_even = self.observation.is_complete or not np.ptp(self.shares)
+        return None if is_even else self.shares / self.shares.max()
+
     def factors(self, thetas: Floats) -> Floats:
         """All that multiplies each interval's events, for one theta or for rows of them."""
         factors = self.shares * np.ones((*thetas.shape[:-1], 1))
@@ -188,27 +259,26 @@ class Observer:
             factors *= np.exp(thetas[..., [self.share_index]])
         if self.weekdays is not None:
             factors *= self.weekdays.factors(thetas)[..., self.weekdays.days]
-        if count := len(self.share_errors):
-            factors *= np.exp(
-                thetas[..., self.first_error : self.first_error + count] @ self.share_errors
-            )
-        return factors
+        return factors * self._effects_at(thetas)
 
     def eventual(self) -> Observation:
         """That of a forecast."""
         reporting = eventual_reporting(self.observation.reporting)
-        return self.observation._replace(reporting=reporting, idle_errors=len(self.share_errors))
+        counted_at = None if self.observation.counted_at is None else math.inf
+        return self.observation._replace(
+            reporting=reporting, counted_at=counted_at, idle_errors=len(self.share_errors)
+        )
 
     def continued(self, theta: Floats, steps: int) -> tuple[Floats, NDArray[np.bool_]]:
         """For each interval and `steps` more: what multiplies its events, over the share that is
         reported in the end, and whether it is a closed day."""
-        axis = self.axis.extended(steps)
-        eventual = reported_shares(eventual_reporting(self.observation.reporting), self.axis)[0]
-        factors = np.append(self.shares / eventual, np.ones(steps))
-        if self.weekdays is None:
-            return factors, np.zeros(len(axis), bool)
-        longer = Weekdays(axis, Unknowns(), self.weekdays.weeks)
-        return factors * self.weekdays.factors(theta)[longer.days], longer.is_closed
+        calendar = self.eventual()._replace(family="poisson", reporting=None, idle_errors=0)
+        longer = Observer(calendar, self.axis.extended(steps), Unknowns(), Scaling())
+        factors = longer.factors(theta[self.first_factor :][: len(longer.unknowns)])
+        if (completeness := self.completeness(theta)) is not None:
+            is_delayed = isinstance(self.observation.reporting, Nowcast | Distribution)
+            factors[:-steps] *= self.shares if is_delayed else completeness
+        return factors, longer.is_closed
 
     def observe(
         self, events: _core.MeanModel, series: int, intervals: int, exempt: Sequence[int] = ()
@@ -225,32 +295,35 @@ class Observer:
         shares = np.tile(self.shares[-intervals:], series)
         rows = np.arange(shares.size).reshape(series, intervals)[list(exempt)].ravel()
         means = _core.reported(events, shares, days, first, self.share_index, rows, ties)
-        if not len(self.share_errors):
+        if not len(self._columns):
             return means
-        errors = np.tile(self.share_errors[:, -intervals:], series)
-        errors[:, rows] = 0
-        return _core.perturbed(means, self.first_error, errors)
+        columns = np.tile(self._columns[:, -intervals:], series)
+        columns[:, rows] = 0
+        return _core.perturbed(means, self._first_effect, columns)
 
     @cached_property
     def waiting(self) -> int:
         """How many closed days the axis ends with."""
-        return 0 if self.weekdays is None else int(self.weekdays.is_closed[::-1].argmin())
+        return int(self.is_closed[::-1].argmin())
 
-    def on_open_days(self, means: _core.MeanModel, intervals: int) -> _core.MeanModel:
-        """The means of one series over the last `intervals`, as closed days hold them back."""
-        if self.weekdays is None or not (closed := self.weekdays.is_closed[-intervals:]).any():
+    def on_open_days(self, means: _core.MeanModel, series: int, intervals: int) -> _core.MeanModel:
+        """The means over the last `intervals`, as closed days hold them back."""
+        if not self.changes_means or not (closed := self.is_closed[-intervals:]).any():
             return means
-        held = _core.accumulated(means, np.append(closed[:-1], False))
-        return _core.reported(held, ~closed, [], -1)
+        held = _core.accumulated(means, np.tile(np.append(closed[:-1], False), series))
+        return _core.reported(held, np.tile(~closed, series), [], -1)
+
+    @property
+    def count_options(self) -> "_core.CountOptions":
+        amplitudes, level, linear, scouting = self.scaling
+        multinomial = self.observation.family == "multinomial"
+        return multinomial, self.unknowns.dispersion, level, linear, amplitudes, scouting
 
     def objective(
-        self, means: _core.MeanModel, observations: Floats, cost: float = 0.0
+        self, means: _core.MeanModel, observations: Floats, cost: float, at_most: Floats | None
     ) -> _core.Objective:
         """`cost` is a constant of the negative log-likelihood."""
-        family, (amplitudes, level, linear, scouting) = self.observation.family, self.scaling
-        if family == "normal":
+        if self.observation.family == "normal":
             return least_squares(means, observations, len(self.unknowns))
-        multinomial, dispersion = family == "multinomial", self.unknowns.dispersion
-        return _core.counts(
-            means, observations, multinomial, dispersion, level, linear, amplitudes, cost, scouting
-        )
+        bounds = () if at_most is None else at_most
+        return _core.counts(means, observations, self.count_options, cost, bounds)

@@ -90,8 +90,10 @@ def share_errors(reporting: Reporting, axis: TimeAxis) -> Floats:
 
 def _aligned(values: Floats, complete: float, nowcast: Nowcast, axis: TimeAxis) -> Floats:
     """From the nowcast's last intervals to those of the axis. Any before them are `complete`."""
-    own = nowcast.triangle._axis
-    beyond = align("the nowcast given as reporting", own, axis).overhang(own, axis)
+    triangle_axis = nowcast.triangle._axis
+    beyond = align("the nowcast given as reporting", triangle_axis, axis).overhang(
+        triangle_axis, axis
+    )
     if beyond < 0:
         raise InputError(
             "reporting is a nowcast that does not cover the last interval of the counts: it ends "

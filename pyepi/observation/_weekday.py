@@ -2,20 +2,33 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pyepi import _core
 from pyepi._checks import Floats
 from pyepi._errors import InputError
+from pyepi.data._cases import Cases
 from pyepi.inference._scales import positive
 from pyepi.inference._unknowns import Unknowns
 from pyepi.time._align import is_daily
 from pyepi.time._axis import TimeAxis
 from pyepi.time._calendar import WEEKDAYS
 
-UNTIED, EVEN = tuple(range(7)), (6,) * 7
+WeekdayChoice: TypeAlias = bool | Literal["auto"]
+
+UNTIED = tuple(range(7))
+_LEAST_DAYS = 10  # to look for a schedule in
+
+
+class Schedule(NamedTuple):
+    """From the interval `first` on: whether the weekdays differ, and which are closed."""
+
+    first: int
+    uneven: bool
+    closed: tuple[int, ...] = ()
 
 
 class Week(NamedTuple):
@@ -70,11 +83,19 @@ class Weekdays:
         return np.isin(self.days, closed) if closed else np.zeros(self.days.size, bool)
 
 
-def ties_of(joined: Sequence[int]) -> tuple[int, ...]:
+def weeks_of(schedules: Sequence[Schedule], cases: Cases) -> tuple[Week, ...]:
     """A day that is always counted with the next cannot be told from it, so they share a factor."""
-    closing = _next_open(joined)
-    # Sunday's factor is the one that the others are measured against.
-    return tuple(6 if day == closing[6] else day for day in closing)
+    counts = np.atleast_2d(cases._whole)
+    carried = np.broadcast_to(cases.accumulated is not None and cases.accumulated, counts.shape)
+    ties = _core.weekday_ties(counts, carried, int(weekday_of(cases._axis)[0]), schedules)
+    return tuple(
+        Week(cases.edges.item(first) if first else -math.inf, tuple(tied), closed)
+        for (first, _, closed), tied in zip(schedules, ties, strict=True)
+    )
+
+
+def may_have_weeks(axis: TimeAxis) -> bool:
+    return len(axis) >= _LEAST_DAYS and is_daily(axis)
 
 
 def _next_open(closed: Sequence[int]) -> list[int]:
@@ -88,4 +109,5 @@ def weekday_of(axis: TimeAxis) -> NDArray[np.int64]:
     starts = axis.edges[:-1]
     if axis.calendar is None:
         return np.floor(starts + 1e-9).astype(np.int64) % 7
-    return (axis.calendar.dates(starts).astype(np.int64) + 3) % 7  # 1970 began on a Thursday
+    first = axis.calendar.dates(starts[:1]).astype(np.int64) + 3  # 1970 began on a Thursday
+    return (first + np.arange(starts.size)) % 7

@@ -45,4 +45,6 @@ def declared_outputs(kind: type, *shown: Shown) -> dict[str, Output]:
         for name, member in vars(base).items()
         if hasattr(member, "_output")
     }
-    return {name: own for name, own in found.items() if not shown or own.shown in shown}
+    return {
+        name: declared for name, declared in found.items() if not shown or declared.shown in shown
+    }

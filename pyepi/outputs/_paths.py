@@ -148,6 +148,46 @@ class Stacked(Paths):
         return np.hstack([blank if part is None else rows_of(part) for part in self._parts])
 
 
+class Mixture(Paths):
+    """The `second` paths with some `chance`, and otherwise the `first`."""
+
+    def __init__(self, first: Paths, second: Paths, chance: float) -> None:
+        self._parts, self._chance = (first, second), chance
+
+    def draw(self, count: int, random: np.random.Generator) -> Floats:
+        first, second = (part.draw(count, random) for part in self._parts)
+        return np.where(random.random((count, 1)) < self._chance, second, first)
+
+    @cached_property
+    def typical(self) -> Floats:
+        first, second = (part.typical for part in self._parts)
+        taken = round(self._chance * len(first))
+        return np.vstack([first[taken:], second[:taken]])
+
+    def summarise(self, draws: Floats, probabilities: Floats) -> Floats:
+        return self._parts[0].summarise(draws, probabilities)
+
+
+class ContinuousMixture(Continuous, Mixture):
+    def quantiles(self, probabilities: Floats) -> Floats:
+        """Each part is a few dozen of its quantiles, weighted by the chance of being nearest."""
+        deviates = np.linspace(-4, 4, 65)
+        masses = np.diff(_special.ndtr(np.append(deviates, np.inf) - 1 / 16))
+        masses = np.outer([1 - self._chance, self._chance], masses).ravel()
+        table = np.vstack([part.quantiles(_special.ndtr(deviates)) for part in self._parts]).T
+        order, rows = table.argsort(axis=1, kind="stable"), np.arange(len(table))
+        below = masses[order].cumsum(axis=1) - masses[order] / 2
+        above = np.clip((below < probabilities[:, None, None]).sum(axis=2), 1, masses.size - 1)
+        low, high = (table[rows, order[rows, side]] for side in (above - 1, above))
+        start, end = below[rows, above - 1], below[rows, above]
+        share = np.clip((probabilities[:, None] - start) / (end - start), 0, 1)
+        return np.asarray(low + share * (high - low))
+
+
+def mixed(first: Paths, second: Paths, chance: float) -> Paths:
+    return (ContinuousMixture if isinstance(first, Continuous) else Mixture)(first, second, chance)
+
+
 def percentiles(values: Floats, probabilities: Floats) -> Floats:
     """Down the first axis."""
     # Interpolating next to an infinite value would give NaN.

@@ -53,6 +53,6 @@ def find_peak(
     best, others, tail = highest(value), highest(paths), (1 - level) / 2
     lower = np.minimum(np.quantile(others, tail, axis=0, method="lower"), best)
     upper = np.maximum(np.quantile(others, 1 - tail, axis=0, method="higher"), best)
-    peak = Peak(*(own if own.ndim else float(own) for own in (best, lower, upper)))
+    peak = Peak(*(moment if moment.ndim else float(moment) for moment in (best, lower, upper)))
     peak._calendar = calendar
     return peak

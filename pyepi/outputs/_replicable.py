@@ -30,7 +30,13 @@ class Replicable(Record, Displayable):
     def _amended(self, **changes: object) -> Self:
         """With other public fields, and all that is private."""
         amended = self._replace(**changes)
-        amended._set(**{own.name: getattr(self, own.name) for own in fields(self) if not own.init})
+        amended._set(
+            **{
+                hidden.name: getattr(self, hidden.name)
+                for hidden in fields(self)
+                if not hidden.init
+            }
+        )
         return amended
 
     def _drawn_from(self, paths: Paths | None) -> Self:

@@ -64,5 +64,5 @@ def moment(time: float, calendar: Calendar | None) -> str:
 
 def moments(time: float, lower: float, upper: float, calendar: Calendar | None) -> str:
     """A time with its 95% interval."""
-    at, first, last = (moment(own, calendar) for own in (time, lower, upper))
+    at, first, last = (moment(instant, calendar) for instant in (time, lower, upper))
     return at if lower == upper else f"{at} (95% interval {first} to {last})"

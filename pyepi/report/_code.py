@@ -78,7 +78,10 @@ class _Writer:
 def _not_default(
     function: Callable[..., object], options: Mapping[str, object]
 ) -> dict[str, object]:
-    defaults = {name: own.default for name, own in inspect.signature(function).parameters.items()}
+    defaults = {
+        name: parameter.default
+        for name, parameter in inspect.signature(function).parameters.items()
+    }
 
     def is_default(name: str, value: object) -> bool:
         default = defaults.get(name)

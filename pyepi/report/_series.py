@@ -74,7 +74,7 @@ def draw_counts(chart: CountsChart, ax: Axes) -> Axes:
         _band(
             ax, predicted, _with_level(chart.predicted_label, predicted) if named else None, **style
         )
-    _cap_height(ax, *(own for own in (counts, fitted, predicted) if own is not None))
+    _cap_height(ax, *(shown for shown in (counts, fitted, predicted) if shown is not None))
     return _finish(ax, counts)
 
 
@@ -117,13 +117,15 @@ def _band(ax: Axes, estimate: Estimate, label: str | None, **style: Any) -> None
     if x.size == 1:
         style = {"marker": "o", **style}
     for row, name in enumerate(names):
-        own = {**line_style(row), **style} if several else {"color": BLUE, **style}
-        ax.plot(x, value[row], label=name, **own)
+        line = {**line_style(row), **style} if several else {"color": BLUE, **style}
+        ax.plot(x, value[row], label=name, **line)
         if estimate.level is not None and x.size == 1:
-            ax.vlines(x, lower[row], upper[row], color=own["color"], alpha=0.4, linewidth=5)
+            ax.vlines(x, lower[row], upper[row], color=line["color"], alpha=0.4, linewidth=5)
         elif estimate.level is not None and len(value) <= MOST_NAMED:
             alpha = 0.12 if several else 0.22
-            ax.fill_between(x, lower[row], upper[row], color=own["color"], alpha=alpha, linewidth=0)
+            ax.fill_between(
+                x, lower[row], upper[row], color=line["color"], alpha=alpha, linewidth=0
+            )
 
 
 def _with_level(label: str, estimate: Estimate) -> str:
@@ -150,8 +152,8 @@ def _cap_height(ax: Axes, *shown: Estimate) -> None:
 def _fit_reliable(ax: Axes, estimate: Estimate) -> None:
     """A ratio is wild where there are few infections, so the reliable stretch sets the height."""
     trusted, steady = _trusted(estimate), STEADY[str(estimate.measure)]
-    parts = (own[..., trusted] for own in (estimate.lower, estimate.value, estimate.upper))
-    lower, value, upper = (np.append(own[np.isfinite(own)], steady) for own in parts)
+    parts = (part[..., trusted] for part in (estimate.lower, estimate.value, estimate.upper))
+    lower, value, upper = (np.append(part[np.isfinite(part)], steady) for part in parts)
     low = min(value.min(), float(np.quantile(lower, 0.1)))
     high = max(value.max(), float(np.quantile(upper, 0.9)))
     if (margin := (high - low) / 4) > 0:

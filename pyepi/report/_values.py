@@ -30,7 +30,7 @@ def draw_delays(chart: DelayChart, ax: Axes) -> Axes:
     if chart.bars is not None:
         edges, heights = chart.bars
         ax.bar(edges[:-1], heights, np.diff(edges), align="edge", color=_BAR, edgecolor="white")
-    labels = series_names([own.label for own in chart.densities], len(chart.densities))
+    labels = series_names([density.label for density in chart.densities], len(chart.densities))
     for density, label in zip(chart.densities, labels, strict=True):
         marks: dict[str, Any] = {"marker": "o", "markersize": 3} if density.discrete else {}
         ax.plot(density.delays, density.values, label=label, **marks, **line_style(len(ax.lines)))

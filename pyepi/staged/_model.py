@@ -23,6 +23,7 @@ from pyepi.data._cases import Cases
 from pyepi.data._doubts import partial_periods
 from pyepi.data._series import blank_cases
 from pyepi.inference._solve import Method
+from pyepi.observation._effects import Holidays, HolidaysLike
 from pyepi.observation._family import PLAIN_FAMILIES, PlainFamily, simulate_counts
 from pyepi.observation._observer import check_observation
 from pyepi.observation._reporting import Reporting, ReportingLike
@@ -68,6 +69,8 @@ class StagedBackCalculation(CountModel[StagedFit]):
     cd4_recorded : array_like, optional
         The chance, or relative chance, that a CD4 count is recorded in each stage. Left out, they
         are alike.
+    holidays : str or list of dates, optional
+        As for `BackCalculation`.
 
     Raises
     ------
@@ -92,6 +95,7 @@ class StagedBackCalculation(CountModel[StagedFit]):
     weekday: bool = False
     dispersion: Parameter = None
     cd4_recorded: Floats | None = None
+    holidays: Holidays = None
 
     _fit_kind = StagedFit
     _many_kind = StagedFits
@@ -108,6 +112,7 @@ class StagedBackCalculation(CountModel[StagedFit]):
         weekday: bool = False,
         dispersion: Parameter = None,
         cd4_recorded: ArrayLike | None = None,
+        holidays: HolidaysLike = None,
     ) -> None:
         check_curves([infections], 1, "model")
         if not isinstance(diagnosis, Diagnosis):
@@ -119,7 +124,7 @@ class StagedBackCalculation(CountModel[StagedFit]):
             diagnosis=diagnosis,
             progression=progression,
             cd4_recorded=_check_recorded(cd4_recorded, progression.exit.size),
-            **check_observation(family, dispersion, reporting, weekday, PLAIN_FAMILIES),
+            **check_observation(family, dispersion, reporting, weekday, holidays, PLAIN_FAMILIES),
         )
 
     @property

@@ -51,7 +51,7 @@ class Staged(CurveProcess):
         # Roughly the wait for a diagnosis under ordinary testing, by which the knots are placed.
         place = Place("infections.", lambda: Weibull(shape=1.4, scale=0.35 * to_aids))
         super().__init__(axis, [plan.curve], [place])
-        if self.exposure is not None or len(self.layouts[0].parts) > 1:
+        if self.exposure is not None or getattr(self.layouts[0], "breaks", None):
             raise InputError(
                 "the staged model takes no PointSource or breaks; Steps can jump at given knots"
             )
@@ -89,10 +89,10 @@ class Staged(CurveProcess):
     def continued(self, axis: TimeAxis) -> "Staged":
         return Staged(axis, self.settled_plan, self.progression, fitted_until=self.axis.end)
 
-    def penalty(self, cases: Cases) -> Penalty:
+    def penalty(self, span: tuple[float, float]) -> Penalty:
         penalty = Penalty()
         for spline in self.splines:
-            spline.add_penalty(penalty, *self.observed_span)
+            spline.add_penalty(penalty, self.observed_span)
         self.rates.add_penalty(penalty)
         self.stock.add_penalty(penalty, self.splines[0].slots[1][0] if self.splines else None)
         return penalty
@@ -165,7 +165,7 @@ class Staged(CurveProcess):
         )
         return _core.staged(
             (ends.size, len(self.unknowns), self.unknowns.banded),
-            self.layouts[0].parts[0].curve,
+            self.layouts[0].native,
             cuts,
             progression.primary_exit,
             progression.entry,

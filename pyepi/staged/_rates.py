@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pyepi import _core
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.inference._penalty import SLOPE, Penalty
@@ -145,8 +146,9 @@ class DiagnosisRates:
         the time that infection takes to reach AIDS."""
         length = self.span[1] - self.span[0]
         if self.is_smooth:
-            firsts = self.first + np.arange(self.over_time - 2)
-            penalty.add_bends(firsts, None, window=1e3, log_width=-100.0)
+            knots = np.arange(self.over_time - 2.0)
+            prior = _core.SplinePrior(self.first, knots, (), 0, 0, 1e3, -100.0, 1, ())
+            penalty.add_spline(prior, knots.size)
             weights = np.full(self.over_time - 1, self.typical * self.pieces / length)
             penalty.add_slopes(self.first, weights)
         if not self.drifts:

@@ -130,9 +130,8 @@ def test_a_wide_band_is_inverted_as_a_dense_matrix_would_be(groups, years, famil
     )
     fit = model.fit(counts)
     problem, theta = fit._problem, fit._theta
-    dense = problem.objective.information(theta) + problem.penalty.matrix(
-        problem.start_weights(), theta.size
-    )
+    *_, penalty = problem.penalty.at(problem.start_weights(), theta)
+    dense = problem.objective.information(theta) + penalty
     free = np.less(*fit._uncertainty.box[:2])
     assert_allclose(
         fit._uncertainty.covariance.diagonal()[free],

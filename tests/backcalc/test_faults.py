@@ -95,16 +95,18 @@ def test_keep_takes_a_dump_at_face_value_and_the_fits_compare():
 def test_leaving_out_a_marginal_count_never_lowers_the_likelihood():
     counts, gains = np.random.default_rng(3).poisson(10 * MEANS), []
     keeping = ep.BackCalculation(DAYS, family="poisson", outliers="keep")
-    for errors in np.arange(4, 7, 0.25):
+    for errors in np.arange(4, 9, 0.25):
         counts[60] = 10 * MEANS[60] + errors * np.sqrt(10 * MEANS[60])
         if (mended := MODEL.fit(counts)).outliers.size:
             gains.append(mended.loglik - keeping.fit(counts).loglik)
-    assert -1 < min(gains) < 4
+    assert min(gains) > 0
+    without = keeping.fit(np.where(np.arange(98) == 60, np.nan, counts))
+    assert mended.loglik < without.loglik + np.log(0.01)
 
 
-def test_a_real_rise_is_accepted_by_its_third_day():
+def test_a_real_rise_is_accepted_by_its_second_day():
     counts = np.random.default_rng(0).poisson([100] * 60 + [600] * 5)
-    assert [MODEL.fit(counts[:end]).outliers.size for end in range(61, 66)] == [1, 2, 0, 0, 0]
+    assert [MODEL.fit(counts[:end]).outliers.size for end in range(61, 66)] == [1, 0, 0, 0, 0]
 
 
 def test_zeros_between_waves_are_real_and_an_abrupt_silence_is_named():

@@ -8,7 +8,7 @@ from scipy import optimize
 from support import FAMILIES, HIV, WAVE, WAVE_MODEL, codes, family_name, values_of
 
 import pyepi as ep
-from pyepi.inference import _solve
+from pyepi.counts._plan import Plan
 
 WEAK = [0, 0, 0, 1, 17, 35, 62, 106, 151, 265, 384, 563, 826, 1135, 1455]
 SAN_FRANCISCO = ep.BackCalculation(HIV, ep.QuadraticExponential(origin=1978), "poisson")
@@ -219,16 +219,15 @@ def test_a_kept_layout_serves_only_an_equal_model_on_the_same_grid():
 
 
 def test_scipy_takes_over_when_scoring_stops_short(monkeypatch):
-    expected, score = WAVE_MODEL.fit(WAVE), _solve._score
+    expected, fit_alone = WAVE_MODEL.fit(WAVE), Plan.fit_alone
 
-    def stop_short(problem, starts):
-        found = score(problem, starts)
+    def stop_short(plan):
+        analysis, found = fit_alone(plan)
         theta = found.theta + 0.2
-        return found._replace(
-            theta=theta, value=problem.objective.evaluate(theta)[0], converged=False
-        )
+        value = analysis.problem.objective.evaluate(theta)[0]
+        return analysis, found._replace(theta=theta, value=value, converged=False)
 
-    monkeypatch.setattr(_solve, "_score", stop_short)
+    monkeypatch.setattr(Plan, "fit_alone", stop_short)
     fit = WAVE_MODEL.fit(WAVE)
     assert (fit.method, fit.converged) == ("L-BFGS-B", True)
     assert fit.params == pytest.approx(expected.params, rel=1e-4)

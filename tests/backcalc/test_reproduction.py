@@ -204,6 +204,10 @@ def test_plots_and_reports_take_the_generation_interval(wave):
 def test_any_counts_give_ordered_limits_or_a_reason(counts, mean):
     with warnings.catch_warnings(action="ignore", category=ep.FitWarning):
         fit = MODEL.fit(counts)
+        if mean > fit.infections().time.size:
+            with pytest.raises(ep.InputError, match="longer than"):
+                fit.reproduction_number(ep.Gamma(shape=2, scale=mean / 2))
+            return
         estimates = fit.growth_rate(), fit.reproduction_number(ep.Gamma(shape=2, scale=mean / 2))
     for found in estimates:
         is_ordered = (found.lower <= found.value) & (found.value <= found.upper)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from support import DAYS, HIV, WAVE, WAVE_MODEL
 
 import pyepi as ep
@@ -29,7 +29,8 @@ def test_each_row_is_that_of_its_fit(kind, name):
     fits = model.fit_many(cases, workers=2)
     together, alone = getattr(fits, name)(0.8), [getattr(fit, name)(0.8) for fit in fits]
     for part in ("value", "lower", "upper", "reported_share")[: 3 + (name == "infections")]:
-        assert_array_equal(getattr(together, part), [getattr(own, part) for own in alone])
+        # A single fit has its estimates rounded as a saved file would hold them.
+        assert_allclose(getattr(together, part), [getattr(own, part) for own in alone], 1e-14)
     assert_array_equal(together.quantiles([0.3])[0], [own.quantiles([0.3])[0] for own in alone])
     ends = [own.reliable_until for own in alone if own.reliable_until is not None]
     assert together.reliable_until == min(ends, default=None)

@@ -40,7 +40,7 @@ def test_draws_of_a_spline_match_importance_sampling():
     counts = np.random.default_rng(1).poisson(3, 24)
     fit = ep.BackCalculation(AT_ONCE, ep.Smooth(spacing=8, smoothing=8.0), "poisson").fit(counts)
     theta, problem = fit._theta, fit._problem
-    penalty = problem.penalty.matrix(fit._solution.weights, theta.size)
+    *_, penalty = problem.penalty.at(fit._solution.weights, theta)
     proposal = stats.multivariate_t(
         theta, np.linalg.inv(problem.objective.information(theta) + penalty), 8
     )
@@ -193,7 +193,11 @@ def test_the_headline_total_leaves_out_a_guess_at_the_past():
 def test_printouts_and_plots_start_with_the_epidemic():
     infections = ep.BackCalculation(HIV).fit(SAN_FRANCISCO).infections()
     first_row = str(infections).splitlines()[2].split()
-    assert (infections.time[0], first_row[0]) == (1956, "1977")
+    assert infections.time[0] == 1956
+    assert (
+        infections.value[infections.time < int(first_row[0])].sum() < infections.value.sum() / 100
+    )
+    assert first_row[0] == "1978"
     assert "." not in "".join(first_row[:4])
     axes = infections.plot()
     assert 1975 <= axes.get_xlim()[0] <= 1977

@@ -36,28 +36,19 @@ def test_with_nothing_to_alternate_it_is_scoring():
 
 
 def test_a_batch_rescues_the_rows_that_a_single_fit_would(monkeypatch):
-    def stalling(fit):
-        def stalled(*arguments):
-            theta, weights, value, parameters, iterations, converged, accurate = fit(*arguments)
-            return (
-                theta + 0.1,
-                weights,
-                value + 50,
-                parameters,
-                iterations,
-                converged & False,
-                accurate,
-            )
-
-        return stalled
+    def stalled(*arguments, fit=_core.fit_series):
+        (theta, weights, value, parameters, iterations, converged, accurate), found = fit(
+            *arguments
+        )
+        columns = theta + 0.1, weights, value + 50, parameters, iterations, converged & False
+        return (*columns, accurate), found
 
     curve = ep.QuadraticExponential(level=4, growth=0.8, curvature=-0.08)
     means = ep.BackCalculation(HIV, curve).expected(range(13))
     rows = np.random.default_rng(5).poisson(means, (3, 12))
     model = ep.BackCalculation(HIV, ep.QuadraticExponential(), "poisson")
     best = model.fit_many(rows).loglik
-    for name in ("fit", "fit_rows"):
-        monkeypatch.setattr(_core, name, stalling(getattr(_core, name)))
+    monkeypatch.setattr(_core, "fit_series", stalled)
     fits = model.fit_many(rows)
     assert list(fits) == [model.fit(row) for row in rows]
     assert [(fit.method, fit.converged) for fit in fits] == [("L-BFGS-B", True)] * 3

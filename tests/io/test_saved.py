@@ -21,10 +21,12 @@ def saved_as(version):
 
 
 def estimates_of(name, version):
-    """Up to format 4 a spline's smoothness was chosen otherwise, so those are on record."""
-    recorded = json.loads((ROOT / "tests" / "saved" / "splines_to_v4.json").read_text())
-    if version <= 4 and name in recorded:
-        return {key: np.array(own, float) for key, own in recorded[name].items()}
+    """Formats 4 and 8 are the last of a way to choose a spline's smoothness, so each has a record
+    of what its own release gave."""
+    for last in (4, 8):
+        recorded = json.loads((ROOT / "tests" / "saved" / f"splines_to_v{last}.json").read_text())
+        if version <= last and name in recorded:
+            return {key: np.array(values, float) for key, values in recorded[name].items()}
     fresh = made(name)
     return {
         "expected": fresh.expected().value if hasattr(fresh, "expected") else None,
@@ -93,7 +95,7 @@ def test_a_sum_and_a_backtest_open_as_they_were_saved():
     assert saved_as(5)["sum"].interval("incubation.mean") == pytest.approx(
         made("sum").interval("incubation.mean")
     )
-    assert saved_as(5)["backtest"].wis == pytest.approx(made("backtest").wis, rel=0.02)
+    assert saved_as(5)["backtest"].wis == pytest.approx(estimates_of("backtest", 5)["wis"])
 
 
 def test_a_backtest_from_before_there_were_quantiles_keeps_its_scores():

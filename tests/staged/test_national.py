@@ -12,6 +12,7 @@ from scipy.linalg import expm
 from support import codes
 
 import pyepi as ep
+from pyepi.report.presenters._national import national_printout
 
 EACH = people(0)
 DATA, SINCE_2002 = counted(EACH), counted(EACH)[22:]._replace(aids=None)
@@ -83,10 +84,7 @@ def test_without_history_there_is_no_share_and_it_says_so():
         with pytest.warns(ep.FitWarning, match="begin in 2002.*living_diagnosed="):
             assert np.isnan(output().upper).all()
     assert "not known" in str(fit)
-    assert (
-        "not known"
-        in str(fit.share_diagnosed()) + next(fit._yearly().in_words(recent=True)).printed()
-    )
+    assert "not known" in "".join(national_printout(fit._yearly()))
     assert "weakly_identified" in codes(model(infections=ep.Smooth(origin=1980)).fit(SINCE_2002))
 
 

@@ -81,7 +81,7 @@ class CountPresenter(FitPresenter, OutputsPresenter):
         if kind != "cases":
             return chart_of(fit.residuals() if kind == "residuals" else self.output(kind, level))
         ahead = ForecastSection(self, forecast).at_level(level)
-        marked = {"left out": fit._analysis.mending.outliers, "backlog": fit._backlogs}
+        marked = {"left out": fit._analysis.faults.outliers, "backlog": fit._backlogs}
         chart, process = fit.cases._chart(), fit._process
         if process.measure != "flow":
             counts = chart.counts._amended(name=process.noun, measure=process.measure)
@@ -105,7 +105,7 @@ class CountPresenter(FitPresenter, OutputsPresenter):
         if analysis.records is not None:
             facts.append(("Records", f"{analysis.cohort!r}{analysis.records.note}"))
         facts += analysis.observation.facts(cases._axis)
-        for interval in analysis.mending.overfull:
+        for interval in analysis.faults.overfull:
             label = cases.labels[interval]
             facts.append(("Left out", f"{label}, which holds cases from before the series"))
         if not self.failed:

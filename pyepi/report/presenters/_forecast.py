@@ -40,7 +40,7 @@ class ForecastSection:
         if ahead.names and not process.adds_up:
             rows = zip(ahead.names, ahead.value, ahead.lower, ahead.upper, strict=True)
             parts = {n: ahead._copied(value=v, lower=low, upper=up) for n, v, low, up in rows}
-        source = ", from their recent trend," * follows_trend(self.fit, self.method)
+        source = ", from their recent trend," * follows_trend(self.fit._analysis, self.method)
         for name, part in parts.items():
             ends = [f"{value_at(part, i)} {when(part, i)}" for i in sorted({0, self.steps - 1})]
             yield f"The forecast of {name}{source} is {', and '.join(ends)}."

@@ -1,8 +1,8 @@
 // Runs of zeros: backlogs, by a likelihood ratio, and those that begin too abruptly to be real.
 #include <cmath>
 
-#include "screening/median.hpp"
-#include "screening/series.hpp"
+#include "math/median.hpp"
+#include "reporting/series.hpp"
 
 namespace pyepi::screening {
 namespace {
@@ -32,7 +32,7 @@ double level_beside(const std::vector<Count>& counts, int nearest, int direction
 
 // Backlogs need `odds` in their favour. Gives how many runs there are, and how many are backlogs.
 std::pair<int, int> mark_runs(const std::vector<Count>& counts, double dispersion, double odds,
-                              std::vector<Mark>& marks) {
+                              Mark* marks) {
   int zero_runs = 0, backlogs = 0;
   const std::vector<Count> runs = with_zeros_before(counts, 1e-300);
   const double threshold = std::log(counts.size() / false_backlogs);
@@ -75,14 +75,14 @@ std::pair<int, int> mark_runs(const std::vector<Count>& counts, double dispersio
     const double adjacent = has_lump ? std::min(low, 2 * lump.rate()) : low;
     const bool abrupt = -log_chance_of_zero(adjacent * counts[first].exposure, d) > abrupt_log_odds;
     if (abrupt && evidence > threshold - 3)
-      mark(end - first > most_false_zeros ? Mark::stopped : Mark::suspect);
+      mark(end - first > most_false_zeros ? Mark::stopped : Mark::outlier);
   }
   return {zero_runs, backlogs};
 }
 
 }  // namespace
 
-void mark_zero_runs(const std::vector<Count>& counts, double d, std::vector<Mark>& marks) {
+void mark_zero_runs(const std::vector<Count>& counts, double d, Mark* marks) {
   const auto [runs, backlogs] = mark_runs(counts, d, counts.size() / false_backlogs, marks);
   if (backlogs >= habit) mark_runs(counts, d, 1.0 * runs / backlogs, marks);
 }

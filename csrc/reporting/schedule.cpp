@@ -2,8 +2,8 @@
 // The ratios are fitted by quasi-Poisson likelihood, and changes found by binary segmentation.
 #include <cmath>
 
-#include "screening/median.hpp"
-#include "screening/screen.hpp"
+#include "math/median.hpp"
+#include "reporting/screen.hpp"
 
 namespace pyepi {
 namespace {
@@ -51,7 +51,9 @@ struct Sums {
 class Weeks {
  public:
   explicit Weeks(const Reports& reports)
-      : offset_(reports.first_weekday), days_((offset_ + reports.size + 6) / 7 * 7) {
+      : offset_(reports.first_weekday),
+        size_(reports.size),
+        days_((offset_ + reports.size + 6) / 7 * 7) {
     find_trends(reports);
     find_dispersion();
     clean();
@@ -88,10 +90,13 @@ class Weeks {
   }
 
   Schedule schedule(int from, int to) const {
-    Schedule made{std::max(7 * from - offset_, 0), is_uneven(from, to), {}, {1, 1, 1, 1, 1, 1, 1}};
-    if (!made.uneven) return made;
+    Schedule made{std::max(7 * from - offset_, 0), size_ >= 14 && is_uneven(from, to), {}};
+    if (!made.uneven && !is_short()) return made;
     for (int day = 0; day < 7; ++day) made.closed[day] = is_closed(from, to, day);
-    if (std::count(made.closed.begin(), made.closed.end(), true) == 7) made.closed = {};
+    if (is_short()) drop_unrepeated(made.closed);
+    const auto closed_days = std::count(made.closed.begin(), made.closed.end(), true);
+    if (closed_days == 7) made.closed = {};
+    if (!(made.uneven |= closed_days % 7 > 0)) return made;
     for (int day = 0; day < 7; ++day) {
       if (made.closed[day]) continue;
       int span = 1;
@@ -112,6 +117,19 @@ class Weeks {
     }
   };
 
+  bool is_short() const { return size_ < 7 * (least_weeks + 1); }
+
+  // A day that has been seen only once is taken for closed only as part of an empty weekend.
+  void drop_unrepeated(std::array<bool, 7>& closed) const {
+    const bool is_weekend_closed = closed[5] && closed[6];
+    for (int day = 0; day < 7; ++day) {
+      int seen = 0;
+      for (std::size_t i = day; i < days_.size(); i += 7) seen += days_[i].trend > 0;
+      closed[day] &= seen > 1 || (day >= 5 && is_weekend_closed);
+    }
+  }
+
+  // A short series cannot spare its first and last days, which take the nearest whole week.
   void find_trends(const Reports& reports) {
     std::vector<double> rates(reports.size, std::nan(""));
     for (int i = 0, first = 0; i < reports.size; ++i) {
@@ -121,10 +139,11 @@ class Weeks {
       if (exposure > 0) std::fill(&rates[first], &rates[i] + 1, reports.counts[i] / exposure);
       first = i + 1;
     }
-    for (int i = 3; i + 3 < reports.size; ++i) {
-      if (std::isnan(reports.counts[i]) || reports.accumulated[i - 1]) continue;
+    const int spared = is_short() ? 0 : 3;
+    for (int i = spared; i + spared < size_ && size_ >= 7; ++i) {
+      if (std::isnan(reports.counts[i]) || (i > 0 && reports.accumulated[i - 1])) continue;
       double sum = 0, seen = 0;
-      for (int k = i - 3; k <= i + 3; ++k)
+      for (int first = std::clamp(i - 3, 0, size_ - 7), k = first; k < first + 7; ++k)
         if (!std::isnan(rates[k])) sum += rates[k], ++seen;
       if (seen >= 4) days_[offset_ + i] = {reports.counts[i], reports.exposure[i] * sum / seen};
     }
@@ -226,7 +245,7 @@ class Weeks {
     return trends > 10 ? counts / trends : sums(from, to).ratio(day);
   }
 
-  int offset_;
+  int offset_, size_;
   std::vector<Day> days_;  // whole weeks, from a Monday
   double dispersion_ = 0;
 };

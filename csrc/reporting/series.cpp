@@ -1,9 +1,9 @@
-#include "screening/series.hpp"
+#include "reporting/series.hpp"
 
 #include <cmath>
 #include <utility>
 
-#include "screening/median.hpp"
+#include "math/median.hpp"
 
 namespace pyepi::screening {
 
@@ -12,14 +12,15 @@ double deviance(double x, double mean, double d) {
   return std::max(2 * (own - (x + 1 / d) * std::log1p(d * (x - mean) / (1 + d * mean))), 0.0);
 }
 
-std::vector<Count> gather(const Reports& reports, const std::vector<Mark>& marks) {
+std::vector<Count> gather(const Reports& reports, const Mark* marks) {
   std::vector<Count> counts;
   counts.reserve(reports.size);
   Count open{0, 0, 0, 0};
   for (int i = 0; i < reports.size; ++i) {
     open.exposure += reports.exposure[i];
-    if (reports.accumulated[i] || marks[i] == Mark::closed || marks[i] == Mark::backlog) continue;
-    if (marks[i] == Mark::none && !std::isnan(reports.counts[i]) && open.exposure > 0)
+    if (reports.accumulated[i] || is_carried(marks[i])) continue;
+    const bool is_open = marks[i] == Mark::none || marks[i] == Mark::outlier;
+    if (is_open && !std::isnan(reports.counts[i]) && open.exposure > 0)
       counts.push_back({open.first, i, reports.counts[i], open.exposure});
     open = {i + 1, 0, 0, 0};
   }

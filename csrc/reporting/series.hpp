@@ -1,7 +1,7 @@
 // A series as the screen reads it: counts, each over one interval or several.
 #pragma once
 
-#include "screening/screen.hpp"
+#include "reporting/screen.hpp"
 
 namespace pyepi::screening {
 
@@ -19,8 +19,8 @@ struct Count {
   }
 };
 
-// Those that are not marked, each with the intervals that are carried into it.
-std::vector<Count> gather(const Reports& reports, const std::vector<Mark>& marks);
+// Those that are unmarked or outliers, each with the intervals that are carried into it.
+std::vector<Count> gather(const Reports& reports, const Mark* marks);
 // Each count of at least `least` cases takes in the zeros just before it.
 std::vector<Count> with_zeros_before(const std::vector<Count>& counts, double least);
 // From second differences: a trimmed mean, started from the median. A curve's own bends add to it.
@@ -28,7 +28,6 @@ double find_dispersion(const std::vector<Count>& counts);
 // The negative binomial's, which is Poisson as d goes to zero.
 double deviance(double x, double mean, double d);
 
-void mark_zero_runs(const std::vector<Count>& counts, double d, std::vector<Mark>& marks);
-void mark_lone_counts(std::vector<Count> counts, double d, std::vector<Mark>& marks);
+void mark_zero_runs(const std::vector<Count>& counts, double d, Mark* marks);
 
 }  // namespace pyepi::screening
