@@ -8,12 +8,13 @@ SOURCES := $(BUILD_INPUTS) $(shell find pyepi -name '*.py' -o -name '*.pyi' -o -
 export PYEPI_OBJECTS := $(CURDIR)/build/objects
 # The big installs skip byte-compiling, so Python must be free to cache what it imports.
 unexport PYTHONDONTWRITEBYTECODE
+RELEASE := de5e4bf
 SDIST := build/sdist/pyepi.tar.gz
 # Every environment gets the pinned versions. Newer pips read a build's constraints separately.
 export PIP_CONSTRAINT := $(PINS)
 export PIP_BUILD_CONSTRAINT := $(PINS)
 
-.PHONY: demo test test-latest lint docs pictures bench wheel sanitize tsan portable clean
+.PHONY: demo test test-latest lint docs pictures bench bench-quick wheel sanitize tsan portable clean
 
 demo: .venv-demo/installed
 	.venv-demo/bin/pyepi --version
@@ -56,6 +57,9 @@ bench: .venv-bench/installed
 	.venv-bench/bin/pytest -q bench --benchmark-quiet --benchmark-max-time 0.4 \
 		--benchmark-min-rounds 2 --benchmark-json build/bench.json
 	.venv-bench/bin/python bench/publish.py build/bench.json
+
+bench-quick: .venv/installed .venv-$(RELEASE)/installed
+	$(BIN)/python bench/beside_release.py .venv-$(RELEASE)/bin/python
 
 # Builds a wheel from the sdist, and runs it outside the checkout.
 wheel: $(SDIST)
@@ -122,4 +126,11 @@ $(SDIST): .venv/installed $(SOURCES)
 .venv-bench/installed: $(SOURCES)
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install -q --prefer-binary ".[bench]"
+	touch $@
+
+# The last release, with the dependencies that it asked for.
+.venv-$(RELEASE)/installed:
+	$(PYTHON) -m venv $(@D)
+	git archive --prefix=source/ $(RELEASE) | tar -x -C $(@D)
+	env -u PIP_CONSTRAINT -u PYEPI_OBJECTS $(@D)/bin/pip install -q $(@D)/source
 	touch $@

@@ -16,7 +16,7 @@ def headline_table(peers, study, reproduction, forecasts, nowcasts, agreement) -
         return duration(run["own"]) + f", {figure(run['ratio'])} × as fast" * beside
 
     errors, _, covered = np.transpose([list(row.values())[:3] for row in study.values()])
-    rt = [own for group in reproduction.values() for own in group.values()]
+    rt = [found["pyepi"] / found["EpiEstim"] for found in reproduction.values()]
     weekly = next(row[-1] for row in forecasts if row[0] == "weeks from days")
     hubs = [(row[2], *row[-1].split(", ")) for row in nowcasts if row[-1]]
     effects = next(row[3] for row in agreement if row[0] == "lifelines")
@@ -30,7 +30,7 @@ def headline_table(peers, study, reproduction, forecasts, nowcasts, agreement) -
         [
             "The reproduction number",
             "EpiEstim's estimator",
-            f"{geometric_mean(own['pyepi'] / own['EpiEstim'] for own in rt):.2f} of its error",
+            f"{geometric_mean(rt):.2f} of its error",
             "",
         ],
         [

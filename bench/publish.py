@@ -1,8 +1,7 @@
 """Writes the tables and chart of docs/benchmarks.md, and other pages' tables, from
-pytest-benchmark's JSON file."""
+pytest-benchmark's JSON file. A run of some studies alone rewrites their tables alone."""
 
 import json
-import re
 import sys
 from importlib.metadata import version
 from itertools import groupby, product
@@ -10,13 +9,12 @@ from pathlib import Path
 
 import numpy as np
 from cohorts import SIZES
-from headline import headline_table
-from markdown_tables import duration, figure, table
+from headline import geometric_mean, headline_table
+from markdown_tables import DOCS, duration, figure, rewrite, table
 from matplotlib.figure import Figure
 
 import pyepi as ep
 
-DOCS = Path(__file__).resolve().parents[1] / "docs"
 PEERS = ("numpy", "scipy", "pandas", "numba", "lifelines", "diffrax", "heyoka")
 NOWCAST_COLUMNS = ["Triangle", "Dates", "Score", "95%", "50%", "Chain ladder", "Its 95%", "Peer"]
 NATIONAL_COLUMNS = [
@@ -99,17 +97,19 @@ def study_table(study: dict[str, dict[str, float]]) -> str:
     return table(["Epidemic", *errors, *covered, "Total", "Peak date"], rows)
 
 
-def reproduction_table(groups: dict[str, dict[str, dict[str, float]]]) -> str:
-    rows = []
-    for group, results in groups.items():
-        ratios = [own["pyepi"] / own["EpiEstim"] for own in results.values()]
-        for (name, own), ratio in zip(results.items(), ratios, strict=True):
-            errors = f"{own['pyepi']:.4f}", f"{own['EpiEstim']:.4f}"
-            rows.append([name, *errors, f"{ratio:.2f}", f"{own['coverage']:.1%}"])
-        mean = np.exp(np.log(ratios).mean())
-        verdict = f"{mean:.2f}" + " (**missed**)" * bool(mean > 0.6)
-        rows.append([f"**{group}**, geometric mean", "", "", verdict, ""])
-    return table(["Scenario", "pyepi's error", "EpiEstim's", "Ratio", "95% band"], rows)
+def reproduction_table(results: dict[str, dict[str, float]]) -> str:
+    ratios = [found["pyepi"] / found["EpiEstim"] for found in results.values()]
+    rows = [
+        [
+            name,
+            *(f"{found[who]:.4f}" for who in ("pyepi", "EpiEstim")),
+            f"{ratio:.2f}",
+            *(f"{found[band]:.1%}" for band in ("coverage", "50% band")),
+        ]
+        for (name, found), ratio in zip(results.items(), ratios, strict=True)
+    ]
+    rows.append(["**Geometric mean**", "", "", f"{geometric_mean(ratios):.3f}", "", ""])
+    return table(["Scenario", "pyepi's error", "EpiEstim's", "Ratio", "95% band", "50% band"], rows)
 
 
 def forecast_table(results: list[list]) -> str:
@@ -173,45 +173,42 @@ def main(source: str) -> None:
     def gathered(name: str) -> list[list]:
         return [row for info, _ in facts for row in info.get(name, ())]
 
-    study = next(info["study"] for info, _ in facts if "study" in info)
-    rt = {name: own for info, _ in facts for name, own in info.get("reproduction", {}).items()}
-    scores = map(gathered, ("forecasts", "nowcasts", "agreement"))
-    parts = {
-        "machine": (
-            f"{machine['cpu']['brand_raw']}, {machine['cpu']['count']} cores, {machine['system']} "
-            f"on {machine['machine']}; the "
-            f"{ep.simd} build; Python {machine['python_version']}, "
-            f"{', '.join(f'{name} {version(name)}' for name in PEERS)}."
-        ),
-        "headline": headline_table(peers, study, rt, *scores),
-        "speed": speed_table(peers),
-        "size": size_table(sized),
-        "study": study_table(study),
-        "reproduction": reproduction_table(rt),
-        "forecasts": forecast_table(gathered("forecasts")),
-        "robustness": table(
-            ["Measure", "Result", "Target"],
-            gathered("robustness"),
-        ),
-        "agreement": table(AGREEMENT_COLUMNS, gathered("agreement")),
-        "recovery": table(RECOVERY_COLUMNS, gathered("recovery")),
-        "alarms": table(["Records", *map("{:,} people".format, SIZES)], gathered("alarms")),
-        "national": table(NATIONAL_COLUMNS, gathered("national")),
-        "nowcasts": table(NOWCAST_COLUMNS, gathered("nowcasts")),
-        "outbreak": table(OUTBREAK_COLUMNS, gathered("outbreak")),
+    def merged(name: str) -> dict:
+        return {key: value for info, _ in facts for key, value in info.get(name, {}).items()}
+
+    study, rt = merged("study"), merged("reproduction")
+    columns = {
+        "robustness": ["Measure", "Result", "Target"],
+        "changes": ["Change", "Kept by day", "By week"],
+        "agreement": AGREEMENT_COLUMNS,
+        "recovery": RECOVERY_COLUMNS,
+        "alarms": ["Records", *map("{:,} people".format, SIZES)],
+        "national": NATIONAL_COLUMNS,
+        "nowcasts": NOWCAST_COLUMNS,
+        "outbreak": OUTBREAK_COLUMNS,
     }
-    for path in (DOCS / "benchmarks.md", DOCS / "nowcast.md", DOCS.parent / "README.md"):
-        page = path.read_text("utf-8")
-        for name, text in parts.items():
-            page = re.sub(
-                rf"(<!-- {name} -->\n).*?(<!-- end -->)",
-                rf"\g<1>{text}\n\g<2>",
-                page,
-                flags=re.DOTALL,
-            )
-        path.write_text(page, "utf-8")
-    chart(peers, sized).savefig(DOCS / "images" / "benchmarks.png", dpi=100)
-    print("\n\n".join(parts.values()))
+    parts = {name: table(columns[name], rows) for name in columns if (rows := gathered(name))}
+    for name, make, found in (
+        ("study", study_table, study),
+        ("reproduction", reproduction_table, rt),
+        ("forecasts", forecast_table, gathered("forecasts")),
+    ):
+        parts |= {name: make(found)} if found else {}
+    if sized:
+        scores = map(gathered, ("forecasts", "nowcasts", "agreement"))
+        parts |= {
+            "machine": (
+                f"{machine['cpu']['brand_raw']}, {machine['cpu']['count']} cores, "
+                f"{machine['system']} on {machine['machine']}; the {ep.simd} build; "
+                f"Python {machine['python_version']}, "
+                f"{', '.join(f'{name} {version(name)}' for name in PEERS)}."
+            ),
+            "headline": headline_table(peers, study, rt, *scores),
+            "speed": speed_table(peers),
+            "size": size_table(sized),
+        }
+        chart(peers, sized).savefig(DOCS / "images" / "benchmarks.png", dpi=100)
+    rewrite(parts)
 
 
 if __name__ == "__main__":

@@ -121,8 +121,10 @@ def study(runs: list[Run], weekly: bool = False) -> dict[str, float]:
         found = fit.reproduction_number(ep.Discrete(run.generation, step=1))
         truth, peer = grouped(run.truth), grouped(cori(run, run.counts))
         kept = ~np.isnan(peer) & (step * np.arange(truth.size) >= FIRST_DAY)
-        value, lower, upper = (a[-truth.size :] for a in (found.value, found.lower, found.upper))
+        value = found.value[-truth.size :]
         errors.append(np.abs([value - truth, peer - truth])[:, kept].mean(axis=1))
-        covered.append(((lower <= truth) & (truth <= upper))[kept].mean())
-    own, peer = np.mean(errors, axis=0).tolist()
-    return {"pyepi": own, "EpiEstim": peer, "coverage": float(np.mean(covered))}
+        limits = found.quantiles([0.025, 0.25, 0.975, 0.75])[:, -truth.size :]
+        covered.append(((limits[:2] <= truth) & (truth <= limits[2:]))[:, kept].mean(axis=1))
+    error, peer = np.mean(errors, axis=0).tolist()
+    wide, half = np.mean(covered, axis=0).tolist()
+    return {"pyepi": error, "EpiEstim": peer, "coverage": wide, "50% band": half}

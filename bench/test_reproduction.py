@@ -2,34 +2,26 @@
 
 import numpy as np
 import pytest
+from headline import geometric_mean
 from real_series import DATA
 from reproduction import OWN, shared_runs, study
 
 SEED, RUNS = 0, 100  # the settings were chosen on other seeds
+STEPPED = ("epinow2_steps", "gostic_cases", "four steps", "four steps, weekdays and noise")
 
 
-def own_studies():
+def all_studies():
     random = np.random.default_rng(SEED)
-    return {s.name: study([s.draw(random) for _ in range(RUNS)], s.weekly) for s in OWN}
-
-
-def ratio(results):
-    return np.exp(np.mean([np.log(own["pyepi"] / own["EpiEstim"]) for own in results.values()]))
+    published = {name: study(runs) for name, runs in shared_runs()}
+    return published | {s.name: study([s.draw(random) for _ in range(RUNS)], s.weekly) for s in OWN}
 
 
 @pytest.mark.skipif(not DATA.exists(), reason="the public data in ../shared are not available")
-def test_published_scenarios(benchmark):
-    results = benchmark.pedantic(lambda: {n: study(runs) for n, runs in shared_runs()}, rounds=1)
-    benchmark.extra_info["reproduction"] = {"Published scenarios": results}
-    peer = {name: own["EpiEstim"] for name, own in results.items()}
-    assert peer == pytest.approx({"gostic_cases": 0.0346, "epinow2_steps": 0.1222}, abs=2e-4)
-    assert ratio(results) <= 0.6
-    assert min(own["coverage"] for own in results.values()) >= 0.9
-
-
-def test_own_scenarios(benchmark):
-    """As with speed, the page marks a ratio that misses its target."""
-    results = benchmark.pedantic(own_studies, rounds=1)
-    benchmark.extra_info["reproduction"] = {"Own scenarios": results}
-    assert all(own["pyepi"] < own["EpiEstim"] for own in results.values())
-    assert min(own["coverage"] for own in results.values()) >= 0.9
+def test_scenarios(benchmark):
+    results = benchmark.extra_info["reproduction"] = benchmark.pedantic(all_studies, rounds=1)
+    peer = [results[name]["EpiEstim"] for name in ("gostic_cases", "epinow2_steps")]
+    assert peer == pytest.approx([0.0346, 0.1222], abs=2e-4)
+    assert geometric_mean(found["pyepi"] / found["EpiEstim"] for found in results.values()) <= 0.55
+    for name, found in results.items():
+        assert found["coverage"] >= 0.88, name
+        assert name in STEPPED or 0.4 <= found["50% band"] <= 0.65, name

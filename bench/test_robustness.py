@@ -3,6 +3,7 @@ target."""
 
 import pytest
 from faults import FAULTS, JHU, days_explained_away, false_alarms, fault_study, real_series
+from real_changes import CHANGES, share_kept
 from sharp_events import lockdown_study, point_source_study
 
 SEED = 0  # the settings were chosen on other seeds
@@ -32,6 +33,15 @@ def test_false_alarms(benchmark):
     result = f"{sum(shares) / len(shares):.1%}; {max(shares):.1%} in the worst kind"
     note(benchmark, "Clean series with any diagnostic", result, "2%")
     assert max(shares) <= 0.02
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_real_changes_are_kept(benchmark, change):
+    shares = benchmark.pedantic(
+        lambda: [share_kept(CHANGES[change], 1000, SEED, step=step) for step in (1, 7)], rounds=1
+    )
+    benchmark.extra_info["changes"] = [[change, *(f"{share:.1%}" for share in shares)]]
+    assert min(shares) >= 0.95
 
 
 def test_a_real_rise(benchmark):
