@@ -48,3 +48,4 @@ nav:
       - benchmarks.md
       - papers.md
       - architecture.md
+      - CHANGELOG.md

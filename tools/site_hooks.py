@@ -24,6 +24,7 @@ def on_files(files: Files, config: Any) -> Files:
     pages = {page_of(heading): text for heading, text in REFERENCE.pages()}
     pages[COMMANDS] = commands()
     pages["index.md"] = (ROOT / "README.md").read_text("utf-8").replace("](docs/", "](")
+    pages["CHANGELOG.md"] = (ROOT / "CHANGELOG.md").read_text("utf-8")
     pages["examples/sir.toml"] = (ROOT / "examples" / "sir.toml").read_text("utf-8")
     pages["wide.css"] = ".md-grid { max-width: 76rem }"  # for lines of 100 characters
     for name, text in pages.items():
