@@ -61,11 +61,11 @@ if TYPE_CHECKING:
     from pyepi.inference._fit import Fit
     from pyepi.inference._fits import Fits
     from pyepi.inference._profile import Profile
-    from pyepi.io._read_cases import read_cases
-    from pyepi.io._read_cohort import read_cohort
-    from pyepi.io._read_staged import read_staged
-    from pyepi.io._read_triangle import read_triangle
     from pyepi.io._saved import load, save
+    from pyepi.io.layouts._read_cases import read_cases
+    from pyepi.io.layouts._read_cohort import read_cohort
+    from pyepi.io.layouts._read_staged import read_staged
+    from pyepi.io.layouts._read_triangle import read_triangle
     from pyepi.outputs._diagnostic import Diagnostic
     from pyepi.outputs._estimate import Estimate
     from pyepi.outputs._peak import Peak
@@ -133,10 +133,10 @@ _lazy.export(
         "inference._fit": "Fit",
         "inference._fits": "Fits",
         "inference._profile": "Profile",
-        "io._read_cases": "read_cases",
-        "io._read_cohort": "read_cohort",
-        "io._read_staged": "read_staged",
-        "io._read_triangle": "read_triangle",
+        "io.layouts._read_cases": "read_cases",
+        "io.layouts._read_cohort": "read_cohort",
+        "io.layouts._read_staged": "read_staged",
+        "io.layouts._read_triangle": "read_triangle",
         "io._saved": "load save",
         "outputs._diagnostic": "Diagnostic",
         "outputs._estimate": "Estimate",

@@ -43,3 +43,11 @@ class RowError(InputError):
 
     def __str__(self) -> str:
         return f"row {self.row}: {self.fault}"
+
+
+class CellError(InputError):
+    """A fault in the value at `position`, which a table can restate with its line and column."""
+
+    def __init__(self, position: int, fault: str) -> None:
+        super().__init__(fault)
+        self.position = position

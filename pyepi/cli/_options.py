@@ -14,9 +14,9 @@ from pyepi.cli._spec import parse_spec
 from pyepi.counts._projection import check_forecast_method
 from pyepi.data._cases import Cases
 from pyepi.data._triangle import Triangle
-from pyepi.io._read_cases import read_cases
-from pyepi.io._read_triangle import read_triangle
-from pyepi.io._table import Format
+from pyepi.io.layouts._read_cases import read_cases
+from pyepi.io.layouts._read_triangle import read_triangle
+from pyepi.io.table._sources import Format
 from pyepi.report.presenters._base import ReportOptions
 from pyepi.time._dates import Time, check_time, is_date
 

@@ -9,8 +9,8 @@ import pyepi as ep
 from pyepi.cli import _options as o
 from pyepi.cli._emit import emit
 from pyepi.cli._spec import parse_holidays, parse_spec
-from pyepi.io._ecdc import EcdcFiles
-from pyepi.io._staged_series import COUNTS, as_staged, series_of_columns, usual_years
+from pyepi.io.layouts._ecdc import EcdcFiles
+from pyepi.io.layouts._staged_series import COUNTS, as_staged, series_of_columns, usual_years
 from pyepi.observation._family import PlainFamily
 from pyepi.outputs._diagnostic import issue
 from pyepi.time._dates import Time

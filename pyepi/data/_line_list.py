@@ -10,7 +10,7 @@ from pyepi._errors import DataWarning, InputError, RowError, warn
 from pyepi.data._arrivals import cut_at, tabulate_arrivals
 from pyepi.data._triangle_ends import is_misdated, last_sound_report, warn_of_late_start
 from pyepi.time._calendar import Period
-from pyepi.time._dates import TimeLike, TimesLike, as_date, as_stamps, later
+from pyepi.time._dates import TimeLike, TimesLike, as_date, as_days, has_dates, later
 from pyepi.time._periods import Grid, grid_of_dates, grid_of_steps
 from pyepi.time._spacing import Days, Spacing
 
@@ -116,7 +116,7 @@ def _without_stray(events: NDArray[Any], reports: NDArray[Any], step: float) -> 
 
 
 def _checked(event: TimesLike, report: TimesLike) -> tuple[NDArray[Any], NDArray[Any]]:
-    dated = as_stamps("event", event) is not None
+    dated = has_dates(event)
     events, reports = _moments("event", event, dated), _moments("report", report, dated)
     if events.shape != reports.shape or events.ndim != 1 or not events.size:
         raise InputError(
@@ -135,8 +135,8 @@ def _checked(event: TimesLike, report: TimesLike) -> tuple[NDArray[Any], NDArray
 def _moments(name: str, values: Any, dated: bool) -> NDArray[Any]:
     if not dated:
         moments: NDArray[Any] = _checks.floats(name, values)
-    elif (stamps := as_stamps(name, values)) is not None:
-        moments = stamps.astype("M8[D]")
+    elif has_dates(values):
+        moments = as_days(name, values)
     else:
         raise InputError("event and report must both be dates, or both be numbers")
     if (missing := ~np.isfinite(moments)).any():

@@ -11,8 +11,8 @@ from pyepi.dynamics import _papers
 from pyepi.dynamics._compartments import Compartments
 from pyepi.dynamics._flow import Flow
 from pyepi.dynamics._schedule import Schedule
-from pyepi.io._decode import decode
 from pyepi.io._files import PathLike, protect, read_bytes
+from pyepi.io.table._delimited import as_utf8
 from pyepi.time._dates import has_dates
 
 _FREE_KEYS = ("start", "lower", "upper")
@@ -47,7 +47,7 @@ def read_model(path: PathLike) -> ModelFile:
     try:
         document = _table(
             "the file",
-            tomllib.loads(decode(content, None, {}).lstrip("\ufeff")),
+            tomllib.loads(as_utf8(content, None, {}).decode()),
             ("model", "options", "flows", "define", "initial", "params", "times"),
         )
         if ("model" in document) == ("flows" in document):

@@ -3,6 +3,7 @@
 import datetime as dt
 import numbers
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, TypeAlias
 
@@ -11,7 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from pyepi import _checks
 from pyepi._checks import Floats
-from pyepi._errors import InputError
+from pyepi._errors import CellError, InputError
+from pyepi._spelling import words
+from pyepi.time._coded import spell_out
+from pyepi.time._parse import Times as Written
+from pyepi.time._parse import parse_times
 
 DateLike: TypeAlias = str | dt.date | np.datetime64
 TimeLike: TypeAlias = float | DateLike
@@ -29,17 +34,37 @@ def later(stamps: Any, steps: ArrayLike = 1) -> Any:
 
 
 def as_date(name: str, value: Any) -> dt.date:
-    """A date from a date, a datetime, a NumPy or pandas timestamp or period, or ISO text."""
+    """A local date from text, a date, a datetime, or a NumPy or pandas timestamp or period."""
     given = getattr(value, "start_time", value)
     if isinstance(given, dt.datetime):
         given = given.date()
     try:
+        if isinstance(given, str):
+            given = _first_day(given)
         day = np.datetime64(given).astype("M8[D]").item()
     except (TypeError, ValueError):
         day = None
     if not isinstance(day, dt.date):
         raise InputError(f"{name} must be a date such as '2020-03-01', but is {value!r}")
     return day
+
+
+@lru_cache(maxsize=1024)  # a calendar reads its epoch for every date
+def _first_day(text: str) -> np.datetime64:
+    day: np.datetime64 = first_days(read_texts([text]))[0]
+    return day
+
+
+def read_texts(texts: Sequence[str], heading: str = "") -> Written:
+    """Times of one kind, from outside a file."""
+    heading = words(heading)
+    return parse_times(spell_out([text.strip() for text in texts], heading, None)[0], heading)
+
+
+def first_days(times: Written) -> NDArray[np.datetime64]:
+    if times.values.dtype.kind == "M":
+        return times.values.astype("M8[D]")
+    return (times.values - 1970).astype(int).astype("M8[Y]").astype("M8[D]")
 
 
 def is_date(value: object) -> bool:
@@ -57,6 +82,8 @@ def has_dates(values: Any) -> bool:
     """Whether `values` are meant as dates, judging by the first and the last."""
     if isinstance(values, range) or (isinstance(values, np.ndarray) and values.dtype.kind in "fi"):
         return False
+    if getattr(getattr(values, "dtype", None), "kind", None) == "M":
+        return np.size(values) > 0
     items = values if isinstance(values, list | tuple) else np.ravel(values)
     return len(items) > 0 and (is_date(items[0]) or is_date(items[-1]))
 
@@ -95,25 +122,21 @@ def show_time(time: Time) -> str:
     return time if isinstance(time, str) else f"{time:g}"
 
 
-def as_stamps(name: str, values: Any) -> NDArray[np.datetime64] | None:
-    """`values` as datetime64, or None if they are not dates."""
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        return None
-    if array.dtype.kind in "OU" and array.size:
-        if not any(
-            hasattr(v, "isoformat") or (isinstance(v, str) and "-" in v[1:])
-            for v in array.flat[:100]
-        ):
-            return None
-        import pandas as pd
+def as_days(name: str, values: Any, heading: str = "") -> NDArray[np.datetime64]:
+    """The local date of each of a row of values, or NaT. Texts are read by one convention."""
+    if getattr(getattr(values, "dtype", None), "tz", None) is not None:
+        values = getattr(values, "dt", values).tz_localize(None)
+    if (array := np.asarray(values)).dtype.kind == "M":
+        return array.astype("M8[D]")
+    import pandas as pd
 
-        try:
-            stamps = pd.to_datetime(array.ravel(), format="ISO8601").tz_localize(None)
-        except (TypeError, ValueError) as error:
-            raise InputError(
-                f"{name} must hold dates such as '2020-03-01': {str(error).splitlines()[0]}"
-            ) from None
-        array = stamps.to_numpy().reshape(array.shape)
-    return array if array.dtype.kind == "M" else None
+    codes, distinct = pd.factorize(array.ravel())
+    texts = [item if isinstance(item, str) else str(as_date(name, item)) for item in distinct]
+    known = [position for position, text in enumerate(texts) if text.strip() not in ("", "NaT")]
+    days = np.full(len(texts) + 1, "NaT", "M8[D]")
+    try:
+        days[known] = first_days(read_texts([texts[position] for position in known], heading))
+    except CellError as error:
+        fault = str(error).partition("; ")[0]
+        raise InputError(f"{name} must hold dates such as '2020-03-01', but {fault}") from None
+    return np.asarray(days[codes].reshape(array.shape))

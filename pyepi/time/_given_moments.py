@@ -1,10 +1,10 @@
-"""Reads the moments in arrays, Series and lists: NumPy, pandas and Python dates, and ISO text."""
+"""Reads the moments in arrays, Series and lists: NumPy, pandas and Python dates, and text."""
 
 import datetime as dt
 import math
 import numbers
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from itertools import chain
 from typing import Any
@@ -13,18 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyepi import _checks
-from pyepi._errors import InputError
-from pyepi.time._dates import is_date, later
-from pyepi.time._moments import FIRST_YEAR, LAST_YEAR, SECONDS_IN_DAY, Moments, in_days
+from pyepi._errors import CellError, InputError
+from pyepi.time._coded import COMPACT_DAY
+from pyepi.time._dates import is_date, later, read_texts
+from pyepi.time._forms import match_time
+from pyepi.time._moments import FIRST_YEAR, LAST_YEAR, SECONDS_IN_DAY, Moments, in_days, moments_of
 
 _Span = tuple[float, float, float]  # the start, end and offset of one value
 
 _EPOCH = dt.datetime(1970, 1, 1)
 _YEAR = re.compile(r"\d{4}")
-_MONTH = re.compile(r"(\d{4})[-/](0?[1-9]|1[0-2])")
-_QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])", re.IGNORECASE)
-_WEEK = re.compile(r"(\d{4})-?W(\d\d?)", re.IGNORECASE)
-_CLOCK = re.compile(r"\d[T ]+\d", re.IGNORECASE)
 
 
 def as_moments(given: Mapping[str, Any]) -> dict[str, Moments]:
@@ -38,15 +36,18 @@ def as_moments(given: Mapping[str, Any]) -> dict[str, Moments]:
         if id(values) not in read:
             read[id(values)] = _column(name, values)
     columns = {name: read[id(values)] for name, values in given.items()}
-    may_be_years = all(own.dated or own.may_be_years for own in columns.values())
-    if any(own.dated for own in columns.values()):
+    may_be_years = all(column.dated or column.may_be_years for column in columns.values())
+    if any(column.dated for column in columns.values()):
         if not may_be_years:
             raise InputError(
                 "seen_from, exposure, onset and seen_by must all be dates, or all be numbers"
             )
-        return {name: own if own.dated else own.as_dated_years() for name, own in columns.items()}
+        return {
+            name: column if column.dated else column.as_dated_years()
+            for name, column in columns.items()
+        }
     if may_be_years and any(map(_has_years_as_text, given.values())):
-        return {name: own.as_whole_years() for name, own in columns.items()}
+        return {name: column.as_whole_years() for name, column in columns.items()}
     return columns
 
 
@@ -90,29 +91,65 @@ def _zoned(values: Any) -> Moments:
 
 
 def _objects(name: str, array: NDArray[Any]) -> Moments:
+    values = array.ravel().tolist()
+    texts = [text for text in {v: None for v in values if isinstance(v, str)} if _is_written(text)]
+    try:
+        written = _written(texts)
+    except CellError as error:
+        raise _unreadable(name, array, values.index(texts[error.position])) from None
     # Other types may be equal and yet differ in their zone or their precision.
-    readers: dict[type, Callable[[Any], _Span]] = {str: cache(_text), dt.date: cache(_value)}
-    spans = []
-    for position, value in enumerate(array.ravel().tolist()):
+    read_date, spans = cache(_value), []
+    for position, value in enumerate(values):
         try:
-            spans.append(readers.get(type(value), _value)(value))
+            if isinstance(value, str):
+                spans.append(written.get(value) or _number(_as_number(value)))
+            else:
+                spans.append(read_date(value) if type(value) is dt.date else _value(value))
         except (TypeError, ValueError, OverflowError):
-            shown = repr(str(value)) if isinstance(value, str) else repr(value)
-            where = f"has {shown} in row {position}" if array.ndim else f"is {shown}"
-            raise InputError(
-                f"{name} must hold numbers, or else dates such as '2020-03-01' or '2020-03', but "
-                f"{where}"
-            ) from None
+            raise _unreadable(name, array, position) from None
     table = np.fromiter(chain.from_iterable(spans), float).reshape(-1, 3)
     start, end, offset = table.T.reshape(3, *array.shape)
     return Moments(start, end, offset, True)
 
 
+def _unreadable(name: str, array: NDArray[Any], position: int) -> InputError:
+    value = array.flat[position]
+    shown = repr(str(value)) if isinstance(value, str) else repr(value)
+    where = f"has {shown} in row {position}" if array.ndim else f"is {shown}"
+    return InputError(
+        f"{name} must hold numbers, or else dates such as '2020-03-01' or '2020-03', but {where}"
+    )
+
+
+def _is_written(text: str) -> bool:
+    """As opposed to a blank, or a number such as a year or an open end."""
+    is_compact = COMPACT_DAY.fullmatch(text) is not None
+    return text.strip() not in ("", "NaT") and (is_date(text) or is_compact)
+
+
+def _as_number(text: str) -> float:
+    return math.nan if text.strip() in ("", "NaT") else float(text)
+
+
+def _written(texts: Sequence[str]) -> dict[str, _Span]:
+    """The texts of each kind are read together, by one convention."""
+    kinds: dict[str, list[int]] = {}
+    for position, text in enumerate(texts):
+        kinds.setdefault((match_time(text) or ("",))[0], []).append(position)
+    spans: dict[str, _Span] = {}
+    for positions in kinds.values():
+        alike = [texts[position] for position in positions]
+        try:
+            moments = moments_of(read_texts(alike))
+        except CellError as error:
+            raise CellError(positions[error.position], str(error)) from None
+        spans.update(zip(alike, map(tuple, np.transpose(moments[:3]).tolist()), strict=True))
+    return spans
+
+
 def _value(value: Any) -> _Span:
     if _checks.is_absent(value):
         return math.nan, math.nan, math.nan
-    if isinstance(value, str):
-        return _text(value)
     if isinstance(value, dt.datetime):
         return _instant(value)
     if isinstance(value, dt.date):
@@ -135,31 +172,8 @@ def _number(value: float) -> _Span:
         return value, value, math.nan
     if not (value.is_integer() and FIRST_YEAR <= value <= LAST_YEAR):
         raise ValueError
-    return _months_from(int(value), 1, 12)
-
-
-def _text(given: str) -> _Span:
-    text = given.strip()
-    if text in ("", "NaT"):
-        return math.nan, math.nan, math.nan
-    if _YEAR.fullmatch(text):
-        return _months_from(int(text), 1, 12)
-    if match := _MONTH.fullmatch(text):
-        return _months_from(int(match[1]), int(match[2]), 1)
-    if match := _QUARTER.fullmatch(text):
-        return _months_from(int(match[1]), 3 * int(match[2]) - 2, 3)
-    if match := _WEEK.fullmatch(text):
-        return _days_from(dt.date.fromisocalendar(int(match[1]), int(match[2]), 1), 7)
-    try:
-        moment = dt.datetime.fromisoformat(text)
-    except ValueError:
-        if not is_date(text):
-            return _number(float(text))
-        import pandas as pd
-
-        # It also takes numbers without their leading zeros.
-        moment = pd.to_datetime(text, format="ISO8601")
-    return _instant(moment) if _CLOCK.search(text) else _days_from(moment.date(), 1)
+    first = dt.date(int(value), 1, 1)
+    return _days_from(first, (first.replace(year=first.year + 1) - first).days)
 
 
 def _instant(moment: dt.datetime) -> _Span:
@@ -172,9 +186,3 @@ def _instant(moment: dt.datetime) -> _Span:
 def _days_from(day: dt.date, length: int) -> _Span:
     start = day.toordinal() - _EPOCH.toordinal()
     return start, start + length, math.nan
-
-
-def _months_from(year: int, month: int, length: int) -> _Span:
-    first = dt.date(year, month, 1)
-    years, months = divmod(month - 1 + length, 12)
-    return _days_from(first, (dt.date(year + years, months + 1, 1) - first).days)

@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 from pyepi._checks import Floats
 from pyepi._errors import DataWarning, warn
 from pyepi.time._dates import later
+from pyepi.time._parse import Times
 
 SECONDS_IN_DAY = 86400
+MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 # Whole numbers in this range may be calendar years; outside it they are more likely counts of days.
 FIRST_YEAR, LAST_YEAR = 1800, 2100
 # Midnights this many times as common as any other time of day are dates that had no time.
@@ -91,6 +93,23 @@ class Moments(NamedTuple):
 def in_days(stamps: NDArray[np.datetime64]) -> Floats:
     """Since 1970, to the second. NaT becomes NaN."""
     return np.asarray((stamps.astype("M8[s]") - np.datetime64(0, "s")) / np.timedelta64(1, "D"))
+
+
+def moments_of(times: Times) -> Moments:
+    """Of dates, or of named periods."""
+    if times.values.dtype.kind != "M":
+        return Moments.of_numbers(times.values).as_dated_years()
+    start = in_days(times.values)
+    if times.period in MONTHS_IN:
+        end = in_days(later(times.values.astype("M8[M]"), MONTHS_IN[times.period]))
+    elif times.period == "week":
+        end = start + 7
+    else:
+        end = start + (1 if times.timed is None else ~times.timed)
+    offset = np.full(start.shape, np.nan)
+    if times.offsets is not None:
+        offset = times.offsets / np.timedelta64(1, "D")
+    return Moments(start, end, offset, True)
 
 
 def on_one_clock(columns: Mapping[str, Moments]) -> dict[str, Moments]:

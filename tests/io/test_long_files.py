@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import pyepi as ep
-from pyepi.io import _bulk, _cells
-from pyepi.io._delimited import text_rows
-from pyepi.io._sheet import RowSheet
-from pyepi.io._table import open_table
+from pyepi.io.table import _long_text
+from pyepi.io.table._delimited import text_rows
+from pyepi.io.table._sheet import RowSheet
+from pyepi.io.table._table import open_table
 
-ROWS = _cells.MANY + 200
+ROWS = 5200
 CELLS = st.sampled_from(
     [
         *("", " ", "\u00a0", "a", " b ", "007", "1.50", "NA", "Süd", "2020-03-01", "\ufeffx"),
@@ -31,32 +31,30 @@ def contents(make):
         sheet = make()
     except ep.InputError as error:
         return str(error)
-    if sheet is None:
+    except _long_text.Irregular:
         return None
     rows = [",".join(sheet.row(row)).rstrip(",") for row in range(len(sheet))]
     first = sheet.cells(np.arange(len(sheet)), 0)
-    return rows, sheet.lines.tolist(), sheet.filled.tolist(), [first.texts[k] for k in first.codes]
+    return rows, sheet.lines.tolist(), [first.texts[k] for k in first.codes]
 
 
-@settings(max_examples=40)
+@settings(max_examples=150)
 @given(
     st.lists(st.lists(CELLS, max_size=4).map(",".join), min_size=2, max_size=8),
     st.sampled_from(["\n", "\r\n"]),
-    st.sampled_from([30, 1000]),
+    st.sampled_from([0, 1, 1000, 1001]),
 )
-def test_both_parsers_give_the_same_cells_lines_and_errors(lines, end, piece):
+def test_both_parsers_give_the_same_cells_lines_and_errors(lines, end, few):
     text = end.join(["a,b,c", "1,2,3", *lines]).encode()
     with pytest.MonkeyPatch.context() as patch:
-        for name, value in (("FEWEST_LINES", 1), ("PIECE", piece), ("_HEAD_ROWS", 2)):
-            patch.setattr(_bulk, name, value)
-        fast = contents(lambda: _bulk.bulk_sheet(text, ","))
+        for name, value in (("HEAD_CELLS", 0), ("HEAD_ROWS", 2), ("FEW_ROWS", few)):
+            patch.setattr(_long_text, name, value)
+        fast = contents(lambda: _long_text.LongText(text, ",", {"a"} if few % 2 else ()))
     assert fast in (None, contents(lambda: RowSheet(text_rows(text, ","))))
 
 
 @pytest.fixture
-def moments(monkeypatch):
-    monkeypatch.setattr(_bulk, "FEWEST_LINES", ROWS)
-    monkeypatch.setattr(_bulk, "PIECE", 100_000)
+def moments():
     seconds = np.random.default_rng(0).integers(0, 40 * 86400, ROWS)
     return pd.Timestamp("2020-03-01") + pd.to_timedelta(seconds, "s")
 
@@ -76,11 +74,11 @@ def test_a_long_line_list_is_counted_by_day(file, moments):
             ["Total", "", "", ROWS],
         ]
     )
-    assert _bulk.bulk_sheet(text.getvalue().encode(), ",") is not None
     cases = ep.read_cases(file(text.getvalue()), count=False, by="sex")
     assert_array_equal(cases.counts[1], np.bincount(moments.day_of_year[1::2] - 61))
     assert cases.source["skipped repeated headers"] == f"1 (line {ROWS + 4})"
     with open_table(file(text.getvalue()), {}, [], None) as table:
+        assert isinstance(table.sheet, _long_text.LongText)
         assert np.flatnonzero(table.totals([0])).tolist() == [ROWS]
         table.rows = table.rows[:ROWS]
         assert_array_equal(table.times([1]).values[0].astype("M8[m]"), moments.floor("min"))
@@ -97,7 +95,25 @@ def test_a_fault_far_down_names_its_line(file, moments, row, cause):
         ep.read_cases(file("\n".join(["onset,sex", "", *rows])), count=False)
 
 
-def test_texts_with_one_hash_are_kept_apart(monkeypatch):
-    monkeypatch.setattr(_cells, "_SCRAMBLER", np.uint64(1))
-    raw = np.array([b"aaaaaaabaaaaaaaa", b"aaaaaaaabaaaaaaa", b"aaaaaaabaaaaaaaa"])
-    assert _cells.number_distinct(raw)[0].tolist() == [0, 1, 0]
+@pytest.mark.parametrize("title", ["", "Cases by day\n\n"])
+def test_a_wide_table_has_every_cell_in_full(file, title):
+    counts = np.random.default_rng(0).poisson(30, (40, 1000))
+    counts[35, 700] = 123456789012
+    names = [f"Région {k}" for k in range(39)] + ["The one, with a much longer name" * 3]
+    frame = pd.DataFrame(counts, names, pd.date_range("2020-01-01", periods=1000).date)
+    cases = ep.read_cases(file(title + frame.to_csv(index_label="region")))
+    assert cases.names == tuple(names)
+    assert_array_equal(cases.counts, counts)
+
+
+def test_a_column_that_was_passed_over_is_read_when_it_is_used(file, moments):
+    frame = pd.DataFrame({"onset": moments, "place": np.resize(["North", "Northwest"], ROWS)})
+    cases = ep.read_cases(file(frame.to_csv(index=False)), by=1)
+    assert cases.names == ("North", "Northwest")
+    assert cases.counts.sum(axis=1).tolist() == [ROWS / 2] * 2
+
+
+def test_counts_at_different_times_of_one_day_are_no_repeats(file, moments):
+    frame = pd.DataFrame({"time": moments.unique(), "cases": 2})
+    for source in (frame, file(frame.to_csv(index=False))):
+        assert ep.read_cases(source, period="day").counts.sum() == 2 * len(frame)

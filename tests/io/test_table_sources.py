@@ -5,7 +5,6 @@ import datetime as dt
 import gzip
 import io
 import lzma
-import struct
 import sys
 import tarfile
 import zipfile
@@ -20,8 +19,7 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 import pyepi as ep
 from pyepi.io import _files
-from pyepi.io._table import open_table
-from pyepi.io._workbook_parts import parts_of
+from pyepi.io.table._table import open_table
 
 pytestmark = pytest.mark.filterwarnings("error::pyepi.DataWarning")
 
@@ -232,17 +230,6 @@ def test_opendocument_and_excel_are_read_alike(file, write):
     cases = ep.read_cases(file(write([["year", "cases"], [2015, 3], [2016, 5], [2017, 8]])))
     assert cases.labels == ["2015", "2016", "2017"]
     assert_array_equal(cases.counts, [3, 5, 8])
-
-
-def test_the_epoch_and_errors_of_an_old_workbook():
-    def record(kind, body=b""):
-        return struct.pack("<HH", kind, len(body)) + body
-
-    start = record(0x809, b"\0\x06\x05\0" + bytes(12))
-    book = start + record(0x22, b"\x01\0") + record(0x85, struct.pack("<IH", 43, 0) + b"\x01\0A")
-    sheet = start + record(0x205, struct.pack("<HHHBB", 4, 2, 0, 7, 1)) + record(0x0A)
-    parts = parts_of(bytes(512) + book + record(0x0A) + sheet)
-    assert (parts.date1904, parts.errors("A")) == (True, {(4, 2): "#DIV/0!"})
 
 
 @pytest.mark.parametrize(

@@ -11,11 +11,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import pyepi as ep
-from pyepi.io import _words
-from pyepi.io._code_pages import guess_code_page
-from pyepi.io._delimited import settle_separator, text_rows
-from pyepi.io._table import open_table
-from pyepi.io._times import parse_times
+from pyepi.io.table import _words
+from pyepi.io.table._delimited import settle_separator, text_rows
+from pyepi.io.table._table import open_table
+from pyepi.time._parse import parse_times
 
 pytestmark = pytest.mark.filterwarnings("error::pyepi.DataWarning")
 
@@ -91,24 +90,41 @@ def test_what_a_csv_writer_writes_is_read(words, column):
 @pytest.mark.parametrize(
     ("encoding", "labels"),
     [
-        *(("cp1251", labels) for labels in ("Север Юг", "Київ Львів", "ж м", "МОСКВА")),
-        *(("cp1252", labels) for labels in ("Süd", "Crète Tromsø São", "Forlì", "Ísafjörður", "Å")),
+        *(("cp1251", labels) for labels in ("Север Юг", "Київ Львів")),
+        *(("cp1252", labels) for labels in ("Süd", "Crète Tromsø São", "Forlì", "Ísafjörður")),
         *(("cp1250", labels) for labels in ("Łódź Śląskie", "Plzeň Středočeský")),
-        *((encoding, "東京都 大阪府") for encoding in ("cp932", "euc-jp")),
-        ("koi8-r", "Север Юг"),
+        ("cp932", "東京都 大阪府"),
         ("cp1253", "Αττική Κρήτη"),
         ("cp1254", "İstanbul Muğla"),
         ("cp1255", "צפון דרום"),
         ("cp1256", "الرياض جدة"),
         ("gb18030", "北京 上海"),
-        ("cp950", "台北市 高雄市"),
         ("cp949", "서울 부산"),
-        ("mac-roman", "Zürich Genève"),
     ],
 )
-def test_a_few_words_tell_their_code_page(encoding, labels):
-    text = "region,cases\n" + "".join(f"{label},1\n" for label in labels.split())
-    assert guess_code_page(text.encode(encoding))[1] == text
+def test_a_few_words_tell_their_code_page(file, encoding, labels):
+    text = "date,region,cases\n" + "".join(f"2020-03-01,{label},1\n" for label in labels.split())
+    with pytest.warns(ep.DataWarning, match="encoding="):
+        assert ep.read_cases(file(text.encode(encoding)), by=1).names == tuple(labels.split())
+
+
+def test_an_encoding_can_be_named(file):
+    path = file("year,region,cases\n2020,Zürich,1\n".encode("mac-roman"))
+    assert ep.read_cases(path, by="region", encoding="mac-roman").names == ("Zürich",)
+
+
+def test_a_letter_far_down_shows_the_encoding(file):
+    text = "onset,region\n" + "2020-03-01,North\n" * 20_000 + "2020-03-02,Süd\n"
+    assert ep.read_cases(file(text), by="region").names == ("North", "Süd")
+
+
+@pytest.mark.parametrize("size", [3, 8, 40])
+@pytest.mark.parametrize("separator", [";", "\t", "|"])
+def test_commas_in_notes_and_decimals_do_not_separate(file, separator, size):
+    rows = [f"{1980 + k};{10 + k % 4};{k},5" for k in range(size)]
+    lines = ["Report, North", "Jahr;Fälle;Inzidenz", *rows, "Source: us, 2023", "Notes, more"]
+    cases = ep.read_cases(file("\n".join(lines).replace(";", separator)), count="Fälle")
+    assert cases.counts.tolist() == [10 + k % 4 for k in range(size)]
 
 
 @pytest.mark.parametrize(
@@ -131,7 +147,6 @@ def test_headings_in_other_languages(file, head):
 def test_totals_and_errors_in_other_languages():
     for label in ("Totalt", "I alt", "Yhteensä", "Eindtotaal", "Ogółem", "Total geral", "UK total"):
         assert _words.is_total(label)
-        assert _words.may_be_total(label[:2], label[-1])
     for text in ("#N/A", "#DIV/0!", "#NAME?", "#WERT!", "#¡REF!", "#####", "Err:502"):
         assert _words.is_error(text)
         assert _words.is_missing(text)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import pyepi as ep
-from pyepi.io._table import open_table
-from pyepi.io._totals import find_sums
+from pyepi.io.layouts._totals import find_sums
+from pyepi.io.table._table import open_table
 
 
 @pytest.fixture

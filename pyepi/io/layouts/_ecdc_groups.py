@@ -1,0 +1,146 @@
+"""Makes `StagedCases` of the files of ECDC's tool, for each risk group or for all together."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pyepi._checks import Floats
+from pyepi._errors import InputError
+from pyepi.data._cases import Cases
+from pyepi.io.layouts._ecdc import CD4_FILES, FILES, EcdcFiles, Series, Settings
+from pyepi.io.layouts._staged_records import STAGE_NAMES
+from pyepi.io.layouts._staged_series import (
+    COUNTS,
+    FIRST_TESTS,
+    as_staged,
+    fitted_in,
+    only_in,
+    usual_years,
+)
+from pyepi.io.table._cells import Mask
+from pyepi.io.table._sources import Format
+from pyepi.io.table._table import as_list
+from pyepi.outputs._text import listed
+from pyepi.staged._cases import StagedCases
+from pyepi.time._calendar import Calendar
+
+
+def ecdc_groups(
+    files: EcdcFiles, by: Any, given: Mapping[str, Any], form: Format
+) -> dict[str, StagedCases]:
+    for name in given.keys() & {"time", "diagnosed", "cd4_date", "where", "period"}:
+        raise InputError(f"{name}= does not apply to {files.path}, which has ECDC's files")
+    read = _ecdc_series(files, given, form)
+    settings, everyone = files.settings(), read["diagnoses"][0].groups
+    if not (years := _years_of(read, settings)).size:
+        raise InputError(f"{files.path} has no diagnoses in the years of its model")
+    is_fitted = _fitted_years(settings, years)
+    source = {"file": files.path.name or str(files.path), "layout": "ECDC"}
+    cuts: dict[str, Any] = {"aids_before": np.inf} if "aids" in is_fitted else {}
+    if is_fitted:
+        cuts["complete_from"] = -np.inf
+        spans = (f"{name} {_span(years[own])}" for name, own in is_fitted.items() if name in read)
+        source["fitted"] = ", ".join(spans)
+    if by is None and len(everyone) > 1:
+        source["groups added up"] = f"{listed(everyone)}, unless read by group"
+
+    def cases(role: str, members: list[str]) -> Cases:
+        counts = np.array([_on_years(own, years, members, everyone) for own in read[role]])
+        made = Cases(
+            counts if role == "cd4" else counts[0],
+            years[0],
+            names=STAGE_NAMES if len(counts) == len(STAGE_NAMES) else None,
+            calendar=Calendar("year"),
+            source=source,
+            diagnostics=(),
+        )
+        if role not in is_fitted:
+            return made
+        return (fitted_in if role == "diagnoses" else only_in)(made, is_fitted[role])
+
+    groups = {}
+    for name, members in _chosen_groups(everyone, by).items():
+        series = usual_years({role: cases(role, members) for role in read}, cuts | dict(given))
+        try:
+            groups[name] = as_staged(series, settings.testing_from or FIRST_TESTS)
+        except InputError as error:
+            raise InputError(f"{files.path}{f', group {name}' if name else ''}: {error}") from None
+    return groups
+
+
+def _years_of(read: Mapping[str, list[Series]], settings: Settings) -> Floats:
+    """From the first of any series but the deaths, to the last with diagnoses."""
+    starts = [
+        own.years.min(initial=np.inf) for role in read.keys() - {"deaths"} for own in read[role]
+    ]
+    first = max(min(starts), settings.years[0])
+    last = min(read["diagnoses"][0].years.max(initial=0), settings.years[1])
+    return np.arange(first, last + 1) if first <= last else np.empty(0)
+
+
+def _ecdc_series(
+    files: EcdcFiles, given: Mapping[str, Any], form: Format
+) -> dict[str, list[Series]]:
+    """Options that would name columns name files. The stages come all together or not at all."""
+    read = {}
+    for role in COUNTS:
+        stems = list(
+            map(str, as_list(given.get(role, CD4_FILES if role == "cd4" else FILES.get(role))))
+        )
+        is_needed = role in given or role == "diagnoses" or any(map(files.has, stems))
+        if is_needed:
+            read[role] = [files.series(stem, form) for stem in stems]
+    groups = read["diagnoses"][0].groups
+    for role, parts in read.items():
+        for own in parts:
+            if sorted(own.groups) != sorted(groups) and (len(own.groups), len(groups)) != (1, 1):
+                raise InputError(
+                    f"{files.path}: every file must have the same groups, but the diagnoses have "
+                    f"{listed(groups)}, and the {role} have {listed(own.groups)}"
+                )
+    return read
+
+
+def _chosen_groups(groups: list[str], by: Any) -> dict[str, list[str]]:
+    if by is None:
+        return {"": groups}
+    names = [] if by is True else list(map(str, as_list(by)))
+    if (
+        len(names) == 1
+        and names[0] not in groups
+        and any(word in names[0].lower() for word in ("group", "risk", "pop"))
+    ):
+        names = []
+    if unknown := [name for name in names if name not in groups]:
+        raise InputError(
+            f'by must be "group", or some of {listed(groups, 12)}, but has {unknown[0]!r}'
+        )
+    return {name: [name] for name in names or groups}
+
+
+def _on_years(series: Series, years: Floats, members: list[str], groups: list[str]) -> Floats:
+    """The sum of some groups. A year that is absent is zero."""
+    names = series.groups if len(groups) > 1 else groups
+    total = series.counts[[names.index(name) for name in members]].sum(axis=0)
+    counts, is_within = np.zeros(years.size), np.isin(series.years, years)
+    counts[np.searchsorted(years, series.years[is_within])] = total[is_within]
+    return counts
+
+
+def _fitted_years(settings: Settings, years: Floats) -> dict[str, Mask]:
+    """The tool fits the diagnoses as their sum, or else as their parts: the stages, scaled up for
+    those without a CD4 count, and the late ones."""
+    if not settings.fitted:
+        return {}
+    within = {
+        name: (years >= low) & (years <= high) for name, (low, high) in settings.fitted.items()
+    }
+    parts = [within[name] for name in ("cd4", "late") if name in within and within[name].any()]
+    if parts and "diagnoses" in within:
+        within["diagnoses"] = within["diagnoses"] | np.all(parts, axis=0)
+    return within
+
+
+def _span(years: Floats) -> str:
+    return f"{years[0]:g}-{years[-1]:g}" if len(years) else "never"

@@ -1,0 +1,170 @@
+"""Reads counts over time."""
+
+from typing import Literal, Unpack
+
+import numpy as np
+
+from pyepi._errors import DataWarning, InputError, warn
+from pyepi.data._cases import Cases
+from pyepi.data._gaps import Gaps, check_gaps
+from pyepi.io.layouts._count_periods import Reading, count_by_period
+from pyepi.io.layouts._count_rows import CountRows, long_rows, wide_rows
+from pyepi.io.layouts._place import distinct_times, place, stamp_of
+from pyepi.io.table import _words
+from pyepi.io.table._sources import Format
+from pyepi.io.table._table import Columns, Source, Table, Where, as_list, open_table
+from pyepi.time._forms import match_time
+from pyepi.time._periods import MOST_INTERVALS
+from pyepi.time._stamp import Stamp
+
+
+def read_cases(
+    path: Source,
+    time: Columns | None = None,
+    count: Columns | Literal[False] | None = None,
+    where: Where | None = None,
+    by: Columns | None = None,
+    cumulative: bool | None = None,
+    *,
+    period: str | None = None,
+    stamp: Stamp | None = None,
+    gaps: Gaps | None = None,
+    add_repeats: bool = False,
+    corrections: bool = False,
+    incomplete: bool | None = None,
+    **options: Unpack[Format],
+) -> Cases:
+    """Counts from a file or a DataFrame: long, wide (a column for each time) or a line list.
+
+    Columns are names in any letter case, or positions from 0; those left out are found from the
+    file. A suppressed cell such as "<5" gives its bound to `at_most`.
+
+    Parameters
+    ----------
+    path : str, path-like or DataFrame
+        A text, Excel, OpenDocument, Parquet or Stata file, perhaps compressed; or a table.
+    time : column or columns, optional
+        That of the times, or a year's and its quarter's, month's or week's.
+    count : column, columns or False, optional
+        That of the counts, or several for as many series. False says that each row is one case.
+    where : dict, optional
+        Keeps the rows with a value, or one of a list of values, in each column named.
+    by : column or columns, optional
+        Their values name a series each.
+    cumulative : bool, optional
+        Whether the counts are running totals.
+    period : str, optional
+        Groups the rows by "day", "week", "month", "quarter", "year", or such as "14 days".
+    stamp : {"start", "end"}, optional
+        Which end of its period a date marks; by default, as its heading says.
+    gaps : {"unobserved", "zero", "accumulated"}, optional
+        What a skipped period means. By default its cases are in the next running total, there are
+        none in a line list, and otherwise it is unobserved.
+    add_repeats : bool, optional
+        Add up rows with the same time, which are otherwise refused.
+    corrections : bool, optional
+        Take negative counts out of the cases before them, instead of refusing them.
+    incomplete : bool, optional
+        Whether the latest counts are still coming in; by default, if the heading of the times
+        shows dates of onset, of a specimen or the like.
+    **options
+        How the file is written, where it does not show: its `encoding`, the `separator` between
+        cells, the `decimal` mark, whether dates have their `dayfirst`, how `weeks` are numbered
+        ("iso" or "mmwr"), and the `sheet` of a workbook or file of an archive.
+
+    Returns
+    -------
+    Cases
+        Its `source` says what was used, assumed and left out.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is ambiguous or has a bad cell. The message names the line, and
+        the option that would settle it.
+
+    Warns
+    -----
+    DataWarning
+        For each adjustment, and each row that was left out.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import pyepi as ep
+    >>> table = pd.DataFrame({"week ending": ["2024-01-07", "2024-01-14"], "cases": [12, 30]})
+    >>> ep.read_cases(table).labels
+    ['2024-01-01', '2024-01-08']
+    """
+    gaps = check_gaps(gaps)
+    with open_table(path, options, [time, count, by], where) as table:
+        groups = [table.find("by", name) for name in as_list(by)]
+        dated = [j for j, name in enumerate(table.names) if match_time(name)]
+        if time is None and count is None and len(dated) >= max(2, len(table.names) / 3):
+            rows = wide_rows(table, dated, groups)
+        else:
+            rows = long_rows(table, time, count, groups, period)
+        if not (corrections or cumulative):
+            _refuse_negative(table, rows)
+        if rows.is_line_list:
+            _check_line_list(rows, is_stated=count is not None, cumulative=cumulative)
+        reading = Reading(period, stamp_of(table, rows.when, stamp), gaps, cumulative, add_repeats)
+        grid, counted, doubts = count_by_period(table, rows, reading)
+        for doubt in doubts:
+            warn(doubt.message, DataWarning)
+        unseen = np.isnan(counted.counts)
+        if counted.accumulated is not None:
+            unseen &= ~counted.accumulated
+        if counted.at_most is not None and (bounded := ~np.isnan(counted.at_most)).any():
+            table.source["suppressed"] = f"{int(bounded.sum())}, each with an upper bound"
+            unseen &= ~bounded
+        if unseen.any():
+            table.source["unobserved"] = f"{int(unseen.sum())} missing, suppressed or skipped"
+        if incomplete is None:
+            incomplete = _is_backdated(table, rows)
+        cases = Cases(
+            counted.counts,
+            edges=grid.edges,
+            calendar=grid.calendar,
+            names=rows.names,
+            source=table.source,
+            accumulated=counted.accumulated,
+            coverage=counted.coverage,
+            diagnostics=doubts,
+            at_most=counted.at_most,
+            incomplete=incomplete,
+        )
+        return cases if rows.names else cases.series(0)
+
+
+def _is_backdated(table: Table, rows: CountRows) -> bool:
+    found = [j for j in table.matching(_words.BACKDATED.search) if j in rows.when]
+    if found:
+        table.source["incomplete"] = f"the latest counts, as they go by {table.show(found)}"
+    return bool(found)
+
+
+def _refuse_negative(table: Table, rows: CountRows) -> None:
+    if (negative := rows.amounts < 0).any():
+        row = int(negative.any(axis=0).argmax())
+        raise InputError(
+            f"line {table.line(row)}: counts must not be negative, but one is "
+            f"{np.nanmin(rows.amounts[:, row]):g}. Leave the cell empty if it is missing. If it "
+            "corrects earlier counts, give corrections=True"
+        )
+
+
+def _check_line_list(rows: CountRows, *, is_stated: bool, cumulative: bool | None) -> None:
+    """A table with one row for each time is more likely to have lost its counts."""
+    if cumulative:
+        raise InputError("running totals need a column of counts; name it with count=")
+    if is_stated or rows.moments.size > MOST_INTERVALS:
+        return
+    distinct, _ = distinct_times(rows.times.values)
+    if distinct.size == rows.moments.size:
+        grid = place(rows.times, None, rows.line, events=True)
+        if (np.bincount(grid.positions) == 1).all():
+            raise InputError(
+                "no column of counts was found; name it with count=. If each row is one case, "
+                "give count=False"
+            )

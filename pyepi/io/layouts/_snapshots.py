@@ -1,0 +1,121 @@
+"""Running totals by report date: how to tell them from new reports, and how to undo them."""
+
+import re
+
+import numpy as np
+
+from pyepi import _spelling
+from pyepi._checks import Floats
+from pyepi._errors import DataWarning, InputError, warn
+from pyepi.io.layouts._triangle_columns import SNAPSHOT
+from pyepi.io.layouts._triangle_entries import Entries
+from pyepi.io.table._cells import Ints, Mask, joint_codes
+
+_RUNNING = re.compile(r"\b(cum\w*|kum\w*|acum\w*|running|to date|so far|confirm)\b")
+# Revisions take little off a running total, but new reports dwindle to a fraction of their peak.
+_RETAINED = 0.7
+# The reports at the longest delay, over the mean of all delays, in a total that is levelling off.
+_LEVELLING = 0.75
+# The median squared step, in Poisson variances, is 0.45 or more between new reports.
+_STEADINESS = 0.05
+_SIGNIFICANT = 3.0  # standard errors
+# Of steps between independent counts of one mean, half fall, by a mean square of 0.26 variances if
+# each is capped at 1. Revisions are rarer or smaller than these shares of all steps.
+_REVISED, _NOISE = 0.15, 0.05
+_LONG_RUN = 14  # steps without a fall, each of which has a chance of a half or so
+
+
+def _in_order(entries: Entries) -> tuple[Entries, Mask]:
+    """Each event's counts in each stratum by the time of report, and where each such run starts."""
+    series = joint_codes([entries.strata, entries.events.astype(np.int64)])
+    order = np.lexsort((entries.reports, series))
+    return entries.take(order), np.diff(series[order], prepend=-1) > 0
+
+
+def increases(entries: Entries, source: dict[str, str]) -> Entries:
+    """What each total adds to the last known one. A run without any stays unobserved."""
+    entries, starts = _in_order(entries)
+    runs, known = np.cumsum(starts) - 1, ~np.isnan(entries.values)
+    kept = known | (np.bincount(runs, known) == 0)[runs]
+    entries, runs = entries.where(kept), runs[kept]
+    # Rows that repeat a cell, if they were allowed, are parts of one total.
+    is_new = (np.diff(runs, prepend=-1) > 0) | (entries.reports != np.roll(entries.reports, 1))
+    totals = np.add.reduceat(entries.values, np.flatnonzero(is_new))
+    entries, runs = entries.where(is_new), runs[is_new]
+    added = np.where(np.diff(runs, prepend=-1) > 0, totals, np.diff(totals, prepend=0))
+    source["cumulative"] = "differenced by report"
+    if (fell := added < 0).any():
+        source["downward revisions"] = f"{int(fell.sum())}, of {-added[fell].sum():.10g} cases"
+    return entries._replace(values=added)
+
+
+def check_not_running(entries: Entries, headings: list[str]) -> None:
+    """Refuse counts that are plainly running totals, and warn of those that may be."""
+    entries = entries.where(~np.isnan(entries.values))
+    if (entries.values < 0).any():
+        return
+    entries, starts = _in_order(entries)
+    firsts, values = np.flatnonzero(starts), entries.values
+    lengths = np.diff(firsts, append=values.size)
+    lasts = firsts + lengths - 1
+    # Young events have not had time to dwindle.
+    mature = lengths >= max(2, np.quantile(lengths, 0.5))
+    peaks = np.maximum.reduceat(values, firsts)
+    if not mature.any() or values[lasts[mature]].sum() < _RETAINED * peaks[mature].sum():
+        return
+    before, after = values[:-1][~starts[1:]], values[~starts]
+    words = [_spelling.words(heading) for heading in headings]
+    is_called_so = any(_RUNNING.search(own) or SNAPSHOT.search(own) for own in words)
+    is_plain = is_called_so and before.size > 1 and after.sum() > before.sum() > 2 * before.size
+    if not is_plain:
+        # Equal counts are an even spread of delays, unless they go on for as long as the data.
+        endless = max(_LONG_RUN / 2, np.ptp(entries.rows))
+        if np.array_equal(before, after) and lengths.max() < endless:
+            return
+        if not _never_dwindle(before, after, has_zeros=not values.all()):
+            return
+        longest = lengths >= max(3, np.quantile(lengths, 0.75))
+        final = values[lasts[longest]]
+        last_rise = (final - values[lasts[longest] - 1]).sum()
+        is_plain = last_rise < _LEVELLING * (final / lengths[longest]).sum()
+    advice = (
+        "If they are running totals (snapshots), give cumulative=True; if each is new reports, "
+        "cumulative=False"
+    )
+    if is_plain:
+        raise InputError(
+            f"an event's count hardly ever falls from one report to the next. {advice}"
+        )
+    warn(f"An event's count hardly ever falls from one report to the next. {advice}.", DataWarning)
+
+
+def _never_dwindle(before: Floats, after: Floats, *, has_zeros: bool) -> bool:
+    """Whether they rise, or keep still, more than independent counts could by chance."""
+    rises, falls = int((after > before).sum()), int((after < before).sum())
+    squares = (after - before) ** 2 / (after + before).clip(min=1)
+    falls_by_chance = squares[after < before].clip(max=1).sum() > _NOISE * before.size
+    if falls > _REVISED * before.size and falls_by_chance:
+        return False
+    if rises - falls >= _SIGNIFICANT * np.sqrt(rises + falls) and rises > 3 * falls:
+        return True
+    # Where zeros are not listed, a 1 cannot fall.
+    could_fall = int((before > (0 if has_zeros else 1)).sum())
+    if could_fall >= _LONG_RUN * (1 + 2 * falls):
+        return True
+    if rises + falls < 4 or np.median(after) < 5:
+        return False
+    return bool(not falls or (np.median(squares) < _STEADINESS and before.size >= 20))
+
+
+def spread_first_snapshot(counts: Floats, ages: Ints) -> None:
+    """The first snapshot gives each row's total by the delay in `ages`, and not when it came. Share
+    it among those delays as the later reports are shared, which leaves their hazards unchanged."""
+    running = np.cumsum(np.nan_to_num(counts), axis=1)
+    for delay in range(min(int(ages.max()), counts.shape[1] - 1), 0, -1):
+        watched = (ages < delay) & ~np.isnan(counts[:, delay])
+        by_then = running[watched, delay].sum()
+        earlier = running[watched, delay - 1].sum() / by_then if by_then > 0 else 1.0
+        running[ages >= delay, delay - 1] = running[ages >= delay, delay] * min(earlier, 1)
+    before = np.arange(counts.shape[1]) < np.minimum(ages, counts.shape[1] - 1)[:, None]
+    shared = np.diff(np.where(before, running.round(), running), axis=1, prepend=0)
+    counts[...] = np.where(np.isnan(counts), np.nan, shared)

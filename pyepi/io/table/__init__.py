@@ -1,0 +1,1 @@
+"""From any source to a table of cells, under named columns."""

@@ -1,0 +1,59 @@
+"""Cells of text, held so that the work on them goes by distinct texts and not by rows."""
+
+from collections.abc import Callable, Sequence
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyepi._errors import InputError
+
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+MOST_CELLS = 100_000_000
+
+
+class Cells(NamedTuple):
+    """The distinct `texts` of some cells, and for each cell its position among them."""
+
+    texts: Sequence[str]
+    codes: Ints
+
+    def where(self, test: Callable[[str], Any]) -> Mask:
+        passed = np.fromiter(map(bool, map(test, self.texts)), bool, len(self.texts))
+        if passed.all() or not passed.any():
+            return np.full(self.codes.shape, passed.all())
+        return passed[self.codes]
+
+    def compact(self) -> "Cells":
+        """Without the texts that no cell has."""
+        used = np.zeros(len(self.texts), dtype=bool)
+        used[self.codes] = True
+        if used.all():
+            return self
+        return Cells(list(compress(self.texts, used.tolist())), (np.cumsum(used) - 1)[self.codes])
+
+
+def check_size(cells: int) -> None:
+    if cells > MOST_CELLS:
+        raise InputError(f"it has more than the limit of {MOST_CELLS} cells")
+
+
+def joint_codes(codes: Sequence[Ints], size: int = 0) -> Ints:
+    """A number from 0 for each distinct combination of `codes`; `size` zeros if there are none."""
+    joint = np.zeros(codes[0].size if len(codes) else size, dtype=np.int64)
+    for column in map(renumber, codes):
+        joint = renumber(joint * (column.max(initial=0) + 1) + column) if joint.any() else column
+    return joint
+
+
+def renumber(codes: Ints) -> Ints:
+    """From 0 without gaps, in the same order. Counting is faster than sorting where it fits."""
+    codes = codes.astype(np.int64, copy=False)
+    if codes.size and (lowest := codes.min()):
+        codes = codes - lowest
+    if codes.max(initial=0) > 8 * codes.size:
+        return np.unique(codes, return_inverse=True)[1]
+    return np.asarray((np.cumsum(np.bincount(codes) > 0) - 1)[codes])

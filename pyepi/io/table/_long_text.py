@@ -1,0 +1,238 @@
+"""Splits a long text with the parsers of pandas and NumPy, to give just what `text_rows` would."""
+
+import io
+import sys
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyepi._spelling import clean, key, words
+from pyepi.io.table import _words
+from pyepi.io.table._cells import MOST_CELLS, Cells, Ints, Mask, renumber
+from pyepi.io.table._delimited import check_quotes, lines_of, text_rows
+from pyepi.io.table._numbers import is_value
+from pyepi.io.table._sheet import ColumnSheet, RowSheet, columns_of
+
+FEWEST_BYTES = 100_000  # below this, going row by row is as fast
+_TO_IMPORT = 30  # and so many times more are needed to repay importing pandas
+HEAD_CELLS, HEAD_ROWS = 2000, 6  # at least so many are read row by row, to find the widths
+FEW_ROWS = 1000  # so many are split again one by one, if their cells were cut short
+_WIDE = 100  # columns
+_WORD, _WIDEST = 8, 64  # bytes
+_NEWLINE, _QUOTE, _SPACE = b'\n" '
+
+
+class Irregular(Exception):
+    """The text must be read row by row, which also names any fault in it."""
+
+
+def is_long(content: bytes, separator: str) -> bool:
+    fewest = FEWEST_BYTES * (1 if "pandas" in sys.modules else _TO_IMPORT)
+    return len(content) >= fewest and separator != " " and separator.isascii()
+
+
+class LongText(ColumnSheet):
+    """Cells as bytes of one width in each column, which spares making a Python string of each.
+
+    The first rows show the widths, and which columns are likely to be used; of the others only a
+    byte is kept. A cell that fills its width may have been cut short, and is read again if needed.
+    """
+
+    def __init__(self, content: bytes, separator: str, wanted: Collection[str]) -> None:
+        """`content` is UTF-8, and `wanted` are the keys of names that the caller will ask for."""
+        self._content, self._separator = content, separator
+        head = _head(content, separator)
+        self._types = _types([row for _, row in head], wanted)
+        if len(self._types) * (self._breaks.size + 1) > MOST_CELLS:
+            raise Irregular
+        columns = self._split_rectangle() or columns_of(self._split(dict(enumerate(self._types))))
+        self._all_lines = self._lines_of_rows(columns[0].size)
+        super().__init__(columns, self._all_lines)
+        self._head = RowSheet(head)
+
+    @cached_property
+    def _breaks(self) -> Ints:
+        """The position of each line's end but the last."""
+        return np.flatnonzero(np.frombuffer(self._content, np.uint8)[:-1] == _NEWLINE)
+
+    def _text_of_lines(self, first: int, after: int) -> bytes:
+        start = self._breaks[first - 2] + 1 if first > 1 else 0
+        end = self._breaks[after - 2] + 1 if after - 2 < self._breaks.size else None
+        return self._content[start:end]
+
+    def _split_rectangle(self) -> list[Any]:
+        """For a wide table whose rows are all of one length, where NumPy is far faster."""
+        if len(self._types) > _WIDE and b' "' not in self._content:
+            with suppress(ValueError):
+                rows = np.loadtxt(
+                    io.BytesIO(self._content),
+                    ",".join(self._types),
+                    comments=None,
+                    delimiter=self._separator,
+                    quotechar='"',
+                    encoding="latin-1",  # which keeps each byte
+                    ndmin=1,
+                )
+                if rows.size == self._breaks.size + 1:
+                    return [rows[name] for name in rows.dtype.names or ()]
+        return []
+
+    def _split(self, types: Any, columns: list[int] | None = None) -> Any:
+        import pandas as pd
+
+        try:
+            return pd.read_csv(
+                io.BytesIO(self._content),
+                sep=self._separator,
+                header=None,
+                names=range(len(self._types)),
+                usecols=columns,
+                dtype=types,
+                engine="c",
+                na_filter=False,
+                skip_blank_lines=False,
+                skipinitialspace=b" " in self._content,
+                low_memory=len(self._types) <= _WIDE,
+            )
+        except ValueError:  # a longer row, or a quotation mark that never closes
+            raise Irregular from None
+
+    def _lines_of_rows(self, count: int) -> Ints:
+        """A line break within a cell comes after an odd number of quotation marks."""
+        if count == self._breaks.size + 1:
+            return np.arange(1, count + 1)
+        letters = np.frombuffer(b"\n" + self._content, np.uint8)
+        quotes = np.flatnonzero(letters[1:] == _QUOTE)
+        opens_cells = np.isin(letters[quotes[::2]], [_NEWLINE, _QUOTE, ord(self._separator)]).all()
+        lines = 1 + np.flatnonzero(np.append(True, np.searchsorted(quotes, self._breaks) % 2 == 0))
+        if lines.size != count or not opens_cells:
+            raise Irregular
+        lengths = np.diff(lines, append=self._breaks.size + 2)
+        for line, length in zip(lines[lengths > 1], lengths[lengths > 1], strict=True):
+            record = self._text_of_lines(line, line + length)
+            check_quotes(list(lines_of(record)), self._separator, line)
+        return lines
+
+    def _split_again(self, stored: Ints) -> list[list[str]]:
+        ends = [self._all_lines[row + 1 : row + 2].sum() or self._breaks.size + 2 for row in stored]
+        records = map(self._text_of_lines, self._all_lines[stored].tolist(), ends)
+        text = b"".join(record.removesuffix(b"\n") + b"\n" for record in records)
+        return [row for _, row in text_rows(text, self._separator)]
+
+    def row(self, row: int) -> list[str]:
+        if row < len(self._head):
+            return self._head.row(row)[self.margin :]
+        (cells,) = self._split_again(np.atleast_1d(row if self._kept is None else self._kept[row]))
+        return list(map(clean, cells[self.margin :]))
+
+    def _values(self, rows: Ints, columns: Sequence[int]) -> list[Any]:
+        values = super()._values(rows, columns)
+        if not _any_cut(values):
+            return values
+        cut = {k: self.margin + j for k, j in enumerate(columns) if _any_cut(values[k : k + 1])}
+        if rows.size > FEW_ROWS:
+            whole = self._split(object, sorted(set(cut.values())))
+            for column in whole:
+                self._columns[column] = whole[column].to_numpy()
+            return super()._values(rows, columns)
+        split = self._split_again(rows if self._kept is None else self._kept[rows])
+        for k, j in cut.items():
+            values[k] = np.array([row[j] if j < len(row) else "" for row in split], object)
+        return values
+
+    def _is_filled(self, values: Any) -> Mask:
+        return np.asarray(values != "" if values.dtype.kind == "O" else _letters(values)[:, 0] > 0)
+
+    def _blank_rows(self) -> Ints:
+        """Only what starts with a control or a letter beyond ASCII can prove blank."""
+        rows = self._rows_without(lambda values: _letters(values)[:, 0].view(np.int8) > _SPACE)
+        if not rows.size:
+            return rows
+        is_written = np.any([self._is_filled(column[rows]) for column in self._columns], axis=0)
+        is_written[is_written] = [any(map(clean, r)) for r in self._split_again(rows[is_written])]
+        return np.asarray(rows[~is_written])
+
+    def _as_codes(self, values: Any) -> Ints:
+        if values.dtype.kind == "O" or values.itemsize < _WORD:
+            return super()._as_codes(values.astype(object, copy=False))
+        first, *later = values[:, None].view(np.uint64).T
+        codes = super()._as_codes(first)
+        for word in filter(np.any, later):
+            more = super()._as_codes(word)
+            codes *= more.max() + 1
+            codes = renumber(np.add(codes, more, out=codes))
+        return codes
+
+    def _as_cells(self, values: Any) -> Cells:
+        codes = self._as_codes(values)
+        examples = np.zeros(codes.max(initial=-1) + 1, np.int64)
+        examples[codes] = np.arange(codes.size)
+        texts = values[examples].tolist()
+        if values.dtype.kind == "S" and texts:
+            joined = b"\0".join(texts)
+            texts = joined.decode(errors="ignore").split("\0")
+            if joined.replace(b"\0", b"").isalnum():
+                return Cells(texts, codes)
+        merged: dict[str, int] = {}
+        same = [merged.setdefault(clean(text), len(merged)) for text in texts]
+        return Cells(list(merged), codes if len(merged) == len(same) else np.array(same)[codes])
+
+    def _as_dates(self, values: Any) -> Any:
+        if values.dtype.kind == "O" or not (np.strings.find(values[::100], b":") > 0).any():
+            return None
+        letters, colons = _letters(values), np.strings.find(values, b":")
+        dates = values.copy()
+        for colon in np.flatnonzero(np.bincount(colons.clip(min=0))).tolist():
+            hour = colon - 2  # where its two digits start
+            if hour >= len("1/1/20"):
+                stamped = (colons == colon) & (letters[:, colon - 1] <= ord("9"))
+                _letters(dates)[stamped, hour:] = 0
+                _letters(dates)[stamped & (letters[:, hour - 1] == ord("T")), hour - 1] = 0
+        return dates
+
+
+def _head(content: bytes, separator: str) -> list[tuple[int, list[str]]]:
+    rows = text_rows(content, separator)
+    head = list(islice(rows, HEAD_ROWS))
+    width = max(len(row) for _, row in head)
+    head += islice(rows, HEAD_CELLS // max(width, 10))
+    if not any(clean(cell) for _, row in head for cell in row):
+        raise Irregular
+    return head
+
+
+def _types(head: list[list[str]], wanted: Collection[str]) -> list[str]:
+    """Whole words of bytes, with some to spare. Titles and headings come in the first half of the
+    rows, and do not count."""
+    longest = np.zeros(max(map(len, head)), int)
+    for row in head[len(head) // 2 :]:
+        lengths = np.fromiter(map(len, map(str.encode, row)), int, len(row))
+        longest[: len(row)] = np.maximum(longest[: len(row)], lengths)
+    sizes = np.minimum(_WORD * ((longest + 1) // _WORD + 1), _WIDEST)
+    top = [cell[:60] for row in head[: 3 * HEAD_ROWS] for cell in row]
+    if sizes.size > _WIDE:
+        sizes[:20] = np.minimum(2 * sizes[:20], _WIDEST)  # labels vary more than a few rows show
+    elif not any(_words.COUNT.search(words(cell)) for cell in top[: 2 * sizes.size]):
+        # Of a line list, only the times and the columns that were named are used in full.
+        is_used = np.zeros(sizes.size, bool)
+        for row in (*head[: 3 * HEAD_ROWS], *head[-HEAD_ROWS:]):
+            for j, cell in enumerate(row):
+                is_used[j] |= key(cell) in wanted or (len(cell) > 3 and is_value(cell))
+        sizes[~is_used] = 1
+    return [f"S{size}" for size in sizes.tolist()]
+
+
+def _letters(values: NDArray[np.bytes_]) -> NDArray[np.uint8]:
+    """A row of bytes for each text, padded with zeros."""
+    return values[:, None].view(np.uint8)
+
+
+def _any_cut(columns: list[Any]) -> bool:
+    return any(
+        column.dtype.kind == "S" and np.count_nonzero(_letters(column)[:, -1]) for column in columns
+    )
