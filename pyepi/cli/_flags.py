@@ -6,6 +6,7 @@ from collections.abc import Collection
 _SPELLINGS = {
     "count=False": "--line-list",
     "cumulative=False": "--not-cumulative",
+    "event=False": "--no-event",
     "incomplete=False": "--complete",
     "dayfirst=True": "--dayfirst",
     "dayfirst=False": "--monthfirst",

@@ -30,6 +30,12 @@ def incubation(
     duration: Annotated[
         str | None, o.text("COL[,COL]", "In place of --onset, the time since exposure.")
     ] = None,
+    event: Annotated[
+        str | None, o.text("COL", "The column that is 1 for an onset, and 0 for none yet.")
+    ] = None,
+    no_event: Annotated[
+        bool, Option("--no-event", help="A column such as status does not say who had an onset.")
+    ] = False,
     censored: Annotated[
         str | None, o.text("COL", "True where onset had not come by the time given.")
     ] = None,
@@ -105,6 +111,7 @@ def incubation(
         o.columns(onset),
         duration=o.columns(duration),
         censored=censored,
+        event=False if no_event else event,
         seen_by=seen_by,
         weights=weights,
         by=by or None,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,16 +11,19 @@ from numpy.typing import ArrayLike
 from pyepi import _checks
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
-from pyepi._errors import DataWarning, InputError, warn
+from pyepi._errors import InputError
 from pyepi._record import Record
 from pyepi._values import read_only
 from pyepi.data import _given_counts as given
+from pyepi.data._frames import has_index, with_times_as_index
 from pyepi.data._gaps import Gaps, Ints, Mask, check_gaps, spans_of, spread_evenly
-from pyepi.data._interpret import find_doubts, interpret
+from pyepi.data._interpret import interpret
+from pyepi.data._settle import is_called_cumulative, settle_cumulative, settle_gaps
 from pyepi.outputs._charts import CountsChart
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._result import Displayable, Table
+from pyepi.outputs._text import listed
 from pyepi.time._axis import TimeAxis
 from pyepi.time._calendar import Calendar, label_times
 from pyepi.time._dates import DateLike, TimeLike, TimesLike
@@ -37,8 +40,8 @@ PER_COUNT = {"counts": np.nan, "accumulated": False, "coverage": 1.0, "at_most":
 class Cases(Record, Displayable):
     """Counts per interval. `cases[a:b]` is a run of them, by position.
 
-    If `stamp`, `gaps` or `cumulative` is left out and the data speak against its default, a
-    `DataWarning` says so and is kept in `diagnostics`.
+    If `stamp`, `gaps` or `cumulative` is left out, the data settle it where they can, which
+    `source` notes. Where they could mean two things, an `InputError` asks for the option.
 
     Parameters
     ----------
@@ -46,7 +49,8 @@ class Cases(Record, Displayable):
         NaN is unobserved, and fractions are allowed. A Series brings its own times. An array's
         rows, or a DataFrame's columns, are many series on one grid.
     start : float or date, optional
-        The start of the first interval. A date means daily data, unless `step` says otherwise.
+        The start of the first interval. A date means daily data, unless `step` says otherwise,
+        and a week, month, quarter or year means counts by that period.
     step : float, optional
         The length of each interval, in units of time.
     edges : array_like, optional
@@ -71,12 +75,15 @@ class Cases(Record, Displayable):
         The share of its interval that each count covers, or NaN if that is unknown. Only whole ones
         are fitted. It is None if all are.
     diagnostics : tuple of Diagnostic, optional
-        The reasons to doubt it.
+        The reasons to doubt it. If it is given, even empty, the counts are taken as they are.
     at_most : float or array_like, optional
         The upper bound of each suppressed count, such as 4 for "<5", and NaN for the others. A
         suppressed count is itself NaN, and one number bounds every NaN. It is None without any.
     incomplete : bool, optional
         Whether the latest counts are still coming in, as those by date of onset are.
+    totals : Cases, optional
+        Named series on the same grid that are sums of some of these, such as a nation's beside its
+        regions'. They are kept apart, so that nothing is counted twice; `series` finds them too.
 
     Raises
     ------
@@ -102,6 +109,7 @@ class Cases(Record, Displayable):
     diagnostics: tuple[Diagnostic, ...]
     at_most: Floats | None
     incomplete: bool
+    totals: "Cases | None"
     _was_cumulative: bool = field(init=False)  # the counts are the increases of what was given
 
     def __init__(
@@ -123,46 +131,61 @@ class Cases(Record, Displayable):
         diagnostics: Sequence[Diagnostic] | None = None,
         at_most: ArrayLike | None = None,
         incomplete: bool = False,
+        totals: "Cases | None" = None,
     ) -> None:
         stamp, gaps = check_stamp(stamp), check_gaps(gaps)
-        index, heading, skipped = None, "", None
-        if hasattr(counts, "iloc"):
-            table: Any = counts
+        counts, index, skipped, headings = with_times_as_index(counts), None, None, list[str]()
+        parts: dict[str, Any] = {
+            "accumulated": accumulated,
+            "coverage": coverage,
+            "at_most": at_most,
+        }
+        if has_index(table := cast(Any, counts)):
             index = table.index
-            if hasattr(table, "columns"):
-                names = names or list(table.columns)
-                counts = _checks.floats("counts", table).T
-            elif isinstance(table.name, str):
-                heading = table.name
-        values, doubts = given.check_counts(counts), list[Diagnostic]()
-        bounds = given.check_at_most(at_most, values, accumulated)
+            counts, headings, parts = given.from_pandas(table, parts)
+            names = names or (headings if hasattr(table, "columns") else None)
+        is_open = diagnostics is None and accumulated is None and coverage is None
+        is_named = is_open and cumulative is None and any(map(is_called_cumulative, headings))
+        values = given.check_counts(counts, are_totals=bool(cumulative) or is_named)
+        parts["at_most"] = given.check_at_most(parts["at_most"], values, parts["accumulated"])
         if edges is not None:
             if start is not None or step is not None or stamp == "end":
                 raise InputError("give either edges, or start, step and stamp, but not both")
             edges, calendar = given.given_edges(values.shape[-1], edges, calendar)
         elif index is not None and start is None and step is None:
-            grid, doubts = given.place_on_index(index, stamp, totals=bool(cumulative))
+            grid = given.place_on_index(index, stamp, totals=bool(cumulative) or is_named)
+            if is_open and gaps is None:
+                given.refuse_strays(grid)
             edges, calendar = grid.edges, grid.calendar
+            for name, part in parts.items():
+                if part is not None and np.shape(part)[-1:] == (len(index),):
+                    parts[name] = given.on_grid(_checks.floats(name, part), grid)
             values = given.on_grid(values, grid)
-            bounds = None if bounds is None else given.on_grid(bounds, grid)
             skipped = np.bincount(grid.positions, minlength=edges.size - 1) == 0
         else:
             edges, calendar = given.even_edges(values.shape[-1], start, step, calendar, stamp)
         if calendar is not None and unit not in (None, calendar.unit):
             raise InputError(f"unit must be {calendar.unit!r} for these dates, but is {unit!r}")
         names = given.check_names(names, values)
-        if diagnostics is None or gaps or cumulative:
-            numbers = given.as_numbers(values, skipped, edges, calendar, names, heading, bounds)
-            if diagnostics is None:
-                doubts += find_doubts(numbers, gaps if accumulated is None else "zero", cumulative)
-                for doubt in doubts:
-                    warn(doubt.message, DataWarning)
+        accumulated, coverage, bounds = parts.values()
+        if is_open or gaps or cumulative:
+            notes: dict[str, str] = {}
+            numbers = given.as_numbers(values, skipped, edges, calendar, names, headings, bounds)
+            if is_open and cumulative is None:
+                cumulative = settle_cumulative(numbers, notes)
+            if is_open and gaps is None and not cumulative:
+                numbers, gaps = settle_gaps(numbers, notes)
             if gaps or cumulative:
                 if accumulated is not None or coverage is not None:
                     raise InputError("accumulated and coverage follow from gaps and cumulative")
-                counted = interpret(numbers, gaps, cumulative, {})
+                counted = interpret(numbers, gaps, cumulative, notes)
                 counted = counted if values.ndim == 2 else counted.take(0)
                 values, accumulated, coverage, bounds = counted
+            source = {**(source or {}), **notes} if notes else source
+        if totals is not None and not (
+            isinstance(totals, Cases) and totals.names and np.array_equal(totals.edges, edges)
+        ):
+            raise InputError("totals must be Cases with names, on the same intervals as the counts")
         values.setflags(write=False)
         edges.setflags(write=False)
         self._set(
@@ -174,9 +197,10 @@ class Cases(Record, Displayable):
             source=read_only(source),
             accumulated=given.check_accumulated(accumulated, values),
             coverage=given.check_coverage(coverage, values),
-            diagnostics=tuple(doubts if diagnostics is None else diagnostics),
+            diagnostics=tuple(diagnostics or ()),
             at_most=given.check_at_most(bounds, values),
             incomplete=bool(incomplete),
+            totals=totals,
             _was_cumulative=bool(cumulative) or (source or {}).get("cumulative") == "differenced",
         )
 
@@ -223,7 +247,7 @@ class Cases(Record, Displayable):
         Parameters
         ----------
         key : int or str
-            Its position or its name.
+            Its position or its name, which may be that of one of the `totals`.
 
         Returns
         -------
@@ -235,9 +259,11 @@ class Cases(Record, Displayable):
         InputError
             If there is no such series.
         """
+        if self.totals is not None and key in (self.totals.names or ()):
+            return self.totals.series(key)
         if isinstance(key, str):
             key = (self.names or ()).index(_checks.choice("series", key, self.names or ()))
-        return self._mapped(lambda part: np.atleast_2d(part)[key], names=None)
+        return self._mapped(lambda part: np.atleast_2d(part)[key], names=None, totals=None)
 
     def to_frame(self) -> "pd.DataFrame":
         """The counts as a tidy table.
@@ -300,7 +326,7 @@ class Cases(Record, Displayable):
     def _with_counts(self, counts: ArrayLike, **others: Any) -> "Cases":
         """Plain counts on the same grid."""
         plain = {"accumulated": None, "coverage": None, "at_most": None, "diagnostics": ()}
-        return self._replace(counts=counts, **plain | others)
+        return self._replace(counts=counts, totals=None, **plain | others)
 
     @property
     def _cases(self) -> "Cases":
@@ -344,14 +370,23 @@ class Cases(Record, Displayable):
 
     def _code_arguments(self) -> dict[str, Any]:
         arguments, start, step = super()._code_arguments(), self._axis.start, self.step
-        numbers = given.as_numbers(
-            self.counts, None, self.edges, self.calendar, self.names, "", self.at_most
-        )
-        if self.diagnostics or not find_doubts(numbers, None, None):
+        if not self.diagnostics and self._needs_no_option():
             del arguments["diagnostics"]  # it is needed only to stop a check that was answered
         if step is not None and np.array_equal(start + step * np.arange(len(self) + 1), self.edges):
             arguments |= {"edges": None, "start": start, "step": step}
         return arguments
+
+    def _needs_no_option(self) -> bool:
+        """Whether these counts, given afresh, would be taken as they are."""
+        if self.accumulated is not None or self.coverage is not None:
+            return True
+        numbers = given.as_numbers(
+            self.counts, None, self.edges, self.calendar, self.names, (), self.at_most
+        )
+        try:
+            return not settle_cumulative(numbers, {}) and settle_gaps(numbers, {})[1] is None
+        except InputError:
+            return False
 
     def __len__(self) -> int:
         return self.edges.size - 1
@@ -366,6 +401,7 @@ class Cases(Record, Displayable):
         others = {
             "edges": self.edges[run.start : run.stop + 1],
             "incomplete": self.incomplete and run.stop == len(self),
+            "totals": self.totals and self.totals[cut],
         }
         if self.accumulated is None:
             return self._mapped(lambda part: part[..., cut], **others)
@@ -395,6 +431,8 @@ class Cases(Record, Displayable):
             parts.append(f"{missing} unobserved")
         if self.coverage is not None:
             parts.append(f"{np.count_nonzero(self.coverage != 1)} left out of fits")
+        if self.totals is not None:
+            parts.append(f"with the totals {listed(list(map(repr, self.totals.names or ())))}")
         if self.incomplete:
             parts.append("the latest incomplete")
         return f"Cases({', '.join(parts)})"

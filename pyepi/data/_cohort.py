@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Self, TypeAlias, TypedDict, Unpack
+from typing import Any, Self, TypeAlias, TypedDict, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from pyepi._errors import InputError, RowError
 from pyepi._record import Record
 from pyepi._values import read_only
 from pyepi.data._covariates import Covariate, check_covariates, take
+from pyepi.data._frames import as_pandas, matched
 from pyepi.data._impossible import are_negative, find_impossible
 from pyepi.outputs._text import listed
 from pyepi.time._calendar import DAYS_SINCE_1970, Calendar
@@ -39,7 +40,7 @@ class Cohort(Record):
     """One record for each person. `cohort[rows]` is some of them, by a slice, a mask or positions.
 
     Dates count in days, and each is the window of the whole day, week, month, quarter or year that
-    it names. One value may serve for everyone.
+    it names. One value may serve for everyone. Series are matched by their indexes.
 
     Parameters
     ----------
@@ -65,7 +66,7 @@ class Cohort(Record):
     seen_from : array_like, optional
         A person is in the data only if they had had no onset by then (left truncation). A date
         means the start of its period.
-    covariates : dict or pandas.DataFrame, optional
+    covariates : dict or DataFrame, optional
         Maps names to a number, or a label of text, for each person. Each multiplies the delay by a
         time ratio that the fit estimates.
 
@@ -108,20 +109,32 @@ class Cohort(Record):
         seen_from: TimesLike | None = None,
         covariates: Mapping[str, ArrayLike] | None = None,
     ) -> None:
+        columns_given = {
+            "exposure": exposure,
+            "onset": onset,
+            "seen_by": seen_by,
+            "seen_from": seen_from,
+            "weights": weights,
+            "groups": groups,
+            "covariates": as_pandas(covariates),
+        }
+        exposure, onset, seen_by, seen_from, weights, groups, covariates = matched(
+            columns_given
+        ).values()
         given = _bounds("exposure", exposure) | _bounds("onset", onset)
         if seen_by is not None:
             given["seen_by"] = seen_by
         if seen_from is not None:
             given["seen_from"] = seen_from
         columns = as_moments(given)
-        arrays = {name: own.start for name, own in columns.items()}
+        arrays = {name: column.start for name, column in columns.items()}
         if weights is not None:
             arrays["weights"] = _checks.floats("weights", weights)
         arrays = _one_length(arrays)
         for name, values in arrays.items():
             if (missing := np.isnan(values)).any():
                 raise RowError(int(missing.argmax()), f"{name} is missing (NaN)")
-        if not all(own.is_plain for own in columns.values()):
+        if not all(column.is_plain for column in columns.values()):
             if columns["the earliest exposure"].dated:
                 calendar = DAYS_SINCE_1970
             else:
@@ -166,7 +179,8 @@ class Cohort(Record):
         Parameters
         ----------
         values : array_like or tuple
-            The times to onset, or a tuple (shortest, longest) of them.
+            The times to onset, or a tuple (shortest, longest) of them. Whole numbers with a zero
+            among them are differences of two dates, so each end is known only to its day.
         censored : array_like of bool, optional
             True where onset had not come by that value.
         entry : array_like, optional
@@ -191,22 +205,29 @@ class Cohort(Record):
         >>> ep.Cohort.from_durations([6.5, 9.1, 12], censored=[0, 0, 1], entry=[0, 2, 3.5])
         Cohort(3 records: 2 exact, 1 right-censored, left-truncated)
         """
+        given = matched({"values": values, "censored": censored, "entry": entry, **options})
+        values, censored, entry = (given.pop(name) for name in ("values", "censored", "entry"))
+        options = cast(CohortOptions, given)
         if entry is not None:
             if options.get("seen_from") is not None:
                 raise InputError("give entry= or seen_from=, which are the same here, but not both")
             options["seen_from"] = _checks.floats("entry", entry)
-        if censored is not None:
-            durations, flags = (
-                _checks.floats("values", values),
-                _checks.floats("censored", censored),
+        if isinstance(values, tuple) and censored is None:
+            return cls(exposure=0.0, onset=values, **options)
+        durations = _checks.floats("values", values)
+        flags = (
+            np.zeros(durations.shape) if censored is None else _checks.floats("censored", censored)
+        )
+        if flags.shape != durations.shape:
+            raise InputError(
+                f"censored must mark each of the {durations.size} values, but has {flags.size}"
             )
-            if flags.shape != durations.shape:
-                raise InputError(
-                    f"censored must mark each of the {durations.size} values, but has {flags.size}"
-                )
-            _checks.reject("censored", flags, (flags != 0) & (flags != 1), "true or false")
-            values = durations, np.where(flags, np.inf, durations)
-        return cls(exposure=0.0, onset=values, **options)
+        _checks.reject("censored", flags, (flags != 0) & (flags != 1), "true or false")
+        width = float(are_differences(durations, flags == 0))
+        if width and options.get("seen_by") is not None:
+            options["seen_by"] = _checks.floats("seen_by", options["seen_by"]) + width
+        latest = np.where(flags, np.inf, durations + width)
+        return cls(exposure=(0.0, width), onset=(durations, latest), **options)
 
     def _check(self) -> None:
         impossible = find_impossible(
@@ -259,6 +280,14 @@ class Cohort(Record):
         return f"Cohort({len(self)} records: {', '.join(parts)})"
 
 
+def are_differences(durations: Floats, had_onset: ArrayLike) -> bool:
+    """Whether whole numbers are differences of two dates, as a zero shows: no exact delay is 0."""
+    return bool(
+        ((durations == 0) & np.asarray(had_onset)).any()
+        and (np.floor(durations) == durations).all()
+    )
+
+
 def _bounds(name: str, given: Any) -> dict[str, Any]:
     if not isinstance(given, tuple):
         given = given, given
@@ -271,7 +300,7 @@ def _bounds(name: str, given: Any) -> dict[str, Any]:
 
 def _periods(columns: Mapping[str, Moments], size: int) -> dict[str, Floats]:
     """Each window and limit at its widest."""
-    full = on_one_clock({name: own.broadcast(size) for name, own in columns.items()})
+    full = on_one_clock({name: column.broadcast(size) for name, column in columns.items()})
     first, last, early, late, *_ = full.values()
     bounds = dict(zip(full, (*window(first, last), *window(early, late)), strict=False))
     if "seen_by" in full:

@@ -59,6 +59,6 @@ def _check_labels(name: str, cells: list[object]) -> tuple[str, ...]:
 
 def take(covariates: Mapping[str, Covariate], rows: Any) -> dict[str, Covariate]:
     return {
-        name: tuple(own[row] for row in rows) if isinstance(own, tuple) else own[rows]
-        for name, own in covariates.items()
+        name: tuple(values[row] for row in rows) if isinstance(values, tuple) else values[rows]
+        for name, values in covariates.items()
     }

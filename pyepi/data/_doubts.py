@@ -11,7 +11,7 @@ from pyepi.outputs._text import listed
 
 def data_diagnostics(series: Mapping[str, Cases]) -> Iterator[Diagnostic]:
     """The doubts raised when the counts were read, and the periods that are left out."""
-    yield from dict.fromkeys(doubt for own in series.values() for doubt in own.diagnostics)
+    yield from dict.fromkeys(doubt for cases in series.values() for doubt in cases.diagnostics)
     for noun, cases in series.items():
         if found := partial_periods(cases, noun):
             yield from found

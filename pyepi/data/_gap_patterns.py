@@ -15,6 +15,7 @@ from pyepi.data._gaps import Ints, Mask, closed_runs, spans_of
 _DECISIVE = math.log(100)
 _SUGGESTIVE = math.log(10)
 _SCHEDULE_RUN, _SCHEDULE_ODDS = 3, math.log(30)
+_MATERIAL = 0.2  # so many skipped periods for each listed one change the size of the epidemic
 _MOST_SERIES = 200  # of a larger table, those with most gaps are looked at
 _NEIGHBOURS = 7  # the local rate is that of so many intervals on each side
 _LEAST_NOISE = 0.05  # of a log count, beyond the Poisson's, so that large counts do not dominate
@@ -22,7 +23,7 @@ _CLUSTERING = 3.0  # the size of the negative binomial that gives the chance of 
 
 
 class Pattern(NamedTuple):
-    """`meaning` is "unclear" if most periods are skipped and the counts do not show why. `gaps` are
+    """`meaning` is "unclear" if many periods are skipped and the counts do not show why. `gaps` are
     the positions of those within the series, number `row`, that shows it best."""
 
     meaning: Literal["zero", "accumulated", "unclear"]
@@ -48,16 +49,21 @@ def gap_pattern(counts: Floats, gaps: Mask, skipped: Mask) -> Pattern | None:
     lumps = np.array([_evidence_of_lumps(counts[row], inner[row]) for row in rows])
     # Days are seldom lost on a schedule, so then less evidence is needed.
     best = rows[int(lumps.argmax())]
-    if is_decisive(lumps + _SCHEDULE_ODDS / len(rows) * _is_schedule(counts[best], inner[best])):
+    is_schedule = _is_schedule(counts[best], inner[best])
+    if is_decisive(lumps + _SCHEDULE_ODDS / len(rows) * is_schedule):
         return pattern("accumulated", int(lumps.argmax()))
-    if not (counts == 0).any():
+    # A table without its ones and twos has hidden its small counts, and not only its zeros.
+    zeros = np.zeros(1)
+    if 0 < np.nanmin(counts) <= 2:
         zeros = np.array([_evidence_of_zeros(counts[row], inner[row]) for row in rows])
         if is_decisive(zeros):
             return pattern("zero", int(zeros.argmax()))
     absent, listed = np.count_nonzero(inner & skipped), np.count_nonzero(~np.isnan(counts))
     runs = np.count_nonzero(inner[:, :-1] & ~inner[:, 1:])
     # With as many periods skipped as listed, a wrong guess doubles the epidemic.
-    if absent >= listed - len(counts) and runs > 2 and lumps.sum() > -_SUGGESTIVE:
+    is_sparse = absent >= listed - len(counts)
+    is_suspect = is_schedule or max(lumps.sum(), zeros.sum()) > _SUGGESTIVE
+    if runs > 2 and (is_sparse or (is_suspect and absent > _MATERIAL * listed)):
         return pattern("unclear", 0)
     return None
 

@@ -30,8 +30,8 @@ def find_gaps(skipped: Mask, blank: Mask) -> Mask:
 def next_unmarked(marked: Mask) -> Ints:
     """For each interval, the first from it on that is not marked; or else the last."""
     last = marked.shape[-1] - 1
-    own = np.where(marked, last, np.arange(last + 1))
-    return np.asarray(np.minimum.accumulate(own[..., ::-1], axis=-1)[..., ::-1])
+    positions = np.where(marked, last, np.arange(last + 1))
+    return np.asarray(np.minimum.accumulate(positions[..., ::-1], axis=-1)[..., ::-1])
 
 
 def closed_runs(marked: Mask, counts: Floats) -> Mask:

@@ -1,6 +1,6 @@
 """The arguments of `Cases`, checked and placed on their grid."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,22 +9,26 @@ from numpy.typing import ArrayLike
 from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
+from pyepi.data._frames import matched
 from pyepi.data._gaps import Mask, closed_runs, find_gaps
 from pyepi.data._interpret import Numbers
-from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.time._axis import check_edges
-from pyepi.time._calendar import Calendar
-from pyepi.time._dates import TimeLike, TimesLike, as_date, is_date, later
-from pyepi.time._index import grid_of_index, is_anchored_weekly
+from pyepi.time._calendar import Calendar, label_times
+from pyepi.time._dates import TimeLike, TimesLike, as_date, is_date, later, period_named, read_texts
+from pyepi.time._index import grid_of_index
 from pyepi.time._periods import Grid, grid_of_dates
+from pyepi.time._schedule import strays_among
 from pyepi.time._spacing import Spacing
 from pyepi.time._stamp import Stamp, stamp_in
 
 _MOST_COUNT = 1e15
 
 
-def check_counts(counts: object) -> Floats:
+def check_counts(counts: object, *, are_totals: bool = False) -> Floats:
+    """A negative running total is a code for a missing one."""
     values = _checks.floats("counts", counts)
+    if are_totals:
+        values = np.where(values < 0, np.nan, values)
     if values.ndim not in (1, 2):
         raise InputError(f"counts must have one or two dimensions, but has shape {values.shape}")
     if values.size == 0:
@@ -34,6 +38,19 @@ def check_counts(counts: object) -> Floats:
         _checks.reject("counts", values, values < 0, "non-negative")
         _checks.reject("counts", values, values > _MOST_COUNT, f"at most {_MOST_COUNT:g}")
     return values
+
+
+def from_pandas(counts: Any, others: Mapping[str, Any]) -> tuple[Floats, list[str], dict[str, Any]]:
+    """The values of a Series or a DataFrame, its headings, and `others` in the same order."""
+    others = matched({"counts": counts, **others})
+    del others["counts"]
+    if not hasattr(counts, "columns"):
+        return counts, [counts.name] if isinstance(counts.name, str) else [], others
+    for name, part in others.items():
+        if hasattr(part, "columns"):
+            columns = matched({"counts": counts.T, name: part.T})
+            others[name] = _checks.floats(name, columns[name])
+    return _checks.floats("counts", counts).T, list(map(str, counts.columns)), others
 
 
 def check_names(names: Sequence[str] | None, counts: Floats) -> tuple[str, ...] | None:
@@ -114,10 +131,12 @@ def even_edges(
     stamp: Stamp | None,
 ) -> tuple[Floats, Calendar | None]:
     """With a `stamp` of "end", `start` marks the end of the first interval."""
-    if step is None:
-        step = calendar.step if calendar else 1.0
-    step = _checks.number("step", step, positive=True)
-    if start is not None and (isinstance(start, str) or is_date(start)):
+    step = None if step is None else _checks.number("step", step, positive=True)
+    is_dated = isinstance(start, str) or is_date(start)
+    if is_dated and calendar is None and (named := _period_edges(count, start, step)):
+        return named
+    step = step or (calendar.step if calendar else 1.0)
+    if is_dated:
         first, calendar = _first_edge(np.datetime64(as_date("start", start)), step, calendar, stamp)
     elif start is None:
         first = 0.0
@@ -141,22 +160,47 @@ def _first_edge(
     return calendar.time_of(later(day)) - step, calendar
 
 
-def place_on_index(
-    index: Any, stamp: Stamp | None, *, totals: bool
-) -> tuple[Grid, list[Diagnostic]]:
-    """The grid of a pandas index, and any doubt about what its dates mark."""
+def _period_edges(count: int, start: Any, step: float | None) -> tuple[Floats, Calendar] | None:
+    """If `start` names a longer period than a day, the counts are by that period."""
+    first = np.array([as_date("start", start)], "M8[D]")
+    if hasattr(start, "start_time"):
+        import pandas as pd
+
+        edges, _, calendar = grid_of_index(pd.PeriodIndex([start]), None)
+    elif (period := period_named(start)) is not None:
+        weeks = read_texts([start]).weeks if period == "week" else None
+        edges, _, calendar = grid_of_dates(first, period, weeks, "start")
+    else:
+        return None
+    assert calendar is not None
+    if step is None:
+        step = calendar.step * round((edges[1] - edges[0]) / calendar.step)
+    elif calendar.unit == "days" or (step > 1 and (calendar.period != "year" or step % 7 == 0)):
+        return None
+    elif step == 1 and calendar.period != "year":
+        raise InputError(
+            f"start is a {calendar.period}, so step=1 may be a day or a {calendar.period}; leave "
+            "out step, or start at a day"
+        )
+    return edges[0] + step * np.arange(count + 1.0), calendar
+
+
+def place_on_index(index: Any, stamp: Stamp | None, *, totals: bool) -> Grid:
     if stamp is None and isinstance(index.name, str) and index.dtype.kind not in "iuf":
         stamp = stamp_in(index.name)
-    grid = grid_of_index(index, stamp, totals=totals)
-    if stamp is not None or not is_anchored_weekly(index):
-        return grid, []
-    assert grid.calendar is not None
-    message = (
-        f"The dates have the frequency {index.freqstr}, which does not say whether they start or "
-        f"end their weeks. The first was taken as {grid.calendar._days_covered(*grid.edges[:2])}. "
-        'Give stamp="end" if they end them, as those from resample() do, or else stamp="start".'
-    )
-    return grid, [Diagnostic("ambiguous_stamp", message)]
+    return grid_of_index(index, stamp, totals=totals)
+
+
+def refuse_strays(grid: Grid) -> None:
+    if grid.positions.size == grid.edges.size - 1:
+        return
+    listed = np.sort(grid.positions)
+    if (stray := strays_among(listed)).any():
+        (label,) = label_times(grid.edges[listed[stray][:1]], grid.calendar)
+        raise InputError(
+            f"the time {label} is far from all the others; correct it, or if it is right, say with "
+            "gaps= what the intervals between mean"
+        )
 
 
 def as_numbers(
@@ -165,7 +209,7 @@ def as_numbers(
     edges: Floats,
     calendar: Calendar | None,
     names: Sequence[str] | None,
-    heading: str,
+    headings: Sequence[str],
     at_most: Floats | None,
 ) -> Numbers:
     """`skipped` marks the intervals that an index lacks. A table of several series can skip an
@@ -176,4 +220,4 @@ def as_numbers(
     absent = np.zeros(rows.shape, bool) if skipped is None else gaps & skipped
     if skipped is not None and len(rows) == 1:
         gaps = find_gaps(absent, gaps & ~absent)
-    return Numbers(rows, gaps, absent, edges, calendar, names, heading, bounds)
+    return Numbers(rows, gaps, absent, edges, calendar, names, headings, bounds)

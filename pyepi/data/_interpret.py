@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyepi._checks import Floats
-from pyepi._errors import DataWarning, warn
-from pyepi.data._gap_patterns import Pattern, gap_pattern
+from pyepi._errors import DataWarning, InputError, warn
 from pyepi.data._gaps import Gaps, Mask, accumulate, closed_runs
-from pyepi.data._looks_cumulative import looks_cumulative
 from pyepi.data._running_totals import increases, judge_first_counts
-from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.data._total_faults import mend_totals
 from pyepi.outputs._text import listed
 from pyepi.time._calendar import Calendar, label_times
+from pyepi.time._dates import later
+
+# A correction may take back this share of a series' cases, or so many.
+_MOST_CORRECTED, _FEW_CORRECTED = 0.25, 30
 
 
 class Numbers(NamedTuple):
@@ -26,11 +28,19 @@ class Numbers(NamedTuple):
     edges: Floats
     calendar: Calendar | None
     names: Sequence[str] | None = None
-    heading: str = ""
+    headings: Sequence[str] = ()
     at_most: Floats | None = None
 
     def label(self, interval: int) -> str:
         return label_times(self.edges[[interval]], self.calendar)[0]
+
+    def new_year(self) -> Mask:
+        """Marks the intervals within a week of New Year, unless all are."""
+        if self.calendar is None:
+            return np.zeros(self.edges.size - 1, bool)
+        days = self.calendar.dates(self.edges)
+        near = later(days[:-1], -7).astype("M8[Y]") != later(days[1:], 6).astype("M8[Y]")
+        return np.asarray(near & ~near.all())
 
     def of_series(self, row: int) -> str:
         if len(self.values) == 1:
@@ -78,9 +88,10 @@ def _from_counts(numbers: Numbers, gaps: Gaps | None, notes: dict[str, str]) -> 
 
 
 def _from_totals(numbers: Numbers, gaps: Gaps | None, notes: dict[str, str]) -> Counted:
-    counts = _increases(numbers, numbers.values, notes)
-    missing = np.isnan(counts)
-    between = closed_runs(missing, counts) & np.maximum.accumulate(~missing, axis=1)
+    counts = _increases(numbers, _mended(numbers, notes), notes)
+    between = np.isnan(counts)
+    if between.any():
+        between = closed_runs(between, counts) & np.maximum.accumulate(~between, axis=1)
     first = judge_first_counts(counts, between)
     notes["cumulative"] = "differenced"
     if first.baseline.any():
@@ -117,15 +128,43 @@ def _note_gaps(notes: dict[str, str], gaps: Mask, fate: str) -> None:
         notes["gaps"] = f"{count} {fate}"
 
 
+def _mended(numbers: Numbers, notes: dict[str, str]) -> Floats:
+    totals, missed, restarts = mend_totals(numbers.values, numbers.new_year())
+    if restarts.any():
+        notes["restarts"] = f"the totals start again at {_places(numbers, restarts)}"
+    if missed.any():
+        notes["missed reports"] = _places(numbers, missed)
+        warn(
+            "Some running totals are far out of line with their neighbours, and were taken as "
+            f"missed reports: {notes['missed reports']}.",
+            DataWarning,
+        )
+    return totals
+
+
+def _places(numbers: Numbers, marked: Mask) -> str:
+    places = np.argwhere(marked)[:6].tolist()
+    return listed([f"{numbers.label(at)}{numbers.of_series(row)}" for row, at in places], 5)
+
+
 def _increases(numbers: Numbers, totals: Floats, notes: dict[str, str]) -> Floats:
     counts, falls = increases(totals)
-    if (fell := falls > 0).any():
-        notes["corrections"] = (
-            f"{int(fell.sum())} downward corrections, {falls.sum():.10g} cases in all (the first "
-            f"at {numbers.label(int(fell.any(axis=0).argmax()))}), were taken out of the latest "
-            "cases before them"
+    if not (fell := falls > 0).any():
+        return counts
+    highest = np.nan_to_num(np.fmax.reduce(totals, axis=1, keepdims=True))
+    if (drastic := falls > np.maximum(_MOST_CORRECTED * highest, _FEW_CORRECTED)).any():
+        row, interval = np.argwhere(drastic)[0].tolist()
+        raise InputError(
+            f"the number at {numbers.label(interval)}{numbers.of_series(row)} would take back "
+            f"{falls[row, interval]:.10g} of {highest[row, 0]:.10g} cases, which is too many for a "
+            "correction; mend it, leave it blank, or read the times before and after it apart"
         )
-        warn(f"{notes['corrections']}.", DataWarning)
+    notes["corrections"] = (
+        f"{int(fell.sum())} downward corrections, {falls.sum():.10g} cases in all (the first "
+        f"at {numbers.label(int(fell.any(axis=0).argmax()))}), were taken out of the latest "
+        "cases before them"
+    )
+    warn(f"{notes['corrections']}.", DataWarning)
     return counts
 
 
@@ -145,32 +184,3 @@ def _note_baselines(
         "cases, put a total of 0 before it.",
         DataWarning,
     )
-
-
-def find_doubts(numbers: Numbers, gaps: Gaps | None, cumulative: bool | None) -> list[Diagnostic]:
-    """Signs that the numbers mean something else than is assumed for an option left out."""
-    if cumulative is None and looks_cumulative(numbers.values, numbers.heading):
-        message = "The counts hardly ever fall. If they are running totals, give cumulative=True."
-        return [Diagnostic("running_totals", f"{message} If they are not, give cumulative=False.")]
-    if cumulative or gaps is not None or not np.count_nonzero(numbers.gaps):
-        return []
-    pattern = gap_pattern(np.maximum(numbers.values, 0), numbers.gaps, numbers.skipped)
-    return [] if pattern is None else [Diagnostic("gaps", _gap_advice(numbers, pattern))]
-
-
-def _gap_advice(numbers: Numbers, pattern: Pattern) -> str:
-    first, last = (numbers.label(int(pattern.gaps[end])) for end in (0, -1))
-    where = (
-        f"{pattern.gaps.size} intervals{numbers.of_series(pattern.row)}, from {first} to {last},"
-    )
-    if pattern.gaps.size == 1:
-        where = f"The interval at {first}{numbers.of_series(pattern.row)}"
-    opening = f"{where} had no count and {'was' if first == last else 'were'} taken as unobserved"
-    accumulated = 'If a count holds all the cases since the one before, give gaps="accumulated".'
-    zero = 'If only the intervals with cases are listed, give gaps="zero".'
-    finding = {
-        "accumulated": f"but the count after a gap is as large as the gap is long. {accumulated}",
-        "zero": f"but the counts around are small, and not one is zero. {zero}",
-        "unclear": f"which makes the epidemic far larger than the cases listed. {accumulated}",
-    }[pattern.meaning]
-    return f'{opening}, {finding} If they were not observed, give gaps="unobserved".'

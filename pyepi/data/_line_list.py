@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from pyepi import _checks
 from pyepi._errors import DataWarning, InputError, RowError, warn
 from pyepi.data._arrivals import cut_at, tabulate_arrivals
+from pyepi.data._frames import matched
 from pyepi.data._triangle_ends import is_misdated, last_sound_report, warn_of_late_start
 from pyepi.time._calendar import Period
 from pyepi.time._dates import TimeLike, TimesLike, as_date, as_days, has_dates, later
@@ -102,7 +103,7 @@ def _into_intervals(grid: Grid, times: NDArray[Any]) -> tuple[NDArray[Any], floa
 def _without_stray(events: NDArray[Any], reports: NDArray[Any], step: float) -> NDArray[Any]:
     """A report that is mistyped far into the future counts as made with the last of the others."""
     dated = events.dtype.kind == "M"
-    began, made = (own.astype(float) / (1 if dated else step) for own in (events, reports))
+    began, made = (times.astype(float) / (1 if dated else step) for times in (events, reports))
     sound = last_sound_report(made, np.ones(made.size), began.min(), began.max())
     if sound is None:
         return reports
@@ -116,6 +117,7 @@ def _without_stray(events: NDArray[Any], reports: NDArray[Any], step: float) -> 
 
 
 def _checked(event: TimesLike, report: TimesLike) -> tuple[NDArray[Any], NDArray[Any]]:
+    event, report = matched({"event": event, "report": report}).values()
     dated = has_dates(event)
     events, reports = _moments("event", event, dated), _moments("report", report, dated)
     if events.shape != reports.shape or events.ndim != 1 or not events.size:

@@ -4,15 +4,19 @@ Both hardly ever fall while an epidemic grows, so the tests look for what growth
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pyepi import _special
 from pyepi._checks import Floats
+from pyepi.data._gaps import Mask
+from pyepi.data._total_faults import mend_totals
 
 _MOST_FALLS = 0.02  # the share of a running total's steps that may be corrections
-_MOST_FALLS_IF_NAMED = 0.2  # and where the heading says "cumulative"
+_MOST_FAULTS = 0.1  # or those, slips and restarts
+_MOST_FALLS_IF_NAMED = 0.2  # or corrections, where the heading says "cumulative"
 _FEWEST_RISES = 6
 _FEWEST_STEPS = 10  # a shorter run says too little of its own noise
 _FALSE_ALARMS = 1e-3
@@ -27,31 +31,50 @@ _PLATEAU, _FLAT = 4, 0.1
 _MOST_SERIES = 25  # of a larger table, so many are looked at
 
 
-def looks_cumulative(rows: Floats, heading: str = "") -> bool:
-    """Whether most of the series that vary are running totals."""
-    is_named = "cum" in heading.lower()
-    allowed = _MOST_FALLS_IF_NAMED if is_named else _MOST_FALLS
+def often_fall(rows: Floats, new_year: Mask) -> bool:
+    """Whether most of the series cannot be running totals, even with some faults."""
+    mended = mend_totals(rows[:: -(-len(rows) // _MOST_SERIES)], new_year).totals
+    steps = [np.diff(row[~np.isnan(row)]) for row in mended]
+    falling = [(step < 0).sum() > max(_MOST_FALLS_IF_NAMED * step.size, 1) for step in steps]
+    return bool(2 * sum(falling) > len(falling))
+
+
+def looks_cumulative(rows: Floats, new_year: Callable[[], Mask], is_total: bool) -> bool:
+    """Whether most of the series that vary are running totals. `is_total` if they are called so."""
     verdict = 0
     for row in rows[:: -(-len(rows) // _MOST_SERIES)]:
-        if np.count_nonzero(row[1:] < row[:-1]) > allowed * (row.size - 1):
+        falls, rises = np.count_nonzero(row[1:] < row[:-1]), np.count_nonzero(row[1:] > row[:-1])
+        if falls > _MOST_FAULTS * (row.size - 1):
             verdict -= 1
+        elif falls and rises > _FAIR_RUN:
+            verdict += _vote_despite_faults(row, new_year(), is_total)
         else:
-            verdict += _vote(row, allowed, is_named)
+            verdict += _vote(row, is_total)
     return verdict > 0
 
 
-def _vote(row: Floats, allowed: float, is_named: bool) -> int:
+def _vote_despite_faults(row: Floats, new_year: Mask, is_total: bool) -> int:
+    """Each stretch between two restarts is a running total of its own."""
+    _, (missed,), (restarts,) = mend_totals(row[None], new_year)
+    stretches = np.split(np.where(missed, np.nan, row), np.flatnonzero(restarts))
+    always_rise = all((np.diff(stretch[~np.isnan(stretch)]) >= 0).all() for stretch in stretches)
+    if always_rise and restarts.any() and new_year[restarts].all():
+        return 1
+    return _vote(max(stretches, key=len), is_total)
+
+
+def _vote(row: Floats, is_total: bool) -> int:
     """1 for running totals, -1 against, and 0 if the series hardly moves."""
     times = np.flatnonzero(~np.isnan(row))
     steps = np.diff(row[times])
     rises, falls = np.count_nonzero(steps > 0), int(np.count_nonzero(steps < 0))
-    if falls > allowed * steps.size:
+    if falls > _MOST_FALLS * steps.size:
         return -1
-    if rises < (1 if is_named else _FEWEST_RISES):
+    if rises < _FEWEST_RISES:
         return 0
     # Between sparse and uneven dates, new counts would rise and fall with the length of the gap.
     is_sparse = times[-1] - times[0] > 2 * steps.size and np.ptp(np.diff(times)) > 0
-    if is_named or is_sparse:
+    if is_sparse or (is_total and rises > _FEWEST_STEPS):
         return 1
     times = times[(row[times] > 0).argmax() :]
     is_steady = times.size > _FEWEST_STEPS and _is_too_steady(

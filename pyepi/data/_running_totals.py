@@ -25,6 +25,13 @@ class Increases(NamedTuple):
 def increases(totals: Floats) -> Increases:
     """Of each row, since its last known total. A total is first lowered to the least of those that
     follow it, which takes a correction out of the latest cases before it and keeps the last."""
+    counts, falls = np.diff(totals, prepend=0.0), np.zeros(totals.shape)
+    if (irregular := ~(counts >= 0).all(axis=1)).any():
+        counts[irregular], falls[irregular] = _with_gaps_and_falls(totals[irregular])
+    return Increases(counts, falls)
+
+
+def _with_gaps_and_falls(totals: Floats) -> Increases:
     missing = np.isnan(totals)
     latest = np.maximum.accumulate(np.where(missing, 0, np.arange(totals.shape[1])), axis=1)
 
@@ -47,16 +54,19 @@ class FirstCounts(NamedTuple):
 def judge_first_counts(counts: Floats, accumulated: Mask) -> FirstCounts:
     """No earlier date says how far back a first count reaches, so the next counts must."""
     found = FirstCounts(np.zeros(counts.shape, bool), np.zeros(counts.shape, bool))
-    all_spans = spans_of(accumulated)
-    for row, own in enumerate(counts):
-        listed = np.flatnonzero(~np.isnan(own))
-        if listed.size < 2 or not (first := own[listed[0]]):
+    has_gaps = np.asarray(accumulated.any(axis=1))
+    # A first count that is not far above the second needs no closer look.
+    is_plain = counts[:, 0] <= _FAR_ABOVE * counts[:, min(1, counts.shape[1] - 1)]
+    for row in np.flatnonzero(has_gaps | ~is_plain).tolist():
+        listed = np.flatnonzero(~np.isnan(counts[row]))
+        if listed.size < 2 or not (first := counts[row, listed[0]]):
             continue
-        later, spans = own[listed[1:]], all_spans[row, listed[1:]]
-        rate = (later / spans)[later > 0][:_COMPARED].max(initial=0)
-        longest, noise = np.quantile(spans, _USUAL_GAP, method="higher"), math.sqrt(first) + 1
+        later, spans = counts[row, listed[1:]], spans_of(accumulated[row])[listed]
+        rate = (later / spans[1:])[later > 0][:_COMPARED].max(initial=0)
+        longest = np.quantile(spans[1:], _USUAL_GAP, method="higher") if has_gaps[row] else 1
+        noise = math.sqrt(first) + 1
         if first > _FAR_ABOVE * rate * longest + 3 * noise:
             found.baseline[row, listed[0]] = True
-        elif longest > 1 and first > rate * all_spans[row, listed[0]] + 2 * noise:
+        elif longest > 1 and first > rate * spans[0] + 2 * noise:
             found.reaches_back[row, listed[0]] = True
     return found

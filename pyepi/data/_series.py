@@ -33,15 +33,15 @@ def stack_cases(members: Sequence[Cases], names: Sequence[str] | None) -> Cases:
     """All the series of `members`, which share a grid, as rows."""
     parts: dict[str, Any] = {}
     for name, default in PER_COUNT.items():
-        own = [getattr(member, name) for member in members]
-        if any(part is not None for part in own):
+        given = [getattr(member, name) for member in members]
+        if any(part is not None for part in given):
             shapes = (member.counts.shape for member in members)
-            pairs = zip(own, shapes, strict=True)
+            pairs = zip(given, shapes, strict=True)
             parts[name] = np.vstack([np.full(s, default) if p is None else p for p, s in pairs])
     doubts = dict.fromkeys(doubt for member in members for doubt in member.diagnostics)
     incomplete = any(member.incomplete for member in members)
     return members[0]._replace(
-        names=names, diagnostics=tuple(doubts), incomplete=incomplete, **parts
+        names=names, diagnostics=tuple(doubts), totals=None, incomplete=incomplete, **parts
     )
 
 
@@ -57,7 +57,7 @@ def padded_cases(cases: Cases, offset: int, edges: Floats, **others: Any) -> Cas
     parts = {name: getattr(cases, name) for name in PER_COUNT}
     padded = {name: pad(name, part) for name, part in parts.items() if part is not None}
     incomplete = cases.incomplete and offset + len(cases) < edges.size
-    return cases._replace(edges=edges, incomplete=incomplete, **padded, **others)
+    return cases._replace(edges=edges, incomplete=incomplete, totals=None, **padded, **others)
 
 
 def one_series(cases: Any) -> Cases:

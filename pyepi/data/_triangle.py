@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from pyepi import _checks
 from pyepi._checks import Floats
-from pyepi._errors import DataWarning, InputError, warn
+from pyepi._errors import InputError
 from pyepi._record import Record
 from pyepi._values import read_only
 from pyepi.data._arrivals import check_arrivals, known_at, present_of
 from pyepi.data._cases import Cases
+from pyepi.data._frames import with_times_as_index
 from pyepi.data._given_counts import place_on_index
 from pyepi.data._line_list import count_line_list
 from pyepi.outputs._charts import TriangleChart
@@ -91,6 +92,7 @@ class Triangle(Record, Displayable):
         arrivals: ArrayLike | None = None,
         until: float | None = None,
     ) -> None:
+        counts = with_times_as_index(counts)
         frame: Any = counts if hasattr(counts, "iloc") and hasattr(counts, "columns") else None
         if frame is not None:
             _check_delay_columns(frame)
@@ -102,11 +104,9 @@ class Triangle(Record, Displayable):
             )
         _checks.reject("counts", table, np.abs(table) > 1e15, "finite, and at most 1e15")
         if frame is not None and start is None and step is None and edges is None:
-            (edges, positions, calendar), doubts = place_on_index(
+            edges, positions, calendar = place_on_index(
                 frame.index, check_stamp(stamp), totals=False
             )
-            for doubt in doubts:
-                warn(doubt.message, DataWarning)
             placed = np.full((edges.size - 1, table.shape[1]), np.nan)
             placed[positions] = table
             table, stamp = _checks.floats("counts", placed), None

@@ -26,23 +26,23 @@ def write_folder(
         if target in pages:
             raise InputError(f"the report cannot be {folder / name}, which --out writes too")
     home = Path(os.path.realpath(folder.expanduser()))
-    own = {name: as_bytes(text) for name, text in tables.items()}
-    listed = own | {path.name: page for path, page in pages.items() if path.parent == home}
-    own[SAVED] = _saved_with_record(result, targets[SAVED], listed)
+    written = {name: as_bytes(text) for name, text in tables.items()}
+    listed = written | {path.name: page for path, page in pages.items() if path.parent == home}
+    written[SAVED] = _saved_with_record(result, targets[SAVED], listed)
     try:
         earlier = earlier_run(home)
         copies = {
             targets[name]: _free_name(targets[name])
-            for name, content in own.items()
+            for name, content in written.items()
             if _must_keep(folder / name, targets[name], content, earlier)
         }
     except OSError as error:
         raise InputError(f"cannot read {error.filename}: {error.strerror or error}") from None
-    contents = {**pages, **{targets[name]: content for name, content in own.items()}}
+    contents = {**pages, **{targets[name]: content for name, content in written.items()}}
     left_over = [
         home / name
         for name in sorted(earlier.intact | earlier.doubtful)
-        if name not in own and home / name not in contents and not is_input(home / name)
+        if name not in written and home / name not in contents and not is_input(home / name)
     ]
     stale = [path for path in left_over if path.name in earlier.intact and not path.is_symlink()]
     write_together(contents, remove=stale, rename=copies)

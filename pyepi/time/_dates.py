@@ -15,6 +15,7 @@ from pyepi._checks import Floats
 from pyepi._errors import CellError, InputError
 from pyepi._spelling import words
 from pyepi.time._coded import spell_out
+from pyepi.time._forms import BUDDHIST_YEARS
 from pyepi.time._parse import Times as Written
 from pyepi.time._parse import parse_times
 
@@ -25,6 +26,8 @@ TimesLike: TypeAlias = ArrayLike | DateLike | Sequence[TimeLike]
 # A model keeps a date as ISO text. It becomes a number on meeting counts, which have the calendar.
 Time: TypeAlias = float | str
 Times: TypeAlias = Floats | tuple[str, ...]
+
+_BUDDHIST = np.datetime64(str(BUDDHIST_YEARS[0]), "D")
 
 
 def later(stamps: Any, steps: ArrayLike = 1) -> Any:
@@ -59,6 +62,16 @@ def read_texts(texts: Sequence[str], heading: str = "") -> Written:
     """Times of one kind, from outside a file."""
     heading = words(heading)
     return parse_times(spell_out([text.strip() for text in texts], heading, None)[0], heading)
+
+
+def period_named(value: Any) -> str | None:
+    """The "week", "month", "quarter" or "year" that text or a NumPy date names, if it does."""
+    if isinstance(value, np.datetime64):
+        return {"M": "month", "Y": "year"}.get(np.datetime_data(value.dtype)[0])
+    if not isinstance(value, str):
+        return None
+    times = read_texts([value])
+    return times.period if times.values.dtype.kind == "M" else "year"
 
 
 def first_days(times: Written) -> NDArray[np.datetime64]:
@@ -127,7 +140,10 @@ def as_days(name: str, values: Any, heading: str = "") -> NDArray[np.datetime64]
     if getattr(getattr(values, "dtype", None), "tz", None) is not None:
         values = getattr(values, "dt", values).tz_localize(None)
     if (array := np.asarray(values)).dtype.kind == "M":
-        return array.astype("M8[D]")
+        array = array.astype("M8[D]")
+        if not (array >= _BUDDHIST).any():
+            return array
+        array = array.astype(str)
     import pandas as pd
 
     codes, distinct = pd.factorize(array.ravel())

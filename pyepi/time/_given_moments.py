@@ -70,7 +70,7 @@ def _column(name: str, values: Any) -> Moments:
         return Moments.of_numbers(_checks.floats(name, values))
     if array.dtype.kind == "M":
         return _stamps(array).with_midnights_as_days()
-    if array.dtype.kind not in "OU" or not any(map(is_date, array.flat)):
+    if array.dtype.kind not in "OU" or not any(map(_is_dated, array.flat)):
         return Moments.of_numbers(_checks.floats(name, values))
     return _objects(name, array).with_midnights_as_days()
 
@@ -123,8 +123,11 @@ def _unreadable(name: str, array: NDArray[Any], position: int) -> InputError:
 
 def _is_written(text: str) -> bool:
     """As opposed to a blank, or a number such as a year or an open end."""
-    is_compact = COMPACT_DAY.fullmatch(text) is not None
-    return text.strip() not in ("", "NaT") and (is_date(text) or is_compact)
+    return text.strip() not in ("", "NaT") and _is_dated(text)
+
+
+def _is_dated(value: object) -> bool:
+    return is_date(value) or (isinstance(value, str) and bool(COMPACT_DAY.fullmatch(value)))
 
 
 def _as_number(text: str) -> float:

@@ -4,13 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from pyepi._errors import InputError
+from pyepi._errors import CellError, InputError
 from pyepi.time._axis import check_edges
+from pyepi.time._coded import spell_out
+from pyepi.time._dates import as_days, first_days, read_texts
 from pyepi.time._periods import Grid, grid_of_dates, grid_of_numbers
+from pyepi.time._schedule import on_schedule
 from pyepi.time._spacing import Days, Spacing, check_period
 from pyepi.time._stamp import Stamp
 
 _PERIODS = {"D": "day", "B": "day", "W": "week", "M": "month", "Q": "quarter", "Y": "year"}
+_LEAST_CODE = 150_000  # such as 202314 for a week, or 20230402 for a day
 _IGNORE = "pass start= or edges= to ignore it"
 
 
@@ -35,15 +39,42 @@ def grid_of_index(index: Any, stamp: Stamp | None, *, totals: bool = False) -> G
         return _grid_of_intervals(index)
     if isinstance(index, pd.PeriodIndex):
         return _grid_of_periods(index)
+    if index.dtype.kind in "iu" and (index > _LEAST_CODE).all():
+        spelt, _ = spell_out(codes := list(map(str, index)), "", None)
+        index = index if spelt == codes else pd.Index(spelt, name=index.name)
     if pd.api.types.is_numeric_dtype(index):
         return grid_of_numbers(index.to_numpy(dtype=float), stamp)
-    return grid_of_dates(_days_of(index), _fixed_spacing(index), stamp=stamp, totals=totals)
+    if pd.api.types.is_string_dtype(index) and (named := _named_periods(index)) is not None:
+        return named
+    if stamp is None and not totals:
+        check_weekly_anchor(index)
+    days = _days_of(index)
+    order = np.argsort(days)
+    days[order] = on_schedule(days[order], strict=totals)
+    return grid_of_dates(days, _fixed_spacing(index), stamp=stamp, totals=totals)
 
 
-def is_anchored_weekly(index: Any) -> bool:
-    """Whether its frequency is such as "W-SUN". `resample` labels those weeks by their last days,
-    and `date_range` is mostly used for their first."""
-    return index.dtype.kind == "M" and (index.freqstr or "").lstrip("-0123456789").startswith("W-")
+def check_weekly_anchor(index: Any) -> None:
+    """`resample` labels weeks such as "W-SUN" by their last days, and `date_range` is mostly used
+    for their first."""
+    frequency = (index.freqstr or "") if index.dtype.kind == "M" else ""
+    if frequency.lstrip("-0123456789").startswith("W-") and not frequency.endswith("SAT"):
+        raise InputError(
+            f"the dates have the frequency {frequency}, which does not say whether they start or "
+            'end their weeks. Give stamp="end" if they end them, as those from resample() do, or '
+            'else stamp="start"'
+        )
+
+
+def _named_periods(index: Any) -> Grid | None:
+    """Of texts such as "2020-W10", which say how long their periods are."""
+    try:
+        times = read_texts(list(index), str(index.name or ""))
+    except CellError:
+        return None
+    if times.period != "week":
+        return None
+    return grid_of_dates(first_days(times), times.period, times.weeks, "start")
 
 
 def _fixed_spacing(index: Any) -> Spacing | None:
@@ -56,18 +87,16 @@ def _fixed_spacing(index: Any) -> Spacing | None:
 
 def _days_of(index: Any) -> Days:
     """The local date of each entry, whatever its offset from UTC."""
-    import pandas as pd
-
     try:
-        if not isinstance(index, pd.DatetimeIndex):
-            local = [str(entry)[:10] if len(str(entry)) > 10 else entry for entry in index]
-            index = pd.to_datetime(local, format="ISO8601")
-        days: Days = index.tz_localize(None).to_numpy().astype("M8[D]")
-    except (TypeError, ValueError):
+        days = as_days("the index", index, str(index.name or ""))
+    except InputError as error:
         raise InputError(
-            f"the index must hold dates, periods or numbers, but starts with {index[0]!r}; "
-            f"{_IGNORE}"
+            f"{error}; the index must hold dates, periods or numbers, or {_IGNORE}"
         ) from None
+    if np.isnat(days).any():
+        raise InputError(
+            f"the index must be complete, but row {np.isnat(days).argmax()} has no time"
+        )
     if np.unique(days).size < days.size:
         raise InputError("the index has several times in one day; resample it, or pass edges=")
     return days

@@ -48,7 +48,7 @@ def grid_of_dates(
     """The grid of `period` (inferred if None) that covers `days`, an array of datetime64[D].
 
     Dates that recur at the period mark its `stamp`. By default that is its start; but the end of a
-    month ends its period, and so does the date of a running total, if they are `totals`.
+    month ends its period, as Saturdays do their weeks, and the dates of running `totals`.
     """
     distinct = np.unique(days)
     spacing = infer_spacing(distinct) if period is None else check_period(period)
@@ -56,7 +56,8 @@ def grid_of_dates(
     if spacing.in_months:
         return _grid_of_months(days, distinct, spacing, stamp, span)
     first, gaps = distinct[0], np.diff(distinct).astype(np.int64)
-    ends = stamp == "end" or (stamp is None and totals)
+    is_saturdays = gaps.size > 0 and spacing.size == 7 and np.is_busday(distinct, "Sat").all()
+    ends = stamp == "end" or (stamp is None and (totals or is_saturdays))
     if ends and (not gaps.size or 2 * np.median(gaps) > spacing.size):
         first = later(first, 1 - spacing.size)
     positions = (days - first).astype(np.int64) // spacing.size
@@ -99,7 +100,11 @@ def times_of_dates(
 ) -> tuple[Floats, Calendar]:
     """Each date as a time in `calendar`, by default that of the period at which they recur."""
     days = as_dates(name, dates)
-    calendar = calendar or grid_of_dates(np.array(days, dtype="M8[D]")).calendar
+    if calendar is None:
+        spacing = infer_spacing(stamps := np.array(days, dtype="M8[D]"))
+        calendar = grid_of_dates(
+            stamps, spacing, None, None if spacing.in_months else "start"
+        ).calendar
     assert calendar is not None
     return np.array([calendar.time_of(day) for day in days]), calendar
 

@@ -73,42 +73,53 @@ def test_a_first_total_as_large_as_a_gap_is_kept_but_not_fitted():
 
 
 @pytest.mark.parametrize(
-    ("make", "option"),
+    ("given", "meaning"),
     [
-        (lambda: lumped(drawn(WAVE), WORKING_DAYS), 'gap is long.*gaps="accumulated"'),
-        (
-            lambda: lumped(drawn(WAVE), (np.arange(84) < 56) | (DATES.day_of_week == 6)),
-            'from 2021-03-01 to 2021-03-27.*gaps="accumulated"',
-        ),
-        (
-            lambda: lumped(drawn(WAVE / 10), np.isin(DATES.day_of_week, [0, 3])),
-            'gaps="accumulated"',
-        ),
-        (lambda: lumped(drawn(np.full(21, 100)), DATES[np.r_[:12, 14, 17, 20]]), "gap is long"),
-        (lambda: drawn(np.full(84, 0.6)).loc[lambda s: s > 0], 'not one is zero.*gaps="zero"'),
-        (lambda: drawn(WAVE).cumsum().to_numpy(), "cumulative=True"),
-        (lambda: drawn(WAVE[::4]).cumsum(), "cumulative=True"),
-        (lambda: drawn(WAVE).cumsum()[np.isin(DATES.day_of_week, [0, 3])], "cumulative=True"),
+        (lumped(drawn(WAVE), WORKING_DAYS), "accumulated"),
+        (lumped(drawn(WAVE), (np.arange(84) < 56) | (DATES.day_of_week == 6)), "accumulated"),
+        (lumped(drawn(WAVE / 10), np.isin(DATES.day_of_week, [0, 3])), "accumulated"),
+        (lumped(drawn(np.full(21, 100)), DATES[np.r_[:12, 14, 17, 20]]), "accumulated"),
+        (drawn(np.full(84, 0.6)).loc[lambda counts: counts > 0], "zero"),
     ],
 )
-def test_a_pattern_names_its_option_once_and_stays_with_the_fit(make, option):
-    with pytest.warns(ep.DataWarning, match=option) as caught:
-        fit = ep.BackCalculation(DAYS).fit(make())
-    (doubt,) = fit.cases.diagnostics
-    assert doubt in fit.diagnostics
-    assert sum(doubt.message in str(warning.message) for warning in caught) == 1
-    assert not ep.Cases(make(), gaps="unobserved", cumulative=False).diagnostics
+def test_the_counts_settle_what_their_gaps_mean(given, meaning):
+    cases, told = ep.Cases(given), ep.Cases(given, gaps=meaning)
+    assert "meaning of gaps" in cases.source
+    assert cases._replace(source=None) == told._replace(source=None)
+    assert np.isnan(ep.Cases(given, gaps="unobserved")._per_interval).any()
 
 
-@pytest.mark.filterwarnings("ignore::pyepi.DataWarning")
-def test_clean_series_raise_few_alarms():
+@pytest.mark.parametrize(
+    ("given", "option"),
+    [
+        (drawn(WAVE).cumsum().to_numpy(), "cumulative=True"),
+        (drawn(WAVE[::4]).cumsum(), "cumulative=True"),
+        (drawn(WAVE).cumsum()[np.isin(DATES.day_of_week, [0, 3])], "cumulative=True"),
+        (drawn(WAVE).iloc[np.cumsum(np.resize([5, 2, 9, 3], 16))], "gaps="),
+    ],
+)
+def test_counts_that_could_mean_two_things_are_asked_about(given, option):
+    with pytest.raises(ep.InputError, match=option):
+        ep.Cases(given)
+    assert np.nansum(ep.Cases(given, gaps="unobserved", cumulative=False).counts) == given.sum()
+
+
+def test_hidden_small_counts_are_not_taken_for_zeros():
+    counts = drawn(np.full(84, 3.0))
+    assert_array_equal(ep.Cases(counts.where(counts > 2)).counts, counts.where(counts > 2))
+
+
+def test_clean_series_are_taken_as_they_are():
     random, alarms = np.random.default_rng(5), 0
     for _ in range(100):
         size = random.choice([15, 40, 84])
         shape = random.choice([WAVE[:size], np.exp(np.linspace(-5, 5.7, size)), np.full(size, 300)])
         daily = drawn(shape * 10 ** random.uniform(-2, 1), random)
         for kept in (slice(None), random.random(size) > 0.2, WORKING_DAYS[:size]):
-            alarms += bool(ep.Cases(daily[kept]).diagnostics)
+            try:
+                alarms += ep.Cases(daily[kept]).source is not None
+            except ep.InputError:
+                alarms += 1
     assert alarms <= 3
 
 

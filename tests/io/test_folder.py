@@ -75,20 +75,14 @@ def test_the_record_reaches_nothing_outside_the_folder(tmp_path):
     assert (tmp_path / "cases.csv").exists()
 
 
-@pytest.mark.parametrize("edited", [False, True])
-def test_without_a_record_a_table_goes_only_if_the_saved_result_gives_it(tmp_path, edited):
-    simulate(tmp_path)
-    saved, table = tmp_path / "fit.json", tmp_path / "trajectory.csv"
-    document = json.loads(saved.read_text())
+def test_without_a_record_no_table_is_removed(tmp_path):
+    write(tmp_path, TABLES)
+    document = json.loads((tmp_path / "fit.json").read_text())
     del document["files"]
-    saved.write_text(json.dumps(document))
-    if edited:
-        table.write_text(table.read_text().replace("99990", "99980"))
-        with pytest.warns(ep.DataWarning, match="trajectory.csv"):
-            write(tmp_path, LATER)
-    else:
+    (tmp_path / "fit.json").write_text(json.dumps(document))
+    with pytest.warns(ep.DataWarning, match="cases.csv.bak"):
         write(tmp_path, LATER)
-    assert table.exists() == edited
+    assert set(contents(tmp_path)) == {"cases.csv", "cases.csv.bak", "forecast.csv", "fit.json"}
 
 
 @pytest.mark.parametrize(("call", "calls"), [("fsync", 3), ("replace", 6)])

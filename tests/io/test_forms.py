@@ -1,4 +1,4 @@
-"""One daily epidemic gives one answer in every form that agencies write it in, or a message."""
+"""One daily epidemic gives one answer in every form that agencies write it in, or a refusal."""
 
 import warnings
 
@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
 from support import DAYS
 
 import pyepi as ep
@@ -53,7 +54,7 @@ def by_age(daily):
     return pd.concat([table(part).assign(age=name) for name, part in parts.items()])
 
 
-# Each form, the options that it needs, and what a message must name when they are left out.
+# Each form, the options that it needs, and what a refusal must name when they are left out.
 FORMS = {
     "five days": (lambda d: table(every(d, 5)), {}, None),
     "fortnights": (lambda d: table(every(d, 14)), {}, None),
@@ -106,15 +107,21 @@ def test_every_form_gives_the_same_total_and_peak(seed, weekday, centre, spread)
     dates = pd.date_range(later(np.datetime64("2021-01-04"), weekday), periods=LENGTH)
     daily = pd.Series(np.random.default_rng(seed).poisson(means), dates)
     total, peak = total_and_peak(ep.Cases(daily))
+    refusals = []
     for name, (write, options, remedy) in FORMS.items():
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ep.DataWarning)
-            found = total_and_peak(ep.read_cases(write(daily), **options))
+            found = total_and_peak(told := ep.read_cases(write(daily), **options))
         messages = [str(w.message) for w in caught if w.category is ep.DataWarning]
         assert len(messages) == ("baseline" in name), (name, messages)
         # Three standard errors of each, from the number of cases.
         assert found[0] == pytest.approx(total, abs=3 * np.sqrt(total)), name
         assert found[1] == pytest.approx(peak, abs=3 * spread / np.sqrt(total)), name
         if remedy is not None:
-            with pytest.warns(ep.DataWarning, match=remedy):
-                ep.read_cases(write(daily))
+            try:
+                unasked = ep.read_cases(write(daily))
+            except ep.InputError as error:
+                refusals.append((remedy, str(error)))
+            else:
+                assert_array_equal(unasked._per_interval, told._per_interval, name)
+    assert all(remedy in message for remedy, message in refusals)

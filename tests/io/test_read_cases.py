@@ -167,7 +167,6 @@ def test_an_ambiguity_names_the_option_that_settles_it(file, content, cause, opt
         ("year,week,cases\n2019,52,1\n2019,53,2\n", "line 3.*not a week"),
         ("year,cases\n1990,36,528\n1991,2\n1992,2\n", "line 2 has more cells"),
         ('year,note,cases\n1990,"a,1\n1991,b,2\n1992,c,3\n', "line 2.*quotation"),
-        ("date,cases\n2020-01-01,1\n2020-01-02,1\n9020-01-03,1\n", "limit.*line 4"),
         ("year,note\n1990,a\n1991,b\n", "no column of counts"),
         (b"\x1f\x8b\x08\x00", "binary"),
         (b"PK\x03\x04 broken", "workbook"),
@@ -184,8 +183,10 @@ def test_rows_without_a_time_and_stray_times_are_reported(file):
             1,
             2,
         ]
-    with pytest.warns(ep.DataWarning, match="line 4.*mistyped"):
+    with pytest.warns(ep.DataWarning, match="mistyped.*line 4"):
         ep.read_cases(file("year,cases\n1990,1\n1991,2\n2192,3\n"))
+    with pytest.raises(ep.InputError, match="limit.*line 4"):
+        ep.read_cases(file("date,cases\n2020-01-01,1\n2020-01-02,1\n9020-01-03,1\n"), gaps="zero")
 
 
 def test_corrections_come_out_of_the_latest_cases(file):

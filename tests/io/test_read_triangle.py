@@ -123,12 +123,13 @@ def test_a_total_is_not_added_to_its_strata(label, form):
     groups = ep.read_triangle(table, by="age", **options)
     assert list(groups) == ["1", "2"]
     assert_array_equal(groups["2"].counts, OTHER)
+    assert_array_equal(groups[str(label)].counts, COUNTS + OTHER)
 
 
 def test_a_total_stands_in_for_suppressed_or_unknown_parts():
     parts = pd.concat([long(COUNTS, age="young"), long(OTHER, age="old")], ignore_index=True)
-    with pytest.warns(ep.DataWarning, match="totals were used"):
-        triangle = ep.read_triangle(pd.concat([parts, long(COUNTS + OTHER + 1, age="00+")]))
+    triangle = ep.read_triangle(pd.concat([parts, long(COUNTS + OTHER + 1, age="00+")]))
+    assert "totals used" in triangle.source
     assert_array_equal(triangle.counts, COUNTS + OTHER + 1)
     parts["cases"] = parts.cases.astype(str).where(parts.cases > 4, "<5")
     triangle = ep.read_triangle(pd.concat([parts, long(COUNTS + OTHER, age="00+")]))

@@ -65,8 +65,9 @@ def test_a_tax_year_ends_on_its_date():
 
 def test_an_anchored_week_is_ambiguous_until_something_settles_it():
     weekly = series(pd.date_range("2021-01-04", periods=28)).resample("W").sum()
-    with pytest.warns(ep.DataWarning, match='W-SUN.*stamp="end"'):
-        assert ep.Cases(weekly).diagnostics[0].code == "ambiguous_stamp"
+    for read in (ep.Cases, ep.read_cases):
+        with pytest.raises(ep.InputError, match='W-SUN.*stamp="end"'):
+            read(weekly)
     for cases in (
         ep.Cases(weekly, stamp="end"),
         ep.Cases(weekly.rename_axis("week ending")),

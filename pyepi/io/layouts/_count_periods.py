@@ -4,22 +4,24 @@ The rows are first read at their own step, where gaps and running totals have th
 only then grouped.
 """
 
+from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pyepi._checks import Floats
-from pyepi._errors import DataWarning, warn
-from pyepi.data._gap_patterns import gap_pattern
+from pyepi._errors import InputError
 from pyepi.data._gaps import Gaps
-from pyepi.data._interpret import Counted, Numbers, find_doubts, interpret
+from pyepi.data._interpret import Counted, Numbers, interpret
 from pyepi.data._regroup import coverage_of_events, regroup
+from pyepi.data._settle import is_called_cumulative, settle_cumulative, settle_gaps
+from pyepi.io.layouts._add_up import add_up
 from pyepi.io.layouts._count_rows import CountRows
-from pyepi.io.layouts._place import distinct_times, grid_of, place
-from pyepi.io.layouts._repeats import add_up, check_repeats
-from pyepi.io.table._cells import joint_codes
+from pyepi.io.layouts._place import distinct_times, grid_of, kept_on_schedule, place
+from pyepi.io.layouts._strata import find_repeat, note_sum, repeat_error
+from pyepi.io.table._cells import joint_codes, sums_by
 from pyepi.io.table._table import Table
-from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.time._periods import Grid, grid_of_dates
 from pyepi.time._stamp import Stamp
 
@@ -34,51 +36,60 @@ class Reading(NamedTuple):
     add_repeats: bool
 
 
-def count_by_period(
-    table: Table, rows: CountRows, reading: Reading
-) -> tuple[Grid, Counted, list[Diagnostic]]:
-    own, grouped = _grids(table, rows, reading)
-    if rows.is_line_list and reading.gaps in (None, "zero"):
-        return _count_events(table, rows, own, grouped)
-    totals = bool(reading.cumulative)
+def count_by_period(table: Table, rows: CountRows, reading: Reading) -> tuple[Grid, Counted]:
+    is_named = reading.cumulative is None and any(map(is_called_cumulative, rows.headings))
+    totals, gaps = bool(reading.cumulative) or is_named, reading.gaps
+    rows = rows._replace(
+        times=kept_on_schedule(table, rows.times, strict=totals or rows.is_line_list)
+    )
+    fine, grouped = _grids(table, rows, reading._replace(cumulative=totals))
+    if rows.is_line_list and gaps in (None, "zero"):
+        return _count_events(table, rows, fine, grouped)
     if not rows.is_line_list and rows.when:
-        keys = own.positions
-        if rows.times.period == "week" or (reading.period is not None and not totals):
-            # Rows that are written differently are parts of their day, or of New Year's week.
-            written = [table.sheet.exact_codes(table.rows, j) for j in rows.when]
-            keys = joint_codes([keys, *written])
-        check_repeats(table, rows, keys, reading.add_repeats or rows.adds_up, totals)
-    numbers = add_up(table, rows, own, totals)
-    gaps = reading.gaps
-    if grouped is not None and gaps is None and not totals:
-        gaps = _gaps_within_periods(numbers, own, grouped)
-    counted = interpret(numbers, gaps, reading.cumulative, table.source)
-    doubts = [] if rows.is_line_list else find_doubts(numbers, gaps, reading.cumulative)
+        _check_repeats(table, rows, fine, reading._replace(cumulative=totals))
+    numbers = add_up(table, rows, fine, totals, gaps)
+    if not rows.is_line_list and reading.cumulative is None:
+        settle_cumulative(numbers, table.source)
+    if gaps is None and not totals:
+        settle = settle_gaps if grouped is None else partial(_gaps_within_periods, fine, grouped)
+        numbers, gaps = settle(numbers, table.source)
+    counted = interpret(numbers, gaps, totals, table.source)
     if grouped is None:
-        return own, counted, doubts
-    grouped, counted = _group(table, counted, own, grouped, reading.period)
+        return fine, counted
+    grouped, counted = _group(table, counted, fine, grouped, reading.period)
     if gaps == "zero":
-        counted = _with_open_ends(counted, numbers, own, grouped)
-    return grouped, counted, doubts
+        counted = _with_open_ends(counted, numbers, fine, grouped)
+    return grouped, counted
+
+
+def _check_repeats(table: Table, rows: CountRows, grid: Grid, reading: Reading) -> None:
+    keys = [rows.series[0], grid.positions]
+    if rows.times.period == "week" or (reading.period is not None and not reading.cumulative):
+        # Rows that are written differently are parts of their day, or of New Year's week.
+        keys += [table.sheet.exact_codes(table.rows, j) for j in rows.when]
+    if repeat := find_repeat(table, rows.labels, joint_codes(keys), rows.amounts):
+        if not (reading.add_repeats or rows.adds_up):
+            raise repeat_error(table, repeat, are_totals=bool(reading.cumulative))
+        note_sum(table, repeat)
 
 
 def _grids(table: Table, rows: CountRows, reading: Reading) -> tuple[Grid, Grid | None]:
     """That of the rows; and that of the periods, unless each row is one of those."""
     events, totals = rows.is_line_list, bool(reading.cumulative)
     heading = table.names[rows.when[0]] if rows.when else ""
-    own = place(rows.times, None, rows.line, events=events, stamp=reading.stamp, totals=totals)
+    fine = place(rows.times, None, rows.line, events=events, stamp=reading.stamp, totals=totals)
     if reading.period is not None:
         distinct, codes = distinct_times(rows.times.values)
         times = rows.times._replace(values=distinct)
         grouped = grid_of(times, reading.period, events, reading.stamp, totals, heading)
         if np.unique(grouped.positions).size < distinct.size:
-            return own, grouped._replace(positions=grouped.positions[codes])
-        own = grouped._replace(positions=grouped.positions[codes])
-    calendar = own.calendar
-    if calendar and calendar.unit == "days" and own.edges[1] > 1 and rows.times.period is None:
+            return fine, grouped._replace(positions=grouped.positions[codes])
+        fine = grouped._replace(positions=grouped.positions[codes])
+    calendar = fine.calendar
+    if calendar and calendar.unit == "days" and fine.edges[1] > 1 and rows.times.period is None:
         is_end = calendar.dates(0.0) < rows.times.values.min().astype("M8[D]")
         table.source["dates mark"] = f"the {'last' if is_end else 'first'} day of each period"
-    return own, None
+    return fine, None
 
 
 def _common(grid: Grid) -> Floats:
@@ -89,43 +100,37 @@ def _common(grid: Grid) -> Floats:
 
 
 def _count_events(
-    table: Table, rows: CountRows, own: Grid, grouped: Grid | None
-) -> tuple[Grid, Counted, list[Diagnostic]]:
-    counts = np.nan_to_num(add_up(table, rows, grouped or own, False).values)
+    table: Table, rows: CountRows, fine: Grid, grouped: Grid | None
+) -> tuple[Grid, Counted]:
+    counts = np.nan_to_num(add_up(table, rows, grouped or fine, False, None).values)
     if grouped is None:
-        return own, Counted(counts), []
-    tally = np.bincount(own.positions[rows.moments]).astype(float)
-    coverage = coverage_of_events(tally, _common(own), _common(grouped))
-    return grouped, Counted(counts, None, np.broadcast_to(coverage, counts.shape)), []
+        return fine, Counted(counts)
+    tally = sums_by(fine.positions, np.bincount(rows.moments))
+    coverage = coverage_of_events(tally, _common(fine), _common(grouped))
+    return grouped, Counted(counts, None, np.broadcast_to(coverage, counts.shape))
 
 
-def _gaps_within_periods(numbers: Numbers, own: Grid, grouped: Grid) -> Gaps:
-    """A period's total is much the same whether its gaps are zero or accumulated, so a pattern is
-    acted on. Gaps in most periods are the schedule of reports, and not losses."""
-    if not numbers.gaps.any():
-        return "unobserved"
-    pattern = gap_pattern(np.maximum(numbers.values, 0), numbers.gaps, numbers.skipped)
-    if pattern is not None and pattern.meaning != "unclear":
-        return pattern.meaning
-    periods = np.searchsorted(_common(grouped), _common(own)[:-1], "right")
+def _gaps_within_periods(
+    fine: Grid, grouped: Grid, numbers: Numbers, notes: dict[str, str]
+) -> tuple[Numbers, Gaps | None]:
+    """A period's total is much the same whether its gaps are zero or accumulated. Gaps in most
+    periods are the schedule of reports, and not losses."""
+    periods = np.searchsorted(_common(grouped), _common(fine)[:-1], "right")
     has_gaps = np.array([np.bincount(periods, row) > 0 for row in numbers.gaps])
     if 2 * has_gaps.sum() <= len(has_gaps) * (grouped.edges.size - 1):
-        return "unobserved"
-    first = numbers.label(int(numbers.gaps.any(axis=0).argmax()))
-    warn(
-        f"Most periods have times without a count (the first is {first}), which were taken to "
-        'have no cases. Give gaps="zero" if that is right, or else gaps="accumulated" or '
-        'gaps="unobserved".',
-        DataWarning,
-    )
-    return "zero"
+        return settle_gaps(numbers, notes)
+    with suppress(InputError):
+        if (settled := settle_gaps(numbers, notes))[1] is not None:
+            return settled
+    notes["meaning of gaps"] = "most periods have some, so they are the schedule of the reports"
+    return numbers, "zero"
 
 
 def _group(
-    table: Table, counted: Counted, own: Grid, grouped: Grid, period: str | None
+    table: Table, counted: Counted, fine: Grid, grouped: Grid, period: str | None
 ) -> tuple[Grid, Counted]:
-    edges = _common(own)
-    if own.calendar is not None and grouped.calendar is not None:
+    edges = _common(fine)
+    if fine.calendar is not None and grouped.calendar is not None:
         # The periods span the days covered, which begin after a baseline and may outlast the dates.
         has_count = ~np.isnan(counted.counts).all(axis=0)
         if counted.accumulated is not None:
@@ -147,11 +152,11 @@ def _group(
     return grouped, regroup(counted, edges, periods)
 
 
-def _with_open_ends(counted: Counted, numbers: Numbers, own: Grid, grouped: Grid) -> Counted:
+def _with_open_ends(counted: Counted, numbers: Numbers, fine: Grid, grouped: Grid) -> Counted:
     """A table that lists only the times with cases is like a line list."""
     if counted.coverage is None or (numbers.values == 0).any():
         return counted
-    edges, periods = _common(own), _common(grouped)
+    edges, periods = _common(fine), _common(grouped)
     ends = coverage_of_events(np.nansum(numbers.values, axis=0), edges, periods)
     outside = 1 - np.diff(np.clip(periods, edges[0], edges[-1])) / np.diff(periods)
     coverage = np.where(ends == 1, np.round(counted.coverage + outside, 6), counted.coverage)

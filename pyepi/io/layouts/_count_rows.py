@@ -6,26 +6,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyepi import _spelling
 from pyepi._checks import Floats
 from pyepi._errors import CellError, InputError
+from pyepi._spelling import key
 from pyepi.io.layouts import _roles
-from pyepi.io.layouts._mixed_times import keep_one_kind, leave_out_timeless
-from pyepi.io.layouts._totals import find_sums
+from pyepi.io.layouts._mixed_times import keep_one_kind, leave_out_strays, leave_out_timeless
+from pyepi.io.layouts._strata import find_repeat, find_strata, note_sum
 from pyepi.io.table import _words
-from pyepi.io.table._cells import Cells, Ints, Mask
+from pyepi.io.table._cells import Ints, Mask, joint_codes
 from pyepi.io.table._numbers import is_number, is_value
 from pyepi.io.table._table import Table, as_list
 from pyepi.time._parse import Times
+from pyepi.time._schedule import strays_among
 
 # Other marks for a missing count, such as "<5", say that there were cases or may have been.
 _BLANK = re.compile(r"|[-–—.]|n\.?/?a\.?|nan|null|none|<na>")
-_MOST_CODES = 1000  # a column of more distinct numbers is a measurement, not a label
+_NEGATIVE_CODES, _LARGE_CODES = (-99, -999, -9999, -99999), (999, 9999, 99999, 999999)
 
 
 class CountRows(NamedTuple):
     """`amounts` has a column for each row of the table. It broadcasts with `blank`, `at_most`,
-    `series` and `moments`, which are positions in `times`. `line` gives the line of one."""
+    `series`, `strata` and `moments`, which are positions in `times`. `line` finds one."""
 
     times: Times
     moments: Ints
@@ -35,158 +36,177 @@ class CountRows(NamedTuple):
     at_most: Floats
     series: Ints
     names: Sequence[str] | None
-    labels: list[int]  # the columns that tell apart the rows of one series
+    totals: Sequence[int] = ()  # the series that are sums of other series
+    labels: Sequence[int] = ()  # the columns that tell apart the rows of one series
+    strata: Ints | None = None  # what those say of each row, if every sum needs the same parts
     when: Sequence[int] = ()  # the columns of time
+    headings: Sequence[str] = ()  # of the columns of counts
     is_line_list: bool = False
     adds_up: bool = False  # the table shows that rows with one time are parts of a whole
 
 
-def wide_rows(table: Table, dated: list[int], groups: list[int]) -> CountRows:
-    """Rows are added up within each of `groups`, or after a filter; otherwise each is a series."""
+def wide_rows(table: Table, dated: list[int], by: list[int], *, keep_strays: bool) -> CountRows:
+    """Rows are added up within each group, or after a filter; otherwise each is a series."""
     table.keep_data(dated)
-    labels = [
-        j for j in range(len(table.names)) if j not in dated and table.share(j, is_number) < 0.5
-    ]
-    table.skip(table.totals(labels), "totals")
-    try:
-        times = table.parse_times([table.names[j] for j in dated], "")
-    except CellError as error:
-        raise InputError(f"{table.source['header']}, the header: {error}") from None
-    if (twice := times.values[:, None] == np.unique(times.values)).sum(axis=0).max() > 1:
-        same = twice[:, twice.sum(axis=0).argmax()]
+    times = _heading_times(table, dated)
+    order = np.argsort(times.values)
+    if not keep_strays and (stray := strays_among(times.values[order])).any():
         raise InputError(
-            f"the columns {table.show(np.compress(same, dated).tolist())} are for one time"
+            f"the column {table.show([dated[order[stray.argmax()]]])} is far from all the other "
+            "times; correct it, or if it is right, say with gaps= what the times between mean"
         )
-    unfiltered = [j for j in labels if j not in table.filtered]
+    others = sorted({*range(len(table.names))} - {*dated})
+    labels = [j for j in others if table.share(j, is_number) < 0.5 or j in by]
+    values, blank, at_most = _amounts(table, dated)
     one_cell = np.zeros(table.rows.size, np.int64)
-    table.skip(find_sums(table, unfiltered, one_cell, table.numbers(dated)), "sums of other rows")
-    each = table.groups(labels)
-    if len(each.texts) < table.rows.size:
-        again = int(
-            np.setdiff1d(np.arange(table.rows.size), np.unique(each.codes, return_index=True)[1])[0]
-        )
-        raise InputError(
-            f"line {table.line(again)} repeats the labels of an earlier row "
-            f"({each.texts[each.codes[again]]})"
-        )
-    series = table.groups(groups) if groups or table.filtered else each
-    parts = [j for j in unfiltered if j not in groups]
-    if len(series.texts) < table.rows.size:
-        table.source["added up"] = f"rows that differ in {table.show(parts)}"
+    if (repeat := find_repeat(table, labels, one_cell, values)) and repeat.is_unlabelled:
+        first, second = repeat.lines
+        raise InputError(f"line {second} repeats the labels of an earlier row, line {first}")
+    splits = by if by or table.filtered else labels
+    series = table.groups(splits)
+    unlabelled = sorted({*range(len(table.names))} - {*labels})
+    strata = find_strata(table, unlabelled, splits, series.codes, one_cell, values)
+    kept = strata.counted
+    table.skip(~kept, "totals, or their parts")
+    if repeat := find_repeat(table, strata.labels, series.codes[kept], values[:1, kept]):
+        note_sum(table, repeat)
     table.source |= {"layout": "wide", "times": times.convention}
     header = int((re.findall(r"\d+", table.source["header"]) or [1])[-1])
     return CountRows(
         times,
         np.arange(len(dated))[:, None],
         lambda _: header,
-        *_amounts(table, dated),
-        series.codes,
-        series.texts if groups or len(series.texts) > 1 else None,
-        parts,
+        *_of_rows(kept, values, blank, at_most),
+        series.codes[kept],
+        series.texts if by or len(series.texts) > 1 else None,
+        np.unique(series.codes[strata.is_total]).tolist(),
+        strata.labels,
+        None if strata.counts_totals else strata.codes[kept],
     )
+
+
+def _heading_times(table: Table, dated: list[int]) -> Times:
+    try:
+        times = table.parse_times([table.names[j] for j in dated], "")
+    except CellError as error:
+        raise InputError(f"{table.source['header']}, the header: {error}") from None
+    _, codes, repeats = np.unique(times.values, return_inverse=True, return_counts=True)
+    if repeats.max() > 1:
+        same = np.compress(codes == repeats.argmax(), dated).tolist()
+        raise InputError(f"the columns {table.show(same)} are for one time")
+    return times
 
 
 def long_rows(
-    table: Table, time: Any, count: Any, groups: list[int], period: str | None
+    table: Table, time: Any, count: Any, by: list[int], period: str | None, *, keep_strays: bool
 ) -> CountRows:
     named = [table.find("count", name) for name in as_list(count or None)]
-    when = _roles.find_time(table, time, [*named, *groups])
-    columns = _roles.find_counts(table, count, [*when, *groups])
+    when = _roles.find_time(table, time, [*named, *by])
+    columns = _roles.find_counts(table, count, [*when, *by])
     table.ignore_clocks(when)
     table.keep_data(when, columns)
-    if not columns:
-        return _line_list(table, when, groups)
-    others = [j for j in range(len(table.names)) if j not in (*when, *columns, *table.filtered)]
-    labels = [j for j in others if table.share(j, is_number) < 0.5]
-    marked = table.totals([*when, *labels])
-    stated = table.rows[marked]
-    table.skip(marked, "totals")
-    keep_one_kind(table, when, period)
+    stated = _skip_totals_over_time(table, when, columns)
+    if columns:
+        keep_one_kind(table, when, period)
     distinct, codes = leave_out_timeless(table, when, columns)
-    times = distinct.take(codes)
+    if not keep_strays:
+        distinct, codes = leave_out_strays(table, distinct, codes, columns)
+    series = table.groups(by)
+    if not columns:
+        table.source["layout"] = "line list, one case in each row"
+        return CountRows(
+            distinct,
+            codes,
+            lambda position: table.line(int((codes == position).argmax())),
+            np.ones((1, 1)),
+            np.zeros((1, 1), bool),
+            np.full((1, 1), np.nan),
+            series.codes,
+            series.texts if by else None,
+            when=when,
+            is_line_list=True,
+        )
+    times = _roles.in_week_order(distinct.take(codes))
     values, blank, at_most = _amounts(table, columns)
-    moments = np.unique(distinct.values, return_inverse=True)[1][codes]
-    labels += _codes_among(table, [j for j in others if j not in labels], moments)
-    sums = find_sums(table, labels, moments, values)
-    wholes = np.zeros(moments.max() + 1)
-    np.fmax.at(wholes, moments[sums], values[0, sums])
-    table.skip(sums, "sums of other rows")
-    values, blank, at_most = values[:, ~sums], blank[:, ~sums], at_most[:, ~sums]
-    table.source |= {"layout": "long", "count column": ", ".join(table.names[j] for j in columns)}
-    series = table.groups(groups)
-    names = series.texts if groups else None
+    cells = joint_codes([np.unique(times.values, return_inverse=True)[1]])
+    strata = find_strata(table, [*when, *columns], by, series.codes, cells, values)
+    kept = strata.counted
+    table.skip(~kept, "totals, or their parts")
+    headings = [table.names[j] for j in columns]
+    table.source |= {"layout": "long", "count column": ", ".join(headings)}
+    names = series.texts if by else None
     if isinstance(count, list | tuple):
-        names = [
-            f"{group}, {table.names[j]}" if groups else table.names[j]
-            for group in series.texts
-            for j in columns
-        ]
+        names = [f"{group}, {name}" if by else name for group in series.texts for name in headings]
+    each = series.codes * len(columns) + np.arange(len(columns))[:, None]
     return CountRows(
-        times.take(~sums),
+        times.take(kept),
         np.arange(table.rows.size),
         table.line,
-        values,
-        blank,
-        at_most,
-        series.codes * len(columns) + np.arange(len(columns))[:, None],
+        *_of_rows(kept, values, blank, at_most),
+        each[:, kept],
         names,
-        [j for j in labels if j not in groups],
+        np.unique(each[:, strata.is_total]).tolist(),
+        strata.labels,
+        None if strata.counts_totals else strata.codes[kept],
         when,
-        adds_up=_totals_agree(table, stated, columns, values)
-        or bool(sums.any() and np.isclose(wholes.sum(), values[0].sum())),
+        headings,
+        adds_up=strata.confirmed or _is_sum_of(stated, values[0, kept]),
     )
 
 
-def _line_list(table: Table, when: list[int], groups: list[int]) -> CountRows:
-    # "All" or "total" in some other column describes a case.
-    if (undated := ~table.cells(when[0]).where(is_value)).any():
-        table.skip(table.totals([*when, 0], undated), "totals")
-    times, moments = leave_out_timeless(table, when, [])
-    series = table.groups(groups)
-    table.source["layout"] = "line list, one case in each row"
-    return CountRows(
-        times,
-        moments,
-        lambda position: table.line(int((moments == position).argmax())),
-        np.ones((1, 1)),
-        np.zeros((1, 1), bool),
-        np.full((1, 1), np.nan),
-        series.codes,
-        series.texts if groups else None,
-        [],
-        when,
-        is_line_list=True,
-    )
+def _skip_totals_over_time(table: Table, when: list[int], amounts: list[int]) -> Floats:
+    """Gives what they state. Beside a time, "all" names a stratum or describes a case."""
+    undated = ~table.cells(when[0]).where(is_value)
+    totals = table.totals(when[1:])
+    if undated.any():
+        others = {*range(len(table.names) if amounts else 1)} - {*amounts, *table.filtered}
+        totals |= table.totals(sorted({*when, *others}), undated)
+    stated = np.empty(0)
+    if amounts and totals.sum() > 1:
+        with table.among(totals):
+            if table.cells(amounts[0]).where(is_number).all():
+                stated = table.numbers(amounts[:1])[0]
+    table.skip(totals, "totals")
+    return stated
+
+
+def _is_sum_of(stated: Floats, values: Floats) -> bool:
+    """Subtotals may come with a grand total."""
+    wholes = [stated.sum(), stated.sum() - stated.max()] if stated.size else []
+    return bool(np.isclose(wholes, values.sum()).any())
 
 
 def _amounts(table: Table, columns: Sequence[int]) -> tuple[Floats, Mask, Floats]:
     """The counts, which of them are blank, and the bounds of those that are suppressed."""
-    cells: Cells = table.cells(columns)
-    values = table.numbers(columns, cells)
-    if not np.isnan(values).any():
-        return values, np.zeros(values.shape, bool), np.broadcast_to(np.nan, values.shape)
-    blank = cells.where(lambda text: _BLANK.fullmatch(_spelling.key(text[:20])))
-    return values, blank, np.array(list(map(_words.upper_bound, cells.texts)), float)[cells.codes]
+    cells = table.cells(columns)
+    distinct = table.distinct_numbers(columns, cells)
+    if (is_code := _are_codes(distinct)).any():
+        table.source["missing values"] = f"written as {distinct[is_code][0]:g}"
+        distinct[is_code] = np.nan
+    values = distinct[cells.codes]
+    if not (missing := np.flatnonzero(np.isnan(distinct))).size:
+        return values, np.zeros((1, 1), bool), np.full((1, 1), np.nan)
+    blank, bounds = is_code, np.full(distinct.size, np.nan)
+    for position in missing.tolist():
+        blank[position] |= bool(_BLANK.fullmatch(key(cells.texts[position][:20])))
+        bounds[position] = _words.upper_bound(cells.texts[position])
+    return values, blank[cells.codes], bounds[cells.codes]
 
 
-def _codes_among(table: Table, numeric: Sequence[int], moments: Ints) -> list[int]:
-    """The columns of numbers that label rows: they have no more values than one time has rows."""
-    most = min(int(np.bincount(moments).max()), _MOST_CODES)
-    few = [j for j in numeric if 1 < len(table.cells(j, 400).texts) <= most] if most > 1 else []
-    return [j for j in few if len(table.cells(j).texts) <= most]
+def _are_codes(numbers: Floats) -> Mask:
+    """Such as -999 where no other is negative, or 999 where no other is a tenth as large."""
+    negative, large = np.isin(numbers, _NEGATIVE_CODES), np.isin(numbers, _LARGE_CODES)
+    others = numbers[~(negative | large | np.isnan(numbers))]
+    if others.size < 3:
+        return np.zeros(numbers.size, bool)
+    return np.asarray((negative & (others.min() >= 0)) | (large & (numbers > 10 * others.max())))
 
 
-def _totals_agree(table: Table, stated: Ints, amounts: list[int], values: Floats) -> bool:
-    """Whether the file's own total rows show that its other rows are meant to be added up."""
-    kept, table.rows = table.rows, stated
-    try:
-        totals = table.numbers(amounts[:1])[0] if stated.size > 1 else np.empty(0)
-    except InputError:
-        return False
-    finally:
-        table.rows = kept
-    # Subtotals may come with a grand total.
-    return bool(
-        totals.size
-        and np.isclose([totals.sum(), totals.sum() - totals.max()], values[0].sum()).any()
-    )
+def _of_rows(
+    kept: Mask, values: Floats, blank: Mask, bounds: Floats
+) -> tuple[Floats, Mask, Floats]:
+    if kept.all():
+        return values, blank, bounds
+    if blank.shape != values.shape:
+        return values[:, kept], blank, bounds
+    return values[:, kept], blank[:, kept], bounds[:, kept]

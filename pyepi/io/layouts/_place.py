@@ -1,5 +1,7 @@
 """Places a table's times on a grid."""
 
+import datetime as dt
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -7,12 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyepi import _spelling
-from pyepi._errors import DataWarning, InputError, warn
+from pyepi._errors import InputError
 from pyepi.io.table._cells import Ints
 from pyepi.io.table._table import Table
 from pyepi.time import _headings
 from pyepi.time._calendar import Calendar
 from pyepi.time._dates import later
+from pyepi.time._forms import match_time
+from pyepi.time._index import check_weekly_anchor
 from pyepi.time._parse import Times
 from pyepi.time._periods import (
     Grid,
@@ -21,17 +25,87 @@ from pyepi.time._periods import (
     grid_of_numbers,
     grid_of_steps,
 )
+from pyepi.time._schedule import on_schedule
 from pyepi.time._spacing import DAY, Days, Spacing, check_period, infer_spacing
 from pyepi.time._stamp import Stamp, check_stamp, stamp_in
 
+_SAMPLED, _WEEKLY = 100, 0.8  # rows, and the share of them that must keep to their weeks
 _MOST_OFFSETS = 10_000_000  # days between the first and the last, up to which they are tallied
 
 
-def stamp_of(table: Table, columns: Sequence[int], stamp: object = None) -> Stamp | None:
-    """What the times in `columns` mark: as the option says, or else as their heading does."""
+def stamp_of(
+    table: Table, columns: Sequence[int], stamp: object, times: Times, codes: Ints | None = None
+) -> Stamp | None:
+    """What the `times` in `columns` mark: as the option says, or their heading, or the numbers of
+    their weeks beside them. `codes` place each row among the times, unless they are by row."""
     if stamp is not None or len(columns) != 1:
         return check_stamp(stamp)
-    return stamp_in(table.names[columns[0]])
+    if said := stamp_in(table.names[columns[0]]):
+        return said
+    if times.period is not None or times.values.dtype.kind != "M":
+        return None
+    for column in table.matching(_headings.PARTS["week"].search):
+        if column not in columns and (shown := _stamp_by_week(table, column, times, codes)):
+            return shown
+    if columns[0] == 0 and table.sheet.index is not None:
+        check_weekly_anchor(table.sheet.index)
+    return None
+
+
+def _stamp_by_week(table: Table, column: int, times: Times, codes: Ints | None) -> Stamp | None:
+    """Whether the weeks that end on the dates have the numbers in `column`, or those that start."""
+    from pyepi.time._weeks import system_in, week_of
+
+    days = times.values.ravel().astype("M8[D]")
+    weekdays = np.bincount(days.view(np.int64) % 7)
+    if weekdays.max() < _WEEKLY * days.size:
+        return None
+    cells, step = table.cells(column, _SAMPLED), -(-table.rows.size // _SAMPLED)
+    sampled = (days[::step] if codes is None else days[codes[::step]]).tolist()
+    numbers = [_week_number(text) for text in cells.texts]
+    weeks = {
+        day: numbers[code] for day, code in zip(sampled, cells.codes, strict=True) if numbers[code]
+    }
+    if len(weeks) < 2:
+        return None
+
+    def agrees(system: str, to_middle: int) -> bool:
+        shift = dt.timedelta(to_middle)
+        same = [week_of(day + shift, system) == week for day, week in weeks.items()]
+        return bool(np.mean(same) >= _WEEKLY)
+
+    named = table.options.get("weeks") or system_in(_spelling.words(table.names[column]))
+    systems = [named] if named else ["iso", "mmwr"]
+    starts, ends = (any(agrees(system, shift) for system in systems) for shift in (3, -3))
+    if starts and ends and np.is_busday(sampled[0], "Sun"):
+        raise InputError(
+            f"the Sundays may end the ISO weeks of {table.show([column])}, or start its MMWR "
+            'weeks; give stamp="end" or stamp="start"'
+        )
+    return None if starts == ends else "start" if starts else "end"
+
+
+def _week_number(text: str) -> int | None:
+    kind, fields = match_time(text) or ("", {})
+    if kind in ("week", "pair"):
+        return int(fields["n"])
+    written = re.fullmatch(r"(?:\d{4}|[a-z]* ?)(\d\d?)(?:\.0*)?", _spelling.key(text))
+    return int(written[1]) if written and kind != "year" else None
+
+
+def kept_on_schedule(table: Table, times: Times, *, strict: bool) -> Times:
+    """With the few dates that were moved, as for a holiday, back where they stand for."""
+    if times.values.dtype.kind != "M" or times.period is not None:
+        return times
+    distinct, codes = distinct_times(times.values)
+    regular = on_schedule(distinct, strict=strict)
+    if not (moved := np.flatnonzero(regular != distinct)).size:
+        return times
+    table.source["moved dates"] = (
+        f"{moved.size} kept to the schedule of the others, such as {distinct[moved[0]]} as "
+        f"{regular[moved[0]]}"
+    )
+    return times._replace(values=regular[codes].astype(times.values.dtype))
 
 
 def place(
@@ -47,24 +121,12 @@ def place(
     """The grid of complete `times`. Those of `events` fall in intervals; others start or end them,
     by `stamp`. `totals` is as for `grid_of_dates`. A `heading` may say what plain numbers count."""
     distinct, codes = distinct_times(times.values)
-    gaps = np.diff(distinct).astype(float)
-    widest = int(gaps.argmax()) if gaps.size else 0
-
-    def suspect() -> str:
-        stray = 0 if widest < gaps.size / 2 else gaps.size
-        return f"line {line(int((codes == stray).argmax()))}"
-
     try:
         grid = grid_of(times._replace(values=distinct), period, events, stamp, totals, heading)
     except TooManyIntervals as error:
-        raise InputError(f"{error} (see {suspect()})") from None
-    if (
-        gaps.size > 1
-        and gaps[widest] > 3 * (gaps.sum() - gaps[widest])
-        and grid.edges.size > 30
-        and min(widest, gaps.size - 1 - widest) < 2
-    ):
-        warn(f"The time on {suspect()} is far from all the others. Is it mistyped?", DataWarning)
+        gaps = np.diff(distinct).astype(float)
+        stray = 0 if gaps.argmax() < gaps.size / 2 else gaps.size
+        raise InputError(f"{error} (see line {line(int((codes == stray).argmax()))})") from None
     return grid._replace(positions=grid.positions[codes])
 
 
@@ -77,7 +139,7 @@ def distinct_times(values: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
     if days.max() - first > _MOST_OFFSETS:
         return np.unique(days.view("M8[D]"), return_inverse=True)
     offsets = days - first
-    is_used = np.bincount(offsets) > 0
+    is_used = np.bincount(offsets.ravel()) > 0
     return (first + np.flatnonzero(is_used)).view("M8[D]"), (np.cumsum(is_used) - 1)[offsets]
 
 
@@ -94,24 +156,29 @@ def grid_of(
     if times.values.dtype.kind != "M":
         return _grid_of_numbers(times.values, spacing, events, stamp, heading)
     days = times.values
-    spacing = spacing or _own_spacing(days, times.period, events)
+    spacing = spacing or _spacing_of(days, times.period, events)
     if times.period is None:
         return grid_of_dates(days, spacing, times.weeks, stamp, totals=totals)
     # A named week or month is a whole period, but a month may name the end of a longer one.
     if times.period == "month" and stamp == "end":
         last_days = later(later(days.astype("M8[M]")).astype("M8[D]"), -1)
         return grid_of_dates(last_days, spacing, stamp="end")
-    return grid_of_dates(days, spacing, times.weeks if spacing.period == "week" else None)
+    return grid_of_dates(
+        days,
+        spacing,
+        times.weeks if spacing.period == "week" else None,
+        None if spacing.in_months else "start",
+    )
 
 
-def _own_spacing(distinct: Days, named: str | None, events: bool) -> Spacing:
+def _spacing_of(distinct: Days, named: str | None, events: bool) -> Spacing:
     """A few events, or named periods with some skipped, may recur at a longer step by chance."""
     found = infer_spacing(distinct)
     if named is not None:
-        own = check_period(named)
+        period = check_period(named)
         steps = np.diff(grid_of_dates(distinct, found).positions)
-        is_regular = steps.size > 2 and (steps == 1).all() and found.in_months == own.in_months
-        return found if is_regular and not events else own
+        is_regular = steps.size > 2 and (steps == 1).all() and found.in_months == period.in_months
+        return found if is_regular and not events else period
     is_usual = found == check_period(found.period)
     return DAY if events and distinct.size < (4 if is_usual else 10) else found
 
@@ -123,18 +190,18 @@ def _grid_of_numbers(
     years = grid_of_numbers(np.floor(values[:1])).calendar is not None and values[-1] <= 2200
     # A year's number names that year, whatever the heading says of it.
     stamp = None if years and not (values % 1).any() else stamp
-    own = whole or grid_of_numbers(values, stamp)
+    finest = whole or grid_of_numbers(values, stamp)
     if whole is not None:
-        own = whole._replace(calendar=grid_of_numbers(whole.edges[:2]).calendar)
+        finest = whole._replace(calendar=grid_of_numbers(whole.edges[:2]).calendar)
     if spacing is None:
-        return own
+        return finest
     step = _numbers_in(spacing, "year" if years else heading)
     if years and step < 1 and not (values % 1).any():
         raise InputError(f"the times are whole years, so period= cannot be {spacing.period!r}")
-    if np.isclose(step, own.edges[1] - own.edges[0]):
-        return own
-    start = np.floor(values[0] / min(step, 1) + 1e-9) * min(step, 1) if events else own.edges[0]
-    within = values if events else own.edges[own.positions]
+    if np.isclose(step, finest.edges[1] - finest.edges[0]):
+        return finest
+    start = np.floor(values[0] / min(step, 1) + 1e-9) * min(step, 1) if events else finest.edges[0]
+    within = values if events else finest.edges[finest.positions]
     grid = grid_of_steps(within - start, step)
     calendar = Calendar(spacing.period) if years else None
     return Grid(grid.edges + start, grid.positions, calendar)

@@ -1,21 +1,26 @@
 """Reads counts over time."""
 
-from typing import Literal, Unpack
+import re
+from typing import Any, Literal, Unpack
 
 import numpy as np
 
-from pyepi._errors import DataWarning, InputError, warn
+from pyepi._errors import InputError
 from pyepi.data._cases import Cases
 from pyepi.data._gaps import Gaps, check_gaps
+from pyepi.data._interpret import Counted
+from pyepi.data._settle import is_called_cumulative
 from pyepi.io.layouts._count_periods import Reading, count_by_period
 from pyepi.io.layouts._count_rows import CountRows, long_rows, wide_rows
 from pyepi.io.layouts._place import distinct_times, place, stamp_of
 from pyepi.io.table import _words
 from pyepi.io.table._sources import Format
-from pyepi.io.table._table import Columns, Source, Table, Where, as_list, open_table
+from pyepi.io.table._table import MOST_LEFT_OUT, Columns, Source, Table, Where, as_list, open_table
 from pyepi.time._forms import match_time
-from pyepi.time._periods import MOST_INTERVALS
+from pyepi.time._periods import MOST_INTERVALS, Grid
 from pyepi.time._stamp import Stamp
+
+_BY_DATE = re.compile(rf"\bby .*(?:{_words.BACKDATED.pattern})")  # as in "cases by specimen date"
 
 
 def read_cases(
@@ -50,16 +55,16 @@ def read_cases(
     where : dict, optional
         Keeps the rows with a value, or one of a list of values, in each column named.
     by : column or columns, optional
-        Their values name a series each.
+        Their values name a series each. One that is the sum of others goes into `totals`.
     cumulative : bool, optional
-        Whether the counts are running totals.
+        Whether the counts are running totals; by default, if their heading says so.
     period : str, optional
         Groups the rows by "day", "week", "month", "quarter", "year", or such as "14 days".
     stamp : {"start", "end"}, optional
-        Which end of its period a date marks; by default, as its heading says.
+        Which end of its period a date marks; by default, as its heading or the dates show.
     gaps : {"unobserved", "zero", "accumulated"}, optional
         What a skipped period means. By default its cases are in the next running total, there are
-        none in a line list, and otherwise it is unobserved.
+        none in a line list, and otherwise it is unobserved unless the counts show what it is.
     add_repeats : bool, optional
         Add up rows with the same time, which are otherwise refused.
     corrections : bool, optional
@@ -101,17 +106,17 @@ def read_cases(
         groups = [table.find("by", name) for name in as_list(by)]
         dated = [j for j, name in enumerate(table.names) if match_time(name)]
         if time is None and count is None and len(dated) >= max(2, len(table.names) / 3):
-            rows = wide_rows(table, dated, groups)
+            rows = wide_rows(table, dated, groups, keep_strays=gaps is not None)
         else:
-            rows = long_rows(table, time, count, groups, period)
-        if not (corrections or cumulative):
+            rows = long_rows(table, time, count, groups, period, keep_strays=gaps is not None)
+        is_named = cumulative is None and any(map(is_called_cumulative, rows.headings))
+        if not (corrections or cumulative or is_named):
             _refuse_negative(table, rows)
         if rows.is_line_list:
             _check_line_list(rows, is_stated=count is not None, cumulative=cumulative)
-        reading = Reading(period, stamp_of(table, rows.when, stamp), gaps, cumulative, add_repeats)
-        grid, counted, doubts = count_by_period(table, rows, reading)
-        for doubt in doubts:
-            warn(doubt.message, DataWarning)
+        marks = stamp_of(table, rows.when, stamp, rows.times, rows.moments)
+        reading = Reading(period, marks, gaps, cumulative, add_repeats)
+        grid, counted = count_by_period(table, rows, reading)
         unseen = np.isnan(counted.counts)
         if counted.accumulated is not None:
             unseen &= ~counted.accumulated
@@ -122,23 +127,36 @@ def read_cases(
             table.source["unobserved"] = f"{int(unseen.sum())} missing, suppressed or skipped"
         if incomplete is None:
             incomplete = _is_backdated(table, rows)
-        cases = Cases(
-            counted.counts,
+        return _as_cases(grid, counted, rows, table.source, incomplete)
+
+
+def _as_cases(
+    grid: Grid, counted: Counted, rows: CountRows, source: dict[str, str], incomplete: bool
+) -> Cases:
+    def some(chosen: Any, totals: Cases | None = None) -> Cases:
+        part = counted.take(chosen)
+        return Cases(
+            part.counts,
             edges=grid.edges,
             calendar=grid.calendar,
-            names=rows.names,
-            source=table.source,
-            accumulated=counted.accumulated,
-            coverage=counted.coverage,
-            diagnostics=doubts,
-            at_most=counted.at_most,
+            names=rows.names and np.array(rows.names, object)[chosen].tolist(),
+            source=source,
+            accumulated=part.accumulated,
+            coverage=part.coverage,
+            diagnostics=(),
+            at_most=part.at_most,
             incomplete=incomplete,
+            totals=totals,
         )
-        return cases if rows.names else cases.series(0)
+
+    if not rows.totals:
+        return some(slice(None) if rows.names else 0)
+    return some(np.delete(np.arange(len(counted.counts)), rows.totals), some(rows.totals))
 
 
 def _is_backdated(table: Table, rows: CountRows) -> bool:
-    found = [j for j in table.matching(_words.BACKDATED.search) if j in rows.when]
+    described = [j for j in table.matching(_BY_DATE.search) if table.names[j] in rows.headings]
+    found = [j for j in table.matching(_words.BACKDATED.search) if j in rows.when] or described
     if found:
         table.source["incomplete"] = f"the latest counts, as they go by {table.show(found)}"
     return bool(found)
@@ -147,10 +165,15 @@ def _is_backdated(table: Table, rows: CountRows) -> bool:
 def _refuse_negative(table: Table, rows: CountRows) -> None:
     if (negative := rows.amounts < 0).any():
         row = int(negative.any(axis=0).argmax())
+        values = rows.amounts[negative]
+        is_code = values.size > 2 and np.ptp(values) == 0
+        is_small = -values.sum() <= MOST_LEFT_OUT * np.nansum(np.abs(rows.amounts))
+        advice = ". If it corrects earlier counts, give corrections=True" * bool(
+            is_small and not is_code
+        )
         raise InputError(
             f"line {table.line(row)}: counts must not be negative, but one is "
-            f"{np.nanmin(rows.amounts[:, row]):g}. Leave the cell empty if it is missing. If it "
-            "corrects earlier counts, give corrections=True"
+            f"{np.nanmin(rows.amounts[:, row]):g}. Leave the cell empty if it is missing{advice}"
         )
 
 

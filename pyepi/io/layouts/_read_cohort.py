@@ -1,6 +1,6 @@
 """Reads individual records."""
 
-from typing import Unpack
+from typing import Literal, Unpack
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from pyepi.io.layouts._record_rows import (
     read_covariate,
 )
 from pyepi.io.layouts._record_windows import Censoring, read_windows
-from pyepi.io.table._frame import as_pandas, is_frame
 from pyepi.io.table._numbers import is_value
 from pyepi.io.table._sources import Format
 from pyepi.io.table._table import Column, Columns, Source, Where, as_list, open_table
@@ -43,6 +42,7 @@ def read_cohort(
     entry: Column | None = None,
     covariates: Columns | None = None,
     negative: bool | None = None,
+    event: Column | Literal[False] | None = None,
     **options: Unpack[Format],
 ) -> Cohort:
     """One record from each row of a file or a DataFrame.
@@ -89,6 +89,9 @@ def read_cohort(
     negative : bool, optional
         Whether an onset may come before its exposure; by default, if the heading says "serial
         interval".
+    event : column or False, optional
+        In place of `censored`, 1 for an onset and 0 for none yet. One called "event" or "status" is
+        found, unless this is False.
     **options
         `encoding`, `separator`, `decimal`, `dayfirst`, `weeks` and `sheet`, as for `read_cases`.
 
@@ -121,6 +124,7 @@ def read_cohort(
         "onset": onset,
         "duration": duration,
         "censored": censored,
+        "event": event,
         "weights": weights,
         "entry": entry,
         "covariates": as_list(covariates) or None,
@@ -150,7 +154,7 @@ def read_cohort(
             if role != "covariates"
         }
         censoring = Censoring(open_ended(table, roles, not_yet), censoring_flags(table, roles) == 1)
-        windows = read_windows(table, roles, fixed, censoring, calendar_years, _timestamps(path))
+        windows = read_windows(table, roles, fixed, censoring, calendar_years)
         counts = table.numbers(roles["weights"])[0] if "weights" in roles else None
         kept = keep_possible(table, windows, counts, negative=negative, drop=drop_invalid)
         labels = table.groups([table.find("by", name) for name in as_list(by)])
@@ -173,8 +177,3 @@ def read_cohort(
 def _is_time(given: object) -> bool:
     """As opposed to the name of a column, or nothing."""
     return given is not None and (not isinstance(given, str) or is_value(given))
-
-
-def _timestamps(source: Source) -> set[str]:
-    types = as_pandas(source).dtypes.items() if is_frame(source) else ()
-    return {str(name) for name, own in types if own.kind == "M"}

@@ -8,6 +8,7 @@ import numpy as np
 from pyepi import _checks, _spelling
 from pyepi._errors import InputError
 from pyepi.data._cases import Cases
+from pyepi.data._frames import is_frame
 from pyepi.io._files import PathLike
 from pyepi.io.layouts._ecdc import CD4_FILES, FILES, EcdcFiles
 from pyepi.io.layouts._ecdc_groups import ecdc_groups
@@ -20,7 +21,6 @@ from pyepi.io.layouts._staged_series import (
     series_of_columns,
     usual_years,
 )
-from pyepi.io.table._frame import is_frame
 from pyepi.io.table._sources import Format
 from pyepi.io.table._table import Column, Columns, Source, Table, Where, as_list, open_table
 from pyepi.staged._cases import StagedCases

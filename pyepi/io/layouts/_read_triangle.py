@@ -5,21 +5,40 @@ from typing import Literal, Unpack, overload
 import numpy as np
 
 from pyepi import _checks
-from pyepi._errors import InputError
+from pyepi._checks import Floats
+from pyepi._errors import DataWarning, InputError, warn
 from pyepi.data._triangle import Triangle
-from pyepi.io.layouts import _snapshots
+from pyepi.io.layouts import _roles, _snapshots
 from pyepi.io.layouts import _triangle_entries as _entries
+from pyepi.io.layouts._mixed_times import leave_out_strays
+from pyepi.io.layouts._strata import (
+    Strata,
+    find_repeat,
+    find_strata,
+    may_be_parts,
+    note_sum,
+    repeat_error,
+)
 from pyepi.io.layouts._triangle_cells import Shape, allow_for_snapshot_dates, fill
 from pyepi.io.layouts._triangle_columns import Layout, find_layout
 from pyepi.io.layouts._triangle_entries import Entries
 from pyepi.io.layouts._triangle_grid import Placed, place_reports
-from pyepi.io.layouts._triangle_strata import find_strata
 from pyepi.io.layouts._triangle_times import read_timing
 from pyepi.io.table._cells import Ints, joint_codes
 from pyepi.io.table._sources import Format
 from pyepi.io.table._table import Columns, Source, Table, Where, as_list, open_table
 from pyepi.time._dates import TimeLike
 from pyepi.time._stamp import Stamp
+
+
+class Triangles(dict[str, Triangle]):
+    """A triangle for each group. Groups that are sums of others are kept apart, in `totals`, so
+    that nothing is counted twice; their labels find them too."""
+
+    totals: dict[str, Triangle]
+
+    def __missing__(self, label: str) -> Triangle:
+        return self.totals[label]
 
 
 class _Options(Format, total=False):
@@ -46,7 +65,7 @@ def read_triangle(
 @overload
 def read_triangle(
     path: Source, time: Columns | None = None, *, by: Columns, **options: Unpack[_Options]
-) -> dict[str, Triangle]: ...
+) -> Triangles: ...
 def read_triangle(
     path: Source,
     time: Columns | None = None,
@@ -94,7 +113,8 @@ def read_triangle(
     cumulative : bool, optional
         Whether each count is all that was known at its report, as in snapshots.
     by : column or columns, optional
-        Gives a triangle for each of their labels, all on one grid and with one `now`.
+        Gives a triangle for each of their labels, all on one grid and with one `now`. Those that
+        are sums of others go into the dictionary's `totals`.
     drop_invalid : bool, optional
         Leave out reports that come before their events, instead of refusing them.
     add_repeats : bool, optional
@@ -136,36 +156,72 @@ def read_triangle(
         layout = find_layout(table, time, report, delay, count, columns)
         if cumulative and not layout.amounts:
             raise InputError("cumulative=True needs a column of counts; name it with count=")
+        if layout.kind == "delay" and now is None:
+            # With dated reports, an event that is far ahead comes after its report.
+            cells = _roles.time_cells(table, layout.when)
+            times = table.distinct_times(layout.when, cells)
+            leave_out_strays(table, times, cells.codes, layout.amounts)
         values = table.numbers(layout.amounts) if layout.amounts else np.ones((1, table.rows.size))
         timing = read_timing(table, layout, stamp, values)
         placed = place_reports(table, timing, layout.when, period, now)
         groups = table.groups(columns)
-        strata = groups.codes
+        strata, totals = groups.codes, set[str]()
         if layout.amounts:
-            strata = find_strata(
-                table,
-                [*layout.when, *layout.later, *layout.amounts],
-                columns,
-                groups,
-                _cells_of_rows(placed, layout),
-                values,
-                add_repeats=add_repeats,
-                must_differ=bool(cumulative) or (layout.is_wide and not add_repeats),
-                events=placed.events[0].astype(np.int64) if cumulative and layout.later else None,
+            found = _find_strata(
+                table, layout, placed, columns, groups.codes, values, bool(cumulative), add_repeats
             )
+            strata = np.where(found.counted, found.codes, -1)
+            totals = {groups.texts[group] for group in np.unique(groups.codes[found.is_total])}
         entries = _entries.entries_of(placed, values, groups.codes, strata)
         entries = _entries.possible(table, entries, layout.kind, drop_invalid)
         used = np.flatnonzero(np.bincount(entries.groups))
         entries = entries._replace(groups=np.searchsorted(used, entries.groups))
         made = _tabulate(table, layout, placed, entries, longest, cumulative)
-        triangles = dict(zip((groups.texts[group] for group in used.tolist()), made, strict=True))
-        return triangles if columns else next(iter(triangles.values()))
+        if not columns:
+            return made[0]
+        triangles = Triangles(zip((groups.texts[g] for g in used.tolist()), made, strict=True))
+        triangles.totals = {name: triangles.pop(name) for name in list(triangles) if name in totals}
+        return triangles
+
+
+def _find_strata(
+    table: Table,
+    layout: Layout,
+    placed: Placed,
+    by: list[int],
+    groups: Ints,
+    values: Floats,
+    cumulative: bool,
+    add_repeats: bool,
+) -> Strata:
+    """Strata are added up unasked, but not rows that may count one thing twice, or two things."""
+    cells, used = _cells_of_rows(placed, layout), [*layout.when, *layout.later, *layout.amounts]
+    events = placed.events[0].astype(np.int64) if cumulative and layout.later else None
+    strata = find_strata(table, used, by, groups, cells, values, events)
+    kept = strata.counted
+    if not kept.all():
+        table.source["skipped totals, or their parts"] = f"{int((~kept).sum())} rows"
+    with table.among(kept):
+        keys = joint_codes([cells[kept], groups[kept]])
+        if (repeat := find_repeat(table, strata.labels, keys, values[:, kept])) is None:
+            return strata
+        note_sum(table, repeat)
+        if add_repeats or (values == 1).all() or (strata.confirmed and not repeat.is_unlabelled):
+            return strata
+        if not may_be_parts(table, repeat):
+            raise repeat_error(table, repeat, are_totals=cumulative)
+    warn(
+        f"Rows that differ in {table.show(repeat.differing)} were added up. If that is right, give "
+        "add_repeats=True; if not, split them with by=, or pick some with where=.",
+        DataWarning,
+    )
+    return strata
 
 
 def _cells_of_rows(placed: Placed, layout: Layout) -> Ints:
     """A number for the times that each row of the table is for."""
     if not layout.is_wide:
-        return joint_codes([own[0].astype(np.int64) for own in (placed.events, placed.reports)])
+        return joint_codes([times[0].astype(np.int64) for times in (placed.events, placed.reports)])
     by_row = placed.events if len(placed.events) == 1 else placed.reports
     return joint_codes([by_row[0].astype(np.int64)])
 
@@ -227,7 +283,7 @@ def _tabulate(
     edges, calendar = placed.intervals.edges(first, final), placed.intervals.calendar
     return [
         Triangle(
-            own, edges=edges, calendar=calendar, source=table.source, arrivals=times, until=until
+            cells, edges=edges, calendar=calendar, source=table.source, arrivals=times, until=until
         )
-        for own, times in zip(counts, arrivals, strict=True)
+        for cells, times in zip(counts, arrivals, strict=True)
     ]

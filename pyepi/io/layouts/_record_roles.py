@@ -1,11 +1,15 @@
 """Which columns of a table of records hold the exposure, the onset and the rest."""
 
+import math
 import re
 from typing import Any
 
 from pyepi._errors import DataWarning, InputError, warn
+from pyepi._spelling import key
 from pyepi.io.table._numbers import is_value
 from pyepi.io.table._table import Table, as_list
+from pyepi.io.table._words import is_missing
+from pyepi.outputs._text import listed
 
 Roles = dict[str, list[int]]
 
@@ -21,7 +25,16 @@ _ROLES = {
     "weights": re.compile(r"^(weights|count|n|freq|frequency)$"),
 }
 SERIAL = re.compile(r"\bserial interval\b|^si$")
+TRUTHS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y"), 1.0) | dict.fromkeys(
+    ("0", "0.0", "false", "f", "no", "n"), 0.0
+)
+_OUTCOMES = TRUTHS | {"event": 1.0, "onset": 1.0, "observed": 1.0, "censored": 0.0, "no event": 0.0}
+_EVENT = re.compile(
+    r"^((had|has|is|onset|aids) )?(event|status|observed|uncensored|fail(ed|ure)?)"
+    r"( (observed|occurred|indicator|flag|status))?$|^(delta|fustat|ereignis|evento|evenement)$"
+)
 _ENTRY = re.compile(r"^((date|time) (of|at) )?(entry|enroll?(ed|ment))( (date|time))?$")
+_NEARLY_ALL = 0.95
 
 
 def find_roles(table: Table, given: dict[str, Any]) -> Roles:
@@ -29,11 +42,14 @@ def find_roles(table: Table, given: dict[str, Any]) -> Roles:
     roles = {
         role: [table.find(role, name) for name in as_list(names)]
         for role, names in given.items()
-        if names is not None
+        if names is not None and names is not False
     }
     if "onset" in roles and "duration" in roles:
         raise InputError("give onset= or duration=, but not both")
-    for role in (role for role in _ROLES if role in given and role not in roles):
+    if "event" in roles and "censored" in roles:
+        raise InputError("give event= or censored=, but not both")
+    settled = {*roles, "censored"} if "event" in roles else {*roles}
+    for role in (role for role in _ROLES if role in given and role not in settled):
         if role in ("onset", "duration") and roles.keys() & {"onset", "duration"}:
             continue
         taken = [j for columns in (*roles.values(), table.filtered) for j in columns]
@@ -65,6 +81,8 @@ def find_roles(table: Table, given: dict[str, Any]) -> Roles:
             "name the columns with exposure= and onset=, or with duration=; the file has "
             f"{table.show(range(len(table.names)))}"
         )
+    if given.get("event") is None and "censored" not in roles:
+        roles |= _find_event(table, roles)
     if "entry" in roles and len(roles.get("exposure", [])) > 1:
         raise InputError("entry= needs one time of exposure; with a window, give seen_from=")
     for role, columns in roles.items():
@@ -75,6 +93,30 @@ def find_roles(table: Table, given: dict[str, Any]) -> Roles:
     if "duration" in roles and len(roles.get("exposure", [])) > 1:
         raise InputError("a duration needs one time of exposure; with a window, give onset=")
     return roles
+
+
+def had_event(text: str) -> float:
+    """1 or 0, or NaN if the text says neither."""
+    return _OUTCOMES.get(key(text), math.nan)
+
+
+def _find_event(table: Table, roles: Roles) -> Roles:
+    """A column such as "status" says who had an onset, if it holds nothing else."""
+    taken = [j for columns in (*roles.values(), table.filtered) for j in columns]
+    found = []
+    for column in (j for j in table.matching(_EVENT.search) if j not in taken):
+        values = {key(text) for text in table.cells(column, 400).texts if not is_missing(text)}
+        if table.share(column, lambda text: not math.isnan(had_event(text))) > _NEARLY_ALL:
+            found.append(column)
+        elif len(values) > 1 and (values <= {"0", "1", "2"} or values & {"censored", "alive"}):
+            raise InputError(
+                f"{table.show([column])} may say who had an onset, but holds "
+                f"{listed(sorted(values))}; make it 1 for an onset and 0 for none yet, or if it "
+                "says something else, give event=False"
+            )
+    if len(found) > 1:
+        raise InputError(f"the event may be in {table.show(found)}; choose with event=")
+    return {"event": found} if found else {}
 
 
 def ending(roles: Roles) -> list[int]:

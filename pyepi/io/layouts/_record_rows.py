@@ -9,22 +9,19 @@ from pyepi import _spelling
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.data._impossible import are_negative, find_impossible
-from pyepi.io.layouts._record_roles import Roles, ending
+from pyepi.io.layouts._record_roles import TRUTHS, Roles, ending, had_event
 from pyepi.io.layouts._record_windows import Windows
 from pyepi.io.layouts._summary_rows import skip_summaries
 from pyepi.io.table import _words
 from pyepi.io.table._cells import Mask
 from pyepi.io.table._numbers import is_number, is_value
-from pyepi.io.table._table import Table
+from pyepi.io.table._table import Table, are_few
 from pyepi.outputs._text import listed
 
 # The ways to write an empty cell, or an onset that has not come. Any other mark of a missing value
 # says only that the time is not known.
 _NO_ONSET = re.compile(
     r"|[-–—.]+|n\.?/?a\.?|<na>|nan|nat|null|none|not applicable|censored|not yet|\+?inf(inity)?|∞"
-)
-_TRUTHS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y"), 1.0) | dict.fromkeys(
-    ("0", "0.0", "false", "f", "no", "n"), 0.0
 )
 
 
@@ -44,10 +41,7 @@ def keep_people(table: Table, roles: Roles) -> None:
     table.rows = np.sort(np.concatenate([table.rows, unknown]))
     # Half of a cohort may well be censored, or have an unknown time.
     people = np.isin(table.rows, unknown)
-    if "censored" in roles:
-        people |= table.cells(roles["censored"][0]).where(
-            lambda text: _TRUTHS.get(_spelling.key(text))
-        )
+    people |= _flags(table, roles)[0] == 1
     if len(ending(roles)) == 2:
         early, late = table.cells(ending(roles)).where(is_value)
         people |= early & ~late
@@ -83,19 +77,29 @@ def _plain(text: str) -> str:
 
 def censoring_flags(table: Table, roles: Roles) -> Floats:
     """1 where a row is marked as censored, 0 where it is marked as not, and otherwise NaN."""
-    if "censored" not in roles:
-        return np.full(table.rows.size, np.nan)
-    cells = table.cells(roles["censored"][0])
-    flags = np.array([_TRUTHS.get(_spelling.key(text), np.nan) for text in cells.texts])[
-        cells.codes
-    ]
+    flags, column = _flags(table, roles)
+    if column is None:
+        return flags
+    cells = table.cells(column)
     if (wrong := np.isnan(flags) & ~cells.where(_words.is_missing)).any():
         row = int(wrong.argmax())
         raise InputError(
-            f"line {table.line(row)}, column {table.show(roles['censored'])}: "
+            f"line {table.line(row)}, column {table.show([column])}: "
             f"{cells.texts[cells.codes[row]]!r} is not 0 or 1, or true or false"
         )
-    return np.asarray(flags)
+    return flags
+
+
+def _flags(table: Table, roles: Roles) -> tuple[Floats, int | None]:
+    """As `censoring_flags`, with NaN for whatever is not understood; and their column."""
+    if not (columns := roles.get("censored") or roles.get("event")):
+        return np.full(table.rows.size, np.nan), None
+    cells = table.cells(columns[0])
+    if "censored" in roles:
+        flags = [TRUTHS.get(_spelling.key(text), np.nan) for text in cells.texts]
+    else:
+        flags = [1 - had_event(text) for text in cells.texts]
+    return np.array(flags)[cells.codes], columns[0]
 
 
 def keep_complete(
@@ -120,16 +124,19 @@ def keep_complete(
     rows = np.logical_or.reduce(list(lacking.values()))
     if rows.any() and not drop:
         row = int(rows.argmax())
-        column = next(j for j, own in lacking.items() if own[row])
+        column = next(j for j, is_lacking in lacking.items() if is_lacking[row])
         cells = table.cells(column)
         text, remedy = cells.texts[cells.codes[row]], remedies.get(column, "")
         if _words.is_error(text) or ("not_yet" in remedy and not _is_unknown(text)):
             remedy = ""
         shown = f", only {text[:30]!r}" if text else ""
+        last = "give drop_incomplete=True"
+        if not are_few(rows.sum(), rows.size):
+            last = "give those without an onset the time when they were last seen, with censored="
+            last = last if column in ending(roles) else "check that it is the right column"
         raise InputError(
             f"line {table.line(row)} has no {table.show([column])}{shown}"
-            f"{_counted(table, rows, 'incomplete')}; fill it in, {remedy}or give "
-            "drop_incomplete=True"
+            f"{_counted(table, rows, 'incomplete')}; fill it in, {remedy}or {last}"
         )
     table.leave_out(rows, "incomplete rows")
     if not table.rows.size:
@@ -146,8 +153,10 @@ def keep_possible(
         fault = impossible.describe(row, with_values=windows.unit is None)
         if rows.all():
             advice = ". No row is possible, so check which column is which"
-        else:
+        elif are_few(rows.sum(), rows.size):
             advice = f"{_counted(table, rows, 'impossible')}; correct it, or give drop_invalid=True"
+        else:
+            advice = f"{_counted(table, rows, 'impossible')}; check which column is which"
         if not negative and are_negative(windows.exposure, windows.onset)[row]:
             advice += ". For serial intervals, give negative=True"
         raise InputError(f"line {table.line(row)}: {fault}{advice}")
@@ -167,7 +176,7 @@ def read_covariate(table: Table, column: int) -> ArrayLike:
     cells = table.cells(column)
     if cells.where(is_number).mean() > 0.5:
         return np.asarray(table.numbers([column])[0])
-    truths = [_TRUTHS.get(_spelling.key(text)) for text in cells.texts]
+    truths = [TRUTHS.get(_spelling.key(text)) for text in cells.texts]
     if None not in truths:
         return np.array(truths, dtype=float)[cells.codes]
     labels = table.groups([column])

@@ -1,13 +1,14 @@
 """Turns the cells of a table of records into windows of exposure and onset."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from pyepi import _spelling
 from pyepi._checks import Floats
+from pyepi.data._cohort import are_differences
 from pyepi.io.layouts._record_roles import Roles, ending
 from pyepi.io.layouts._record_times import TimeColumn, read_moments
 from pyepi.io.table._cells import Cells, Mask
@@ -51,14 +52,9 @@ def read_windows(
     fixed: Mapping[str, object],
     censoring: Censoring,
     calendar_years: bool | None,
-    timestamps: Collection[str],
 ) -> Windows:
-    """`fixed` has the times that were given once for all rows, and `timestamps` names the columns
-    that have that type."""
-    columns = {
-        key: own._replace(of_timestamps=own.name in timestamps)
-        for key, own in _time_columns(table, roles, fixed, censoring).items()
-    }
+    """`fixed` has the times that were given once for all rows."""
+    columns = _time_columns(table, roles, fixed, censoring)
     times = read_moments(table, columns) if columns else {}
     dated = any(own.dated for own in times.values())
     unit = "days" if dated else None
@@ -87,6 +83,12 @@ def read_windows(
         shortest_wait, longest_wait = _durations(table, roles, censoring, unit)
         exposed = _exact(exposure, shortest_wait, seen_by, 1.0 if dated else 0.0)
         exposure, early, late = (exposed, exposed), exposed + shortest_wait, exposed + longest_wait
+        had_onset = ~(censoring.flagged | censoring.open_ended)
+        if len(ending(roles)) == 1 and are_differences(shortest_wait, had_onset):
+            table.source["durations"] = "whole numbers with zeros, so differences of two dates"
+            exposure, late = (exposed, exposed + 1), late + 1
+            if seen_by is not None and not dated:
+                seen_by = seen_by + 1
     if "entry" in roles:
         entry = table.numbers(roles["entry"])[0] * _scale(table, roles["entry"][0], unit, "entry")
         seen_from = exposure[0] + entry
@@ -104,7 +106,9 @@ def _time_columns(
             cells = table.cells(position)
             if key == "latest onset":
                 cells = _blanked(cells, censoring.open_ended)
-            columns[key] = TimeColumn(table.names[position], cells, position)
+            columns[key] = TimeColumn(
+                table.names[position], cells, position, position in table.sheet.timestamps
+            )
     for role, value in fixed.items():
         cells = Cells([str(value)], np.zeros(table.rows.size, dtype=np.int64))
         columns[role] = TimeColumn(role, cells, None)

@@ -14,6 +14,7 @@ from pyepi.io.table._cells import Cells
 from pyepi.io.table._numbers import is_number, is_value
 from pyepi.io.table._table import Table, as_list
 from pyepi.time import _headings
+from pyepi.time._coded import COMPACT_DAY, COMPACT_PERIOD, is_buddhist_year
 from pyepi.time._forms import MONTHS, match_time
 from pyepi.time._parse import Times
 from pyepi.time._stamp import stamp_in
@@ -33,8 +34,12 @@ def _plain(text: str) -> str:
     return f"{float(key):.10g}" if whole else key
 
 
+def _kind(text: str) -> str:
+    return (match_time(text) or ("",))[0]
+
+
 def _is_year(text: str) -> bool:
-    return (match_time(_plain(text)) or ("",))[0] == "year"
+    return _kind(_plain(text)) == "year" or is_buddhist_year(_plain(text))
 
 
 def _is_small(text: str) -> bool:
@@ -42,6 +47,10 @@ def _is_small(text: str) -> bool:
     return (
         bool(re.fullmatch(r"[a-z]{0,7} ?\d\d?", key := _plain(text))) or key.rstrip(".") in MONTHS
     )
+
+
+def _is_coded(text: str) -> bool:
+    return bool(COMPACT_PERIOD.fullmatch(text) or COMPACT_DAY.fullmatch(text))
 
 
 def is_dated(text: str) -> bool:
@@ -58,23 +67,23 @@ def find_time(table: Table, time: Any, taken: Sequence[int] = ()) -> list[int]:
         return sorted(
             columns, key=lambda j: (table.share(j, _is_year) < 0.5, _part(table, j) == "day")
         )
-    (own,) = columns
-    coded = table.matching((_spelling.words(table.names[own]) + " code").__eq__)
-    if coded and table.share(coded[0], is_value) > table.share(own, is_value):
-        own = coded[0]
+    (main,) = columns
+    coded = table.matching((_spelling.words(table.names[main]) + " code").__eq__)
+    if coded and table.share(coded[0], is_value) > table.share(main, is_value):
+        main = coded[0]
     free = [
         j
         for j in range(len(table.names))
-        if j != own and j not in table.filtered and _part(table, j)
+        if j != main and j not in table.filtered and _part(table, j)
     ]
-    if table.share(own, _is_year) > 0.5:
+    if table.share(main, _is_year) > 0.5:
         parts = {_part(table, j): j for j in reversed(free) if table.share(j, _is_small) > 0.5}
         for wanted in (("month", "day"), ("week",), ("month",), ("quarter",)):
             if all(part in parts for part in wanted):
-                return [own, *(parts[part] for part in wanted)]
-    elif _part(table, own) in ("quarter", "month", "week") and table.share(own, _is_small) > 0.5:
-        return [*[j for j in free if table.share(j, _is_year) > 0.5][:1], own]
-    return [own]
+                return [main, *(parts[part] for part in wanted)]
+    elif _part(table, main) in ("quarter", "month", "week") and table.share(main, _is_small) > 0.5:
+        return [*[j for j in free if table.share(j, _is_year) > 0.5][:1], main]
+    return [main]
 
 
 def _guess_time(table: Table, taken: Sequence[int]) -> list[int]:
@@ -85,9 +94,11 @@ def _guess_time(table: Table, taken: Sequence[int]) -> list[int]:
     tests: list[Callable[[int], Any]] = [
         lambda j: table.share(j, is_dated) > 0.5,
         lambda j: _headings.DATE.search(name[j]),
+        lambda j: _part(table, j) and table.share(j, _is_coded) == 1,
         lambda j: _part(table, j) == "year",
         lambda j: _part(table, j) or _words.TIME.search(name[j]),
         lambda j: table.share(j, _is_year) > 0.9 and not _words.COUNT.search(name[j]),
+        lambda j: table.share(j, _is_coded) == 1 and not _words.COUNT.search(name[j]),
         lambda j: _headings.EVENT.search(name[j]),
         lambda j: j == 0 and len(table.names) == 2 and not _words.COUNT.search(name[j]),
     ]
@@ -96,7 +107,7 @@ def _guess_time(table: Table, taken: Sequence[int]) -> list[int]:
     for among, test in itertools.product((preferred, free), tests):
         found = [j for j in among if test(j)]
         found = [j for j in found if not any(name[k] == name[j] + " code" for k in found)]
-        found = _one_end(table, found)
+        found = _one_end(table, _without_their_weeks(table, found))
         if len(found) > 1:
             raise InputError(
                 f"the times may be in {table.show(found)} ({table.source['header']}); "
@@ -108,6 +119,13 @@ def _guess_time(table: Table, taken: Sequence[int]) -> list[int]:
         f"no column of times was found among {table.show(range(len(table.names)))}; name "
         "it with time="
     )
+
+
+def _without_their_weeks(table: Table, columns: list[int]) -> list[int]:
+    """Dates are finer than the numbered weeks beside them."""
+    dates = [j for j in columns if table.share(j, lambda text: _kind(text) == "day") > 0.5]
+    weeks = [j for j in columns if j not in dates and _part(table, j) == "week"]
+    return dates if len(dates) == 1 and len(weeks) == len(columns) - 1 else columns
 
 
 def _one_end(table: Table, columns: list[int]) -> list[int]:
@@ -125,17 +143,18 @@ def find_counts(table: Table, count: Any, taken: Sequence[int]) -> list[int]:
     if count is not None:
         return [] if count is False else [table.find("count", name) for name in as_list(count)]
     name = {
-        j: _spelling.words(own)
-        for j, own in enumerate(table.names)
+        j: _spelling.words(heading)
+        for j, heading in enumerate(table.names)
         if j not in (*taken, *table.filtered)
     }
     free = [j for j in name if not (table.named and _words.NOT_COUNT.search(name[j]))]
     free = [
         j
         for j in free
-        if not (_headings.DATE.search(name[j]) or re.fullmatch("|".join(_headings.PARTS), name[j]))
+        if not (_is_date_heading(name[j]) or re.fullmatch("|".join(_headings.PARTS), name[j]))
     ]
     free = [j for j in free if not (_part(table, j) == "year" and table.share(j, _is_year) > 0.5)]
+    free = [j for j in free if not (_part(table, j) and _numbers_times(table, j))]
     numeric = [j for j in free if table.share(j, is_number) > 0.5]
     called = [j for j in free if _words.COUNT.search(name[j])]
     plainly = [j for j in called if name[j] in ("cases", "count", "counts", "n", "y")]
@@ -148,9 +167,31 @@ def find_counts(table: Table, count: Any, taken: Sequence[int]) -> list[int]:
     return found
 
 
+def _is_date_heading(name: str) -> bool:
+    """As opposed to "cases by specimen date", or "cases to date"."""
+    return bool(_headings.DATE.search(name)) and not re.search(r"\w (by |to date)", name)
+
+
+def _numbers_times(table: Table, column: int) -> bool:
+    """Whether a column such as "epi week" holds the numbers of periods, and not their cases."""
+    is_called_count = _words.COUNT.search(
+        _spelling.words(table.names[column]).replace("number", "")
+    )
+    return not is_called_count and table.share(column, lambda t: _is_small(t) or _is_coded(t)) == 1
+
+
 def read_times(table: Table, columns: Sequence[int]) -> Times:
     """One time for each row, from one column or from a year and its parts."""
-    return table.times(columns, time_cells(table, columns))
+    return in_week_order(table.times(columns, time_cells(table, columns)))
+
+
+def in_week_order(times: Times) -> Times:
+    """The times of the rows, allowing for a calendar year beside a numbered week."""
+    if times.weeks is None:
+        return times
+    from pyepi.time._weeks import in_row_order
+
+    return times._replace(values=in_row_order(times.values, times.weeks))
 
 
 def time_cells(table: Table, columns: Sequence[int]) -> Cells:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyepi import _spelling
 from pyepi._checks import Floats
-from pyepi._errors import DataWarning, InputError, warn
+from pyepi._errors import InputError
 from pyepi.io.layouts._triangle_columns import SNAPSHOT
 from pyepi.io.layouts._triangle_entries import Entries
 from pyepi.io.table._cells import Ints, Mask, joint_codes
@@ -14,8 +14,6 @@ from pyepi.io.table._cells import Ints, Mask, joint_codes
 _RUNNING = re.compile(r"\b(cum\w*|kum\w*|acum\w*|running|to date|so far|confirm)\b")
 # Revisions take little off a running total, but new reports dwindle to a fraction of their peak.
 _RETAINED = 0.7
-# The reports at the longest delay, over the mean of all delays, in a total that is levelling off.
-_LEVELLING = 0.75
 # The median squared step, in Poisson variances, is 0.45 or more between new reports.
 _STEADINESS = 0.05
 _SIGNIFICANT = 3.0  # standard errors
@@ -50,7 +48,7 @@ def increases(entries: Entries, source: dict[str, str]) -> Entries:
 
 
 def check_not_running(entries: Entries, headings: list[str]) -> None:
-    """Refuse counts that are plainly running totals, and warn of those that may be."""
+    """Refuses counts that may be running totals."""
     entries = entries.where(~np.isnan(entries.values))
     if (entries.values < 0).any():
         return
@@ -65,28 +63,18 @@ def check_not_running(entries: Entries, headings: list[str]) -> None:
         return
     before, after = values[:-1][~starts[1:]], values[~starts]
     words = [_spelling.words(heading) for heading in headings]
-    is_called_so = any(_RUNNING.search(own) or SNAPSHOT.search(own) for own in words)
-    is_plain = is_called_so and before.size > 1 and after.sum() > before.sum() > 2 * before.size
-    if not is_plain:
+    is_called_so = any(_RUNNING.search(name) or SNAPSHOT.search(name) for name in words)
+    if not (is_called_so and before.size > 1 and after.sum() > before.sum() > 2 * before.size):
         # Equal counts are an even spread of delays, unless they go on for as long as the data.
         endless = max(_LONG_RUN / 2, np.ptp(entries.rows))
         if np.array_equal(before, after) and lengths.max() < endless:
             return
         if not _never_dwindle(before, after, has_zeros=not values.all()):
             return
-        longest = lengths >= max(3, np.quantile(lengths, 0.75))
-        final = values[lasts[longest]]
-        last_rise = (final - values[lasts[longest] - 1]).sum()
-        is_plain = last_rise < _LEVELLING * (final / lengths[longest]).sum()
-    advice = (
-        "If they are running totals (snapshots), give cumulative=True; if each is new reports, "
-        "cumulative=False"
+    raise InputError(
+        "an event's count hardly ever falls from one report to the next. If they are running "
+        "totals (snapshots), give cumulative=True; if each is new reports, cumulative=False"
     )
-    if is_plain:
-        raise InputError(
-            f"an event's count hardly ever falls from one report to the next. {advice}"
-        )
-    warn(f"An event's count hardly ever falls from one report to the next. {advice}.", DataWarning)
 
 
 def _never_dwindle(before: Floats, after: Floats, *, has_zeros: bool) -> bool:

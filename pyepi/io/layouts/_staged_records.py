@@ -13,9 +13,10 @@ from pyepi.data._cases import Cases
 from pyepi.data._regroup import coverage_of_events
 from pyepi.io.table import _words
 from pyepi.io.table._cells import Mask
-from pyepi.io.table._table import Column, Table
+from pyepi.io.table._table import Column, Table, are_few
 from pyepi.time._calendar import STEPS, Calendar
 from pyepi.time._parse import Times
+from pyepi.time._schedule import strays_among
 
 STAGE_NAMES = ("CD4 500+", "CD4 350-499", "CD4 200-349", "CD4 <200")
 _CUTS = (500, 350, 200)
@@ -140,8 +141,13 @@ class CaseRecords:
     def _drop_undated(self, drop: bool) -> None:
         years = self._moments("diagnosed").years
         faults = ~((years >= _FIRST_YEAR) & (years <= _LAST_YEAR))
+        distinct, codes, cases = np.unique(years[~faults], False, True, True)
+        faults[~faults] = (
+            strays_among(distinct, cases.astype(float))[codes] if cases.size else False
+        )
         if not drop or faults.all():
-            remedy = ". To leave such rows out, give drop_invalid=True" * (not faults.all())
+            is_advised = are_few(faults.sum(), faults.size) and not faults.all()
+            remedy = ". To leave such rows out, give drop_invalid=True" * bool(is_advised)
             self._refuse(faults, "diagnosed", "is missing, or is not a plausible date", remedy)
         self.table.leave_out(faults, "records without a date of diagnosis")
         self._times = {role: own.take(~faults) for role, own in self._times.items()}

@@ -1,6 +1,5 @@
 """Finds the rows among people's records that are totals, averages or footnotes."""
 
-import copy
 import re
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ from pyepi import _spelling
 from pyepi._checks import Floats
 from pyepi._errors import DataWarning, InputError, warn
 from pyepi.io.layouts._record_roles import Roles, ending
-from pyepi.io.layouts._totals import find_sums
+from pyepi.io.layouts._strata import find_strata
 from pyepi.io.table import _words
 from pyepi.io.table._cells import Cells, Mask, joint_codes
 from pyepi.io.table._numbers import is_number, is_value
@@ -215,10 +214,10 @@ def _sums_of_strata(table: Table, roles: Roles, rows: Mask, weights: Floats) -> 
         if role not in ("weights", "covariates")
         for j in columns
     ]
-    labels = [j for j in range(len(table.names)) if j not in (*described, *roles["weights"])]
-    part = copy.copy(table)
-    part.rows = table.rows[rows]
-    return find_sums(part, labels, joint_codes(list(part.cells(described).codes)), weights[rows])
+    with table.among(rows):
+        cells = joint_codes(list(table.cells(described).codes))
+        used = [*described, *roles["weights"]]
+        return ~find_strata(table, used, [], 0 * cells, cells, weights[None, rows]).counted
 
 
 def _sum_of_others(values: Floats, fewest: int, times: Floats) -> int | None:

@@ -1,31 +1,32 @@
-"""Finds the rows that are totals of other rows, whatever their labels."""
+"""Finds the rows that are totals of other rows, or that break the same cases down again."""
 
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from pyepi import _spelling
 from pyepi._checks import Floats
-from pyepi._errors import DataWarning, InputError, warn
-from pyepi.io.layouts._sums import Strata, sums_among
+from pyepi._spelling import key
+from pyepi.io.layouts._sums import Sample, equal_breakdowns, sums_among
 from pyepi.io.table import _words
 from pyepi.io.table._cells import Cells, Ints, Mask, joint_codes, renumber
 from pyepi.io.table._table import Table
+from pyepi.outputs._text import listed
 
 # Codes that agencies give to totals. They also stand for "unknown", so the counts must agree.
-_TOTAL_CODE = re.compile(r"|0+ ?\+?|9{2,}|-1|\*|_?t|tot|alle?|tous|todos|total.*|0+ ?- ?(99|1\d\d)")
+_TOTAL_CODE = re.compile(
+    r"|0+ ?\+?|9{2,}|-1|\*|_?t|tot|alle?|tous|todos|total.*|0+ ?- ?(99|1\d\d)|nation\w*|country\w*"
+)
 # Strata are compared on a sample of about this many counts, which bounds time and memory.
-_SAMPLE = 500_000
+_SAMPLE, _MOST_COLUMNS = 500_000, 250
+_FEWEST_STEPS, _MOST_FALLS = 5, 0.1  # of what is taken for running totals; falls for each rise
 
 
-def find_sums(
-    table: Table, labels: Sequence[int], keys: Ints, values: Floats, *, quiet: bool = False
-) -> Mask:
-    """Which of `table.rows` are sums of other rows. Skip them, and the rest can be added up.
+def find_sums(table: Table, labels: Sequence[int], keys: Ints, values: Floats) -> tuple[Mask, Mask]:
+    """Which of `table.rows` are sums of other rows, and which of those are only nearly so.
 
-    labels: the columns that tell strata apart, of words or numeric codes. Leave out other
-        measurements, such as a rate; a column that merely restates another does no harm.
+    labels: the columns that tell strata apart, of words or numeric codes. A column that merely
+        restates another does no harm.
     keys: for each row, a whole number for its cell, such as its interval. Only rows with one key
         are compared. In a wide table they are all 0.
     values: the counts, of shape (columns of counts, rows); NaN where missing or suppressed.
@@ -33,28 +34,61 @@ def find_sums(
     A label is a total if, time after time and too often for chance, its count is the sum of two or
     more rows that differ from it in that column alone. Margins of several columns and nested
     subtotals are found. A total none of whose parts is listed in its cell is not marked, as it is
-    the only count there. Rows labelled "Total" may be left in the table or skipped beforehand.
-
-    A total slightly above its parts is marked too, with a `DataWarning` that names `where=`.
-    Separate breakdowns of one total (by age, and again by sex) are an `InputError`. A caller that
-    compares the totals with the rest itself can ask for `quiet`, and gets neither. The table's
-    rows are not changed; its `source` gains the labels found.
+    the only count there.
     """
-    times_marked = np.zeros(table.rows.size, dtype=np.int64)
-    if not labels or not keys.size:
-        return times_marked > 0
-    keys, values = renumber(keys), np.atleast_2d(values)
-    if np.bincount(keys).max() < 3:
-        return times_marked > 0
+    marked, is_near = np.zeros((2, table.rows.size), dtype=bool)
+    if not labels or not keys.size or np.bincount(keys := renumber(keys)).max() < 3:
+        return marked, is_near
     columns = _independent({column: table.cells(column) for column in labels})
     for column, cells in columns.items():
-        scopes = joint_codes([own.codes for j, own in columns.items() if j != column], keys.size)
-        times_marked += _sums_in(
-            table, column, cells, joint_codes([keys, scopes]), scopes, values, quiet
-        )
-    if not quiet:
-        _refuse_separate_breakdowns(table, list(columns), keys, values, times_marked)
-    return times_marked > 0
+        others = [other.codes for j, other in columns.items() if j != column]
+        scopes = joint_codes(others, keys.size)
+        siblings = joint_codes([keys, scopes])
+        if len(cells.texts) < 3 or np.bincount(siblings).max() < 3:
+            continue
+        texts, codes = _in_order_met(cells)
+        found = sums_among(_sample(texts, codes, siblings, scopes, np.atleast_2d(values)))
+        for total in found:
+            has_parts = np.bincount(siblings, np.isin(codes, total.parts)) > 0
+            rows = (codes == total.stratum) & has_parts[siblings]
+            marked |= rows
+            is_near |= rows & total.is_near
+        if found:
+            names = [repr(texts[total.stratum]) for total in found]
+            table.source[f"totals in {table.names[column]}"] = listed(names, 6)
+    return marked, is_near
+
+
+def called_totals(table: Table, labels: Sequence[int], keys: Ints) -> Mask:
+    """The rows labelled as totals whose parts are there too."""
+    found = np.zeros(keys.size, dtype=bool)
+    for column in labels:
+        if (called := table.totals([column])).any():
+            cells = table.cells(column)
+            others = [table.cells(j) for j in labels if j != column]
+            siblings = joint_codes([keys, *(o.codes for o in others if not _follows(cells, o))])
+            found |= called & (np.bincount(siblings, ~called) > 0)[siblings]
+    return found
+
+
+def find_breakdowns(table: Table, labels: Sequence[int], keys: Ints, values: Floats) -> Mask:
+    """The rows that count again the cases of other rows, as those by age do those by sex. The
+    fullest breakdown is not marked, nor a row where that has none."""
+    marked = np.zeros(keys.size, dtype=bool)
+    if np.bincount(keys := renumber(keys)).max() < 4:
+        return marked
+    parts = [table.cells(column) for column in labels]
+    joint = joint_codes([cells.codes for cells in parts])
+    examples = np.unique(joint, return_index=True)[1].tolist()
+    names = [", ".join(cells.texts[cells.codes[row]] for cells in parts) for row in examples]
+    texts, codes = _in_order_met(Cells(names, joint))
+    repeated = []
+    for kept, again in equal_breakdowns(_sample(texts, codes, keys, 0 * keys, values), texts):
+        marked |= np.isin(codes, again) & (np.bincount(keys, np.isin(codes, kept)) > 0)[keys]
+        repeated += [repr(texts[code]) for code in again.tolist()]
+    if repeated:
+        table.source["counted once"] = f"other rows have the same cases as {listed(repeated, 6)}"
+    return marked
 
 
 def _independent(columns: dict[int, Cells]) -> dict[int, Cells]:
@@ -72,84 +106,46 @@ def _follows(cells: Cells, other: Cells) -> bool:
     return bool((implied[other.codes] == cells.codes).all())
 
 
-def _sums_in(
-    table: Table, column: int, cells: Cells, groups: Ints, scopes: Ints, values: Floats, quiet: bool
-) -> Mask:
-    """The totals in one column. The rows of each of `groups` differ in no other."""
-    marked = np.zeros(groups.size, dtype=bool)
-    width = len(cells.texts)
-    sizes = np.bincount(groups)
-    if width < 3 or sizes.max() < 3:
-        return marked
-    first_row = np.full(width, groups.size)
-    np.minimum.at(first_row, cells.codes, np.arange(groups.size))
+def _in_order_met(cells: Cells) -> Cells:
+    first_row = np.full(len(cells.texts), cells.codes.size)
+    np.minimum.at(first_row, cells.codes, np.arange(cells.codes.size))
     order = np.argsort(first_row)
-    texts, codes = [cells.texts[code] for code in order.tolist()], np.argsort(order)[cells.codes]
-    for found in sums_among(_sample(texts, codes, groups, scopes, values)):
-        has_parts = np.bincount(groups[np.isin(codes, found.parts)], minlength=sizes.size) > 0
-        marked |= (codes == found.total) & has_parts[groups]
-        _record(table, table.names[column], texts[found.total], 0 if quiet else found.excess)
-    return marked
+    return Cells([cells.texts[code] for code in order.tolist()], np.argsort(order)[cells.codes])
 
 
-def _sample(texts: list[str], codes: Ints, groups: Ints, scopes: Ints, values: Floats) -> Strata:
-    """The counts of a sample of the groups, with a column for each label."""
-    width = len(texts)
-    wanted = max(_SAMPLE // (width * len(values)), 8)
-    count = int(groups.max()) + 1
-    chosen = np.zeros(count, dtype=bool)
+def _sample(texts: Sequence[str], codes: Ints, keys: Ints, scopes: Ints, values: Floats) -> Sample:
+    """The counts of a sample of the `keys`, with a column for each label."""
+    width, count, random = len(texts), int(keys.max()) + 1, np.random.default_rng(0)
     # A fixed stride could keep step with the other labels, and so miss some of them.
-    chosen[np.random.default_rng(0).permutation(count)[:wanted]] = True
-    rows = np.flatnonzero(chosen[groups])
-    occasions, height = renumber(groups[rows]), int(chosen.sum())
+    values = values[np.sort(random.permutation(len(values))[:_MOST_COLUMNS])]
+    chosen = np.zeros(count, dtype=bool)
+    chosen[random.permutation(count)[: max(_SAMPLE // (width * len(values)), 8)]] = True
+    rows = np.flatnonzero(chosen[keys])
+    occasions, height = renumber(keys[rows]), int(chosen.sum())
     cells = occasions * width + codes[rows]
-    counts = np.array([np.bincount(cells, own[rows], height * width) for own in values])
-    listed = np.bincount(cells, minlength=height * width).reshape(height, width) > 0
-    own_scopes = np.zeros(height, dtype=np.int64)
-    own_scopes[occasions] = scopes[rows]
-    labelled = [
-        bool(_TOTAL_CODE.fullmatch(key) or _words.TOTAL.fullmatch(key))
-        for key in (_spelling.key(text[:60]) for text in texts)
-    ]
-    return Strata(
-        counts.reshape(-1, width),
-        np.tile(listed, (len(values), 1)),
-        np.tile(own_scopes, len(values)),
-        np.array(labelled),
+    counts = np.array([np.bincount(cells, column[rows], height * width) for column in values])
+    is_listed = np.bincount(cells, minlength=height * width).reshape(height, width) > 0
+    scope_of = np.zeros(height, dtype=np.int64)
+    scope_of[occasions] = scopes[rows]
+    order = np.argsort(scope_of, kind="stable")
+    counts = counts.reshape(-1, height, width)[:, order]
+    where = np.broadcast_arrays(is_listed[None, order], scope_of[None, order, None], counts)[:2]
+    labels = [key(text[:60]) for text in texts]
+    labelled = np.array(
+        [bool(_TOTAL_CODE.fullmatch(t) or _words.TOTAL.fullmatch(t)) for t in labels]
     )
+    counts, usable = _as_increases(counts, where[0])
+    return Sample(counts[usable], where[0][usable], where[1][usable][:, 0], labelled)
 
 
-def _record(table: Table, name: str, label: str, excess: float) -> None:
-    key = f"totals in {name}"
-    earlier = table.source.get(key)
-    if earlier is None:
-        table.source[key] = repr(label)
-    elif earlier.count(", ") < 5:
-        table.source[key] += f", {label!r}"
-    elif not earlier.endswith("..."):
-        table.source[key] += ", ..."
-    if excess:
-        warn(
-            f"The rows with {label!r} in column {name!r} were left out as totals of other rows, "
-            f"but are {100 * abs(excess):.2g}% {'above' if excess > 0 else 'below'} their sum. To "
-            "use the totals instead, pick them with where=.",
-            DataWarning,
-        )
-
-
-def _refuse_separate_breakdowns(
-    table: Table, columns: list[int], keys: Ints, values: Floats, times_marked: Ints
-) -> None:
-    """What is left of a cell must not add up to a multiple of its grand total."""
-    grand = times_marked > 1
-    if not grand.any():
-        return
-    counts = np.nansum(values, axis=0)
-    stated = np.bincount(keys, counts * grand)
-    left = np.bincount(keys, counts * (times_marked == 0))
-    one_each = len(np.unique(keys[grand])) == grand.sum()
-    if one_each and left[stated > 0].sum() > 1.5 * stated.sum() > 0:
-        raise InputError(
-            f"the rows break the same cases down in several ways, by {table.show(columns)}; pick "
-            f"one way, or the totals (such as line {table.line(grand.argmax())}), with where="
-        )
+def _as_increases(counts: Floats, is_listed: Mask) -> tuple[Floats, Mask]:
+    """Running totals have little noise of their own, so they are compared by their increases. These
+    are by column of counts, key and label; the marks are on the columns and keys that have one."""
+    for axis in (0, 1):
+        steps = np.diff(counts, axis=axis, prepend=np.nan)
+        rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+        usable = np.asarray((steps >= 0).all(axis=2))
+        is_long = min(counts.shape[axis], usable.sum()) > _FEWEST_STEPS
+        if is_long and falls < _MOST_FALLS * rises and is_listed.all():
+            return steps, usable
+    return counts, np.ones(counts.shape[:2], bool)

@@ -8,14 +8,17 @@ from pyepi._checks import Floats
 from pyepi._errors import DataWarning, InputError, warn
 from pyepi.data._line_list import check_cells
 from pyepi.io.layouts._snapshots import spread_first_snapshot
+from pyepi.io.layouts._stops import MATERIAL, unlisted_cases
 from pyepi.io.layouts._triangle_entries import Entries
 from pyepi.io.layouts._triangle_grid import Intervals
-from pyepi.io.table._cells import Ints
+from pyepi.io.table._cells import Ints, renumber, sums_by
 from pyepi.time._calendar import label_times
 from pyepi.time._periods import MOST_INTERVALS
 
 # A few missed snapshots hardly move a nowcast; missing every weekend does.
 _MOST_SKIPPED = 0.2
+_SHORTEST_STOP = 3  # intervals; a shorter one may be a weekend
+_USUAL = 14  # intervals show the size of a group
 
 
 class Shape(NamedTuple):
@@ -70,9 +73,39 @@ def fill(
         skipped = ~np.isin(arrivals, entries.arrivals) & (arrivals < entries.arrivals.max())
         is_zero |= has_counts & skipped & (arrivals > entries.arrivals.min())
     counts[(absent & ~is_zero) | (arrivals > shape.last)] = np.nan
+    _blank_after_stops(counts, entries, shape, source)
     if unseen := int((np.isnan(counts) & (arrivals <= shape.last)).sum()):
         source["unobserved"] = f"{unseen} cells missing, suppressed or skipped"
     return counts
+
+
+def _blank_after_stops(
+    counts: Floats, entries: Entries, shape: Shape, source: dict[str, str]
+) -> None:
+    """Where a stratum's events or its reports stop while others' go on, its group is unobserved."""
+    strata, rows = renumber(entries.strata), np.arange(counts.shape[1])[:, None]
+    if not strata.any() or (entries.values == 1).all():  # a line list has no rows to lack
+        return
+    group_of = np.zeros(strata.max() + 1, np.int64)
+    group_of[strata] = entries.groups
+    known = ~np.isnan(entries.values)
+    for times, cells in ((entries.rows, rows), (entries.arrivals, rows + np.arange(shape.width))):
+        used, positions = np.unique(times[known] - shape.first, return_inverse=True)
+        places, size = strata[known] * used.size + positions, group_of.size * used.size
+        totals = sums_by(places, entries.values[known], size).reshape(-1, used.size)
+        is_listed = np.bincount(places, minlength=size).reshape(totals.shape) > 0
+        unlisted = unlisted_cases(totals, is_listed, within=False)
+        unlisted[np.count_nonzero(unlisted, axis=1) < _SHORTEST_STOP] = 0
+        for group in np.unique(group_of[unlisted.any(axis=1)]).tolist():
+            absent = unlisted[group_of == group].sum(axis=0)
+            usual = totals[group_of == group, -_USUAL:].mean(axis=1).sum()
+            if (is_unknown := absent > MATERIAL * (absent + usual)).any():
+                counts[group][np.broadcast_to(cells >= used[is_unknown][0], counts.shape[1:])] = (
+                    np.nan
+                )
+                source["stopped"] = "the rows of some strata stop early, and are unobserved after"
+    if "stopped" in source:
+        warn(f"{source['stopped'].capitalize()}.", DataWarning)
 
 
 def allow_for_snapshot_dates(
@@ -90,8 +123,8 @@ def allow_for_snapshot_dates(
     earlier = np.unique(entries.rows[entries.arrivals == taken[0]])
     if earlier.size > 1:
         ages = taken[0] - first - np.arange(counts.shape[1])
-        for own in counts:
-            spread_first_snapshot(own, ages)
+        for triangle in counts:
+            spread_first_snapshot(triangle, ages)
         source["first snapshot"] = "spread over earlier delays"
         warn(
             f"The first snapshot ({label(taken[0])}) does not show when the cases since "

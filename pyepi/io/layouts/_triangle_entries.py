@@ -11,7 +11,7 @@ from pyepi.data._arrivals import tabulate_arrivals
 from pyepi.data._triangle_ends import last_sound_report, warn_of_early_end, warn_of_late_start
 from pyepi.io.layouts._triangle_grid import Intervals, Placed
 from pyepi.io.table._cells import Ints, Mask, joint_codes
-from pyepi.io.table._table import Table
+from pyepi.io.table._table import Table, are_few
 from pyepi.time._dates import later
 from pyepi.time._spacing import DAY, Days
 
@@ -34,7 +34,7 @@ class Entries(NamedTuple):
         return self.rows + self.lags
 
     def take(self, index: Any) -> "Entries":
-        return Entries(*(own[index] for own in self))
+        return Entries(*(part[index] for part in self))
 
     def where(self, kept: Mask) -> "Entries":
         return self if kept.all() else self.take(kept)
@@ -58,14 +58,16 @@ def possible(table: Table, entries: Entries, kind: str, drop_invalid: bool) -> E
         place = table.in_own_terms(f"line {lines}")
         fault = "a report before the event" if kind == "report" else "a negative delay"
         rows = "1 row" if positions.size == 1 else f"{positions.size} rows"
+        cases = entries.values[wrong].sum()
         if not drop_invalid:
+            remedy = "correct the times, or give drop_invalid=True to leave such reports out"
+            if not are_few(abs(cases), np.nansum(np.abs(entries.values))):
+                remedy = "that is much of the data, so check which column is which, and its dates"
             raise InputError(
                 f"{rows} of {table.rows.size} {'has' if positions.size == 1 else 'have'} {fault} "
-                f"({place}); correct the times, or give drop_invalid=True to leave such "
-                "reports out"
+                f"({place}); {remedy}"
             )
         table.source["skipped impossible rows"] = f"{positions.size} ({place})"
-        cases = entries.values[wrong].sum()
         size = "" if cases == positions.size else f", {cases:.10g} cases in all"
         warn(f"Left out {fault} in {rows} ({place}){size}.", DataWarning)
     if np.isnan(entries.values[~early]).all():

@@ -1,25 +1,21 @@
 """Reads the times of a triangle's events, and those of its reports or their delays."""
 
-import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyepi import _spelling
 from pyepi._checks import Floats
 from pyepi._errors import CellError, InputError
 from pyepi.io.layouts import _roles
 from pyepi.io.layouts._delay_headings import delay_heading, time_heading, unit_in
-from pyepi.io.layouts._place import stamp_of
+from pyepi.io.layouts._place import kept_on_schedule, stamp_of
 from pyepi.io.layouts._triangle_columns import Layout
 from pyepi.io.table._numbers import is_number
 from pyepi.io.table._table import Table
-from pyepi.time import _headings
 from pyepi.time._parse import Times
+from pyepi.time._spacing import DAY, infer_spacing
 from pyepi.time._stamp import Stamp, stamp_in
-
-_SATURDAY, _SUNDAY = 5, 6
 
 
 class Timing(NamedTuple):
@@ -35,19 +31,26 @@ class Timing(NamedTuple):
 
 
 def read_timing(table: Table, layout: Layout, stamp: Any, values: Floats) -> Timing:
-    marks = stamp_of(table, layout.when, stamp)
     if layout.kind == "report" and not layout.is_wide:
         events, reports = _events_and_reports(table, layout)
-        timing = Timing(events, marks, reports, _report_stamp(table, layout.later, reports))
+        timing = Timing(events, None, reports, _report_stamp(table, layout.later, reports))
     elif layout.kind == "report":
-        timing = _with_dated_headings(table, layout, stamp, values)
+        timing = _with_dated_headings(table, layout, values)
     else:
         delays, unit = _delays(table, layout)
-        timing = Timing(_row_times(table, layout.when), marks, delays=delays, unit=unit)
+        timing = Timing(_row_times(table, layout.when), None, delays=delays, unit=unit)
     if timing.reports and timing.reports.values.dtype.kind != timing.events.values.dtype.kind:
         raise InputError("the events and their reports must both be dates, or both be numbers")
-    if timing.stamp is None and _ends_numbered_weeks(table, timing.events):
-        timing = timing._replace(stamp="end")
+    if layout.amounts:
+        timing = _kept_on_schedule(table, timing)
+    when = layout.when if len(timing.events.values) == 1 else []
+    marks = stamp_of(table, when, stamp, timing.events)
+    if marks is None and _come_before_weeks_end(timing, values):
+        marks = "end"
+    timing = timing._replace(stamp=marks)
+    if timing.delays is not None and _count_from_the_end(timing, values, layout):
+        table.source["reports before the end"] = "the delay -1 was read as 0, 0 as 1, and so on"
+        timing = timing._replace(delays=timing.delays + 1)
     if timing.stamp == "end":
         table.source["dates mark"] = "the end of each period"
     return timing
@@ -92,7 +95,7 @@ def _report_stamp(table: Table, columns: list[int], reports: Times) -> Stamp | N
     return stamp_in(heading) or "start"
 
 
-def _with_dated_headings(table: Table, layout: Layout, stamp: Any, values: Floats) -> Timing:
+def _with_dated_headings(table: Table, layout: Layout, values: Floats) -> Timing:
     """Reports follow their events, which shows whether the rows or the columns are the events."""
     rows = _row_times(table, layout.when)
     names = [time_heading(table.names[j]) or "" for j in layout.amounts]
@@ -107,9 +110,9 @@ def _with_dated_headings(table: Table, layout: Layout, stamp: Any, values: Float
             filled & (columns.values > rows.values)
         ).any():
             table.source["layout"] = "wide, with a row for each report date"
-            return Timing(columns, stamp_of(table, [], stamp), rows)
+            return Timing(columns, None, rows)
     named: Stamp | None = "start" if columns.period else None
-    return Timing(rows, stamp_of(table, layout.when, stamp), columns, named)
+    return Timing(rows, None, columns, named)
 
 
 def _delays(table: Table, layout: Layout) -> tuple[Floats, str | None]:
@@ -126,7 +129,7 @@ def _delays(table: Table, layout: Layout) -> tuple[Floats, str | None]:
 
 def _in_words(texts: Sequence[str]) -> tuple[Floats, str | None]:
     """Delays that are written as "d3" or ">2 weeks", and their unit."""
-    headings = [own for own in map(delay_heading, texts) if own]
+    headings = list(filter(None, map(delay_heading, texts)))
     units = sorted({heading.unit for heading in headings if heading.unit})
     if len(units) > 1:
         raise InputError(f"the delays must have one unit, but are in {units[0]}s and {units[1]}s")
@@ -143,29 +146,37 @@ def _refuse_repeats(table: Table, columns: list[int], headings: Any) -> None:
         )
 
 
-def _ends_numbered_weeks(table: Table, events: Times) -> bool:
-    """Whether a column of week numbers shows that the dates are the last days of those weeks, as
-    in the files of forecast hubs."""
-    from epiweeks import Week
-
-    numbered = table.matching(_headings.PARTS["week"].fullmatch)
-    is_by_row = events.values.shape == (1, table.rows.size)
-    if len(numbered) != 1 or not is_by_row or events.period or events.values.dtype.kind != "M":
+def _count_from_the_end(timing: Timing, values: Floats, layout: Layout) -> bool:
+    """Whether the delays count from the end of each period, so that -1 is a report made in it."""
+    assert timing.delays is not None
+    if not (timing.delays == -1).any():
         return False
-    days, rows = np.unique(events.values.astype("M8[D]"), return_index=True)
-    cells = table.cells(numbered[0])
-    numbers = {
-        day: round(float(text))
-        for day, code in zip(days.tolist(), cells.codes[rows].tolist(), strict=True)
-        if re.fullmatch(r"\d\d?(\.\d+)?(e\+?0*\d)?", text := _spelling.key(cells.texts[code]))
-    }
-    weekdays = {day.weekday() for day in days.tolist()}
+    delays, events, values = np.broadcast_arrays(timing.delays, timing.events.values, values)
+    early = np.unique(events[(delays == -1) & (np.nan_to_num(values) != 0)])
+    if layout.is_wide:
+        return early.size > 0
+    is_daily = events.dtype.kind == "M" and infer_spacing(events.astype("M8[D]")) == DAY
+    return not is_daily and early.size > max(np.unique(events).size / 4, 2)
 
-    def agrees(system: Any) -> bool:
-        return all(Week.fromdate(day, system).week == week for day, week in numbers.items())
 
-    if len(numbers) < 2:
+def _kept_on_schedule(table: Table, timing: Timing) -> Timing:
+    """A report that was made on a moved date moves with it."""
+    events, reports = kept_on_schedule(table, timing.events, strict=True), timing.reports
+    if reports is not None and (moved := events.values != timing.events.values).any():
+        values = reports.values.copy()
+        for old, new in {*zip(timing.events.values[moved], events.values[moved], strict=True)}:
+            values[reports.values == old] = new
+        reports = reports._replace(values=values)
+    return timing._replace(events=events, reports=reports)
+
+
+def _come_before_weeks_end(timing: Timing, values: Floats) -> bool:
+    """Whether reports often come in the days before weekly dates, which then end their weeks."""
+    if timing.reports is None or timing.events.period or timing.events.values.dtype.kind != "M":
         return False
-    if weekdays == {_SATURDAY}:
-        return agrees("cdc")
-    return weekdays == {_SUNDAY} and agrees("iso") and not agrees("cdc")
+    events, reports = (times.values.astype("M8[D]") for times in (timing.events, timing.reports))
+    if not (reports < events).any() or infer_spacing(events).size != 7:
+        return False
+    ahead, events, values = np.broadcast_arrays((events - reports).astype(int), events, values)
+    is_early = (ahead > 0) & (ahead < 7) & (np.nan_to_num(values) != 0)
+    return np.unique(events[is_early]).size > max(np.unique(events).size / 4, 2)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pyepi._checks import Floats
 from pyepi._errors import InputError
 
 Ints = NDArray[np.int64]
@@ -47,6 +48,11 @@ def joint_codes(codes: Sequence[Ints], size: int = 0) -> Ints:
     for column in map(renumber, codes):
         joint = renumber(joint * (column.max(initial=0) + 1) + column) if joint.any() else column
     return joint
+
+
+def sums_by(codes: Ints, values: Any, size: int = 0) -> Floats:
+    """The sum of the `values` with each code, of which there are at least `size`."""
+    return np.asarray(np.bincount(codes.ravel(), np.ravel(values), size), float)
 
 
 def renumber(codes: Ints) -> Ints:

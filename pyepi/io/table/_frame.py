@@ -9,6 +9,7 @@ import numpy as np
 
 from pyepi._errors import InputError
 from pyepi._spelling import clean, words
+from pyepi.data._frames import as_pandas
 from pyepi.io.table import _words
 from pyepi.io.table._cells import Cells, Mask, check_size
 from pyepi.io.table._numbers import Number
@@ -27,21 +28,11 @@ class _Convertible(Protocol):
 Frame: TypeAlias = _Pandas | _Convertible
 
 
-def is_frame(given: object) -> bool:
-    return hasattr(given, "iloc") or hasattr(given, "to_pandas")
-
-
-def as_pandas(given: Any) -> Any:
+def as_table(given: Any) -> Any:
+    """A pandas DataFrame."""
     import pandas as pd
 
-    frame = given
-    if not isinstance(given, pd.DataFrame | pd.Series) and hasattr(given, "to_pandas"):
-        try:
-            frame = given.to_pandas()
-        except ImportError as error:
-            raise InputError(
-                f'it could not be converted ({error}); the "parquet" extra adds pyarrow'
-            ) from None
+    frame = as_pandas(given)
     if isinstance(frame, pd.Series):
         return frame.to_frame("value" if frame.name is None else frame.name)
     if not isinstance(frame, pd.DataFrame):
@@ -59,6 +50,7 @@ class FrameSheet(ColumnSheet):
         super().__init__(columns, np.arange(len(frame)))
         self.labels = [*(name for name, _ in levels), *frame.columns]
         self.index = frame.index if levels else None
+        self.timestamps = [j for j, values in enumerate(columns) if values.dtype.kind == "M"]
         self.in_days = [j for j, values in enumerate(columns) if values.dtype.kind == "m"]
 
     def _is_filled(self, values: Any) -> Mask:

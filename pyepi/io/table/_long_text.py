@@ -22,7 +22,7 @@ FEWEST_BYTES = 100_000  # below this, going row by row is as fast
 _TO_IMPORT = 30  # and so many times more are needed to repay importing pandas
 HEAD_CELLS, HEAD_ROWS = 2000, 6  # at least so many are read row by row, to find the widths
 FEW_ROWS = 1000  # so many are split again one by one, if their cells were cut short
-_WIDE = 100  # columns
+_WIDE, _LABELS = 100, 20  # columns of a wide table, and those first ones that may be labels
 _WORD, _WIDEST = 8, 64  # bytes
 _NEWLINE, _QUOTE, _SPACE = b'\n" '
 
@@ -216,7 +216,11 @@ def _types(head: list[list[str]], wanted: Collection[str]) -> list[str]:
     sizes = np.minimum(_WORD * ((longest + 1) // _WORD + 1), _WIDEST)
     top = [cell[:60] for row in head[: 3 * HEAD_ROWS] for cell in row]
     if sizes.size > _WIDE:
-        sizes[:20] = np.minimum(2 * sizes[:20], _WIDEST)  # labels vary more than a few rows show
+        # Labels vary more than a few rows show, and counts of one type are handled as a block.
+        counts = sizes[_LABELS:].max()
+        sizes[:_LABELS] = np.minimum(2 * sizes[:_LABELS], _WIDEST)
+        sizes[_LABELS:] = counts
+        sizes[[j for j, cell in enumerate(head[-1][:_LABELS]) if cell.isdigit()]] = counts
     elif not any(_words.COUNT.search(words(cell)) for cell in top[: 2 * sizes.size]):
         # Of a line list, only the times and the columns that were named are used in full.
         is_used = np.zeros(sizes.size, bool)

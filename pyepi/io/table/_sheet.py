@@ -27,6 +27,7 @@ class Sheet(ABC):
     labels: Sequence[Any] | None = None  # of a DataFrame's columns; its rows have no header
     index: Any = None  # a DataFrame's, if it is the first column
     in_days: Collection[int] = ()  # a DataFrame's columns that hold lengths of time
+    timestamps: Collection[int] = ()  # and those whose midnights are written as bare dates
     merged: Collection[tuple[int, int]] = ()  # (line, column) of cells merged with that on the left
     epoch: Epoch | None = None  # of its serial days, if the format has one
     margin = 0  # the empty columns that were dropped from the left
@@ -182,15 +183,18 @@ class ColumnSheet(Sheet):
         if len(columns) == 1:
             cells = self._column_cells(rows, columns[0])
             return Cells(cells.texts, cells.codes[None])
-        values = self._values(rows, columns)
-        if len({part.dtype for part in values}) == 1 and isinstance(values[0], np.ndarray):
-            cells = self._as_cells(np.concatenate(values))
-            return Cells(cells.texts, cells.codes.reshape(len(columns), rows.size))
+        values, alike = self._values(rows, columns), defaultdict[Any, list[int]](list)
+        for position, part in enumerate(values):
+            alike[part.dtype if isinstance(part, np.ndarray) else str(position)].append(position)
         seen: dict[str, int] = {}
         codes = np.empty((len(columns), rows.size), np.int64)
-        for position, part in enumerate(map(self._as_cells, values)):
-            known = [seen.setdefault(text, len(seen)) for text in part.texts]
-            codes[position] = np.array(known, np.int64)[part.codes]
+        for positions in alike.values():
+            parts = [values[position] for position in positions]
+            cells = self._as_cells(np.concatenate(parts) if len(parts) > 1 else parts[0])
+            if len(alike) == 1:
+                return Cells(cells.texts, cells.codes.reshape(codes.shape))
+            known = np.array([seen.setdefault(text, len(seen)) for text in cells.texts], np.int64)
+            codes[positions] = known[cells.codes].reshape(len(parts), rows.size)
         return Cells(list(seen), codes)
 
     def _column_cells(self, rows: Ints, column: int) -> Cells:

@@ -11,11 +11,12 @@ import numpy as np
 from pyepi import _checks, _spelling
 from pyepi._checks import Floats
 from pyepi._errors import CellError, DataWarning, InputError, warn
+from pyepi.data._frames import is_frame
 from pyepi.io._files import PathLike, protect, read_bytes
 from pyepi.io.table import _words
 from pyepi.io.table._cells import Cells, Ints, Mask
 from pyepi.io.table._columns import NamedColumns
-from pyepi.io.table._frame import Frame, FrameSheet, as_pandas, cell_text, is_frame
+from pyepi.io.table._frame import Frame, FrameSheet, as_table, cell_text
 from pyepi.io.table._header import find_header
 from pyepi.io.table._labels import group_labels, matching_labels
 from pyepi.io.table._numbers import decimal_marks, is_number, is_value, parse_numbers
@@ -25,6 +26,7 @@ from pyepi.time._coded import spell_out
 from pyepi.time._parse import Times, parse_times
 
 _MANY_ROWS = 5000
+MOST_LEFT_OUT = 0.2  # no option is advised that would leave out more of the data
 
 Source: TypeAlias = PathLike | Frame
 Column: TypeAlias = str | int  # a heading, or a position from 0
@@ -36,6 +38,11 @@ def as_list(given: Any) -> list[Any]:
     if isinstance(given, list | tuple | set | frozenset | range) or getattr(given, "ndim", 0) == 1:
         return list(given)
     return [] if given is None else [given]
+
+
+def are_few(lost: float, everything: float) -> bool:
+    """Whether an option that leaves out so many rows or cases may be advised."""
+    return lost <= max(MOST_LEFT_OUT * everything, 2)
 
 
 @contextmanager
@@ -64,7 +71,7 @@ def open_table(
         if contents:
             sheet = load_sheet(contents.pop(), options, wanted, source)
         else:
-            sheet = FrameSheet(as_pandas(path))
+            sheet = FrameSheet(as_table(path))
         table = Table(sheet, options, source, wanted)
         for column, values in (where or {}).items():
             table.filter(table.find("where", column), [None] if values is None else as_list(values))
@@ -146,7 +153,7 @@ class Table(NamedColumns):
     @contextmanager
     def among(self, rows: Mask) -> Iterator[None]:
         """Uses only some of the rows for a while."""
-        before, self.rows = self.rows, self.rows[rows]
+        before, self.rows = self.rows, self.rows if rows.all() else self.rows[rows]
         try:
             yield
         finally:
@@ -256,8 +263,12 @@ class Table(NamedColumns):
     def numbers(self, columns: Sequence[int], cells: Cells | None = None) -> Floats:
         """A row for each column; NaN where a cell is missing or suppressed."""
         cells = cells or self.cells(columns)
+        return self.distinct_numbers(columns, cells)[cells.codes]
+
+    def distinct_numbers(self, columns: Sequence[int], cells: Cells) -> Floats:
+        """One for each of the texts of `cells`."""
         with self.locating(cells, columns):
-            return self._parse_numbers(cells.texts)[cells.codes]
+            return self._parse_numbers(cells.texts)
 
     def parse_times(self, texts: Sequence[str], name: str) -> Times:
         """NaN or NaT where a text is missing."""

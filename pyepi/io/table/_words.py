@@ -27,7 +27,10 @@ _TOTALS = (
     "tutte", "todos", "todas", "razem", "ogółem", "ogolem", "łącznie", "suma", "suma końcowa",
     "gesamtergebnis", "totale complessivo", "totale generale", "totaal generaal", "kaikki yhteensä",
 )  # fmt: skip
-TOTAL = re.compile(rf"(grand |sub-? ?)?totals?\b.*|.* total|all [a-z/ ]+|{'|'.join(_TOTALS)}")
+TOTAL = re.compile(
+    r"(grand |sub-? ?)?totals?\b.*|.* total|all (?!other|remaining|unknown)[a-z/ ]+|"
+    + "|".join(_TOTALS)
+)
 
 
 # Headings are matched as plain words, in the same languages as those of times.

@@ -1,0 +1,87 @@
+"""Tables and columns from pandas and its kin, matched to each other by their indexes."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pyepi._errors import InputError
+
+
+def has_index(given: object) -> bool:
+    return hasattr(given, "iloc")
+
+
+def is_frame(given: object) -> bool:
+    return has_index(given) or hasattr(given, "to_pandas") or hasattr(given, "collect_schema")
+
+
+def as_pandas(given: Any) -> Any:
+    """Another library's table or column as pandas has it. Anything else is left as it is."""
+    if has_index(given) or not is_frame(given):
+        return given
+    import pandas as pd
+
+    if hasattr(given, "collect"):
+        given = given.collect()
+    if type(given).__module__.startswith("polars"):  # whose own conversion needs pyarrow
+        if not hasattr(given, "columns"):
+            return _polars_column(given)
+        return pd.DataFrame({name: _polars_column(given[name]) for name in given.columns})
+    try:
+        return given.to_pandas()
+    except ImportError as error:
+        raise InputError(
+            f'it could not be converted ({error}); the "parquet" extra adds pyarrow'
+        ) from None
+
+
+def _polars_column(column: Any) -> Any:
+    import pandas as pd
+
+    series = pd.Series(column.to_numpy(), name=column.name or None)
+    zone = getattr(column.dtype, "time_zone", None)
+    return series if zone is None else series.dt.tz_localize("UTC").dt.tz_convert(zone)
+
+
+def with_times_as_index(given: Any) -> Any:
+    """As `as_pandas`. A table from a library without indexes has its times in a column."""
+    frame = as_pandas(given)
+    if frame is given or not hasattr(frame, "columns"):
+        return frame
+    dated = [name for name, kind in frame.dtypes.items() if kind.kind in "MO"]
+    return frame.set_index(dated) if len(dated) == 1 else frame
+
+
+def matched(given: Mapping[str, Any]) -> dict[str, Any]:
+    """With every Series and DataFrame, also within tuples and dictionaries, in the order of the
+    first one's index."""
+    indexed = [(name, part) for name, value in given.items() for part in _indexed(value)]
+    if len(indexed) < 2:
+        return dict(given)
+    first, index = indexed[0][0], indexed[0][1].index
+
+    def match(name: str, value: Any) -> Any:
+        if isinstance(value, tuple) and any(map(has_index, value[:2])):
+            return tuple(match(name, part) for part in value)
+        if isinstance(value, Mapping):
+            return {key: match(name, part) for key, part in value.items()}
+        if not has_index(value) or value.index.equals(index):
+            return value
+        if value.index.has_duplicates or len(value) != len(index):
+            fault = "repeats labels" if len(value) == len(index) else "has another length"
+        elif not (known := index.isin(value.index)).all():
+            fault = f"lacks {index[~known][0]}"
+        else:
+            return value.reindex(index)
+        raise InputError(
+            f"{name} is matched to {first} by its index, which {fault}; give them one index, or "
+            "give arrays to match them by position"
+        )
+
+    return {name: match(name, value) for name, value in given.items()}
+
+
+def _indexed(value: Any) -> Iterator[Any]:
+    if isinstance(value, Mapping):
+        yield from filter(has_index, value.values())
+    else:
+        yield from filter(has_index, value[:2] if isinstance(value, tuple) else [value])

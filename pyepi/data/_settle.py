@@ -1,0 +1,76 @@
+"""What the numbers mean, where an option was left out: they show it, or the user is asked."""
+
+import re
+
+import numpy as np
+
+from pyepi._errors import InputError
+from pyepi._spelling import words
+from pyepi.data._gap_patterns import Pattern, gap_pattern
+from pyepi.data._gaps import Gaps, closed_runs
+from pyepi.data._interpret import Numbers
+from pyepi.data._looks_cumulative import looks_cumulative, often_fall
+
+_CUMULATIVE = re.compile(
+    r"[ck]umul|narastaj|\b(cum|kum|acum|cumsum|cumcases|ytd|running (total|sum)|to date|so far)\b"
+)
+_DENIED = re.compile(r"\b(non|not|nicht|no|de|un) ?a?[ck]+um")
+_ASK_CUMULATIVE = (
+    "If they are running totals, give cumulative=True; if they are new cases, give cumulative=False"
+)
+_STOPPED = 5  # a series whose last counts are all this large did not end for want of cases
+
+
+def is_called_cumulative(heading: str) -> bool:
+    name = words(heading)
+    return bool(_CUMULATIVE.search(name)) and not _DENIED.search(name)
+
+
+def settle_cumulative(numbers: Numbers, notes: dict[str, str]) -> bool:
+    """Only a heading can show that they are running totals, since a growing epidemic is alike."""
+    named = list(map(is_called_cumulative, numbers.headings))
+    if any(named):
+        heading = numbers.headings[named.index(True)]
+        if not all(named):
+            raise InputError(
+                f"{heading!r} is called cumulative, but {numbers.headings[named.index(False)]!r} "
+                "is not; read them one at a time, or give cumulative="
+            )
+        if often_fall(numbers.values, numbers.new_year()):
+            raise InputError(f"the counts of {heading!r} often fall. {_ASK_CUMULATIVE}")
+        notes["running totals"] = f"as the heading {heading!r} says"
+        return True
+    is_total = any("total" in heading.lower() for heading in numbers.headings)
+    if looks_cumulative(numbers.values, numbers.new_year, is_total):
+        raise InputError(f"the counts hardly ever fall. {_ASK_CUMULATIVE}")
+    return False
+
+
+def settle_gaps(numbers: Numbers, notes: dict[str, str]) -> tuple[Numbers, Gaps | None]:
+    """What the gaps mean, or None for unobserved; and the numbers with the gaps that mean it."""
+    if not np.count_nonzero(numbers.gaps):
+        return numbers, None
+    pattern = gap_pattern(np.maximum(numbers.values, 0), numbers.gaps, numbers.skipped)
+    if pattern is None:
+        return numbers, None
+    if pattern.meaning == "unclear":
+        raise InputError(_question(numbers, pattern))
+    if pattern.meaning == "accumulated":
+        notes["meaning of gaps"] = "the count after a gap is as large as the gap is long"
+        return numbers, "accumulated"
+    notes["meaning of gaps"] = "the counts around the gaps are small, and not one is zero"
+    inner, is_open = closed_runs(numbers.gaps, numbers.values), numbers.skipped.copy()
+    for row, counts in enumerate(numbers.values):
+        if (counts[~np.isnan(counts)][-3:] >= _STOPPED).all():
+            is_open[row] = False
+    return numbers._replace(gaps=inner | (numbers.gaps & is_open)), "zero"
+
+
+def _question(numbers: Numbers, pattern: Pattern) -> str:
+    first, last = (numbers.label(int(pattern.gaps[end])) for end in (0, -1))
+    return (
+        f"{pattern.gaps.size} intervals{numbers.of_series(pattern.row)}, from {first} to {last}, "
+        "have no count, and the others do not show why. If a count holds all the cases since the "
+        'one before, give gaps="accumulated". If only the intervals with cases are listed, give '
+        'gaps="zero". If they were not observed, give gaps="unobserved"'
+    )

@@ -1,0 +1,97 @@
+"""Running totals keep their cases through slips, codes and restarts, or are refused."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+import pyepi as ep
+
+pytestmark = pytest.mark.filterwarnings("error::pyepi.DataWarning")
+
+DATES = pd.date_range("2021-03-01", periods=80)
+NEW = np.random.default_rng(0).poisson(20 + 200 * np.exp(-(((np.arange(80) - 35) / 12) ** 2)))
+
+
+@pytest.mark.parametrize(
+    "heading", ["cumulative_cases", "cumCasesByPublishDate", "casos_acumulados", "kumulativ", "YTD"]
+)
+def test_a_heading_settles_that_counts_are_running_totals(heading):
+    totals = pd.Series(NEW.cumsum(), DATES, name=heading)
+    for cases in (ep.Cases(totals), ep.read_cases(totals.to_frame())):
+        assert_array_equal(cases.counts, NEW)
+        assert heading in cases.source["running totals"]
+    with pytest.raises(ep.InputError, match="often fall.*cumulative=False"):
+        ep.Cases(pd.Series(NEW, DATES, name=heading))
+
+
+@pytest.mark.parametrize("heading", ["Cumbria", "documented cases", "non-cumulative cases"])
+def test_other_headings_do_not(heading):
+    assert_array_equal(ep.Cases(pd.Series(NEW, DATES, name=heading)).counts, NEW)
+
+
+@pytest.mark.parametrize("slip", [0, 541, 99999, 999, 54100, 4100])
+@pytest.mark.parametrize("where", [slice(60, 61), slice(60, 63)])
+def test_totals_far_out_of_line_are_missed_reports(slip, where):
+    totals, blank = NEW.cumsum(), NEW.cumsum().astype(float)
+    totals[where], blank[where] = slip, np.nan
+    with pytest.warns(ep.DataWarning, match="missed reports: 2021-04-30"):
+        cases = ep.Cases(pd.Series(totals, DATES), cumulative=True)
+    assert_array_equal(cases._per_interval, ep.Cases(blank, cumulative=True)._per_interval)
+    with pytest.raises(ep.InputError, match="cumulative=True"):
+        ep.Cases(totals)
+
+
+@pytest.mark.parametrize("code", [0, -1, -999, 99999])
+def test_a_code_at_the_end_takes_no_case(code):
+    totals = pd.Series(np.append(NEW.cumsum()[:-2], [code, code]), DATES, name="cases")
+    for read in (ep.Cases, ep.read_cases):
+        with warnings.catch_warnings(action="ignore"):
+            cases = read(totals, cumulative=True)
+        assert_array_equal(cases.counts, [*NEW[:-2], np.nan, np.nan])
+
+
+@settings(max_examples=40, derandomize=True, deadline=None)
+@given(st.integers(0, 999), st.sampled_from(["7D", "MS", "QS"]), st.sampled_from([8, 100, 5000]))
+def test_totals_for_the_year_to_date_keep_every_year(seed, frequency, mean):
+    dates = pd.date_range("2018-01-01", "2021-09-01", freq=frequency)
+    new = pd.Series(np.random.default_rng(seed).poisson(mean, dates.size), dates)
+    cases = ep.Cases(new.groupby(dates.year).cumsum(), cumulative=True, stamp="start")
+    assert_array_equal(cases.counts, new)
+
+
+def test_totals_may_restart_with_the_season_and_are_asked_about():
+    totals = np.append(NEW.cumsum(), NEW.cumsum())
+    assert_array_equal(ep.Cases(totals, cumulative=True).counts, [*NEW, *NEW])
+    months = pd.date_range("2018-01-01", periods=36, freq="MS")
+    for ambiguous in (totals, pd.Series(NEW[:36], months).groupby(months.year).cumsum()):
+        with pytest.raises(ep.InputError, match="cumulative=True"):
+            ep.Cases(ambiguous)
+
+
+def test_a_correction_stays_one_and_a_drastic_one_is_refused():
+    totals = NEW.cumsum()
+    with pytest.warns(ep.DataWarning, match="1 downward corrections"):
+        cases = ep.Cases(totals - 300 * (np.arange(80) > 60), cumulative=True)
+    assert cases.counts.sum() == totals[-1] - 300
+    with pytest.raises(ep.InputError, match="too many for a correction"):
+        ep.Cases(totals - 3000 * (np.arange(80) > 60), cumulative=True)
+
+
+@pytest.mark.parametrize("code", [-99, -999, 9999])
+def test_a_code_among_new_counts_is_a_missing_value(code):
+    table = pd.DataFrame({"date": DATES, "cases": np.where(np.arange(80) == 70, code, NEW)})
+    expected = np.where(np.arange(80) == 70, np.nan, NEW)
+    for corrections in (False, True):
+        assert_array_equal(ep.read_cases(table, corrections=corrections).counts, expected)
+
+
+def test_corrections_are_not_advised_for_what_looks_like_a_code():
+    table = pd.DataFrame({"date": DATES, "cases": np.where(np.arange(80) % 9 == 3, -1, NEW)})
+    with pytest.raises(ep.InputError, match="negative") as caught:
+        ep.read_cases(table)
+    assert "corrections" not in str(caught.value)
