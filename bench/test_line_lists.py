@@ -58,8 +58,34 @@ def expected(files):
 @pytest.mark.parametrize("who", ["pyepi", "pandas read_csv, groupby"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_line_list(timed, files, expected, kind, who):
-    count, target = (with_pyepi, None) if who == "pyepi" else (with_pandas, 0.5)
+    count, target = (with_pyepi, None) if who == "pyepi" else (with_pandas, 1 / 1.2)
     found = timed(
         f"Line list of 1e6 rows: {kind}", who, lambda: count(files[kind], kind), target=target
     )
     assert_array_equal(found, expected[kind])
+
+
+@pytest.fixture(scope="module")
+def wide(tmp_path_factory):
+    """A file of running totals with a column for each day, and the new cases."""
+    rng, path = np.random.default_rng(0), tmp_path_factory.mktemp("wide") / "totals.csv"
+    counts = rng.poisson(rng.lognormal(3, 1, (300, 1)), (300, 1000))
+    days = pd.date_range("2020-01-22", periods=1000).strftime("%m/%d/%y")
+    names = [f"Region {k}" for k in range(300)]
+    pd.DataFrame(counts.cumsum(axis=1), names, days).to_csv(path, index_label="region")
+    return path, counts
+
+
+@pytest.mark.parametrize("who", ["pyepi", "pandas read_csv, diff"])
+def test_wide_table(timed, wide, who):
+    path, counts = wide
+
+    def with_pandas():
+        return np.diff(pd.read_csv(path, index_col=0).to_numpy(), prepend=0)
+
+    def with_pyepi():
+        return ep.read_cases(path, cumulative=True).counts
+
+    read, target = (with_pyepi, None) if who == "pyepi" else (with_pandas, 1 / 3)
+    found = timed("Wide table of 1,000 dates by 300 regions", who, read, target=target)
+    assert_array_equal(found, counts)

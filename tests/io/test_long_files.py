@@ -41,7 +41,7 @@ def contents(make):
 @settings(max_examples=150)
 @given(
     st.lists(st.lists(CELLS, max_size=4).map(",".join), min_size=2, max_size=8),
-    st.sampled_from(["\n", "\r\n"]),
+    st.sampled_from(["\n", "\r\n", "\r"]),
     st.sampled_from([0, 1, 1000, 1001]),
 )
 def test_both_parsers_give_the_same_cells_lines_and_errors(lines, end, few):

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -96,3 +97,53 @@ def test_zeros_that_pad_the_future_are_not_counts(file):
 def test_a_report_before_its_event_names_its_line(file):
     with pytest.raises(ep.InputError, match="line 3"):
         ep.read_triangle(file("onset,report\n2020-01-01,2020-01-02\n2020-01-05,2020-01-04\n"))
+
+
+@pytest.mark.parametrize(
+    ("heading", "flags"),
+    [
+        ("event", [1, 0, 1]),
+        ("Status", [True, False, True]),
+        ("event_observed", ["yes", "no", "yes"]),
+        ("status", ["event", "censored", "event"]),
+    ],
+)
+def test_a_column_of_events_says_who_had_an_onset(heading, flags):
+    table = pd.DataFrame({"duration": [6.5, 9.1, 4.2], heading: flags})
+    named = ep.read_cohort(table.rename(columns={heading: "aids"}), event="aids")
+    for people in (ep.read_cohort(table), named):
+        assert people.onset[1].tolist() == [6.5, np.inf, 4.2]
+    assert ep.read_cohort(table, event=False).onset[1].tolist() == [6.5, 9.1, 4.2]
+
+
+def test_a_status_that_may_mean_something_else_is_asked_about_or_passed_over():
+    table = pd.DataFrame({"duration": [6.5, 9.1, 4.2]})
+    with pytest.raises(ep.InputError, match="'status' may say who had an onset.*event=False"):
+        ep.read_cohort(table.assign(status=[2, 1, 2]))
+    people = ep.read_cohort(table.assign(status=["confirmed", "probable", "confirmed"]))
+    assert np.isfinite(people.onset[1]).all()
+
+
+def test_whole_delays_with_zeros_are_differences_of_dates():
+    delays = np.array([0, 2, 1, 0, 5, 3])
+    start = np.datetime64("2021-03-01")
+    dated = ep.Cohort(exposure=start, onset=start + delays.astype("m8[D]"))
+    first = dated.exposure[0]
+    for people in (
+        ep.read_cohort(pd.DataFrame({"delay": delays})),
+        ep.Cohort.from_durations(delays),
+    ):
+        assert_array_equal(
+            [*people.exposure, *people.onset], [*dated.exposure, *dated.onset] - first
+        )
+    assert_array_equal(*ep.Cohort.from_durations(delays + 1).onset)
+
+
+@pytest.mark.parametrize("bad", [{"onset": np.nan}, {"onset": -5.0}])
+def test_dropping_rows_is_advised_only_if_they_are_few(bad):
+    table = pd.DataFrame({"exposure": np.arange(20.0), "onset": np.arange(20.0) + 4.5})
+    for count, is_advised in ((2, True), (10, False)):
+        table.loc[3 : 2 + count, "onset"] = bad["onset"]
+        with pytest.raises(ep.InputError) as caught:
+            ep.read_cohort(table)
+        assert ("drop_in" in str(caught.value)) == is_advised

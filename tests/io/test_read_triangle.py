@@ -298,3 +298,52 @@ def test_the_command_goes_on_past_a_group_without_cases(file, capsys):
     totals = json.loads(out)["groups"]["a"]["totals"]["value"]
     alone = ep.read_triangle(snapshots(COUNTS), cumulative=True)
     assert_allclose(totals, ep.nowcast(alone).totals.value)
+
+
+def test_reports_made_before_a_week_closes_are_read():
+    table = wide(COUNTS, step=7).set_axis(["date", *(f"value_{d}w" for d in range(-1, 3))], axis=1)
+    assert_array_equal(ep.read_triangle(table).counts, COUNTS)
+    rows = long(COUNTS, 7)
+    delays = rows.assign(delay=(rows.report - rows.onset).dt.days // 7 - 1).drop(columns="report")
+    assert_array_equal(ep.read_triangle(delays).counts, COUNTS)
+    early = rows.assign(
+        onset=rows.onset + pd.Timedelta(days=6), report=rows.report + pd.Timedelta(days=3)
+    )
+    triangle = ep.read_triangle(early)
+    assert_array_equal(triangle.counts, COUNTS)
+    assert triangle.cases.labels[0] == "2024-01-01"
+
+
+def test_dropping_much_of_the_data_is_not_advised():
+    with pytest.raises(ep.InputError, match="much of the data") as caught:
+        ep.read_triangle(long(COUNTS), "report", report="onset")
+    assert "drop_invalid" not in str(caught.value)
+
+
+def test_breakdowns_that_are_stacked_in_one_column_are_counted_once():
+    both = COUNTS + OTHER
+    young = np.where(
+        np.isnan(both), NAN, np.random.default_rng(0).binomial(np.nan_to_num(both).astype(int), 0.3)
+    )
+    parts = {"male": COUNTS, "female": OTHER, "young": young, "old": both - young}
+    table = pd.concat(long(counts, group=name) for name, counts in parts.items())
+    assert_array_equal(ep.read_triangle(table).counts, both)
+
+
+def test_rows_of_other_measures_are_not_added_unasked():
+    table = pd.concat([long(COUNTS, kind="cases"), long(OTHER, kind="deaths")])
+    with pytest.raises(ep.InputError, match="differ in 'kind'.*where="):
+        ep.read_triangle(table)
+
+
+def test_a_region_that_stops_reporting_is_unobserved_from_then_on():
+    stopped = long(OTHER, place="b").query("report < '2024-01-11'")
+    table = pd.concat([long(COUNTS, place="a"), stopped])
+    is_seen = np.add.outer(range(14), range(4)) < 10
+    with pytest.warns(ep.DataWarning, match="stop early"):
+        groups = ep.read_triangle(table, by="place")
+    assert_array_equal(groups["a"].counts, COUNTS)
+    assert_array_equal(groups["b"].counts, np.where(is_seen, OTHER, NAN))
+    with pytest.warns(ep.DataWarning, match="stop early"):
+        added = ep.read_triangle(table, add_repeats=True)
+    assert_array_equal(added.counts, np.where(is_seen, COUNTS + OTHER, NAN))

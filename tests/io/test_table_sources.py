@@ -201,18 +201,25 @@ def test_hidden_sheets_margins_merged_cells_and_errors(file):
             table.find("count", "cases")
 
 
-def open_document(rows):
+def open_document(rows, end=""):
     spaces = " ".join(
         f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
         for name in ("office", "table", "text", "manifest")
     )
 
     def cell(value):
+        """A tuple has a value and the number of rows that it is merged over."""
+        if value is None:
+            return "<table:covered-table-cell/>"
+        value, height = value if isinstance(value, tuple) else (value, 1)
         kind = '"string"' if isinstance(value, str) else f'"float" office:value="{value}"'
-        text = f"<text:p>{value}</text:p>"
-        return f"<table:table-cell office:value-type={kind}>{text}</table:table-cell>"
+        return (
+            f'<table:table-cell table:number-rows-spanned="{height}" office:value-type={kind}>'
+            f"<text:p>{value}</text:p></table:table-cell>"
+        )
 
     body = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
+    body += end
     return zipped(
         {
             "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
@@ -230,6 +237,41 @@ def test_opendocument_and_excel_are_read_alike(file, write):
     cases = ep.read_cases(file(write([["year", "cases"], [2015, 3], [2016, 5], [2017, 8]])))
     assert cases.labels == ["2015", "2016", "2017"]
     assert_array_equal(cases.counts, [3, 5, 8])
+
+
+def test_a_merged_label_holds_for_each_row_of_an_opendocument_sheet(file):
+    rows = [["year", "sex", "cases"], [(2015, 2), "m", 3], [None, "f", 5], [2016, "m", 8]]
+    empty = '<table:table-cell table:number-columns-repeated="1024"/>'
+    end = f'<table:table-row table:number-rows-repeated="1048000">{empty}</table:table-row>'
+    cases = ep.read_cases(file(open_document(rows, end)), by="sex")
+    assert_array_equal(cases.counts, [[3, 8], [5, np.nan]])
+
+
+def test_a_stray_cell_is_passed_over_or_named(file):
+    rows = [["year", "cases"], [2015, 3], [2016, 5]]
+
+    def with_stray(place):
+        return file(workbook(rows, lambda book: book.active.__setitem__(place, " ")))
+
+    assert ep.read_cases(with_stray("Z9000")).counts.tolist() == [3, 5]
+    with pytest.raises(ep.InputError, match="row 1048576 and column 16384.*stray"):
+        ep.read_cases(with_stray("XFD1048576"))
+    far = (
+        '<table:table-row table:number-rows-repeated="900000"><table:table-cell/></table:table-row>'
+        '<table:table-row><table:table-cell table:number-columns-repeated="999"/>'
+        '<table:table-cell office:value-type="float" office:value="1"/></table:table-row>'
+    )
+    with pytest.raises(ep.InputError, match="row 900004 and column 1000.*stray"):
+        ep.read_cases(file(open_document(rows, far)))
+
+
+@pytest.mark.parametrize("blank", [b"\n", b",,\r\n"])
+def test_blank_lines_by_the_million_are_passed_over_or_refused(file, blank):
+    assert ep.read_cases(file(TEXT + blank * 3_000_000)).counts.tolist() == [5, 3, 7]
+    with pytest.raises(ep.InputError, match="mostly blank lines"):
+        ep.read_cases(file(TEXT + blank * 3_000_000 + b"2004,1\n"))
+    with pytest.raises(ep.InputError, match="mostly blank lines"):
+        ep.read_cases(file(gzip.compress(TEXT) + gzip.compress(blank * 1_000_000) * 900))
 
 
 @pytest.mark.parametrize(

@@ -33,9 +33,11 @@ def add_up(table: Table, rows: CountRows, grid: Grid, totals: bool, gaps: Gaps |
     clock = grid.edges, grid.calendar, rows.names, rows.headings
     if rows.is_line_list:
         width = grid.positions.size
-        cells = rows.moments + rows.series * width if rows.names else rows.moments
-        tally = np.bincount(cells, minlength=shape[0] * width).reshape(-1, width)
-        counts = np.array([np.bincount(grid.positions, row, shape[1]) for row in tally])
+        if rows.names:
+            tally = np.bincount(grid.positions[rows.moments] + rows.series * shape[1], None, size)
+            counts = tally.reshape(shape).astype(float)
+        else:
+            counts = sums_by(grid.positions, np.bincount(rows.moments, None, width), size)[None]
         empty = np.broadcast_to(~counts.any(axis=0), shape)
         return Numbers(np.where(empty, np.nan, counts), empty, empty, *clock)
     cells, amounts, blank, bounds = np.broadcast_arrays(

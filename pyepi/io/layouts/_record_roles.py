@@ -105,7 +105,8 @@ def _find_event(table: Table, roles: Roles) -> Roles:
     taken = [j for columns in (*roles.values(), table.filtered) for j in columns]
     found = []
     for column in (j for j in table.matching(_EVENT.search) if j not in taken):
-        values = {key(text) for text in table.cells(column, 400).texts if not is_missing(text)}
+        values = {key(text) for text in table.cells(column, 400).texts}
+        values = {value for value in values if value in _OUTCOMES or not is_missing(value)}
         if table.share(column, lambda text: not math.isnan(had_event(text))) > _NEARLY_ALL:
             found.append(column)
         elif len(values) > 1 and (values <= {"0", "1", "2"} or values & {"censored", "alive"}):

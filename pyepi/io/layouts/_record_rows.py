@@ -107,6 +107,8 @@ def keep_complete(
 ) -> None:
     needed = [j for role, columns in roles.items() if role != "earliest" for j in columns]
     lacking = {j: table.cells(j).where(_words.is_missing) for j in needed}
+    for column in roles.get("event", []):
+        lacking[column] &= np.isnan(_flags(table, roles)[0])
     remedies: dict[int, str] = {}
     if len(columns := ending(roles)) == 2 and columns[0] != columns[1]:
         lacking[columns[1]] &= ~open_ended(table, roles, not_yet)

@@ -19,6 +19,8 @@ from pyepi.time._forms import MONTHS, match_time
 from pyepi.time._parse import Times
 from pyepi.time._stamp import stamp_in
 
+_DECIMAL = re.compile(r"\d[\d.]{0,20}(e[+-]?0*\d)?")
+
 
 def _part(table: Table, column: int) -> str | None:
     name = _spelling.words(table.names[column])
@@ -28,9 +30,7 @@ def _part(table: Table, column: int) -> str | None:
 def _plain(text: str) -> str:
     """A whole number without its decimals or exponent."""
     key = _spelling.key(text)
-    whole = (
-        re.fullmatch(r"\d[\d.]{0,20}(e[+-]?0*\d)?", key) and is_number(key) and key.count(".") < 2
-    )
+    whole = _DECIMAL.fullmatch(key) and is_number(key) and key.count(".") < 2
     return f"{float(key):.10g}" if whole else key
 
 
@@ -39,7 +39,7 @@ def _kind(text: str) -> str:
 
 
 def _is_year(text: str) -> bool:
-    return _kind(_plain(text)) == "year" or is_buddhist_year(_plain(text))
+    return _kind(plain := _plain(text)) == "year" or is_buddhist_year(plain)
 
 
 def _is_small(text: str) -> bool:

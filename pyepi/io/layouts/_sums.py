@@ -105,7 +105,10 @@ def _solutions(counts: Floats) -> Iterator[tuple[int, Ints]]:
     height, width = counts.shape
     if width >= height or width > _MOST_SOLVED:
         return
-    order = np.argsort(counts.sum(axis=0), kind="stable")
+    sizes = counts.sum(axis=0)
+    order = np.argsort(sizes, kind="stable")
+    if sizes.max() < sizes[order[:2]].sum():
+        return
     busiest = counts[np.argsort(-counts.sum(axis=1))[: 2 * width + 50]][:, order]
     residuals = np.abs(np.diag(np.linalg.qr(busiest, mode="r")))
     dependent = residuals <= 1e-9 * np.linalg.norm(busiest, axis=0)

@@ -78,9 +78,9 @@ def lines_of(content: bytes) -> Iterator[str]:
 
 def _find_separator(content: bytes) -> str:
     """Judged by the middle of the first lines, away from titles and footers."""
-    head = "".join(line[:200_000] for line in islice(lines_of(content[:400_000]), 300))
+    head = "".join(islice(lines_of(content[:100_000]), 300))
     # A quoted cell may run over several lines, and hold any separator.
-    head = re.sub(r'(?<![^\t;|, \n])"[^"]*(?:""[^"]*)*"(?![^\t;|, \n])', "x", head)
+    head = re.sub(r'"(?<![^\t;|, \n]")[^"]*(?:""[^"]*)*"(?![^\t;|, \n])', "x", head)
     lines = [line[:_JUDGED_LETTERS] for line in head.split("\n") if line.strip()]
     skipped = max(len(lines) - _JUDGED_LINES, 0) // 2
     middle = lines[skipped : len(lines) - skipped]

@@ -74,7 +74,10 @@ def first_rows(sheet: Sheet) -> list[Row]:
     for position in range(min(len(sheet), _SEARCHED_ROWS)):
         rows.append(sheet.row(position))
         size += len(rows[-1]) if len(rows[-1]) > _SEARCHED_COLUMNS else 0
-        if size > _SEARCHED_CELLS and len(rows) >= 3 * _MOST_ROWS:
+        if (
+            size > _SEARCHED_CELLS
+            and sum(len(row) > _SEARCHED_COLUMNS for row in rows) > _MOST_ROWS + 1
+        ):
             break
     return rows
 

@@ -24,6 +24,8 @@ HEAD_CELLS, HEAD_ROWS = 2000, 6  # at least so many are read row by row, to find
 FEW_ROWS = 1000  # so many are split again one by one, if their cells were cut short
 _WIDE, _LABELS = 100, 20  # columns of a wide table, and those first ones that may be labels
 _WORD, _WIDEST = 8, 64  # bytes
+_SHORT = 1 << 16
+_BLOCK = 1 << 18  # bytes that stay in the processor's cache
 _NEWLINE, _QUOTE, _SPACE = b'\n" '
 
 
@@ -48,7 +50,8 @@ class LongText(ColumnSheet):
         self._content, self._separator = content, separator
         head = _head(content, separator)
         self._types = _types([row for _, row in head], wanted)
-        if len(self._types) * (self._breaks.size + 1) > MOST_CELLS:
+        width = len(self._types)
+        if width * len(content) > MOST_CELLS and width * self._breaks.size >= MOST_CELLS:
             raise Irregular
         columns = self._split_rectangle() or columns_of(self._split(dict(enumerate(self._types))))
         self._all_lines = self._lines_of_rows(columns[0].size)
@@ -58,7 +61,11 @@ class LongText(ColumnSheet):
     @cached_property
     def _breaks(self) -> Ints:
         """The position of each line's end but the last."""
-        return np.flatnonzero(np.frombuffer(self._content, np.uint8)[:-1] == _NEWLINE)
+        letters = np.frombuffer(self._content, np.uint8)[:-1]
+        starts = range(0, max(letters.size, 1), _BLOCK)
+        return np.concatenate(
+            [k + np.flatnonzero(letters[k : k + _BLOCK] == _NEWLINE) for k in starts]
+        )
 
     def _text_of_lines(self, first: int, after: int) -> bytes:
         start = self._breaks[first - 2] + 1 if first > 1 else 0
@@ -71,7 +78,7 @@ class LongText(ColumnSheet):
             with suppress(ValueError):
                 rows = np.loadtxt(
                     io.BytesIO(self._content),
-                    ",".join(self._types),
+                    [("", kind) for kind in self._types],
                     comments=None,
                     delimiter=self._separator,
                     quotechar='"',
@@ -97,15 +104,16 @@ class LongText(ColumnSheet):
                 na_filter=False,
                 skip_blank_lines=False,
                 skipinitialspace=b" " in self._content,
-                low_memory=len(self._types) <= _WIDE,
+                low_memory=1 < len(self._types) <= _WIDE,
             )
         except ValueError:  # a longer row, or a quotation mark that never closes
             raise Irregular from None
 
-    def _lines_of_rows(self, count: int) -> Ints:
+    def _lines_of_rows(self, count: int) -> NDArray[Any]:
         """A line break within a cell comes after an odd number of quotation marks."""
-        if count == self._breaks.size + 1:
-            return np.arange(1, count + 1)
+        is_plain = b'"' not in self._content and b"\r" not in self._content
+        if is_plain or count == self._breaks.size + 1:
+            return np.arange(1, count + 1, dtype=np.int32)
         letters = np.frombuffer(b"\n" + self._content, np.uint8)
         quotes = np.flatnonzero(letters[1:] == _QUOTE)
         opens_cells = np.isin(letters[quotes[::2]], [_NEWLINE, _QUOTE, ord(self._separator)]).all()
@@ -163,15 +171,18 @@ class LongText(ColumnSheet):
         first, *later = values[:, None].view(np.uint64).T
         codes = super()._as_codes(first)
         for word in filter(np.any, later):
-            more = super()._as_codes(word)
+            # The last few bytes, such as a date's day, can serve as their own code.
+            more = word.view(np.int64) if word.max() < _SHORT else super()._as_codes(word)
             codes *= more.max() + 1
             codes = renumber(np.add(codes, more, out=codes))
         return codes
 
     def _as_cells(self, values: Any) -> Cells:
         codes = self._as_codes(values)
-        examples = np.zeros(codes.max(initial=-1) + 1, np.int64)
-        examples[codes] = np.arange(codes.size)
+        examples = np.full(codes.max(initial=-1) + 1, -1)
+        for size in (min(_BLOCK // _WORD, codes.size), codes.size):  # the first rows may have all
+            if (examples < 0).any():
+                examples[codes[:size]] = np.arange(size)
         texts = values[examples].tolist()
         if values.dtype.kind == "S" and texts:
             joined = b"\0".join(texts)

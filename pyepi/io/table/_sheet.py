@@ -43,8 +43,8 @@ class Sheet(ABC):
         """Several columns give a row of codes for each."""
 
     @abstractmethod
-    def filled(self, rows: Ints) -> Ints:
-        """How many cells each of the rows has that are not empty."""
+    def filled(self, rows: Ints, enough: int = MOST_CELLS) -> Ints:
+        """How many cells of each row are not empty. The count may stop at `enough`."""
 
     @abstractmethod
     def copies_of(self, row: int) -> Ints:
@@ -107,7 +107,7 @@ class RowSheet(Sheet):
         codes = self._flat[np.where(inside, self._starts[rows] + places, 0)] * inside
         return Cells(self.texts, codes.astype(np.int64)).compact()
 
-    def filled(self, rows: Ints) -> Ints:
+    def filled(self, rows: Ints, enough: int = MOST_CELLS) -> Ints:
         return np.asarray(self._filled[rows])
 
     def copies_of(self, row: int) -> Ints:
@@ -207,18 +207,20 @@ class ColumnSheet(Sheet):
             self._last_cells[column] = self._as_cells(*self._values(rows, [column]))
         return self._last_cells[column]
 
-    def filled(self, rows: Ints) -> Ints:
-        return self._filled_among(rows, self._all_columns())
+    def filled(self, rows: Ints, enough: int = MOST_CELLS) -> Ints:
+        return self._filled_among(rows, self._all_columns(), enough)
 
     def reach_past(self, rows: Ints, width: int) -> Mask:
         if not (extra := self._all_columns()[width:]):
             return np.zeros(rows.size, bool)
-        return self._filled_among(rows, extra) > 0
+        return self._filled_among(rows, extra, 1) > 0
 
-    def _filled_among(self, rows: Ints, columns: range) -> Ints:
+    def _filled_among(self, rows: Ints, columns: range, enough: int) -> Ints:
         filled, stored = np.zeros(rows.size, np.int64), self._stored(rows)
         for column in columns:
             filled += self._is_filled(self._columns[self.margin + column][stored])
+            if filled.min(initial=enough) >= enough:
+                break
         return filled
 
     def copies_of(self, row: int) -> Ints:

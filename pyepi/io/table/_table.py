@@ -136,7 +136,7 @@ class Table(NamedColumns):
         """The share that passes `test`, of a sample of the column's cells in full rows."""
         if self._sampled[0] is not self.rows:
             rows = self.rows[:: -(-self.rows.size // 400) or 1]
-            full = self.sheet.filled(rows) >= min(2, len(self.names))
+            full = self.sheet.filled(rows, 2) >= min(2, len(self.names))
             self._sampled = self.rows, rows[full] if full.any() else rows, {}
         _, rows, samples = self._sampled
         if column not in samples:
