@@ -22,6 +22,7 @@ from pyepi.backcalc._fit import BackCalculationFit
 from pyepi.backcalc._incubation import Incubation, IncubationLike, check_incubation
 from pyepi.backcalc._model import SMOOTH, ConvolutionModel, check_curves
 from pyepi.counts._bands import Formula, Series
+from pyepi.data._age_groups import in_age_order
 from pyepi.data._cases import Cases
 from pyepi.data._series import as_cases
 from pyepi.distributions._base import Distribution
@@ -248,7 +249,7 @@ class AgeBackCalculation(ConvolutionModel[AgeFit]):
         return grid._with_counts(np.zeros((len(self.ages), len(grid))), names=self.labels)
 
     def _check_data(self, data: object) -> Cases:
-        table = as_cases(data)
+        table = in_age_order(as_cases(data))
         counts = np.atleast_2d(table.counts)
         if len(counts) != len(self.ages):
             raise InputError(

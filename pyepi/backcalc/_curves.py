@@ -13,6 +13,7 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import Free, Parameter, Parametric
 from pyepi.backcalc._breaks import Breaks, BreaksLike, check_breaks, cut
+from pyepi.data._frames import at_times
 from pyepi.time._axis import TimeAxis
 from pyepi.time._calendar import DAYS_SINCE_1970, Calendar
 from pyepi.time._dates import (
@@ -150,6 +151,7 @@ class Exponential(Curve):
         InputError
             If the values are too few or not positive, or irregular dates have no unit.
         """
+        values = at_times("values", values, times)
         calendar = _survey_calendar(times, unit) if has_dates(times) else None
         if calendar is not None:
             origin = min(as_dates("times", times)) if origin is None else origin

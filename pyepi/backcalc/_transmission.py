@@ -11,7 +11,6 @@ from pyepi.backcalc._curve_process import CurveProcess
 from pyepi.backcalc._generation import Generation, check_generation
 from pyepi.backcalc._reliability import Stretch
 from pyepi.counts._bands import Series
-from pyepi.distributions._aligned import lag_note, may_be_daily
 from pyepi.distributions._base import Distribution
 from pyepi.distributions._eras import point_estimate
 from pyepi.distributions._fitted import FittedDistribution
@@ -120,7 +119,7 @@ def reproduction_number(process: CurveProcess, generation: object) -> Ratio:
             [Generation(end, process).reproduction_numbers() for end in ends]
             for ends in checked._displaced()
         ],
-        tuple(_generation_doubts(process, checked)),
+        tuple(_generation_doubts(checked)),
     )
 
 
@@ -151,13 +150,9 @@ def _mistiming(logs: Floats, shifts: Floats) -> Floats:
     return np.asarray(np.copysign(np.sqrt(squares), changes))
 
 
-def _generation_doubts(
-    process: CurveProcess, generation: Distribution | FittedDistribution
-) -> Iterator[Diagnostic]:
+def _generation_doubts(generation: Distribution | FittedDistribution) -> Iterator[Diagnostic]:
     parts = generation.parts if isinstance(generation, Sum) else (generation,)
     for found in (d for part in parts if isinstance(part, Fit) for d in part.diagnostics):
         yield Diagnostic(
             found.code, f"In the fit that gave the generation interval: {found.message}"
         )
-    if may_be_daily(delay := point_estimate(generation), process.axis):
-        yield Diagnostic("lags", f"In the generation interval, {lag_note(delay, process.axis)}.")

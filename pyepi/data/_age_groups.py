@@ -10,6 +10,7 @@ from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.data._cases import Cases
+from pyepi.data._regroup import bound_of_sum
 from pyepi.outputs._text import listed
 
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
@@ -25,7 +26,7 @@ def by_age_group(cases: Cases, bounds: ArrayLike | None) -> tuple[Floats, Cases]
     firsts = None if bounds is None else _checks.increasing("ages", bounds)
     if firsts is not None and firsts.size == len(names) and not any(ranges):
         return firsts, cases
-    if unknown := [repr(name) for name, own in zip(names, ranges, strict=True) if own is None]:
+    if unknown := [repr(name) for name, ages in zip(names, ranges, strict=True) if ages is None]:
         raise InputError(f"{listed(unknown)} names no age; keep the others with where=")
     low, high = np.array(ranges).T
     if firsts is None:
@@ -46,12 +47,28 @@ def by_age_group(cases: Cases, bounds: ArrayLike | None) -> tuple[Floats, Cases]
     counts, coverage, gaps = merged(cases.counts, np.add, 0), cases.coverage, cases.accumulated
     if gaps is not None and (gaps != gaps[0]).any():
         raise InputError("every age must be accumulated over the same gaps")
+    at_most = None
+    if cases.at_most is not None:
+        hidden = merged(np.where(np.isnan(cases.counts), cases.at_most, 0), np.add, 0)
+        known = merged(np.nan_to_num(cases.counts), np.add, 0)
+        at_most = np.where(np.isnan(counts), bound_of_sum(known, hidden), np.nan)
     return firsts, cases._replace(
+        at_most=at_most,
         counts=counts if gaps is None else np.where(gaps[0], np.nan, counts),
         names=None,
         coverage=None if coverage is None else merged(coverage, np.minimum, 1),
         accumulated=None if gaps is None else np.broadcast_to(gaps[0], counts.shape),
     )
+
+
+def in_age_order(cases: Cases) -> Cases:
+    """From the youngest, if every series is named by its ages."""
+    names = cases.names or ()
+    ranges = [ages for ages in map(_ages_in, names) if ages is not None]
+    if len(ranges) < len(names) or ranges == sorted(ranges):
+        return cases
+    order = sorted(range(len(names)), key=ranges.__getitem__)
+    return cases._mapped(lambda part: part[order], names=[names[row] for row in order])
 
 
 def _ages_in(label: str) -> tuple[float, float] | None:

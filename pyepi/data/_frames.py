@@ -3,7 +3,12 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
+from pyepi import _checks
 from pyepi._errors import InputError
+from pyepi.time._dates import as_days, has_dates
+from pyepi.time._periods import MOST_INTERVALS
 
 
 def has_index(given: object) -> bool:
@@ -85,3 +90,29 @@ def _indexed(value: Any) -> Iterator[Any]:
         yield from filter(has_index, value.values())
     else:
         yield from filter(has_index, value[:2] if isinstance(value, tuple) else [value])
+
+
+def at_times(name: str, values: Any, times: Any) -> Any:
+    """`values` in the order of `times`, if they have an index to go by."""
+    if not has_index(values) or has_index(times):
+        return matched({"times": times, name: values})[name]
+    import pandas as pd
+
+    if values.index.dtype.kind in "iu" and has_dates(times):
+        return values  # their index only numbers the rows
+    wanted, index = np.ravel(times), values.index
+    if has_dates(times):
+        wanted, index = as_days("times", wanted), as_days(f"the index of {name}", index)
+    elif isinstance(index, pd.RangeIndex):
+        return values
+    return matched({"times": pd.Series(0, wanted), name: values.set_axis(index)})[name]
+
+
+def by_lag(name: str, chances: Any) -> Any:
+    """From lag 0, of a Series whose index has the lags."""
+    if not has_index(chances) or chances.ndim != 1:
+        return chances
+    lags = _checks.floats(f"the index of {name}", chances.index)
+    is_lag = (lags >= 0) & (lags % 1 == 0) & (lags < MOST_INTERVALS) & ~chances.index.duplicated()
+    _checks.reject(f"the index of {name}", lags, ~is_lag, "lags in whole intervals, each once")
+    return np.bincount(lags.astype(int), _checks.floats(name, chances))

@@ -13,6 +13,7 @@ from pyepi.time._align import align, days_in
 from pyepi.time._axis import TimeAxis
 
 _SLACK = 1e-6
+_FEW_LAGS = 4  # a pmf of no more is too short to be of days
 
 
 class _Clock(NamedTuple):
@@ -27,10 +28,12 @@ def aligned_delay(name: str, delay: Distribution, axis: TimeAxis) -> Distributio
     if isinstance(delay, Sum) and axis.step != 1:
         for part in delay._delays:
             if part._counts_intervals:
+                _require_step(name, part, axis)
                 return delay._on_intervals(even_intervals(part, axis.step))
     if not delay._discrete:
         return delay
     step = even_intervals(delay, axis.step)
+    _require_step(name, delay, axis)
     if not isinstance(delay, Discrete) or delay.step is None:
         return delay
     if math.isclose(step, delay.step, rel_tol=_SLACK):
@@ -48,6 +51,15 @@ def aligned_delay(name: str, delay: Distribution, axis: TimeAxis) -> Distributio
     return Discrete(np.trim_zeros(pmf, "b"), step=step)
 
 
+def _require_step(name: str, delay: Distribution, axis: TimeAxis) -> None:
+    if isinstance(delay, Discrete) and _may_be_daily(delay, axis) and delay.pmf[_FEW_LAGS:].any():
+        raise InputError(
+            f"{name} is a pmf of {delay.pmf.size} lags without a step, and the intervals are "
+            f"{axis.step:g} days long. Give Discrete(pmf, step=1) if its lags are days, or "
+            f"Discrete(pmf, step={axis.step:g}) if they are intervals"
+        )
+
+
 def lag_note(delay: Distribution, axis: TimeAxis) -> str | None:
     """What the lags of a known pmf were taken to be."""
     if not delay._discrete or delay._free or axis.step is None:
@@ -62,12 +74,13 @@ def lag_note(delay: Distribution, axis: TimeAxis) -> str | None:
         f"each lag is {length if ' ' in length else f'one {length}'}, so the mean delay is "
         f"{mean:.3g} {axis.unit}"
     )
-    if may_be_daily(delay, axis):
+    if _may_be_daily(delay, axis):
         note += "; a daily pmf is Discrete(pmf, step=1)"
     return note
 
 
-def may_be_daily(delay: Distribution, axis: TimeAxis) -> bool:
+def _may_be_daily(delay: Distribution, axis: TimeAxis) -> bool:
     """Whether it is a pmf without a step, whose lags are taken as several days each."""
     is_stepless = isinstance(delay, Discrete) and delay.step is None
-    return is_stepless and days_in(axis.unit) == 1 < (axis.step or 0)
+    is_in_days = days_in(axis.unit) == 1 or (axis.unit is None and axis.step == 7)
+    return is_stepless and is_in_days and (axis.step or 0) > 1

@@ -10,6 +10,7 @@ from pyepi import _checks, _core
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
+from pyepi.data._frames import by_lag
 from pyepi.distributions._base import Distribution
 
 MOST_LAGS = 100_000
@@ -22,11 +23,13 @@ class Discrete(Distribution):
     Parameters
     ----------
     pmf : array_like
-        The chance of each, from lag 0. A sum within 0.02 of 1 is taken as rounding, and rescaled.
+        The chance of each, from lag 0, or by the lags in a Series' index. A sum within 0.02 of 1 is
+        taken as rounding, and rescaled.
     step : float, optional
         The length of the intervals, so that the methods count in time. The pmf is then regrouped to
         suit counts whose intervals are several steps long, as a daily one is for weekly counts.
-        Without it, a lag is one interval of whatever counts it meets.
+        Without it, a lag is one interval of whatever counts it meets; but more than four lags need
+        it if the intervals are several days long.
 
     Raises
     ------
@@ -46,7 +49,7 @@ class Discrete(Distribution):
     _discrete = True
 
     def __init__(self, pmf: ArrayLike, *, step: float | None = None) -> None:
-        masses = _checks.vector("pmf", pmf)
+        masses = _checks.vector("pmf", by_lag("pmf", pmf))
         # Differences of a cdf can fall below zero by rounding.
         if _checks.lowest(masses) < 0:
             masses = _checks.floats(

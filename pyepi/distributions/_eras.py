@@ -13,12 +13,12 @@ from pyepi._parametric import describe, is_free
 from pyepi._record import Record
 from pyepi.distributions._base import Distribution, delay_chart
 from pyepi.distributions._fitted import FittedDistribution
-from pyepi.distributions._scipy import FrozenLike, as_distribution
+from pyepi.distributions._scipy import FrozenLike, RandomVariable, as_distribution
 from pyepi.outputs._charts import DelayChart
 from pyepi.outputs._result import Displayable
 from pyepi.time._dates import Time, TimesLike, as_tuple, check_times, show_time
 
-DelayLike: TypeAlias = Distribution | FrozenLike | FittedDistribution
+DelayLike: TypeAlias = Distribution | FrozenLike | RandomVariable | FittedDistribution
 _Shared: TypeAlias = str | Mapping[str, Iterable[int]] | Iterable[str | tuple[str, Iterable[int]]]
 
 

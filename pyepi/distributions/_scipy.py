@@ -16,6 +16,7 @@ from pyepi.distributions._discrete import Discrete
 
 _MOST_LAGS = 1_000_000
 _COMPARED_POINTS = 2001
+_NEWER = {"sf": "ccdf", "ppf": "icdf"}
 
 
 class FrozenLike(HasCdf, Protocol):
@@ -23,6 +24,19 @@ class FrozenLike(HasCdf, Protocol):
 
     def sf(self, t: Floats, /) -> object: ...
     def ppf(self, q: Floats, /) -> object: ...
+
+
+class RandomVariable(Protocol):
+    """What SciPy's newer distributions offer, such as `scipy.stats.Normal()`."""
+
+    def cdf(self, t: Floats, /) -> object: ...
+    def ccdf(self, t: Floats, /) -> object: ...
+    def icdf(self, q: Floats, /) -> object: ...
+
+
+def method_of(distribution: object, name: str) -> Any:
+    """By its name in a frozen distribution, whichever kind this is; None if it has none."""
+    return getattr(distribution, name, None) or getattr(distribution, _NEWER.get(name, name), None)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,14 +54,14 @@ class SciPyDistribution(Distribution):
         If it is not that.
     """
 
-    frozen: FrozenLike
+    frozen: FrozenLike | RandomVariable
 
     def __post_init__(self) -> None:
-        if not hasattr(self.frozen, "ppf"):
+        if method_of(self.frozen, "ppf") is None:
             _check_frozen("frozen", self.frozen)
 
     def _ask(self, method: str, argument: Floats | int) -> Floats:
-        return np.asarray(getattr(self.frozen, method)(argument))
+        return np.asarray(method_of(self.frozen, method)(argument))
 
     def _cdf(self, t: Floats) -> Floats:
         return self._ask("cdf", t)
@@ -118,17 +132,19 @@ def as_distribution(name: str, value: Any) -> Distribution:
     if isinstance(value, Distribution):
         return value
     _check_frozen(name, value)
-    return _as_discrete(name, value) if hasattr(value, "pmf") else SciPyDistribution(value)
+    # Among the newer ones, a continuous distribution has a pmf too, which is zero.
+    is_discrete = hasattr(value, "pmf") and value.pmf(method_of(value, "ppf")(0.5)) > 0
+    return _as_discrete(name, value) if is_discrete else SciPyDistribution(value)
 
 
 def _check_frozen(name: str, value: Any) -> None:
-    if isinstance(value, type) or not all(hasattr(value, f) for f in ("cdf", "sf", "ppf")):
+    if isinstance(value, type) or not all(method_of(value, f) for f in ("cdf", "sf", "ppf")):
         raise InputError(
             f"{name} must be a distribution such as Weibull(shape=2.5, scale=10), Discrete(pmf) "
             f"or a frozen SciPy distribution, but is {str(value)[:80]!r}"
         )
     try:
-        median = np.asarray(value.ppf(0.5), dtype=float)
+        median = np.asarray(method_of(value, "ppf")(0.5), dtype=float)
     except TypeError:
         raise InputError(f"{name} must be frozen: call it with its parameters") from None
     if median.ndim or not np.isfinite(median):
@@ -138,7 +154,7 @@ def _check_frozen(name: str, value: Any) -> None:
 
 
 def _as_discrete(name: str, frozen: Any) -> Discrete:
-    last = frozen.ppf(1 - 1e-13)
+    last = method_of(frozen, "ppf")(1 - 1e-13)
     if not last < _MOST_LAGS:
         raise InputError(f"{name} must end within {_MOST_LAGS} intervals, but reaches {last:g}")
     pmf = frozen.pmf(np.arange(max(last, 0) + 1))

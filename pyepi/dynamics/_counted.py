@@ -9,6 +9,7 @@ from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.data._cases import Cases
+from pyepi.data._frames import with_times_as_index
 from pyepi.data._series import as_cases, one_series, stack_cases
 from pyepi.dynamics._expression import Node
 from pyepi.dynamics._system import Chosen, FlowLike, System
@@ -78,6 +79,7 @@ def names_several(system: System, data: object) -> bool:
 
 def gather(system: System, data: Any, flow: FlowLike) -> tuple[Cases, list[Counted]]:
     """The counts, with a named row for each if there are several, and what each is of."""
+    data = with_times_as_index(data)
     if isinstance(data, Mapping):
         given = list(data.items())
     elif not names_several(system, data):
@@ -109,8 +111,6 @@ def _read_series(system: System, output: Counted, data: Any) -> tuple[Counted, C
         return output, one_series(data)
     is_array = not isinstance(data, Cases)
     cases = one_series(Cases(data, cumulative=False, gaps="unobserved") if is_array else data)
-    if doubts := [own for own in cases.diagnostics if own.code == "running_totals"]:
-        cases = cases._replace(diagnostics=[d for d in cases.diagnostics if d not in doubts])
     if _is_final(system, output):
         arrivals = counted(system, _ARRIVALS + output.name)
         if cases._was_cumulative:

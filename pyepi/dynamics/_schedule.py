@@ -12,6 +12,7 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import Free, describe
 from pyepi._record import Record
+from pyepi.data._frames import at_times
 from pyepi.time._calendar import DAYS_SINCE_1970, Calendar
 from pyepi.time._dates import TimeLike, Times, TimesLike, check_times, has_dates
 from pyepi.time._periods import times_of_dates
@@ -50,7 +51,7 @@ class Schedule(Record):
     def __init__(
         self, times: TimesLike, values: ArrayLike | Sequence[float | Free], *, linear: bool = False
     ) -> None:
-        when = check_times("times", times)
+        when, values = check_times("times", times), at_times("values", values, times)
         checked: Floats | tuple[float | Free, ...]
         if isinstance(values, list | tuple) and any(isinstance(v, Free) for v in values):
             checked = tuple(

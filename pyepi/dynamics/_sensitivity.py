@@ -12,6 +12,7 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parallel import Seed, generator
 from pyepi._record import Record
+from pyepi.distributions._scipy import method_of
 from pyepi.dynamics._trajectory import Trajectory
 from pyepi.outputs._charts import BarChart, LinesChart
 from pyepi.outputs._estimate import Estimate
@@ -174,7 +175,7 @@ def sobol(
     if n & (n - 1):
         raise InputError(f"n must be a power of 2, but is {n}")
     spans = {
-        name: _span(name, given) for name, given in ranges.items() if not hasattr(given, "ppf")
+        name: _span(name, given) for name, given in ranges.items() if not method_of(given, "ppf")
     }
     spreads = [
         stats.uniform(spans[name][0], np.ptp(spans[name])) if name in spans else ranges[name]
@@ -198,7 +199,7 @@ def sobol(
     # Saltelli's design: two samples, and the first again with each parameter from the second.
     unit = stats.qmc.Sobol(2 * len(names), bits=64, rng=generator(seed)).random(n).T
     first, second = (
-        np.array([d.ppf(q) for d, q in zip(spreads, half, strict=True)])
+        np.array([method_of(d, "ppf")(q) for d, q in zip(spreads, half, strict=True)])
         for half in np.split(unit, 2)
     )
     a, b = outputs(first), outputs(second)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pyepi import _checks
 from pyepi._errors import InputError
 from pyepi.data._cases import Cases
+from pyepi.data._frames import at_times
 from pyepi.data._series import one_series
 from pyepi.time._dates import TimesLike, as_dates, has_dates
 
@@ -59,7 +60,10 @@ def spending_response(
     """
     import pandas as pd
 
-    series, amounts = one_series(cases), _checks.vector("spending", spending)
+    series, amounts = (
+        one_series(cases),
+        _checks.vector("spending", at_times("spending", spending, times)),
+    )
     if has_dates(times):
         times = [series.time_of(day) for day in as_dates("times", times)]
     when = _checks.vector("times", times)

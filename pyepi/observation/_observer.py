@@ -12,6 +12,7 @@ from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import Free, Parameter, brief
+from pyepi.data._cases import Cases
 from pyepi.delay._nowcast import Nowcast
 from pyepi.distributions._aligned import lag_note
 from pyepi.distributions._base import Distribution
@@ -66,6 +67,8 @@ class Observation(NamedTuple):
     def facts(self, axis: TimeAxis) -> Iterator[Fact]:
         if isinstance(self.reporting, Free):
             yield "Reporting", "one share, estimated"
+        elif isinstance(self.reporting, Cases):
+            yield "Reporting", "a known share for each time"
         elif not self.is_complete:
             yield "Reporting", brief(self.reporting)
         elif self.counted_at is not None:

@@ -9,6 +9,8 @@ from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import Free, check_parameter
+from pyepi.data._cases import Cases
+from pyepi.data._timed_values import for_each_interval, with_their_times
 from pyepi.delay._nowcast import Nowcast
 from pyepi.distributions._aligned import aligned_delay
 from pyepi.distributions._base import Distribution
@@ -18,8 +20,8 @@ from pyepi.distributions._scipy import as_distribution
 from pyepi.time._align import align
 from pyepi.time._axis import TimeAxis
 
-Reporting: TypeAlias = float | Floats | Free | Distribution | Nowcast | None
-ReportingLike: TypeAlias = ArrayLike | Free | DelayLike | Nowcast | None
+Reporting: TypeAlias = float | Floats | Free | Distribution | Nowcast | Cases | None
+ReportingLike: TypeAlias = ArrayLike | Free | DelayLike | Nowcast | Cases | None
 
 
 def check_reporting(reporting: object) -> Reporting:
@@ -39,6 +41,9 @@ def check_reporting(reporting: object) -> Reporting:
                 f"reporting must be known, but {delay!r} leaves out {', '.join(delay._free)}"
             )
         return delay
+    if (timed := with_their_times(reporting)) is not None:
+        check_reporting(timed.counts[~np.isnan(timed.counts)])
+        return timed
     shares = _checks.floats("reporting", reporting)
     if shares.ndim > 1:
         raise InputError(
@@ -56,6 +61,8 @@ def reported_shares(reporting: Reporting, axis: TimeAxis) -> Floats:
         return _aligned(reporting.reported_share, 1.0, reporting, axis)
     if isinstance(reporting, Distribution):
         return _from_delay(reporting, axis)
+    if isinstance(reporting, Cases):
+        return for_each_interval("reporting", reporting, axis)
     if isinstance(reporting, np.ndarray) and len(reporting) != len(axis):
         raise InputError(
             f"reporting must have one share for each of the {len(axis)} intervals, but has "
@@ -68,6 +75,8 @@ def eventual_reporting(reporting: Reporting) -> Reporting:
     """What a forecast assumes: every report once a delay is over, or the fullest share so far."""
     if isinstance(reporting, Nowcast | Distribution):
         return None
+    if isinstance(reporting, Cases):
+        return float(np.nanmax(reporting.counts))
     return float(reporting.max()) if isinstance(reporting, np.ndarray) else reporting
 
 

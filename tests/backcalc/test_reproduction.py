@@ -162,7 +162,7 @@ def test_without_infections_to_compare_it_is_nan_and_says_so(name):
 
 def test_a_pmf_without_a_step_on_weekly_counts_is_queried():
     fit = MODEL.fit(ep.Cases(WAVE, start="2020-03-02", step=7))
-    with pytest.warns(ep.FitWarning, match=r"lags: .*step=1"):
+    with pytest.raises(ep.InputError, match=r"step=1.*step=7"):
         fit.reproduction_number(ep.Discrete(DAILY.pmf))
 
 

@@ -76,3 +76,33 @@ def test_polars_serves_wherever_pandas_does():
     )
     dates = polars["date"]
     assert ep.Triangle.from_line_list(dates, dates) == ep.Triangle.from_line_list(DAYS, DAYS)
+
+
+@pytest.mark.parametrize(
+    ("frequency", "stamp"), [("D", None), ("7D", "end"), ("W-SAT", None), ("ME", None)]
+)
+def test_shares_reported_are_matched_by_date(frequency, stamp, tmp_path):
+    shares = pd.Series(
+        np.linspace(0.2, 0.9, 14), pd.date_range("2021-03-01", periods=14, freq=frequency)
+    )
+    counts = pd.Series(np.random.default_rng(0).poisson(100 * shares), shares.index)[1:-1]
+    cases = ep.Cases(counts[::-1], stamp=stamp)
+
+    def fitted(reporting):
+        delay = ep.Gamma(shape=4, scale=cases.step / 2)
+        return ep.BackCalculation(delay, ep.Exponential(), reporting=reporting).fit(cases)
+
+    fit = fitted(shares[::-1])
+    assert fit.loglik == fitted(shares[1:-1].to_numpy()).loglik
+    assert ep.load(fit.save(tmp_path / "fit.json")).loglik == fit.loglik
+    with pytest.raises(ep.InputError, match="one value in each interval"):
+        fitted(shares[2:])
+
+
+def test_lags_times_and_ages_are_matched_by_their_labels():
+    assert ep.Discrete(pd.Series([0.7, 0.3], [3, 1])).pmf.tolist() == [0, 0.3, 0, 0.7]
+    rates = pd.Series([1.0, 2, 3, 4, 5], DAYS)
+    assert ep.Schedule(DAYS, rates[::-1]) == ep.Schedule(DAYS, rates.to_numpy())
+    table = pd.DataFrame({"15-44": [9, 7, 8], "45+": [3, 5, 4], "5-14": [1, 0, 2]})
+    model = ep.AgeBackCalculation(ep.Gamma(shape=4, scale=1), ages=[5, 15, 45])
+    assert model._check_data(table).counts[:, 0].tolist() == [1, 9, 3]

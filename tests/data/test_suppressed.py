@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import pyepi as ep
+from pyepi.data._age_groups import by_age_group
 from pyepi.data._series import as_cases
 
 NAN = np.nan
@@ -111,3 +112,9 @@ def test_the_heading_shows_whether_counts_are_still_coming_in(heading, is_incomp
     cases, people = ep.read_cases(table), ep.read_cases(table, count=False)
     assert cases.incomplete == people.incomplete == ("incomplete" in cases.source) == is_incomplete
     assert ep.read_cases(table, incomplete=not is_incomplete).incomplete != is_incomplete
+
+
+def test_merged_ages_keep_a_sound_bound():
+    counts = [[NAN, NAN, 2], [1, 30, 3], [7, 8, NAN]]
+    cases = ep.Cases(counts, names=["0-14", "15-44", "45+"], at_most=4)
+    assert_array_equal(by_age_group(cases, [0, 45])[1].at_most, [[5, NAN, NAN], [NAN, NAN, 4]])

@@ -101,3 +101,23 @@ def test_a_distribution_is_tabulated_once():
     fit = model.fit(WAVE[:-2])
     fit.forecast(3), fit.prevalence(), fit.bootstrap(50).expected()
     assert own.calls == 0
+
+
+def test_the_newer_distributions_serve_as_the_frozen_ones_do():
+    counts = np.random.default_rng(1).poisson(100, 30)
+    newer = 2 * stats.make_distribution(stats.gamma)(a=4)
+    new, old = (
+        ep.BackCalculation(delay, ep.Exponential(), reporting=delay).fit(counts)
+        for delay in (newer, stats.gamma(4, scale=2))
+    )
+    assert new.loglik == pytest.approx(old.loglik, rel=1e-8)
+    assert new.reproduction_number(newer).value == pytest.approx(
+        old.reproduction_number(stats.gamma(4, scale=2)).value, rel=1e-6
+    )
+    assert "median" in str(new)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="this SciPy has no discrete ones")
+def test_a_newer_discrete_distribution_is_a_pmf():
+    delay = ep.BackCalculation(stats.Binomial(n=2, p=0.5)).incubation
+    assert delay.pmf == pytest.approx([0.25, 0.5, 0.25])

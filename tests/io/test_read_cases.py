@@ -305,3 +305,8 @@ def test_the_agencies_exports(shared):
     assert dict(zip(jhu.names, jhu.counts.sum(axis=1), strict=True)) == last.to_dict()
     weeks = ep.read_cases(folder / "cdc_ilinet_national_mmwr.csv", count="ILITOTAL")
     assert (len(weeks), weeks.counts[0], np.isnan(weeks.counts).any()) == (1168, 570, False)
+
+
+def test_a_stray_mark_after_a_label_makes_no_other_series(file):
+    path = file(TABLE.replace("Süd", "Süd.", 1))
+    assert ep.read_cases(path, by="region").counts.tolist() == [[5, 1200, 7]]

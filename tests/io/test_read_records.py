@@ -147,3 +147,9 @@ def test_dropping_rows_is_advised_only_if_they_are_few(bad):
         with pytest.raises(ep.InputError) as caught:
             ep.read_cohort(table)
         assert ("drop_in" in str(caught.value)) == is_advised
+
+
+@pytest.mark.parametrize("cell", ["", "about 5"])
+def test_a_fault_in_the_first_record_is_no_note(file, cell):
+    with pytest.raises(ep.InputError, match="line 2"):
+        ep.read_cohort(file(f"duration,event\n{cell},1\n4.5,0\n6.1,1\n"))

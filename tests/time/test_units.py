@@ -79,3 +79,14 @@ def test_a_nowcast_of_other_times_is_refused(counts, cause):
 def test_the_delay_of_a_daily_nowcast_stays_in_days():
     delay = nowcast(start="2021-01-04").delay
     assert_allclose(shares(delay, WEEKLY)[-2:], [1, 1 - delay.mean() / 7])
+
+
+def test_a_long_pmf_needs_its_step_on_weekly_counts():
+    pmf = DAYS.discretize(1).pmf
+    for model in (
+        ep.BackCalculation(ep.Discrete(pmf)),
+        ep.BackCalculation(DAYS + ep.Discrete(pmf)),
+        ep.BackCalculation(DAYS, reporting=ep.Discrete(pmf)),
+    ):
+        with pytest.raises(ep.InputError, match="without a step.*step=1"):
+            model.fit(WEEKLY)

@@ -206,8 +206,12 @@ class Table(NamedColumns):
         if amounts:
             is_data |= self._any(~data, amounts, is_number)
         else:
-            has_begun = (others > known[0]) | np.maximum.accumulate(is_data)
-            is_data |= (filled >= max(width - 1, 2)) & has_begun
+            # Under a header, a first record may have a fault in just the columns of `keys`.
+            is_early, early = others < known[0], np.arange(data.size) < known[0]
+            has_begun = ~is_early | is_data
+            has_begun[is_early] |= self.named & self._any(early, range(len(self.names)), is_value)
+            is_full = filled >= np.where(is_early, width - 1, max(width - 1, 2))
+            is_data |= is_full & np.maximum.accumulate(has_begun)
         data = data.copy()
         data[others] = is_data
         return data
@@ -235,9 +239,9 @@ class Table(NamedColumns):
         return found
 
     def groups(self, columns: Sequence[int]) -> Cells:
-        """Each row's label, in the order met. Labels that differ only in letter case are one."""
+        """Each row's label, in the order met. Labels that differ only in case or a last mark are one."""
         parts = [self.cells(column) for column in columns]
-        return group_labels(parts, [self.names[j] for j in columns], self.rows.size)
+        return group_labels(parts, self.rows.size)
 
     @contextmanager
     def locating(self, cells: Cells, columns: Sequence[int]) -> Iterator[None]:
