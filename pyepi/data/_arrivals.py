@@ -94,7 +94,7 @@ def ending_at(counts: Floats, arrivals: Floats | None, until: float | None) -> F
 
 def _is_early_batch(counts: Floats, late: Floats) -> bool:
     dates, present = report_dates(counts).ravel(), present_of(counts)
-    whole, after = (np.bincount(dates, np.nan_to_num(own).ravel()) for own in (counts, late))
+    whole, after = (np.bincount(dates, np.nan_to_num(table).ravel()) for table in (counts, late))
     recent = slice(max(present - 4, 0), present)
     usual, early = whole[recent].mean(), (whole - after)[recent].mean()
     return bool(whole[present] > max(usual / 2, _EARLY_BATCH * (early + 1)))

@@ -16,9 +16,9 @@ from pyepi._record import Record
 from pyepi._values import read_only
 from pyepi.data import _given_counts as given
 from pyepi.data._frames import has_index, with_times_as_index
-from pyepi.data._gaps import Gaps, Ints, Mask, check_gaps, spans_of, spread_evenly
+from pyepi.data._gaps import Gaps, Ints, Mask, check_gaps, describe_gaps, spans_of, spread_evenly
 from pyepi.data._interpret import interpret
-from pyepi.data._settle import is_called_cumulative, settle_cumulative, settle_gaps
+from pyepi.data._settle import are_plain, is_called_cumulative, settle
 from pyepi.outputs._charts import CountsChart
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate
@@ -157,10 +157,7 @@ class Cases(Record, Displayable):
             if is_open and gaps is None:
                 given.refuse_strays(grid)
             edges, calendar = grid.edges, grid.calendar
-            for name, part in parts.items():
-                if part is not None and np.shape(part)[-1:] == (len(index),):
-                    parts[name] = given.on_grid(_checks.floats(name, part), grid)
-            values = given.on_grid(values, grid)
+            values, parts = given.on_grid(values, grid), given.parts_on_grid(parts, grid)
             skipped = np.bincount(grid.positions, minlength=edges.size - 1) == 0
         else:
             edges, calendar = given.even_edges(values.shape[-1], start, step, calendar, stamp)
@@ -171,20 +168,19 @@ class Cases(Record, Displayable):
         if is_open or gaps or cumulative:
             notes: dict[str, str] = {}
             numbers = given.as_numbers(values, skipped, edges, calendar, names, headings, bounds)
-            if is_open and cumulative is None:
-                cumulative = settle_cumulative(numbers, notes)
-            if is_open and gaps is None and not cumulative:
-                numbers, gaps = settle_gaps(numbers, notes)
+            if is_open:
+                numbers, gaps, cumulative = settle(numbers, gaps, cumulative, notes)
+            is_settled = bool(notes)
             if gaps or cumulative:
                 if accumulated is not None or coverage is not None:
                     raise InputError("accumulated and coverage follow from gaps and cumulative")
                 counted = interpret(numbers, gaps, cumulative, notes)
                 counted = counted if values.ndim == 2 else counted.take(0)
                 values, accumulated, coverage, bounds = counted
-            source = {**(source or {}), **notes} if notes else source
-        if totals is not None and not (
-            isinstance(totals, Cases) and totals.names and np.array_equal(totals.edges, edges)
-        ):
+            if is_settled or "restarts" in notes:
+                source = {**(source or {}), **notes}
+        is_alike = isinstance(totals, Cases) and np.array_equal(totals.edges, edges)
+        if totals is not None and not (is_alike and totals.names):
             raise InputError("totals must be Cases with names, on the same intervals as the counts")
         values.setflags(write=False)
         edges.setflags(write=False)
@@ -370,23 +366,15 @@ class Cases(Record, Displayable):
 
     def _code_arguments(self) -> dict[str, Any]:
         arguments, start, step = super()._code_arguments(), self._axis.start, self.step
-        if not self.diagnostics and self._needs_no_option():
+        numbers = given.as_numbers(
+            self.counts, None, self.edges, self.calendar, None, (), self.at_most
+        )
+        is_checked = self.accumulated is None and self.coverage is None
+        if not self.diagnostics and (not is_checked or are_plain(numbers)):
             del arguments["diagnostics"]  # it is needed only to stop a check that was answered
         if step is not None and np.array_equal(start + step * np.arange(len(self) + 1), self.edges):
             arguments |= {"edges": None, "start": start, "step": step}
         return arguments
-
-    def _needs_no_option(self) -> bool:
-        """Whether these counts, given afresh, would be taken as they are."""
-        if self.accumulated is not None or self.coverage is not None:
-            return True
-        numbers = given.as_numbers(
-            self.counts, None, self.edges, self.calendar, self.names, (), self.at_most
-        )
-        try:
-            return not settle_cumulative(numbers, {}) and settle_gaps(numbers, {})[1] is None
-        except InputError:
-            return False
 
     def __len__(self) -> int:
         return self.edges.size - 1
@@ -421,16 +409,7 @@ class Cases(Record, Displayable):
         if self.unit:
             parts.append(f"time in {self.unit}")
         parts.append(f"{np.fmax(self.counts, 0).sum():.10g} cases")
-        accumulated = 0 if self.accumulated is None else int(self.accumulated.sum())
-        if accumulated:
-            parts.append(f"{accumulated} intervals accumulated into the next count")
-        suppressed = 0 if self.at_most is None else np.count_nonzero(~np.isnan(self.at_most))
-        if suppressed:
-            parts.append(f"{suppressed} suppressed")
-        if missing := np.count_nonzero(np.isnan(self.counts)) - accumulated - suppressed:
-            parts.append(f"{missing} unobserved")
-        if self.coverage is not None:
-            parts.append(f"{np.count_nonzero(self.coverage != 1)} left out of fits")
+        parts += describe_gaps(self.counts, self.accumulated, self.coverage, self.at_most)
         if self.totals is not None:
             parts.append(f"with the totals {listed(list(map(repr, self.totals.names or ())))}")
         if self.incomplete:

@@ -66,3 +66,18 @@ def accumulate(gaps: Mask, counts: Floats) -> Mask:
     longest_later = np.where(index > first, spans, 0).max(axis=-1, keepdims=True)
     is_too_long = np.take_along_axis(spans, first, axis=-1) > longest_later
     return np.asarray(accumulated & ~(is_too_long & (index < first)))
+
+
+def describe_gaps(
+    counts: Floats, accumulated: Mask | None, coverage: Floats | None, at_most: Floats | None
+) -> list[str]:
+    """How many intervals of each kind have no whole count of their own."""
+    held = 0 if accumulated is None else np.count_nonzero(accumulated)
+    suppressed = 0 if at_most is None else np.count_nonzero(~np.isnan(at_most))
+    sizes = {
+        "intervals accumulated into the next count": held,
+        "suppressed": suppressed,
+        "unobserved": np.count_nonzero(np.isnan(counts)) - held - suppressed,
+        "left out of fits": 0 if coverage is None else np.count_nonzero(coverage != 1),
+    }
+    return [f"{size} {kind}" for kind, size in sizes.items() if size]

@@ -102,6 +102,16 @@ def on_grid(values: Floats, grid: Grid) -> Floats:
     return placed
 
 
+def parts_on_grid(parts: Mapping[str, Any], grid: Grid) -> dict[str, Any]:
+    """Likewise those of some arguments that have a value for each listed time."""
+    return {
+        name: on_grid(_checks.floats(name, part), grid)
+        if np.shape(part)[-1:] == grid.positions.shape
+        else part
+        for name, part in parts.items()
+    }
+
+
 def _like_counts(name: str, given: ArrayLike, counts: Floats) -> Floats:
     values = _checks.floats(name, given)
     if values.shape not in (counts.shape, counts.shape[-1:]):

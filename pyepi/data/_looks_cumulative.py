@@ -28,6 +28,7 @@ _POISSON_WITHIN, _FAIR_RUN = 2.5, 19
 # On a plateau, new counts fall at every other step. It is this many steps at the end, each below
 # this share of the steepest.
 _PLATEAU, _FLAT = 4, 0.1
+_MANY = 30  # cases
 _MOST_SERIES = 25  # of a larger table, so many are looked at
 
 
@@ -43,6 +44,7 @@ def looks_cumulative(rows: Floats, new_year: Callable[[], Mask], is_total: bool)
     """Whether most of the series that vary are running totals. `is_total` if they are called so."""
     verdict = 0
     for row in rows[:: -(-len(rows) // _MOST_SERIES)]:
+        row = _without_zeros(row)
         falls, rises = np.count_nonzero(row[1:] < row[:-1]), np.count_nonzero(row[1:] > row[:-1])
         if falls > _MOST_FAULTS * (row.size - 1):
             verdict -= 1
@@ -51,6 +53,14 @@ def looks_cumulative(rows: Floats, new_year: Callable[[], Mask], is_total: bool)
         else:
             verdict += _vote(row, is_total)
     return verdict > 0
+
+
+def _without_zeros(row: Floats) -> Floats:
+    """Days without a report may be written as 0, between totals that never fall."""
+    is_zero = row == 0
+    if not is_zero.any() or 2 * is_zero.sum() > row.size or (np.diff(row[row > 0]) < 0).any():
+        return row
+    return np.where(is_zero & (np.fmax.accumulate(row) > _MANY), np.nan, row)
 
 
 def _vote_despite_faults(row: Floats, new_year: Mask, is_total: bool) -> int:
@@ -72,6 +82,9 @@ def _vote(row: Floats, is_total: bool) -> int:
         return -1
     if rises < _FEWEST_RISES:
         return 0
+    # The increases of a running total are counts, which are never all but equal.
+    if not is_total and steps.min() > 0 and np.abs(np.diff(steps)).max() <= 1:
+        return -1
     # Between sparse and uneven dates, new counts would rise and fall with the length of the gap.
     is_sparse = times[-1] - times[0] > 2 * steps.size and np.ptp(np.diff(times)) > 0
     if is_sparse or (is_total and rises > _FEWEST_STEPS):

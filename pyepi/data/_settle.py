@@ -26,6 +26,25 @@ def is_called_cumulative(heading: str) -> bool:
     return bool(_CUMULATIVE.search(name)) and not _DENIED.search(name)
 
 
+def settle(
+    numbers: Numbers, gaps: Gaps | None, cumulative: bool | None, notes: dict[str, str]
+) -> tuple[Numbers, Gaps | None, bool]:
+    """Fills in the options that were left out. `notes` gains the reasons."""
+    if cumulative is None:
+        cumulative = settle_cumulative(numbers, notes)
+    if gaps is None and not cumulative:
+        numbers, gaps = settle_gaps(numbers, notes)
+    return numbers, gaps, cumulative
+
+
+def are_plain(numbers: Numbers) -> bool:
+    """Whether they would be taken as they are, without any option."""
+    try:
+        return not any(settle(numbers, None, None, {})[1:])
+    except InputError:
+        return False
+
+
 def settle_cumulative(numbers: Numbers, notes: dict[str, str]) -> bool:
     """Only a heading can show that they are running totals, since a growing epidemic is alike."""
     named = list(map(is_called_cumulative, numbers.headings))

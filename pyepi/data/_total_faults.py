@@ -28,7 +28,7 @@ def mend_totals(totals: Floats, new_year: Mask) -> Mended:
     missed, restarts = np.zeros((2, *totals.shape), bool)
     highest = np.fmax.accumulate(totals, axis=1)
     suspects = (totals < highest).any(axis=1) | np.isin(highest[:, -1], _NINES)
-    suspects |= (totals < 0).any(axis=1)
+    suspects |= (totals < 0).any(axis=1) | (totals[:, -1] > _FAR_OUT * highest[:, -2:][:, 0])
     if not suspects.any():
         return Mended(totals, missed, restarts)
     mended, years = totals.copy(), np.cumsum(new_year, dtype=float)
@@ -70,9 +70,14 @@ def _mend(series: Floats, years: Floats, restarts: Mask) -> None:
         elif level > _FEW and not values[fall:].any() and (pace > _FEW or not is_new_year):
             series[times[fall:]] = np.nan
             break
-        elif is_fresh and 2 * low <= level and (is_new_year or level > _SOME + _FAR_OUT * pace):
+        elif is_fresh and 2 * low <= level and (is_new_year or level > _SOME + _OUT_OF_LINE * pace):
             restarts[times[fall]] = True
             carried[fall:] += level
+    # Nothing follows the last total to show a slip, but a digit too many is plain.
+    if steps.size > _NEAR and values[-1] > _FAR_OUT * max(
+        values[-2], _FEW * _pace(steps[:-1], steps.size)
+    ):
+        series[times[-1]] = np.nan
     series[times] += carried
 
 

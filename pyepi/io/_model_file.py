@@ -144,7 +144,7 @@ def _parameter(name: str, given: Any) -> Any:
     if not has_dates(times):
         _numbers(f"{name}.times", times)
     if isinstance(values, list):
-        values = [_value(f"{name}.values[{k}]", own) for k, own in enumerate(values)]
+        values = [_value(f"{name}.values[{k}]", value) for k, value in enumerate(values)]
     else:
         _numbers(f"{name}.values", values)
     return Schedule(times, values, linear=_flag(f"{name}.linear", given.get("linear", False)))

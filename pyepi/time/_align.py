@@ -79,7 +79,8 @@ class Alignment(NamedTuple):
         a date, or where one is merely numbered from 0 and those numbers do not suit the other.
         """
         one_has_dates = not self.is_dated and any(
-            own.calendar is not None and own.calendar.epoch is not None for own in (source, target)
+            axis.calendar is not None and axis.calendar.epoch is not None
+            for axis in (source, target)
         )
         is_numbered = _is_merely_numbered(source) or _is_merely_numbered(target)
         if not (one_has_dates or is_numbered):

@@ -42,7 +42,7 @@ class Moments(NamedTuple):
         return Moments(self.start[index], self.end[index], self.offset[index], self.dated)
 
     def broadcast(self, size: int) -> "Moments":
-        start, end, offset = (np.broadcast_to(own, size) for own in self[:3])
+        start, end, offset = (np.broadcast_to(part, size) for part in self[:3])
         return Moments(start, end, offset, self.dated)
 
     @property
@@ -68,7 +68,7 @@ class Moments(NamedTuple):
     def as_dated_years(self) -> "Moments":
         years = (np.where(self.known, self.start, 1970) - 1970).astype(int).astype("M8[Y]")
         start, end = (
-            np.where(self.known, in_days(own), self.start) for own in (years, later(years))
+            np.where(self.known, in_days(year), self.start) for year in (years, later(years))
         )
         return Moments(start, end, self.offset, True)
 
@@ -121,7 +121,7 @@ def on_one_clock(columns: Mapping[str, Moments]) -> dict[str, Moments]:
         return dict(columns)
     offsets = np.array([column.offset for column in columns.values()])
     zoned = ~np.isnan(offsets)
-    timed = np.array([own.known & (own.start == own.end) for own in columns.values()])
+    timed = np.array([column.known & (column.start == column.end) for column in columns.values()])
     if (unzoned := (timed & ~zoned).any(axis=1)).any():
         warn(
             f"Some times have a time zone, but {list(columns)[unzoned.argmax()]} has times "
@@ -136,8 +136,10 @@ def on_one_clock(columns: Mapping[str, Moments]) -> dict[str, Moments]:
     of_record[np.isnan(of_record)] = np.quantile(offsets[zoned], 0.5, method="lower")
     offsets = np.where(zoned, offsets, of_record)
     return {
-        name: Moments(_less(own.start, offset), _less(own.end, offset), 0 * offset, own.dated)
-        for (name, own), offset in zip(columns.items(), offsets, strict=True)
+        name: Moments(
+            _less(column.start, offset), _less(column.end, offset), 0 * offset, column.dated
+        )
+        for (name, column), offset in zip(columns.items(), offsets, strict=True)
     }
 
 

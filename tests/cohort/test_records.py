@@ -151,7 +151,7 @@ def test_the_bootstrap_agrees_with_the_profile():
         (lambda: ep.Cohort(exposure=[0, 0], onset=[3, 9], seen_by=8), "row 1: onset"),
         (lambda: ep.Cohort.from_durations([3, 4], [True, True]), "right-censored"),
         (lambda: ep.Cohort.from_durations([3]), "single record"),
-        (lambda: ep.Cohort.from_durations([3, 0, 2]), "row 1"),
+        (lambda: ep.Cohort.from_durations([3.5, 0, 2]), "row 1"),
         (lambda: ep.Cohort(exposure=[0, 0], onset=[1, 2, 3]), "lengths"),
     ],
 )

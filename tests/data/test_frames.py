@@ -104,5 +104,5 @@ def test_lags_times_and_ages_are_matched_by_their_labels():
     rates = pd.Series([1.0, 2, 3, 4, 5], DAYS)
     assert ep.Schedule(DAYS, rates[::-1]) == ep.Schedule(DAYS, rates.to_numpy())
     table = pd.DataFrame({"15-44": [9, 7, 8], "45+": [3, 5, 4], "5-14": [1, 0, 2]})
-    model = ep.AgeBackCalculation(ep.Gamma(shape=4, scale=1), ages=[5, 15, 45])
+    model = ep.AgeBackCalculation([5, 15, 45], ep.Gamma(shape=4, scale=1))
     assert model._check_data(table).counts[:, 0].tolist() == [1, 9, 3]

@@ -95,3 +95,22 @@ def test_corrections_are_not_advised_for_what_looks_like_a_code():
     with pytest.raises(ep.InputError, match="negative") as caught:
         ep.read_cases(table)
     assert "corrections" not in str(caught.value)
+
+
+def test_a_ramp_without_noise_is_no_running_total():
+    for ramp in (np.arange(10, 400), np.linspace(10, 900, 61).round()):
+        assert_array_equal(ep.Cases(ramp).counts, ramp)
+
+
+def test_totals_with_zeros_for_weekends_are_asked_about():
+    totals = pd.Series(np.where(DATES.day_of_week < 5, NEW.cumsum(), 0), DATES)
+    with pytest.raises(ep.InputError, match="cumulative=True"):
+        ep.Cases(totals)
+    with pytest.warns(ep.DataWarning, match="missed reports"):
+        assert np.nansum(ep.Cases(totals, cumulative=True).counts) == NEW.sum()
+
+
+def test_a_last_total_with_a_digit_too_many_is_a_missed_report():
+    with pytest.warns(ep.DataWarning, match="missed reports"):
+        cases = ep.Cases(NEW.cumsum() * np.append(np.ones(79), 10), cumulative=True)
+    assert_array_equal(cases.counts, [*NEW[:-1], np.nan])

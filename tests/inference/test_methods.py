@@ -69,7 +69,7 @@ def test_a_batch_names_the_search_that_held_eras_in_order():
     ("family", "method", "bad", "cause"),
     [
         (ep.Gamma(), "moments", [4, 4, 4], "std must be positive"),
-        (ep.Weibull(), None, [2, 0, 5], "row 21: onset is at the very time"),
+        (ep.Weibull(), None, [2.5, 0, 5], "row 21: onset is at the very time"),
         (ep.LinearHazard(), None, [2, 3, 4.5], "row 22: LinearHazard needs"),
         (ep.Weibull(), None, [7], "single record (row 20)"),
     ],

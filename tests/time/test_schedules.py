@@ -241,3 +241,11 @@ def test_every_entry_point_reads_a_date_alike(form):
     assert np.floor(people.onset[0] - people.exposure[0]).tolist() == [11, 12, 13]
     if not texts[0].isdigit():
         assert ep.Triangle.from_line_list(texts, texts).cases.labels == labels
+
+
+def test_one_region_may_move_a_date_that_the_others_keep():
+    dates = pd.date_range("2020-01-06", periods=12, freq="7D")
+    moved = dates.where(dates != dates[4], dates[4] + pd.Timedelta(days=2))
+    both = pd.concat([table(dates, place="a"), table(moved, place="b")])
+    assert_array_equal(ep.read_cases(both, by="place").counts, [counts(12)] * 2)
+    assert_array_equal(ep.read_cases(both, add_repeats=True).counts, 2 * counts(12))

@@ -39,9 +39,11 @@ class Reading(NamedTuple):
 def count_by_period(table: Table, rows: CountRows, reading: Reading) -> tuple[Grid, Counted]:
     is_named = reading.cumulative is None and any(map(is_called_cumulative, rows.headings))
     totals, gaps = bool(reading.cumulative) or is_named, reading.gaps
-    rows = rows._replace(
-        times=kept_on_schedule(table, rows.times, strict=totals or rows.is_line_list)
-    )
+    parts = None
+    if rows.when and not rows.is_line_list:
+        parts = rows.series[0] if rows.strata is None else rows.strata
+    times = kept_on_schedule(table, rows.times, strict=totals or rows.is_line_list, parts=parts)
+    rows = rows._replace(times=times)
     fine, grouped = _grids(table, rows, reading._replace(cumulative=totals))
     if rows.is_line_list and gaps in (None, "zero"):
         return _count_events(table, rows, fine, grouped)

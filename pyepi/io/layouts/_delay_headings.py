@@ -69,9 +69,9 @@ def delay_series(names: dict[int, str]) -> list[dict[int, DelayHeading]]:
             stem = "" if _DELAY_STEM.fullmatch(heading.stem) else heading.stem
             series.setdefault(stem, {})[column] = heading
     return [
-        own
-        for stem, own in series.items()
-        if len(own) > 1 and (not stem or min(heading.delay for heading in own.values()) <= 0)
+        run
+        for stem, run in series.items()
+        if len(run) > 1 and (not stem or min(heading.delay for heading in run.values()) <= 0)
     ]
 
 

@@ -49,9 +49,11 @@ class EcdcFiles:
     def at(cls, given: _files.PathLike, main: str) -> "EcdcFiles | None":
         """None for a file that is not an archive with the table `main` among others."""
         if (path := _files.as_path(given)).is_dir():
-            found = [own for depth in ("*", "*/*") for own in sorted(path.glob(depth))]
-            names = {own.relative_to(path).as_posix(): own for own in found if own.is_file()}
-            return cls(path, {name: partial(_files.read_bytes, own) for name, own in names.items()})
+            found = [file for depth in ("*", "*/*") for file in sorted(path.glob(depth))]
+            names = {file.relative_to(path).as_posix(): file for file in found if file.is_file()}
+            return cls(
+                path, {name: partial(_files.read_bytes, file) for name, file in names.items()}
+            )
         if not path.is_file():
             return None
         try:
@@ -94,9 +96,9 @@ class EcdcFiles:
                 root = _parse(self.members[name]())
             except (ElementTree.ParseError, ValueError, LookupError) as error:
                 raise InputError(f"{self.path}: cannot read {name} ({error})") from None
-            if any(own.tag.startswith(("MinFit", "MaxFit")) for own in root.iter()):
+            if any(node.tag.startswith(("MinFit", "MaxFit")) for node in root.iter()):
                 models[name] = _settings(root, f"{self.path}: in {name}")
-        if any(own != next(iter(models.values())) for own in models.values()):
+        if any(model != next(iter(models.values())) for model in models.values()):
             raise InputError(
                 f"{self.path} has models that differ ({listed(list(models))}); keep one"
             )
@@ -160,5 +162,5 @@ def _settings(root: ElementTree.Element, where: str) -> Settings:
         moves = (intervals[0].findtext(tag, "") for tag in ("Jump", "ChangingInInterval"))
         first = 0 if "true" in map(str.lower, moves) or len(intervals) == 1 else 1
         start = year(intervals[first], "StartYear", 0.0) or None
-    given = {name: own for name, own in fitted.items() if np.isfinite(own).any()}
+    given = {name: span for name, span in fitted.items() if np.isfinite(span).any()}
     return Settings(years("Year"), given, start)

@@ -40,13 +40,13 @@ def ecdc_groups(
     cuts: dict[str, Any] = {"aids_before": np.inf} if "aids" in is_fitted else {}
     if is_fitted:
         cuts["complete_from"] = -np.inf
-        spans = (f"{name} {_span(years[own])}" for name, own in is_fitted.items() if name in read)
+        spans = (f"{name} {_span(years[used])}" for name, used in is_fitted.items() if name in read)
         source["fitted"] = ", ".join(spans)
     if by is None and len(everyone) > 1:
         source["groups added up"] = f"{listed(everyone)}, unless read by group"
 
     def cases(role: str, members: list[str]) -> Cases:
-        counts = np.array([_on_years(own, years, members, everyone) for own in read[role]])
+        counts = np.array([_on_years(part, years, members, everyone) for part in read[role]])
         made = Cases(
             counts if role == "cd4" else counts[0],
             years[0],
@@ -72,7 +72,7 @@ def ecdc_groups(
 def _years_of(read: Mapping[str, list[Series]], settings: Settings) -> Floats:
     """From the first of any series but the deaths, to the last with diagnoses."""
     starts = [
-        own.years.min(initial=np.inf) for role in read.keys() - {"deaths"} for own in read[role]
+        part.years.min(initial=np.inf) for role in read.keys() - {"deaths"} for part in read[role]
     ]
     first = max(min(starts), settings.years[0])
     last = min(read["diagnoses"][0].years.max(initial=0), settings.years[1])
@@ -93,11 +93,11 @@ def _ecdc_series(
             read[role] = [files.series(stem, form) for stem in stems]
     groups = read["diagnoses"][0].groups
     for role, parts in read.items():
-        for own in parts:
-            if sorted(own.groups) != sorted(groups) and (len(own.groups), len(groups)) != (1, 1):
+        for part in parts:
+            if sorted(part.groups) != sorted(groups) and (len(part.groups), len(groups)) != (1, 1):
                 raise InputError(
                     f"{files.path}: every file must have the same groups, but the diagnoses have "
-                    f"{listed(groups)}, and the {role} have {listed(own.groups)}"
+                    f"{listed(groups)}, and the {role} have {listed(part.groups)}"
                 )
     return read
 

@@ -30,6 +30,7 @@ from pyepi.time._spacing import DAY, Days, Spacing, check_period, infer_spacing
 from pyepi.time._stamp import Stamp, check_stamp, stamp_in
 
 _SAMPLED, _WEEKLY = 100, 0.8  # rows, and the share of them that must keep to their weeks
+_SPARSE = 2  # days for each date
 _MOST_OFFSETS = 10_000_000  # days between the first and the last, up to which they are tallied
 
 
@@ -93,19 +94,30 @@ def _week_number(text: str) -> int | None:
     return int(written[1]) if written and kind != "year" else None
 
 
-def kept_on_schedule(table: Table, times: Times, *, strict: bool) -> Times:
-    """With the few dates that were moved, as for a holiday, back where they stand for."""
+def kept_on_schedule(
+    table: Table, times: Times, *, strict: bool, parts: Ints | None = None
+) -> Times:
+    """With the few dates that were moved, as for a holiday, back where they stand for. Each of the
+    `parts` of the rows, such as a region, may have moved its own."""
     if times.values.dtype.kind != "M" or times.period is not None:
         return times
     distinct, codes = distinct_times(times.values)
-    regular = on_schedule(distinct, strict=strict)
-    if not (moved := np.flatnonzero(regular != distinct)).size:
+    days, regular = distinct[codes], on_schedule(distinct, strict=strict)[codes]
+    is_sparse = np.ptp(distinct).astype(int) > _SPARSE * distinct.size
+    if parts is not None and is_sparse and infer_spacing(regular) == DAY:
+        order = np.argsort(parts, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(parts[order])) + 1):
+            dates, positions = distinct_times(days[rows])
+            regular[rows] = on_schedule(dates, strict=True)[positions]
+        if infer_spacing(regular) == DAY:
+            return times
+    if not (moved := regular != days).any():
         return times
     table.source["moved dates"] = (
-        f"{moved.size} kept to the schedule of the others, such as {distinct[moved[0]]} as "
-        f"{regular[moved[0]]}"
+        f"{np.unique(days[moved]).size} kept to the schedule of the others, such as "
+        f"{days[moved][0]} as {regular[moved][0]}"
     )
-    return times._replace(values=regular[codes].astype(times.values.dtype))
+    return times._replace(values=regular.astype(times.values.dtype))
 
 
 def place(

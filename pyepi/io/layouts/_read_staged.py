@@ -101,7 +101,7 @@ def read_staged(
     >>> ep.read_staged(table).late.counts.tolist()
     [60.0, 52.0]
     """
-    given: dict[str, Any] = {name: own for name, own in options.items() if own is not None}
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     for name in given:
         _checks.choice("an option", name, StagedOptions.__annotations__)
     form = cast(Format, {name: given[name] for name in given.keys() & Format.__annotations__})
@@ -129,7 +129,9 @@ def _from_table(
         return read_cases(path, time, column, where, by, period=period, **form)
 
     groups = series_of_columns(read, columns, grouped=by is not None)
-    return {name: as_staged(usual_years(own, given), FIRST_TESTS) for name, own in groups.items()}
+    return {
+        name: as_staged(usual_years(series, given), FIRST_TESTS) for name, series in groups.items()
+    }
 
 
 def _count_columns(table: Table, given: Mapping[str, Any]) -> dict[str, Any]:

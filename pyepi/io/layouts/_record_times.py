@@ -75,8 +75,8 @@ def read_moments(table: Table, columns: Mapping[str, TimeColumn]) -> dict[str, M
         conventions.append("years")
     table.source["times"] = " and ".join(dict.fromkeys(conventions))
     return {
-        key: _as_headed(table, columns[key].name, _settle_midnights(columns[key], own))
-        for key, own in reader.gather(found, dated=True).items()
+        key: _as_headed(table, columns[key].name, _settle_midnights(columns[key], moments))
+        for key, moments in reader.gather(found, dated=True).items()
     }
 
 
@@ -134,14 +134,14 @@ class _Reader:
     def mismatch(self, numbers: Sequence[_Entry], dates: Sequence[_Entry]) -> InputError:
         """The blame goes to an option before a cell, and to the rarer form among cells."""
         sides = [("date", numbers, dates), ("number", dates, numbers)]
-        for kind, own, _ in sides:
-            if all(self.columns[entry.key].position is None for entry in own):
+        for kind, blamed, _ in sides:
+            if all(self.columns[entry.key].position is None for entry in blamed):
                 return InputError(
-                    f"the value of {self.columns[own[0].key].name}= must be a {kind}, as the times "
-                    f"are, but is {own[0].text!r}"
+                    f"the value of {self.columns[blamed[0].key].name}= must be a {kind}, as the "
+                    f"times are, but is {blamed[0].text!r}"
                 )
-        kind, own, others = min(sides, key=lambda side: len(side[1]))
-        return self.fault(own[0], f"{own[0].text!r} is not a {kind} like {others[0].text!r}")
+        kind, blamed, others = min(sides, key=lambda side: len(side[1]))
+        return self.fault(blamed[0], f"{blamed[0].text!r} is not a {kind} like {others[0].text!r}")
 
     def gather(
         self, parts: Sequence[tuple[Sequence[_Entry], Moments]], *, dated: bool

@@ -56,7 +56,7 @@ def read_windows(
     """`fixed` has the times that were given once for all rows."""
     columns = _time_columns(table, roles, fixed, censoring)
     times = read_moments(table, columns) if columns else {}
-    dated = any(own.dated for own in times.values())
+    dated = any(column.dated for column in times.values())
     unit = "days" if dated else None
     if dated:
         for role in ("exposure", "onset"):
@@ -129,12 +129,12 @@ def _whole_years(
     # An exact duration is the same from any time of the year.
     if said is False or "exposure" not in roles or times.keys() == {"exposure"}:
         return []
-    known = {key: own.start[own.known] for key, own in times.items()}
-    whole = {key for key, own in known.items() if not (own % 1).any()}
+    known = {key: column.start[column.known] for key, column in times.items()}
+    whole = {key for key, values in known.items() if not (values % 1).any()}
     if said:
         return list(whole)
-    for key, own in known.items():
-        in_range = ((own >= FIRST_YEAR) & (own <= LAST_YEAR)).all()
+    for key, values in known.items():
+        in_range = ((values >= FIRST_YEAR) & (values <= LAST_YEAR)).all()
         if not in_range or _SHORTER_THAN_YEAR.search(_spelling.words(columns[key].name)):
             return []
     windows = {role: {role, f"latest {role}"} & known.keys() for role in ("exposure", "onset")}

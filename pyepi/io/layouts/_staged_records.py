@@ -150,7 +150,7 @@ class CaseRecords:
             remedy = ". To leave such rows out, give drop_invalid=True" * bool(is_advised)
             self._refuse(faults, "diagnosed", "is missing, or is not a plausible date", remedy)
         self.table.leave_out(faults, "records without a date of diagnosis")
-        self._times = {role: own.take(~faults) for role, own in self._times.items()}
+        self._times = {role: times.take(~faults) for role, times in self._times.items()}
 
     def _days_after(self, other: Moments) -> Floats:
         """Where either is dated by year alone, the same year counts as the same day."""
@@ -207,7 +207,7 @@ class CaseRecords:
             counts |= {"late": count(made, self.is_late), "aids": count(self.aids.years)}
         if "deaths" in self.roles:
             counts["deaths"] = count(self.deaths.years)
-        return {name: self._cases(name, own) for name, own in counts.items()}
+        return {name: self._cases(name, series) for name, series in counts.items()}
 
     def _cases(self, name: str, counts: Floats) -> Cases:
         coverage = None if name == "deaths" else np.broadcast_to(self._coverage(), counts.shape)

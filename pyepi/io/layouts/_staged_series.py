@@ -89,7 +89,7 @@ def series_of_columns(
         if not (read_ones := [read(name) for name in names]):
             continue
         for group in (read_ones[0].names or ()) if grouped else [""]:
-            parts = [own.series(group) if grouped else own for own in read_ones]
-            own = stack_cases(parts, list(map(str, names))) if role == "cd4" else parts[0]
-            found.setdefault(group, {})[role] = own
+            parts = [cases.series(group) if grouped else cases for cases in read_ones]
+            series = stack_cases(parts, list(map(str, names))) if role == "cd4" else parts[0]
+            found.setdefault(group, {})[role] = series
     return found

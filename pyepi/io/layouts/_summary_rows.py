@@ -112,7 +112,7 @@ def _labelled(
     leading = np.ones(table.rows.size, dtype=bool)  # no label of the row's has come yet
     for column in range(len(table.names)):
         cells = table.cells(column)
-        labels = {code: own for code, text in enumerate(cells.texts) if (own := _label(text))}
+        labels = {code: found for code, text in enumerate(cells.texts) if (found := _label(text))}
         marked, filled = np.isin(cells.codes, list(labels)), cells.where(bool)
         if column in used:
             sure |= marked & cells.where(lambda text: not _words.is_missing(text))
@@ -146,19 +146,19 @@ def _ends_with_summary(names: Cells, amounts: Floats) -> bool:
     if _DIGIT.search(names.texts[names.codes[-1]]) or not names.where(_DIGIT.search)[:-1].all():
         return False
     return any(
-        _is_statistic(statistic, own[-1], own[:-1])
-        for own in amounts
+        _is_statistic(statistic, column[-1], column[:-1])
+        for column in amounts
         for statistic in (np.sum, np.mean)
     )
 
 
 def _rest_of_footer(cells: Cells, footer: Mask, found: Mask) -> Mask:
     """Below a mean, or together, "Min" and "Max" are not names."""
-    own = footer & ~np.isin(cells.codes, cells.codes[~footer])
-    rest = own & ~found
+    only_below = footer & ~np.isin(cells.codes, cells.codes[~footer])
+    rest = only_below & ~found
     if np.unique(cells.codes[rest]).size > 1:
         return rest
-    return rest & np.logical_or.accumulate(own & found)
+    return rest & np.logical_or.accumulate(only_below & found)
 
 
 def _adds_up(label: _Label, rows: Mask, marked: Mask, amounts: Floats) -> bool:
@@ -173,9 +173,9 @@ def _adds_up(label: _Label, rows: Mask, marked: Mask, amounts: Floats) -> bool:
         after = int(np.searchsorted(starts, row))
         near = [slice(starts[k], ends[k]) for k in (after - 1, after) if 0 <= k < starts.size]
         if not any(
-            _is_statistic(label.statistic, own[row], own[block])
+            _is_statistic(label.statistic, column[row], column[block])
             for block in (*near, ~marked)
-            for own in amounts
+            for column in amounts
         ):
             return False
     return True
@@ -238,7 +238,7 @@ def _sums_up(times: Floats, weights: Floats) -> bool:
         return float(values @ weights / weights.sum()) if values.size == weights.size else np.nan
 
     return not times.size or any(
-        _is_statistic(statistic, own[0], own[1:])
-        for own in times
+        _is_statistic(statistic, column[0], column[1:])
+        for column in times
         for statistic in (np.sum, np.mean, weighted_mean)
     )

@@ -81,7 +81,7 @@ def _wide(table: Table, time: Any, named: list[int], groups: list[int]) -> Layou
     series = delay_series(free)
     if len(series) > 1:
         raise InputError(
-            f"the columns for each delay may start at {table.show([min(own) for own in series])}; "
+            f"the columns for each delay may start at {table.show([min(run) for run in series])}; "
             "list those of one series in count="
         )
     kind: Literal["report", "delay"] = "delay" if series else "report"
@@ -167,7 +167,7 @@ def _may_describe_cases(
         return True
     others = [table.cells(j) for j in range(len(table.names)) if j not in (column, *times)]
     # A name or a number for each person is no stratum, and a 0 or 1 is mostly a yes or no.
-    strata = [own.codes for own in others if len(own.texts) <= table.rows.size / 2]
+    strata = [cells.codes for cells in others if len(cells.texts) <= table.rows.size / 2]
     cells = joint_codes([*table.cells(times).codes, *([] if texts == {"0", "1"} else strata)])
     return bool(cells.max() + 1 < cells.size)
 

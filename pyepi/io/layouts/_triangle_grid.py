@@ -93,14 +93,18 @@ def place_reports(
         reports = timing.reports.values
         reported = reports.astype("M8[D]")
         lags = intervals.locate(reported) - rows
-        if timing.report_stamp is None and (reported < days).any() and _own(timing, days) == DAY:
+        if (
+            timing.report_stamp is None
+            and (reported < days).any()
+            and _step_of_events(timing, days) == DAY
+        ):
             lags = np.where(reported < days, -1, lags)
         return Placed(intervals, days, reports, rows, lags, last_day)
     assert timing.delays is not None
     assert intervals.spacing is not None
-    own, step = _own(timing, days), intervals.spacing
+    of_events, step = _step_of_events(timing, days), intervals.spacing
     unit = check_period(timing.unit) if timing.unit else _implied_unit(table, timing, rows, step)
-    if unit is not None and own.days <= unit.days < step.days:
+    if unit is not None and of_events.days <= unit.days < step.days:
         table.source["delays"] = f"in steps of one {name_of(unit)}"
         delays = whole(table, timing.delays)
         reports = report_days(days, delays, unit)
@@ -129,7 +133,7 @@ def _last_day(moment: Times) -> Any:
     return report_days(day, np.ones(1, dtype=int), check_period(moment.period))[0] - 1
 
 
-def _own(timing: Timing, days: Days) -> Spacing:
+def _step_of_events(timing: Timing, days: Days) -> Spacing:
     """The step of the events as the file has them."""
     return check_period(timing.events.period) if timing.events.period else infer_spacing(days)
 
@@ -137,7 +141,7 @@ def _own(timing: Timing, days: Days) -> Spacing:
 def _numbered(
     table: Table, timing: Timing, when: list[int], period: str | None, moment: Times | None
 ) -> Placed:
-    parts = [own.values for own in (timing.events, timing.reports, moment) if own is not None]
+    parts = [times.values for times in (timing.events, timing.reports, moment) if times is not None]
     times = Times(np.concatenate([part.ravel() for part in parts]), None, None, "")
     grid = place(
         times,
@@ -175,9 +179,9 @@ def _dated_intervals(table: Table, timing: Timing, days: Days, period: str | Non
     used = np.ones(days.shape, dtype=bool)
     if reports is not None:
         reported = np.unique(reports.values.astype("M8[D]"))
-        distinct, own = np.unique(days), _own(timing, days)
+        distinct, of_events = np.unique(days), _step_of_events(timing, days)
         theirs = check_period(reports.period) if reports.period else infer_spacing(reported)
-        if timing.report_stamp and theirs.days > own.days:
+        if timing.report_stamp and theirs.days > of_events.days:
             times, stamp = reports, timing.report_stamp
             used = np.ones(reports.values.shape, dtype=bool)
         elif days.shape == reports.values.shape:
@@ -203,15 +207,15 @@ def _implied_unit(table: Table, timing: Timing, rows: Ints, step: Spacing) -> Sp
     """Delays without a unit count intervals. But where the rows are grouped into longer ones,
     they may count the rows' own steps; they do if reports would otherwise lie in the future."""
     assert timing.delays is not None
-    own = _own(timing, timing.events.values.astype("M8[D]"))
-    if own.days >= step.days:
+    of_events = _step_of_events(timing, timing.events.values.astype("M8[D]"))
+    if of_events.days >= step.days:
         return None
     if len(timing.delays) == 1:
         if (rows + timing.delays).max() <= rows.max() + 1:
             return None
         warn(
-            f"The delays were read in steps of one {name_of(own)}, like the events' dates. To say "
-            'otherwise, put the unit in their heading, as in "delay_weeks".',
+            f"The delays were read in steps of one {name_of(of_events)}, like the events' dates. "
+            'To say otherwise, put the unit in their heading, as in "delay_weeks".',
             DataWarning,
         )
-    return own
+    return of_events

@@ -239,7 +239,7 @@ class Table(NamedColumns):
         return found
 
     def groups(self, columns: Sequence[int]) -> Cells:
-        """Each row's label, in the order met. Labels that differ only in case or a last mark are one."""
+        """Each row's label, in the order met. Letter case and a last full stop do not count."""
         parts = [self.cells(column) for column in columns]
         return group_labels(parts, self.rows.size)
 
