@@ -63,7 +63,8 @@ def check_accumulated(accumulated: ArrayLike | None, counts: Floats) -> Mask | N
     """An interval that has a count, or that no count follows, is not accumulated."""
     if accumulated is None:
         return None
-    marked = closed_runs(_like_counts("accumulated", accumulated, counts) > 0, counts)
+    marked = _like_counts("accumulated", accumulated, counts) > 0
+    marked = closed_runs(marked, counts) if marked.any() else marked
     marked.setflags(write=False)
     return marked if marked.any() else None
 

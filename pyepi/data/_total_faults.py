@@ -26,9 +26,8 @@ class Mended(NamedTuple):
 def mend_totals(totals: Floats, new_year: Mask) -> Mended:
     """`totals` has a row for each series, and `new_year` marks the intervals around New Year."""
     missed, restarts = np.zeros((2, *totals.shape), bool)
-    highest = np.fmax.accumulate(totals, axis=1)
-    suspects = (totals < highest).any(axis=1) | np.isin(highest[:, -1], _NINES)
-    suspects |= (totals < 0).any(axis=1) | (totals[:, -1] > _FAR_OUT * highest[:, -2:][:, 0])
+    suspects = ~(totals[:, 1:] >= totals[:, :-1]).all(axis=1) | (totals[:, 0] < 0)
+    suspects |= np.isin(totals[:, -1], _NINES) | (totals[:, -1] > _FAR_OUT * totals[:, -2:][:, 0])
     if not suspects.any():
         return Mended(totals, missed, restarts)
     mended, years = totals.copy(), np.cumsum(new_year, dtype=float)

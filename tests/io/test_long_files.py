@@ -117,3 +117,22 @@ def test_counts_at_different_times_of_one_day_are_no_repeats(file, moments):
     frame = pd.DataFrame({"time": moments.unique(), "cases": 2})
     for source in (frame, file(frame.to_csv(index=False))):
         assert ep.read_cases(source, period="day").counts.sum() == 2 * len(frame)
+
+
+@pytest.mark.parametrize(
+    ("cell", "value"), [("", np.nan), ("-999", np.nan), ("99999", np.nan), ('"1,336"', 1336)]
+)
+def test_a_wide_table_reads_a_cell_that_is_not_plain_digits(file, cell, value):
+    counts = np.random.default_rng(0).poisson(30, (40, 1000)).astype(float)
+    rows = [[f'"St. Anne-{k}, N"', *map("{:.0f}".format, row)] for k, row in enumerate(counts)]
+    rows[35][701], counts[35, 700] = cell, value
+    days = pd.date_range("2020-01-01", periods=1000).astype(str)
+    text = "\n".join(map(",".join, [["region", *days], *rows]))
+    assert_array_equal(ep.read_cases(file(text)).counts, counts)
+
+
+def test_spaces_before_cells_far_down_are_skipped(file):
+    rows = ["2020-03-01,North"] * 9000 + ['2020-03-02, "South, east"', "2020-03-03, North"]
+    cases = ep.read_cases(file("\n".join(["onset,place", *rows])), by="place")
+    assert cases.names == ("North", "South, east")
+    assert cases.counts.sum(axis=1).tolist() == [9001, 1]

@@ -178,6 +178,10 @@ def _is_sum_of(stated: Floats, values: Floats) -> bool:
 
 def _amounts(table: Table, columns: Sequence[int]) -> tuple[Floats, Mask, Floats]:
     """The counts, which of them are blank, and the bounds of those that are suppressed."""
+    none_missing = np.zeros((1, 1), bool), np.full((1, 1), np.nan)
+    plain = table.sheet.whole_numbers(table.rows, columns)
+    if plain is not None and plain.max() not in _LARGE_CODES:
+        return plain, *none_missing
     cells = table.cells(columns)
     distinct = table.distinct_numbers(columns, cells)
     if (is_code := _are_codes(distinct)).any():
@@ -185,7 +189,7 @@ def _amounts(table: Table, columns: Sequence[int]) -> tuple[Floats, Mask, Floats
         distinct[is_code] = np.nan
     values = distinct[cells.codes]
     if not (missing := np.flatnonzero(np.isnan(distinct))).size:
-        return values, np.zeros((1, 1), bool), np.full((1, 1), np.nan)
+        return values, *none_missing
     blank, bounds = is_code, np.full(distinct.size, np.nan)
     for position in missing.tolist():
         blank[position] |= bool(_BLANK.fullmatch(key(cells.texts[position][:20])))

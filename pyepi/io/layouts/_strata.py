@@ -178,7 +178,7 @@ def find_repeat(table: Table, labels: Sequence[int], cells: Ints, values: Floats
     earlier, later = order[again], order[again + 1]
     differing = [j for j in labels if np.diff(table.cells(j).codes[[earlier, later]], axis=0).any()]
     first = later.argmin()
-    is_copy = np.array_equal(values[:, earlier], values[:, later], equal_nan=True)
+    is_copy = is_unlabelled and np.array_equal(values[:, earlier], values[:, later], equal_nan=True)
     return Repeat(
         (table.line(earlier[first]), table.line(later[first])), differing, is_unlabelled, is_copy
     )

@@ -28,7 +28,7 @@ def as_utf8(content: bytes, encoding: str | None, found: dict[str, str]) -> byte
     """Without null characters or a byte-order mark. Notes the encoding in `found`."""
     name = encoding or _likeliest_encoding(content)
     found["encoding"] = name.removesuffix("-sig").replace("ascii", "utf-8")
-    if name == "ascii" and content.isascii():
+    if name == "ascii" and encoding is None:
         return content.replace(b"\0", b"")
     try:
         text = content.decode(name)

@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pyepi._checks import Floats
 from pyepi._spelling import clean, key, words
 from pyepi.io.table import _words
 from pyepi.io.table._cells import MOST_CELLS, Cells, Ints, Mask, renumber
 from pyepi.io.table._delimited import check_quotes, lines_of, text_rows
+from pyepi.io.table._lines import Lines
 from pyepi.io.table._numbers import is_value
 from pyepi.io.table._sheet import ColumnSheet, RowSheet, columns_of
 
@@ -24,8 +26,8 @@ HEAD_CELLS, HEAD_ROWS = 2000, 6  # at least so many are read row by row, to find
 FEW_ROWS = 1000  # so many are split again one by one, if their cells were cut short
 _WIDE, _LABELS = 100, 20  # columns of a wide table, and those first ones that may be labels
 _WORD, _WIDEST = 8, 64  # bytes
-_SHORT = 1 << 16
-_BLOCK = 1 << 18  # bytes that stay in the processor's cache
+_SHORT, _FIRST_ROWS = 1 << 16, 1 << 15
+_NOT_WHOLE = b".-eEnN"
 _NEWLINE, _QUOTE, _SPACE = b'\n" '
 
 
@@ -48,48 +50,53 @@ class LongText(ColumnSheet):
     def __init__(self, content: bytes, separator: str, wanted: Collection[str]) -> None:
         """`content` is UTF-8, and `wanted` are the keys of names that the caller will ask for."""
         self._content, self._separator = content, separator
+        self._last_split: tuple[Ints, list[list[str]]] = np.empty(0, np.int64), []
         head = _head(content, separator)
         self._types = _types([row for _, row in head], wanted)
         width = len(self._types)
-        if width * len(content) > MOST_CELLS and width * self._breaks.size >= MOST_CELLS:
+        if width * len(content) > MOST_CELLS and width * self._text.count > MOST_CELLS:
             raise Irregular
-        columns = self._split_rectangle() or columns_of(self._split(dict(enumerate(self._types))))
+        columns = self._split_rectangle() or self._split_all()
         self._all_lines = self._lines_of_rows(columns[0].size)
         super().__init__(columns, self._all_lines)
         self._head = RowSheet(head)
 
     @cached_property
-    def _breaks(self) -> Ints:
-        """The position of each line's end but the last."""
-        letters = np.frombuffer(self._content, np.uint8)[:-1]
-        starts = range(0, max(letters.size, 1), _BLOCK)
-        return np.concatenate(
-            [k + np.flatnonzero(letters[k : k + _BLOCK] == _NEWLINE) for k in starts]
-        )
-
-    def _text_of_lines(self, first: int, after: int) -> bytes:
-        start = self._breaks[first - 2] + 1 if first > 1 else 0
-        end = self._breaks[after - 2] + 1 if after - 2 < self._breaks.size else None
-        return self._content[start:end]
+    def _text(self) -> Lines:
+        return Lines(self._content)
 
     def _split_rectangle(self) -> list[Any]:
         """For a wide table whose rows are all of one length, where NumPy is far faster."""
-        if len(self._types) > _WIDE and b' "' not in self._content:
+        if len(self._types) > _WIDE and not (b'"' in self._content and b' "' in self._content):
             with suppress(ValueError):
-                rows = np.loadtxt(
-                    io.BytesIO(self._content),
-                    [("", kind) for kind in self._types],
-                    comments=None,
-                    delimiter=self._separator,
-                    quotechar='"',
-                    encoding="latin-1",  # which keeps each byte
-                    ndmin=1,
-                )
-                if rows.size == self._breaks.size + 1:
-                    return [rows[name] for name in rows.dtype.names or ()]
+                rows = self._load(io.BytesIO(self._content), [("", kind) for kind in self._types])
+                if rows.size == self._text.count:
+                    return [rows[name][:, 0] for name in rows.dtype.names or ()]
         return []
 
-    def _split(self, types: Any, columns: list[int] | None = None) -> Any:
+    def _load(self, lines: Any, kind: Any, columns: list[int] | None = None) -> NDArray[Any]:
+        return np.loadtxt(
+            lines,
+            kind,
+            comments=None,
+            delimiter=self._separator,
+            quotechar='"',
+            usecols=columns,
+            encoding="latin-1",  # which keeps each byte
+            ndmin=2,
+        )
+
+    def _split_all(self) -> list[Any]:
+        """Skipping spaces slows the parser by a third, so it waits for a cell to start with one."""
+        types = dict(enumerate(self._types))
+        if f"{self._separator} ".encode() not in self._content[: self._content.find(b"\n")]:
+            with suppress(Irregular):
+                columns = columns_of(self._split(types, padded=False))
+                if not any((_letters(column)[:, 0] == _SPACE).any() for column in columns):
+                    return columns
+        return columns_of(self._split(types))
+
+    def _split(self, types: Any, columns: list[int] | None = None, *, padded: bool = True) -> Any:
         import pandas as pd
 
         try:
@@ -103,8 +110,8 @@ class LongText(ColumnSheet):
                 engine="c",
                 na_filter=False,
                 skip_blank_lines=False,
-                skipinitialspace=b" " in self._content,
-                low_memory=1 < len(self._types) <= _WIDE,
+                skipinitialspace=padded,
+                low_memory=len(self._types) <= _WIDE,
             )
         except ValueError:  # a longer row, or a quotation mark that never closes
             raise Irregular from None
@@ -112,31 +119,48 @@ class LongText(ColumnSheet):
     def _lines_of_rows(self, count: int) -> NDArray[Any]:
         """A line break within a cell comes after an odd number of quotation marks."""
         is_plain = b'"' not in self._content and b"\r" not in self._content
-        if is_plain or count == self._breaks.size + 1:
+        if is_plain or count == self._text.count:
             return np.arange(1, count + 1, dtype=np.int32)
         letters = np.frombuffer(b"\n" + self._content, np.uint8)
         quotes = np.flatnonzero(letters[1:] == _QUOTE)
         opens_cells = np.isin(letters[quotes[::2]], [_NEWLINE, _QUOTE, ord(self._separator)]).all()
-        lines = 1 + np.flatnonzero(np.append(True, np.searchsorted(quotes, self._breaks) % 2 == 0))
+        breaks = np.flatnonzero(letters[1:-1] == _NEWLINE)
+        lines = 1 + np.flatnonzero(np.append(True, np.searchsorted(quotes, breaks) % 2 == 0))
         if lines.size != count or not opens_cells:
             raise Irregular
-        lengths = np.diff(lines, append=self._breaks.size + 2)
+        lengths = np.diff(lines, append=self._text.count + 1)
         for line, length in zip(lines[lengths > 1], lengths[lengths > 1], strict=True):
-            record = self._text_of_lines(line, line + length)
+            record = self._text.between(line, line + length)
             check_quotes(list(lines_of(record)), self._separator, line)
         return lines
 
     def _split_again(self, stored: Ints) -> list[list[str]]:
-        ends = [self._all_lines[row + 1 : row + 2].sum() or self._breaks.size + 2 for row in stored]
-        records = map(self._text_of_lines, self._all_lines[stored].tolist(), ends)
-        text = b"".join(record.removesuffix(b"\n") + b"\n" for record in records)
-        return [row for _, row in text_rows(text, self._separator)]
+        """The last rows are remembered, since one sample serves each column in turn."""
+        if not np.array_equal(stored, self._last_split[0]):
+            lines, after = self._all_lines, self._text.count + 1
+            ends = np.where(stored + 1 < lines.size, lines.take(stored + 1, mode="clip"), after)
+            records = map(self._text.between, lines[stored].tolist(), ends.tolist())
+            text = b"".join(record.removesuffix(b"\n") + b"\n" for record in records)
+            self._last_split = stored, [row for _, row in text_rows(text, self._separator)]
+        return self._last_split[1]
 
     def row(self, row: int) -> list[str]:
         if row < len(self._head):
             return self._head.row(row)[self.margin :]
         (cells,) = self._split_again(np.atleast_1d(row if self._kept is None else self._kept[row]))
         return list(map(clean, cells[self.margin :]))
+
+    def whole_numbers(self, rows: Ints, columns: Sequence[int]) -> Floats | None:
+        if len(columns) < _WIDE or self._all_lines[-1] != self._all_lines.size:
+            return None
+        lines = [self._text.between(line, line + 1) for line in self.lines[rows].tolist()]
+        places, mark = [self.margin + j for j in columns], self._separator.encode()
+        # Older NumPy would cut 1.336 down to 1, so such signs must all be among the labels.
+        tails = (line.count(mark, max(map(line.rfind, _NOT_WHOLE)) + 1) for line in lines)
+        if min(tails, default=0) >= len(self._types) - min(places):
+            with suppress(ValueError):
+                return self._load(lines, np.int64, places).T.astype(float)
+        return None
 
     def _values(self, rows: Ints, columns: Sequence[int]) -> list[Any]:
         values = super()._values(rows, columns)
@@ -170,17 +194,18 @@ class LongText(ColumnSheet):
             return super()._as_codes(values.astype(object, copy=False))
         first, *later = values[:, None].view(np.uint64).T
         codes = super()._as_codes(first)
-        for word in filter(np.any, later):
-            # The last few bytes, such as a date's day, can serve as their own code.
-            more = word.view(np.int64) if word.max() < _SHORT else super()._as_codes(word)
-            codes *= more.max() + 1
-            codes = renumber(np.add(codes, more, out=codes))
+        for word in later:
+            if highest := int(word.max(initial=0)):
+                # The last few bytes, such as a date's day, can serve as their own code.
+                more = word.view(np.int64) if highest < _SHORT else super()._as_codes(word)
+                codes *= (highest if highest < _SHORT else more.max()) + 1
+                codes = renumber(np.add(codes, more, out=codes))
         return codes
 
     def _as_cells(self, values: Any) -> Cells:
         codes = self._as_codes(values)
         examples = np.full(codes.max(initial=-1) + 1, -1)
-        for size in (min(_BLOCK // _WORD, codes.size), codes.size):  # the first rows may have all
+        for size in (min(_FIRST_ROWS, codes.size), codes.size):  # the first rows may have all
             if (examples < 0).any():
                 examples[codes[:size]] = np.arange(size)
         texts = values[examples].tolist()

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._spelling import clean
 from pyepi.io.table._cells import MOST_CELLS, Cells, Ints, Mask, check_size
@@ -57,6 +58,10 @@ class Sheet(ABC):
     @abstractmethod
     def sample(self) -> Sequence[str]:
         """Texts from all the columns, to show how the file writes its numbers."""
+
+    def whole_numbers(self, rows: Ints, columns: Sequence[int]) -> Floats | None:
+        """A row for each column, if every cell is just digits and that is faster than `cells`."""
+        return None
 
     def drop_margin(self, width: int) -> None:
         self.margin = width

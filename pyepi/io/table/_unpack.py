@@ -38,7 +38,7 @@ _BLOCK = 1 << 22
 _KEPT_BYTES = 100_000_000  # a larger stream is measured before any more of it is held
 # What pads out a text: spaces, line ends, separators, and the nulls of UTF-16.
 _BLANKS = b' \t\r\n,;|"\0'
-_SAMPLED = 61  # one byte in so many shows how blank a text is
+_SAMPLED = 509  # one byte in so many shows how blank a text is
 _MOST_BLANK, _MOST_BLANK_LINES = 60_000_000, 2_000_000
 _BLANK = "it is mostly blank lines, millions of them; remove those"
 
