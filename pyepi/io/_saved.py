@@ -191,9 +191,10 @@ def _encode(value: object) -> object:
             return {"type": "mapping", "items": {key: _encode(item) for key, item in value.items()}}
         return {"type": "mapping", "items": _encode(list(value.items()))}
     if isinstance(value, SciPyDistribution):
-        if (call := value._named_call()) is None:
+        if (call := value._named_call() or value.as_frozen()._named_call()) is None:
             raise InputError(
-                "of SciPy's distributions, only those named in scipy.stats can be saved"
+                "of SciPy's distributions, only those named in scipy.stats can be saved, shifted "
+                "or scaled but not otherwise transformed"
             )
         return {
             "type": "scipy",

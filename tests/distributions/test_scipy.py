@@ -121,3 +121,27 @@ def test_the_newer_distributions_serve_as_the_frozen_ones_do():
 def test_a_newer_discrete_distribution_is_a_pmf():
     delay = ep.BackCalculation(stats.Binomial(n=2, p=0.5)).incubation
     assert delay.pmf == pytest.approx([0.25, 0.5, 0.25])
+
+
+@pytest.mark.parametrize(
+    ("make", "frozen"),
+    [
+        (lambda: 2 * stats.make_distribution(stats.gamma)(a=4) + 1, stats.gamma(4, 1, 2)),
+        (lambda: 3 * stats.make_distribution(stats.lognorm)(s=0.5), stats.lognorm(0.5, 0, 3)),
+        (lambda: stats.Uniform(a=1, b=9), stats.uniform(1, 8)),
+    ],
+)
+def test_a_newer_distribution_is_saved_as_the_frozen_one(tmp_path, make, frozen):
+    fit = ep.BackCalculation(make(), ep.QuadraticExponential()).fit(WAVE)
+    opened, times = ep.load(fit.save(tmp_path / "fit.json")), np.arange(20.0)
+    assert opened.incubation.cdf(times) == pytest.approx(frozen.cdf(times), abs=1e-12)
+
+
+def test_a_transformed_distribution_is_fitted_but_not_saved_as_another(tmp_path):
+    new, old = (
+        ep.BackCalculation(delay, ep.QuadraticExponential()).fit(WAVE)
+        for delay in (stats.exp(stats.Normal(mu=0, sigma=0.4)), stats.lognorm(0.4))
+    )
+    assert new.loglik == pytest.approx(old.loglik, rel=1e-8)
+    with pytest.raises(ep.InputError, match="not otherwise transformed"):
+        new.save(tmp_path / "fit.json")
