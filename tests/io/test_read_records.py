@@ -153,3 +153,23 @@ def test_dropping_rows_is_advised_only_if_they_are_few(bad):
 def test_a_fault_in_the_first_record_is_no_note(file, cell):
     with pytest.raises(ep.InputError, match="line 2"):
         ep.read_cohort(file(f"duration,event\n{cell},1\n4.5,0\n6.1,1\n"))
+
+
+@pytest.mark.parametrize("heading", ["died", "cens", "E"])
+def test_another_flag_beside_a_time_of_follow_up_is_asked_about(heading):
+    table = pd.DataFrame({"time": [6.5, 9.1, 4.2], heading: [1, 0, 1]})
+    with pytest.raises(ep.InputError, match="event=.*censored=.*event=False"):
+        ep.read_cohort(table)
+    assert ep.read_cohort(table, event=heading).onset[1].tolist() == [6.5, np.inf, 4.2]
+    complete = ep.read_cohort(table.rename(columns={"time": "incubation"}))
+    assert complete.onset[1].tolist() == [6.5, 9.1, 4.2]
+
+
+def test_right_censored_is_a_column_of_flags():
+    table = pd.DataFrame({"time": [6.5, 9.1], "right_censored": [False, True]})
+    assert ep.read_cohort(table).onset[1].tolist() == [6.5, np.inf]
+
+
+def test_the_one_word_beside_censored_names_the_event():
+    table = pd.DataFrame({"time": [6.5, 9.1, 4.2], "status": ["AIDS", "Censored", "AIDS"]})
+    assert ep.read_cohort(table).onset[1].tolist() == [6.5, np.inf, 4.2]

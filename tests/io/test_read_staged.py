@@ -187,3 +187,22 @@ def test_ecdcs_counts_from_2002_give_the_same_undiagnosed(shared, test):
     data = ecdc_table(shared, test)
     whole, cut = (ep.StagedBackCalculation().fit(own).undiagnosed() for own in (data, data[22:]))
     assert cut.value[-1] == pytest.approx(whole.value[-1], rel=0.1)
+
+
+def test_european_records_are_read_by_their_whole_dates():
+    records = pd.DataFrame(
+        {
+            "dateofdiagnosisyear": [2010, 2010, 2011],
+            "dateofdiagnosisisodate": ["2010-02-17", "2010-06-01", "2011-11-30"],
+            "dateofaidsdiagnosisyear": [2010, None, None],
+            "dateofaidsdiagnosisisodate": ["2010-04-20", None, None],
+            "cd4latestdateisodate": ["2015-01-01"] * 3,
+            "firstcd4dateyear": [2010, 2010, 2011],
+            "firstcd4dateisodate": ["2010-02-20", "2010-06-03", "2011-12-01"],
+            "cd4_num": [90, 610, 240],
+            "cd4_200": ["<200", "200+", "200+"],
+        }
+    )
+    staged = ep.read_staged(records)
+    assert (staged.diagnoses.counts.tolist(), staged.late.counts.tolist()) == ([2, 1], [1, 0])
+    assert staged.cd4.counts.tolist() == [[1, 0], [0, 0], [0, 1], [0, 0]]

@@ -1,11 +1,14 @@
 """Which columns of a table of records hold the exposure, the onset and the rest."""
 
-import math
 import re
 from typing import Any
 
+import numpy as np
+
+from pyepi._checks import Floats
 from pyepi._errors import DataWarning, InputError, warn
 from pyepi._spelling import key
+from pyepi.io.table._cells import Cells
 from pyepi.io.table._numbers import is_value
 from pyepi.io.table._table import Table, as_list
 from pyepi.io.table._words import is_missing
@@ -19,7 +22,7 @@ _ROLES = {
     "exposure": re.compile(r"\b(expos\w*|infect(ion|ed)?)\b|^e[lr]$"),
     "onset": re.compile(r"\b(onset|symptoms?)\b|^s[lr]$"),
     "duration": re.compile(r"\b(duration|incubation|induct\w*|delay|time|days|years)\b"),
-    "censored": re.compile(r"^(is )?censor(ed)?$"),
+    "censored": re.compile(r"^(is )?(right )?censor(ed)?( (flag|indicator))?$"),
     "seen_from": re.compile(r"^seen from$"),
     "seen_by": re.compile(r"^seen by$"),
     "weights": re.compile(r"^(weights|count|n|freq|frequency)$"),
@@ -28,11 +31,18 @@ SERIAL = re.compile(r"\bserial interval\b|^si$")
 TRUTHS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y"), 1.0) | dict.fromkeys(
     ("0", "0.0", "false", "f", "no", "n"), 0.0
 )
-_OUTCOMES = TRUTHS | {"event": 1.0, "onset": 1.0, "observed": 1.0, "censored": 0.0, "no event": 0.0}
+_OUTCOMES = (
+    TRUTHS
+    | dict.fromkeys(("event", "onset", "observed", "uncensored", "symptomatic", "ill"), 1.0)
+    | dict.fromkeys(("censored", "no event", "no onset", "not yet", "asymptomatic", "well"), 0.0)
+)
 _EVENT = re.compile(
     r"^((had|has|is|onset|aids) )?(event|status|observed|uncensored|fail(ed|ure)?)"
     r"( (observed|occurred|indicator|flag|status))?$|^(delta|fustat|ereignis|evento|evenement)$"
 )
+# Beside a time of follow-up, a 1 under these may be the event, its absence, or something else.
+_MAY_BE_EVENT = re.compile(r"\b(died|dead|death|outcome|cens\w*|aids|onset|event|status)\b|^[de]$")
+_ENDS_IN_ONSET = re.compile(r"\b(incubation|induct\w*|delay|serial|si)\b")
 _ENTRY = re.compile(r"^((date|time) (of|at) )?(entry|enroll?(ed|ment))( (date|time))?$")
 _NEARLY_ALL = 0.95
 
@@ -69,7 +79,7 @@ def find_roles(table: Table, given: dict[str, Any]) -> Roles:
                 f"the {role} may be in {table.show(found)} ({table.source['header']}); choose "
                 f"with {role}="
             )
-        if len(found) == 1 and any(ends):
+        if len(found) == 1 and any(ends) and role != "censored":
             raise InputError(
                 f"{table.show(found)} is one end of a window, and the other was not found; name "
                 f"both with {role}="
@@ -95,9 +105,14 @@ def find_roles(table: Table, given: dict[str, Any]) -> Roles:
     return roles
 
 
-def had_event(text: str) -> float:
-    """1 or 0, or NaN if the text says neither."""
-    return _OUTCOMES.get(key(text), math.nan)
+def had_event(cells: Cells) -> Floats:
+    """For each cell 1 or 0, or NaN if it says neither. Beside "censored" alone, one other word
+    names the event."""
+    keys, outcomes = [key(text) for text in cells.texts], _OUTCOMES
+    said = {word for word in keys if word == "censored" or not is_missing(word)}
+    if len(said) == 2 and "censored" in said:
+        outcomes = dict.fromkeys(said, 1.0) | _OUTCOMES
+    return np.array([outcomes.get(word, np.nan) for word in keys])[cells.codes]
 
 
 def _find_event(table: Table, roles: Roles) -> Roles:
@@ -105,9 +120,11 @@ def _find_event(table: Table, roles: Roles) -> Roles:
     taken = [j for columns in (*roles.values(), table.filtered) for j in columns]
     found = []
     for column in (j for j in table.matching(_EVENT.search) if j not in taken):
-        values = {key(text) for text in table.cells(column, 400).texts}
+        cells = table.cells(column)
+        values = {key(text) for text in cells.texts}
         values = {value for value in values if value in _OUTCOMES or not is_missing(value)}
-        if table.share(column, lambda text: not math.isnan(had_event(text))) > _NEARLY_ALL:
+        understood = ~np.isnan(had_event(cells))
+        if understood.sum() > _NEARLY_ALL * (understood | ~cells.where(is_missing)).sum():
             found.append(column)
         elif len(values) > 1 and (values <= {"0", "1", "2"} or values & {"censored", "alive"}):
             raise InputError(
@@ -117,7 +134,17 @@ def _find_event(table: Table, roles: Roles) -> Roles:
             )
     if len(found) > 1:
         raise InputError(f"the event may be in {table.show(found)}; choose with event=")
-    return {"event": found} if found else {}
+    if found:
+        return {"event": found}
+    if "duration" in roles and roles["duration"][0] not in table.matching(_ENDS_IN_ONSET.search):
+        for column in (j for j in table.matching(_MAY_BE_EVENT.search) if j not in taken):
+            cells = table.cells(column)
+            if len(cells.texts) <= 3 and np.isin([0, 1], had_event(cells)).all():
+                raise InputError(
+                    f"{table.show([column])} may say whose duration is complete. Name it with "
+                    "event= if 1 says so, or with censored= if 0 does; otherwise give event=False"
+                )
+    return {}
 
 
 def ending(roles: Roles) -> list[int]:

@@ -95,10 +95,9 @@ def _flags(table: Table, roles: Roles) -> tuple[Floats, int | None]:
     if not (columns := roles.get("censored") or roles.get("event")):
         return np.full(table.rows.size, np.nan), None
     cells = table.cells(columns[0])
-    if "censored" in roles:
-        flags = [TRUTHS.get(_spelling.key(text), np.nan) for text in cells.texts]
-    else:
-        flags = [1 - had_event(text) for text in cells.texts]
+    if "event" in roles:
+        return 1 - had_event(cells), columns[0]
+    flags = [TRUTHS.get(_spelling.key(text), np.nan) for text in cells.texts]
     return np.array(flags)[cells.codes], columns[0]
 
 

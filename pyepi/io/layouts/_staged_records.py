@@ -36,6 +36,8 @@ _HEADINGS = {
     "diagnosed": r"(?=.*(diag|\bdx\b|\bhiv\b))(?!.*(\bage\b|type|status|place|country|\bid\b))",
     "abroad": r"(?=.*abroad)(?!.*born)",
 }
+# Europe's records (TESSy) give each date in a dozen columns, of which these are the whole ones.
+_TESSY = re.compile(r"(dateof(diagnosis|aidsdiagnosis|death)|firstcd4date)isodate|cd4 num")
 _ARE_TIMES = ("diagnosed", "aids", "cd4_date", "deaths")
 _YES, _NO = ("1", "yes", "y", "true", "t", "abroad"), ("0", "no", "n", "false", "f", "home", "here")
 
@@ -57,6 +59,7 @@ def find_roles(
     for role, pattern in _HEADINGS.items():
         fitting = [j for j in table.matching(re.compile(pattern).match) if j not in used]
         used.update(fitting)
+        fitting = [j for j in table.matching(_TESSY.fullmatch) if j in fitting] or fitting
         if role in _ARE_TIMES and len(fitting) > 1:
             fitting = [
                 j for j in fitting if j in table.matching(re.compile(_WHEN).search)
