@@ -88,7 +88,7 @@ def _from_counts(numbers: Numbers, gaps: Gaps | None, notes: dict[str, str]) -> 
 
 
 def _from_totals(numbers: Numbers, gaps: Gaps | None, notes: dict[str, str]) -> Counted:
-    counts = _increases(numbers, _mended(numbers, notes), notes)
+    counts = _increases(numbers, mended(numbers, notes), notes)
     between = np.isnan(counts)
     if between.any():
         between = closed_runs(between, counts) & np.maximum.accumulate(~between, axis=1)
@@ -128,7 +128,8 @@ def _note_gaps(notes: dict[str, str], gaps: Mask, fate: str) -> None:
         notes["gaps"] = f"{count} {fate}"
 
 
-def _mended(numbers: Numbers, notes: dict[str, str]) -> Floats:
+def mended(numbers: Numbers, notes: dict[str, str]) -> Floats:
+    """The running totals without their slips and codes, and run on across any restart."""
     totals, missed, restarts = mend_totals(numbers.values, numbers.new_year())
     if restarts.any():
         notes["restarts"] = f"the totals start again at {_places(numbers, restarts)}"

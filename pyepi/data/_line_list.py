@@ -13,6 +13,7 @@ from pyepi.data._triangle_ends import is_misdated, last_sound_report, warn_of_la
 from pyepi.time._calendar import Period
 from pyepi.time._dates import TimeLike, TimesLike, as_date, as_days, has_dates, later
 from pyepi.time._periods import Grid, grid_of_dates, grid_of_steps
+from pyepi.time._schedule import strays_among
 from pyepi.time._spacing import Days, Spacing
 
 MOST_CELLS = 20_000_000
@@ -39,6 +40,8 @@ def count_line_list(
     events, reports = _checked(event, report)
     dated = events.dtype.kind == "M"
     if now is None:
+        if dated:
+            events, reports = _without_far_events(events, reports)
         reports = _without_stray(events, reports, 1 if dated else step)
         last = reports.max()
     else:
@@ -98,6 +101,22 @@ def _into_intervals(grid: Grid, times: NDArray[Any]) -> tuple[NDArray[Any], floa
     if (times % 1).any():
         into = np.floor(into / step * _PARTS + 1e-6) * step / _PARTS
     return into[:-1], float(into[-1]) if into[-1] < into.max() else None
+
+
+def _without_far_events(events: Days, reports: Days) -> tuple[Days, Days]:
+    """One that is mistyped far into the future, with its report, would end the epidemic."""
+    first = events.min()
+    cases = np.bincount((events - first).astype(np.int64))
+    days = np.flatnonzero(cases)
+    sound = days[~strays_among(days, cases[days].astype(float))]
+    if (far := events > later(first, int(sound[-1]))).any():
+        warn(
+            f"Left out {far.sum()} events far later than the rest, such as {events[far][0]} in row "
+            f"{far.argmax()}, which seem mistyped. If they are right, give now=.",
+            DataWarning,
+        )
+        return events[~far], reports[~far]
+    return events, reports
 
 
 def _without_stray(events: NDArray[Any], reports: NDArray[Any], step: float) -> NDArray[Any]:

@@ -46,13 +46,21 @@ def looks_cumulative(rows: Floats, new_year: Callable[[], Mask], is_total: bool)
     for row in rows[:: -(-len(rows) // _MOST_SERIES)]:
         row = _without_zeros(row)
         falls, rises = np.count_nonzero(row[1:] < row[:-1]), np.count_nonzero(row[1:] > row[:-1])
-        if falls > _MOST_FAULTS * (row.size - 1):
+        if falls > 1 and rises >= _FEWEST_RISES and _restarts_each_year(row, new_year):
+            verdict += 1
+        elif falls > _MOST_FAULTS * (row.size - 1):
             verdict -= 1
         elif falls and rises > _FAIR_RUN:
             verdict += _vote_despite_faults(row, new_year(), is_total)
         else:
             verdict += _vote(row, is_total)
     return verdict > 0
+
+
+def _restarts_each_year(row: Floats, new_year: Callable[[], Mask]) -> bool:
+    """Whether it falls only at New Year, and then by half, as quarters to date do."""
+    fell = row[1:] < row[:-1]
+    return bool((2 * row[1:] <= row[:-1])[fell].all() and new_year()[1:][fell].all())
 
 
 def _without_zeros(row: Floats) -> Floats:

@@ -12,6 +12,8 @@ _NINES = 10.0 ** np.arange(3, 10) - 1  # codes for a missing value
 _NEAR = 7  # so many increases on each side show their usual size
 _OUT_OF_LINE, _FAR_OUT = 3, 7  # times that size
 _LONGEST_DIP = 3  # reports, unless it is to under half of the total
+_LONGEST_LAPSE = 14  # or one jump undoes it, as when a region is left out for a while
+_HABIT = 3  # more falls than this to under half show that the totals restart often
 _FEW, _SOME = 10, 30  # cases, which may well all be withdrawn
 
 
@@ -55,6 +57,7 @@ def _mend(series: Floats, years: Floats, restarts: Mask) -> None:
     times = np.flatnonzero(~np.isnan(series))
     values, carried = series[times], np.zeros(times.size)
     steps, resume = np.diff(values), 0
+    is_habit = np.count_nonzero((values[1:] > 0) & (2 * values[1:] <= values[:-1])) > _HABIT
     for fall in (np.flatnonzero(steps < 0) + 1).tolist():
         if fall < resume:
             continue
@@ -62,6 +65,7 @@ def _mend(series: Floats, years: Floats, restarts: Mask) -> None:
         is_new_year = years[times[fall]] > years[times[fall - 1]]
         # Noise is allowed for, since the increases may be few.
         is_fresh = low <= (_OUT_OF_LINE + 2 * is_new_year) * pace + 3 * math.sqrt(pace)
+        is_high = level > (_FEW if is_habit else _SOME + _OUT_OF_LINE * pace)
         if (spike := _spike_before(values, fall, pace)) is not None:
             series[times[spike:fall]] = np.nan
         elif (end := _end_of_dip(values, steps, fall, is_new_year and low > 0)) is not None:
@@ -69,7 +73,7 @@ def _mend(series: Floats, years: Floats, restarts: Mask) -> None:
         elif level > _FEW and not values[fall:].any() and (pace > _FEW or not is_new_year):
             series[times[fall:]] = np.nan
             break
-        elif is_fresh and 2 * low <= level and (is_new_year or level > _SOME + _OUT_OF_LINE * pace):
+        elif is_fresh and 2 * low <= level and (is_new_year or is_high):
             restarts[times[fall]] = True
             carried[fall:] += level
     # Nothing follows the last total to show a slip, but a digit too many is plain.
@@ -92,14 +96,18 @@ def _spike_before(values: Floats, fall: int, pace: float) -> int | None:
     for first in range(fall - 1, max(fall - 1 - _LONGEST_DIP, 0), -1):
         if values[first - 1] <= values[fall]:
             excess = values[first:fall].min() - values[fall]
-            is_far = excess > max(_FEW * pace, values[fall] - values[first - 1], values[fall] / 2)
+            usual = min(_FEW * pace, _SOME + _OUT_OF_LINE * pace)
+            is_far = excess > max(usual, values[fall] - values[first - 1], values[fall] / 2)
             return first if is_far else None
     return None
 
 
 def _end_of_dip(values: Floats, steps: Floats, fall: int, may_restart: bool) -> int | None:
     """Where the totals jump back to their level. After a correction, they grow back to it."""
-    level = values[fall - 1]
+    level, drop = values[fall - 1], -steps[fall - 1]
+    is_undone = steps[fall : fall + _LONGEST_LAPSE] >= drop
+    if is_undone.any() and level / 2 > drop > _SOME + _OUT_OF_LINE * _pace(steps, fall):
+        return fall + int(is_undone.argmax()) + 1
     if not (recovered := values[fall:] >= level).any():
         return None
     end = fall + int(recovered.argmax())

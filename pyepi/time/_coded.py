@@ -12,6 +12,7 @@ from pyepi.time._headings import DATE, EVENT, PARTS
 _YEAR = r"(1[5-9]|2[0156])\d\d"
 COMPACT_DAY = re.compile(rf"{_YEAR}[01]\d[0-3]\d")
 COMPACT_PERIOD = re.compile(rf"{_YEAR}[0-5]\d")
+_DOTTED_WEEK = re.compile(rf"{_YEAR}\.[0-5]?\d")
 _SERIAL = re.compile(r"[1-5]\d{4}(\.\d+)?")
 # Below this, a spreadsheet's serial day is before 1982, and one of Stata, SAS or R is recent.
 _SURELY_SPREADSHEET = 30_000
@@ -36,11 +37,20 @@ def spell_out(texts: Sequence[str], heading: str, epoch: Epoch | None) -> tuple[
         return [f"{text[:4]}-{text[4:6]}-{text[6:]}" for text in texts], ""
     if all(map(COMPACT_PERIOD.fullmatch, texts)):
         return [f"{text[:4]}-{text[4:]}" for text in texts], ""
+    if PARTS["week"].search(heading) and all(map(_DOTTED_WEEK.fullmatch, texts)):
+        return _dotted_weeks(texts), ""
     if (DATE.search(heading) or EVENT.search(heading)) and all(map(_SERIAL.fullmatch, texts)):
         return _serial_days(texts, epoch)
     if PARTS["year"].search(heading) and all(map(is_buddhist_year, texts)):
         return [str(full_year(text)) for text in texts], "Buddhist "
     return texts, ""
+
+
+def _dotted_weeks(texts: Sequence[str]) -> list[str]:
+    """Stored as a number, week 2023.10 loses its last zero."""
+    weeks = [text[5:] for text in texts]
+    has_lost_zeros = {week[1:] == "0" for week in weeks if len(week) == 2} == {False}
+    return [f"{text[:4]}-{text[5:].ljust(1 + has_lost_zeros, '0')}" for text in texts]
 
 
 def is_buddhist_year(text: str) -> bool:

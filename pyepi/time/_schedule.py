@@ -15,6 +15,7 @@ _FEWEST_DATES, _SHORTEST_STEP = 5, 5
 _KEPT, _MOSTLY_KEPT = 0.6, 0.8  # shares of the dates that keep to a schedule
 _MONTH = 365.25 / 12
 _MOST_STRAYS = 3
+_MOST_STRAY_DATES = 40  # in a line list, as when some have their day and month swapped
 # A stray is further from the rest than so many of their steps, and times their longest pause.
 _FAR, _SURELY_FAR, _PAUSES = 30, 180, 10
 # Cases that flow steadily do not stop for several times as long as the last so many took.
@@ -87,15 +88,21 @@ def strays_among(times: NDArray[Any], cases: Floats | None = None) -> NDArray[np
     if times.size > 2:
         found[times.size - _count_ahead(values, cases) :] = True
         found[: _count_ahead(-values[~found][::-1], None, only_far=True)] = True
-    if cases is not None and cases[found].sum() > max(_MOST_STRAYS, cases.sum() / 100):
-        found[:] = False
-    return found
+    return found & (cases is None or _are_few(cases[found], cases))
+
+
+def _are_few(some: Floats, cases: Floats) -> bool:
+    return bool(some.sum() <= max(_MOST_STRAYS, cases.sum() / 100))
 
 
 def _count_ahead(times: Floats, cases: Floats | None, *, only_far: bool = False) -> int:
-    gaps = np.diff(times)
-    for count in range(min(_MOST_STRAYS, (times.size + 2) // _FEWEST_DATES), 0, -1):
+    gaps, most = np.diff(times), _MOST_STRAYS if cases is None else _MOST_STRAY_DATES
+    for count in range(min(most, (times.size + 2) // _FEWEST_DATES), 0, -1):
         gap, earlier = gaps[-count], gaps[:-count]
+        if gap < _SUDDEN * gaps.min() or (
+            cases is not None and not _are_few(cases[-count:], cases)
+        ):
+            continue
         step, span = float(np.median(earlier)), float(earlier.sum())
         # Another stray at the far end is no pause.
         pause = earlier[_MOST_STRAYS:].max() if earlier.size > _FAR else earlier.max()
@@ -113,7 +120,8 @@ def _count_ahead(times: Floats, cases: Floats | None, *, only_far: bool = False)
             if latest < earlier.size:
                 flow = step + earlier[earlier.size - latest :].sum()
                 pause = earlier[-_FAR:].max()
-                limit = min(limit, _SUDDEN * flow)
+                if gap > _SUDDEN * max(flow, pause):
+                    return count
         if gap > limit and gap > _PAUSES * pause:
             return count
     return 0

@@ -114,3 +114,56 @@ def test_a_last_total_with_a_digit_too_many_is_a_missed_report():
     with pytest.warns(ep.DataWarning, match="missed reports"):
         cases = ep.Cases(NEW.cumsum() * np.append(np.ones(79), 10), cumulative=True)
     assert_array_equal(cases.counts, [*NEW[:-1], np.nan])
+
+
+def by_region(totals):
+    table = pd.DataFrame(totals.T, DATES.rename("date")).reset_index()
+    table = table.melt("date", var_name="region", value_name="cases")
+    return ep.read_cases(table, count="cases", cumulative=True, add_repeats=True)
+
+
+REGIONS = np.random.default_rng(1).poisson([[100], [80], [60], [15]], (4, 80))
+
+
+def test_one_region_may_restart_or_slip_among_those_added_up():
+    totals = REGIONS.cumsum(axis=1)
+    totals[1, 50:] -= totals[1, 49]
+    assert_array_equal(by_region(totals).counts, REGIONS.sum(axis=0))
+    totals[3, 12] = 0
+    with pytest.warns(ep.DataWarning, match="missed reports: 2021-03-13 of '3'"):
+        assert by_region(totals).counts == pytest.approx(REGIONS.sum(axis=0), abs=10)
+
+
+def test_cases_that_move_to_another_region_are_no_restart():
+    totals = REGIONS.cumsum(axis=1)
+    totals[[0, 3], 50:] += totals[3, 49] * np.array([[1], [-1]])
+    assert_array_equal(by_region(totals).counts, REGIONS.sum(axis=0))
+
+
+def test_a_dip_that_one_jump_undoes_is_missed_reports():
+    totals = NEW.cumsum()
+    totals[55:65] -= 900
+    with pytest.warns(ep.DataWarning, match="missed reports"):
+        counts = ep.Cases(totals, cumulative=True).counts
+    assert_array_equal(counts[:55], NEW[:55])
+    assert counts[65] == NEW[55:66].sum()
+
+
+def test_totals_may_restart_every_week():
+    totals = pd.Series(NEW).groupby(np.arange(80) // 7).cumsum()
+    assert_array_equal(ep.Cases(totals, cumulative=True).counts, NEW)
+
+
+def test_quarters_to_date_are_asked_about_and_seasonal_counts_are_not():
+    quarters = pd.period_range("2018Q1", periods=16, freq="Q")
+    new = pd.Series(np.random.default_rng(0).poisson([90, 40, 20, 70] * 4), quarters)
+    assert_array_equal(ep.Cases(new).counts, new)
+    with pytest.raises(ep.InputError, match="cumulative=True"):
+        ep.Cases(new.groupby(quarters.year).cumsum())
+
+
+def test_the_label_of_the_chosen_rows_may_say_that_they_are_totals():
+    kinds = {"new cases": NEW[:8], "cumulative cases": NEW[:8].cumsum()}
+    table = pd.DataFrame({"date": DATES[:8], **kinds}).melt("date")
+    for kind in kinds:
+        assert_array_equal(ep.read_cases(table, where={"variable": kind}).counts, NEW[:8])

@@ -347,3 +347,48 @@ def test_a_region_that_stops_reporting_is_unobserved_from_then_on():
     with pytest.warns(ep.DataWarning, match="stop early"):
         added = ep.read_triangle(table, add_repeats=True)
     assert_array_equal(added.counts, np.where(is_seen, COUNTS + OTHER, NAN))
+
+
+def weekly_reports(shift=0):
+    """A row for each week and delay so far, and the triangle."""
+    cells = np.random.default_rng(0).poisson([50, 40, 8, 6], (20, 4)).astype(float)
+    cells[np.add.outer(np.arange(20), np.arange(4)) > 19] = np.nan
+    weeks, delays = np.nonzero(~np.isnan(cells))
+    dates = pd.Timestamp("2024-01-07") + pd.to_timedelta(7 * weeks, "D")
+    reports = dates + pd.to_timedelta(7 * delays + shift, "D")
+    return pd.DataFrame({"date": dates, "report": reports, "cases": cells[weeks, delays]}), cells
+
+
+def test_delays_in_days_may_start_before_the_week_ends():
+    table, cells = weekly_reports(-3)
+    table["delay_days"] = (table.pop("report") - table["date"]).dt.days
+    triangle = ep.read_triangle(table)
+    assert_array_equal(triangle.counts, cells)
+    assert "2024-01-01 to 2024-05-13" in repr(triangle)
+
+
+def test_a_case_far_ahead_with_its_report_does_not_end_the_triangle():
+    table, cells = weekly_reports()
+    people = table.loc[table.index.repeat(table.pop("cases"))].reset_index(drop=True)
+    people.loc[len(people)] = pd.Timestamp("2034-01-08")
+    with pytest.warns(ep.DataWarning, match="mistyped"):
+        assert_array_equal(ep.read_triangle(people).counts, cells)
+    with pytest.warns(ep.DataWarning, match="mistyped"):
+        listed = ep.Triangle.from_line_list(people["date"], people["report"], period="week")
+    assert_array_equal(listed.counts, cells)
+
+
+@pytest.mark.parametrize("code", [-999, 99999])
+def test_a_code_in_a_triangle_is_a_missing_count(code):
+    table, cells = weekly_reports()
+    table.loc[22, "cases"], cells[5, 2] = code, np.nan
+    assert_array_equal(ep.read_triangle(table).counts, cells)
+
+
+@pytest.mark.parametrize("slip", [0, -999])
+def test_snapshots_are_known_by_their_heading_and_may_miss_a_total(slip):
+    table, cells = weekly_reports()
+    table["cumulative_cases"] = table.pop("cases").groupby(table["date"]).cumsum()
+    assert_array_equal(ep.read_triangle(table).counts, cells)
+    table.loc[22, "cumulative_cases"], cells[5, 2:] = slip, (0, cells[5, 2:].sum())
+    assert_array_equal(ep.read_triangle(table).counts, cells)

@@ -187,3 +187,37 @@ def test_regions_that_list_only_their_days_with_cases_are_added_up():
         counts = np.random.default_rng(seed).poisson(np.outer([40, 6, 1], wave)) + np.eye(3, 1)
         table = table_of(dict(zip("abc", counts, strict=True)), "place").query("cases > 0")
         assert_array_equal(ep.read_cases(table, add_repeats=True).counts, counts.sum(axis=0))
+
+
+def test_a_second_breakdown_among_the_groups_is_kept_apart():
+    random = np.random.default_rng(0)
+    everyone = random.poisson(200, 40)
+    men, young = random.binomial(everyone, [[0.5], [0.3]])
+    parts = {"male": men, "female": everyone - men, "0-39": young, "40+": everyone - young}
+    table = pd.DataFrame({"date": pd.date_range("2021-03-01", periods=40), **parts}).melt("date")
+    cases = ep.read_cases(table, by="variable")
+    assert_array_equal(cases.counts.sum(axis=0), everyone)
+    for name, counts in parts.items():
+        assert_array_equal(cases.series(name).counts, counts)
+    table["value"] = random.poisson(100, len(table))
+    assert ep.read_cases(table, by="variable").names == tuple(parts)
+
+
+def test_a_region_whose_cases_end_suddenly_in_a_line_list_is_unobserved():
+    counts = {"North": [40] * 12, "South": [30] * 8, "West": [30, 40, 25, 9, 3, 1]}
+    days = pd.date_range("2021-03-01", periods=12)
+    people = pd.concat(
+        pd.DataFrame({"date": days[: len(row)].repeat(row), "region": name})
+        for name, row in counts.items()
+    )
+    with pytest.warns(ep.DataWarning, match="'South' end suddenly"):
+        assert_array_equal(ep.read_cases(people, by="region").counts[:, -1], [40, np.nan, 0])
+    assert_array_equal(ep.read_cases(people, by="region", gaps="zero").counts[:, -1], [40, 0, 0])
+
+
+def test_regions_that_list_no_zeros_are_not_taken_to_have_stopped():
+    days, random = pd.date_range("2021-03-01", periods=90), np.random.default_rng(0)
+    counts = random.negative_binomial(3, 3 / (3 + np.array([9, 7, 5, 2])), (90, 4))
+    table = pd.DataFrame(counts, days.rename("date"), list("ABCD")).reset_index().melt("date")
+    cases = ep.read_cases(table[table["value"] > 0], add_repeats=True)
+    assert_array_equal(cases.counts, counts.sum(axis=1))

@@ -249,3 +249,18 @@ def test_one_region_may_move_a_date_that_the_others_keep():
     both = pd.concat([table(dates, place="a"), table(moved, place="b")])
     assert_array_equal(ep.read_cases(both, by="place").counts, [counts(12)] * 2)
     assert_array_equal(ep.read_cases(both, add_repeats=True).counts, 2 * counts(12))
+
+
+def test_dates_with_day_and_month_swapped_do_not_end_a_line_list():
+    onsets = [*pd.date_range("2021-03-01", "2021-04-24").repeat(30).astype(str)]
+    onsets += [f"2021-{month:02}-04" for month in range(5, 13)]
+    with pytest.warns(ep.DataWarning, match="mistyped.*8 cases"):
+        assert ep.read_cases(pd.DataFrame({"onset": onsets})).counts.tolist() == [30] * 55
+
+
+@pytest.mark.parametrize("form", ["2023.{:02}", "2023.{}", "2023_{:02}", "2023_W{:02}", float])
+def test_a_year_and_its_week_may_be_joined_by_a_dot_or_an_underscore(form):
+    weeks = [float(f"2023.{k:02}") if form is float else form.format(k) for k in range(1, 23)]
+    cases = ep.read_cases(pd.DataFrame({"week": weeks, "cases": counts(22)}))
+    assert cases.labels == [f"2023-W{k:02}" for k in range(1, 23)]
+    assert_array_equal(cases.counts, counts(22))

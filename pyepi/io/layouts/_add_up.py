@@ -10,6 +10,7 @@ from pyepi.data._interpret import Numbers
 from pyepi.data._line_list import MOST_CELLS
 from pyepi.data._regroup import bound_of_sum
 from pyepi.io.layouts._count_rows import CountRows
+from pyepi.io.layouts._part_totals import between_reports, by_series, without_faults
 from pyepi.io.layouts._stops import MATERIAL, unlisted_cases
 from pyepi.io.layouts._strata import PICK
 from pyepi.io.table._cells import Ints, Mask, joint_codes, sums_by
@@ -18,7 +19,6 @@ from pyepi.outputs._text import listed
 from pyepi.time._periods import Grid
 
 _MOST_LOST = 1 / 3  # of the intervals, for want of some parts
-_RECENT = 3  # increases of a running total show its level
 
 
 def add_up(table: Table, rows: CountRows, grid: Grid, totals: bool, gaps: Gaps | None) -> Numbers:
@@ -56,7 +56,7 @@ def add_up(table: Table, rows: CountRows, grid: Grid, totals: bool, gaps: Gaps |
     counts[skipped] = np.nan
     is_missing, unreported = np.isnan(amounts), np.zeros(amounts.shape, bool)
     if rows.labels and rows.strata is not None:
-        counts, unreported = _with_every_part(rows.strata, cells, amounts, counts, totals, gaps)
+        counts, unreported = _with_every_part(table, rows, grid, cells, counts, totals, gaps)
     if not (is_missing.any() or unreported.any()):
         return Numbers(counts, skipped, skipped, *clock)
     known, at_most = sums(np.nan_to_num(amounts)), None
@@ -73,24 +73,39 @@ def add_up(table: Table, rows: CountRows, grid: Grid, totals: bool, gaps: Gaps |
 
 
 def _with_every_part(
-    strata: Ints, cells: Ints, amounts: Floats, sums: Floats, totals: bool, gaps: Gaps | None
+    table: Table,
+    rows: CountRows,
+    grid: Grid,
+    cells: Ints,
+    sums: Floats,
+    totals: bool,
+    gaps: Gaps | None,
 ) -> tuple[Floats, Mask]:
     """The `sums`, allowing for parts that have no row at some times; and a mark on an amount of
     each part that leaves a sum unknown in that way."""
+    assert rows.strata is not None
     series, positions = np.divmod(cells.ravel(), sums.shape[1])
-    parts = joint_codes([series, np.broadcast_to(strata, cells.shape).ravel()])
+    parts = joint_codes([series, np.broadcast_to(rows.strata, cells.shape).ravel()])
     shape, unmarked = (parts.max() + 1, sums.shape[1]), np.zeros(cells.shape, bool)
     if shape[0] * shape[1] > MOST_CELLS or (gaps == "zero" and not totals):
         return sums, unmarked
     places, size = parts * shape[1] + positions, shape[0] * shape[1]
     listings = np.bincount(places, minlength=size).reshape(shape)
-    counts = np.bincount(places, amounts.ravel(), size).reshape(shape)
-    series_of = np.zeros(shape[0], np.int64)
-    series_of[parts] = series
+    counts = sums_by(places, np.broadcast_to(rows.amounts, cells.shape), size).reshape(shape)
+    last = np.zeros(shape[0], np.int64)  # an amount of each part
+    last[parts] = np.arange(parts.size)
+    series_of = series[last]
     if totals and listings.max() == 1:
-        counts, lacking = _between_reports(np.where(listings > 0, counts, np.nan), listings > 0)
-        has_rows = ~np.isnan(sums) | (_by_series(listings, series_of) > 0)
-        sums = np.where(has_rows, _by_series(counts, series_of), np.nan)
+        labels, skipped = table.groups(rows.labels), listings == 0
+        names = [labels.texts[code] for code in labels.codes[last % table.rows.size].tolist()]
+        if rows.names:
+            names = [f"{rows.names[k]}, {name}" for k, name in zip(series_of, names, strict=True)]
+        counts[skipped] = np.nan
+        numbers = Numbers(counts, skipped, skipped, grid.edges, grid.calendar, names)
+        counts = without_faults(numbers, series_of, table.source)
+        is_reported = by_series(~np.isnan(counts), series_of) > 0
+        counts, lacking = between_reports(counts, ~skipped)
+        sums = np.where(is_reported, by_series(counts, series_of), np.nan)
         level = np.maximum(np.diff(np.nan_to_num(sums), prepend=0), 0)
     elif not totals:
         times = listings.any(axis=0)
@@ -101,35 +116,13 @@ def _with_every_part(
         level = sums
     else:
         return sums, unmarked  # the labels do not tell the parts apart
-    absent = _by_series(lacking, series_of)
+    absent = by_series(lacking, series_of)
     is_unknown = ~np.isnan(sums) & (absent > MATERIAL * (absent + level))
     if totals:
         is_unknown = np.maximum.accumulate(is_unknown, axis=1)
     culprits = (is_unknown[series_of] & (lacking > 0)).any(axis=1)
-    last = np.zeros(shape[0], np.int64)
-    last[parts] = np.arange(parts.size)
     unmarked.flat[last[culprits]] = True
     return np.where(is_unknown, np.nan, sums), unmarked
-
-
-def _by_series(values: Floats | Ints, series_of: Ints) -> Floats:
-    sums = np.zeros((series_of.max() + 1, values.shape[1]))
-    np.add.at(sums, series_of, values)
-    return sums
-
-
-def _between_reports(totals: Floats, is_listed: Mask) -> tuple[Floats, Floats]:
-    """A part's running total is zero before its first row, between its neighbours at a time that it
-    misses, and at least the same after its last. Also the increases that it then lacks."""
-    times, lacking = np.arange(totals.shape[1]), np.zeros(totals.shape)
-    for row in np.flatnonzero(np.isnan(totals).any(axis=1) & ~np.isnan(totals).all(axis=1)):
-        seen = np.flatnonzero(~np.isnan(totals[row]))
-        recent = seen[-_RECENT - 1 :]
-        rate = np.ptp(totals[row, recent]) / max(np.ptp(recent), 1)
-        lacking[row, seen[-1] + 1 :] = rate if rate >= 1 else 0
-        totals[row] = np.interp(times, seen, totals[row, seen], left=np.nan)
-        totals[row, : is_listed[row].argmax()] = 0
-    return totals, lacking
 
 
 def _name_missing_parts(table: Table, rows: CountRows, missing: Mask, is_drastic: bool) -> None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyepi._checks import Floats
-from pyepi._errors import InputError
+from pyepi._errors import DataWarning, InputError, warn
 from pyepi.data._gaps import Gaps
 from pyepi.data._interpret import Counted, Numbers, interpret
 from pyepi.data._regroup import coverage_of_events, regroup
@@ -19,9 +19,11 @@ from pyepi.data._settle import is_called_cumulative, settle_cumulative, settle_g
 from pyepi.io.layouts._add_up import add_up
 from pyepi.io.layouts._count_rows import CountRows
 from pyepi.io.layouts._place import distinct_times, grid_of, kept_on_schedule, place
+from pyepi.io.layouts._stops import after_sudden_ends
 from pyepi.io.layouts._strata import find_repeat, note_sum, repeat_error
 from pyepi.io.table._cells import joint_codes, sums_by
 from pyepi.io.table._table import Table
+from pyepi.outputs._text import listed
 from pyepi.time._periods import Grid, grid_of_dates
 from pyepi.time._stamp import Stamp
 
@@ -46,7 +48,7 @@ def count_by_period(table: Table, rows: CountRows, reading: Reading) -> tuple[Gr
     rows = rows._replace(times=times)
     fine, grouped = _grids(table, rows, reading._replace(cumulative=totals))
     if rows.is_line_list and gaps in (None, "zero"):
-        return _count_events(table, rows, fine, grouped)
+        return _count_events(table, rows, fine, grouped, gaps)
     if not rows.is_line_list and rows.when:
         _check_repeats(table, rows, fine, reading._replace(cumulative=totals))
     numbers = add_up(table, rows, fine, totals, gaps)
@@ -102,9 +104,16 @@ def _common(grid: Grid) -> Floats:
 
 
 def _count_events(
-    table: Table, rows: CountRows, fine: Grid, grouped: Grid | None
+    table: Table, rows: CountRows, fine: Grid, grouped: Grid | None, gaps: Gaps | None
 ) -> tuple[Grid, Counted]:
     counts = np.nan_to_num(add_up(table, rows, grouped or fine, False, None).values)
+    if gaps is None and rows.names and (stopped := after_sudden_ends(counts)).any():
+        counts[stopped] = np.nan
+        names = listed([repr(rows.names[row]) for row in np.flatnonzero(stopped[:, -1]).tolist()])
+        table.source["stopped"] = f"the cases of {names} end suddenly, and are unobserved after"
+        warn(
+            f'In this list, {table.source["stopped"]}. If none came, give gaps="zero".', DataWarning
+        )
     if grouped is None:
         return fine, Counted(counts)
     tally = sums_by(fine.positions, np.bincount(rows.moments))

@@ -8,20 +8,15 @@ import numpy as np
 
 from pyepi._checks import Floats
 from pyepi._errors import CellError, InputError
-from pyepi._spelling import key
 from pyepi.io.layouts import _roles
+from pyepi.io.layouts._amounts import read_amounts
 from pyepi.io.layouts._mixed_times import keep_one_kind, leave_out_strays, leave_out_timeless
 from pyepi.io.layouts._strata import find_repeat, find_strata, note_sum
-from pyepi.io.table import _words
 from pyepi.io.table._cells import Ints, Mask, joint_codes
 from pyepi.io.table._numbers import is_number, is_value
 from pyepi.io.table._table import Table, as_list
 from pyepi.time._parse import Times
 from pyepi.time._schedule import strays_among
-
-# Other marks for a missing count, such as "<5", say that there were cases or may have been.
-_BLANK = re.compile(r"|[-–—.]|n\.?/?a\.?|nan|null|none|<na>")
-_NEGATIVE_CODES, _LARGE_CODES = (-99, -999, -9999, -99999), (999, 9999, 99999, 999999)
 
 
 class CountRows(NamedTuple):
@@ -57,7 +52,7 @@ def wide_rows(table: Table, dated: list[int], by: list[int], *, keep_strays: boo
         )
     others = sorted({*range(len(table.names))} - {*dated})
     labels = [j for j in others if table.share(j, is_number) < 0.5 or j in by]
-    values, blank, at_most = _amounts(table, dated)
+    values, blank, at_most = read_amounts(table, dated)
     one_cell = np.zeros(table.rows.size, np.int64)
     if (repeat := find_repeat(table, labels, one_cell, values)) and repeat.is_unlabelled:
         first, second = repeat.lines
@@ -127,7 +122,7 @@ def long_rows(
             is_line_list=True,
         )
     times = _roles.in_week_order(distinct.take(codes))
-    values, blank, at_most = _amounts(table, columns)
+    values, blank, at_most = read_amounts(table, columns)
     cells = joint_codes([np.unique(times.values, return_inverse=True)[1]])
     strata = find_strata(table, [*when, *columns], by, series.codes, cells, values)
     kept = strata.counted
@@ -174,36 +169,6 @@ def _is_sum_of(stated: Floats, values: Floats) -> bool:
     """Subtotals may come with a grand total."""
     wholes = [stated.sum(), stated.sum() - stated.max()] if stated.size else []
     return bool(np.isclose(wholes, values.sum()).any())
-
-
-def _amounts(table: Table, columns: Sequence[int]) -> tuple[Floats, Mask, Floats]:
-    """The counts, which of them are blank, and the bounds of those that are suppressed."""
-    none_missing = np.zeros((1, 1), bool), np.full((1, 1), np.nan)
-    plain = table.sheet.whole_numbers(table.rows, columns)
-    if plain is not None and plain.max() not in _LARGE_CODES:
-        return plain, *none_missing
-    cells = table.cells(columns)
-    distinct = table.distinct_numbers(columns, cells)
-    if (is_code := _are_codes(distinct)).any():
-        table.source["missing values"] = f"written as {distinct[is_code][0]:g}"
-        distinct[is_code] = np.nan
-    values = distinct[cells.codes]
-    if not (missing := np.flatnonzero(np.isnan(distinct))).size:
-        return values, *none_missing
-    blank, bounds = is_code, np.full(distinct.size, np.nan)
-    for position in missing.tolist():
-        blank[position] |= bool(_BLANK.fullmatch(key(cells.texts[position][:20])))
-        bounds[position] = _words.upper_bound(cells.texts[position])
-    return values, blank[cells.codes], bounds[cells.codes]
-
-
-def _are_codes(numbers: Floats) -> Mask:
-    """Such as -999 where no other is negative, or 999 where no other is a tenth as large."""
-    negative, large = np.isin(numbers, _NEGATIVE_CODES), np.isin(numbers, _LARGE_CODES)
-    others = numbers[~(negative | large | np.isnan(numbers))]
-    if others.size < 3:
-        return np.zeros(numbers.size, bool)
-    return np.asarray((negative & (others.min() >= 0)) | (large & (numbers > 10 * others.max())))
 
 
 def _of_rows(

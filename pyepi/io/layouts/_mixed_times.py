@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyepi import _spelling
+from pyepi._checks import Floats
 from pyepi._errors import DataWarning, InputError, warn
 from pyepi.io.layouts import _roles
 from pyepi.io.layouts._place import distinct_times
@@ -17,6 +18,7 @@ from pyepi.time._schedule import strays_among
 from pyepi.time._spacing import check_period
 
 _FEWEST_OF_A_KIND = 2  # one cell of another kind than a run of dates is more likely mistyped
+_STRAYS = "rows whose time is far from the rest, and seems mistyped"
 
 
 def keep_one_kind(table: Table, when: Sequence[int], period: str | None) -> None:
@@ -85,16 +87,34 @@ def leave_out_strays(
     table: Table, times: Times, codes: Ints, counts: Sequence[int]
 ) -> tuple[Times, Ints]:
     """As `leave_out_timeless`, for the rows whose time is so far from the rest that it is wrong."""
-    distinct, positions = distinct_times(times.values)
-    cases = None
-    if not counts:
-        cases = sums_by(positions, np.bincount(codes, minlength=positions.size), distinct.size)
-    if not (stray := strays_among(distinct, cases)[positions]).any():
+    cases = None if counts else np.bincount(codes, minlength=times.values.size)
+    if not (stray := _are_strays(times, cases)).any():
         return times, codes
-    _leave_out(
-        table, stray[codes], counts, "rows whose time is far from the rest, and seems mistyped"
-    )
+    _leave_out(table, stray[codes], counts, _STRAYS)
     return times.take(~stray), (np.cumsum(~stray) - 1)[codes[~stray[codes]]]
+
+
+def leave_out_stray_events(
+    table: Table, events: Times, reports: Times | None, counts: Sequence[int]
+) -> bool:
+    """Whether there were any. With dated reports, only an event that is far ahead together with
+    its report is one: the others show as impossible or very long delays."""
+    if len(events.values) > 1:  # they head the columns
+        return False
+    events = events.take(0)
+    stray = _are_strays(events, None if counts else np.ones(events.values.size))
+    if stray.any() and reports is not None:
+        stray &= (reports.values >= events.values).any(axis=0)
+        stray &= events.values > np.sort(events.values)[stray.size // 2]
+    if stray.any():
+        _leave_out(table, stray, counts, _STRAYS)
+    return bool(stray.any())
+
+
+def _are_strays(times: Times, cases: Floats | Ints | None) -> Mask:
+    """`cases` are how many rows of a line list have each of the `times`."""
+    distinct, positions = distinct_times(times.values)
+    return strays_among(distinct, None if cases is None else sums_by(positions, cases))[positions]
 
 
 def _leave_out(table: Table, rows: Mask, counts: Sequence[int], what: str) -> None:

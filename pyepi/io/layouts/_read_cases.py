@@ -109,6 +109,8 @@ def read_cases(
             rows = wide_rows(table, dated, groups, keep_strays=gaps is not None)
         else:
             rows = long_rows(table, time, count, groups, period, keep_strays=gaps is not None)
+        if cumulative is None and not rows.is_line_list and _picks_totals(table):
+            cumulative, table.source["running totals"] = True, "as the rows' label says"
         is_named = cumulative is None and any(map(is_called_cumulative, rows.headings))
         if not (corrections or cumulative or is_named):
             _refuse_negative(table, rows)
@@ -128,6 +130,11 @@ def read_cases(
         if incomplete is None:
             incomplete = _is_backdated(table, rows)
         return _as_cases(grid, counted, rows, table.source, incomplete)
+
+
+def _picks_totals(table: Table) -> bool:
+    """As `where={"measure": "cumulative cases"}` does."""
+    return any(all(map(is_called_cumulative, table.cells(j).texts)) for j in table.filtered)
 
 
 def _as_cases(

@@ -7,10 +7,12 @@ import numpy as np
 from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import DataWarning, InputError, warn
+from pyepi.data._settle import is_called_cumulative
 from pyepi.data._triangle import Triangle
-from pyepi.io.layouts import _roles, _snapshots
+from pyepi.io.layouts import _snapshots
 from pyepi.io.layouts import _triangle_entries as _entries
-from pyepi.io.layouts._mixed_times import leave_out_strays
+from pyepi.io.layouts._amounts import read_amounts
+from pyepi.io.layouts._mixed_times import leave_out_stray_events
 from pyepi.io.layouts._strata import (
     Strata,
     find_repeat,
@@ -23,7 +25,7 @@ from pyepi.io.layouts._triangle_cells import Shape, allow_for_snapshot_dates, fi
 from pyepi.io.layouts._triangle_columns import Layout, find_layout
 from pyepi.io.layouts._triangle_entries import Entries
 from pyepi.io.layouts._triangle_grid import Placed, place_reports
-from pyepi.io.layouts._triangle_times import read_timing
+from pyepi.io.layouts._triangle_times import Timing, read_timing
 from pyepi.io.table._cells import Ints, joint_codes
 from pyepi.io.table._sources import Format
 from pyepi.io.table._table import Columns, Source, Table, Where, as_list, open_table
@@ -111,7 +113,8 @@ def read_triangle(
     period : str, optional
         Groups the events by "day", "week", "month", "quarter" or "year".
     cumulative : bool, optional
-        Whether each count is all that was known at its report, as in snapshots.
+        Whether each count is all that was known at its report, as in snapshots; by default, if
+        their heading says so.
     by : column or columns, optional
         Gives a triangle for each of their labels, all on one grid and with one `now`. Those that
         are sums of others go into the dictionary's `totals`.
@@ -156,13 +159,14 @@ def read_triangle(
         layout = find_layout(table, time, report, delay, count, columns)
         if cumulative and not layout.amounts:
             raise InputError("cumulative=True needs a column of counts; name it with count=")
-        if layout.kind == "delay" and now is None:
-            # With dated reports, an event that is far ahead comes after its report.
-            cells = _roles.time_cells(table, layout.when)
-            times = table.distinct_times(layout.when, cells)
-            leave_out_strays(table, times, cells.codes, layout.amounts)
-        values = table.numbers(layout.amounts) if layout.amounts else np.ones((1, table.rows.size))
-        timing = read_timing(table, layout, stamp, values)
+        headings = [table.names[j] for j in layout.amounts]
+        if cumulative is None and headings and all(map(is_called_cumulative, headings)):
+            cumulative, table.source["running totals"] = True, "as the heading says"
+        values, timing = _read_rows(table, layout, stamp)
+        if now is None and leave_out_stray_events(
+            table, timing.events, timing.reports, layout.amounts
+        ):
+            values, timing = _read_rows(table, layout, stamp)
         placed = place_reports(table, timing, layout.when, period, now)
         groups = table.groups(columns)
         strata, totals = groups.codes, set[str]()
@@ -182,6 +186,12 @@ def read_triangle(
         triangles = Triangles(zip((groups.texts[g] for g in used.tolist()), made, strict=True))
         triangles.totals = {name: triangles.pop(name) for name in list(triangles) if name in totals}
         return triangles
+
+
+def _read_rows(table: Table, layout: Layout, stamp: Stamp | None) -> tuple[Floats, Timing]:
+    amounts = layout.amounts
+    values = read_amounts(table, amounts)[0] if amounts else np.ones((1, table.rows.size))
+    return values, read_timing(table, layout, stamp, values)
 
 
 def _find_strata(

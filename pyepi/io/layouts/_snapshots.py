@@ -20,6 +20,7 @@ _SIGNIFICANT = 3.0  # standard errors
 # Of steps between independent counts of one mean, half fall, by a mean square of 0.26 variances if
 # each is capped at 1. Revisions are rarer or smaller than these shares of all steps.
 _REVISED, _NOISE = 0.15, 0.05
+_FEW = 5  # cases, which may all be withdrawn and others come
 _LONG_RUN = 14  # steps without a fall, each of which has a chance of a half or so
 
 
@@ -34,6 +35,9 @@ def increases(entries: Entries, source: dict[str, str]) -> Entries:
     """What each total adds to the last known one. A run without any stays unobserved."""
     entries, starts = _in_order(entries)
     runs, known = np.cumsum(starts) - 1, ~np.isnan(entries.values)
+    if (missed := _are_missed(entries.values, runs)).any():
+        source["missed reports"] = f"{int(missed.sum())} totals of 0, between larger ones"
+        known &= ~missed
     kept = known | (np.bincount(runs, known) == 0)[runs]
     entries, runs = entries.where(kept), runs[kept]
     # Rows that repeat a cell, if they were allowed, are parts of one total.
@@ -45,6 +49,18 @@ def increases(entries: Entries, source: dict[str, str]) -> Entries:
     if (fell := added < 0).any():
         source["downward revisions"] = f"{int(fell.sum())}, of {-added[fell].sum():.10g} cases"
     return entries._replace(values=added)
+
+
+def _are_missed(totals: Floats, runs: Ints) -> Mask:
+    """The zeros between two totals of one run that are too large to have been withdrawn."""
+    counted, zeros = np.flatnonzero(totals > 0), np.flatnonzero(totals == 0)
+    missed = np.zeros(totals.size, bool)
+    if counted.size > 1:
+        place = np.searchsorted(counted, zeros).clip(1, counted.size - 1)
+        before, after = counted[place - 1], counted[place]
+        is_between = (before < zeros) & (zeros < after) & (runs[before] == runs[after])
+        missed[zeros] = is_between & (np.minimum(totals[before], totals[after]) >= _FEW)
+    return missed
 
 
 def check_not_running(entries: Entries, headings: list[str]) -> None:

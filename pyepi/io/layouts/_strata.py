@@ -27,11 +27,13 @@ _MEASURE = re.compile(r"\b(deaths?|hospitali[sz]\w+|admissions|recovered|tests|i
 _UNCLASSIFIED = 0.05
 # Subtotals that are each a whole fraction of all cases are within this ratio of each other.
 _SIBLING = 0.8
+_MOST_STACKED = 100  # more groups than this are places, and not breakdowns of the same cases
 
 
 class Strata(NamedTuple):
     """For each row: its stratum, numbered across the groups; whether it is `counted`, as no other
-    row of its group has its cases; and whether its group `is_total` of other groups.
+    row of its group has its cases; and whether its group `is_total` of other groups, or counts
+    their cases again.
 
     The `labels` tell the strata of a group apart. They are `confirmed` as parts of a whole if the
     table's own totals show it.
@@ -82,6 +84,10 @@ def find_strata(
             totals = find_sums(table, by, cells[counted], values[:, counted])[0]
             totals |= called_totals(table, by, cells[counted])
         is_total = np.isin(groups, groups[counted][totals])
+        if (rest := counted & ~is_total).any() and groups.max() < _MOST_STACKED:
+            with table.among(rest):
+                repeated = find_breakdowns(table, by, cells[rest], values[:, rest])
+            is_total |= np.isin(groups, groups[rest][repeated])
     return Strata(strata, counted, is_total & ~is_total.all(), labels, confirmed, counts_totals)
 
 

@@ -38,7 +38,12 @@ def read_timing(table: Table, layout: Layout, stamp: Any, values: Floats) -> Tim
         timing = _with_dated_headings(table, layout, values)
     else:
         delays, unit = _delays(table, layout)
-        timing = Timing(_row_times(table, layout.when), None, delays=delays, unit=unit)
+        events = _row_times(table, layout.when)
+        timing = Timing(events, None, delays=delays, unit=unit)
+        if unit == "day" and events.values.dtype.kind == "M" and (delays < 0).any():
+            reports = events._replace(values=events.values + delays.astype("m8[D]"))
+            if _come_before_weeks_end(dated := Timing(events, None, reports), values):
+                timing = dated
     if timing.reports and timing.reports.values.dtype.kind != timing.events.values.dtype.kind:
         raise InputError("the events and their reports must both be dates, or both be numbers")
     if layout.amounts:
