@@ -111,25 +111,6 @@ class SciPyDistribution(Distribution):
             return None
         return name, frozen.args, frozen.kwds
 
-    def as_frozen(self) -> "SciPyDistribution":
-        """A newer distribution as the frozen one with the same quantiles, if its printout names
-        one. Any other is returned as it is."""
-        from scipy import stats
-
-        printed = re.search(r"(\w+)\(([^()]*)\)", str(self.frozen))
-        family = printed and getattr(stats, _OLDER_NAMES.get(printed[1], printed[1].lower()), None)
-        if not (printed and isinstance(family, stats.rv_continuous)):
-            return self
-        given = dict(re.findall(r"(\w+)=([\d.e+-]+)", printed[2]))
-        shapes = [float(given.get(name, "nan")) for name in re.findall(r"\w+", family.shapes or "")]
-        levels = np.array([0.25, 0.75, 0.001, 0.5, 0.999])
-        quantiles, standard = self._ppf(levels), family.ppf(levels, *shapes)
-        scale = float(np.ptp(quantiles[:2]) / np.ptp(standard[:2]))
-        loc = round(float(quantiles[0] / scale - standard[0]), 13) * scale
-        if not np.allclose(loc + scale * standard, quantiles, 1e-10, 1e-10 * scale):
-            return self
-        return SciPyDistribution(family(*shapes, loc=loc, scale=scale))
-
     def __eq__(self, other: object) -> bool:
         """A distribution of the user's own has no arguments to compare, so its cdf is compared."""
         if not isinstance(other, SciPyDistribution):
@@ -163,6 +144,26 @@ def as_distribution(name: str, value: Any) -> Distribution:
         not hasattr(value, "pdf") or np.isinf(value.pdf(method_of(value, "ppf")(0.5)))
     )
     return _as_discrete(name, value) if is_discrete else SciPyDistribution(value)
+
+
+def as_frozen(given: SciPyDistribution) -> SciPyDistribution:
+    """A newer distribution as the frozen one with the same quantiles, if its printout names
+    one. Any other is returned as it is."""
+    from scipy import stats
+
+    printed = re.search(r"(\w+)\(([^()]*)\)", str(given.frozen))
+    family = printed and getattr(stats, _OLDER_NAMES.get(printed[1], printed[1].lower()), None)
+    if not (printed and isinstance(family, stats.rv_continuous)):
+        return given
+    values = dict(re.findall(r"(\w+)=([\d.e+-]+)", printed[2]))
+    shapes = [float(values.get(name, "nan")) for name in re.findall(r"\w+", family.shapes or "")]
+    levels = np.array([0.25, 0.75, 0.001, 0.5, 0.999])
+    quantiles, standard = given._ppf(levels), family.ppf(levels, *shapes)
+    scale = float(np.ptp(quantiles[:2]) / np.ptp(standard[:2]))
+    loc = round(float(quantiles[0] / scale - standard[0]), 13) * scale
+    if not np.allclose(loc + scale * standard, quantiles, 1e-10, 1e-10 * scale):
+        return given
+    return SciPyDistribution(family(*shapes, loc=loc, scale=scale))
 
 
 def _check_frozen(name: str, value: Any) -> None:

@@ -16,7 +16,7 @@ import numpy as np
 
 from pyepi._errors import InputError
 from pyepi._record import Record
-from pyepi.distributions._scipy import SciPyDistribution
+from pyepi.distributions._scipy import SciPyDistribution, as_frozen
 from pyepi.inference._fit import Fit
 from pyepi.io._files import PathLike, read_bytes, write_text
 from pyepi.io._format_1 import upgrade_format_1
@@ -191,7 +191,7 @@ def _encode(value: object) -> object:
             return {"type": "mapping", "items": {key: _encode(item) for key, item in value.items()}}
         return {"type": "mapping", "items": _encode(list(value.items()))}
     if isinstance(value, SciPyDistribution):
-        if (call := value._named_call() or value.as_frozen()._named_call()) is None:
+        if (call := value._named_call() or as_frozen(value)._named_call()) is None:
             raise InputError(
                 "of SciPy's distributions, only those named in scipy.stats can be saved, shifted "
                 "or scaled but not otherwise transformed"

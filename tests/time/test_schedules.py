@@ -264,3 +264,28 @@ def test_a_year_and_its_week_may_be_joined_by_a_dot_or_an_underscore(form):
     cases = ep.read_cases(pd.DataFrame({"week": weeks, "cases": counts(22)}))
     assert cases.labels == [f"2023-W{k:02}" for k in range(1, 23)]
     assert_array_equal(cases.counts, counts(22))
+
+
+@pytest.mark.parametrize(
+    ("first", "label"),
+    [(44263, "2021-03-08"), (20210308, "2021-03-08"), (202314, "2023-W14"), (2540, "1997")],
+)
+def test_times_that_are_plain_numbers_may_head_a_wide_table(tmp_path, first, label):
+    rows = pd.DataFrame([counts(12), counts(12)[::-1]], ["North", "South"], first + np.arange(12))
+    rows.to_csv(path := tmp_path / "wide.csv", index_label="region")
+    cases = ep.read_cases(path)
+    assert cases.labels[0] == label
+    assert_array_equal(cases.counts, rows)
+
+
+def test_codes_of_places_that_head_columns_are_no_times():
+    rows = pd.DataFrame(dict.fromkeys(["36061", "36047", "36005", "36081", "36085"], counts(9)))
+    with pytest.raises(ep.InputError, match="choose with count="):
+        ep.read_cases(rows.assign(date=pd.date_range("2021-03-01", periods=9)))
+
+
+def test_week_numbers_beside_dates_may_have_exponents(tmp_path):
+    days = pd.date_range("2024-03-17", periods=12, freq="7D").astype(str)
+    rows = pd.DataFrame({"date": days, "iso week": np.arange(11.0, 23), "cases": counts(12)})
+    rows.to_csv(path := tmp_path / "weeks.csv", index=False, float_format="%.2E")
+    assert ep.read_cases(path).labels[0] == "2024-03-11"

@@ -40,10 +40,12 @@ class CountRows(NamedTuple):
     adds_up: bool = False  # the table shows that rows with one time are parts of a whole
 
 
-def wide_rows(table: Table, dated: list[int], by: list[int], *, keep_strays: bool) -> CountRows:
+def wide_rows(
+    table: Table, dated: list[int], kind: str, by: list[int], *, keep_strays: bool
+) -> CountRows:
     """Rows are added up within each group, or after a filter; otherwise each is a series."""
     table.keep_data(dated)
-    times = _heading_times(table, dated)
+    times = _heading_times(table, dated, kind)
     order = np.argsort(times.values)
     if not keep_strays and (stray := strays_among(times.values[order])).any():
         raise InputError(
@@ -80,9 +82,9 @@ def wide_rows(table: Table, dated: list[int], by: list[int], *, keep_strays: boo
     )
 
 
-def _heading_times(table: Table, dated: list[int]) -> Times:
+def _heading_times(table: Table, dated: list[int], kind: str) -> Times:
     try:
-        times = table.parse_times([table.names[j] for j in dated], "")
+        times = table.parse_times([table.names[j] for j in dated], kind)
     except CellError as error:
         raise InputError(f"{table.source['header']}, the header: {error}") from None
     _, codes, repeats = np.unique(times.values, return_inverse=True, return_counts=True)

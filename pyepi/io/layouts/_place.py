@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from pyepi import _spelling
 from pyepi._errors import InputError
+from pyepi.io.layouts._roles import plain_number
 from pyepi.io.table._cells import Ints
 from pyepi.io.table._table import Table
 from pyepi.time import _headings
@@ -90,7 +91,7 @@ def _week_number(text: str) -> int | None:
     kind, fields = match_time(text) or ("", {})
     if kind in ("week", "pair"):
         return int(fields["n"])
-    written = re.fullmatch(r"(?:\d{4}|[a-z]* ?)(\d\d?)(?:\.0*)?", _spelling.key(text))
+    written = re.fullmatch(r"(?:\d{4}|[a-z]* ?)(\d\d?)", plain_number(text))
     return int(written[1]) if written and kind != "year" else None
 
 

@@ -13,10 +13,10 @@ from pyepi.data._settle import is_called_cumulative
 from pyepi.io.layouts._count_periods import Reading, count_by_period
 from pyepi.io.layouts._count_rows import CountRows, long_rows, wide_rows
 from pyepi.io.layouts._place import distinct_times, place, stamp_of
+from pyepi.io.layouts._roles import dated_columns
 from pyepi.io.table import _words
 from pyepi.io.table._sources import Format
 from pyepi.io.table._table import MOST_LEFT_OUT, Columns, Source, Table, Where, as_list, open_table
-from pyepi.time._forms import match_time
 from pyepi.time._periods import MOST_INTERVALS, Grid
 from pyepi.time._stamp import Stamp
 
@@ -104,9 +104,9 @@ def read_cases(
     gaps = check_gaps(gaps)
     with open_table(path, options, [time, count, by], where) as table:
         groups = [table.find("by", name) for name in as_list(by)]
-        dated = [j for j, name in enumerate(table.names) if match_time(name)]
+        dated, kind = dated_columns(table)
         if time is None and count is None and len(dated) >= max(2, len(table.names) / 3):
-            rows = wide_rows(table, dated, groups, keep_strays=gaps is not None)
+            rows = wide_rows(table, dated, kind, groups, keep_strays=gaps is not None)
         else:
             rows = long_rows(table, time, count, groups, period, keep_strays=gaps is not None)
         if cumulative is None and not rows.is_line_list and _picks_totals(table):

@@ -20,6 +20,7 @@ from pyepi.time._parse import Times
 from pyepi.time._stamp import stamp_in
 
 _DECIMAL = re.compile(r"\d[\d.]{0,20}(e[+-]?0*\d)?")
+_NUMBERED = re.compile(r"[34]\d{4}|25\d\d")  # a spreadsheet's serial day, or a Buddhist year
 
 
 def _part(table: Table, column: int) -> str | None:
@@ -27,7 +28,7 @@ def _part(table: Table, column: int) -> str | None:
     return next((part for part, pattern in _headings.PARTS.items() if pattern.search(name)), None)
 
 
-def _plain(text: str) -> str:
+def plain_number(text: str) -> str:
     """A whole number without its decimals or exponent."""
     key = _spelling.key(text)
     whole = _DECIMAL.fullmatch(key) and is_number(key) and key.count(".") < 2
@@ -39,13 +40,14 @@ def _kind(text: str) -> str:
 
 
 def _is_year(text: str) -> bool:
-    return _kind(plain := _plain(text)) == "year" or is_buddhist_year(plain)
+    return _kind(plain := plain_number(text)) == "year" or is_buddhist_year(plain)
 
 
 def _is_small(text: str) -> bool:
     """As a quarter, month, week or day is within its year."""
     return (
-        bool(re.fullmatch(r"[a-z]{0,7} ?\d\d?", key := _plain(text))) or key.rstrip(".") in MONTHS
+        bool(re.fullmatch(r"[a-z]{0,7} ?\d\d?", key := plain_number(text)))
+        or key.rstrip(".") in MONTHS
     )
 
 
@@ -55,6 +57,18 @@ def _is_coded(text: str) -> bool:
 
 def is_dated(text: str) -> bool:
     return not _is_year(text) and match_time(text) is not None
+
+
+def dated_columns(table: Table) -> tuple[list[int], str]:
+    """Those that are headed by times, and a heading that says what any plain numbers are."""
+    if dated := [j for j, name in enumerate(table.names) if match_time(name)]:
+        return dated, ""
+    # Unlike codes of places, those of times mostly keep one step.
+    dated = [
+        j for j, name in enumerate(table.names) if _is_coded(name) or _NUMBERED.fullmatch(name)
+    ]
+    _, repeats = np.unique(np.diff([int(table.names[j]) for j in dated]), return_counts=True)
+    return dated if repeats.max(initial=0) > max(len(dated) / 2, 2) else [], "date or year"
 
 
 def find_time(table: Table, time: Any, taken: Sequence[int] = ()) -> list[int]:
@@ -208,7 +222,7 @@ def time_cells(table: Table, columns: Sequence[int]) -> Cells:
     _, first, codes = np.unique(joint, return_index=True, return_inverse=True)
 
     def number(text: str) -> str:
-        digits = re.fullmatch(r"[a-z]{0,7} ?(\d+)( ?[(*].*)?", key := _plain(text))
+        digits = re.fullmatch(r"[a-z]{0,7} ?(\d+)( ?[(*].*)?", key := plain_number(text))
         return digits[1] if digits else str(MONTHS.get(key.rstrip("."), text))
 
     joiner = f"-{(part or ' ')[0]}" if len(columns) == 2 else "-"
