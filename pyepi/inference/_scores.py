@@ -100,7 +100,7 @@ class Scored(Record, Displayable):
         return pd.DataFrame(self._by_step())
 
     def _columns(self, **particular: Any) -> dict[str, Any]:
-        """A row for each prediction: its origin, the subclass's `particular` columns, and its values."""
+        """A row for each prediction: its origin, the subclass's columns, and its values."""
         origin = np.indices(self.value.shape)[-2].ravel()
         labels = np.array(label_times(self.origins, self.cases.calendar))
         names = "observed", "value", "lower", "upper"
