@@ -199,7 +199,7 @@ class LongText(ColumnSheet):
                 # The last few bytes, such as a date's day, can serve as their own code.
                 more = word.view(np.int64) if highest < _SHORT else super()._as_codes(word)
                 codes *= (highest if highest < _SHORT else more.max()) + 1
-                codes = renumber(np.add(codes, more, out=codes))
+                codes = renumber(np.add(codes, more, out=codes), out=codes)
         return codes
 
     def _as_cells(self, values: Any) -> Cells:
