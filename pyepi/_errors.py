@@ -13,7 +13,7 @@ class InputError(ValueError):
 
 
 class FitWarning(UserWarning):
-    """A result was returned, but one of its diagnostics says not to trust it as it stands."""
+    """A result was returned, but a diagnostic whose severity is a warning says it may be wrong."""
 
 
 class DataWarning(UserWarning):

@@ -12,7 +12,7 @@ from pyepi.data._doubts import data_diagnostics
 from pyepi.distributions._base import Distribution
 from pyepi.distributions._eras import Eras
 from pyepi.inference._uncertainty import Interval
-from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.outputs._diagnostic import Diagnostic, prefixed
 from pyepi.outputs._words import about
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ class BackCalculationFit(CurveFit):
 
     @cached_property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
-        """Every reason found to doubt this fit."""
+        """What this fit allowed for, and every reason found to doubt it."""
         if self._failure or not self._process.fits_zeros or self._analysis.observed.any():
             return super().diagnostics
         first, last = self.cases.labels[0], self.cases.labels[-1]
@@ -65,7 +65,7 @@ class BackCalculationFit(CurveFit):
                 "profiles ignore it; bootstrap() keeps to it.",
             )
         for found in dict.fromkeys(d for fit in process.fitted.values() for d in fit.diagnostics):
-            yield Diagnostic(found.code, f"In the fit that gave the incubation: {found.message}")
+            yield prefixed("In the fit that gave the incubation", found)
         informed = records is not None and records.informative
         if records is not None and not informed:
             yield Diagnostic(

@@ -88,6 +88,7 @@ def _of_breaks(fit: CurveFit) -> Diagnostic:
         "Infections change too suddenly for a smooth curve, so it jumps and turns at about "
         f"{' and '.join(changes)}. If you know the time, give {call}. "
         "A sudden change in testing or reporting looks the same; Smooth(breaks=[]) allows none.",
+        "note",
     )
 
 
@@ -97,6 +98,7 @@ def _of_outbreak(fit: CurveFit) -> Diagnostic:
         f"The cases are as close together as one exposure would make them, so that is fitted in "
         f"place of a smooth curve: {_exposure(fit)}. PointSource() asks for this, and "
         "Smooth(breaks=[]) keeps the curve smooth.",
+        "note",
     )
 
 

@@ -17,7 +17,7 @@ from pyepi.distributions._fitted import FittedDistribution
 from pyepi.distributions._sum import Sum
 from pyepi.inference._band import LOG
 from pyepi.inference._fit import Fit
-from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.outputs._diagnostic import Diagnostic, prefixed
 from pyepi.outputs._estimate import onset
 from pyepi.time._calendar import label_times
 
@@ -153,6 +153,4 @@ def _mistiming(logs: Floats, shifts: Floats) -> Floats:
 def _generation_doubts(generation: Distribution | FittedDistribution) -> Iterator[Diagnostic]:
     parts = generation.parts if isinstance(generation, Sum) else (generation,)
     for found in (d for part in parts if isinstance(part, Fit) for d in part.diagnostics):
-        yield Diagnostic(
-            found.code, f"In the fit that gave the generation interval: {found.message}"
-        )
+        yield prefixed("In the fit that gave the generation interval", found)

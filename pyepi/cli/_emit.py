@@ -5,6 +5,7 @@ import math
 import shlex
 import sys
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -104,7 +105,7 @@ def _report(
 def _object(presenter: Presenter, tables: Mapping[str, Table]) -> dict[str, object]:
     return {
         "source": presenter.source(),
-        "diagnostics": [{"code": d.code, "message": d.message} for d in presenter.warnings()],
+        "diagnostics": [asdict(found) for found in presenter.warnings()],
         **presenter.fields(),
         **{name: table.columns for name, table in tables.items()},
     }

@@ -12,11 +12,9 @@ from pyepi.counts import _batch
 from pyepi.counts._many import SeriesFits
 from pyepi.counts._stacking import row_names
 from pyepi.data._cases import Cases
-from pyepi.data._doubts import partial_periods
 from pyepi.data._series import as_cases, check_one_grid, stack_cases
 from pyepi.inference._fits import check_size
 from pyepi.inference._solve import check_method
-from pyepi.outputs._diagnostic import issue
 
 
 def fit_many(
@@ -54,7 +52,6 @@ def fit_many(
     )
     fits._set(_workers=threads if executor is None else None)
     fits._warned()
-    issue(partial_periods(cases))
     return fits
 
 

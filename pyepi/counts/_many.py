@@ -20,15 +20,16 @@ from pyepi.data._cases import Cases
 from pyepi.inference._fits import Fits, FitT
 from pyepi.inference._problem import Problem
 from pyepi.inference._solution import Solution, Solutions, fields_of, state_of
-from pyepi.outputs._diagnostic import Diagnostic, issue
+from pyepi.observation._fault_notes import leaves_out_latest
+from pyepi.outputs._diagnostic import Diagnostic, issue, warnings_in
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._paths import Deferred, Paths
 from pyepi.outputs._result import Call
 from pyepi.outputs._text import listed
 
 _ANNOUNCED = {
-    "outlier": "have counts that are not taken at face value",
-    "sharp_change": "change too suddenly for a smooth curve",
+    "outlier": "stop abruptly or end in an odd count, so their latest trend may be wrong",
+    "sharp_change": "may come from one exposure, whose peak a smooth curve misses",
 }
 
 
@@ -95,9 +96,10 @@ class SeriesFits(Fits[FitT]):
         named: dict[str, list[str]] = {code: [] for code in _ANNOUNCED}
         for index, found in sorted(self._particular.items()):
             if isinstance(found, Member):
-                codes = {doubt.code for doubt in self[index].diagnostics}
+                codes = {doubt.code for doubt in warnings_in(self[index].diagnostics)}
             else:
-                codes = {"outlier" * found.faults.has_faults, "sharp_change" * bool(found.breaks)}
+                faults, counts = found.faults, np.atleast_2d(self.cases._whole)[index]
+                codes = {"outlier" * bool(faults.stopped or leaves_out_latest(faults, counts))}
             for code in named.keys() & codes:
                 named[code].append(self.names[index] if self.names else str(index))
         issue(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyepi._checks import Floats
-from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.outputs._diagnostic import Diagnostic, prefixed
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._paths import Rescaled, Stacked
 from pyepi.outputs._text import listed
@@ -81,8 +81,6 @@ def _doubts(
         for found in estimate.diagnostics:
             holders.setdefault(found, []).append(labels[index] if labels else str(index))
     return tuple(
-        found
-        if len(names) == len(estimates)
-        else Diagnostic(found.code, f"In series {listed(names)}: {found.message}")
+        found if len(names) == len(estimates) else prefixed(f"In series {listed(names)}", found)
         for found, names in holders.items()
     )

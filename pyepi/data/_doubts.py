@@ -32,7 +32,7 @@ def partial_periods(cases: Cases, noun: str = "cases") -> list[Diagnostic]:
         f"The data cover only {listed(parts, 3, '; ')}. Such a count would look like a fall, so it "
         "is left out of the fit. To use those cases, fit shorter periods."
     )
-    return [Diagnostic("partial_period", message)]
+    return [Diagnostic("partial_period", message, "note")]
 
 
 def _extent(cases: Cases, interval: int, share: float) -> str:

@@ -42,4 +42,4 @@ def absorb_corrections(
     if (below := np.nansum(counts, axis=1) < 0).any():
         message += f" The total of row {int(below.argmax())} was below zero, and was set to zero."
     absorbed = np.where(np.isnan(counts), np.nan, np.diff(kept, axis=1, prepend=0.0) + others)
-    return absorbed, [Diagnostic("negative_corrections", message)]
+    return absorbed, [Diagnostic("negative_corrections", message, "note")]

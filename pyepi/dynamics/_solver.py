@@ -122,6 +122,7 @@ def run(
                 f"{which} stiff (from t = {stops[stiff, 0].min():.6g}), so SciPy's implicit solver "
                 "took over. The result is as accurate, but far slower; check for a rate in the "
                 "wrong unit.",
+                "note",
             )
         )
     if failure:

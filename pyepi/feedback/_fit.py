@@ -166,8 +166,8 @@ class FeedbackFit(CountFit):
         if self.sum_of_squares > 0.5 * counts.size * counts.var() > 0:
             yield Diagnostic(
                 "poor_fit",
-                "The model explains under half of the variation in the counts. Try other lags "
-                "with search().",
+                "The model explains under half of the variation in the counts, so its estimates "
+                "and its forecast may be wrong. Try other lags with search().",
             )
 
 

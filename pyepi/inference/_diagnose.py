@@ -22,14 +22,15 @@ def diagnose(uncertainty: Uncertainty, remedy: str) -> Iterator[Diagnostic]:
         yield Diagnostic(
             "not_converged",
             f"The search stopped after {solution.iterations} iterations without "
-            "reaching a maximum. "
+            "reaching a maximum, so every estimate may be wrong. "
             "Give Free(start=...) values, fix a parameter, or try another method.",
         )
     if not solution.accurate:
         yield Diagnostic(
             "inaccurate",
             "The expected counts did not reach their accuracy, because the model changes too "
-            "sharply within an interval. Use shorter intervals, or bound the parameters.",
+            "sharply within an interval, so the estimates may be off. Use shorter intervals, or "
+            "bound the parameters.",
         )
     if not solution.theta.size:
         return

@@ -48,24 +48,39 @@ def fault_diagnostics(faults: ReportingFaults, cases: Cases, means: Floats) -> I
             "outlier",
             f"Reports stopped and then caught up: none at {backlogs}. Each backlog is fitted "
             f"as one count over its whole stretch. {_KEEP}",
+            "note",
         )
     if faults.outliers:
         outliers = named(runs_of(faults.outliers), outlier)
         latest = ""
-        if faults.outliers[-1] == np.flatnonzero(~np.isnan(cases._whole)).max(initial=0):
-            latest = " If the latest is the start of a real change, the next counts will show it."
+        if leaves_out_latest(faults, cases._whole):
+            latest = (
+                " If the latest is the start of a real change, the latest trend and the forecast "
+                "are wrong; the next counts will show it."
+            )
         yield Diagnostic(
             "outlier",
             f"Some counts are too far from their neighbours to be chance, and are left out of the "
             f"fit: {outliers}.{latest} Move cases that belong to other dates. {_KEEP}",
+            "warning" if latest else "note",
         )
     if faults.stopped:
         yield Diagnostic(
             "outlier",
             f"The counts drop at once to zero and stay there, at "
-            f"{named(runs_of(faults.stopped), span)}. They are fitted as they stand. "
-            "If reporting stopped, give those counts as NaN, or cut the series short.",
+            f"{named(runs_of(faults.stopped), span)}. They are fitted as they stand, so if "
+            "reporting stopped, the infections from then on are too low. In that case, give those "
+            "counts as NaN, or cut the series short.",
         )
+
+
+def leaves_out_latest(faults: ReportingFaults, counts: Floats) -> bool:
+    """Whether the latest cases are left out, and the intervals do not allow for their being real.
+    No later count shows yet that they were a fault."""
+    if not faults.outliers or faults.doubt:
+        return False
+    from_then = counts.ravel()[faults.outliers[-1] :]
+    return bool(from_then[0] > 0 and np.isnan(from_then[1:]).all())
 
 
 def backlog_runs(faults: ReportingFaults, cases: Cases) -> list[list[int]]:

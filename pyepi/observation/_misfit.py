@@ -25,15 +25,16 @@ def check_misfit(
     if squares > 1e12 and (counts[means < 1e-12] > 0).any():
         yield Diagnostic(
             "poor_fit",
-            "Cases were reported where the model allows none. Move the origin earlier, or check "
+            "Cases were reported where the model allows none, so every estimate may be wrong. "
+            "Move the origin earlier, or check "
             "the incubation and its unit of time.",
         )
     elif (dispersion or squares > spare) and _totals_differ(counts, means, dispersion):
         yield Diagnostic(
             "poor_fit",
             f"The fit expects {means.sum():,.0f} cases where {counts.sum():,.0f} were reported, so "
-            "it does not describe these counts. Look at the residuals for a change in reporting, "
-            "or use a more flexible model.",
+            "its totals and its forecast may be wrong. Look at the residuals for a change in "
+            "reporting, or use a more flexible model.",
         )
     elif spare >= 1 and dispersion == 0 and is_improbable(squares, spare):
         # Pearson's statistic overstates with tiny means and the deviance with small ones.
@@ -51,7 +52,8 @@ def check_misfit(
             yield Diagnostic(
                 "poor_fit",
                 "The counts stay above or below the fit for long runs (autocorrelation "
-                f"{autocorrelation:.2f}), so the model misses a pattern. Look at the residuals.",
+                f"{autocorrelation:.2f}), so the model misses a pattern, and the intervals of its "
+                "curve and its trend may be too narrow. Look at the residuals.",
             )
 
 

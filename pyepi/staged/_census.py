@@ -9,7 +9,7 @@ from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi.counts._bands import Series
 from pyepi.inference._band import LINEAR, LOG, Band, Link
-from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.outputs._diagnostic import Diagnostic, prefixed
 from pyepi.outputs._estimate import Estimate, Measure
 from pyepi.outputs._paths import Paths, Rescaled
 from pyepi.outputs._replicable import Draws
@@ -51,7 +51,7 @@ class Census:
         return tuple(
             found
             if len(names) == len(self.fits)
-            else Diagnostic(found.code, f"In group {', '.join(names)}: {found.message}")
+            else prefixed(f"In group {', '.join(names)}", found)
             for found, names in holders.items()
         )
 

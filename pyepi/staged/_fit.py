@@ -134,6 +134,7 @@ class StagedFit(National, StagedCurveFit):
                 "before_testing",
                 f"{rows.recounted:g} diagnoses before AIDS date from before testing began, and "
                 "were counted as late. If they are real, move the start of diagnosis earlier.",
+                "note",
             )
         yield from shock_diagnostics(self, self._undeclared)
 

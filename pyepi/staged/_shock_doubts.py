@@ -26,6 +26,7 @@ def shock_diagnostics(fit: StagedCurveFit, undeclared: list[Found]) -> Iterator[
             f"Testing has been about {change} since {when}, too suddenly for a smooth rate, and "
             f"the fit allows for that step. If it is real, give shocks={_as_shocks(fit, [])}. If "
             "the share reported changed then, give reporting=.",
+            "note",
         )
     found = sorted(undeclared, key=lambda own: own.intervals.start)
     if found:

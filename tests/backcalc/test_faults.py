@@ -201,7 +201,7 @@ def test_zeros_give_an_upper_limit():
 
 def test_a_batch_mends_each_series_as_a_fit_would(tmp_path):
     rows = np.array([clean(), clean(), clean(1, WEEK), held_back(clean(), {6}), np.zeros(98)])
-    rows[1, 40] = 4000
+    rows[0, 40] = rows[1, -1] = 4000
     with pytest.warns(ep.FitWarning, match=r"outlier: 1 of 5 series .* \(1\)"):
         fits = MODEL.fit_many(from_monday(rows))
     assert list(fits) == [MODEL.fit(from_monday(row)) for row in rows]

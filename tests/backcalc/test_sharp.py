@@ -45,8 +45,8 @@ def test_the_default_finds_a_lockdown_and_gives_the_call_for_it():
 def test_a_batch_finds_it_too(tmp_path):
     model = ep.BackCalculation(DAYS)
     rows = [CASES.counts, np.random.default_rng(1).poisson(100, 90), np.pad(outbreak(900), (0, 50))]
-    with pytest.warns(ep.FitWarning, match="sharp_change"):
-        fits = model.fit_many(rows)
+    fits = model.fit_many(rows)
+    assert [(d.code, d.severity) for d in fits[0].diagnostics] == [("sharp_change", "note")]
     assert list(fits) == [model.fit(row) for row in rows]
     assert ep.load(fits.save(tmp_path / "fits.json")).infections() == fits.infections()
 

@@ -66,8 +66,8 @@ def test_a_weekend_lump_is_scored_within_its_week():
 def test_a_report_shows_recent_forecasts_made_from_the_past_alone():
     counts = COUNTS.copy()
     counts[66] *= 9
-    with pytest.warns(ep.FitWarning, match="outlier"):
-        fit = MODEL.fit(ep.Cases(counts, start="2021-01-04"))
+    fit = MODEL.fit(ep.Cases(counts, start="2021-01-04"))
+    assert fit.outliers.tolist() == [66]
     presenter = fit._presenter(forecast=7)
     recent = presenter.forecast.backtest
     assert_array_equal(

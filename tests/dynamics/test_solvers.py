@@ -122,8 +122,8 @@ def test_a_stiff_system_is_handed_over():
         ep.Flow("B", "A", "1e4 * B * C"),
         ep.Flow("B", "C", "3e7 * B ** 2"),
     )
-    with pytest.warns(ep.FitWarning, match="stiff"):
-        run = robertson.solve({"A": 1}, {}, [0, 40, 4e5], atol=1e-14)
+    run = robertson.solve({"A": 1}, {}, [0, 40, 4e5], atol=1e-14)
+    assert [(found.code, found.severity) for found in run.diagnostics] == [("stiff", "note")]
     # Hairer and Wanner's test problem.
     assert_allclose(run.values[:, 1], [0.7158270687, 0.9185534764e-5, 0.2841637457], rtol=1e-7)
     assert_allclose(run.cumulative("B->C"), run["C"], rtol=1e-7)

@@ -163,8 +163,7 @@ def test_named_columns_give_the_counts_and_a_part_year_is_left_out_aloud():
         data.abroad.diagnoses.counts[-2]
         == hiv.counted(each, hiv.from_abroad(each)).diagnoses.counts[-2]
     )
-    with pytest.warns(ep.FitWarning, match="partial_period"):
-        fit = ep.StagedBackCalculation().fit(data)
+    fit = ep.StagedBackCalculation().fit(data)
     assert (fit.undiagnosed().labels[-1], fit.diagnostics[0].code) == ("2022", "partial_period")
 
 

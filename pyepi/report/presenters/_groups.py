@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 
 from pyepi._errors import InputError
-from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.outputs._diagnostic import Diagnostic, prefixed
 from pyepi.outputs._result import Fact, Table, stacked
 from pyepi.report.presenters._base import Picture, Presenter, ReportOptions, present
 
@@ -38,7 +38,7 @@ class GroupsPresenter(Presenter):
 
     def warnings(self) -> list[Diagnostic]:
         return [
-            Diagnostic(found.code, f"{name}: {found.message}")
+            prefixed(name, found)
             for name, member in self.listed.items()
             for found in member.warnings()
         ]

@@ -8,7 +8,7 @@ import numpy as np
 from pyepi import _checks
 from pyepi.outputs._charts import Chart
 from pyepi.outputs._declared import Output, Shown
-from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.outputs._diagnostic import Diagnostic, warnings_in
 from pyepi.outputs._result import Fact, Table
 from pyepi.outputs._text import format_facts, listed
 from pyepi.outputs._words import about, value_at
@@ -156,7 +156,7 @@ class TotalPresenter(OutputsPresenter):
         """One for each kind that any group has."""
         holders: dict[str, dict[str, None]] = {}
         for name, fit in self.result.groups._counted.items():
-            for found in fit.diagnostics:
+            for found in warnings_in(fit.diagnostics):
                 holders.setdefault(found.code, {})[name] = None
         return [
             Diagnostic(code, f"It adds up {listed(list(names))}; see the warnings there.")
