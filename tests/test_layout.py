@@ -16,6 +16,7 @@ LAYERS = [*SHARED, *PROCESSES, "io", "report", "cli"]
 
 # Public types that name each other, as a model gives a fit and the fit has its `model`.
 MUTUAL_TYPES = {
+    "data._cases": "data._triangle",
     "inference._fits": "inference._fit",
     "distributions._base": "distributions._discrete",
     "backcalc._fit": "backcalc._model",

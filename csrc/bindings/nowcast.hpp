@@ -8,14 +8,19 @@ namespace {
 
 using nowcast::Nowcaster;
 
-std::unique_ptr<Nowcaster> make_nowcaster(const Array& counts, bool daily) {
+std::unique_ptr<Nowcaster> make_nowcaster(const Array& counts, bool daily, int since,
+                                          const Nowcaster* whole) {
   require(counts.ndim() == 2 && counts.size() > 0 && counts.size() < (1 << 28),
           "a triangle is a table of intervals by delays");
   const int rows = static_cast<int>(counts.shape(0)), width = static_cast<int>(counts.shape(1));
   const double* cells = counts.data();
   require(std::none_of(cells, cells + counts.size(), [](double x) { return std::abs(x) > 1e18; }),
           "a triangle's counts are too large");
-  return released([&] { return std::make_unique<Nowcaster>(cells, rows, width, daily); });
+  require(since >= 0, "the first report is before the triangle");
+  require(!whole || whole->delay.size() == static_cast<std::size_t>(width),
+          "a stratum has the delays of its whole");
+  return released(
+      [&] { return std::make_unique<Nowcaster>(cells, rows, width, daily, since, whole); });
 }
 
 template <class Draw>
@@ -48,7 +53,8 @@ auto as_array(std::vector<T> Nowcaster::* member) {
 
 void bind_nowcast(py::module_ m) {
   py::class_<Nowcaster>(m, "Nowcaster")
-      .def(py::init(&make_nowcaster))
+      .def(py::init(&make_nowcaster), py::arg("counts"), py::arg("daily"), py::arg("since") = 0,
+           py::arg("whole") = py::none())
       .def_property_readonly("to_add", as_array(&Nowcaster::to_add))
       .def_property_readonly("to_withdraw", as_array(&Nowcaster::to_withdraw))
       .def_property_readonly("share", as_array(&Nowcaster::share))
@@ -56,6 +62,7 @@ void bind_nowcast(py::module_ m) {
       .def_property_readonly("usual_delay", as_array(&Nowcaster::usual_delay))
       .def_property_readonly("weekday_factors", as_array(&Nowcaster::weekday_factors))
       .def_readonly("skipped", &Nowcaster::skipped)
+      .def_readonly("backfills", &Nowcaster::backfills)
       .def_readonly("dispersion", &Nowcaster::dispersion)
       .def_readonly("drift_probability", &Nowcaster::drift_probability)
       .def_readonly("withdrawn_share", &Nowcaster::withdrawn_share)

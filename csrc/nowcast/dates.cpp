@@ -53,9 +53,9 @@ std::vector<double> credibilities(const Reports& reports, const Pattern& pattern
   double before = 1;
   for (const auto [value, noise] : dates) {
     const double limit = furthest * std::max(usual, noise);
-    const double own = std::abs(value) > limit ? limit * limit / (value * value) : 1;
-    credible.push_back(reports.is_skipped[credible.size()] ? 0 : std::min(own, before));
-    if (noise > 0) before = value < 0 ? own : 1;
+    const double trust = std::abs(value) > limit ? limit * limit / (value * value) : 1;
+    credible.push_back(reports.is_skipped[credible.size()] ? 0 : std::min(trust, before));
+    if (noise > 0) before = value < 0 ? trust : 1;
   }
   return credible;
 }

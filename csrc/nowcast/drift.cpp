@@ -158,15 +158,30 @@ Drift follow_drift(const Reports& reports, const Pattern& pattern) {
   const std::vector<Shifts> all = remember_all(reports, pattern, dispersion);
   shifts = blend(reports, all, even);
   const std::vector<Trial> trials = find_trials(reports, pattern, shifts, dispersion.scale);
-  const auto errors_of = [&](const Shifts& own) {
-    return size_errors(reports, pattern, trials, foretell(reports, pattern, own, trials));
+  const auto errors_of = [&](const Shifts& tried) {
+    return size_errors(reports, pattern, trials, foretell(reports, pattern, tried, trials));
   };
   std::vector<Vector> foretold;
-  for (const Shifts& own : all) foretold.push_back(foretell(reports, pattern, own, trials));
+  for (const Shifts& tried : all) foretold.push_back(foretell(reports, pattern, tried, trials));
   auto [weights, probability] = stack(reports, pattern, trials, foretold, errors_of(shifts));
   for (double& weight : weights) weight *= probability;
   shifts = blend(reports, all, weights);
   return {shifts, probability, dispersion, errors_of(shifts)};
+}
+
+void borrow_drift(const Reports& reports, const Pattern& pattern, const Vector& whole,
+                  Drift& drift) {
+  Vector cases(reports.width);
+  for (int date = drift.shifts.first; date <= reports.present; ++date) {
+    const double weight = reports.weight(date, half_lives[2]);
+    reports.each_cell(date, [&](int row, int delay) {
+      const auto [above, below] = odds_terms(reports, pattern, drift.dispersion, row, delay);
+      cases[delay] += weight * (above + below) / 2;
+    });
+  }
+  double* present = drift.shifts.logs[reports.present - drift.shifts.first];
+  for (int delay = 1; delay < reports.width; ++delay)
+    present[delay] += (whole[delay] - present[delay]) * prior_cases / (prior_cases + cases[delay]);
 }
 
 }  // namespace pyepi::nowcast

@@ -14,4 +14,8 @@ struct Drift {
 
 Drift follow_drift(const Reports& reports, const Pattern& pattern);
 
+// Moves the present shifts towards those of the `whole`, where recent reports are too few to tell.
+void borrow_drift(const Reports& reports, const Pattern& pattern, const std::vector<double>& whole,
+                  Drift& drift);
+
 }  // namespace pyepi::nowcast

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "nowcast/backfills.hpp"
 #include "nowcast/rows.hpp"
 #include "nowcast/skipped.hpp"
 
@@ -48,12 +49,25 @@ double draw_count(Random& random, double mean, double dispersion, double stretch
 
 }  // namespace
 
-Nowcaster::Nowcaster(const double* counts, int all_rows, int width, bool daily) {
-  Reports reports(counts, all_rows, width, daily);
-  const Pattern pattern = allow_for_skipped_reports(reports);
-  const Drift drift = follow_drift(reports, pattern);
+Nowcaster::Nowcaster(const double* counts, int all_rows, int width, bool daily, int since,
+                     const Nowcaster* whole)
+    : rows_(all_rows) {
+  Reports reports(counts, all_rows, width, daily, since);
+  Pattern& pattern = pattern_ = allow_for_skipped_reports(reports);
+  for (const int date : absorb_backfills(reports)) backfills.push_back(reports.first_row + date);
+  if (!backfills.empty()) pattern = fit_pattern(reports);
+  if (whole) {
+    const int earlier = ((whole->rows_ - all_rows) % week + week) % week;
+    pattern = borrow_pattern(reports, pattern, whole->pattern_, earlier);
+  }
+  Drift drift = follow_drift(reports, pattern);
+  if (whole) borrow_drift(reports, pattern, whole->present_shifts_, drift);
+  present_shifts_.assign(drift.shifts.at(reports.present),
+                         drift.shifts.at(reports.present) + width);
+  pattern_variances_ = pattern_variances(reports, pattern, drift.dispersion.scale);
   const Grid shares = present_shares(reports, pattern, drift);
-  const std::vector<Row> rows = describe_rows(reports, pattern, drift, shares);
+  const std::vector<Row> rows =
+      describe_rows(reports, pattern, drift, shares, whole ? whole->pattern_variances_ : Vector{});
   int first = 0;
   while (first < reports.rows && !reports.is_open(first)) ++first;
   level_ =
@@ -69,7 +83,7 @@ Nowcaster::Nowcaster(const double* counts, int all_rows, int width, bool daily) 
     share.push_back(reports.last[t] < 0 ? 0 : to_add.back() > 0 ? std::exp(mean.share) : 1);
     so_far_.push_back(reports.so_far[t][width - 1]);
   }
-  allow_for_withdrawals(reports);
+  allow_for_withdrawals(reports, whole);
 
   delay = mean_chances(shares, width), usual_delay = mean_chances(pattern.share, width);
   if (pattern.by_weekday) weekday_factors.assign(pattern.factors.begin(), pattern.factors.end());
@@ -78,12 +92,12 @@ Nowcaster::Nowcaster(const double* counts, int all_rows, int width, bool daily) 
   drift_probability = drift.probability, replayed_dates = drift.errors.dates;
 }
 
-void Nowcaster::allow_for_withdrawals(const Reports& reports) {
+void Nowcaster::allow_for_withdrawals(const Reports& reports, const Nowcaster* whole) {
   const int open = static_cast<int>(to_add.size()), first = reports.rows - open;
   Vector totals(reports.rows);
   for (int t = 0; t < reports.rows; ++t)
     totals[t] = reports.so_far[t][reports.width - 1] + (t < first ? 0 : to_add[t - first]);
-  withdrawals_ = fit_withdrawals(reports, totals);
+  withdrawals_ = fit_withdrawals(reports, totals, whole ? &whole->withdrawals_ : nullptr);
   withdrawn_share = withdrawals_.from[0];
   for (int k = 0; k < open; ++k) {
     const double rate = withdrawals_.from[reports.last[first + k] + 1];

@@ -117,47 +117,74 @@ class Product {
   Weekly on_day_{};
 };
 
-// Each weekday's hazard at each delay departs from the product as far as the departures exceed
-// chance (empirical Bayes, on Mantel and Haenszel's odds ratio).
-void add_interactions(const Reports& reports, Grid& hazards) {
+Dispersion dispersion_about(const Reports& reports, const Grid& hazards) {
   std::vector<Residual> residuals;
   reports.each_cell([&](int row, int delay) {
     add_residual(reports, row, delay, hazards[row % week][delay], residuals);
   });
-  const Dispersion dispersion = fit_dispersion(residuals);
-  struct Sums {
-    double above = 0, below = 0, information = 0, variance = 0;
+  return fit_dispersion(residuals);
+}
+
+// Which cells depart from their hazards by one factor.
+enum class Alike { all, by_delay, by_weekday_and_delay };
+
+// Each group's hazards depart as far as the departures exceed chance (empirical Bayes, on Mantel
+// and Haenszel's odds ratio). Returns their variance, which is at least `least_spread`.
+double add_departures(const Reports& reports, Dispersion dispersion, Alike alike,
+                      double least_spread, Grid& hazards) {
+  const auto group = [&](int day, int delay) {
+    return alike == Alike::all ? 0 : alike == Alike::by_delay ? delay : day * reports.width + delay;
   };
-  std::vector<Sums> cells(week * reports.width);
-  reports.each_cell([&](int row, int delay) {
-    const double weight = reports.weight(row + delay), hazard = hazards[row % week][delay];
-    const double added = reports.added[row][delay], so_far = reports.so_far[row][delay];
+  struct Sums {
+    double above = 0, below = 0, information = 0, variance = 0, scatter = 0;
+
+    double departure() const { return (above - below) / information; }
+  };
+  std::vector<Sums> groups(group(week - 1, reports.width - 1) + 1);
+  const auto each_cell = [&](auto visit) {
+    reports.each_cell([&](int row, int delay) {
+      visit(groups[group(row % week, delay)], reports.weight(row + delay),
+            hazards[row % week][delay], reports.added[row][delay], reports.so_far[row][delay]);
+    });
+  };
+  each_cell([&](Sums& sums, double weight, double hazard, double added, double so_far) {
     const double information = so_far * hazard * (1 - hazard);
-    Sums& sums = cells[row % week * reports.width + delay];
     sums.above += weight * added * (1 - hazard);
     sums.below += weight * (so_far - added) * hazard;
     sums.information += weight * information;
     sums.variance += weight * weight * information * dispersion.at(information);
   });
+  // A departure that one wild cell makes is no surer than that cell (the sandwich variance).
+  if (alike != Alike::by_weekday_and_delay)
+    each_cell([&](Sums& sums, double weight, double hazard, double added, double so_far) {
+      const double ratio = (sums.above + prior_cases) / (sums.below + prior_cases);
+      sums.scatter += std::pow(weight * (added - so_far * shifted(hazard, ratio)), 2);
+      sums.variance = std::max(sums.variance, sums.scatter);
+    });
   double spread = 0.01;
   for (int round = 0; round < 10; ++round) {
     double excess = 0, total = 1e-300;
-    for (const Sums& sums : cells)
+    for (const Sums& sums : groups)
       if (sums.information > 1) {
-        const double departure = (sums.above - sums.below) / sums.information;
         const double noise = sums.variance / (sums.information * sums.information);
         const double weight = 1 / ((noise + spread) * (noise + spread));
-        excess += weight * (departure * departure - noise), total += weight;
+        excess += weight * (sums.departure() * sums.departure() - noise), total += weight;
       }
-    spread = std::max(excess / total, 1e-4);
+    spread = std::max(excess / total, least_spread);
   }
   for (int day = 0; day < week; ++day)
     for (int delay = 1; delay < reports.width; ++delay)
-      if (const Sums& sums = cells[day * reports.width + delay]; sums.variance > 0) {
+      if (const Sums& sums = groups[group(day, delay)]; sums.information > 0) {
         const double prior = sums.variance / sums.information / spread;
         const double ratio = (sums.above + prior) / (sums.below + prior);
         hazards[day][delay] = std::min(shifted(hazards[day][delay], ratio), highest_hazard);
       }
+  return spread;
+}
+
+void add_interactions(const Reports& reports, Grid& hazards) {
+  const Dispersion dispersion = dispersion_about(reports, hazards);
+  add_departures(reports, dispersion, Alike::by_weekday_and_delay, 1e-4, hazards);
 }
 
 void try_weekdays(const Reports& reports, Pattern& pattern) {
@@ -225,6 +252,26 @@ Pattern fit_pattern(const Reports& reports) {
   const Vector pooled = pooled_hazards(reports);
   for (int day = 0; day < week; ++day) std::copy(pooled.begin(), pooled.end(), pattern.hazard[day]);
   if (reports.daily && reports.width > 1) try_weekdays(reports, pattern);
+  for (int day = 0; day < week; ++day)
+    shares_from(pattern.hazard[day], reports.width, pattern.share[day]);
+  return pattern;
+}
+
+Pattern borrow_pattern(const Reports& reports, const Pattern& alone, const Pattern& whole,
+                       int earlier) {
+  constexpr double least_departure = 0.2 * 0.2;  // strata are seldom more alike than this
+  Pattern pattern = whole;
+  for (int day = 0; day < week; ++day) {
+    std::copy_n(whole.hazard[(day + earlier) % week], reports.width, pattern.hazard[day]);
+    pattern.factors[day] = whole.factors[(day + earlier) % week];
+  }
+  const Dispersion dispersion = dispersion_about(reports, alone.hazard);
+  pattern.departure =
+      add_departures(reports, dispersion, Alike::all, least_departure, pattern.hazard);
+  pattern.departure += add_departures(reports, dispersion, Alike::by_delay, 1e-4, pattern.hazard);
+  if (alone.by_weekday) pattern.by_weekday = true, pattern.factors = alone.factors;
+  if (pattern.by_weekday)
+    add_departures(reports, dispersion, Alike::by_weekday_and_delay, 1e-4, pattern.hazard);
   for (int day = 0; day < week; ++day)
     shares_from(pattern.hazard[day], reports.width, pattern.share[day]);
   return pattern;

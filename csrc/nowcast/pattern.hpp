@@ -29,6 +29,7 @@ struct Pattern {
   Grid hazard, share;
   bool by_weekday = false;
   std::array<double, week> factors{1, 1, 1, 1, 1, 1, 1};  // by the report's place in the week
+  double departure = 0;  // if it is borrowed, the variance of its log odds about the whole's
 
   double share_by(int row, int delay) const { return delay < 0 ? 0 : share[row % week][delay]; }
   double mean_share(int delay) const {
@@ -42,6 +43,12 @@ struct Pattern {
 };
 
 Pattern fit_pattern(const Reports& reports);
+
+// That of the `whole` of which the reports are a stratum, moved towards theirs as far as they
+// differ by more than chance. `alone` is what they show by themselves. The whole starts so many
+// rows `earlier`.
+Pattern borrow_pattern(const Reports& reports, const Pattern& alone, const Pattern& whole,
+                       int earlier);
 
 // The hazard with its odds multiplied by `ratio`.
 inline double shifted(double hazard, double ratio) {

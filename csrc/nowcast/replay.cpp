@@ -80,17 +80,17 @@ Vector pooled_variances(const Grid& likelihoods, int width) {
   for (int age = 0; age < width; ++age) logs[age] = std::log1p(age);
   // An exponential kernel is two recursions. The last column smooths ones, to scale the others.
   Grid rising(width, sizes + 1), falling(width, sizes + 1);
-  const auto own = [&](int age, int k) { return k < sizes ? likelihoods[age][k] : 1.0; };
+  const auto term = [&](int age, int k) { return k < sizes ? likelihoods[age][k] : 1.0; };
   for (int age = 1, back = width - 2; age < width; ++age, --back) {
     const double up = std::exp((logs[age - 1] - logs[age]) / pooling);
     const double down = std::exp((logs[back] - logs[back + 1]) / pooling);
     for (int k = 0; k <= sizes; ++k) {
-      rising[age][k] = up * (rising[age - 1][k] + own(age - 1, k));
-      falling[back][k] = down * (falling[back + 1][k] + own(back + 1, k));
+      rising[age][k] = up * (rising[age - 1][k] + term(age - 1, k));
+      falling[back][k] = down * (falling[back + 1][k] + term(back + 1, k));
     }
   }
   for (int age = 0; age < width; ++age) {
-    const auto smoothed = [&](int k) { return rising[age][k] + own(age, k) + falling[age][k]; };
+    const auto smoothed = [&](int k) { return rising[age][k] + term(age, k) + falling[age][k]; };
     double posterior[sizes], total = 0, mean = 0;
     for (int k = 0; k < sizes; ++k) {
       const double distance = std::log(size_at(k) / typical_error) / prior_width;
@@ -113,8 +113,8 @@ double shared_part(const std::vector<Trial>& trials, const Vector& errors, const
   const int count = static_cast<int>(trials.size());
   Vector scores(count), signal(count);
   for (int i = 0; i < count; ++i) {
-    const double own = variances[trials[i].age], whole = own + 1 / trials[i].information;
-    scores[i] = errors[i] / std::sqrt(whole), signal[i] = std::sqrt(own / whole * weights[i]);
+    const double beyond = variances[trials[i].age], whole = beyond + 1 / trials[i].information;
+    scores[i] = errors[i] / std::sqrt(whole), signal[i] = std::sqrt(beyond / whole * weights[i]);
   }
   double products = 0.25, squares = 0.5;  // a prior of a half
   double lasting[reach + 1];

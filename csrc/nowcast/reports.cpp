@@ -18,7 +18,7 @@ int last_known(const double* row, int width) {
 
 }  // namespace
 
-Reports::Reports(const double* counts, int all_rows, int width, bool daily)
+Reports::Reports(const double* counts, int all_rows, int width, bool daily, int since)
     : width(width), present(0), daily(daily) {
   const auto row_at = [&](int row) { return counts + static_cast<std::ptrdiff_t>(row) * width; };
   int newest_case = 0;
@@ -36,6 +36,7 @@ Reports::Reports(const double* counts, int all_rows, int width, bool daily)
     accumulate(row);
     if (last[row] >= 0) present = std::max(present, row + last[row]);
   }
+  first_date_ = std::max(first_row ? width - 1 : 0, std::min(since - first_row, present));
   is_skipped.assign(rows + width, false);
   is_shared = is_skipped;
   // Delays are not forgotten while there are no cases to learn them from.
@@ -43,8 +44,6 @@ Reports::Reports(const double* counts, int all_rows, int width, bool daily)
   for (int date = 0; date < rows + width; ++date)
     weights_.push_back(std::exp2(std::min(date - newest, 0) / slow_half_life));
 }
-
-int Reports::first_date() const { return first_row ? width - 1 : 0; }
 
 double Reports::weight(int date, double half_life) const {
   return std::exp2((date - present) / half_life);

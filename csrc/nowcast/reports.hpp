@@ -30,7 +30,8 @@ struct Run {
 
 struct Reports {
   // `counts` is NaN after a row's last observed delay, and negative where cases were withdrawn.
-  Reports(const double* counts, int all_rows, int width, bool daily);
+  // Of the reports before the date `since`, only each row's sum is known.
+  Reports(const double* counts, int all_rows, int width, bool daily, int since);
 
   int first_row;  // of the whole triangle; a multiple of a week
   int rows, width;
@@ -42,7 +43,7 @@ struct Reports {
   // For each date: whether it was skipped, and whether its cells are a share of a later report's.
   std::vector<char> is_skipped, is_shared;
 
-  int first_date() const;
+  int first_date() const { return first_date_; }
   bool is_open(int row) const { return last[row] < width - 1; }
   // The weight of a date in what is taken to change slowly, or with another half-life.
   double weight(int date) const { return weights_[date]; }
@@ -64,6 +65,7 @@ struct Reports {
   void accumulate(int row);
 
  private:
+  int first_date_;
   std::vector<double> weights_;
 };
 

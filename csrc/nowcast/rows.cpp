@@ -10,24 +10,8 @@ using Vector = std::vector<double>;
 constexpr double surest = 25;  // log odds
 constexpr double weekday_half_life = 25;
 
-// For each age, the variance of the log odds that comes of learning the pattern from so many cases
-// (Greenwood's formula). Past errors miss it, since the pattern was fitted to them.
-Vector pattern_variances(const Reports& reports, const Pattern& pattern, double scale) {
-  Vector cases(reports.width, 1), variances(reports.width);
-  reports.each_cell([&](int row, int delay) {
-    cases[delay] += reports.weight(row + delay) * reports.so_far[row][delay] / scale;
-  });
-  const auto share = [&](int delay) { return pattern.mean_share(delay) + 1e-300; };
-  double of_log_share = 0;
-  for (int age = reports.width - 2; age >= 0; --age) {
-    of_log_share += (share(age + 1) / share(age) - 1) / cases[age + 1];
-    const double rest = std::max(1 - share(age), 1e-6);
-    variances[age] = std::min(of_log_share / (rest * rest), 1.0);
-  }
-  return variances;
-}
-
-// The same for one weekday's share. It matters on a day that has hardly ever had a report.
+// As `pattern_variances`, for one weekday's share. It matters on a day that has hardly ever had a
+// report.
 double weekday_variance(const Reports& reports, int row, double scale) {
   double cases = 0.5;
   for (int past = row - week; past >= 0; past -= week)
@@ -103,6 +87,21 @@ Vector caution(const Reports& reports, const Pattern& pattern, const Drift& drif
 
 }  // namespace
 
+Vector pattern_variances(const Reports& reports, const Pattern& pattern, double scale) {
+  Vector cases(reports.width, 1), variances(reports.width);
+  reports.each_cell([&](int row, int delay) {
+    cases[delay] += reports.weight(row + delay) * reports.so_far[row][delay] / scale;
+  });
+  const auto share = [&](int delay) { return pattern.mean_share(delay) + 1e-300; };
+  double of_log_share = 0;
+  for (int age = reports.width - 2; age >= 0; --age) {
+    of_log_share += (share(age + 1) / share(age) - 1) / cases[age + 1];
+    const double rest = std::max(1 - share(age), 1e-6);
+    variances[age] = std::min(of_log_share / (rest * rest), 1.0);
+  }
+  return variances;
+}
+
 Grid present_shares(const Reports& reports, const Pattern& pattern, const Drift& drift) {
   Grid shares(week, reports.width);
   Vector hazards(reports.width);
@@ -118,7 +117,7 @@ Grid present_shares(const Reports& reports, const Pattern& pattern, const Drift&
 }
 
 std::vector<Row> describe_rows(const Reports& reports, const Pattern& pattern, const Drift& drift,
-                               const Grid& shares) {
+                               const Grid& shares, const Vector& borrowed) {
   const double scale = drift.dispersion.scale, shared = drift.errors.shared;
   const Vector learning = pattern_variances(reports, pattern, scale);
   std::vector<Row> rows;
@@ -134,8 +133,10 @@ std::vector<Row> describe_rows(const Reports& reports, const Pattern& pattern, c
     if (reports.is_open(t)) {
       const double variance = drift.errors.variance[age];
       const double thin = pattern.by_weekday ? weekday_variance(reports, t, scale) : 0;
-      row.common_error = std::sqrt(shared * variance + learning[age]);
-      row.own_error = std::sqrt((1 - shared) * variance + thin);
+      const double lent = borrowed.empty() ? 0 : 1 / (pattern.departure + borrowed[age]);
+      const auto narrowed = [&](double alone) { return alone / (1 + lent * alone); };
+      row.common_error = std::sqrt(shared * variance + narrowed(learning[age]));
+      row.own_error = std::sqrt((1 - shared) * variance + narrowed(thin));
       // The foretold share is a mean, and the centre of a logit-normal is further from a half.
       row.log_odds += std::tanh(row.log_odds / 2) * variance / (2 + 0.3 * variance);
     }

@@ -11,7 +11,8 @@ struct Withdrawals {
   double shape = 1;          // of the gamma distribution that the shares' common error has
 };
 
-// `totals` are the rows' eventual cases, before any is withdrawn.
-Withdrawals fit_withdrawals(const Reports& reports, const std::vector<double>& totals);
+// `totals` are the rows' eventual cases, before any is withdrawn. `whole` may be null.
+Withdrawals fit_withdrawals(const Reports& reports, const std::vector<double>& totals,
+                            const Withdrawals* whole);
 
 }  // namespace pyepi::nowcast

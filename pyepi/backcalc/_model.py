@@ -330,7 +330,7 @@ class BackCalculation(ConvolutionModel[BackCalculationFit]):
         return Convolution(cases._axis, curves, [IncubationLayout(self.incubation, cases._axis)])
 
     def _design(self, analysis: CountAnalysis) -> Design:
-        if self.reporting is None and isinstance(self.incubation, Family):
+        if analysis.observation.reporting is None and isinstance(self.incubation, Family):
             aligned_delay("the incubation", self.incubation, analysis.cases._axis)
             return cached_design(analysis, super()._design)
         return super()._design(analysis)

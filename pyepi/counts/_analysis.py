@@ -17,6 +17,7 @@ from pyepi.counts._design import Design
 from pyepi.counts._process import Records
 from pyepi.data._cases import Cases
 from pyepi.data._cohort import Cohort
+from pyepi.delay._carried import Revisions, revisions_of
 from pyepi.inference._analysis import Analysis
 from pyepi.inference._problem import Problem
 from pyepi.observation._effects import holiday_shares
@@ -69,6 +70,10 @@ class CountAnalysis(Analysis):
         return self.cases.unit
 
     @cached_property
+    def revisions(self) -> Revisions | None:
+        return revisions_of(self.cases)
+
+    @cached_property
     def observation(self) -> Observation:
         observation: Observation = self.model._observation(self.options)
         cases, faults = self.cases, self.faults
@@ -80,8 +85,11 @@ class CountAnalysis(Analysis):
             observation = observation._replace(
                 closes_on_holidays=2 * is_closed.sum() > holidays.size
             )
-        if cases.incomplete and self.model._leaves_out_reporting(observation):
-            observation = observation._replace(counted_at=cases.edges.item(-1))
+        if self.model._leaves_out_reporting(observation):
+            if observation.is_complete and self.revisions is not None:
+                observation = observation._replace(reporting=self.revisions)
+            elif cases.incomplete:
+                observation = observation._replace(counted_at=cases.edges.item(-1))
         return observation
 
     @property
@@ -228,6 +236,7 @@ class CountAnalysis(Analysis):
         if (
             not self.design.process.sees_counts
             and analysis.observation.weeks == self.observation.weeks
+            and analysis.revisions is self.revisions
         ):
             analysis._set(design=self.design)
         return analysis

@@ -14,9 +14,12 @@ from pyepi._parallel import Progress
 from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._plan import CountRows, Findings, Plan
 from pyepi.data._cases import Cases
+from pyepi.data._series import as_complete
+from pyepi.delay._carried import Revisions
 from pyepi.inference._solution import Solution, Solutions
 from pyepi.inference._solve import breaks_constraint
 from pyepi.observation._faults import NOTHING
+from pyepi.observation._reporting import reported_shares
 
 Part = TypeVar("Part")
 
@@ -39,18 +42,28 @@ class Batch(NamedTuple):
 
 
 def fit_rows(
-    first: CountAnalysis, cases: Cases, workers: int, executor: Executor | None, report: Progress
+    first: CountAnalysis,
+    cases: Cases,
+    workers: int,
+    executor: Executor | None,
+    report: Progress,
+    revised: Sequence[Revisions] = (),
 ) -> Batch:
-    """For a process that does not see its counts. `first` is the analysis of any one row."""
+    """For a process that does not see its counts. `first` is the analysis of any one row. Where
+    each row is `revised`, `first` has none of that, and the solutions lack the shares' errors."""
+    plain = as_complete(cases) if revised else cases
     rows = CountRows.of(cases)
     solutions = Solutions.of([first.failure()]).take(np.zeros(len(rows.counts), np.int64))
     particular: dict[int, Findings | Member] = {}
     is_fittable, done = _are_fittable(first, rows), 0
     for chosen in alike(first, rows, np.flatnonzero(is_fittable)):
-        analysis = first.with_cases(cases.series(chosen.item(0)))
+        analysis = first.with_cases(plain.series(chosen.item(0)))
         work, advance = partial(_fit_rows, analysis, workers), _after(report, done)
         group = rows if chosen.size == is_fittable.size else rows.take(chosen)
-        if executor is None:
+        if revised:
+            each = [(rows.take(slice(row, row + 1)), revised[row]) for row in chosen.tolist()]
+            parts = _fit_revised(analysis, each, workers, executor, advance)
+        elif executor is None:
             parts = [work(group, advance)]
         else:
             parts = _distribute(work, group.take, chosen.size, executor, advance)
@@ -109,6 +122,24 @@ def _fit_rows(
     return Plan(analysis).fit(rows, workers, report)
 
 
+def _fit_revised(
+    analysis: CountAnalysis,
+    each: list[tuple[CountRows, Revisions]],
+    workers: int,
+    executor: Executor | None,
+    report: Progress,
+) -> list[tuple[Solutions, dict[int, Findings]]]:
+    chunks = _in_chunks(partial(_fit_with_shares, analysis), each, workers, executor, report)
+    return [part for chunk in chunks for part in chunk]
+
+
+def _fit_with_shares(
+    analysis: CountAnalysis, each: Sequence[tuple[CountRows, Revisions]]
+) -> list[tuple[Solutions, dict[int, Findings]]]:
+    axis = analysis.cases._axis
+    return [Plan(analysis, reported_shares(revisions, axis)).fit(row) for row, revisions in each]
+
+
 def _are_fittable(first: CountAnalysis, rows: CountRows) -> NDArray[np.bool_]:
     """`CountAnalysis.check` for all the rows at once."""
     design, counts = first.design, rows.counts
@@ -165,15 +196,23 @@ def _each(
     executor: Executor | None,
     report: Progress,
 ) -> list[Member]:
-    work, count = partial(_fit_each, method), len(analyses)
-    if executor is None and workers == 1 and report is None:
-        return work(analyses)
-    if executor is None:
-        with ThreadPoolExecutor(workers) as pool:
-            parts = _distribute(work, analyses.__getitem__, count, pool, report, size=1)
-    else:
-        parts = _distribute(work, analyses.__getitem__, count, executor, report)
+    parts = _in_chunks(partial(_fit_each, method), analyses, workers, executor, report)
     return [member for part in parts for member in part]
+
+
+def _in_chunks(
+    work: Callable[[Any], Part],
+    items: Sequence[object],
+    workers: int,
+    executor: Executor | None,
+    report: Progress,
+) -> list[Part]:
+    if executor is not None:
+        return _distribute(work, items.__getitem__, len(items), executor, report)
+    if workers == 1 and report is None:
+        return [work(items)]
+    with ThreadPoolExecutor(workers) as pool:
+        return _distribute(work, items.__getitem__, len(items), pool, report, size=1)
 
 
 def _fit_each(method: str | None, analyses: Sequence[CountAnalysis]) -> list[Member]:

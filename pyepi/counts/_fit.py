@@ -25,6 +25,7 @@ from pyepi.counts._projection import (
 )
 from pyepi.data._cases import Cases
 from pyepi.data._doubts import data_diagnostics
+from pyepi.delay._carried import Revisions
 from pyepi.delay._nowcast import Nowcast
 from pyepi.inference._band import LINEAR, LOG, Band, Cost, Function, Link, Sampler
 from pyepi.inference._fit import Fit
@@ -308,8 +309,7 @@ class CountFit(Fit):
             yield from check_counts_are_raw(analysis.cases, means, self._observed(self._pearson))
         yield from self._misfit()
         yield from data_diagnostics(analysis.data._series)
-        if self._nowcast is not None:
-            yield from self._nowcast.diagnostics
+        yield from getattr(analysis.observation.reporting, "diagnostics", ())
 
     def _misfit(self) -> Iterator[Diagnostic]:
         if self._analysis.at_most is not None:
@@ -330,7 +330,7 @@ class CountFit(Fit):
     def _announced(self) -> Self:
         """Doubts about the data were issued when they were read, or nowcast."""
         known = [d for series in self._analysis.data._series.values() for d in series.diagnostics]
-        known += () if self._nowcast is None else self._nowcast.diagnostics
+        known += getattr(getattr(self._analysis.model, "reporting", None), "diagnostics", ())
         issue(found for found in self.diagnostics if found not in known)
         return self
 
@@ -341,6 +341,8 @@ class CountFit(Fit):
     @property
     def _nowcast(self) -> Nowcast | None:
         reporting = self._analysis.observation.reporting
+        if isinstance(reporting, Revisions):
+            return reporting.nowcast
         return reporting if isinstance(reporting, Nowcast) else None
 
 

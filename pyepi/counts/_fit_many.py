@@ -12,7 +12,8 @@ from pyepi.counts import _batch
 from pyepi.counts._many import SeriesFits
 from pyepi.counts._stacking import row_names
 from pyepi.data._cases import Cases
-from pyepi.data._series import as_cases, check_one_grid, stack_cases
+from pyepi.data._series import as_cases, as_complete, check_one_grid, stack_cases
+from pyepi.delay._carried import Revisions
 from pyepi.inference._fits import check_size
 from pyepi.inference._solve import check_method
 
@@ -39,20 +40,32 @@ def fit_many(
     check_size("cases", count, len(first.design.unknowns))
     if not len(first.design.unknowns):
         raise InputError("every parameter is known, so there is nothing to fit")
+    revised = [] if members else _revisions(model, cases, options)
+    is_uneven = None in revised or len(revised) == 1
     with progress_bar("Fitting", count, progress) as report:
-        if members or method or first.design.process.sees_counts:
+        if members or method or first.design.process.sees_counts or is_uneven:
             others = members[1:] if members else map(cases.series, range(1, count))
             alone = [first, *(model._analyse(member, **options) for member in others)]
             analyses, batch = _batch.fit_each(alone, method, threads, executor, report)
         else:
+            if revised:
+                first = model._analyse(as_complete(first.cases), **options)
             analyses = (first,)
-            batch = _batch.fit_rows(first, cases, threads, executor, report)
+            batch = _batch.fit_rows(first, cases, threads, executor, report, revised)
     fits: SeriesFits[Any] = model._many_kind(
         batch.solutions, cases, model, analyses, names, method, batch.particular
     )
     fits._set(_workers=threads if executor is None else None)
     fits._warned()
     return fits
+
+
+def _revisions(model: Any, cases: Cases, options: Mapping[str, object]) -> list[Any]:
+    """Those that each row's fit allows for, or None for a row without; and empty if none has."""
+    series = map(cases.series, range(len(cases.triangles or ())))
+    used = [model._analyse(counts, **options).observation.reporting for counts in series]
+    revised = [reporting if isinstance(reporting, Revisions) else None for reporting in used]
+    return revised if any(revised) else []
 
 
 def _split(

@@ -77,6 +77,9 @@ class SeriesFits(Fits[FitT]):
         else:
             given = self._analyses[0].with_cases(self.cases.series(index))
             analysis, solution = with_findings(given, solution, found)
+            if given.revisions is not None:  # the errors of its shares come last, and are zero
+                room = len(analysis.design.unknowns) - solution.theta.size
+                solution = solution._replace(theta=np.pad(solution.theta, (0, room)))
         fit: FitT = self._fit_kind._of(analysis, solution._replace(requested=self._method))
         return fit
 
@@ -146,6 +149,8 @@ class SeriesFits(Fits[FitT]):
         two fits to mix, and is left out."""
         first, solutions = self._analyses[0], self._solutions
         if len(self._analyses) == len(self) or not BatchBands.suits(first.design):
+            return
+        if self.cases.triangles and not first.cases.triangles:  # each has shares of its own
             return
         unknowns, rows, findings = first.design.unknowns, CountRows.of(self.cases), {}
         thetas = unknowns.encode(unknowns.decode(solutions.theta))

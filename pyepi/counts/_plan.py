@@ -64,9 +64,11 @@ class Plan:
     """That of `analysis`, and of any other counts that are observed over the same span.
 
     If the counts are to show their weekly schedules, the plan's `model` has no weekday factors.
+    `shares` are those of each interval's cases that have come in, if the analysis does not say.
     """
 
-    def __init__(self, analysis: CountAnalysis) -> None:
+    def __init__(self, analysis: CountAnalysis, shares: Floats | None = None) -> None:
+        self._shares = shares
         self.analysis, observation = analysis, analysis.observation
         self._finds_faults = observation.outliers == "auto"
         searches = observation.weekday == "auto" or (observation.weekday and self._finds_faults)
@@ -80,7 +82,9 @@ class Plan:
         spline = design.process.spline_search(self.model.observed_span, self.model.finds_breaks)
         is_searched = self._finds_faults or self._finds_schedules or spline is not None
         return _core.Plan(
-            design.means,
+            design.means
+            if self._shares is None
+            else _core.reported(design.means, self._shares, [], -1),
             design.observer.count_options,
             problem.search_settings(),
             problem.search.starts(),
@@ -96,11 +100,12 @@ class Plan:
     def _stream(self) -> _core.Stream:
         process, observer = self.model.design.process, self.model.design.observer
         axis, per_period = process.axis, process.intervals_in_a_period
+        shares = observer.shares if self._shares is None else self._shares
         latest = per_period**_LATEST_POWER
         return _core.Stream(
             0,
             process.series,
-            np.diff(axis.edges) * (observer.shares / axis.width),
+            np.diff(axis.edges) * (shares / axis.width),
             observer.is_holiday if observer.observation.holidays else (),
             int(weekday_of(axis)[0]) if self._finds_schedules else -1,
             self.analysis.observation.weekday is True,

@@ -68,7 +68,9 @@ def in_age_order(cases: Cases) -> Cases:
     if len(ranges) < len(names) or ranges == sorted(ranges):
         return cases
     order = sorted(range(len(names)), key=ranges.__getitem__)
-    return cases._mapped(lambda part: part[order], names=[names[row] for row in order])
+    ordered = [names[row] for row in order]
+    triangles = cases.triangles and [cases.triangles[row] for row in order]
+    return cases._mapped(lambda part: part[order], names=ordered, triangles=triangles)
 
 
 def _ages_in(label: str) -> tuple[float, float] | None:

@@ -18,6 +18,7 @@ from pyepi._errors import InputError
 # A last report with over half the usual cases is a whole one, if that is this many times what
 # usually comes by its day.
 _EARLY_BATCH = 4
+_MOST_UNFOLDED, _MOST_ADDED = 365, 2_000_000  # delays, and cells
 
 
 def tabulate_arrivals(
@@ -46,6 +47,29 @@ def check_arrivals(arrivals: ArrayLike | None, height: int) -> Floats | None:
     outside = (cells < 0) | (cells % 1 != 0) | (cells >= [height, math.inf])
     _checks.reject("arrivals", cells, outside, "the row and the delay of a cell")
     return table
+
+
+def check_undated(undated: ArrayLike | None) -> Floats | None:
+    if undated is None:
+        return None
+    counts = _checks.floats("undated", undated)
+    if counts.ndim != 1:
+        raise InputError(f"undated must be a count for each interval, but has shape {counts.shape}")
+    _checks.reject("undated", counts, ~((counts >= 0) & (counts <= 1e15)), "from 0 to 1e15")
+    return counts if counts.any() else None
+
+
+def unfolded(counts: Floats, arrivals: Floats | None) -> Floats:
+    """The cells with their own delays, where the last column holds longer ones. That column is not
+    complete when its delay has passed."""
+    height, width = counts.shape
+    if arrivals is None or not (late := arrivals[arrivals[:, 1] >= width]).size:
+        return counts
+    wider = min(int(late[:, 1].max()) + 1, width + min(_MOST_UNFOLDED, _MOST_ADDED // height))
+    cells = np.pad(counts - _cells(late, counts.shape), ((0, 0), (0, wider - width)))
+    cells += _cells(late, cells.shape)
+    cells[np.isnan(counts[:, -1]), width:] = np.nan
+    return cut_at(cells, present_of(counts))
 
 
 def report_dates(counts: Floats) -> NDArray[np.int64]:

@@ -32,6 +32,8 @@ from pyepi.time._stamp import Stamp, check_stamp
 if TYPE_CHECKING:
     import pandas as pd
 
+    from pyepi.data._triangle import Triangle
+
 # The fields that have the shape of the counts, and what pads each.
 PER_COUNT = {"counts": np.nan, "accumulated": False, "coverage": 1.0, "at_most": np.nan}
 
@@ -84,6 +86,9 @@ class Cases(Record, Displayable):
     totals : Cases, optional
         Named series on the same grid that are sums of some of these, such as a nation's beside its
         regions'. They are kept apart, so that nothing is counted twice; `series` finds them too.
+    triangles : sequence of Triangle, optional
+        For each series, how its counts came in and were revised. A fit allows for what is still to
+        come, unless its model has `reporting`. `read_cases` fills it in.
 
     Raises
     ------
@@ -110,6 +115,7 @@ class Cases(Record, Displayable):
     at_most: Floats | None
     incomplete: bool
     totals: "Cases | None"
+    triangles: "tuple[Triangle | None, ...] | None"
     _was_cumulative: bool = field(init=False)  # the counts are the increases of what was given
 
     def __init__(
@@ -132,6 +138,7 @@ class Cases(Record, Displayable):
         at_most: ArrayLike | None = None,
         incomplete: bool = False,
         totals: "Cases | None" = None,
+        triangles: "Sequence[Triangle | None] | None" = None,
     ) -> None:
         stamp, gaps = check_stamp(stamp), check_gaps(gaps)
         counts, index, skipped, headings = with_times_as_index(counts), None, None, list[str]()
@@ -197,6 +204,7 @@ class Cases(Record, Displayable):
             at_most=given.check_at_most(bounds, values),
             incomplete=bool(incomplete),
             totals=totals,
+            triangles=given.check_triangles(triangles, values),
             _was_cumulative=bool(cumulative) or (source or {}).get("cumulative") == "differenced",
         )
 
@@ -259,7 +267,12 @@ class Cases(Record, Displayable):
             return self.totals.series(key)
         if isinstance(key, str):
             key = (self.names or ()).index(_checks.choice("series", key, self.names or ()))
-        return self._mapped(lambda part: np.atleast_2d(part)[key], names=None, totals=None)
+        alone = {
+            "names": None,
+            "totals": None,
+            "triangles": self.triangles and [self.triangles[key]],
+        }
+        return self._mapped(lambda part: np.atleast_2d(part)[key], **alone)
 
     def to_frame(self) -> "pd.DataFrame":
         """The counts as a tidy table.
@@ -322,7 +335,7 @@ class Cases(Record, Displayable):
     def _with_counts(self, counts: ArrayLike, **others: Any) -> "Cases":
         """Plain counts on the same grid."""
         plain = {"accumulated": None, "coverage": None, "at_most": None, "diagnostics": ()}
-        return self._replace(counts=counts, totals=None, **plain | others)
+        return self._replace(counts=counts, totals=None, triangles=None, **plain | others)
 
     @property
     def _cases(self) -> "Cases":
@@ -412,6 +425,8 @@ class Cases(Record, Displayable):
         parts += describe_gaps(self.counts, self.accumulated, self.coverage, self.at_most)
         if self.totals is not None:
             parts.append(f"with the totals {listed(list(map(repr, self.totals.names or ())))}")
-        if self.incomplete:
+        if self.triangles:
+            parts.append("with their revisions")
+        elif self.incomplete:
             parts.append("the latest incomplete")
         return f"Cases({', '.join(parts)})"

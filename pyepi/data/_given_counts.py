@@ -78,6 +78,15 @@ def check_coverage(coverage: ArrayLike | None, counts: Floats) -> Floats | None:
     return None if (shares == 1).all() else shares
 
 
+def check_triangles(triangles: Any, counts: Floats) -> tuple[Any, ...] | None:
+    if triangles is None:
+        return None
+    is_listed = isinstance(triangles, list | tuple) and len(triangles) == len(np.atleast_2d(counts))
+    if not (is_listed and all(part is None or hasattr(part, "arrivals") for part in triangles)):
+        raise InputError("triangles must be a list with a Triangle for each series")
+    return tuple(triangles) if any(triangles) else None
+
+
 def check_at_most(
     at_most: ArrayLike | None, counts: Floats, accumulated: ArrayLike | None = None
 ) -> Floats | None:

@@ -38,6 +38,11 @@ def stack_cases(members: Sequence[Cases], names: Sequence[str] | None) -> Cases:
             shapes = (member.counts.shape for member in members)
             pairs = zip(given, shapes, strict=True)
             parts[name] = np.vstack([np.full(s, default) if p is None else p for p, s in pairs])
+    parts["triangles"] = [
+        triangle
+        for member in members
+        for triangle in member.triangles or [None] * len(np.atleast_2d(member.counts))
+    ]
     doubts = dict.fromkeys(doubt for member in members for doubt in member.diagnostics)
     incomplete = any(member.incomplete for member in members)
     return members[0]._replace(
@@ -56,8 +61,16 @@ def padded_cases(cases: Cases, offset: int, edges: Floats, **others: Any) -> Cas
 
     parts = {name: getattr(cases, name) for name in PER_COUNT}
     padded = {name: pad(name, part) for name, part in parts.items() if part is not None}
+    if offset + len(cases) < edges.size - 1:
+        others["triangles"] = None
     incomplete = cases.incomplete and offset + len(cases) < edges.size
     return cases._replace(edges=edges, incomplete=incomplete, totals=None, **padded, **others)
+
+
+def as_complete(cases: Cases) -> Cases:
+    """As if no more were to come."""
+    totals = cases.totals and as_complete(cases.totals)
+    return cases._replace(incomplete=False, triangles=None, totals=totals)
 
 
 def one_series(cases: Any) -> Cases:

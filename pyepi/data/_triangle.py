@@ -14,7 +14,7 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._record import Record
 from pyepi._values import read_only
-from pyepi.data._arrivals import check_arrivals, known_at, present_of
+from pyepi.data._arrivals import check_arrivals, check_undated, known_at, present_of
 from pyepi.data._cases import Cases
 from pyepi.data._frames import with_times_as_index
 from pyepi.data._given_counts import place_on_index
@@ -55,6 +55,14 @@ class Triangle(Record, Displayable):
         report's interval (in days, for dates) and count. The readers fill it in.
     until : float, optional
         That time for the present, unless the last interval is whole.
+    since : int, optional
+        The first interval whose reports were seen as they came. Of earlier ones, as in a first
+        snapshot, only each row's sum is known, so a nowcast learns nothing from their cells.
+    undated : array_like, optional
+        For each interval, how many of the cases reported in it have no time of event. They are in
+        no cell, and a nowcast shares them among the intervals.
+    whole : Triangle, optional
+        The sum of the strata that this is one of, from which its nowcast borrows the delays.
 
     Raises
     ------
@@ -77,6 +85,9 @@ class Triangle(Record, Displayable):
     source: Mapping[str, str] | None
     arrivals: Floats | None
     until: float | None
+    since: int
+    undated: Floats | None
+    whole: "Triangle | None"
 
     def __init__(
         self,
@@ -91,6 +102,9 @@ class Triangle(Record, Displayable):
         stamp: Stamp | None = None,
         arrivals: ArrayLike | None = None,
         until: float | None = None,
+        since: int = 0,
+        undated: ArrayLike | None = None,
+        whole: "Triangle | None" = None,
     ) -> None:
         counts = with_times_as_index(counts)
         frame: Any = counts if hasattr(counts, "iloc") and hasattr(counts, "columns") else None
@@ -118,9 +132,12 @@ class Triangle(Record, Displayable):
             unit=unit,
             calendar=calendar,
             stamp=stamp,
+            diagnostics=(),
         )
         if grid.step is None:
             raise InputError("edges must be even, because delays count whole intervals")
+        if whole is not None and not (isinstance(whole, Triangle) and len(whole) >= len(table)):
+            raise InputError("whole must be a Triangle that has all of these intervals")
         self._set(
             counts=table,
             edges=grid.edges,
@@ -129,6 +146,9 @@ class Triangle(Record, Displayable):
             source=read_only(source),
             arrivals=check_arrivals(arrivals, len(table)),
             until=None if until is None or arrivals is None else _checks.number("until", until),
+            since=_checks.whole("since", since, 0),
+            undated=check_undated(undated),
+            whole=whole,
         )
 
     @classmethod
@@ -198,7 +218,14 @@ class Triangle(Record, Displayable):
             until = self.until if until is None else min(until, self.until)
         counts, arrivals = known_at(self.counts, self.arrivals, date, until)
         edges = self.edges[: len(counts) + 1]
-        return self._replace(counts=counts, edges=edges, arrivals=arrivals, until=until)
+        return self._replace(
+            counts=counts,
+            edges=edges,
+            arrivals=arrivals,
+            until=until,
+            undated=None if self.undated is None else self.undated[: date + 1],
+            whole=self.whole and self.whole._at(date + len(self.whole) - len(self), until),
+        )
 
     def _place(self, time: TimeLike) -> tuple[int, float | None]:
         """The interval that holds a time, and how far into it that is unless it is at the end."""

@@ -41,6 +41,9 @@ def describe(model: _core.Nowcaster, axis: TimeAxis, first: int) -> Iterator[str
     if model.skipped:
         dates = listed(_runs(model.skipped, axis, first)[::-1], 4)
         yield f"Skipped reports: {dates}, which are not taken for slow reporting"
+    if model.backfills:
+        dates = listed(_runs(model.backfills, axis, first)[::-1], 4)
+        yield f"Backfills: {dates}, which revised the history and are not taken for delays"
     if model.withdrawn_share > 0:
         share = about(100 * model.withdrawn_share)
         yield f"Revisions: {share}% of reports are later withdrawn, so a total may fall"

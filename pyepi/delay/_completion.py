@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi.outputs._diagnostic import Diagnostic
 
@@ -29,6 +30,11 @@ class Completion(ABC):
     diagnostics: list[Diagnostic]
     choices: list[str]
 
+    @property
+    def arrived_share(self) -> Floats:
+        """`share`, but with the cases that have come without a time."""
+        return self.share
+
     @abstractmethod
     def draw_unfinished(self, count: int, random: np.random.Generator) -> Floats:
         """A row of their totals for each draw."""
@@ -50,6 +56,7 @@ class Completion(ABC):
         totals[:, self.unfinished[kept] - first] = unfinished[:, kept]
         return totals
 
+    @cached_property
     def share_errors(self) -> Floats | None:
         """The principal components of those errors, over the last rows, with each row weighted by
         how much it tells a fit."""

@@ -11,7 +11,7 @@ from pyepi._checks import Floats
 from pyepi._errors import DataWarning, InputError, warn
 from pyepi._parallel import Seed, generator, map_threads, plain_seed
 from pyepi.data._triangle import Triangle
-from pyepi.delay._adaptive import Adaptive
+from pyepi.delay._adaptive import Adaptive, completed
 from pyepi.delay._completion import Completion, NowcastMethod
 from pyepi.delay._methods import check_method, complete, has_cases
 from pyepi.delay._nowcast import Nowcast
@@ -114,6 +114,11 @@ def nowcast(
     return result
 
 
+def default_nowcast(triangle: Triangle) -> Nowcast:
+    """Without its warnings."""
+    return _result(triangle, completed(triangle), _Settings(0.95, "adaptive", None, 0))
+
+
 def _as_triangle(given: Triangle | ArrayLike) -> Triangle:
     return given if isinstance(given, Triangle) else Triangle(given)
 
@@ -130,6 +135,9 @@ def _nowcast_strata(
     if not names:
         raise InputError("the triangles hold no cases, so there is nothing to nowcast")
     summed = add_triangles(list(triangles.values()))
+    if settings.method == "adaptive" and len(names) > 1 and has_cases(summed):
+        completed(summed)  # once, before the threads need it
+        triangles |= {name: triangles[name]._replace(whole=summed) for name in names}
     made = map_threads(
         lambda name: _nowcast_one(triangles[name], settings), names, workers, "Nowcasting"
     )
@@ -178,7 +186,7 @@ def _result(triangle: Triangle, made: Completion, settings: _Settings) -> Nowcas
         seed,
         method,
         tuple(made.choices),
-        made.share_errors(),
+        made.share_errors,
     )
     return result._made_by(made)
 

@@ -58,5 +58,6 @@ class Nowcasts(Record, Result, Mapping[str, Nowcast]):
         return pd.DataFrame(stacked(tables).columns)
 
     def _call(self) -> Call:
-        triangles = {name: stratum.triangle for name, stratum in self.items()} | dict(self.empty)
+        triangles = {name: stratum.triangle._replace(whole=None) for name, stratum in self.items()}
+        triangles |= self.empty
         return self.total._call()._replace(arguments=[triangles])

@@ -21,7 +21,7 @@ def add_triangles(triangles: Sequence[Triangle]) -> Triangle:
     longest = max(triangles, key=len)
     labels = longest.cases.labels
     counts, guessed = np.zeros((2, len(longest), max(one.counts.shape[1] for one in triangles)))
-    arrivals = []
+    arrivals, undated = [], np.zeros(sum(counts.shape))
     for one in triangles:
         first, width = len(longest) - len(one), one.counts.shape[1]
         if one.cases.labels != labels[first:]:
@@ -35,12 +35,17 @@ def add_triangles(triangles: Sequence[Triangle]) -> Triangle:
             cells = np.where(holes, expected, cells)
             guessed[first:, :width] += expected
         counts[first:, :width] += cells
+        if one.undated is not None:
+            undated[first : first + one.undated.size] += one.undated
         if one.arrivals is not None:
             arrivals.append(one.arrivals + np.array([first, 0, 0, 0]))
     known = np.where(guessed > _MINOR * np.abs(counts), np.nan, counts)
     return longest._replace(
         counts=known if (np.nansum(known, axis=1) > 0).any() else counts,
         arrivals=np.vstack(arrivals) if arrivals else None,
+        since=max(one.since and one.since + len(longest) - len(one) for one in triangles),
+        undated=undated,
+        whole=None,
         until=next((one.until for one in triangles if one.until is not None), None),
     )
 

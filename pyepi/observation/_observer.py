@@ -13,6 +13,7 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import Free, Parameter, brief
 from pyepi.data._cases import Cases
+from pyepi.delay._carried import Revisions
 from pyepi.delay._nowcast import Nowcast
 from pyepi.distributions._aligned import lag_note
 from pyepi.distributions._base import Distribution
@@ -91,7 +92,7 @@ class Observation(NamedTuple):
             yield "Every case is reported, without delay."
         elif isinstance(self.reporting, Free):
             yield "The same share of cases is reported throughout, without delay."
-        elif isinstance(self.reporting, Nowcast) and self.reporting.share_errors is not None:
+        elif getattr(self.reporting, "share_errors", None) is not None:
             yield "The shares reported so far are the nowcast's, and as uncertain as it says."
         else:
             yield "The stated share of cases is reported, and that share is known exactly."
@@ -279,7 +280,7 @@ class Observer:
         longer = Observer(calendar, self.axis.extended(steps), Unknowns(), Scaling())
         factors = longer.factors(theta[self.first_factor :][: len(longer.unknowns)])
         if (completeness := self.completeness(theta)) is not None:
-            is_delayed = isinstance(self.observation.reporting, Nowcast | Distribution)
+            is_delayed = isinstance(self.observation.reporting, Nowcast | Revisions | Distribution)
             factors[:-steps] *= self.shares if is_delayed else completeness
         return factors, longer.is_closed
 

@@ -11,6 +11,7 @@ from pyepi._errors import InputError
 from pyepi._parametric import Free, check_parameter
 from pyepi.data._cases import Cases
 from pyepi.data._timed_values import for_each_interval, with_their_times
+from pyepi.delay._carried import Revisions
 from pyepi.delay._nowcast import Nowcast
 from pyepi.distributions._aligned import aligned_delay
 from pyepi.distributions._base import Distribution
@@ -20,13 +21,13 @@ from pyepi.distributions._scipy import as_distribution
 from pyepi.time._align import align
 from pyepi.time._axis import TimeAxis
 
-Reporting: TypeAlias = float | Floats | Free | Distribution | Nowcast | Cases | None
-ReportingLike: TypeAlias = ArrayLike | Free | DelayLike | Nowcast | Cases | None
+Reporting: TypeAlias = float | Floats | Free | Distribution | Nowcast | Revisions | Cases | None
+ReportingLike: TypeAlias = ArrayLike | Free | DelayLike | Nowcast | Revisions | Cases | None
 
 
 def check_reporting(reporting: object) -> Reporting:
     """None, a share known or free, an array of shares, a nowcast or a known delay distribution."""
-    if reporting is None or isinstance(reporting, Nowcast):
+    if reporting is None or isinstance(reporting, Nowcast | Revisions):
         return reporting
     if isinstance(reporting, Free):
         check_parameter("reporting", reporting, positive=True)
@@ -57,7 +58,7 @@ def check_reporting(reporting: object) -> Reporting:
 
 def reported_shares(reporting: Reporting, axis: TimeAxis) -> Floats:
     """The known share of each interval. A delay is counted up to the end of the last one."""
-    if isinstance(reporting, Nowcast):
+    if isinstance(reporting, Nowcast | Revisions):
         return _aligned(reporting.reported_share, 1.0, reporting, axis)
     if isinstance(reporting, Distribution):
         return _from_delay(reporting, axis)
@@ -73,7 +74,7 @@ def reported_shares(reporting: Reporting, axis: TimeAxis) -> Floats:
 
 def eventual_reporting(reporting: Reporting) -> Reporting:
     """What a forecast assumes: every report once a delay is over, or the fullest share so far."""
-    if isinstance(reporting, Nowcast | Distribution):
+    if isinstance(reporting, Nowcast | Revisions | Distribution):
         return None
     if isinstance(reporting, Cases):
         return float(np.nanmax(reporting.counts))
@@ -91,13 +92,15 @@ def _from_delay(delay: Distribution, axis: TimeAxis) -> Floats:
 
 def share_errors(reporting: Reporting, axis: TimeAxis) -> Floats:
     """Each row is what one independent standard error adds to the logs of the shares."""
-    if not isinstance(reporting, Nowcast) or reporting.share_errors is None:
+    if not isinstance(reporting, Nowcast | Revisions) or reporting.share_errors is None:
         return np.empty((0, len(axis)))
     errors = _aligned(reporting.share_errors, 0.0, reporting, axis)
     return errors[errors.any(axis=1)]
 
 
-def _aligned(values: Floats, complete: float, nowcast: Nowcast, axis: TimeAxis) -> Floats:
+def _aligned(
+    values: Floats, complete: float, nowcast: Nowcast | Revisions, axis: TimeAxis
+) -> Floats:
     """From the nowcast's last intervals to those of the axis. Any before them are `complete`."""
     triangle_axis = nowcast.triangle._axis
     beyond = align("the nowcast given as reporting", triangle_axis, axis).overhang(
@@ -106,7 +109,7 @@ def _aligned(values: Floats, complete: float, nowcast: Nowcast, axis: TimeAxis) 
     if beyond < 0:
         raise InputError(
             "reporting is a nowcast that does not cover the last interval of the counts: it ends "
-            f"with {nowcast.cases.labels[-1]}, {-beyond} intervals earlier"
+            f"with {nowcast.triangle.cases.labels[-1]}, {-beyond} intervals earlier"
         )
     before = np.full((*values.shape[:-1], len(axis) + beyond), complete)
     padded = np.concatenate([before, values], axis=-1)

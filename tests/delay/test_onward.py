@@ -34,7 +34,8 @@ def test_the_total_allows_for_errors_that_strata_share(are_shared, low, high):
         totals = 3000 * np.exp(random.normal(0, 0.5, 80))
         strata[name] = censor(erratic_cells(random, totals, shocks[0 if are_shared else k], 0.5, 6))
     made = ep.nowcast(strata, workers=2)
-    assert made["c"] == ep.nowcast(strata["c"])
+    assert made["c"] == ep.nowcast(made["c"].triangle)
+    assert_allclose(made["c"].totals.value, ep.nowcast(strata["c"]).totals.value, rtol=0.01)
     assert_allclose(made.total.totals.value, sum(own.totals.value for own in made.values()))
     parts = sum(width(own.totals.rolling(3)) for own in made.values())
     assert low < width(made.total.totals.rolling(3)) / parts < high

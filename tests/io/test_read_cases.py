@@ -141,7 +141,7 @@ def test_missing_cells_and_skipped_periods_are_unobserved(file, cell):
         ("year,sex,cases\n1990,f,1\n1990,m,2\n", "'sex'.*by=", {"where": {"sex": "m"}}, [2]),
         ("year;cases\n1990;1.336\n1991;2\n", "line 2.*decimal=", {"decimal": ","}, [1336, 2]),
         (
-            "onset,report\n2020-01-01,2020-01-03\n2020-01-01,2020-01-05\n2020-01-03,2020-01-05\n",
+            "onset,death\n2020-01-01,2020-01-03\n2020-01-01,2020-01-05\n2020-01-03,2020-01-05\n",
             "time=",
             {"time": "onset"},
             [2, 0, 1],

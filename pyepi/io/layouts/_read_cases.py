@@ -9,14 +9,27 @@ from pyepi._errors import InputError
 from pyepi.data._cases import Cases
 from pyepi.data._gaps import Gaps, check_gaps
 from pyepi.data._interpret import Counted
+from pyepi.data._series import as_complete
 from pyepi.data._settle import is_called_cumulative
+from pyepi.data._triangle import Triangle
 from pyepi.io.layouts._count_periods import Reading, count_by_period
 from pyepi.io.layouts._count_rows import CountRows, long_rows, wide_rows
 from pyepi.io.layouts._place import distinct_times, place, stamp_of
+from pyepi.io.layouts._reported_counts import by_report, revision_columns
 from pyepi.io.layouts._roles import dated_columns
+from pyepi.io.layouts._vintages import keep_latest, triangles_of
 from pyepi.io.table import _words
 from pyepi.io.table._sources import Format
-from pyepi.io.table._table import MOST_LEFT_OUT, Columns, Source, Table, Where, as_list, open_table
+from pyepi.io.table._table import (
+    MOST_LEFT_OUT,
+    Column,
+    Columns,
+    Source,
+    Table,
+    Where,
+    as_list,
+    open_table,
+)
 from pyepi.time._periods import MOST_INTERVALS, Grid
 from pyepi.time._stamp import Stamp
 
@@ -31,6 +44,8 @@ def read_cases(
     by: Columns | None = None,
     cumulative: bool | None = None,
     *,
+    report: Column | None = None,
+    vintage: Column | None = None,
     period: str | None = None,
     stamp: Stamp | None = None,
     gaps: Gaps | None = None,
@@ -58,6 +73,12 @@ def read_cases(
         Their values name a series each. One that is the sum of others goes into `totals`.
     cumulative : bool, optional
         Whether the counts are running totals; by default, if their heading says so.
+    report : column, optional
+        That of the dates on which the cases were reported. The counts then carry their `triangles`,
+        and a fit allows for the reports still to come. By default it is found by its heading.
+    vintage : column, optional
+        Likewise, where each row is a count as it was known on that date, such as a hub's "as_of",
+        and a later row replaces it.
     period : str, optional
         Groups the rows by "day", "week", "month", "quarter", "year", or such as "14 days".
     stamp : {"start", "end"}, optional
@@ -71,7 +92,7 @@ def read_cases(
         Take negative counts out of the cases before them, instead of refusing them.
     incomplete : bool, optional
         Whether the latest counts are still coming in; by default, if the heading of the times
-        shows dates of onset, of a specimen or the like.
+        shows dates of onset, of a specimen or the like. False also leaves out the `triangles`.
     **options
         How the file is written, where it does not show: its `encoding`, the `separator` between
         cells, the `decimal` mark, whether dates have their `dayfirst`, how `weeks` are numbered
@@ -102,10 +123,20 @@ def read_cases(
     ['2024-01-01', '2024-01-08']
     """
     gaps = check_gaps(gaps)
-    with open_table(path, options, [time, count, by], where) as table:
+    with open_table(path, options, [time, count, by, report, vintage], where) as table:
         groups = [table.find("by", name) for name in as_list(by)]
         dated, kind = dated_columns(table)
-        if time is None and count is None and len(dated) >= max(2, len(table.names) / 3):
+        is_wide = time is None and count is None and len(dated) >= max(2, len(table.names) / 3)
+        reading = Reading(period, stamp, gaps, cumulative, add_repeats)
+        reports, snapshots = revision_columns(table, report, vintage, time, count, groups, is_wide)
+        if reports is not None:
+            is_asked = report is not None
+            if (
+                found := by_report(table, time, reports, count, groups, reading, is_asked)
+            ) is not None:
+                return found if incomplete is not False else as_complete(found)
+        vintages = None if snapshots is None else keep_latest(table, snapshots, time, count, groups)
+        if is_wide and vintages is None:
             rows = wide_rows(table, dated, kind, groups, keep_strays=gaps is not None)
         else:
             rows = long_rows(table, time, count, groups, period, keep_strays=gaps is not None)
@@ -117,7 +148,7 @@ def read_cases(
         if rows.is_line_list:
             _check_line_list(rows, is_stated=count is not None, cumulative=cumulative)
         marks = stamp_of(table, rows.when, stamp, rows.times, rows.moments)
-        reading = Reading(period, marks, gaps, cumulative, add_repeats)
+        reading = reading._replace(stamp=marks, cumulative=cumulative)
         grid, counted = count_by_period(table, rows, reading)
         unseen = np.isnan(counted.counts)
         if counted.accumulated is not None:
@@ -127,9 +158,18 @@ def read_cases(
             unseen &= ~bounded
         if unseen.any():
             table.source["unobserved"] = f"{int(unseen.sum())} missing, suppressed or skipped"
+        triangles = None
+        is_running = table.source.get("cumulative") == "differenced"
+        if vintages is not None and incomplete is not False:
+            lists_zeros = gaps != "zero" and (gaps is not None or not _omits_zeros(rows, counted))
+            triangles = triangles_of(table, vintages, rows, grid, is_running, lists_zeros)
         if incomplete is None:
-            incomplete = _is_backdated(table, rows)
-        return _as_cases(grid, counted, rows, table.source, incomplete)
+            incomplete = triangles is not None or _is_backdated(table, rows)
+        return _as_cases(grid, counted, rows, table.source, incomplete, triangles)
+
+
+def _omits_zeros(rows: CountRows, counted: Counted) -> bool:
+    return bool((counted.counts == 0).any() and not (rows.amounts == 0).any())
 
 
 def _picks_totals(table: Table) -> bool:
@@ -138,7 +178,12 @@ def _picks_totals(table: Table) -> bool:
 
 
 def _as_cases(
-    grid: Grid, counted: Counted, rows: CountRows, source: dict[str, str], incomplete: bool
+    grid: Grid,
+    counted: Counted,
+    rows: CountRows,
+    source: dict[str, str],
+    incomplete: bool,
+    triangles: list[Triangle] | None,
 ) -> Cases:
     def some(chosen: Any, totals: Cases | None = None) -> Cases:
         part = counted.take(chosen)
@@ -154,6 +199,7 @@ def _as_cases(
             at_most=part.at_most,
             incomplete=incomplete,
             totals=totals,
+            triangles=triangles and [triangles[k] for k in np.arange(len(triangles))[chosen].flat],
         )
 
     if not rows.totals:

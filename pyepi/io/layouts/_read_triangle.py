@@ -1,6 +1,6 @@
 """Reads counts by time of event and delay to report."""
 
-from typing import Literal, Unpack, overload
+from typing import Literal, NamedTuple, Unpack, overload
 
 import numpy as np
 
@@ -41,6 +41,18 @@ class Triangles(dict[str, Triangle]):
 
     def __missing__(self, label: str) -> Triangle:
         return self.totals[label]
+
+
+class Reading(NamedTuple):
+    """The options of `read_triangle` that bear on the counts and their times."""
+
+    period: str | None
+    stamp: Stamp | None
+    cumulative: bool | None
+    add_repeats: bool
+    now: TimeLike | None = None
+    longest: int | None = None
+    drop_invalid: bool = False
 
 
 class _Options(Format, total=False):
@@ -157,35 +169,39 @@ def read_triangle(
     with open_table(path, options, [time, report, delay, count, by], where) as table:
         columns = [table.find("by", name) for name in as_list(by)]
         layout = find_layout(table, time, report, delay, count, columns)
-        if cumulative and not layout.amounts:
-            raise InputError("cumulative=True needs a column of counts; name it with count=")
-        headings = [table.names[j] for j in layout.amounts]
-        if cumulative is None and headings and all(map(is_called_cumulative, headings)):
-            cumulative, table.source["running totals"] = True, "as the heading says"
+        reading = Reading(period, stamp, cumulative, add_repeats, now, longest, drop_invalid)
+        triangles = triangles_in(table, layout, columns, reading)
+        return triangles if columns else next(iter(triangles.values()))
+
+
+def triangles_in(table: Table, layout: Layout, columns: list[int], reading: Reading) -> Triangles:
+    """One for each label of the `columns`, or one alone without any."""
+    period, stamp, cumulative, add_repeats, now, longest, drop_invalid = reading
+    if cumulative and not layout.amounts:
+        raise InputError("cumulative=True needs a column of counts; name it with count=")
+    headings = [table.names[j] for j in layout.amounts]
+    if cumulative is None and headings and all(map(is_called_cumulative, headings)):
+        cumulative, table.source["running totals"] = True, "as the heading says"
+    values, timing = _read_rows(table, layout, stamp)
+    if now is None and leave_out_stray_events(table, timing.events, timing.reports, layout.amounts):
         values, timing = _read_rows(table, layout, stamp)
-        if now is None and leave_out_stray_events(
-            table, timing.events, timing.reports, layout.amounts
-        ):
-            values, timing = _read_rows(table, layout, stamp)
-        placed = place_reports(table, timing, layout.when, period, now)
-        groups = table.groups(columns)
-        strata, totals = groups.codes, set[str]()
-        if layout.amounts:
-            found = _find_strata(
-                table, layout, placed, columns, groups.codes, values, bool(cumulative), add_repeats
-            )
-            strata = np.where(found.counted, found.codes, -1)
-            totals = {groups.texts[group] for group in np.unique(groups.codes[found.is_total])}
-        entries = _entries.entries_of(placed, values, groups.codes, strata)
-        entries = _entries.possible(table, entries, layout.kind, drop_invalid)
-        used = np.flatnonzero(np.bincount(entries.groups))
-        entries = entries._replace(groups=np.searchsorted(used, entries.groups))
-        made = _tabulate(table, layout, placed, entries, longest, cumulative)
-        if not columns:
-            return made[0]
-        triangles = Triangles(zip((groups.texts[g] for g in used.tolist()), made, strict=True))
-        triangles.totals = {name: triangles.pop(name) for name in list(triangles) if name in totals}
-        return triangles
+    placed = place_reports(table, timing, layout.when, period, now)
+    groups = table.groups(columns)
+    strata, totals = groups.codes, set[str]()
+    if layout.amounts:
+        found = _find_strata(
+            table, layout, placed, columns, groups.codes, values, bool(cumulative), add_repeats
+        )
+        strata = np.where(found.counted, found.codes, -1)
+        totals = {groups.texts[group] for group in np.unique(groups.codes[found.is_total])}
+    entries = _entries.entries_of(placed, values, groups.codes, strata)
+    entries = _entries.possible(table, entries, layout.kind, drop_invalid)
+    used = np.flatnonzero(np.bincount(entries.groups))
+    entries = entries._replace(groups=np.searchsorted(used, entries.groups))
+    made = _tabulate(table, layout, placed, entries, longest, cumulative)
+    triangles = Triangles(zip((groups.texts[g] for g in used.tolist()), made, strict=True))
+    triangles.totals = {name: triangles.pop(name) for name in list(triangles) if name in totals}
+    return triangles
 
 
 def _read_rows(table: Table, layout: Layout, stamp: Stamp | None) -> tuple[Floats, Timing]:

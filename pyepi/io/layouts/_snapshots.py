@@ -113,13 +113,15 @@ def _never_dwindle(before: Floats, after: Floats, *, has_zeros: bool) -> bool:
 
 def spread_first_snapshot(counts: Floats, ages: Ints) -> None:
     """The first snapshot gives each row's total by the delay in `ages`, and not when it came. Share
-    it among those delays as the later reports are shared, which leaves their hazards unchanged."""
-    running = np.cumsum(np.nan_to_num(counts), axis=1)
-    for delay in range(min(int(ages.max()), counts.shape[1] - 1), 0, -1):
-        watched = (ages < delay) & ~np.isnan(counts[:, delay])
-        by_then = running[watched, delay].sum()
-        earlier = running[watched, delay - 1].sum() / by_then if by_then > 0 else 1.0
-        running[ages >= delay, delay - 1] = running[ages >= delay, delay] * min(earlier, 1)
-    before = np.arange(counts.shape[1]) < np.minimum(ages, counts.shape[1] - 1)[:, None]
-    shared = np.diff(np.where(before, running.round(), running), axis=1, prepend=0)
-    counts[...] = np.where(np.isnan(counts), np.nan, shared)
+    it among those delays as the later reports are shared, which leaves their hazards unchanged.
+    `counts` has a triangle for each group."""
+    running, width = np.cumsum(np.nan_to_num(counts), axis=-1), counts.shape[-1]
+    for delay in range(min(int(ages.max()), width - 1), 0, -1):
+        watched = (ages < delay) & ~np.isnan(counts[..., delay])
+        before, by_then = ((running[..., d] * watched).sum(-1)[:, None] for d in (delay - 1, delay))
+        earlier = np.divide(before, by_then, out=np.ones(before.shape), where=by_then > 0)
+        shared = running[..., delay] * np.minimum(earlier, 1)
+        running[..., delay - 1] = np.where(ages >= delay, shared, running[..., delay - 1])
+    is_shared = np.arange(width) < np.minimum(ages, width - 1)[..., None]
+    cells = np.diff(np.where(is_shared, running.round(), running), prepend=0)
+    counts[...] = np.where(np.isnan(counts), np.nan, cells)

@@ -60,7 +60,7 @@ def find_strata(
     a row for each column of counts. Snapshots come with their `events`, since each depends on the
     rows before it."""
     group_cells = joint_codes([groups, cells])
-    labels, described = _labels(table, [*used, *by, *table.filtered], group_cells)
+    labels, described = labels_within(table, [*used, *by, *table.filtered], group_cells)
     within = joint_codes([table.cells(j).codes for j in labels], cells.size)
     strata = joint_codes([groups, within])
     counted, confirmed, counts_totals = np.ones(cells.size, bool), False, False
@@ -91,7 +91,7 @@ def find_strata(
     return Strata(strata, counted, is_total & ~is_total.all(), labels, confirmed, counts_totals)
 
 
-def _labels(table: Table, taken: list[int], cells: Ints) -> tuple[list[int], list[int]]:
+def labels_within(table: Table, taken: list[int], cells: Ints) -> tuple[list[int], list[int]]:
     """The fewest columns that tell apart the rows of one cell, with words preferred to numbers; and
     those with the other columns of words that vary."""
     if cells.max() + 1 == cells.size:

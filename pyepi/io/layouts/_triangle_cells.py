@@ -123,8 +123,7 @@ def allow_for_snapshot_dates(
     earlier = np.unique(entries.rows[entries.arrivals == taken[0]])
     if earlier.size > 1:
         ages = taken[0] - first - np.arange(counts.shape[1])
-        for triangle in counts:
-            spread_first_snapshot(triangle, ages)
+        spread_first_snapshot(counts, ages)
         source["first snapshot"] = "spread over earlier delays"
         warn(
             f"The first snapshot ({label(taken[0])}) does not show when the cases since "

@@ -11,7 +11,7 @@ from pyepi.io.table._cells import joint_codes
 from pyepi.io.table._numbers import is_number, is_value
 from pyepi.io.table._table import Table, as_list
 
-_REPORT = re.compile(r"\b(report\w*|notif\w+|received|melde\w*)\b")
+REPORT = re.compile(r"\b(report\w*|notif\w+|received|melde\w*)\b")
 SNAPSHOT = re.compile(
     r"\b(as ?of|snapshot|vintage|version|issued?|publi\w+|released?|extract\w*|\w*stand)\b"
 )
@@ -113,7 +113,7 @@ def _find_later(
     # Beside dates, a column of numbers called "reported" holds counts.
     times = [j for j in dated or free if j not in (*taken, *delays)]
     # Of only two dates, that of notification is the event if the other is that of a snapshot.
-    for pattern in (SNAPSHOT, _REPORT) if len(times) == 2 and time is None else (_REPORT, SNAPSHOT):
+    for pattern in (SNAPSHOT, REPORT) if len(times) == 2 and time is None else (REPORT, SNAPSHOT):
         found = [j for j in table.matching(pattern.search) if j in times]
         is_the_only_time = time is None and len(dated) == 1 and bool(delays)
         if pattern is SNAPSHOT:  # one that never changes is the date of the export
