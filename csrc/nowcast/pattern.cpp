@@ -126,19 +126,18 @@ Dispersion dispersion_about(const Reports& reports, const Grid& hazards) {
 }
 
 // Which cells depart from their hazards by one factor.
-enum class Alike { all, by_delay, by_weekday_and_delay };
+enum class Alike { all, by_doubling, by_delay, by_weekday_and_delay };
 
 // Each group's hazards depart as far as the departures exceed chance (empirical Bayes, on Mantel
 // and Haenszel's odds ratio). Returns their variance, which is at least `least_spread`.
 double add_departures(const Reports& reports, Dispersion dispersion, Alike alike,
                       double least_spread, Grid& hazards) {
   const auto group = [&](int day, int delay) {
+    if (alike == Alike::by_doubling) return std::ilogb(delay + 0.5) + 1;
     return alike == Alike::all ? 0 : alike == Alike::by_delay ? delay : day * reports.width + delay;
   };
   struct Sums {
     double above = 0, below = 0, information = 0, variance = 0, scatter = 0;
-
-    double departure() const { return (above - below) / information; }
   };
   std::vector<Sums> groups(group(week - 1, reports.width - 1) + 1);
   const auto each_cell = [&](auto visit) {
@@ -155,7 +154,8 @@ double add_departures(const Reports& reports, Dispersion dispersion, Alike alike
     sums.variance += weight * weight * information * dispersion.at(information);
   });
   // A departure that one wild cell makes is no surer than that cell (the sandwich variance).
-  if (alike != Alike::by_weekday_and_delay)
+  const bool is_borrowed = alike != Alike::by_weekday_and_delay;
+  if (is_borrowed)
     each_cell([&](Sums& sums, double weight, double hazard, double added, double so_far) {
       const double ratio = (sums.above + prior_cases) / (sums.below + prior_cases);
       sums.scatter += std::pow(weight * (added - so_far * shifted(hazard, ratio)), 2);
@@ -168,7 +168,10 @@ double add_departures(const Reports& reports, Dispersion dispersion, Alike alike
       if (sums.information > 1) {
         const double noise = sums.variance / (sums.information * sums.information);
         const double weight = 1 / ((noise + spread) * (noise + spread));
-        excess += weight * (sums.departure() * sums.departure() - noise), total += weight;
+        const double departure =
+            is_borrowed ? std::log((sums.above + prior_cases) / (sums.below + prior_cases))
+                        : (sums.above - sums.below) / sums.information;
+        excess += weight * (departure * departure - noise), total += weight;
       }
     spread = std::max(excess / total, least_spread);
   }
@@ -268,7 +271,8 @@ Pattern borrow_pattern(const Reports& reports, const Pattern& alone, const Patte
   const Dispersion dispersion = dispersion_about(reports, alone.hazard);
   pattern.departure =
       add_departures(reports, dispersion, Alike::all, least_departure, pattern.hazard);
-  pattern.departure += add_departures(reports, dispersion, Alike::by_delay, 1e-4, pattern.hazard);
+  for (const Alike alike : {Alike::by_doubling, Alike::by_delay})
+    pattern.departure += add_departures(reports, dispersion, alike, 1e-4, pattern.hazard);
   if (alone.by_weekday) pattern.by_weekday = true, pattern.factors = alone.factors;
   if (pattern.by_weekday)
     add_departures(reports, dispersion, Alike::by_weekday_and_delay, 1e-4, pattern.hazard);

@@ -42,7 +42,7 @@ def count_line_list(
     if now is None:
         if dated:
             events, reports = _without_far_events(events, reports)
-        reports = _without_stray(events, reports, 1 if dated else step)
+        events, reports = _without_stray(events, reports, 1 if dated else step)
         last = reports.max()
     else:
         last = np.datetime64(as_date("now", now)) if dated else _checks.number("now", now)
@@ -119,20 +119,23 @@ def _without_far_events(events: Days, reports: Days) -> tuple[Days, Days]:
     return events, reports
 
 
-def _without_stray(events: NDArray[Any], reports: NDArray[Any], step: float) -> NDArray[Any]:
-    """A report that is mistyped far into the future counts as made with the last of the others."""
+def _without_stray(
+    events: NDArray[Any], reports: NDArray[Any], step: float
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """A report that is mistyped into the future counts as made with the last of the others, as
+    does its event if that is ahead too."""
     dated = events.dtype.kind == "M"
     began, made = (times.astype(float) / (1 if dated else step) for times in (events, reports))
-    sound = last_sound_report(made, np.ones(made.size), began.min(), began.max())
+    sound = last_sound_report(made, np.ones(made.size), began)
     if sound is None:
-        return reports
-    row, last = int(reports.argmax()), np.maximum(reports[made <= sound].max(), events.max())
+        return events, reports
+    row, last = int(reports.argmax()), reports[made <= sound].max()
     warn(
         f"The report of row {row} ({reports[row]}, for an event of {events[row]}) is far later "
         f"than all the others, so it was counted as made at {last}. If it is right, give now=.",
         DataWarning,
     )
-    return np.asarray(np.minimum(reports, last))
+    return np.minimum(events, last), np.minimum(reports, last)
 
 
 def _checked(event: TimesLike, report: TimesLike) -> tuple[NDArray[Any], NDArray[Any]]:

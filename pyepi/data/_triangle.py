@@ -171,7 +171,7 @@ class Triangle(Record, Displayable):
         now : float or date, optional
             Later reports are left out, which replays the past. By default it is the last report.
         max_delay : int, optional
-            Longer delays count as this many intervals.
+            Longer delays count in the cells as this many intervals. A nowcast allows for them.
         period : {"day", "week", "month", "quarter", "year"}, optional
             What dates are grouped by.
         step : float, optional

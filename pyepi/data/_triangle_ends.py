@@ -11,30 +11,47 @@ from pyepi.time._spacing import Days, days_into_month
 _NEAREST = 10
 # At most this many reports are strays. They are if they come this many intervals after all the
 # others, and half their span; or, after a steady flow, this many times what its last cases took.
-_MOST_STRAYS, _FAR, _STEADY_CASES, _SUDDEN = 2, 30, 20, 4
+_MOST_STRAYS, _FAR, _STEADY_CASES, _SUDDEN = 3, 30, 20, 4
+_RECENT = 8  # intervals, which hold a weekend
 _FAR_DAYS = np.timedelta64(_FAR, "D")
 
 
-def last_sound_report(reports: Floats, cases: Floats, first: float, newest: float) -> float | None:
+def last_sound_report(
+    reports: Floats, cases: Floats, events: Floats, least_gap: int = 1
+) -> float | None:
     """The last report sets the present, so a mistyped one would make every count look complete.
-    If it is a stray, this is the time of the last other report or of the `newest` event. Times
-    are in intervals, and the events start at `first`."""
-    is_last = reports == reports.max()
-    if is_last.all() or is_last.sum() > _MOST_STRAYS:
-        return None
-    sound = max(float(reports[~is_last].max()), newest)
-    gap = reports.max() - sound
-    if gap > max(_FAR, (sound - first) / 2):
-        return sound
-    if gap <= _SUDDEN or np.abs(cases[is_last]).sum() > _MOST_STRAYS:
-        return None
-    times, which = np.unique(reports[~is_last], return_inverse=True)
-    since = np.bincount(which, np.abs(cases[~is_last]))[::-1].cumsum()
-    if since[-1] < _STEADY_CASES:
-        return None
-    flow = sound + 1 - times[-1 - int(since.searchsorted(_STEADY_CASES))]
-    pause = np.diff(times[-_NEAREST:]).max(initial=1)
-    return sound if gap > max(_SUDDEN * flow, 2 * pause) else None
+    If the last few are strays, this is the time of the last other report or event. Times are in
+    intervals, and a few reports within `least_gap` of the others may be the start of one."""
+    times, which = np.unique(reports, return_inverse=True)
+    sizes, rows = np.bincount(which, np.abs(cases)).astype(float), np.bincount(which)
+    for kept in range(max(times.size - _MOST_STRAYS, 1), times.size):
+        if rows[kept:].sum() > _MOST_STRAYS:
+            continue
+        sound = max(float(times[kept - 1]), float(events[which < kept].max()))
+        gap = times[kept] - sound
+        if gap > max(_FAR, (sound - events.min()) / 2):
+            return sound
+        if (
+            gap >= least_gap
+            and sizes[kept:].sum() <= _MOST_STRAYS
+            and _is_sudden(times[:kept], sizes[:kept], gap)
+        ):
+            return sound
+    return None
+
+
+def _is_sudden(times: Floats, cases: Floats, gap: float) -> bool:
+    """Whether so long a silence is unlike the reports before it: every recent stretch as long had
+    many cases, or it is several times what the last few took."""
+    if cases.sum() < _STEADY_CASES:
+        return False
+    so_far = np.append(0, cases.cumsum())
+    ends = times[-1] - np.arange(_RECENT)
+    within = np.subtract(*(so_far[times.searchsorted(at, "right")] for at in (ends, ends - gap)))
+    if within.min() > _MOST_STRAYS * 2 and within.mean() > _STEADY_CASES * 0.6:
+        return True
+    flow = times[-1] + 1 - times[so_far.searchsorted(so_far[-1] - _STEADY_CASES, "right") - 1]
+    return bool(gap > max(_SUDDEN * flow, 2 * np.diff(times[-_NEAREST:]).max(initial=1)))
 
 
 def is_misdated(events: Days, reports: Days) -> NDArray[np.bool_]:

@@ -129,9 +129,15 @@ class Nowcast(Record, Result):
         return self._replay.run(back, start, every, rolling, workers)
 
     @property
+    def _arrived_share(self) -> Floats:
+        if self.triangle.undated is None:
+            return self.reported_share
+        return complete(self.triangle, self.method, self.window).arrived_share
+
+    @property
     def _replay(self) -> Replay:
         method = partial(complete, method=self.method, window=self.window)
-        present = self.triangle, self.totals.value, self.reported_share
+        present = self.triangle, self.totals.value, self._arrived_share
         return Replay(*present, self.totals.level or 0.95, self.seed, method)
 
     def _brief(self) -> str:

@@ -144,13 +144,16 @@ def test_breakdowns_by_age_and_by_place_are_not_added_to_each_other():
     assert_array_equal(ep.read_triangle(table).counts, both)
 
 
-def test_strata_without_a_total_are_added_up_aloud():
+def test_strata_without_a_total_are_added_up_if_their_heading_shows_parts():
     table = pd.concat([wide(COUNTS).assign(sex="f"), wide(OTHER).assign(sex="m")])
-    with pytest.warns(ep.DataWarning, match="differ in 'sex'.*by="):
+    assert_array_equal(ep.read_triangle(table).counts, COUNTS + OTHER)
+    assert "differ in 'sex'" in ep.read_triangle(table).source["added up"]
+    table = table.rename(columns={"sex": "basis"})
+    with pytest.raises(ep.InputError, match="differ in 'basis'.*by=.*add_repeats=True"):
         ep.read_triangle(table)
     assert_array_equal(ep.read_triangle(table, add_repeats=True).counts, COUNTS + OTHER)
     with pytest.raises(ep.InputError, match="row 14 repeats .* row 0"):
-        ep.read_triangle(table.assign(sex="f"))
+        ep.read_triangle(table.assign(basis="f"))
 
 
 def test_groups_share_a_grid_and_a_present():
@@ -235,14 +238,17 @@ def test_a_number_about_a_person_is_not_a_count(name):
     assert_array_equal(ep.read_triangle(people.assign(**{name: people.index})).counts, COUNTS)
 
 
-def test_an_unknown_column_is_asked_about_or_announced():
+def test_an_unknown_column_is_asked_about_unless_no_cell_is_repeated():
     people = line_list(COUNTS)
     with pytest.raises(ep.InputError, match="'ward'.*count=False"):
         ep.read_triangle(people.assign(ward=people.index % 9))
     with pytest.raises(ep.InputError, match="'deaths'.*count=False"):
         ep.read_triangle(people.assign(deaths=people.index % 2))
-    with pytest.warns(ep.DataWarning, match="'esetek' was read as the counts"):
-        triangle = ep.read_triangle(long(COUNTS).rename(columns={"cases": "esetek"}))
+    table = long(COUNTS).rename(columns={"cases": "esetek"})
+    with pytest.raises(ep.InputError, match="'esetek'.*count=False"):
+        ep.read_triangle(table[::5])
+    triangle = ep.read_triangle(table)
+    assert_array_equal(triangle.counts, COUNTS)
     assert "'esetek'" in str(ep.nowcast(triangle))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyepi import _checks
 from pyepi._checks import Floats
-from pyepi._errors import DataWarning, InputError, warn
+from pyepi._errors import InputError
 from pyepi.data._settle import is_called_cumulative
 from pyepi.data._triangle import Triangle
 from pyepi.io.layouts import _snapshots
@@ -15,9 +15,9 @@ from pyepi.io.layouts._amounts import read_amounts
 from pyepi.io.layouts._mixed_times import leave_out_stray_events
 from pyepi.io.layouts._strata import (
     Strata,
+    are_called_parts,
     find_repeat,
     find_strata,
-    may_be_parts,
     note_sum,
     repeat_error,
 )
@@ -26,6 +26,7 @@ from pyepi.io.layouts._triangle_columns import Layout, find_layout
 from pyepi.io.layouts._triangle_entries import Entries
 from pyepi.io.layouts._triangle_grid import Placed, place_reports
 from pyepi.io.layouts._triangle_times import Timing, read_timing
+from pyepi.io.layouts._undated_rows import Undated, read_undated
 from pyepi.io.table._cells import Ints, joint_codes
 from pyepi.io.table._sources import Format
 from pyepi.io.table._table import Columns, Source, Table, Where, as_list, open_table
@@ -121,7 +122,7 @@ def read_triangle(
     now : float or date, optional
         Leaves out what was reported later.
     max_delay : int, optional
-        Longer delays count as this many intervals.
+        Longer delays count in the cells as this many intervals. A nowcast still allows for them.
     period : str, optional
         Groups the events by "day", "week", "month", "quarter" or "year".
     cumulative : bool, optional
@@ -194,12 +195,15 @@ def triangles_in(table: Table, layout: Layout, columns: list[int], reading: Read
         )
         strata = np.where(found.counted, found.codes, -1)
         totals = {groups.texts[group] for group in np.unique(groups.codes[found.is_total])}
+    are_new_cases = not cumulative and bool((strata >= 0).all())
+    undated = read_undated(table, layout, placed, columns, are_new_cases=are_new_cases)
     entries = _entries.entries_of(placed, values, groups.codes, strata)
     entries = _entries.possible(table, entries, layout.kind, drop_invalid)
     used = np.flatnonzero(np.bincount(entries.groups))
     entries = entries._replace(groups=np.searchsorted(used, entries.groups))
-    made = _tabulate(table, layout, placed, entries, longest, cumulative)
-    triangles = Triangles(zip((groups.texts[g] for g in used.tolist()), made, strict=True))
+    names = [groups.texts[group] for group in used.tolist()]
+    made = _tabulate(table, layout, placed, entries, longest, cumulative, undated, names)
+    triangles = Triangles(zip(names, made, strict=True))
     triangles.totals = {name: triangles.pop(name) for name in list(triangles) if name in totals}
     return triangles
 
@@ -220,7 +224,7 @@ def _find_strata(
     cumulative: bool,
     add_repeats: bool,
 ) -> Strata:
-    """Strata are added up unasked, but not rows that may count one thing twice, or two things."""
+    """Strata are added up if the table's totals or their headings show them to be parts."""
     cells, used = _cells_of_rows(placed, layout), [*layout.when, *layout.later, *layout.amounts]
     events = placed.events[0].astype(np.int64) if cumulative and layout.later else None
     strata = find_strata(table, used, by, groups, cells, values, events)
@@ -234,13 +238,8 @@ def _find_strata(
         note_sum(table, repeat)
         if add_repeats or (values == 1).all() or (strata.confirmed and not repeat.is_unlabelled):
             return strata
-        if not may_be_parts(table, repeat):
+        if not are_called_parts(table, repeat):
             raise repeat_error(table, repeat, are_totals=cumulative)
-    warn(
-        f"Rows that differ in {table.show(repeat.differing)} were added up. If that is right, give "
-        "add_repeats=True; if not, split them with by=, or pick some with where=.",
-        DataWarning,
-    )
     return strata
 
 
@@ -259,6 +258,8 @@ def _tabulate(
     entries: Entries,
     longest: int | None,
     cumulative: bool | None,
+    undated: Undated | None,
+    names: list[str],
 ) -> list[Triangle]:
     """One for each group."""
     by_report, groups = layout.kind == "report", int(entries.groups.max()) + 1
@@ -279,7 +280,10 @@ def _tabulate(
         if not by_report:
             entries = _entries.without_padding(table, entries)
     if placed.now is None:
-        entries = _entries.without_stray_report(table, entries)
+        entries = _entries.without_stray_report(table, entries, placed.intervals)
+        newest = min(newest, int(entries.arrivals.max()))
+        if undated and undated.reports.size and undated.reports.max() > entries.reports.max():
+            placed = placed._replace(now=undated.reports.max())
     entries, last = _entries.known_by(entries, placed)
     _entries.warn_of_partial_periods(entries, placed, last, listed and not cumulative)
     if cumulative:
@@ -299,8 +303,11 @@ def _tabulate(
         by_report=by_report,
         cumulative=bool(cumulative),
     )
+    since = 0
     if cumulative and by_report:
-        allow_for_snapshot_dates(counts, entries, int(first), placed.intervals, table.source)
+        since = allow_for_snapshot_dates(
+            counts, entries, int(first), placed.intervals, table.source
+        )
         # The first snapshot's cases have been moved to other cells.
         entries = entries._replace(
             values=entries.values * (entries.arrivals > entries.arrivals.min())
@@ -309,7 +316,14 @@ def _tabulate(
     edges, calendar = placed.intervals.edges(first, final), placed.intervals.calendar
     return [
         Triangle(
-            cells, edges=edges, calendar=calendar, source=table.source, arrivals=times, until=until
+            cells,
+            edges=edges,
+            calendar=calendar,
+            source=table.source,
+            arrivals=times,
+            until=until,
+            since=since,
+            undated=undated and undated.of(name, first, last),
         )
-        for cells, times in zip(counts, arrivals, strict=True)
+        for name, cells, times in zip(names, counts, arrivals, strict=True)
     ]

@@ -82,7 +82,7 @@ def by_report(
     cases = _with_triangles(found) if by else _with_triangle(next(iter(found.values())))
     if is_asked:
         return cases
-    has_events = (np.atleast_2d(cases.counts) > 0).any(axis=0)
+    has_events = np.nansum(np.atleast_2d(cases.counts), axis=0) > 0
     return cases[: len(cases) - int(has_events[::-1].argmax())] if not layout.amounts else cases
 
 

@@ -22,6 +22,10 @@ _NOT_PARTS = re.compile(
     r"\b(indicator|measure|metric|variable|statistic|series|target|units?|version|vintage|release"
     r"|as of|snapshot|source|scenario|quantile|breakdown)\b"
 )
+_PARTS = re.compile(
+    r"\b(sex\w?|gender|geschlecht|age\w*|alter\w*|strat(um|a)|group|region\w*|state|province|county"
+    r"|district|area|city|country|location|place|jurisdiction|\w*land|\w*kreis|hospital|site|lab)\b"
+)
 _MEASURE = re.compile(r"\b(deaths?|hospitali[sz]\w+|admissions|recovered|tests|icu|rate)\b")
 # The share of cases that a breakdown may lack, being of unknown age or place.
 _UNCLASSIFIED = 0.05
@@ -204,6 +208,12 @@ def may_be_parts(table: Table, repeat: Repeat) -> bool:
         or names_measures(j)
         for j in repeat.differing
     )
+
+
+def are_called_parts(table: Table, repeat: Repeat) -> bool:
+    """Whether their headings show that the rows are of different people."""
+    headings = (words(table.names[j]) for j in repeat.differing)
+    return may_be_parts(table, repeat) and all(map(_PARTS.search, headings))
 
 
 def note_sum(table: Table, repeat: Repeat) -> None:

@@ -110,8 +110,8 @@ def _blank_after_stops(
 
 def allow_for_snapshot_dates(
     counts: Floats, entries: Entries, first: int, intervals: Intervals, source: dict[str, str]
-) -> None:
-    """Snapshots may start long after the events, and skip intervals."""
+) -> int:
+    """Snapshots may start long after the events, and skip intervals. Gives `since`."""
     entries = entries.where(~np.isnan(entries.values))
     taken: Ints = np.unique(entries.arrivals)
     if taken.size < 2:
@@ -142,3 +142,4 @@ def allow_for_snapshot_dates(
             "the delays; a longer period= avoids that.",
             DataWarning,
         )
+    return int(taken[0]) - first + 1 if earlier.size > 1 else 0

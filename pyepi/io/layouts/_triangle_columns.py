@@ -1,13 +1,16 @@
 """Finds which columns of a table hold a triangle's events, reports and counts."""
 
+import math
 import re
 from typing import Any, Literal, NamedTuple
 
-from pyepi._errors import DataWarning, InputError, warn
+import numpy as np
+
+from pyepi._errors import InputError
 from pyepi.io.layouts import _roles
 from pyepi.io.layouts._delay_headings import delay_heading, delay_series, time_heading
 from pyepi.io.table import _words
-from pyepi.io.table._cells import joint_codes
+from pyepi.io.table._cells import Ints, Mask, joint_codes
 from pyepi.io.table._numbers import is_number, is_value
 from pyepi.io.table._table import Table, as_list
 
@@ -29,15 +32,19 @@ _ATTRIBUTE = re.compile(
     r"\b(ages?|idade|edad|alter|eta|leeftijd|alder|wiek|ika|vek|yas|возраст|年齢|年龄|sexo|sexe"
     r"|gender|geschlecht|weight|height|bmi|temp|temperature|ct|cd4|postcode|serial|record)\b"
 )
+_SHARED = ", though a nowcast counts those that are new reports"
+_TELLING = 3  # repeats that a line list would be expected to have
 
 
 class Layout(NamedTuple):
-    """`later` holds the reports or the delays. In a wide table the headings of `amounts` do."""
+    """`later` holds the reports or the delays. In a wide table the headings of `amounts` do.
+    `undated` are the sheet's rows that have a report and no time, and are no longer in use."""
 
     when: list[int]
     later: list[int]
     amounts: list[int]
     kind: Literal["report", "delay"]
+    undated: Ints | None = None
 
     @property
     def is_wide(self) -> bool:
@@ -67,8 +74,7 @@ def find_layout(
         table.source[f"{kind} column"] = " and ".join(table.names[j] for j in later)
         if named:
             table.source["count column"] = table.names[named[0]]
-    _keep_data(table, layout)
-    return layout
+    return layout._replace(undated=_keep_data(table, layout))
 
 
 def _wide(table: Table, time: Any, named: list[int], groups: list[int]) -> Layout | None:
@@ -146,20 +152,14 @@ def _guess_count(table: Table, times: list[int], groups: list[int]) -> list[int]
             f"column {table.show(found)} may hold counts, or describe one case in each row; name "
             "it with count=, or give count=False"
         )
-    if found[0] in called:
-        return found
-    warn(
-        f"Column {table.show(found)} was read as the counts. Confirm it with count=, or give "
-        "count=False if each row is one case.",
-        DataWarning,
-    )
     return found
 
 
 def _may_describe_cases(
     table: Table, column: int, times: list[int], *, is_called_count: bool
 ) -> bool:
-    """A table of counts has one row for each time and stratum, where a line list repeats them."""
+    """A table of counts has one row for each time and stratum, where a line list repeats them. A
+    sparse list may have no repeat by chance."""
     texts = set(filter(is_number, table.cells(column).texts))
     if texts == {"1"}:
         return False
@@ -169,7 +169,10 @@ def _may_describe_cases(
     # A name or a number for each person is no stratum, and a 0 or 1 is mostly a yes or no.
     strata = [cells.codes for cells in others if len(cells.texts) <= table.rows.size / 2]
     cells = joint_codes([*table.cells(times).codes, *([] if texts == {"0", "1"} else strata)])
-    return bool(cells.max() + 1 < cells.size)
+    if cells.max() + 1 < cells.size:
+        return True
+    possible = math.prod(np.unique(codes).size for codes in (*table.cells(times).codes, *strata))
+    return not is_called_count and cells.size * (cells.size - 1) / 2 < _TELLING * possible
 
 
 def _numbers_rows(table: Table, column: int) -> bool:
@@ -187,22 +190,30 @@ def _lacks_a_value(text: str) -> bool:
     return _words.is_missing(text) or not any(map(str.isdigit, text))
 
 
-def _keep_data(table: Table, layout: Layout) -> None:
+def _keep_data(table: Table, layout: Layout) -> Ints | None:
+    """Gives the rows that have a report and no time."""
     times = [*layout.when, *layout.later]
     if not layout.amounts:
         table.ignore_clocks(times)
     table.keep_data(times, layout.amounts)
     totals = table.totals(times)
     # Beside a date, "all" or "total" in the first column names a stratum or describes a case.
-    if (undated := ~table.cells(layout.when[0]).where(is_value)).any():
-        totals |= table.totals([0], undated)
+    if (in_words := ~table.cells(layout.when[0]).where(is_value)).any():
+        totals |= table.totals([0], in_words)
     table.skip(totals, "totals")
-    lacking = {"time": layout.when, layout.kind: layout.later}
-    for what, columns in lacking.items():
-        if columns:
-            # A word such as "pending" is no time, though a month may be named beside its year.
-            is_blank = _words.is_missing if len(columns) > 1 else _lacks_a_value
-            blank = table.cells(columns).where(is_blank).any(axis=0)
-            table.leave_out(blank, f"rows without a {'report date' if what == 'report' else what}")
+    timeless, undated = _are_blank(table, layout.when), None
+    if layout.kind == "report" and layout.later and timeless.any():
+        undated = table.rows[timeless & ~_are_blank(table, layout.later)]
+    table.leave_out(timeless, "rows without a time", _SHARED * (undated is not None))
+    if layout.later:
+        what = "report date" if layout.kind == "report" else "delay"
+        table.leave_out(_are_blank(table, layout.later), f"rows without a {what}")
     if not table.rows.size:
         raise InputError("no row has both an event and its report")
+    return undated
+
+
+def _are_blank(table: Table, columns: list[int]) -> Mask:
+    """A word such as "pending" is no time, though a month may be named beside its year."""
+    is_blank = _words.is_missing if len(columns) > 1 else _lacks_a_value
+    return np.asarray(table.cells(columns).where(is_blank).any(axis=0))

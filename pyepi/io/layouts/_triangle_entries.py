@@ -75,11 +75,12 @@ def possible(table: Table, entries: Entries, kind: str, drop_invalid: bool) -> E
     return entries.where(~early)
 
 
-def without_stray_report(table: Table, entries: Entries) -> Entries:
-    """A report that is mistyped far into the future counts as made with the last of the others."""
-    first, newest = int(entries.rows.min()), int(entries.rows.max())
-    arrivals = np.where(np.isnan(entries.values), first, entries.arrivals)
-    sound = last_sound_report(arrivals.astype(float), np.nan_to_num(entries.values), first, newest)
+def without_stray_report(table: Table, entries: Entries, intervals: Intervals) -> Entries:
+    """A report that is mistyped into the future counts as made with the last of the others, as
+    does its event if that is ahead too."""
+    arrivals = np.where(np.isnan(entries.values), entries.rows.min(), entries.arrivals)
+    cases, events = np.nan_to_num(entries.values), entries.rows.astype(float)
+    sound = last_sound_report(arrivals.astype(float), cases, events, 1 + (intervals.spacing != DAY))
     if sound is None:
         return entries
     is_stray = arrivals > sound
@@ -90,9 +91,12 @@ def without_stray_report(table: Table, entries: Entries) -> Entries:
         DataWarning,
     )
     last = entries.reports[~is_stray & ~np.isnan(entries.values)].max()
+    is_ahead, rows = entries.rows > sound, np.minimum(entries.rows, int(sound))
     return entries._replace(
+        events=np.where(is_ahead, entries.events[~is_ahead].max(), entries.events),
         reports=np.where(is_stray, last, entries.reports),
-        lags=np.where(is_stray, int(sound) - entries.rows, entries.lags),
+        rows=rows,
+        lags=np.where(is_stray, int(sound) - rows, entries.lags),
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyepi._checks import Floats
-from pyepi._errors import DataWarning, InputError, warn
+from pyepi._errors import InputError
 from pyepi.data._triangle_ends import is_misdated
 from pyepi.io.layouts._delay_headings import unit_in
 from pyepi.io.layouts._delay_units import converted, in_intervals, name_of, report_days, whole
@@ -205,17 +205,23 @@ def _dated_intervals(table: Table, timing: Timing, days: Days, period: str | Non
 
 def _implied_unit(table: Table, timing: Timing, rows: Ints, step: Spacing) -> Spacing | None:
     """Delays without a unit count intervals. But where the rows are grouped into longer ones,
-    they may count the rows' own steps; they do if reports would otherwise lie in the future."""
+    they may count the rows' own steps. They do if reports would otherwise lie in the future, about
+    as often as then expected."""
     assert timing.delays is not None
     of_events = _step_of_events(timing, timing.events.values.astype("M8[D]"))
     if of_events.days >= step.days:
         return None
-    if len(timing.delays) == 1:
-        if (rows + timing.delays).max() <= rows.max() + 1:
-            return None
-        warn(
-            f"The delays were read in steps of one {name_of(of_events)}, like the events' dates. "
-            'To say otherwise, put the unit in their heading, as in "delay_weeks".',
-            DataWarning,
-        )
-    return of_events
+    delays = np.sort(timing.delays.ravel())
+    if len(timing.delays) > 1 or not delays[-1] > 0:
+        return of_events
+    room = rows.max() + 1 - rows.ravel()
+    beyond = np.count_nonzero(timing.delays.ravel() > room)
+    expected = (1 - delays.searchsorted(room, "right") / delays.size).sum()
+    if beyond > expected / _CONVINCING:
+        return of_events
+    if not beyond and expected >= _CONVINCING / 2:
+        return None
+    raise InputError(
+        f"the delays may count steps of one {name_of(of_events)} or of one {name_of(step)}; put "
+        f'the unit in their heading, as in "delay_{step.period}s"'
+    )

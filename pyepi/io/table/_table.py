@@ -169,11 +169,11 @@ class Table(NamedColumns):
             )
             self.rows = self.rows[~rows]
 
-    def leave_out(self, rows: Any, what: str) -> None:
+    def leave_out(self, rows: Any, what: str, aside: str = "") -> None:
         """Skip rows that held data, with a warning."""
         if rows.any():
             self.skip(rows, what)
-            warn(f"Left out the {what}: {self.source[f'skipped {what}']}.", DataWarning)
+            warn(f"Left out the {what}{aside}: {self.source[f'skipped {what}']}.", DataWarning)
 
     def filter(self, column: int, values: list[Any]) -> None:
         cells, texts = self.cells(column), [cell_text(value) for value in values]
