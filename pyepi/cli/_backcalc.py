@@ -9,6 +9,7 @@ from pyepi._global_state import ignoring
 from pyepi.backcalc._generation import check_generation
 from pyepi.cli import _options as o
 from pyepi.cli._emit import emit
+from pyepi.cli._hub import read_as_target_data
 from pyepi.cli._spec import parse_holidays, parse_spec
 from pyepi.inference._solve import Method
 from pyepi.observation._family import CountFamily
@@ -17,7 +18,7 @@ from pyepi.outputs._diagnostic import issue
 from pyepi.report.presenters._base import ReportOptions, present
 
 
-@o.with_options(o.FORECAST, o.OUTPUT, o.COUNTS, o.REPORTS, o.FILE)
+@o.with_options(o.FORECAST, o.HUB, o.OUTPUT, o.COUNTS, o.REPORTS, o.FILE)
 def backcalc(
     context: Context,
     file: o.File,
@@ -61,6 +62,8 @@ def backcalc(
         --generation "gamma(mean=5, std=2.5)" --forecast 14 --sums 7 --hub
       pyepi backcalc list.csv --time onset --reported report --incubation "gamma(mean=5.5, std=2.3)"
         --generation "gamma(mean=5, std=2.5)" --forecast 14 --report report.html
+      pyepi backcalc target.csv --incubation "gamma(mean=7, std=4)" --hub-config tasks.json
+        --target "wk inc flu hosp" --submission 2025-01-11-team-model.csv
     """
     model = ep.BackCalculation(
         parse_spec("--incubation", incubation),
@@ -71,6 +74,7 @@ def backcalc(
         holidays=parse_holidays(holidays),
         outliers=cast(Outliers, outliers),
     )
+    read_as_target_data(context)
     options = o.forecast_options(context)._replace(
         generation=parse_spec("--generation", generation)
     )
@@ -107,7 +111,7 @@ def _wants_nowcast(context: Context) -> bool:
             flag = asked[0].replace("_", "-")
             raise ep.InputError(f"--{flag} is for a nowcast, so it needs --reported or --delay")
         return False
-    for name in ("reporting", "gaps", "corrections"):
+    for name in ("reporting", "gaps", "corrections", "vintage"):
         if given[name]:
             raise ep.InputError(f"--{name} does not apply with --{asked[0]}, which makes a nowcast")
     return True

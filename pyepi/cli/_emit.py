@@ -12,6 +12,7 @@ import numpy as np
 import typer
 
 from pyepi._parallel import progress_bar
+from pyepi.cli._hub import quantile_texts, submission_file
 from pyepi.io._files import csv_text, held_back
 from pyepi.io._folder import write_folder
 from pyepi.io._folder_record import table_texts
@@ -64,8 +65,12 @@ def emit(
     if given["out"] is not None:
         texts = table_texts(tables, grouped=grouped)
         texts |= {f"total_{name}.csv": csv_text(table.columns) for name, table in totals.items()}
+        texts |= (
+            quantile_texts(context, result if whole is None else whole, options) if grouped else {}
+        )
     # The files are written all or none.
     pages = {} if given["report"] is None else _report(context, result, options, total)
+    pages |= submission_file(context, result if whole is None else whole, options)
     if given["out"] is None:
         write_together(pages)
     else:
@@ -78,7 +83,7 @@ def emit(
         print(json.dumps(_plain(document), allow_nan=False))
     else:
         print("\n\n".join([*_reading(next(iter(groups.values())).source()), *printouts]))
-    for written in filter(None, (given["report"], given["out"])):
+    for written in filter(None, (given["report"], given["out"], given.get("submission"))):
         print(f"wrote {written}", file=sys.stderr)
     if not any(group.succeeded() for group in groups.values()):
         raise typer.Exit(1)

@@ -12,6 +12,7 @@ _SPELLINGS = {
     "dayfirst=False": "--monthfirst",
     "by_stage=False": "--no-by-stage",
     "report=": "--reported",
+    "tasks=": "--task",
 }
 # An argument, with the value that a flag has no need of, or before one in quotation marks.
 _ARGUMENT = re.compile(r'(?<= )([a-z_]+)=(True|False|(?="))?(?![\w\[({])')

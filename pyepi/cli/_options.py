@@ -100,6 +100,12 @@ FORECAST = _declare(
     quantiles=_text("P,P,...", "Give the forecast, or its sums, at these probabilities."),
     hub=_flag("Give those in a forecast hub's columns; by default, its usual 23.", "--hub"),
 )
+HUB = _declare(
+    hub_config=_text("FILE", "A forecast hub's tasks.json, for --submission.", Path),
+    target=_text("NAME", "The hub's target; by default, the only one that suits."),
+    task=_text("ID=VALUE", "Another of its task ids, such as a later reference_date.", list[str]),
+    submission=_text("FILE", "Write the CSV file that the hub asks for.", Path),
+)
 FILE = _declare(
     where=_text("COL=VALUE", "Keep only these rows. May be repeated.", list[str]),
     encoding=_text("NAME", "The file's encoding, such as cp1252."),
@@ -130,6 +136,7 @@ MEANING = _declare(
         ],
         None,
     ),
+    vintage=_text("COL", "The column of dates, such as as_of, on which each count was known."),
     add_repeats=_flag("Add up rows that share a time.", "--add-repeats"),
     corrections=_flag("Negative counts correct earlier ones.", "--corrections"),
     incomplete=(

@@ -15,7 +15,7 @@ from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._batch import Member, alike
 from pyepi.counts._batch_bands import BatchBands
 from pyepi.counts._plan import CountRows, Findings, Plan, with_findings
-from pyepi.counts._stacking import stacked
+from pyepi.counts._stacking import stacked, with_totals
 from pyepi.data._cases import Cases
 from pyepi.inference._fits import Fits, FitT
 from pyepi.inference._problem import Problem
@@ -140,7 +140,7 @@ class SeriesFits(Fits[FitT]):
         }
         if not isinstance(estimates[usable[0]], Estimate):
             raise InputError(f"{name} is not a series, so ask each fit for it: fits[0].{name}()")
-        combined = stacked(estimates, self.names, len(self))
+        combined = with_totals(stacked(estimates, self.names, len(self)), self.cases)
         issue(combined.diagnostics)
         return combined
 

@@ -1,5 +1,6 @@
 """The estimates of many fits, as the rows of one."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from pyepi._checks import Floats
+from pyepi.data._cases import Cases
 from pyepi.outputs._diagnostic import Diagnostic, prefixed
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._paths import Rescaled, Stacked
 from pyepi.outputs._text import listed
 
 _STACKED = ("value", "lower", "upper", "reported_share")
+_LATEST, _UNPLACED = 8, 0.05  # intervals, and the share of a total that may be in none of its parts
 
 
 def stacked(given: Mapping[int, Estimate], names: tuple[str, ...] | None, count: int) -> Estimate:
@@ -35,6 +38,20 @@ def stacked(given: Mapping[int, Estimate], names: tuple[str, ...] | None, count:
         return combined
     parts = [estimates[index]._paths if index in estimates else None for index in range(count)]
     return combined._drawn_from(Stacked(parts, first.value.size))
+
+
+def with_totals(estimate: Estimate, cases: Cases) -> Estimate:
+    """Tells an estimate of people which of the counts' `totals` are the sum of its rows. That is
+    judged by the latest intervals, and without the fits that failed."""
+    if cases.totals is None or estimate.names != cases.names or estimate.measure != "flow":
+        return estimate
+    has_fit = ~np.isnan(estimate.value).all(axis=1)
+    added, stated = (
+        np.nansum(cases.counts[has_fit, -_LATEST:], axis=0),
+        cases.totals.counts[:, -_LATEST:],
+    )
+    is_sum = np.abs(np.nansum(stated - added, axis=1)) < _UNPLACED * np.nansum(stated, axis=1)
+    return estimate._adding_up_to(tuple(itertools.compress(cases.totals.names or (), is_sum)))
 
 
 def row_names(

@@ -65,7 +65,8 @@ class Nowcast(Record, Result):
         check_method(self.method, self.window)
         self._freeze()
         made = self.triangle, self.totals.value, self.method, self.window, self.seed
-        self.totals._drawn_from(Completed(*made))
+        edges = self.triangle.edges
+        self.totals._drawn_from(Completed(*made))._ending(float(edges[-1]), edges[1:])
 
     def _made_by(self, made: Completion) -> Self:
         vars(self.totals._paths)["made"] = made

@@ -1,6 +1,6 @@
 """A quantity over time, with its interval."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias
 
@@ -13,12 +13,15 @@ from pyepi._errors import InputError
 from pyepi._parallel import Seed, generator
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._hub import HUB_QUANTILES, hub_columns, long_columns
-from pyepi.outputs._paths import Derived, Paths
+from pyepi.outputs._hub_task import HubConfig, period_of, read_task
+from pyepi.outputs._paths import Derived, Paths, WithSums
 from pyepi.outputs._peak import Peak, find_peak
 from pyepi.outputs._replicable import Replicable
 from pyepi.outputs._result import Table
+from pyepi.outputs._submission import Predictions, submission
 from pyepi.outputs._text import capitalised
 from pyepi.time._calendar import Calendar, label_times
+from pyepi.time._dates import later
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,6 +97,7 @@ class Estimate(Replicable):
     reliable_from: float | None = None
     # For a forecast: the time at which it starts, and the end of each interval.
     _ends: tuple[float, Floats] | None = field(default=None, init=False)
+    _totals: tuple[str, ...] = field(default=(), init=False)  # what the sum of its rows is called
 
     def __post_init__(self) -> None:
         for name in ("time", "value", "lower", "upper", "reported_share"):
@@ -287,28 +291,89 @@ class Estimate(Replicable):
             return pd.DataFrame(self._columns(limits=True))
         return pd.DataFrame(self._quantile_columns(quantiles))
 
-    def to_hub(self, quantiles: ArrayLike = HUB_QUANTILES) -> "pd.DataFrame":
-        """A forecast in the columns of the hubverse.
+    def to_hub(
+        self,
+        quantiles: ArrayLike = HUB_QUANTILES,
+        *,
+        config: HubConfig | None = None,
+        target: str | None = None,
+        tasks: Mapping[str, object] | None = None,
+    ) -> "pd.DataFrame":
+        """A forecast or a nowcast in the columns of the hubverse.
+
+        Where the counts had a total of all their series, such as a nation, it is one more location,
+        made from the sums of their joint draws.
 
         Parameters
         ----------
         quantiles : array_like, optional
-            Probabilities; by default, the hubs' usual 23.
+            Probabilities, if there is no `config`; by default, the hubs' usual 23.
+        config : str, path-like or dict, optional
+            A hub's tasks.json. The table then has that hub's columns, dates, horizons, codes,
+            levels and samples, for the first round after the counts.
+        target : str, optional
+            One of the hub's targets; by default, the only one that suits.
+        tasks : dict, optional
+            The value of any other task id, such as the "location" of one series or a later
+            "reference_date".
 
         Returns
         -------
         pandas.DataFrame
-            The columns origin_date (the last day of the counts), horizon, target_end_date,
-            output_type, output_type_id and value, and location for several series.
+            Without `config`, the columns origin_date (the last day of the counts), horizon,
+            target_end_date, output_type, output_type_id and value, and location for several series.
 
         Raises
         ------
         InputError
-            If it cannot draw, or a probability is not between 0 and 1.
+            If it cannot draw, a probability is not between 0 and 1, or it lacks something that the
+            hub requires.
         """
         import pandas as pd
 
+        if config is not None:
+            return pd.DataFrame(self._submission(config, target, tasks or {}))
+        if target is not None or tasks:
+            raise InputError("target and tasks are those of a hub, so they need its config")
         return pd.DataFrame(self._hub_columns(quantiles))
+
+    def _submission(
+        self, config: HubConfig, target: str | None, tasks: Mapping[str, object]
+    ) -> dict[str, list[Any]]:
+        if self.calendar is None:
+            raise InputError("a submission needs counts with dates")
+        (start, ends), whole = self._period_ends, self._with_totals()
+        last_day, *days = later(self.calendar.dates(np.append(start, ends)), -1)
+        task = read_task(config, target, tasks, last_day, float(np.nanmax(self.value)))
+        if self.measure == "flow":
+            length = period_of(self.calendar.dates(self.time[-1:])[0], days[-1])
+            if (length, task.unit) == ("day", "week") and len(self) >= 7:
+                return self.rolling(7)._submission(config, target, tasks)
+            if length != task.unit:
+                raise InputError(f"the hub's target is by {task.unit}, and these intervals are not")
+        shape = np.atleast_2d(whole.value).shape
+        made = Predictions(
+            whole.names,
+            last_day,
+            np.array(days),
+            whole.value.reshape(shape),
+            lambda levels: whole.quantiles(levels).reshape(-1, *shape),
+            lambda count: whole.sample(count, 0).reshape(-1, *shape),
+        )
+        return submission(task, made)
+
+    def _adding_up_to(self, totals: tuple[str, ...]) -> Self:
+        self._set(_totals=totals)
+        return self
+
+    def _with_totals(self) -> "Estimate":
+        """With a row for each name that the sum of the series has."""
+        if not self._totals or self.names is None:
+            return self
+        paths = WithSums(self._joint, self.value.shape, len(self._totals))
+        value = paths.extended(self.value.reshape(1, -1)).reshape(-1, len(self))
+        rows = {"value": value, "lower": value, "upper": value, "reported_share": None}
+        return self._amended(names=(*self.names, *self._totals), **rows)._drawn_from(paths)
 
     def _ending(self, start: float, ends: Floats) -> Self:
         self._set(_ends=(start, ends))
@@ -371,7 +436,7 @@ class Estimate(Replicable):
             measure=measure,
             reported_share=None,
         )
-        return derived._drawn_from(paths)._ending(start, ends[kept])
+        return derived._drawn_from(paths)._ending(start, ends[kept])._adding_up_to(self._totals)
 
     @property
     def _onset(self) -> int:
@@ -403,7 +468,7 @@ class Estimate(Replicable):
         return long_columns(self._columns(limits=False), quantiles, self.quantiles(quantiles))
 
     def _hub_columns(self, quantiles: ArrayLike) -> dict[str, Any]:
-        long = self._quantile_columns(quantiles)
+        long = self._with_totals()._quantile_columns(quantiles)
         return hub_columns(long, self.time, *self._period_ends, self.calendar)
 
     @property

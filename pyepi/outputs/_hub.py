@@ -17,26 +17,27 @@ def long_columns(columns: dict[str, Any], quantiles: ArrayLike, table: Floats) -
     """An estimate's `columns` with a row for each quantile. `table` has those on its first axis."""
     keys = [name for name in ("time", "label", "series") if name in columns]
     long: dict[str, Any] = {name: np.repeat(columns[name], len(table)) for name in keys}
-    long["quantile"] = np.tile(np.asarray(quantiles, float), len(columns["time"]))
+    long["quantile"] = np.tile(np.asarray(quantiles, float).round(12), len(columns["time"]))
     return long | {"value": np.moveaxis(table, 0, -1).ravel()}
 
 
 def hub_columns(
     long: dict[str, Any], starts: Floats, origin: float, ends: Floats, calendar: Calendar | None
 ) -> dict[str, Any]:
-    """The same under the hubverse's names. Without dates, times are the ends of intervals."""
+    """The same under the hubverse's names. Without dates, times are the ends of intervals. A
+    nowcast ends at its origin, so its horizons count back from 0."""
     index = starts.searchsorted(long["time"])
     suffix = "time" if calendar is None else "date"
     return {
-        f"origin_{suffix}": _last_days(np.full(index.size, origin), calendar),
+        f"origin_{suffix}": last_days(np.full(index.size, origin), calendar),
         **({"location": long["series"]} if "series" in long else {}),
-        "horizon": index + 1,
-        f"target_end_{suffix}": _last_days(ends[index], calendar),
+        "horizon": index + 1 - ends.searchsorted(origin, "right"),
+        f"target_end_{suffix}": last_days(ends[index], calendar),
         "output_type": ["quantile"] * index.size,
         "output_type_id": long["quantile"],
         "value": long["value"],
     }
 
 
-def _last_days(ends: Floats, calendar: Calendar | None) -> Floats | list[str]:
+def last_days(ends: Floats, calendar: Calendar | None) -> Floats | list[str]:
     return ends if calendar is None else [str(day) for day in later(calendar.dates(ends), -1)]

@@ -148,6 +148,26 @@ class Stacked(Paths):
         return np.hstack([blank if part is None else rows_of(part) for part in self._parts])
 
 
+class WithSums(Paths):
+    """Series of one `shape`, and then so many `copies` of the sum of those that are not NaN."""
+
+    def __init__(self, series: Paths, shape: tuple[int, ...], copies: int) -> None:
+        self._series, self._shape, self._copies = series, shape, copies
+
+    def draw(self, count: int, random: np.random.Generator) -> Floats:
+        return self.extended(self._series.draw(count, random))
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        sums = count_quantiles(self._sums(self._series.typical), probabilities)
+        return np.hstack([self._series.quantiles(probabilities), sums])
+
+    def extended(self, rows: Floats) -> Floats:
+        return np.hstack([rows, self._sums(rows)])
+
+    def _sums(self, rows: Floats) -> Floats:
+        return np.tile(np.nansum(rows.reshape(-1, *self._shape), axis=1), self._copies)
+
+
 class Mixture(Paths):
     """The `second` paths with some `chance`, and otherwise the `first`."""
 
