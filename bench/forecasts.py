@@ -15,8 +15,7 @@ LEAST_CASES = 20  # in the four weeks before a forecast
 
 
 def interval_score(quantiles: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    misses = quantiles - truth[..., None]
-    return (2 * ((misses > 0) - LEVELS) * misses).mean(axis=-1)
+    return ep.interval_score(np.moveaxis(quantiles, -1, 0), truth, LEVELS).wis
 
 
 def no_change(past: np.ndarray, leads: range) -> np.ndarray:

@@ -65,8 +65,7 @@ def steady() -> Task:
 
 
 def interval_score(quantiles: np.ndarray, truth: np.ndarray) -> float:
-    misses = quantiles - truth
-    return float((2 * ((misses > 0) - QUANTILES[:, None]) * misses).mean())
+    return float(ep.interval_score(quantiles, truth, QUANTILES).wis.mean())
 
 
 def replay(task: Task, method: str | None) -> dict[str, float]:

@@ -61,6 +61,7 @@ if TYPE_CHECKING:
     from pyepi.inference._fit import Fit
     from pyepi.inference._fits import Fits
     from pyepi.inference._profile import Profile
+    from pyepi.inference._scores import IntervalScore, interval_score
     from pyepi.io._saved import load, save
     from pyepi.io.layouts._read_cases import read_cases
     from pyepi.io.layouts._read_cohort import read_cohort
@@ -130,6 +131,7 @@ _lazy.export(
         "feedback._spending": "spending_response",
         "inference._bootstrap": "Bootstrap",
         "inference._compare": "compare",
+        "inference._scores": "IntervalScore interval_score",
         "inference._fit": "Fit",
         "inference._fits": "Fits",
         "inference._profile": "Profile",
@@ -191,6 +193,7 @@ __all__ = [
     "Gamma",
     "GoodnessOfFit",
     "InputError",
+    "IntervalScore",
     "Likelihood",
     "LinearHazard",
     "LogLogistic",
@@ -235,6 +238,7 @@ __all__ = [
     "datasets",
     "dose_delay_r2",
     "fit_distribution",
+    "interval_score",
     "load",
     "models",
     "nowcast",

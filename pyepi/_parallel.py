@@ -73,11 +73,13 @@ def progress_bar(title: str, total: int, show: bool | None = None) -> Iterator[P
 def map_threads(
     work: Callable[[Item], Made], items: Sequence[Item], workers: int | None, title: str
 ) -> list[Made]:
-    """For work that is mostly native. An error or Ctrl-C cancels what has not begun."""
+    """For work that is mostly native. An error or Ctrl-C cancels what has not begun. Without a
+    `title` it shows no progress."""
     pool, results = ThreadPoolExecutor(count_workers(workers)), []
+    each = map if workers == 1 else pool.map
     try:
-        with progress_bar(title, len(items)) as report:
-            for result in pool.map(work, items):
+        with progress_bar(title, len(items), None if title else False) as report:
+            for result in each(work, items):
                 results.append(result)
                 if report is not None:
                     report(len(results))

@@ -37,7 +37,7 @@ def is_a_result(member):
         *("AgeMatrix", "Backtest", "Bootstrap", "ChiSquare", "Diagnostic", "Estimate"),
         *("GoodnessOfFit", "Nowcast", "NowcastBacktest", "Nowcasts", "Peak", "Profile"),
         *("SeriesFits", "Sobol", "StagedFits", "StagedTotal", "Start", "Sweep", "Trajectory"),
-        *("Turnbull", "Values", "datasets.Table"),
+        *("IntervalScore", "Turnbull", "Values", "datasets.Table"),
     }
 
 

@@ -1,17 +1,11 @@
 """Forecasts made from the past, set beside what was then reported."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
-import numpy as np
 
 from pyepi import _checks
 from pyepi.counts._baseline import running_sums
-from pyepi.inference._scores import Scored, interval_scores
+from pyepi.inference._scores import Scored
 from pyepi.outputs._charts import CountsChart
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,34 +29,19 @@ class Backtest(Scored):
     level : float
         The probability of those.
     quantiles : numpy.ndarray, optional
-        With a last axis for the probabilities 0.025, 0.1, 0.25, 0.5, 0.75, 0.9 and 0.975.
+        With a last axis for the `probabilities`.
     baseline : numpy.ndarray, optional
         The same of a forecast of no change: the last count, plus the quantiles of the past changes,
         taken with both signs.
     sums : int, optional
         The intervals in a step.
+    probabilities : numpy.ndarray, optional
+        Those of the quantiles; by default 0.025, 0.1, 0.25, 0.5, 0.75, 0.9 and 0.975.
     """
 
+    _terms = "forecasts", "horizon", 1
+
     sums: int = 1
-
-    def to_frame(self) -> "pd.DataFrame":
-        """Every prediction beside what came.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each, with its origin, its step, and observed, value, lower and upper.
-        """
-        import pandas as pd
-
-        *series, _, step = (index.ravel() for index in np.indices(self.value.shape))
-        named = {"series": np.array(self.cases.names)[series[0]]} if series else {}
-        columns = self._columns(horizon=step + 1, **named)
-        columns["error"] = (self.value - self.observed).ravel()
-        for name, quantiles in (("wis", self.quantiles), ("baseline_wis", self.baseline)):
-            if quantiles is not None:
-                columns[name] = interval_scores(quantiles, self.observed).ravel()
-        return pd.DataFrame(columns)
 
     def _chart(self, horizon: int | None = None) -> CountsChart:
         """The forecasts made `horizon` intervals ahead; by default the furthest."""
@@ -83,10 +62,5 @@ class Backtest(Scored):
         return CountsChart(counts, predicted=ahead, predicted_label=label)
 
     def __repr__(self) -> str:
-        title = (
-            f"Backtest from {self.origins.size} origins, with {100 * self.level:g}% "
-            "prediction intervals"
-        )
-        if self.sums > 1:
-            title += f"; each step is the sum of {self.sums} intervals"
-        return f"{title}\n{self._printed_scores()}"
+        summed = f"; each step is the sum of {self.sums} intervals" * (self.sums > 1)
+        return self._printed(f"Backtest from {self.origins.size} origins", summed)

@@ -4,21 +4,19 @@ import numpy as np
 
 from pyepi._checks import Floats
 from pyepi.data._cases import Cases
-from pyepi.inference._scores import SCORED
 
 
-def no_change(past: Floats, steps: int) -> Floats:
-    """A row of SCORED quantiles for each step: the last observed count, plus the quantiles of the
-    past changes over as many intervals, each taken with both signs."""
+def no_change(past: Floats, steps: int, probabilities: Floats) -> Floats:
+    """A row of quantiles for each step: the last observed count, plus the quantiles of the past
+    changes over as many intervals, each taken with both signs."""
+    rows = np.full((steps, probabilities.size), np.nan)
     if not (seen := np.flatnonzero(~np.isnan(past))).size:
-        return np.full((steps, SCORED.size), np.nan)
-    rows, gap = [], past.size - 1 - seen[-1]
-    for lead in range(gap + 1, gap + 1 + steps):
+        return rows
+    for step, lead in enumerate(past.size - seen[-1] + np.arange(steps)):
         changes = past[lead:] - past[:-lead]
         changes = changes[~np.isnan(changes)]
-        spread = np.quantile(np.append(changes, -changes), SCORED) if changes.size else 0 * SCORED
-        rows.append(np.maximum(past[seen[-1]] + spread, 0))
-    return np.array(rows)
+        rows[step] = np.quantile(np.append(changes, -changes), probabilities) if changes.size else 0
+    return np.maximum(rows + past.item(seen[-1]), 0, dtype=float)
 
 
 def running_sums(cases: Cases, width: int) -> Floats:

@@ -21,6 +21,7 @@ from pyepi.counts._process import Process
 from pyepi.counts._projection import ForecastMethod
 from pyepi.counts._replay import Target, run_backtest
 from pyepi.data._series import one_series
+from pyepi.inference._backtest import Scoring
 from pyepi.inference._solve import check_method, optimise
 from pyepi.observation._observer import Observation
 from pyepi.time._dates import DateLike
@@ -130,6 +131,8 @@ class CountModel(Record, ABC, Generic[CountFitT]):
         level: float = 0.95,
         sums: int = 1,
         forecast_method: ForecastMethod = "auto",
+        quantiles: ArrayLike | None = None,
+        workers: int | None = None,
     ) -> Backtest:
         """Fit ever longer beginnings of the counts, and score a forecast from each.
 
@@ -150,6 +153,10 @@ class CountModel(Record, ABC, Generic[CountFitT]):
             Score the totals of runs of this many intervals.
         forecast_method : {"auto", "trend", "model"}, optional
             The `method` of each forecast.
+        quantiles : array_like, optional
+            The probabilities that are scored; by default, a median and 50%, 80% and 95% intervals.
+        workers : int, optional
+            The number of threads; by default, every core. It does not change the result.
 
         Returns
         -------
@@ -170,5 +177,5 @@ class CountModel(Record, ABC, Generic[CountFitT]):
         >>> past.relative_wis < 1
         True
         """
-        target = Target(horizon, level, sums, forecast_method)
+        target = Target(horizon, Scoring.of(level, quantiles, workers), sums, forecast_method)
         return run_backtest(self._analyse(cases), None, target, start, every)

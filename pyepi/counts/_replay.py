@@ -8,13 +8,12 @@ import numpy as np
 from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import DataWarning, FitWarning, InputError, warn
-from pyepi._parallel import Progress, progress_bar
 from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._backtest import Backtest
 from pyepi.counts._baseline import no_change, running_sums
 from pyepi.counts._projection import ForecastMethod, check_forecast_method
 from pyepi.data._cases import Cases
-from pyepi.inference._scores import SCORED
+from pyepi.inference._backtest import Scoring, origins, replay
 from pyepi.time._align import is_daily
 from pyepi.time._dates import DateLike, is_date
 
@@ -26,7 +25,7 @@ class Target(NamedTuple):
     """What is forecast from each origin: `horizon` intervals, in runs of `sums`."""
 
     horizon: int
-    level: float = 0.95
+    scoring: Scoring = Scoring()
     sums: int = 1
     method: ForecastMethod = "auto"
 
@@ -40,8 +39,7 @@ def run_backtest(
 ) -> Backtest:
     target = _checked(target)
     ends = _ends(analysis.cases, target.horizon, start, every)
-    with progress_bar("Backtest", len(ends)) as report:
-        backtest, failures = _replay(analysis, method, target, ends, report)
+    backtest, failures = _replay(analysis, method, target, ends)
     if len(failures) == len(ends):
         raise failures[-1]
     if failures:
@@ -72,62 +70,57 @@ def recent_backtest(
     ends = range(last, least - 1, -every)[:_RECENT_ORIGINS][::-1]
     if cases.step is None or len(ends) < _LEAST_RECENT:
         return None
-    backtest, _ = _replay(analysis, method, target, ends, None)
+    backtest, _ = _replay(analysis, method, target, ends)
     return backtest if math.isfinite(backtest.relative_wis) else None
 
 
 def _checked(target: Target) -> Target:
     horizon = _checks.whole("horizon", target.horizon)
     sums = _checks.divisor("sums", target.sums, horizon, f"the horizon of {horizon}")
-    level = _checks.probability("level", target.level)
-    return Target(horizon, level, sums, check_forecast_method(target.method))
+    return Target(horizon, target.scoring, sums, check_forecast_method(target.method))
 
 
 def _replay(
-    analysis: CountAnalysis, method: str | None, target: Target, ends: range, report: Progress
+    analysis: CountAnalysis, method: str | None, target: Target, ends: range
 ) -> tuple[Backtest, list[InputError]]:
-    cases, shares, (horizon, level, sums, _) = (
-        analysis.cases,
-        analysis.design.observer.shares,
-        target,
+    cases, shares = analysis.cases, analysis.design.observer.shares
+    horizon, scoring, sums, forecast_method = target
+    totals, shape = running_sums(cases, sums), (*cases.counts.shape[:-1], horizon // sums)
+    # A forecast is of the eventual reports, and the counts may still be short of those.
+    mean_shares = np.convolve(shares, np.ones(sums))[: shares.size] / sums
+    eventual = np.atleast_2d(totals) / np.where(mean_shares > 0, mean_shares, np.nan)
+
+    def after(end: int) -> slice:
+        return slice(end + sums - 1, end + horizon, sums)
+
+    def predict(end: int) -> Floats:
+        fit = analysis.model._solve(analysis.beginning(end), method)
+        ahead = fit.forecast(horizon, scoring.level, method=forecast_method)
+        ahead = ahead.sums(sums) if sums > 1 else ahead
+        table = [ahead.value, ahead.lower, ahead.upper, *ahead.quantiles(scoring.probabilities)]
+        return np.asarray(table * mean_shares[after(end)] / shares[:end].max())
+
+    def rival(end: int) -> Floats:
+        pasts = eventual[:, (end - 1) % sums : end : sums]
+        table = [no_change(past, shape[-1], scoring.probabilities) for past in pasts]
+        return np.asarray(np.reshape(table, (*shape, -1)) * mean_shares[after(end), None])
+
+    made = replay(predict, ends, shape, scoring)
+    observed = np.stack([totals[..., after(end)] for end in ends], -2)
+    baseline = np.stack(list(map(rival, ends)), -3)
+    times, level, levels = cases.edges[list(ends)], scoring.level, scoring.probabilities
+    backtest = Backtest(
+        cases,
+        times,
+        observed,
+        *made[:3],
+        level,
+        made.quantiles,
+        baseline,
+        sums,
+        probabilities=levels,
     )
-    totals, steps = running_sums(cases, sums), horizon // sums
-    shape = (*cases.counts.shape[:-1], len(ends), steps)
-    table, baseline = np.full((3 + SCORED.size, *shape), np.nan), np.empty((*shape, SCORED.size))
-    mean_shares, failures = np.convolve(shares, np.ones(sums))[: shares.size] / sums, []
-    for row, end in enumerate(ends):
-        # A forecast is of the eventual reports, and the counts may still be short of those.
-        before, after = (
-            slice((end - 1) % sums, end, sums),
-            slice(end + sums - 1, end + horizon, sums),
-        )
-        known = np.where(mean_shares[before] > 0, mean_shares[before], np.nan)
-        rival = [no_change(series[before] / known, steps) for series in np.atleast_2d(totals)]
-        baseline[..., row, :, :] = (
-            np.reshape(rival, (*shape[:-2], steps, -1)) * mean_shares[after, None]
-        )
-        try:
-            found = _forecast(analysis.beginning(end), method, target)
-        except InputError as error:
-            failures.append(error)
-        else:
-            table[..., row, :] = found * mean_shares[after] / shares[:end].max()
-        if report is not None:
-            report(row)
-    observed = np.stack([totals[..., end + sums - 1 : end + horizon : sums] for end in ends], -2)
-    value, lower, upper, quantiles = *table[:3], np.moveaxis(table[3:], 0, -1)
-    origins = cases.edges[list(ends)]
-    made = Backtest(cases, origins, observed, value, lower, upper, level, quantiles, baseline, sums)
-    return made, failures
-
-
-def _forecast(analysis: CountAnalysis, method: str | None, target: Target) -> Floats:
-    """The value, its limits, and the quantiles that are scored."""
-    fit = analysis.model._solve(analysis, method)
-    ahead = fit.forecast(target.horizon, target.level, method=target.method)
-    if target.sums > 1:
-        ahead = ahead.sums(target.sums)
-    return np.array([ahead.value, ahead.lower, ahead.upper, *ahead.quantiles(SCORED)])
+    return backtest, made.failures
 
 
 def _ends(cases: Cases, horizon: int, start: object, every: int | None) -> range:
@@ -147,5 +140,4 @@ def _ends(cases: Cases, horizon: int, start: object, every: int | None) -> range
         first = min(max(count // 2, 3), last)
     else:
         first = _checks.whole("start", start, 1, last)
-    stride = math.ceil((last - first + 1) / _MOST_ORIGINS) if every is None else every
-    return range(last, first - 1, -_checks.whole("every", stride))[::-1]
+    return origins(first, last, every, _MOST_ORIGINS)

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Self
 
+from numpy.typing import ArrayLike
+
 from pyepi._checks import Floats
 from pyepi._record import Record
 from pyepi.data._cases import Cases
@@ -14,6 +16,7 @@ from pyepi.delay._draws import Completed
 from pyepi.delay._methods import check_method, complete
 from pyepi.delay._replay import Replay
 from pyepi.distributions._discrete import Discrete
+from pyepi.inference._backtest import Scoring
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._result import Call, Result, Table
@@ -97,6 +100,7 @@ class Nowcast(Record, Result):
         every: int | None = None,
         rolling: int = 1,
         workers: int | None = None,
+        quantiles: ArrayLike | None = None,
     ) -> NowcastBacktest:
         """Nowcast the triangle as it stood at past dates, and score that by the totals that came.
 
@@ -116,6 +120,8 @@ class Nowcast(Record, Result):
             Sum each interval with those before it, this many in all.
         workers : int, optional
             The number of threads; by default, every core. It does not change the result.
+        quantiles : array_like, optional
+            The probabilities that are scored; by default, a median and 50%, 80% and 95% intervals.
 
         Returns
         -------
@@ -127,7 +133,8 @@ class Nowcast(Record, Result):
         InputError
             If no past total is known well enough, or an argument is out of range.
         """
-        return self._replay.run(back, start, every, rolling, workers)
+        scoring = Scoring.of(self.totals.level or 0.95, quantiles, workers)
+        return self._replay.run(back, start, every, rolling, scoring)
 
     @property
     def _arrived_share(self) -> Floats:

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi._parallel import generator, map_threads
+from pyepi._parallel import generator
 from pyepi.data._arrivals import present_of
 from pyepi.data._triangle import Triangle
 from pyepi.delay._backtest import NowcastBacktest
 from pyepi.delay._completion import Completion
-from pyepi.inference._scores import SCORED
+from pyepi.inference._backtest import Scoring, origins, replay
 from pyepi.outputs._paths import TYPICAL_DRAWS, count_quantiles
 from pyepi.time._dates import DateLike, is_date
 
@@ -40,7 +40,7 @@ class Replay(NamedTuple):
         start: int | DateLike | None,
         every: int | None,
         rolling: int,
-        workers: int | None,
+        scoring: Scoring,
     ) -> NowcastBacktest:
         last = self._last_origin()
         if last < 1:
@@ -55,21 +55,18 @@ class Replay(NamedTuple):
             first = _checks.whole(f"the number of intervals before {start}", place, 0, last)
         else:
             first = _checks.whole("start", start, 1, last + 1) - 1
-        if every is None:
-            every = self._stride(math.ceil((last - first + 1) / _MOST_ORIGINS))
-        dates = range(last, first - 1, -_checks.whole("every", every))[::-1]
         back = self._usual_back() if back is None else _checks.whole("back", back, 0, last)
-        return self._at(dates, back, rolling, workers)
+        return self._at(origins(first, last, every, _MOST_ORIGINS), back, rolling, scoring)
 
     def recent(self, rolling: int) -> NowcastBacktest | None:
         """A few of the latest dates, if there are enough and their counts were incomplete."""
         last = self._last_origin()
         first = max(self._first_origin(last), _LEAST_ROWS, rolling - 1)
-        every = self._stride(min(max((last - first) // _RECENT_ORIGINS, 1), 3))
+        every = min(max((last - first) // _RECENT_ORIGINS, 1), 3)
         dates = range(last, first - 1, -every)[:_RECENT_ORIGINS][::-1]
         if len(dates) < _LEAST_RECENT or self._is_settled.all():
             return None
-        found = self._at(dates, self._usual_back(), rolling, None)
+        found = self._at(dates, self._usual_back(), rolling, Scoring(self.level, workers=None))
         return found if math.isfinite(found.relative_wis) else None
 
     @property
@@ -91,45 +88,36 @@ class Replay(NamedTuple):
         unsettled = self.totals.size - 1 - self._last_origin()
         return max(min(unsettled - 1, _MOST_BACK), 0)
 
-    @staticmethod
-    def _stride(least: int) -> int:
-        """Not whole weeks, which would score one weekday alone."""
-        return least + (least % 7 == 0)
-
     def _at(
-        self, dates: Sequence[int], back: int, rolling: int, workers: int | None
+        self, dates: Sequence[int], back: int, rolling: int, scoring: Scoring
     ) -> NowcastBacktest:
-        cases = self.triangle.cases
+        cases, then = self.triangle.cases, dict[int, Floats]()
+
+        def predict(date: int) -> Floats:
+            made = self.complete(self.triangle._at(date, self.triangle.until))
+            then[date] = _latest_sums(made.reported, back, rolling)
+            draws = made.draw(TYPICAL_DRAWS, generator(self.seed), last=back + rolling)
+            quantiles = count_quantiles(_latest_sums(draws, back, rolling), scoring.chances)
+            return np.vstack([_latest_sums(made.value, back, rolling), quantiles])
+
+        made = replay(predict, dates, (back + 1,), scoring)
         reported = np.nan_to_num(cases.counts)
         came = np.where(self._is_settled, reported + np.round(self.totals - reported), np.nan)
-        tables = map_threads(
-            lambda date: self._one(date, back, rolling), dates, workers, "Backtest"
-        )
-        value, then, lower, upper, *quantiles = np.swapaxes(tables, 0, 1)
         observed = np.array([_latest_sums(came[: date + 1], back, rolling) for date in dates])
+        counted = np.array([then.get(date, np.full(back + 1, np.nan)) for date in dates])
+        baseline = np.repeat(counted[..., None], scoring.probabilities.size, axis=-1)
+        times, level = cases.edges[list(dates)], scoring.level
         return NowcastBacktest(
             cases,
-            cases.edges[list(dates)],
+            times,
             observed,
-            value,
-            np.minimum(lower, value),
-            np.maximum(upper, value),
-            self.level,
-            np.stack(quantiles, axis=-1),
-            np.repeat(then[..., None], SCORED.size, axis=-1),
+            *made[:3],
+            level,
+            made.quantiles,
+            baseline,
             rolling,
+            probabilities=scoring.probabilities,
         )
-
-    def _one(self, date: int, back: int, rolling: int) -> Floats:
-        """Rows of the value, the count then reported, the limits and the quantiles scored."""
-        try:
-            made = self.complete(self.triangle._at(date, self.triangle.until))
-        except InputError:  # there was no case yet
-            return np.full((4 + SCORED.size, back + 1), np.nan)
-        draws = made.draw(TYPICAL_DRAWS, generator(self.seed), last=back + rolling)
-        chances = np.array([(1 - self.level) / 2, (1 + self.level) / 2, *SCORED])
-        plain = (_latest_sums(counts, back, rolling) for counts in (made.value, made.reported))
-        return np.vstack([*plain, count_quantiles(_latest_sums(draws, back, rolling), chances)])
 
 
 def _latest_sums(values: Floats, back: int, rolling: int) -> Floats:

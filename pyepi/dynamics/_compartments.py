@@ -34,6 +34,7 @@ from pyepi.dynamics._solver import Stepping, negative_states, run
 from pyepi.dynamics._system import FlowLike, System
 from pyepi.dynamics._threshold import Linearised, Threshold
 from pyepi.dynamics._trajectory import Trajectory
+from pyepi.inference._backtest import Scoring
 from pyepi.inference._solve import Method
 from pyepi.observation._effects import HolidaysLike
 from pyepi.observation._family import PlainFamily
@@ -633,6 +634,8 @@ class Compartments(CountModel[CalibrationFit]):
         level: float = 0.95,
         sums: int = 1,
         forecast_method: ForecastMethod = "auto",
+        quantiles: ArrayLike | None = None,
+        workers: int | None = None,
         initial_time: TimeLike | None = None,
         method: Method | None = None,
         **observed: Unpack[Observed],
@@ -658,6 +661,10 @@ class Compartments(CountModel[CalibrationFit]):
             Score the totals of runs of this many intervals.
         forecast_method : {"auto", "trend", "model"}, optional
             The `method` of each forecast.
+        quantiles : array_like, optional
+            The probabilities that are scored; by default, a median and 50%, 80% and 95% intervals.
+        workers : int, optional
+            The number of threads; by default, every core. It does not change the result.
         initial_time : float or date, optional
             The time of `initial`, which `fit` calls `start`.
         **observed
@@ -675,7 +682,7 @@ class Compartments(CountModel[CalibrationFit]):
         """
         data, outputs = gather(self._system, cases, flow)
         options = check_options(self._system, outputs, initial, params, initial_time, **observed)
-        target = Target(horizon, level, sums, forecast_method)
+        target = Target(horizon, Scoring.of(level, quantiles, workers), sums, forecast_method)
         return run_backtest(self._analyse(data, **options), method, target, start, every)
 
     def _observation(self, options: Mapping[str, Any]) -> Observation:

@@ -26,6 +26,7 @@ from pyepi.data._cases import Cases
 from pyepi.data._series import one_series
 from pyepi.feedback._fit import LAGS, FeedbackFit
 from pyepi.feedback._process import KAPPAS, Feedback, Lags, as_events, run
+from pyepi.inference._backtest import Scoring
 from pyepi.inference._solve import Method
 from pyepi.observation._effects import HolidaysLike, check_holidays
 from pyepi.observation._observer import Observation
@@ -218,6 +219,8 @@ class DelayedFeedback(Parametric, CountModel[FeedbackFit]):
         level: float = 0.95,
         sums: int = 1,
         forecast_method: ForecastMethod = "auto",
+        quantiles: ArrayLike | None = None,
+        workers: int | None = None,
         free_running: bool = False,
         given: int = 1,
     ) -> Backtest:
@@ -240,6 +243,10 @@ class DelayedFeedback(Parametric, CountModel[FeedbackFit]):
             Score the totals of runs of this many intervals.
         forecast_method : {"auto", "trend", "model"}, optional
             The `method` of each forecast.
+        quantiles : array_like, optional
+            The probabilities that are scored; by default, a median and 50%, 80% and 95% intervals.
+        workers : int, optional
+            The number of threads; by default, every core. It does not change the result.
         free_running, given : various, optional
             As for `fit`.
 
@@ -254,7 +261,7 @@ class DelayedFeedback(Parametric, CountModel[FeedbackFit]):
             If the counts leave no room for a forecast.
         """
         analysis = self._analyse(cases, **_options(free_running, given))
-        target = Target(horizon, level, sums, forecast_method)
+        target = Target(horizon, Scoring.of(level, quantiles, workers), sums, forecast_method)
         return run_backtest(analysis, None, target, start, every)
 
     def search(

@@ -141,3 +141,17 @@ def test_a_nation_is_kept_apart_with_its_revisions():
     cases = read(pd.concat([table, nation.assign(location="US")]))
     assert (cases.names, cases.totals.names) == (tuple(SHARES), ("US",))
     assert MODEL.fit(cases.series("US")).forecast(1).value[0] == pytest.approx(3000, rel=0.05)
+
+
+def test_counts_that_later_vintages_have_settled_are_complete():
+    table = vintages()
+    cases = read(table[table["date"] < table["date"].max() - pd.Timedelta(weeks=5)])
+    assert ep.nowcast(cases.series("slow").triangles[0]).reported_share[-3:].tolist() == [1, 1, 1]
+
+
+@pytest.mark.parametrize("weeks", [1, 3])
+def test_a_place_that_stops_publishing_keeps_its_level(weeks):
+    table = vintages()
+    is_late = table["as_of"] > table["as_of"].max() - pd.Timedelta(weeks=weeks)
+    fits = MODEL.fit_many(read(table[~is_late | (table["location"] != "slow")]))
+    assert fits.forecast(1).value[:, 0] == pytest.approx(1000, rel=0.1)

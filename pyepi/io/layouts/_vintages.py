@@ -7,7 +7,7 @@ import numpy as np
 
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi.data._arrivals import report_dates
+from pyepi.data._arrivals import present_of, report_dates
 from pyepi.data._line_list import MOST_CELLS
 from pyepi.data._triangle import Triangle
 from pyepi.io.layouts import _roles
@@ -16,7 +16,7 @@ from pyepi.io.layouts._count_rows import CountRows
 from pyepi.io.layouts._snapshots import spread_first_snapshot
 from pyepi.io.layouts._strata import labels_within
 from pyepi.io.layouts._triangle_grid import Intervals
-from pyepi.io.table._cells import Ints, joint_codes, sums_by
+from pyepi.io.table._cells import Ints, Mask, joint_codes, sums_by
 from pyepi.io.table._numbers import is_value
 from pyepi.io.table._table import Table
 from pyepi.time._align import is_daily
@@ -38,6 +38,16 @@ class Vintages(NamedTuple):
     latest: Ints
     made: np.ndarray
     values: Floats
+
+
+class _Changes(NamedTuple):
+    """What each version added to its count, with the intervals of the count and of the version."""
+
+    series: Ints
+    events: Ints
+    dates: Ints
+    amounts: Floats
+    is_new: Mask
 
 
 def keep_latest(table: Table, column: int, time: object, count: object, by: list[int]) -> Vintages:
@@ -87,65 +97,83 @@ def triangles_of(
         return None
     if vintages.made.dtype.kind != rows.times.values.dtype.kind:
         raise InputError("the times and their vintages must both be dates, or both be numbers")
-    intervals, size = Intervals.of(grid), len(axis)
-    is_used = np.isin(vintages.latest, table.rows) & ~np.isnan(vintages.values)
-    latest, made, values = (part[is_used] for part in vintages)
-    if not latest.size:
+    changes = _changes(table, vintages, rows, grid)
+    if changes is None or (since := max(int(changes.dates.min()), 0) + 1) > changes.dates.max():
         return None
-    positions = np.searchsorted(table.rows, latest)
-    events = _locate(intervals, rows.times.values)[positions]
-    events -= max(int(events.max()) + 1 - size, 0)  # numbers may mark the ends of their intervals
-    dates = _report_intervals(intervals, made)
-    dates += size - 1 - dates.max()
-    if (since := max(int(dates.min()), 0) + 1) >= size:
-        return None
+    size, count = len(axis), len(rows.names or [""])
     width = min(_FOLLOWED_DAYS if is_daily(axis) else _FOLLOWED, size - 1) + 1
-    first, count = max(since - width, 0), len(rows.names or [""])
-    if count * (size - first) * width > MOST_CELLS:
-        first = max(size - MOST_CELLS // (count * width), 0)
-    if (values % 1).any():
-        values = values * max(_AMPLE / np.abs(values).mean(), 1)
-    is_new = np.append(True, np.diff(latest) != 0)
-    changes = np.where(is_new, values, np.diff(values, prepend=0))
-    lags = np.where(is_new, np.minimum(dates - events, width - 1), dates - events).clip(0)
-    kept = (events >= first) & (events < size) & (lags < width)
-    shape = count, size - first, width
-    places = rows.series[0][positions][kept], events[kept] - first, lags[kept]
-    cells = sums_by(np.ravel_multi_index(places, shape), changes[kept], math.prod(shape))
-    cells = cells.reshape(shape)
-    # A count that first appears late was unknown until then, unless zeros have no rows.
-    entered = np.full(shape[:2], width)
-    np.minimum.at(entered, places[:2], places[2])
-    ages = np.where(entered < width, entered, 0) if lists_zeros else 0
-    ages = np.maximum(ages, since - 1 - np.arange(first, size)) + np.zeros(shape[:2], np.int64)
-    cells[:, np.add.outer(np.arange(first, size), np.arange(width)) >= size] = np.nan
-    followed = _followed(cells.sum(axis=0), since - first, is_daily(axis))
+    first = max(min(since, size) - width, size - MOST_CELLS // (count * width), 0)
+    changes = changes._replace(events=changes.events - first, dates=changes.dates - first)
+    cells, ages = _tabulate(changes, (count, size - first, width), lists_zeros)
+    followed = _followed(_added_up(cells), since - first, is_daily(axis))
     cells = _restated(cells, followed)[..., : followed + 1]
     spread_first_snapshot(cells, ages)
-    if lists_zeros:
-        has_ended = np.minimum.accumulate(entered[:, ::-1], axis=1)[:, ::-1] == width
-        cells[has_ended & (entered < width).any(axis=1, keepdims=True)] = np.nan
     clock: dict[str, Any] = {
         "edges": grid.edges[first:],
         "calendar": grid.calendar,
         "since": max(since - first, 0),
     }
     parts = np.delete(cells, list(rows.totals), axis=0)
-    whole = None
-    if len(parts) > 1:
-        whole = Triangle(
-            np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, 0)), **clock
-        )
+    whole = Triangle(_added_up(parts), **clock) if len(parts) > 1 else None
     return [
         Triangle(part, whole=None if series in rows.totals else whole, **clock)
         for series, part in enumerate(cells)
     ]
 
 
+def _added_up(cells: Floats) -> Floats:
+    return np.where(np.isnan(cells).all(axis=0), np.nan, np.nansum(cells, axis=0))
+
+
+def _changes(table: Table, vintages: Vintages, rows: CountRows, grid: Grid) -> _Changes | None:
+    is_used = np.isin(vintages.latest, table.rows) & ~np.isnan(vintages.values)
+    latest, made, values = (part[is_used] for part in vintages)
+    if not latest.size:
+        return None
+    intervals, last = Intervals.of(grid), grid.edges.size - 2
+    positions, is_new = np.searchsorted(table.rows, latest), np.append(True, np.diff(latest) != 0)
+    events = _locate(intervals, rows.times.values)[positions]
+    events -= max(int(events.max()) - last, 0)  # numbers may mark the ends of their intervals
+    dates = _report_intervals(intervals, made)
+    waits = (dates - events)[is_new & (dates > dates.min())]
+    usual_wait = np.quantile(waits, 0.1, method="lower") if waits.size else (dates - events).min()
+    dates -= min(int(usual_wait), int(dates.max()) - last)
+    if (values % 1).any():
+        values = values * max(_AMPLE / np.abs(values).mean(), 1)
+    amounts = np.where(is_new, values, np.diff(values, prepend=0))
+    return _Changes(rows.series[0][positions], events, dates, amounts, is_new)
+
+
+def _tabulate(
+    changes: _Changes, shape: tuple[int, int, int], lists_zeros: bool
+) -> tuple[Floats, Ints]:
+    """The cells of each series, and the delay at which each row was first seen. A count that first
+    appears late was unknown until then, unless zeros have no rows."""
+    (count, height, width), (series, events, dates, amounts, is_new) = shape, changes
+    lags = np.where(is_new, np.minimum(dates - events, width - 1), dates - events).clip(0)
+    kept = (events >= 0) & (lags < width)
+    places = series[kept], events[kept], lags[kept]
+    cells = sums_by(np.ravel_multi_index(places, shape), amounts[kept], math.prod(shape))
+    cells, ages = cells.reshape(shape), np.tile(dates.min() - np.arange(height), (count, 1))
+    present = np.full(count, dates.max())
+    if lists_zeros:
+        entered = np.full(shape[:2], width)
+        np.minimum.at(entered, places[:2], places[2])
+        ages = np.maximum(ages, np.where(entered < width, entered, 0))
+        # A series without the last interval is known only until its own last change.
+        stopped = np.zeros(count, np.int64)
+        np.maximum.at(stopped, series, dates)
+        present = np.where(entered[:, -1] < width, present, stopped)
+        has_ended = np.minimum.accumulate(entered[:, ::-1], axis=1)[:, ::-1] == width
+        cells[has_ended & (entered < width).any(axis=1, keepdims=True)] = np.nan
+    cells[report_dates(cells[0]) > present[:, None, None]] = np.nan
+    return cells, ages
+
+
 def _followed(cells: Floats, since: int, is_daily: bool) -> int:
     """The delay after which the counts hardly grow. That is judged by the median of three sets of
     vintages, and with fewer than three a restatement cannot be told from a long delay."""
-    if (vintages := len(cells) - since) < 3:
+    if (vintages := present_of(cells) + 1 - since) < 3:
         return vintages * (7 if is_daily else 1)
     dates, so_far = report_dates(cells), np.cumsum(cells, axis=1)
     is_real, growths = (dates >= since) & ~np.isnan(cells), []
@@ -161,12 +189,12 @@ def _restated(cells: Floats, followed: int) -> Floats:
     height, width = cells.shape[1:]
     if (delays := np.arange(followed + 1, width)).size < _LEAST_SETTLED:
         return cells
-    running, rows = np.cumsum(cells, axis=-1), np.arange(height)[:, None] - delays
-    before, after = (running[:, rows.clip(0), at] for at in (delays - 1, delays))
-    is_known = (rows >= 0) & (before > 0) & (after > 0)
+    running, rows = np.cumsum(cells, axis=-1), np.arange(height + width)[:, None] - delays
+    before, after = (running[:, rows.clip(0, height - 1), at] for at in (delays - 1, delays))
+    is_known = (rows >= 0) & (rows < height) & (before > 0) & (after > 0)
     factors = np.median(np.divide(after, before, out=np.ones(after.shape), where=is_known), axis=-1)
     later = np.cumprod(factors[:, ::-1], axis=1)[:, ::-1] / factors
-    scaled = running * later[:, report_dates(cells[0]).clip(max=height - 1)]
+    scaled = running * later[:, report_dates(cells[0])]
     return np.diff(np.where(scaled == running, running, scaled.round()), prepend=0)
 
 
