@@ -129,12 +129,11 @@ def read_cases(
         is_wide = time is None and count is None and len(dated) >= max(2, len(table.names) / 3)
         reading = Reading(period, stamp, gaps, cumulative, add_repeats)
         reports, snapshots = revision_columns(table, report, vintage, time, count, groups, is_wide)
-        if reports is not None:
-            is_asked = report is not None
-            if (
-                found := by_report(table, time, reports, count, groups, reading, is_asked)
-            ) is not None:
-                return found if incomplete is not False else as_complete(found)
+        is_asked = report is not None
+        if reports is not None and (is_asked or incomplete is not False):
+            found = by_report(table, time, reports, count, groups, reading, is_asked)
+            if found is not None:
+                return as_complete(found) if incomplete is False else found
         vintages = None if snapshots is None else keep_latest(table, snapshots, time, count, groups)
         if is_wide and vintages is None:
             rows = wide_rows(table, dated, kind, groups, keep_strays=gaps is not None)
