@@ -31,6 +31,7 @@ nav:
   - Guides:
       - infections.md
       - reproduction.md
+      - together.md
       - forecasts.md
       - incubation.md
       - nowcast.md

@@ -21,6 +21,11 @@ if TYPE_CHECKING:
     from pyepi.backcalc._likelihood import Likelihood
     from pyepi.backcalc._model import BackCalculation
     from pyepi.backcalc._point_source import PointSource
+    from pyepi.backcalc.linked._fit import LinkedFit
+    from pyepi.backcalc.linked._joint_fit import JointFit, JointFits
+    from pyepi.backcalc.linked._joint_model import JointBackCalculation
+    from pyepi.backcalc.linked._pooled import PooledFits
+    from pyepi.backcalc.linked._stream import Stream
     from pyepi.cohort._fit import DistributionFit
     from pyepi.cohort._fit_distribution import fit_distribution
     from pyepi.cohort._goodness import ChiSquare, GoodnessOfFit, Turnbull
@@ -29,6 +34,7 @@ if TYPE_CHECKING:
     from pyepi.counts._backtest import Backtest
     from pyepi.counts._fit import CountFit
     from pyepi.counts._many import SeriesFits
+    from pyepi.counts._total import Total
     from pyepi.data._cases import Cases
     from pyepi.data._cohort import Cohort
     from pyepi.data._triangle import Triangle
@@ -99,7 +105,13 @@ _lazy.export(
         "cohort._goodness": "ChiSquare GoodnessOfFit Turnbull",
         "cohort._fit_distribution": "fit_distribution",
         "cohort._multivariate": "MultivariateFit",
+        "backcalc.linked._fit": "LinkedFit",
+        "backcalc.linked._joint_fit": "JointFit JointFits",
+        "backcalc.linked._joint_model": "JointBackCalculation",
+        "backcalc.linked._pooled": "PooledFits",
+        "backcalc.linked._stream": "Stream",
         "counts._backtest": "Backtest",
+        "counts._total": "Total",
         "counts._fit": "CountFit",
         "counts._many": "SeriesFits",
         "data._cases": "Cases",
@@ -194,8 +206,12 @@ __all__ = [
     "GoodnessOfFit",
     "InputError",
     "IntervalScore",
+    "JointBackCalculation",
+    "JointFit",
+    "JointFits",
     "Likelihood",
     "LinearHazard",
+    "LinkedFit",
     "LogLogistic",
     "LogNormal",
     "Logistic",
@@ -209,6 +225,7 @@ __all__ = [
     "Peak",
     "PlateauWeibull",
     "PointSource",
+    "PooledFits",
     "Profile",
     "Progression",
     "QuadraticExponential",
@@ -226,8 +243,10 @@ __all__ = [
     "Start",
     "SteppedWeibull",
     "Steps",
+    "Stream",
     "Sum",
     "Sweep",
+    "Total",
     "Trajectory",
     "Triangle",
     "Turnbull",

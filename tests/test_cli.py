@@ -391,7 +391,7 @@ def regions(tmp_path):
 
 
 def test_the_reproduction_number_of_each_region(run, regions):
-    command = f"{regions} --by region --generation 'gamma(shape=4, scale=1.25)'"
+    command = f"{regions} --by region --no-pool --generation 'gamma(shape=4, scale=1.25)'"
     found = run(f"{command} --json")["groups"]
     for name, rate in (("north", 0.05), ("south", -0.03)):
         assert found[name]["reproduction_number"]["value"][-12] == pytest.approx(

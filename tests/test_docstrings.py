@@ -36,6 +36,7 @@ def is_a_result(member):
     return inspect.isclass(member.value) and member.name in {
         *("AgeMatrix", "Backtest", "Bootstrap", "ChiSquare", "Diagnostic", "Estimate"),
         *("GoodnessOfFit", "Nowcast", "NowcastBacktest", "Nowcasts", "Peak", "Profile"),
+        *("JointFits", "PooledFits"),
         *("SeriesFits", "Sobol", "StagedFits", "StagedTotal", "Start", "Sweep", "Trajectory"),
         *("IntervalScore", "Turnbull", "Values", "datasets.Table"),
     }

@@ -171,6 +171,13 @@ void bind_covariance(py::module_ m) {
              for (py::ssize_t i = 0; i < rows.shape(0); ++i) self.multiply(out.mutable_data(i));
              return out;
            })
+      .def("errors",
+           [](const Covariance& self, std::uint64_t seed, py::ssize_t count) {
+             Array out({count, py::ssize_t{self.size()}});
+             Random random(seed, 0);
+             for (py::ssize_t i = 0; i < count; ++i) self.draw(random, out.mutable_data(i));
+             return out;
+           })
       .def("propagate", [](const Covariance& self, const MeanModel& model) {
         require(model.shape.size == self.size(), "wrong number of unknowns");
         Array value(model.shape.rows), variance(model.shape.rows);

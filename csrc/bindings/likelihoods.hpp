@@ -35,16 +35,18 @@ class PythonObjective final : public Objective {
 
 // The fields of CountOptions, but for its constant and its bounds.
 using OptionsTuple =
-    std::tuple<bool, int, int, bool, int, std::tuple<int, double, std::vector<double>>>;
+    std::tuple<int, int, int, bool, int, std::tuple<int, double, std::vector<double>>>;
 
 CountOptions to_options(Shape shape, const OptionsTuple& given) {
-  const auto& [multinomial, dispersion, level, linear, amplitudes, scouting] = given;
+  const auto& [family, dispersion, level, linear, amplitudes, scouting] = given;
   const auto& [scouted, pace, powers] = scouting;
   require_dense({{dispersion, 0, false}, {level, 0, false}}, shape);
   require(amplitudes >= shape.banded && amplitudes <= shape.size, "wrong number of amplitudes");
   require(!scouted || (scouted > 0 && pace > 0 && shape.rows % scouted == 0 && !shape.banded),
           "a scout needs series of one length");
-  return {multinomial, dispersion, level, linear, amplitudes, 0, {scouted, pace, powers}};
+  require(family >= 0 && family <= 2 && (Scatter{family} != Scatter::lognormal || dispersion >= 0),
+          "impossible family");
+  return {Scatter{family}, dispersion, level, linear, amplitudes, 0, {scouted, pace, powers}};
 }
 
 std::shared_ptr<Objective> make_counts(const MeanModel& model, const Array& counts,

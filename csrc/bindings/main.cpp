@@ -7,6 +7,7 @@
 #include "bindings/likelihoods.hpp"
 #include "bindings/nowcast.hpp"
 #include "bindings/ode.hpp"
+#include "bindings/pooling.hpp"
 #include "bindings/profiles.hpp"
 #include "bindings/records.hpp"
 #include "bindings/series.hpp"
@@ -35,6 +36,7 @@ void bind_core(py::module_ m) {
   bind_forecasting(m);
   bind_nowcast(m);
   bind_series(m);
+  bind_pooling(m);
   bind_staged(m);
   bind_ode(m);
   bind_calibration(m);

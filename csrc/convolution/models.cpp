@@ -181,6 +181,26 @@ class Perturbed final : public Wrapper {
   std::vector<std::vector<double>> errors_;
 };
 
+class Saturated final : public Wrapper {
+ public:
+  explicit Saturated(const MeanModel& model) : Wrapper(model, model.shape.rows) {}
+
+  std::unique_ptr<MeanModel> clone() const override { return std::make_unique<Saturated>(*model_); }
+  std::shared_ptr<MeanModel> broken(const std::shared_ptr<const Curve>& curve,
+                                    int shift) const override {
+    return saturated(*model_->broken(curve, shift));
+  }
+
+  void evaluate(const double* theta, Means& out, bool slopes) override {
+    model_->evaluate(theta, out, slopes);
+    for (int i = 0; i < shape.rows; ++i) {
+      const double odds = out.value[i], rest = 1 / (1 + odds);
+      out.scale_row(i, rest * rest, slopes);
+      out.value[i] = odds < HUGE_VAL ? odds * rest : 1;
+    }
+  }
+};
+
 class Combined final : public Wrapper {
  public:
   Combined(const MeanModel& model, int rows, std::vector<Share> shares)
@@ -243,6 +263,10 @@ std::shared_ptr<MeanModel> reported(const MeanModel& model, Reporting reporting)
 std::shared_ptr<MeanModel> perturbed(const MeanModel& model, int first,
                                      std::vector<std::vector<double>> errors) {
   return std::make_shared<Perturbed>(model, first, std::move(errors));
+}
+
+std::shared_ptr<MeanModel> saturated(const MeanModel& model) {
+  return std::make_shared<Saturated>(model);
 }
 
 std::shared_ptr<MeanModel> combined(const MeanModel& model, int rows, std::vector<Share> shares) {

@@ -30,6 +30,9 @@ std::shared_ptr<MeanModel> reported(const MeanModel& model, Reporting reporting)
 std::shared_ptr<MeanModel> perturbed(const MeanModel& model, int first,
                                      std::vector<std::vector<double>> errors);
 
+// Each row is taken as odds, and becomes a proportion.
+std::shared_ptr<MeanModel> saturated(const MeanModel& model);
+
 // A row of one model, times a weight, as part of a row of another.
 struct Share {
   int target, source;

@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "fitting/censored.hpp"
+#include "fitting/measurements.hpp"
 #include "fitting/pull_back.hpp"
 #include "math/elementary.hpp"
 #include "math/special.hpp"
@@ -76,7 +77,7 @@ class Counts final : public Objective {
 
   double constant() const override {
     double sum = options_.constant;
-    if (options_.multinomial) {
+    if (is_multinomial()) {
       for (int i = 0; i < rows_; i += width) {
         const Vec x = simd::load(&counts_[i]);
         sum -= simd::sum(x * log(select(x > 0, x / total_, splat(1))));
@@ -257,11 +258,11 @@ class Counts final : public Objective {
   void draw(Random& random, double* data) const override {
     const auto& mean = anchor_->seen_means;
     const double d = dispersion(anchor_->theta.data());
-    if (options_.multinomial) random.multinomial(anchor_->total, mean.data(), rows_, data);
+    if (is_multinomial()) random.multinomial(anchor_->total, mean.data(), rows_, data);
     for (int i = 0; i < rows_; ++i) {
       if (!seen_[i])
         data[i] = std::nan("");
-      else if (!options_.multinomial)
+      else if (!is_multinomial())
         data[i] = random.poisson(d > 1e-12 ? mean[i] * d * random.gamma(1 / d) : mean[i]);
     }
     for (const auto [row, shift] : suppressed_) {
@@ -334,6 +335,7 @@ class Counts final : public Objective {
     rated_ = points;
   }
 
+  bool is_multinomial() const { return options_.family == Scatter::multinomial; }
   double dispersion(const double* theta) const {
     return options_.dispersion < 0 ? 0 : theta[options_.dispersion];
   }
@@ -404,6 +406,7 @@ class Counts final : public Objective {
 
 std::shared_ptr<Objective> count_likelihood(const MeanModel& model, const double* counts,
                                             CountOptions options) {
+  if (options.family == Scatter::lognormal) return lognormal_likelihood(model, counts, options);
   auto likelihood = std::make_shared<Counts>(model, options);
   likelihood->load(counts);
   return likelihood;

@@ -6,10 +6,12 @@
 
 namespace pyepi {
 
+// The multinomial is fitted as the Poisson with a free level, which has the same maximum and the
+// same profiles. It differs in its constant and in how replicates are drawn.
+enum class Scatter : int { counts, multinomial, lognormal };
+
 struct CountOptions {
-  // The multinomial is fitted as the Poisson with a free level, which has the same maximum and the
-  // same profiles. It differs in its constant and in how replicates are drawn.
-  bool multinomial = false;
+  Scatter family = Scatter::counts;
   int dispersion = -1;  // index in theta of d in: variance = mean + d mean^2
   int level = -1;
   // The coefficients are rates, not logs of rates, and may be zero.

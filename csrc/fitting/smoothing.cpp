@@ -36,18 +36,6 @@ std::vector<double> relative_baseline(const Settings& settings, const Spline& sp
   return baseline;
 }
 
-// Replaces each value with the sum of all, weighted by exp(-distance / window).
-void pool(std::vector<double>& values, double window) {
-  const double fade = std::exp(-1 / window);
-  std::vector<double> later(values.size());
-  for (std::size_t r = values.size() - 1; r > 0; --r) later[r - 1] = fade * (later[r] + values[r]);
-  double earlier = 0;
-  for (std::size_t r = 0; r < values.size(); ++r) {
-    earlier = fade * earlier + values[r];
-    values[r] = earlier + later[r];
-  }
-}
-
 // The search for one spline's weights: its rows' own, then the overall one.
 class Search {
  public:
@@ -106,6 +94,17 @@ class Search {
 };
 
 }  // namespace
+
+void pool(std::vector<double>& values, double window) {
+  const double fade = std::exp(-1 / window);
+  std::vector<double> later(values.size());
+  for (std::size_t r = values.size() - 1; r > 0; --r) later[r - 1] = fade * (later[r] + values[r]);
+  double earlier = 0;
+  for (std::size_t r = 0; r < values.size(); ++r) {
+    earlier = fade * earlier + values[r];
+    values[r] = earlier + later[r];
+  }
+}
 
 Smoothing update_weights(const Settings& settings, const Local& local,
                          const std::vector<double>& theta, std::vector<double>& weights,

@@ -16,6 +16,9 @@ namespace pyepi {
 // intervals claim that nothing else is possible.
 constexpr double prior_roughness = 0.5;
 
+// Replaces each value with the sum of all, weighted by exp(-distance / window).
+void pool(std::vector<double>& values, double window);
+
 struct Smoothing {
   bool settled;       // the weights were already at their optimum
   double parameters;  // the effective number fitted

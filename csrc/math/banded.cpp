@@ -194,6 +194,22 @@ void Banded::solve(double* x) const {
   solve_upper(x);
 }
 
+void Banded::solve_columns(double* x, int columns) const {
+  const auto at = [&](int i) { return x + std::ptrdiff_t{i} * columns; };
+  const auto divide = [&](int i) {
+    const double inverse = 1 / row(i)[i];
+    for (double *value = at(i), *end = value + columns; value < end; ++value) *value *= inverse;
+  };
+  for (int i = 0; i < size_; ++i) {
+    for (int j = first(i); j < i; ++j) simd::add_scaled(at(i), -row(i)[j], at(j), columns);
+    divide(i);
+  }
+  for (int i = size_ - 1; i >= 0; --i) {
+    divide(i);
+    for (int j = first(i); j < i; ++j) simd::add_scaled(at(j), -row(i)[j], at(i), columns);
+  }
+}
+
 void Banded::solve_upper(double* x) const {
   for (int i = size_ - 1; i >= 0; --i) {
     const int from = first(i);

@@ -33,10 +33,12 @@ class Banded {
 
   // Cholesky, in place. False if the matrix is not numerically positive definite.
   bool factor();
-  // The following four need the factor L.
+  // The following need the factor L.
   void solve_lower(double* x, int first_nonzero = 0) const;
   void solve_upper(double* x) const;
   void solve(double* x) const;
+  // For each column of x, which is stored by rows.
+  void solve_columns(double* x, int columns) const;
   // The entries of the inverse that lie within the band and the border (Takahashi's recurrence).
   void invert_into(Banded& inverse) const;
 

@@ -145,7 +145,8 @@ class SmoothReviser final : public Reviser {
 
 Starts with_dispersion(Starts starts, const CountModel& model, double dispersion) {
   const std::size_t size = model.settings.lower.size();
-  if (const int d = model.settings.dispersion; d >= 0)
+  const bool are_counts = model.options.family != Scatter::lognormal;
+  if (const int d = model.settings.dispersion; d >= 0 && are_counts)
     for (std::size_t at = d; at < starts.points.size(); at += size) starts.points[at] = dispersion;
   return starts;
 }

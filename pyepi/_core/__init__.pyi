@@ -15,8 +15,8 @@ _Progress: TypeAlias = Callable[[int], None] | None
 # theta, weights, value, parameters, iterations, converged, accurate
 _Solution: TypeAlias = tuple[_Floats, _Floats, float, float, int, bool, bool]
 _Solutions: TypeAlias = tuple[NDArray[Any], ...]
-# multinomial, dispersion, level, linear, amplitudes, scouting
-CountOptions: TypeAlias = tuple[bool, int, int, bool, int, tuple[int, float, Sequence[float]]]
+# Scatter of csrc/fitting/counts.hpp, dispersion, level, linear, amplitudes, scouting
+CountOptions: TypeAlias = tuple[int, int, int, bool, int, tuple[int, float, Sequence[float]]]
 
 build: str
 vector_width: int
@@ -113,6 +113,8 @@ def reported(
     exempt: ArrayLike = (),
     ties: ArrayLike = (),
 ) -> MeanModel: ...
+def widened(model: MeanModel, at: int, count: int, /) -> MeanModel: ...
+def saturated(model: MeanModel, /) -> MeanModel: ...
 def perturbed(model: MeanModel, first: int, errors: ArrayLike) -> MeanModel: ...
 def accumulated(model: MeanModel, carried: ArrayLike) -> MeanModel: ...
 def combined(model: MeanModel, sources: ArrayLike, weights: ArrayLike, /) -> MeanModel: ...
@@ -355,6 +357,25 @@ def weekday_ties(
     schedules: Sequence[tuple[int, bool, Sequence[int]]],
     /,
 ) -> list[list[int]]: ...
+def streams(parts: Sequence[Objective], banded: int, /) -> Objective: ...
+def link_regions(
+    regions: Sequence[
+        tuple[Sequence[Objective], Settings, Sequence[tuple[int, bool, int, int]], _Floats]
+    ],
+    taps: ArrayLike,
+    typical_spread: float,
+    drift_costs: Sequence[float],
+    workers: int,
+    /,
+) -> tuple[
+    list[tuple[_Floats, _Floats, list[float], list[float], float]],
+    _Floats,
+    _Floats,
+    list[float],
+    float,
+    int,
+    bool,
+]: ...
 
 class Covariance:
     def __init__(
@@ -372,6 +393,7 @@ class Covariance:
     def wander(self) -> float: ...
     def diagonal(self) -> _Floats: ...
     def multiply(self, rows: ArrayLike, /) -> _Floats: ...
+    def errors(self, seed: int, count: int, /) -> _Floats: ...
     def propagate(self, model: MeanModel, /) -> tuple[_Floats, _Floats]: ...
 
 class Quantity:

@@ -24,6 +24,7 @@ def cached_design(analysis: CountAnalysis, make: Callable[[CountAnalysis], Desig
         cases.edges.tobytes(),
         fingerprint(cases.calendar),
         cases.unit,
+        analysis.observation.family,
         analysis.observation[3:],
     )
     if (design := kept.get(key)) is None:

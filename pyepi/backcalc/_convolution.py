@@ -52,6 +52,9 @@ class Convolution(CurveProcess):
                 self.switches = tuple(sorted({*self.switches, *incubation.switches}))
 
     def complete(self, observer: Observer) -> None:
+        self.counts_people = observer.observation.counts_people
+        for spline in self.splines:
+            spline.counts_people = self.counts_people
         for incubation in self.incubations:
             incubation.add_fitted(self.unknowns, self.span, self.fitted)
         if ordered := [delay for delay in self.incubations if delay.eras and delay.eras.ordered]:
@@ -61,7 +64,7 @@ class Convolution(CurveProcess):
     @property
     def cost_of_draws(self) -> Cost:
         """One spline through a known delay has a native surrogate, which is quick."""
-        if len(self.splines) != 1 or self.estimated_delays:
+        if len(self.splines) != 1 or self.estimated_delays or not self.counts_people:
             return super().cost_of_draws
         is_long = self.splines[0].knots.size > _SHORT_SPLINE
         return Cost.MODEST if self.fitted or is_long else Cost.SLIGHT

@@ -214,17 +214,13 @@ class CurveFit(CountFit):
     def _ratio(self, ratio: _transmission.Ratio, level: float) -> Estimate:
         """A spline's log ratio is so nearly normal that its band needs no draws."""
         function, totals = function_of(ratio.means, self._uncertainty), totals_of(self)
-        blanks, errors = ratio.blanks(function.value), []
+        blanks, errors = ratio.blanks(function.value), [row[None] for row in ratio.errors]
         function = function._replace(
             value=np.where(np.isnan(blanks), 1.0, function.value),
             variance=np.where(np.isnan(blanks), 0.0, function.variance),
         )
         if self._process.splines:
-            spline, wander = self._process.splines[0], self._uncertainty.covariance.wander
-            shape = spline.curve.persistence or 0.0, bool(spline.breaks)
-            scales = np.reshape((self._solution.parameters, *shape, wander), (-1, 1))
-            smoothness = _transmission.Smoothness(*scales)
-            errors += ratio.unresolved(function.value[None], totals[None], smoothness)
+            errors += self._unresolved(ratio, function.value, totals)
         for ends in ratio.displaced:
             low, high = (LOG.forward(means.values(self._theta[None], 1)[0][0]) for means in ends)
             errors.append(np.nan_to_num(high - low)[None] / 2)
@@ -252,6 +248,14 @@ class CurveFit(CountFit):
             **ratio.stretch(self._reliable, totals),
         )
         return self._with_rival(estimate, lambda rival: rival._ratio(ratio, level))
+
+    def _unresolved(
+        self, ratio: _transmission.Ratio, value: Floats, totals: Floats
+    ) -> list[Floats]:
+        spline, wander = self._process.splines[0], self._uncertainty.covariance.wander
+        shape = spline.curve.persistence or 0.0, bool(spline.breaks)
+        scales = np.reshape((self._solution.parameters, *shape, wander), (-1, 1))
+        return ratio.unresolved(value[None], totals[None], _transmission.Smoothness(*scales))
 
     @property
     def _times(self) -> Floats:

@@ -54,6 +54,7 @@ class CurveProcess(Process):
     """Theta holds coefficients, then levels, other curve parameters, and the subclass's own."""
 
     names: tuple[str, ...] | None = None  # of the rows of infections, if each curve has its own
+    counts_people = True  # or else its infections are on the scale of odds or of concentrations
     switches: tuple[float, ...] = ()  # times at which a kernel changes its hazard
 
     def __init__(self, axis: TimeAxis, curves: Sequence[Curve], places: Sequence[Place]) -> None:

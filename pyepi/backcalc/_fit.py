@@ -1,18 +1,23 @@
 """The result of a back-calculation through an incubation."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Self, cast
+
+import numpy as np
 
 from pyepi._cached import cached_property
 from pyepi._parametric import brief
+from pyepi.backcalc import _transmission
 from pyepi.backcalc._convolution import Convolution
 from pyepi.backcalc._curve_fit import CurveFit
 from pyepi.backcalc._outbreak import sharp_diagnostics
 from pyepi.data._doubts import data_diagnostics
 from pyepi.distributions._base import Distribution
-from pyepi.distributions._eras import Eras
+from pyepi.distributions._eras import DelayLike, Eras
 from pyepi.inference._uncertainty import Interval
 from pyepi.outputs._diagnostic import Diagnostic, prefixed
+from pyepi.outputs._estimate import Estimate
+from pyepi.outputs._result import Call
 from pyepi.outputs._words import about
 
 if TYPE_CHECKING:
@@ -29,6 +34,7 @@ class BackCalculationFit(CurveFit):
 
     model: "BackCalculation"
     _process: Convolution
+    _local = cast("BackCalculationFit | None", None)  # that of the cases which were not imported
 
     @cached_property
     def incubation(self) -> Distribution | Eras | tuple[Distribution | Eras, ...]:
@@ -80,6 +86,44 @@ class BackCalculationFit(CurveFit):
                 "A Smooth curve can match the counts with almost any incubation, so this estimate "
                 f"of it comes from the smoothing alone. {self._remedy}",
             )
+
+    def _reproduction_number(self, generation: DelayLike, level: float = 0.95) -> Estimate:
+        """With imports, it is the local infections over the infectiousness of all."""
+        whole = super()._reproduction_number(generation, level)
+        if (local := self._local) is None:
+            return whole
+        ratio = _transmission.reproduction_number(local._process, generation)
+        (alone,), _ = ratio.means.values(local._theta[None], 1)
+        infected = local._infections
+        with np.errstate(all="ignore"):
+            shares = (infected.value / alone) / (self._infections.value / whole.value)
+            # A share's relative variance is that of its part, less that of its whole.
+            errors = np.sqrt(np.maximum(1 - shares, 0) * infected.variance) / infected.value
+        if not infected.value.any():
+            return whole._amended(value=0 * whole.value, lower=0 * whole.value)._drawn_from(None)
+        shares, errors = np.clip(np.nan_to_num(shares), 0, 1), np.minimum(np.nan_to_num(errors), 3)
+        ratio = ratio._replace(rescale=lambda ratios: ratios * shares, errors=[errors])
+        found = local._ratio(ratio, level)
+        return found._amended(
+            reliable_from=whole.reliable_from, reliable_until=whole.reliable_until
+        )._replicated_by(None)
+
+    def _state(self) -> dict[str, Any]:
+        return super()._state() | ({} if self._local is None else {"local": self._local})
+
+    @classmethod
+    def _restore(cls, **state: Any) -> Self:
+        local = state.pop("local", None)
+        fit = super()._restore(**state)
+        fit._set(_local=local)
+        return fit
+
+    def _call(self) -> Call:
+        call = super()._call()
+        if self._local is None:
+            return call
+        imported = np.nan_to_num(self.cases.counts - self._local.cases.counts)
+        return call._replace(options={**call.options, "imported": imported})
 
     def _label(self) -> str:
         return f"{brief(self.model.incubation)}, {brief(self.model.infections)}"

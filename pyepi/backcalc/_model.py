@@ -1,8 +1,10 @@
 """The back-calculation model."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +17,7 @@ from pyepi.backcalc._cache import cached_design
 from pyepi.backcalc._convolution import Convolution
 from pyepi.backcalc._curves import Curve, Exponential, Smooth, Steps
 from pyepi.backcalc._fit import BackCalculationFit
+from pyepi.backcalc._imported import local_cases
 from pyepi.backcalc._incubation import (
     Incubation,
     IncubationLayout,
@@ -24,20 +27,25 @@ from pyepi.backcalc._incubation import (
 from pyepi.backcalc._likelihood import Likelihood
 from pyepi.backcalc._outbreak import are_narrow, as_outbreak, is_left_to_data
 from pyepi.backcalc._point_source import PointSource
+from pyepi.backcalc.linked._pooled import PooledFits
+from pyepi.backcalc.linked._pooling import fit_pooled
 from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._design import Design
-from pyepi.counts._model import CountFitT, CountModel
+from pyepi.counts._model import CountFitT, CountModel, ManyCountsLike
 from pyepi.data._cases import Cases
 from pyepi.data._cohort import Cohort
-from pyepi.data._series import blank_cases
+from pyepi.data._series import blank_cases, one_series
 from pyepi.distributions._aligned import aligned_delay
 from pyepi.distributions._eras import Eras
 from pyepi.distributions._family import Family
+from pyepi.distributions._location import Logistic
+from pyepi.distributions._multivariate import MultivariateLogistic
 from pyepi.inference._solve import Method
 from pyepi.observation._effects import Holidays, HolidaysLike
-from pyepi.observation._family import CountFamily, simulate_counts
+from pyepi.observation._family import ALL_FAMILIES, AnyFamily, simulate_counts
 from pyepi.observation._faults import Outliers
-from pyepi.observation._observer import check_observation, check_outliers
+from pyepi.observation._not_counts import family_of_values
+from pyepi.observation._observer import Observation, check_observation, check_outliers
 from pyepi.observation._reporting import Reporting, ReportingLike
 from pyepi.observation._weekday import WeekdayChoice
 from pyepi.time._dates import TimesLike
@@ -68,7 +76,7 @@ def check_curves(infections: object, count: int, each: str) -> Curve | tuple[Cur
 class ConvolutionModel(CountModel[CountFitT]):
     """What the models that convolve curves with incubations have in common."""
 
-    family: CountFamily
+    family: AnyFamily
     dispersion: Parameter
 
     @property
@@ -254,12 +262,14 @@ class BackCalculation(ConvolutionModel[BackCalculationFit]):
     ----------
     incubation : Distribution, Eras or DistributionFit
         The delay from infection to the count. A frozen SciPy distribution serves too. A fit's
-        uncertainty enters every interval.
+        uncertainty enters every interval. A `MultivariateLogistic` gives each series of a batch its
+        own marginal.
     infections : Curve or list of Curve, optional
         The form of the infections; with `Eras`, there may be one for each era.
-    family : {"auto", "poisson", "negative_binomial", "multinomial"}, optional
+    family : {"auto", "poisson", "negative_binomial", "multinomial", "lognormal", "proportion"}
         The noise of the counts. "auto" is the Poisson unless they are overdispersed. The
-        multinomial sets the level so that the totals match.
+        multinomial sets the level so that the totals match. The last two are for concentrations or
+        rates, and for shares; "auto" chooses them for values that are not counts.
     reporting : float, array_like, Distribution, Nowcast or Free, optional
         The share reported, for all intervals or for each; or a reporting delay. `Free()` estimates
         one share, if the curve's level is given.
@@ -267,7 +277,8 @@ class BackCalculation(ConvolutionModel[BackCalculationFit]):
         Whether to estimate a factor for each day of the week. "auto" does if daily counts show a
         pattern, and also finds days without reports and changes of schedule.
     dispersion : float or Free, optional
-        The negative binomial's d, in variance = mean + d * mean**2.
+        The negative binomial's d, in variance = mean + d * mean**2; or the variance of the
+        log-normal's logs.
     outliers : {"auto", "keep"}, optional
         "auto" fits a backlog as one count over its stretch, and leaves out a count that is more
         likely a fault than a real change. "keep" takes every count at face value.
@@ -289,9 +300,9 @@ class BackCalculation(ConvolutionModel[BackCalculationFit]):
     ['1982', '1981', '1982']
     """
 
-    incubation: Incubation
+    incubation: Incubation | MultivariateLogistic
     infections: Curve | tuple[Curve, ...] = SMOOTH
-    family: CountFamily = "auto"
+    family: AnyFamily = "auto"
     reporting: Reporting = None
     weekday: WeekdayChoice = "auto"
     dispersion: Parameter = None
@@ -303,9 +314,9 @@ class BackCalculation(ConvolutionModel[BackCalculationFit]):
 
     def __init__(
         self,
-        incubation: IncubationLike,
+        incubation: IncubationLike | MultivariateLogistic,
         infections: Curve | Sequence[Curve] = SMOOTH,
-        family: CountFamily = "auto",
+        family: AnyFamily = "auto",
         reporting: ReportingLike = None,
         *,
         weekday: WeekdayChoice = "auto",
@@ -313,12 +324,13 @@ class BackCalculation(ConvolutionModel[BackCalculationFit]):
         outliers: Outliers = "auto",
         holidays: HolidaysLike = None,
     ) -> None:
-        checked = check_incubation("incubation", incubation)
+        is_regional = isinstance(incubation, MultivariateLogistic)
+        checked = incubation if is_regional else check_incubation("incubation", incubation)
         curves = check_curves(infections, len(checked) if isinstance(checked, Eras) else 1, "era")
         self._set(
             incubation=checked,
             infections=curves[0] if isinstance(curves, tuple) and len(curves) == 1 else curves,
-            **check_observation(family, dispersion, reporting, weekday, holidays),
+            **check_observation(family, dispersion, reporting, weekday, holidays, ALL_FAMILIES),
             outliers=check_outliers(outliers),
         )
 
@@ -327,7 +339,135 @@ class BackCalculation(ConvolutionModel[BackCalculationFit]):
         return self.infections if isinstance(self.infections, tuple) else (self.infections,)
 
     def _convolution(self, cases: Cases, curves: Sequence[Curve]) -> Convolution:
+        if isinstance(self.incubation, MultivariateLogistic):
+            raise InputError(
+                "a MultivariateLogistic has an incubation for each region, so give their counts to "
+                "fit_pooled or fit_many; for one series, give its marginal(index)"
+            )
         return Convolution(cases._axis, curves, [IncubationLayout(self.incubation, cases._axis)])
+
+    def fit(
+        self,
+        cases: Cases | ArrayLike,
+        method: Method | None = None,
+        *,
+        cohort: Cohort | None = None,
+        imported: Cases | ArrayLike | None = None,
+    ) -> BackCalculationFit:
+        """Estimate what the model leaves out.
+
+        Parameters
+        ----------
+        cases : Cases, array_like or pandas.Series
+            The counts in each interval.
+        method : str, optional
+            "scoring", "alternating" or any method of `scipy.optimize.minimize`. By default native
+            scoring runs, with SciPy as its fallback.
+        cohort : Cohort, optional
+            Records of the incubation, for the same likelihood. With `Eras`, their times say which
+            era they are of.
+        imported : Cases, array_like or pandas.Series, optional
+            How many of each interval's cases were infected elsewhere. They infect others, but the
+            reproduction number does not count them as new infections.
+
+        Returns
+        -------
+        BackCalculationFit
+            The estimates, and what follows from them.
+
+        Raises
+        ------
+        InputError
+            If the counts are too few or all missing, their unit or dates do not suit the model, or
+            more were imported than counted.
+
+        Warns
+        -----
+        FitWarning
+            For each of the fit's `diagnostics` that is a warning.
+
+        Examples
+        --------
+        >>> import pyepi as ep
+        >>> counts = [0, 7, 24, 61, 149, 253, 378, 507, 591, 640, 634, 598, 507, 358, 293]
+        >>> curve = ep.QuadraticExponential(growth=1.2, curvature=-0.15)
+        >>> fit = ep.BackCalculation(ep.Weibull(), curve).fit(counts)
+        >>> round(fit.params["incubation.mean"], 1)
+        6.3
+        """
+        if imported is None:
+            return super().fit(cases, method, cohort=cohort)
+        counts = one_series(cases)
+        local = local_cases(counts, imported)
+        fit = super().fit(counts, method, cohort=cohort)
+        alike = self._replace(incubation=fit.incubation) if fit._process.estimated_delays else self
+        fit._set(_local=alike._solve(alike._analyse(local), None))
+        return fit
+
+    def fit_pooled(
+        self,
+        cases: ManyCountsLike,
+        workers: int | None = None,
+        executor: Executor | None = None,
+        *,
+        progress: bool | None = None,
+    ) -> PooledFits[BackCalculationFit]:
+        """Fit regions that borrow from each other, as far as their counts agree.
+
+        With the default curve, each region's growth is a shared path plus its own. With any curve,
+        the regions share an incubation that is left to be estimated.
+
+        Parameters
+        ----------
+        cases : Cases, array_like, list or dict
+            The regions' counts, on one grid.
+        workers : int, optional
+            The number of threads; by default, every core. It does not change the result.
+        executor : concurrent.futures.Executor, optional
+            Is sent the regions in chunks, for the search of each one's calendar and faults.
+        progress : bool, optional
+            Whether to show a progress bar; by default, on a terminal.
+
+        Returns
+        -------
+        PooledFits
+            A fit for each, their outputs as rows, and their `total`.
+
+        Raises
+        ------
+        InputError
+            If there are no regions, or they are not on one grid.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import pyepi as ep
+        >>> means = np.outer([1, 3, 10], 1.03 ** np.arange(60))
+        >>> counts = np.random.default_rng(1).poisson(means)
+        >>> pooled = ep.BackCalculation(ep.Gamma(shape=4, scale=1.5)).fit_pooled(counts)
+        >>> pooled.growth_rate().value[:, -20].round(2).tolist()
+        [0.03, 0.03, 0.03]
+        """
+        return fit_pooled(self, cases, workers, executor, progress)
+
+    def _for_each_series(self, count: int) -> Sequence["BackCalculation"]:
+        if not isinstance(joint := self.incubation, MultivariateLogistic):
+            return [self] * count
+        given = [
+            [None] * count if part is None else part.tolist() for part in (joint.loc, joint.scale)
+        ]
+        if (size := max(map(len, given), key=lambda size: size != count)) != count:
+            raise InputError(f"the incubation has {size} coordinates, but there are {count} series")
+        marginals = (Logistic(loc=loc, scale=scale) for loc, scale in zip(*given, strict=True))
+        return [self._replace(incubation=marginal) for marginal in marginals]
+
+    def _observation(self, options: Mapping[str, Any]) -> Observation:
+        return super()._observation(options)._replace(**options.get("as_stream", {}))
+
+    def _family_for(self, cases: Cases) -> str:
+        if cases.out_of is not None:
+            return "proportion"
+        return family_of_values(cases) if isinstance(self.infections, Smooth) else "auto"
 
     def _design(self, analysis: CountAnalysis) -> Design:
         if analysis.observation.reporting is None and isinstance(self.incubation, Family):

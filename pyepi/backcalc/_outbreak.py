@@ -144,7 +144,7 @@ def _case_times(spline: SplineLayout, rows: Floats, *shares: float) -> list[Floa
 
 def _is_narrow(fit: CurveFit) -> bool:
     analysis = fit._analysis
-    if not is_left_to_data(analysis):
+    if not is_left_to_data(analysis) or not analysis.observation.counts_people:
         return False
     return bool(are_narrow(analysis, analysis.cases._whole[None], fit.dispersion)[0])
 

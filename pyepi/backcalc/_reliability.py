@@ -72,6 +72,10 @@ def reliable_stretches(
 def count_noise(counts: Floats, dispersion: float | Floats, observer: Observer) -> Floats:
     """A share that is never reported leaves that many fewer cases to show anything."""
     counts = np.fmax(counts, 0)
+    if not observer.observation.counts_people:
+        events = counts / np.maximum(observer.denominators, 1) / observer.shares.max()
+        chance = 1 / np.maximum(counts, 1) if observer.observation.out_of else 0
+        return np.asarray(events**2 * (dispersion + chance))
     return np.asarray(counts * (1 + dispersion * counts) / observer.shares.max() ** 2)
 
 

@@ -34,6 +34,7 @@ class SplineLayout(Layout):
 
     kind = "spline"
     curve: Smooth
+    counts_people = True  # if not, its size says nothing of its noise
 
     def __init__(self, curve: Smooth, axis: TimeAxis, place: Place) -> None:
         super().__init__(curve, axis, place, given := curve._knots)
@@ -196,7 +197,7 @@ class SplineLayout(Layout):
             self.curve.persistence or 0.0,
             self.curve.smoothing or 0.0,
             _WINDOW * max(self.spread / self.gap, 1),
-            math.log(self.axis.width),
+            math.log(self.axis.width) if self.counts_people else math.inf,
             self._restraint,
             self._restraints[span],
         )

@@ -55,6 +55,7 @@ class Ratio(NamedTuple):
     reach: float = 0.0
     displaced: Sequence[Sequence[_core.MeanModel]] = ()
     doubts: tuple[Diagnostic, ...] = ()
+    errors: Sequence[Floats] = ()  # further standard errors of its logs
 
     def blanks(self, value: Floats) -> Floats:
         """NaN where there is no ratio to show, and 1 elsewhere."""
@@ -72,7 +73,7 @@ class Ratio(NamedTuple):
         logs = LOG.forward(np.nan_to_num(value))
         roughness = np.where(fits.persistence == 0, 1.0, _BESIDE_BREAKS * fits.is_broken)
         errors = [roughness[:, None] * _mistiming(logs, _MISTIMING * (resolution - 1))]
-        if self.reach:
+        if self.reach and self.process.counts_people:
             scores = fits.wander * self.process.splines[0].gap / self.reach**2
             is_chancy = (scores > -_AGAINST_CHANCE)[:, None]
             errors.append(is_chancy / np.sqrt(1 + infections * resolution / _OFFSPRING_VARIANCE))

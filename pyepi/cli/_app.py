@@ -17,6 +17,7 @@ from pyepi.cli._calibrate import calibrate
 from pyepi.cli._feedback import feedback
 from pyepi.cli._flags import as_flags
 from pyepi.cli._incubation import incubation
+from pyepi.cli._joint import joint
 from pyepi.cli._nowcast import nowcast
 from pyepi.cli._simulate import simulate
 from pyepi.cli._staged import staged
@@ -27,7 +28,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (backcalc, incubation, nowcast, staged, ages, simulate, calibrate, feedback):
+for command in (backcalc, joint, incubation, nowcast, staged, ages, simulate, calibrate, feedback):
     app.command(no_args_is_help=True)(command)
 
 

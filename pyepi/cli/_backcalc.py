@@ -12,7 +12,7 @@ from pyepi.cli._emit import emit
 from pyepi.cli._hub import read_as_target_data
 from pyepi.cli._spec import parse_holidays, parse_spec
 from pyepi.inference._solve import Method
-from pyepi.observation._family import CountFamily
+from pyepi.observation._family import AnyFamily
 from pyepi.observation._faults import Outliers
 from pyepi.outputs._diagnostic import issue
 from pyepi.report.presenters._base import ReportOptions, present
@@ -33,20 +33,20 @@ def backcalc(
         ),
     ],
     infections: o.Infections = "smooth",
-    generation: Annotated[
-        str | None,
-        o.text(
-            "DIST", "The generation interval, or a fit.json of it, for the reproduction number."
-        ),
-    ] = None,
+    generation: o.Generation = None,
     forecast: o.Forecast = 0,
-    family: o.Family = "auto",
+    family: o.AnyFamily = "auto",
     reporting: o.Reporting = None,
     weekday: o.WeekdayChoice = None,
     holidays: o.Holidays = None,
     outliers: o.Outliers = "auto",
     method: o.Method = None,
+    out_of: Annotated[str | None, o.text("COL", "The denominators of a proportion.")] = None,
+    imported: Annotated[
+        str | None, o.text("COL", "How many of the cases were infected elsewhere.")
+    ] = None,
     by: o.By = None,
+    pool: o.Pool = True,
     workers: o.Workers = None,
 ) -> None:
     """Estimate past infections, or the incubation, from counts of cases.
@@ -68,7 +68,7 @@ def backcalc(
     model = ep.BackCalculation(
         parse_spec("--incubation", incubation),
         parse_spec("--infections", infections),
-        cast(CountFamily, family),
+        cast(AnyFamily, family),
         parse_spec("--reporting", reporting),
         weekday="auto" if weekday is None else weekday,
         holidays=parse_holidays(holidays),
@@ -82,10 +82,13 @@ def backcalc(
         check_generation(options.generation)
 
     def fitted(model: ep.BackCalculation, cases: ep.Cases) -> ep.BackCalculationFit:
-        fit = model.fit(cases, cast(Method, method))
+        arrivals = None if imported is None else o.cases_from(context, imported, gaps="zero")
+        fit = model.fit(cases, cast(Method, method), imported=arrivals)
         issue(found for found in present(fit, options).warnings() if found not in fit.diagnostics)
         return fit
 
+    if imported is not None and by:
+        raise ep.InputError("--imported is for one series, so it cannot go with --by")
     if _wants_nowcast(context):
         made = ep.nowcast(o.triangles_from(context), workers=workers)
         if isinstance(made, ep.Nowcast):
@@ -94,12 +97,12 @@ def backcalc(
         with ignoring(ep.FitWarning):
             each = {name: fitted(*pair) for name, pair in pairs.items()}
         return emit(context, _announced(each, options), options)
-    cases = o.cases_from(context)
+    cases = o.cases_from(context, out_of=out_of)
     if cases.counts.ndim == 1:
         return emit(context, fitted(model, cases), options)
     if method not in (None, "scoring"):
         raise ep.InputError(f"several series are fitted by scoring, so --method cannot be {method}")
-    fits = model.fit_many(cases, workers)
+    fits = (model.fit_pooled if pool else model.fit_many)(cases, workers)
     groups = dict(zip(cases.names or (), fits, strict=True))
     return emit(context, _announced(groups, options), options, fits)
 

@@ -26,12 +26,22 @@ def text(metavar: str, help: str, *names: str) -> Any:
 
 
 File = Annotated[Path, Argument(help="A CSV, TSV or Excel file.", metavar="FILE")]
-By = Annotated[list[str] | None, text("COL", "Fit each value of this column separately.")]
+By = Annotated[list[str] | None, text("COL", "Fit each value of this column.")]
+Pool = Annotated[
+    bool, Option("--pool/--no-pool", help="Whether the groups of --by borrow from each other.")
+]
+Generation = Annotated[
+    str | None,
+    text("DIST", "The generation interval, or a fit.json of it, for the reproduction number."),
+]
 Workers = Annotated[int | None, text("N", "Threads for --by; by default, every core.")]
 
 Forecast = Annotated[int, Option(min=0, metavar="N", help="Forecast this many intervals.")]
 Family = Annotated[
     str, Option(metavar="NAME", help="auto, poisson, negative_binomial or multinomial.")
+]
+AnyFamily = Annotated[
+    str, text("NAME", "auto, poisson, negative_binomial, multinomial, lognormal or proportion.")
 ]
 PlainFamily = Annotated[str, Option(metavar="NAME", help="auto, poisson or negative_binomial.")]
 Reporting = Annotated[
@@ -250,9 +260,17 @@ def forecast_options(context: Context) -> ReportOptions:
     )
 
 
-def cases_from(context: Context, count: str | list[str] | None = None, **meaning: object) -> Cases:
-    """The counts that a command's options describe, in the column `count` if that is given.
-    `meaning` overrides those options."""
+def cases_from(
+    context: Context,
+    count: str | list[str] | None = None,
+    out_of: str | None = None,
+    **meaning: Any,
+) -> Cases:
+    """The counts that a command's options describe, in the column `count` if that is given, and
+    with the column of their denominators. `meaning` overrides those options."""
+    if out_of is not None:
+        parts, wholes = (cases_from(context, column, None, **meaning) for column in (count, out_of))
+        return parts._replace(out_of=wholes.counts, totals=None)
     given = context.params | meaning
     return read_cases(
         given["file"],

@@ -16,7 +16,7 @@ _NAMES: dict[str, Any] = {
     name.lower(): kind
     for name, kind in vars(ep).items()
     if isinstance(kind, type)
-    and issubclass(kind, ep.Distribution | ep.Curve | ep.Eras | ep.Free | ep.Schedule)
+    and issubclass(kind, ep.Distribution | ep.Curve | ep.Eras | ep.Free | ep.Schedule | ep.Stream)
     and not inspect.isabstract(kind)
     and kind is not ep.SciPyDistribution
 }

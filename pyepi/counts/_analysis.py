@@ -27,7 +27,7 @@ from pyepi.observation._observer import Observation
 from pyepi.observation._weekday import Schedule, weeks_of
 from pyepi.outputs._result import Call
 
-_LIKELIHOODS = {"multinomial": "multinomial", "normal": "least-squares"}
+_LIKELIHOODS = {"multinomial": "multinomial", "normal": "least-squares", "lognormal": "log-normal"}
 
 
 class CountData(Protocol):
@@ -77,6 +77,7 @@ class CountAnalysis(Analysis):
     def observation(self) -> Observation:
         observation: Observation = self.model._observation(self.options)
         cases, faults = self.cases, self.faults
+        observation = self._of_values(observation)
         if schedules := faults.schedules or (Schedule(0, True),) * (observation.weekday is True):
             observation = observation._replace(weeks=weeks_of(schedules, cases))
         if observation.holidays is not None and faults.closed:
@@ -90,6 +91,27 @@ class CountAnalysis(Analysis):
                 observation = observation._replace(reporting=self.revisions)
             elif cases.incomplete:
                 observation = observation._replace(counted_at=cases.edges.item(-1))
+        return observation
+
+    def _of_values(self, observation: Observation) -> Observation:
+        """With the family that they call for, and the denominators of a proportion."""
+        cases = self.cases
+        if observation.family == "auto":
+            observation = observation._replace(family=self.model._family_for(cases))
+        if cases.out_of is not None:
+            if cases.out_of.ndim > 1 or observation.family in ("lognormal", "multinomial"):
+                raise InputError('out_of needs one series at a time, and family="proportion"')
+            return observation._replace(out_of=tuple(np.nan_to_num(cases.out_of).tolist()))
+        if observation.family == "proportion":
+            _checks.reject(
+                "a proportion",
+                cases.counts,
+                cases.counts > 100,
+                "a share or a percentage, or have out_of",
+            )
+            observation = observation._replace(ceiling=100.0 if (cases.counts > 1).any() else 1.0)
+        if observation.noise == "lognormal":
+            return observation._replace(outliers="keep", weekday=observation.weekday is True)
         return observation
 
     @property
@@ -164,14 +186,14 @@ class CountAnalysis(Analysis):
         self.design.observer.add_priors(penalty)
         return Problem(
             process.unknowns,
-            self._objective,
+            self.objective,
             process.search(),
             penalty,
             process.constraint,
             lambda: float(self.observed.sum()),
         )
 
-    def _objective(self) -> _core.Objective:
+    def objective(self) -> _core.Objective:
         observer, cost = self.design.observer, self.faults.cost
         objective = observer.objective(self.means, self.observations, cost, self.at_most)
         if self.records is None:
@@ -180,7 +202,7 @@ class CountAnalysis(Analysis):
 
     @property
     def likelihood(self) -> str:
-        return _LIKELIHOODS.get(self.observation.family, "counts")
+        return _LIKELIHOODS.get(self.observation.noise, "counts")
 
     def evidence(self) -> Floats:
         counts = self.cases._whole if self.faults.left_out else self.observations
@@ -227,25 +249,31 @@ class CountAnalysis(Analysis):
         counts = values[:size].reshape(self.cases.counts.shape)
         bounds = self.cases.at_most
         bounds = None if bounds is None else np.where(np.isnan(counts), bounds, np.nan)
+        if (is_below := counts < 0).any():  # a replicate gives a limit of detection so
+            counts, bounds = np.where(is_below, np.nan, counts), np.where(is_below, -counts, np.nan)
+        if (wholes := self.cases.out_of) is not None:
+            counts = np.minimum(counts, wholes)
         cases = self.cases._replace(counts=counts, coverage=None, at_most=bounds)
         return self.with_cases(cases, options)
 
     def with_cases(self, cases: Cases, options: Mapping[str, Any] | None = None) -> Self:
         """Other counts on the same axis, which share the design if they can."""
         analysis = self._replace(data=cases, options=options or self.options)
-        if (
-            not self.design.process.sees_counts
-            and analysis.observation.weeks == self.observation.weeks
-            and analysis.revisions is self.revisions
-        ):
+        if not self.design.process.sees_counts and analysis.is_observed_as(self):
             analysis._set(design=self.design)
         return analysis
 
     def with_found(self, faults: ReportingFaults, settled: object) -> Self:
         analysis = self._observed_alike(faults=faults, settled=settled)
-        if settled is self.settled and analysis.observation[6:] == self.observation[6:]:
+        if settled is self.settled and analysis.is_observed_as(self):
             analysis._set(design=self.design)
         return analysis
+
+    def is_observed_as(self, other: "CountAnalysis") -> bool:
+        """In all that follows from the counts."""
+        mine, theirs = self.observation, other.observation
+        is_revised_alike = self.revisions is other.revisions
+        return mine.family == theirs.family and mine[6:] == theirs[6:] and is_revised_alike
 
     def without_weekdays(self) -> Self:
         analysis = self._replace()
@@ -259,6 +287,7 @@ class CountAnalysis(Analysis):
     def _observed_alike(self, **changes: object) -> Self:
         """A copy that keeps any shares which `beginning` put in place of the model's."""
         analysis = self._replace(**changes)
+        analysis._set(revisions=self.revisions)
         analysis._set(
             observation=analysis.observation._replace(reporting=self.observation.reporting)
         )

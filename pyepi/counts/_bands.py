@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyepi import _core
+from pyepi import _core, _special
 from pyepi._checks import Floats
 from pyepi.inference._band import LOG, Band, Function
 from pyepi.inference._uncertainty import Uncertainty
-from pyepi.observation._family import draw_counts, mixed_quantile
+from pyepi.observation._family import draw_counts, draw_measurements, mixed_quantile
 from pyepi.outputs._estimate import Measure
 from pyepi.outputs._paths import Paths
 
@@ -76,3 +76,16 @@ class FutureCounts(Paths):
         return np.array(
             [mixed_quantile(means, _CHANCES, self._dispersion, q) for q in probabilities.tolist()]
         )
+
+
+class FutureMeasurements(FutureCounts):
+    """Log-normal values about medians that are themselves nearly log-normal."""
+
+    def draw(self, count: int, random: np.random.Generator) -> Floats:
+        return draw_measurements(random, self._means.draw(count, random), self._dispersion)
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        deviates = _special.ndtri(probabilities)
+        logs = LOG.forward(self._means.at(np.append(0, deviates)))
+        moves = np.hypot(logs[1:] - logs[0], np.sqrt(self._dispersion) * deviates[:, None])
+        return LOG.inverse(logs[0] + np.sign(deviates)[:, None] * moves)

@@ -76,7 +76,7 @@ def fit_rows(
         analyses = [first.with_cases(cases.series(row)) for row in rest]
         for row, member in zip(rest, _each(analyses, None, workers, executor, None), strict=True):
             particular.pop(row, None)
-            solutions.put(row, _in_common(first, member))
+            solutions.put(row, in_common(first, member))
             if _differs(member.analysis, first):
                 particular[row] = member
     return Batch(solutions, particular)
@@ -96,7 +96,7 @@ def fit_each(
     for row, member in enumerate(members):
         if _differs(member.analysis, first) or member.solution.weights.size != weights:
             particular[row] = member
-            members[row] = Member(analyses[row], _in_common(first, member))
+            members[row] = Member(analyses[row], in_common(first, member))
     kept, solutions = zip(*members, strict=True)
     return kept, Batch(Solutions.of(solutions), particular)
 
@@ -176,7 +176,7 @@ def _differs(fitted: CountAnalysis, given: CountAnalysis) -> bool:
     return bool(fitted.design.process.settled() != given.design.process.settled())
 
 
-def _in_common(common: CountAnalysis, member: Member) -> Solution:
+def in_common(common: CountAnalysis, member: Member) -> Solution:
     """The solution with the unknowns of the model as it was given; NaN for any that it lacks."""
     if not _differs(member.analysis, common) and member.solution.weights.size == (
         common.problem.penalty.start.size

@@ -53,6 +53,8 @@ class BatchBands(NamedTuple):
     def suits(design: Design) -> bool:
         process = design.process
         is_particular = design.unknowns.external or process.may_be_zero or design.observer.effects
+        if not design.observer.observation.counts_people:
+            return False
         return not is_particular and process.cost_of_draws is not Cost.PROHIBITIVE
 
     @property

@@ -15,6 +15,7 @@ from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._bands import Formula, Series, function_of
 from pyepi.counts._batch_bands import BatchBands, Fields
 from pyepi.counts._design import Design
+from pyepi.counts._future import Continuations
 from pyepi.counts._process import Process
 from pyepi.counts._projection import (
     ForecastMethod,
@@ -68,7 +69,8 @@ class CountFit(Fit):
 
     @property
     def dispersion(self) -> float:
-        """d in: variance = mean + d * mean**2. Zero for the Poisson."""
+        """d in: variance = mean + d * mean**2. Zero for the Poisson. For the log-normal, the
+        variance of the logs."""
         index = self._design.unknowns.dispersion
         return float(self._solution.theta[index]) if index >= 0 else 0.0
 
@@ -162,7 +164,7 @@ class CountFit(Fit):
         if follows_trend(self._analysis, check_forecast_method(method)):
             value, paths, replicate = by_trend(*given)
         else:
-            value, paths, replicate = by_model(*given, self._spread)
+            value, paths, replicate = by_model(*given, self._spread, self._continuations)
         noun, measure = self._process.noun, self._process.measure
         series = Series(f"forecast {noun}", edges[:-1], self.cases.names, measure)
         ahead = self._estimate(series, value, paths, level, replicate)
@@ -188,6 +190,11 @@ class CountFit(Fit):
     # How outputs are made.
 
     @property
+    def _continuations(self) -> Continuations | None:
+        """How its curves go on, if not as its process says."""
+        return None
+
+    @property
     def _design(self) -> Design:
         return self._analysis.design
 
@@ -210,6 +217,9 @@ class CountFit(Fit):
 
     def _standardised(self, counts: Floats) -> Floats:
         mean, dispersion = self._fitted, self.dispersion
+        if self._analysis.observation.noise == "lognormal":
+            logs = LOG.forward(np.where(counts > 0, counts, np.nan)) - LOG.forward(mean)
+            return np.asarray(logs / np.sqrt(dispersion))
         variance = mean * (1 + dispersion * mean) if dispersion else mean
         return np.asarray((counts - mean) / np.sqrt(variance + 1e-200))
 
@@ -305,13 +315,15 @@ class CountFit(Fit):
     def _own_diagnostics(self) -> Iterator[Diagnostic]:
         analysis, means = self._analysis, self._fitted
         yield from fault_diagnostics(analysis.faults, analysis.cases, means)
-        if means.size == analysis.cases.counts.size:
+        if means.size == analysis.cases.counts.size and analysis.observation.counts_people:
             yield from check_counts_are_raw(analysis.cases, means, self._observed(self._pearson))
         yield from self._misfit()
         yield from data_diagnostics(analysis.data._series)
         yield from getattr(analysis.observation.reporting, "diagnostics", ())
 
     def _misfit(self) -> Iterator[Diagnostic]:
+        if self._analysis.observation.noise == "lognormal":
+            return iter(())
         if self._analysis.at_most is not None:
             return iter(())  # the counts that are shown were picked for being high
         means, pearson = self._observed(self._fitted), self._observed(self._pearson)

@@ -9,6 +9,7 @@ import numpy as np
 from pyepi._errors import InputError
 from pyepi._parallel import count_workers, progress_bar
 from pyepi.counts import _batch
+from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._many import SeriesFits
 from pyepi.counts._stacking import row_names
 from pyepi.data._cases import Cases
@@ -28,6 +29,7 @@ def fit_many(
     progress: bool | None,
     *,
     several: bool = False,
+    warns: bool = True,
 ) -> SeriesFits[Any]:
     """With `several`, each data set has several series, though the model may take one."""
     if executor is not None and not hasattr(executor, "submit"):
@@ -36,16 +38,24 @@ def fit_many(
     threads = count_workers(1 if executor is not None and workers is None else workers)
     cases, names, members = _split(model, given, several=several)
     count = len(members or np.atleast_2d(cases.counts))
-    first = model._analyse(members[0] if members else cases.series(0), **options)
+    models = model._for_each_series(count)
+    first = models[0]._analyse(members[0] if members else cases.series(0), **options)
     check_size("cases", count, len(first.design.unknowns))
     if not len(first.design.unknowns):
         raise InputError("every parameter is known, so there is nothing to fit")
-    revised = [] if members else _revisions(model, cases, options)
-    is_uneven = None in revised or len(revised) == 1
+    revised = [] if members else _revisions(models[0], cases, options)
+    is_uneven = None in revised or len(revised) == 1 or _are_not_counts(first, cases)
+    is_uneven = is_uneven or models[0] is not model
     with progress_bar("Fitting", count, progress) as report:
         if members or method or first.design.process.sees_counts or is_uneven:
             others = members[1:] if members else map(cases.series, range(1, count))
-            alone = [first, *(model._analyse(member, **options) for member in others)]
+            alone = [
+                first,
+                *(
+                    each._analyse(member, **options)
+                    for each, member in zip(models[1:], others, strict=True)
+                ),
+            ]
             analyses, batch = _batch.fit_each(alone, method, threads, executor, report)
         else:
             if revised:
@@ -56,7 +66,8 @@ def fit_many(
         batch.solutions, cases, model, analyses, names, method, batch.particular
     )
     fits._set(_workers=threads if executor is None else None)
-    fits._warned()
+    if warns:
+        fits._warned()
     return fits
 
 
@@ -66,6 +77,16 @@ def _revisions(model: Any, cases: Cases, options: Mapping[str, object]) -> list[
     used = [model._analyse(counts, **options).observation.reporting for counts in series]
     revised = [reporting if isinstance(reporting, Revisions) else None for reporting in used]
     return revised if any(revised) else []
+
+
+def _are_not_counts(first: CountAnalysis, cases: Cases) -> bool:
+    """Whether any row is observed in a way of its own, so that one plan cannot serve them all."""
+    if cases.out_of is not None or first.observation.family == "proportion":
+        return True
+    if first.model._observation(first.options).family != "auto":
+        return False
+    (fractional,) = np.nonzero((np.atleast_2d(cases.counts) % 1 > 0).any(axis=1))
+    return any(first.model._family_for(cases.series(row)) != "auto" for row in fractional.tolist())
 
 
 def _split(

@@ -1,22 +1,31 @@
 """Carries a fitted design past its last interval."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.counts._design import Design
+from pyepi.counts._process import Continuation, Process
 from pyepi.inference._band import Function, PairedDraws
 from pyepi.inference._uncertainty import Uncertainty
-from pyepi.observation._family import draw_counts
+from pyepi.observation._family import draw_counts, draw_measurements
 from pyepi.outputs._replicable import Draws
 
 _MOST_CELLS = 50_000_000
 
+Continuations = Callable[[Process, Floats], list[Continuation]]
+
 
 class Future:
-    """The design on a longer axis. Its theta is linear in the fitted one and in shocks."""
+    """The design on a longer axis. Its theta is linear in the fitted one and in shocks. The
+    `continuations` are the process's own unless they are given."""
 
-    def __init__(self, past: Design, steps: int) -> None:
+    def __init__(
+        self, past: Design, steps: int, continuations: Continuations | None = None
+    ) -> None:
+        self._continuations = continuations or past.process.continuations
         axis = past.axis.extended(steps)
         self.past = past
         self.design = Design(past.process.continued(axis), past.observer.eventual())
@@ -37,7 +46,7 @@ class Future:
         """The longer theta for each row of `fitted`, with shocks if there is a `random`."""
         thetas = np.zeros((len(fitted), len(self.design.unknowns)))
         thetas[:, self._kept] = fitted
-        for part in self.past.process.continuations(self.design.process, weights):
+        for part in self._continuations(self.design.process, weights):
             thetas[:, part.added] = fitted[:, part.last] @ part.follow.T
             if random is not None:
                 noise = random.normal(size=(len(fitted), len(part.added)))
@@ -50,7 +59,7 @@ class Future:
         (centre,) = self.extend(past.theta[None], weights)
         value, jacobian = (part[rows] for part in self._means.linearise(centre))
         slopes, shocks = jacobian[:, self._kept], np.zeros(value.size)
-        for part in self.past.process.continuations(self.design.process, weights):
+        for part in self._continuations(self.design.process, weights):
             slopes[:, part.last] += jacobian[:, part.added] @ part.follow
             shocks += ((jacobian[:, part.added] @ part.shocks) ** 2).sum(axis=1)
         return Function(
@@ -68,7 +77,8 @@ class Future:
         )
         dispersion = self.past.unknowns.dispersions(draws.theta)[:, None]
         means = self._means.values(thetas, 1)[0][:, self._waiting :]
-        return draw_counts(draws.random, means, dispersion)
+        is_measured = self.past.observer.observation.noise == "lognormal"
+        return (draw_measurements if is_measured else draw_counts)(draws.random, means, dispersion)
 
 
 class FutureSampler:

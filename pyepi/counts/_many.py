@@ -8,6 +8,7 @@ from typing import Any, Self, cast
 
 import numpy as np
 
+from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parallel import count_workers
@@ -16,6 +17,7 @@ from pyepi.counts._batch import Member, alike
 from pyepi.counts._batch_bands import BatchBands
 from pyepi.counts._plan import CountRows, Findings, Plan, with_findings
 from pyepi.counts._stacking import stacked, with_totals
+from pyepi.counts._total import Total
 from pyepi.data._cases import Cases
 from pyepi.inference._fits import Fits, FitT
 from pyepi.inference._problem import Problem
@@ -59,6 +61,15 @@ class SeriesFits(Fits[FitT]):
     def names(self) -> tuple[str, ...] | None:
         """The name of each data set, if they have names."""
         return self._names
+
+    @cached_property
+    def total(self) -> Total:
+        """All the series together, with the outputs of one fit."""
+        return Total._of(self)
+
+    def _shared_changes(self, row: int, name: str, *args: object) -> Floats | None:
+        """What each error that the members share does to an output of one of them."""
+        return None
 
     @property
     def _problem(self) -> Problem:

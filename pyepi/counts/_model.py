@@ -20,6 +20,7 @@ from pyepi.counts._plan import Plan
 from pyepi.counts._process import Process
 from pyepi.counts._projection import ForecastMethod
 from pyepi.counts._replay import Target, run_backtest
+from pyepi.data._cases import Cases
 from pyepi.data._series import one_series
 from pyepi.inference._backtest import Scoring
 from pyepi.inference._solve import check_method, optimise
@@ -50,6 +51,14 @@ class CountModel(Record, ABC, Generic[CountFitT]):
 
     def _observation(self, options: Mapping[str, Any]) -> Observation:
         return Observation.among(self.__dict__)
+
+    def _for_each_series(self, count: int) -> "Sequence[CountModel[Any]]":
+        """The model of each data set in a batch."""
+        return [self] * count
+
+    def _family_for(self, cases: Cases) -> str:
+        """What "auto" stands for, if these values are not plain counts."""
+        return "auto"
 
     def _leaves_out_reporting(self, observation: Observation) -> bool:
         """Whether counts that are still coming in have an unknown shortfall."""

@@ -105,7 +105,7 @@ class Plan:
         return _core.Stream(
             0,
             process.series,
-            np.diff(axis.edges) * (shares / axis.width),
+            np.diff(axis.edges) * (shares * observer.denominators / axis.width),
             observer.is_holiday if observer.observation.holidays else (),
             int(weekday_of(axis)[0]) if self._finds_schedules else -1,
             self.analysis.observation.weekday is True,

@@ -10,8 +10,8 @@ from pyepi import _checks, _core
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.counts._analysis import CountAnalysis
-from pyepi.counts._bands import FutureCounts
-from pyepi.counts._future import Future, FutureSampler
+from pyepi.counts._bands import FutureCounts, FutureMeasurements
+from pyepi.counts._future import Continuations, Future, FutureSampler
 from pyepi.counts._trend import History, Trend
 from pyepi.inference._band import Band, Function, Sampler
 from pyepi.inference._uncertainty import Uncertainty
@@ -36,6 +36,10 @@ def check_forecast_method(method: object) -> ForecastMethod:
 
 
 def follows_trend(analysis: CountAnalysis, method: ForecastMethod) -> bool:
+    if analysis.observation.noise == "lognormal":
+        if method == "trend":
+            raise InputError('a forecast by trend needs counts; give method="model"')
+        return False
     if method != "auto":
         return method == "trend"
     cases = analysis.cases
@@ -48,11 +52,13 @@ def by_model(
     uncertainty: Uncertainty,
     steps: int,
     spread: Callable[[Function, Sampler], Band],
+    continuations: Continuations | None,
 ) -> Projection:
-    future = Future(analysis.design, steps)
+    future = Future(analysis.design, steps, continuations)
     means = future.means_about(uncertainty)
     dispersion = analysis.design.unknowns.dispersions(uncertainty.theta[None]).item()
-    counts = FutureCounts(spread(means, FutureSampler(future, uncertainty)), dispersion)
+    kind = FutureMeasurements if analysis.observation.noise == "lognormal" else FutureCounts
+    counts = kind(spread(means, FutureSampler(future, uncertainty)), dispersion)
     return Projection(means.value, counts, future.simulate)
 
 

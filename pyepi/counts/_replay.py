@@ -1,7 +1,8 @@
 """Refits ever longer beginnings of a series, and forecasts from each."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from pyepi.time._dates import DateLike, is_date
 _MOST_ORIGINS = 200  # by default
 _RECENT_ORIGINS, _LEAST_RECENT, _LEAST_FITTED = 8, 3, 6
 
+# The fit to so many intervals, where it takes more than these counts.
+Refit = Callable[[int], Any]
+
 
 class Target(NamedTuple):
     """What is forecast from each origin: `horizon` intervals, in runs of `sums`."""
@@ -36,10 +40,11 @@ def run_backtest(
     target: Target,
     start: int | DateLike | None,
     every: int | None,
+    refit: Refit | None = None,
 ) -> Backtest:
     target = _checked(target)
     ends = _ends(analysis.cases, target.horizon, start, every)
-    backtest, failures = _replay(analysis, method, target, ends)
+    backtest, failures = _replay(analysis, method, target, ends, refit)
     if len(failures) == len(ends):
         raise failures[-1]
     if failures:
@@ -81,7 +86,11 @@ def _checked(target: Target) -> Target:
 
 
 def _replay(
-    analysis: CountAnalysis, method: str | None, target: Target, ends: range
+    analysis: CountAnalysis,
+    method: str | None,
+    target: Target,
+    ends: range,
+    refit: Refit | None = None,
 ) -> tuple[Backtest, list[InputError]]:
     cases, shares = analysis.cases, analysis.design.observer.shares
     horizon, scoring, sums, forecast_method = target
@@ -94,7 +103,7 @@ def _replay(
         return slice(end + sums - 1, end + horizon, sums)
 
     def predict(end: int) -> Floats:
-        fit = analysis.model._solve(analysis.beginning(end), method)
+        fit = refit(end) if refit else analysis.model._solve(analysis.beginning(end), method)
         ahead = fit.forecast(horizon, scoring.level, method=forecast_method)
         ahead = ahead.sums(sums) if sums > 1 else ahead
         table = [ahead.value, ahead.lower, ahead.upper, *ahead.quantiles(scoring.probabilities)]

@@ -35,7 +35,13 @@ if TYPE_CHECKING:
     from pyepi.data._triangle import Triangle
 
 # The fields that have the shape of the counts, and what pads each.
-PER_COUNT = {"counts": np.nan, "accumulated": False, "coverage": 1.0, "at_most": np.nan}
+PER_COUNT = {
+    "counts": np.nan,
+    "accumulated": False,
+    "coverage": 1.0,
+    "at_most": np.nan,
+    "out_of": np.nan,
+}
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -89,6 +95,9 @@ class Cases(Record, Displayable):
     triangles : sequence of Triangle, optional
         For each series, how its counts came in and were revised. A fit allows for what is still to
         come, unless its model has `reporting`. `read_cases` fills it in.
+    out_of : array_like, optional
+        The denominators of a proportion, such as the tests of which the counts were positive.
+        Shares from 0 to 1 may stand for the counts.
 
     Raises
     ------
@@ -116,6 +125,7 @@ class Cases(Record, Displayable):
     incomplete: bool
     totals: "Cases | None"
     triangles: "tuple[Triangle | None, ...] | None"
+    out_of: Floats | None
     _was_cumulative: bool = field(init=False)  # the counts are the increases of what was given
 
     def __init__(
@@ -139,6 +149,7 @@ class Cases(Record, Displayable):
         incomplete: bool = False,
         totals: "Cases | None" = None,
         triangles: "Sequence[Triangle | None] | None" = None,
+        out_of: ArrayLike | None = None,
     ) -> None:
         stamp, gaps = check_stamp(stamp), check_gaps(gaps)
         counts, index, skipped, headings = with_times_as_index(counts), None, None, list[str]()
@@ -146,6 +157,7 @@ class Cases(Record, Displayable):
             "accumulated": accumulated,
             "coverage": coverage,
             "at_most": at_most,
+            "out_of": out_of,
         }
         if has_index(table := cast(Any, counts)):
             index = table.index
@@ -171,7 +183,9 @@ class Cases(Record, Displayable):
         if calendar is not None and unit not in (None, calendar.unit):
             raise InputError(f"unit must be {calendar.unit!r} for these dates, but is {unit!r}")
         names = given.check_names(names, values)
-        accumulated, coverage, bounds = parts.values()
+        accumulated, coverage, bounds, out_of = parts.values()
+        values, out_of = given.check_out_of(out_of, values)
+        is_open &= out_of is None
         if is_open or gaps or cumulative:
             notes: dict[str, str] = {}
             numbers = given.as_numbers(values, skipped, edges, calendar, names, headings, bounds)
@@ -205,6 +219,7 @@ class Cases(Record, Displayable):
             incomplete=bool(incomplete),
             totals=totals,
             triangles=given.check_triangles(triangles, values),
+            out_of=out_of,
             _was_cumulative=bool(cumulative) or (source or {}).get("cumulative") == "differenced",
         )
 
@@ -334,8 +349,8 @@ class Cases(Record, Displayable):
 
     def _with_counts(self, counts: ArrayLike, **others: Any) -> "Cases":
         """Plain counts on the same grid."""
-        plain = {"accumulated": None, "coverage": None, "at_most": None, "diagnostics": ()}
-        return self._replace(counts=counts, totals=None, triangles=None, **plain | others)
+        plain = dict.fromkeys([*PER_COUNT, "totals", "triangles"])
+        return self._replace(**plain | {"counts": counts, "diagnostics": ()} | others)
 
     @property
     def _cases(self) -> "Cases":

@@ -105,6 +105,21 @@ def check_at_most(
     return bounds if is_bounded.any() else None
 
 
+def check_out_of(out_of: ArrayLike | None, counts: Floats) -> tuple[Floats, Floats | None]:
+    """The counts, which are unobserved where there is no denominator, and the denominators."""
+    if out_of is None:
+        return counts, None
+    wholes = _checks.floats("out_of", out_of)
+    wholes = _like_counts(
+        "out_of", wholes if wholes.ndim else np.full(counts.shape, wholes), counts
+    )
+    _checks.reject("out_of", wholes, (wholes < 0) | np.isinf(wholes), "finite and non-negative")
+    if not (counts > 1).any() and ((counts > 0) & (counts < 1)).any() and (wholes > 1).any():
+        counts = counts * wholes
+    _checks.reject("counts", counts, counts > wholes, "at most out_of")
+    return np.where(wholes > 0, counts, np.nan), wholes
+
+
 def on_grid(values: Floats, grid: Grid) -> Floats:
     """With NaN in the intervals that are skipped."""
     placed = np.full((*values.shape[:-1], grid.edges.size - 1), np.nan)

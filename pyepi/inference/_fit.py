@@ -284,15 +284,14 @@ class Fit(Record, Result):
         return {}
 
     def _parameter_table(self, intervals: Mapping[str, Interval]) -> Table:
-        rows = []
-        for name, (lower, upper, *_) in intervals.items():
-            estimate, stderr = (
-                self._uncertainty.followed(name).value,
-                self._uncertainty.stderr(name),
-            )
-            rows.append((name, estimate, stderr, lower, upper))
+        rows = [
+            (name, *self._estimate_and_error(name), *ends[:2]) for name, ends in intervals.items()
+        ]
         header = "name", "estimate", "stderr", "lower", "upper"
         return Table.of_rows("parameters", "Parameters, with 95% intervals", header, rows)
+
+    def _estimate_and_error(self, name: str) -> tuple[float, float]:
+        return self._uncertainty.followed(name).value, self._uncertainty.stderr(name)
 
     def _at_best(self, work: Callable[[], Found]) -> Found:
         while True:

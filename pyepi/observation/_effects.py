@@ -1,8 +1,9 @@
-"""Effects on the log of each mean that are estimated under a prior: those of holidays, and the
-shortfall of counts that are still coming in."""
+"""Effects on the log of each mean that are estimated under a prior: those of holidays, the
+shortfall of counts that are still coming in, and a stream's share."""
 
 import datetime as dt
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -18,6 +19,8 @@ Holidays: TypeAlias = str | tuple[str, ...] | None  # a country's code, or ISO d
 HolidaysLike: TypeAlias = str | DateLike | Iterable[DateLike] | None
 
 _FACTOR = Scale(True, -10.0, 10.0)
+_SHARE, _STEP = Scale(True, -80.0, 80.0), Scale(False, -20.0, 20.0, coefficient=True)
+_SHARE_SPREAD = 100.0  # it only keeps the share of a stream without cases finite
 _SHORTFALL = Scale(False, 0.0, 20.0, hard=True, coefficient=True)
 # A shortfall is a sum of parts that fade over so many days, or fifths of a longer interval. Each
 # has a half-normal prior with this scale, in the log of the share reported on the day itself.
@@ -85,6 +88,22 @@ def shortfall_effects(counted_at: float | None, axis: TimeAxis) -> list[Effect]:
         column = np.where(fading > 1e-4, -fading, 0.0)
         effects.append(Effect(f"shortfall[{part}]", _SHORTFALL, spread, column))
     return effects
+
+
+def share_effects(has_share: bool, drift: Sequence[float], axis: TimeAxis) -> list[Effect]:
+    """The log of a drifting share is a random walk, straight between the times of `drift`, and
+    averages zero over them. The fit of all the streams gives its steps their prior."""
+    effects = [Effect("share", _SHARE, _SHARE_SPREAD, np.ones(len(axis)))] if has_share else []
+    middles = (axis.edges[:-1] + axis.edges[1:]) / 2
+    steps = enumerate(drift_columns(drift, middles) if drift else ())
+    return effects + [Effect(f"drift[{step}]", _STEP, math.inf, column) for step, column in steps]
+
+
+def drift_columns(drift: Sequence[float], times: Floats) -> Floats:
+    """A row for each step: what it adds to the log share at `times`."""
+    starts, ends = np.array([drift[:-1], drift[1:]])[..., None]
+    means = (drift[-1] - (starts + ends) / 2) / (drift[-1] - drift[0])
+    return np.asarray(np.clip((times - starts) / (ends - starts), 0, 1) - means)
 
 
 def _public_holidays(code: str, years: Iterable[int]) -> list[dt.date]:

@@ -15,7 +15,10 @@ from pyepi.inference._unknowns import Unknowns
 # The multinomial is for a model whose level can be set afterwards.
 PlainFamily: TypeAlias = Literal["auto", "poisson", "negative_binomial"]
 CountFamily: TypeAlias = Literal["auto", "poisson", "negative_binomial", "multinomial"]
+StreamFamily: TypeAlias = Literal[PlainFamily, "lognormal", "proportion"]
+AnyFamily: TypeAlias = Literal[CountFamily, StreamFamily]
 PLAIN_FAMILIES, FAMILIES = get_args(PlainFamily), get_args(CountFamily)
+STREAM_FAMILIES, ALL_FAMILIES = get_args(StreamFamily), get_args(AnyFamily)
 
 ASSUMPTIONS = {
     "poisson": "Counts vary about their means by chance alone (Poisson).",
@@ -25,9 +28,16 @@ ASSUMPTIONS = {
     "multinomial": (
         "The total count is taken as given, and only its spread over time is fitted (multinomial)."
     ),
+    "lognormal": "Values are in proportion to the cases, with normal errors in their logs.",
+    "proportion": (
+        "The odds of the proportion follow the cases, so the other people in its denominator come "
+        "at a steady rate."
+    ),
     "normal": "Errors are normal, with the same variance in every interval (least squares).",
 }
 _DISPERSION = Scale(False, 0.0, 1e3, 1.0, hard=True)
+# The variance of a measurement's log, and where the search for it starts.
+_LOG_VARIANCE, _TYPICAL_LOG_VARIANCE = Scale(False, 1e-8, 1e2, 1.0), 0.1
 
 
 def check_family(family: str, dispersion: object, allowed: tuple[str, ...]) -> Parameter:
@@ -38,20 +48,28 @@ def check_family(family: str, dispersion: object, allowed: tuple[str, ...]) -> P
             'does not allow; use family="poisson"'
         )
     _checks.choice("family", family, allowed)
-    if dispersion is not None and family != "negative_binomial":
+    if dispersion is not None and family not in ("negative_binomial", "lognormal"):
         raise InputError(f'dispersion needs family="negative_binomial", but family is {family!r}')
     return check_parameter("dispersion", dispersion, positive=True)
 
 
 def add_dispersion(unknowns: Unknowns, family: str, dispersion: Parameter) -> None:
     """Make room for the dispersion if the family has one. A known one is held by its bounds."""
-    if family not in ("auto", "negative_binomial"):
+    if family not in ("auto", "negative_binomial", "lognormal"):
         return
-    scale = _DISPERSION
+    scale, start = (
+        (_LOG_VARIANCE, _TYPICAL_LOG_VARIANCE) if family == "lognormal" else (_DISPERSION, None)
+    )
     if isinstance(dispersion, float):
         scale, dispersion = scale._replace(lower=dispersion, upper=dispersion), None
-    unknowns.dispersion = unknowns.add("dispersion", dispersion, scale)[0]
+    unknowns.dispersion = unknowns.add("dispersion", dispersion, scale, start)[0]
     unknowns.tests_dispersion = family == "auto"
+
+
+def draw_measurements(
+    random: np.random.Generator, medians: Floats, variance: float | Floats
+) -> Floats:
+    return medians * np.exp(np.sqrt(variance) * random.normal(size=medians.shape))
 
 
 def draw_counts(random: np.random.Generator, means: Floats, dispersion: float | Floats) -> Floats:
@@ -68,10 +86,14 @@ def simulate_counts(
     if family == "multinomial" and 0 < (total := means.sum()) < 1e15:
         counts = random.multinomial(round(total), means.ravel() / total)
         return counts.reshape(means.shape).astype(float)
+    if family == "proportion":
+        raise InputError("a proportion cannot be simulated, since its denominators are not known")
     if isinstance(dispersion, float):
-        return draw_counts(random, means, dispersion)
-    if family == "negative_binomial":
-        raise InputError("simulating the negative binomial needs a value for dispersion")
+        return (draw_measurements if family == "lognormal" else draw_counts)(
+            random, means, dispersion
+        )
+    if family in ("negative_binomial", "lognormal"):
+        raise InputError(f"simulating the {family.replace('_', ' ')} needs a value for dispersion")
     return draw_counts(random, means, 0.0)
 
 

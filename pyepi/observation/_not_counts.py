@@ -12,6 +12,7 @@ from pyepi.time._align import is_daily
 
 _FALSE_ALARMS = 1e-4
 _LEAST_VALUES = 12
+_MOSTLY = 0.75  # values with one decimal are whole by chance one time in ten
 _EVEN = 0.25  # of the Poisson's variance; counts have no less
 # Fourth differences of independent noise have 70 times its variance, and rounding has a twelfth.
 _GAIN, _ROUNDING = 70, 1 / 12
@@ -23,6 +24,24 @@ _WINDOWS, _LEAST_CYCLES = (7, 14), 8  # the lengths over which agencies average
 # just above a half.
 _LINE, _CANCELLED = 0.045, 0.58
 _RAW = "Give the counts as they were reported."
+
+
+def family_of_values(cases: Cases) -> str:
+    """That of values that are nearly all fractions, and noisy; otherwise "auto". Averages are still
+    counts, since their errors are not independent."""
+    values = cases._single
+    fractions = np.count_nonzero(np.abs(values - np.rint(values)) > 1e-6)
+    if fractions <= _MOSTLY * np.count_nonzero(values > 0):
+        return "auto"
+    if _is_noiseless(values[~np.isnan(values)], False):
+        return "auto"
+    if (
+        is_daily(cases._axis)
+        and values.size > _WINDOWS[0] * _LEAST_CYCLES
+        and _averaging_window(values)
+    ):
+        return "auto"
+    return "proportion" if np.nanmax(values) <= 1 else "lognormal"
 
 
 def check_counts_are_raw(cases: Cases, means: Floats, pearson: Floats) -> Iterator[Diagnostic]:

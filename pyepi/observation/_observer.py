@@ -25,6 +25,7 @@ from pyepi.observation._effects import (
     check_holidays,
     holiday_effects,
     holiday_shares,
+    share_effects,
     shortfall_effects,
 )
 from pyepi.observation._family import FAMILIES, add_dispersion, check_family
@@ -39,10 +40,12 @@ from pyepi.observation._reporting import (
 )
 from pyepi.observation._weekday import UNTIED, Week, WeekdayChoice, Weekdays
 from pyepi.outputs._result import Fact
+from pyepi.time._align import is_daily
 from pyepi.time._axis import TimeAxis
 from pyepi.time._calendar import WEEKDAYS, label_times
 
 _TYPICAL_SHARE = 0.3  # where the search for an estimated share starts
+_NATIVE_NOISE = {"multinomial": 1, "lognormal": 2}  # Scatter in csrc/fitting/counts.hpp
 _DEVIATE = Scale(False, -10, 10, 1.0)
 
 
@@ -60,6 +63,10 @@ class Observation(NamedTuple):
     closes_on_holidays: bool = False
     counted_at: float | None = None
     idle_errors: int = 0  # a forecast has room for its fit's errors of the shares, and no use
+    out_of: tuple[float, ...] = ()  # the denominators of the counts
+    ceiling: float = 1.0  # of a proportion that has none
+    has_share: bool = False  # whether an unknown share scales it, as one stream among several
+    drift: tuple[float, ...] = ()  # the times between which that share may change
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "Observation":
@@ -103,6 +110,18 @@ class Observation(NamedTuple):
             yield "The cases of a day without reports are reported on the next day that has them."
         if any(week.ties != UNTIED for week in self.weeks):
             yield "Days that are only ever counted together have equal shares."
+
+    @property
+    def noise(self) -> str:
+        """The family of its errors."""
+        if self.family != "proportion":
+            return self.family
+        return "auto" if self.out_of else "lognormal"
+
+    @property
+    def counts_people(self) -> bool:
+        """Whether the events behind it are numbers of people, and not odds or concentrations."""
+        return self.family not in ("lognormal", "proportion") and not self.out_of
 
     @property
     def is_complete(self) -> bool:
@@ -197,16 +216,21 @@ class Observer:
                     "reporting may be Free only if the infection curve's level is given"
                 )
             self.share_index = add_share(unknowns, "reporting", share)[0]
-        add_dispersion(unknowns, observation.family, observation.dispersion)
+        add_dispersion(unknowns, observation.noise, observation.dispersion)
         weeks = observation.weeks or (Week(),) * (observation.weekday is True)
         self.first_factor = len(unknowns)  # those from here on multiply the means
         self.weekdays = Weekdays(axis, unknowns, weeks) if weeks else None
         self._first_effect = len(unknowns)
         self._shortfalls = shortfall_effects(observation.counted_at, axis)
-        self.effects = [*holiday_effects(observation.holidays, axis), *self._shortfalls]
+        self.effects = [
+            *share_effects(observation.has_share, observation.drift, axis),
+            *holiday_effects(observation.holidays, axis),
+            *self._shortfalls,
+        ]
         for effect in self.effects:
             unknowns.add(effect.name, None, effect.scale)
         self.changes_means = bool(weeks or self.effects) or not observation.is_complete
+        self.changes_means |= bool(observation.out_of) or observation.family == "proportion"
         self.share_errors = share_errors(observation.reporting, axis)
         if count := len(self.share_errors) or observation.idle_errors:
             unknowns.add_run("reporting.error", count, _DEVIATE, banded=False)
@@ -216,6 +240,15 @@ class Observer:
     def shares(self) -> Floats:
         """The known share of each interval's events that is in the counts."""
         return reported_shares(self.observation.reporting, self.axis)
+
+    @cached_property
+    def denominators(self) -> Floats:
+        """Beyond the counts, they repeat those of the last week of days, or else the last one."""
+        given, size = np.array(self.observation.out_of), len(self.axis)
+        if not given.size:
+            return np.full(size, self.observation.ceiling)
+        latest = given[-7:] if is_daily(self.axis) and given[-7:].any() else given[given > 0][-1:]
+        return np.append(given, np.resize(latest, max(size - given.size, 0)))[:size]
 
     @cached_property
     def is_holiday(self) -> NDArray[np.bool_]:
@@ -240,7 +273,8 @@ class Observer:
 
     def add_priors(self, penalty: Penalty) -> None:
         for index, effect in enumerate(self.effects, self._first_effect):
-            penalty.add_prior(index, 0.0, effect.spread)
+            if math.isfinite(effect.spread):
+                penalty.add_prior(index, 0.0, effect.spread)
 
     def shortfall_slopes(self) -> Floats:
         """For each interval, the gradient of the log of the share that has come in."""
@@ -258,7 +292,7 @@ class Observer:
 
     def factors(self, thetas: Floats) -> Floats:
         """All that multiplies each interval's events, for one theta or for rows of them."""
-        factors = self.shares * np.ones((*thetas.shape[:-1], 1))
+        factors = self.shares * self.denominators * np.ones((*thetas.shape[:-1], 1))
         if self.share_index >= 0:
             factors *= np.exp(thetas[..., [self.share_index]])
         if self.weekdays is not None:
@@ -292,11 +326,13 @@ class Observer:
         """
         if not self.changes_means:
             return events
+        if self.observation.family == "proportion":
+            events = _core.saturated(events)
         days, first, ties = np.empty(0, int), -1, []
         if self.weekdays is not None:
             days, first = np.tile(self.weekdays.days[-intervals:], series), self.weekdays.first
             ties = self.weekdays.ties
-        shares = np.tile(self.shares[-intervals:], series)
+        shares = np.tile((self.shares * self.denominators)[-intervals:], series)
         rows = np.arange(shares.size).reshape(series, intervals)[list(exempt)].ravel()
         means = _core.reported(events, shares, days, first, self.share_index, rows, ties)
         if not len(self._columns):
@@ -320,8 +356,10 @@ class Observer:
     @property
     def count_options(self) -> "_core.CountOptions":
         amplitudes, level, linear, scouting = self.scaling
-        multinomial = self.observation.family == "multinomial"
-        return multinomial, self.unknowns.dispersion, level, linear, amplitudes, scouting
+        if self.observation.family in ("proportion", "lognormal"):
+            level = -1
+        noise = _NATIVE_NOISE.get(self.observation.noise, 0)
+        return noise, self.unknowns.dispersion, level, linear, amplitudes, scouting
 
     def objective(
         self, means: _core.MeanModel, observations: Floats, cost: float, at_most: Floats | None

@@ -30,7 +30,7 @@ class StagedFits(SeriesFits[StagedFit]):
     """
 
     @cached_property
-    def total(self) -> "StagedTotal":
+    def total(self) -> "StagedTotal":  # type: ignore[override]
         """The groups together. They are independent, so their variances add."""
         if self._lacking:
             raise InputError(self._no_total)

@@ -178,15 +178,21 @@ def test_a_total_far_from_the_counts_is_never_silent():
 @pytest.mark.parametrize(
     "change",
     [
-        lambda counts: counts / 1e4,
-        lambda counts: (counts / 13.7).round(1),
         lambda counts: counts.rolling(7, center=True).mean(),
         lambda counts: counts.rolling(7).sum(),
         lambda counts: pd.Series(clean()).rolling(7).mean().round(),
     ],
 )
-def test_rates_and_averages_are_named(change):
+def test_averages_are_named(change):
     assert "not_counts" in codes(MODEL.fit(change(pd.Series(clean(2, dispersion=0.1))).to_numpy()))
+
+
+def test_rates_keep_their_curve_or_are_named():
+    counts = clean(2, dispersion=0.1)
+    for rates in (counts / 1e4, (counts / 13.7).round(1)):
+        growth = MODEL.fit(rates).growth_rate().value[-80:-10]
+        assert_allclose(growth, MODEL.fit(counts).growth_rate().value[-80:-10], atol=0.015)
+        assert "not_counts" in codes(ep.BackCalculation(DAYS, family="poisson").fit(rates))
 
 
 def test_a_curve_without_noise_is_let_be():

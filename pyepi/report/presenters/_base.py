@@ -154,6 +154,8 @@ def _load_presenters(kind: type) -> None:
     for package in _PACKAGES:
         if any(module.startswith(f"pyepi.{package}.") for module in modules):
             import_module(f"{__package__}._{package}")
+    if "pyepi.backcalc.linked._joint_fit" in modules:
+        import_module(f"{__package__}._joint")
 
 
 def present(result: object, options: ReportOptions | None = None) -> Presenter:

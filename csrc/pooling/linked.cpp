@@ -1,0 +1,264 @@
+#include "pooling/linked.hpp"
+
+#include <numeric>
+#include <utility>
+
+#include "fitting/scoring.hpp"
+#include "fitting/smoothing.hpp"
+
+namespace pyepi {
+namespace {
+
+// Regions are added up in at most so many runs, whatever the number of threads.
+constexpr std::size_t most_runs = 8;
+constexpr int most_revisions = 10, most_rounds = 60;
+constexpr double most_weight = 1e6;
+// A weight has a gamma prior about the next wider one, worth so many parameters: a region's about
+// that of all, and an innovation's about its region's. The window is in knots.
+constexpr double region_strength = 15, local_strength = 8, window = 6;
+// One region has no others to tell it how much growth varies, so the typical spread counts for this
+// many parameters.
+constexpr double typical_strength = 14;
+// Chance in transmission is part of a region's own path, and none of its reproduction number. So
+// the estimate holds that path this much more firmly than its likelihood would.
+constexpr double firmness = 2.4;
+// The standard deviation of a step in the log of a share.
+constexpr double first_drift = 0.07, drift_stride = 1.7, least_drift = 0.02, most_drift = 0.4;
+
+double sum(const std::vector<double>& values) {
+  return std::accumulate(values.begin(), values.end(), 0.0);
+}
+
+// The plain update is slow where the data say little, so it is lengthened.
+double revision(double flexibility, double roughness) {
+  return std::clamp(std::pow((flexibility + 1e-3) / (roughness + 1e-3), 1.5), 0.2, 5.0);
+}
+
+// The weights of one path, as multiples of a wider weight.
+struct Multiples {
+  double overall = 1;
+  std::vector<double> local;
+
+  // `flexibility` and `roughness` are those at the present weights.
+  void revise(std::vector<double> flexibility, std::vector<double> roughness, double strength) {
+    const double factor =
+        (sum(flexibility) + strength) / (sum(roughness) + strength * overall + 1e-12);
+    overall *= strength ? factor : 1;
+    pool(flexibility, window), pool(roughness, window);
+    for (std::size_t j = 0; j < local.size(); ++j)
+      local[j] *=
+          (flexibility[j] + local_strength) / (roughness[j] * factor + local_strength * local[j]);
+  }
+  void apply(double wider, std::vector<double>& weights) const {
+    for (std::size_t j = 0; j < local.size(); ++j) weights[j] = wider * overall * local[j];
+  }
+};
+
+class Linker {
+ public:
+  Linker(Linked& fit, int workers, const Poll& poll)
+      : fit_(fit),
+        regions_(fit.regions),
+        common_(fit.common),
+        count_(static_cast<int>(common_.path.size())),
+        shares_(regions_.size() > 1),
+        workers_(workers),
+        poll_(poll),
+        multiples_(regions_.size(), {1, std::vector<double>(count_, 1.0)}),
+        shared_multiples_(multiples_[0]),
+        shared_weights_(count_, weight_) {}
+
+  void fit(const DriftCosts& costs) {
+    bool revises = true;
+    double last_value = HUGE_VAL, pace = 1;
+    for (int& round = fit_.rounds; round < most_rounds && !fit_.converged; ++round) {
+      each([](Region& region) { region.linearise(); });
+      if (round == 3) choose_drifts(costs);
+      const double value = solve_for_path();
+      // Once the weights are settled, a rise shows that the steps overshoot.
+      if (!revises && value > last_value + 1e-6) pace /= 2;
+      last_value = revises ? HUGE_VAL : value;
+      for (int j = 0; j < count_; ++j) common_.path[j] += pace * change_[j];
+      const double longest = step(pace, revises);
+      fit_.converged = !revises && longest < 1e-2;
+      if (!revises || round == 0) continue;
+      revises = (revise_weights() > 0.1 || longest > 1 || round < 5) && round < most_revisions;
+      set_weights(revises || !shares_ ? 1 : firmness);
+    }
+    // The intervals take the weights as the likelihood chose them.
+    set_weights(1);
+    each([](Region& region) { region.linearise(); });
+    solve_for_path();
+    each([&](Region& region) { region.assess(common_, false); });
+  }
+
+ private:
+  void in_runs(const std::function<void(std::size_t, std::size_t)>& work) const {
+    const Task task = [&](std::size_t k) {
+      for (std::size_t r = k; r < regions_.size(); r += runs()) work(k, r);
+    };
+    parallel_for(runs(), workers_, [&] { return task; }, poll_);
+  }
+  std::size_t runs() const { return std::min(regions_.size(), most_runs); }
+  void each(const std::function<void(Region&)>& work) const {
+    in_runs([&](std::size_t, std::size_t r) { work(regions_[r]); });
+  }
+
+  // Leaves the path's Newton step in `change_`, and gives the value of the whole objective.
+  double solve_for_path() {
+    Reduced total{std::vector<double>(shares_ * count_ * count_), std::vector<double>(count_)};
+    sums_.assign(runs(), total);
+    in_runs([&](std::size_t k, std::size_t r) {
+      thread_local std::vector<double> workspace;
+      regions_[r].factor(common_);
+      regions_[r].reduce(common_, sums_[k], workspace);
+    });
+    for (const Reduced& part : sums_) {
+      for (std::size_t i = 0; i < part.matrix.size(); ++i) total.matrix[i] += part.matrix[i];
+      for (int j = 0; j < count_; ++j) total.force[j] += part.force[j];
+      total.value += part.value;
+    }
+    change_ = total.force;
+    if (!shares_) return total.value;
+    Banded& precision = fit_.precision;
+    precision.reset(count_, count_, count_ - 1);
+    for (int i = 0; i < count_; ++i) {
+      std::copy_n(&total.matrix[i * count_], i + 1, precision.row(i));
+      precision.row(i)[i] += shared_weights_[i];
+      change_[i] -= shared_weights_[i] * common_.path[i];
+      total.value += shared_weights_[i] * std::pow(common_.path[i], 2) / 2;
+    }
+    if (!std::isfinite(factor_with_ridge(precision, std::vector<char>(count_),
+                                         std::vector<double>(count_, 1.0), 0, factor_)))
+      throw std::invalid_argument("the counts do not determine the regions' shared growth");
+    factor_.solve(change_.data());
+    return total.value;
+  }
+
+  double step(double pace, bool assesses) {
+    std::vector<double> lengths(regions_.size());
+    in_runs([&](std::size_t, std::size_t r) {
+      lengths[r] = regions_[r].step(common_, change_, pace);
+      if (assesses) regions_[r].assess(common_, true);
+    });
+    return *std::max_element(lengths.begin(), lengths.end());
+  }
+
+  // Gives the change in the log of the regions' weight.
+  double revise_weights() {
+    double flexibility = 0, roughness = 0;
+    for (const Region& region : regions_)
+      flexibility += sum(region.flexibility), roughness += sum(region.roughness);
+    // A region's flexibility is for a known path, which has in fact taken up about one region's.
+    if (shares_) flexibility -= std::min(revise_shared_weights(), flexibility / regions_.size());
+    const double before = weight_;
+    const double strength = shares_ ? 0 : typical_strength;
+    weight_ *= revision(flexibility + strength, roughness + strength * weight_ / typical_weight_);
+    weight_ = std::min(weight_, most_weight);
+    const double balance = (flexibility + 1e-3) / (roughness + 1e-3);
+    in_runs([&](std::size_t, std::size_t r) {
+      for (double& square : regions_[r].roughness) square *= balance;
+      multiples_[r].revise(regions_[r].flexibility, regions_[r].roughness,
+                           shares_ ? region_strength : 0);
+    });
+    return std::abs(std::log(weight_ / before));
+  }
+
+  // Gives the path's effective number of parameters.
+  double revise_shared_weights() {
+    Banded inverse;
+    factor_.invert_into(inverse);
+    std::vector<double> flexibility(count_), roughness(count_);
+    for (int j = 0; j < count_; ++j) {
+      flexibility[j] = std::max(1 - shared_weights_[j] * inverse.row(j)[j], 0.0);
+      roughness[j] = shared_weights_[j] * std::pow(common_.path[j], 2);
+    }
+    fit_.shared_parameters = sum(flexibility);
+    shared_weight_ =
+        std::min(shared_weight_ * revision(sum(flexibility), sum(roughness)), most_weight);
+    shared_multiples_.revise(flexibility, roughness, 0);
+    shared_multiples_.apply(shared_weight_, shared_weights_);
+    return fit_.shared_parameters;
+  }
+
+  void set_weights(double factor) {
+    for (std::size_t r = 0; r < regions_.size(); ++r)
+      multiples_[r].apply(factor * weight_, regions_[r].weights);
+  }
+
+  double evidence(const DriftCosts& costs) {
+    std::vector<double> parts(regions_.size());
+    in_runs([&](std::size_t, std::size_t r) { parts[r] = regions_[r].factor(common_); });
+    double total = sum(parts);
+    for (std::size_t k = 0; k < costs.size(); ++k)
+      total -= common_.drifts[k] > 0 && std::isfinite(costs[k]) ? costs[k] : 0;
+    return total;
+  }
+
+  // Backward elimination: the drift whose loss helps most is dropped, for as long as one helps. One
+  // stream must end steady. Each that is left then takes its best size.
+  void choose_drifts(const DriftCosts& costs) {
+    std::vector<double>& drifts = common_.drifts;
+    if (*std::min_element(costs.begin(), costs.end()) == HUGE_VAL) return;
+    double best = evidence(costs);
+    const auto evidence_with = [&](std::size_t k, double spread) {
+      const double before = std::exchange(drifts[k], spread), found = evidence(costs);
+      drifts[k] = before;
+      return found;
+    };
+    for (bool drops = true; drops;) {
+      double highest = std::count(drifts.begin(), drifts.end(), 0.0) ? best : -HUGE_VAL;
+      std::size_t chosen = costs.size();
+      for (std::size_t k = 0; k < costs.size(); ++k)
+        if (drifts[k] > 0 && std::isfinite(costs[k]))
+          if (const double found = evidence_with(k, 0); found > highest)
+            highest = found, chosen = k;
+      if ((drops = chosen < costs.size())) drifts[chosen] = 0, best = highest;
+    }
+    for (std::size_t k = 0; k < costs.size(); ++k)
+      for (const double factor : {drift_stride, 1 / drift_stride}) {
+        const double start = drifts[k];
+        while (drifts[k] * factor > least_drift && drifts[k] * factor < most_drift) {
+          const double found = evidence_with(k, drifts[k] * factor);
+          if (!(found > best)) break;
+          drifts[k] *= factor, best = found;
+        }
+        if (drifts[k] != start) break;
+      }
+  }
+
+  Linked& fit_;
+  std::vector<Region>& regions_;
+  Common& common_;
+  const int count_;
+  const bool shares_;
+  const int workers_;
+  const Poll& poll_;
+  const double typical_weight_ = regions_[0].weights[0];
+  double weight_ = typical_weight_, shared_weight_ = weight_;
+  std::vector<Multiples> multiples_;
+  Multiples shared_multiples_;
+  std::vector<double> shared_weights_, change_;
+  std::vector<Reduced> sums_;
+  Banded factor_;
+};
+
+}  // namespace
+
+Linked fit_linked(std::vector<RegionSpec> regions, std::vector<Penalty::Row> innovations,
+                  double typical_spread, const DriftCosts& drift_costs, int workers,
+                  const Poll& poll) {
+  const int count = static_cast<int>(innovations.size());
+  Linked fit;
+  fit.common = {std::move(innovations), std::vector<double>(count), {}};
+  // Until they are chosen, all that may drift do so, so that none bends the curve.
+  for (const double cost : drift_costs)
+    fit.common.drifts.push_back(cost < HUGE_VAL ? first_drift : 0);
+  fit.regions.reserve(regions.size());
+  for (RegionSpec& spec : regions)
+    fit.regions.emplace_back(std::move(spec), count + 1, std::pow(typical_spread, -2));
+  Linker(fit, workers, poll).fit(drift_costs);
+  return fit;
+}
+
+}  // namespace pyepi

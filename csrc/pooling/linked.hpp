@@ -1,0 +1,32 @@
+// Fits regions whose growth is a shared path plus their own, each seen through one or more streams.
+//
+// The Newton system has a banded block for each region, bordered by the shared path. Eliminating
+// the blocks leaves a dense system for the path alone, so the cost is linear in the regions.
+// Fellner-Schall updates choose the weights of both priors, and the marginal likelihood chooses
+// which streams drift.
+#pragma once
+
+#include "parallel/parallel.hpp"
+#include "pooling/region.hpp"
+
+namespace pyepi {
+
+// What it takes off the log odds of a model that a stream drifts: infinite if it may not, and minus
+// infinity if it must.
+using DriftCosts = std::vector<double>;
+
+struct Linked {
+  std::vector<Region> regions;
+  Common common;
+  Banded precision;  // of the shared innovations; empty for one region, which shares nothing
+  double shared_parameters = 0;
+  int rounds = 0;
+  bool converged = false;
+};
+
+// `typical_spread` is that of an innovation. The result does not depend on the number of workers.
+Linked fit_linked(std::vector<RegionSpec> regions, std::vector<Penalty::Row> innovations,
+                  double typical_spread, const DriftCosts& drift_costs, int workers,
+                  const Poll& poll);
+
+}  // namespace pyepi

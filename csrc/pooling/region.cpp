@@ -1,0 +1,137 @@
+#include "pooling/region.hpp"
+
+#include "fitting/scoring.hpp"
+#include "math/simd.hpp"
+
+namespace pyepi {
+namespace {
+
+constexpr double longest_step = 1.5;  // in the log of a rate
+constexpr double significant = 5.41;  // the 1% point of a test of a variance against zero
+constexpr double steady = 1e-5;       // the standard deviation that stands for no drift
+
+}  // namespace
+
+Region::Region(RegionSpec spec, int banded, double weight)
+    : theta(std::move(spec.theta)),
+      weights(banded - 1, weight),
+      flexibility(banded - 1),
+      roughness(banded - 1),
+      parameters(spec.parts.size()),
+      values(spec.parts.size()),
+      likelihood_(spec.parts, banded),
+      settings_(std::move(spec.settings)),
+      streams_(std::move(spec.streams)),
+      held_(theta.size()),
+      before_(theta) {
+  likelihood_.refine(theta.data());
+}
+
+void Region::linearise() {
+  for (int attempt = 0; attempt < 30; ++attempt) {
+    likelihood_.evaluate(theta.data(), local_, true, Settle::nothing);
+    if (std::isfinite(local_.value)) return;
+    for (std::size_t j = 0; j < theta.size(); ++j) theta[j] = (theta[j] + before_[j]) / 2;
+  }
+  throw std::invalid_argument("the model gives the counts of a region no chance");
+}
+
+double Region::factor(const Common& common) {
+  Penalty penalty = settings_.penalty;
+  double log_volume = 0;
+  for (std::size_t j = 0; j < weights.size(); ++j) {
+    Penalty::Row& row = penalty.rows.emplace_back(common.innovations[j]);
+    row.group = static_cast<int>(j), row.centre = common.path[j];
+  }
+  for (std::size_t k = 0; k < streams_.size(); ++k)
+    for (int j = streams_[k].first_drift, end = j + streams_[k].drifts; j < end; ++j) {
+      const double tap = 1 / std::max(common.drifts[k], steady);
+      penalty.rows.push_back({{j, j, j, j, j}, {tap}});
+      log_volume += std::log(tap);
+    }
+  penalty.reach = 3;
+  hessian_.assign(local_.information);
+  gradient_ = local_.gradient;
+  penalty.add(theta.data(), weights.data(), gradient_.data(), hessian_);
+  penalised_ = local_.value + penalty.value(theta.data(), weights.data());
+  const int size = hessian_.size();
+  for (int j = 0; j < size; ++j)
+    held_[j] = settings_.held(j) || (theta[j] <= settings_.lower[j] && gradient_[j] > 0) ||
+               (theta[j] >= settings_.upper[j] && gradient_[j] < 0);
+  for (const StreamPlaces& stream : streams_)
+    if (stream.dispersion >= 0) held_[stream.dispersion] = true;
+  if (!std::isfinite(factor_with_ridge(hessian_, held_, settings_.unit, 0, factor_)))
+    throw std::invalid_argument("the counts of a region do not determine its curve");
+  step_.resize(size);
+  for (int j = 0; j < size; ++j) {
+    step_[j] = -(gradient_[j] *= !held_[j]);
+    log_volume -= std::log(factor_.row(j)[j]);
+  }
+  factor_.solve(step_.data());
+  return log_volume - penalised_ - simd::dot(gradient_.data(), step_.data(), size) / 2;
+}
+
+// With T the innovations' taps, W their weights and A the block, the matrix is W - W T A^-1 T' W.
+void Region::reduce(const Common& common, Reduced& sums, std::vector<double>& columns) const {
+  sums.value += penalised_;
+  if (sums.matrix.empty()) return;
+  const int count = static_cast<int>(weights.size());
+  columns.assign(theta.size() * count, 0.0);
+  for (int j = 0; j < count; ++j) {
+    const Penalty::Row& row = common.innovations[j];
+    for (int a = 0; a < row.length(); ++a)
+      columns[row.index[a] * count + j] = weights[j] * row.taps[a];
+  }
+  factor_.solve_columns(columns.data(), count);
+  for (int j = 0; j < count; ++j) {
+    const Penalty::Row& row = common.innovations[j];
+    double* entries = &sums.matrix[j * count];
+    entries[j] += weights[j];
+    for (int a = 0; a < row.length(); ++a)
+      simd::add_scaled(entries, -weights[j] * row.taps[a], &columns[row.index[a] * count], j + 1);
+    sums.force[j] +=
+        weights[j] * (row.apply(theta.data()) + row.apply(step_.data()) - common.path[j]);
+  }
+}
+
+double Region::step(const Common& common, const std::vector<double>& change, double pace) {
+  const int size = static_cast<int>(theta.size());
+  std::vector<double> force(size);
+  for (int j = 0; j < size; ++j) force[j] = -gradient_[j];
+  for (std::size_t j = 0; j < weights.size(); ++j) {
+    const Penalty::Row& row = common.innovations[j];
+    for (int a = 0; a < row.length(); ++a)
+      force[row.index[a]] += weights[j] * change[j] * row.taps[a];
+  }
+  step_ = force;
+  factor_.solve(step_.data());
+  double longest = longest_step;
+  for (const double move : step_) longest = std::max(longest, std::abs(move));
+  before_ = theta;
+  for (int j = 0; j < size; ++j)
+    theta[j] = std::clamp(theta[j] + pace * step_[j] * longest_step / longest, settings_.lower[j],
+                          settings_.upper[j]);
+  return simd::dot(force.data(), step_.data(), size);
+}
+
+void Region::assess(const Common& common, bool revises) {
+  Banded inverse;
+  factor_.invert_into(inverse);
+  for (std::size_t j = 0; j < theta.size(); ++j) inverse.row(j)[j] *= !held_[j];
+  for (std::size_t j = 0; j < weights.size(); ++j) {
+    const Penalty::Row& row = common.innovations[j];
+    flexibility[j] = std::max(1 - weights[j] * row.form(inverse), 0.0);
+    roughness[j] = weights[j] * std::pow(row.apply(theta.data()) - common.path[j], 2);
+  }
+  for (int k = 0; k < static_cast<int>(streams_.size()); ++k) {
+    parameters[k] = likelihood_.parameters(k, inverse);
+    values[k] = likelihood_.value(k);
+    const int d = streams_[k].dispersion;
+    if (!revises || d < 0 || settings_.held(d)) continue;
+    const Overdispersion found = likelihood_.scatter(k, theta.data(), parameters[k]);
+    const bool is_poisson = streams_[k].tests_dispersion && !(found.evidence > significant);
+    theta[d] = std::clamp(is_poisson ? 0 : found.estimate, settings_.lower[d], settings_.upper[d]);
+  }
+}
+
+}  // namespace pyepi

@@ -1,0 +1,1 @@
+"""Regions and streams that are fitted together."""

@@ -1,0 +1,125 @@
+"""Regions that borrow from each other."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self, TypeVar, cast
+
+import numpy as np
+
+from pyepi._checks import Floats
+from pyepi.backcalc._fit import BackCalculationFit
+from pyepi.backcalc.linked._fit import LinkedFit
+from pyepi.backcalc.linked._region import Region, Shared
+from pyepi.backcalc.linked._uncertainty import JointRandom
+from pyepi.counts._batch import Member, in_common
+from pyepi.counts._many import SeriesFits
+from pyepi.inference._solution import Solution, Solutions
+from pyepi.outputs._estimate import Estimate
+from pyepi.outputs._paths import Paths
+from pyepi.outputs._result import Call
+
+FitT = TypeVar("FitT", bound=BackCalculationFit, covariant=True)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PooledFits(SeriesFits[FitT]):
+    """The fits of regions that borrow from each other, which a model's `fit_pooled` gives.
+
+    Outputs have a row for each region, and their draws are joint. `pooled["north"]` is the fit of
+    one, and `total` has the outputs of all together.
+
+    Parameters
+    ----------
+    cases : Cases
+        The counts, in the same rows.
+    """
+
+    _regions: Mapping[int, Region]  # the others could not be fitted, or have no cases
+
+    _member_kind: ClassVar[type[LinkedFit]] = LinkedFit
+
+    @classmethod
+    def _of(cls, model: Any, alone: SeriesFits[Any], regions: Mapping[int, Region]) -> Self:
+        """`alone` are the fits of the first stream."""
+        first, particular = alone._analyses[0], dict(alone._particular)
+        solutions = [alone._solutions.row(row) for row in range(len(alone))]
+        for row, region in regions.items():
+            # The findings stay, since they tell which regions have faults.
+            if isinstance(particular.get(row), Member):
+                del particular[row]
+            solutions[row] = in_common(first, Member(*region.views[0]))
+        given = alone.cases, model, alone._analyses, alone.names, None, particular, regions
+        pooled = cls(Solutions.of(solutions), *given)
+        pooled._set(_workers=alone._workers)
+        return pooled
+
+    def _announced(self) -> Self:
+        self._warned()
+        return self
+
+    def _member(self, index: int, solution: Solution) -> FitT:
+        if (region := self._regions.get(index)) is None:
+            return super()._member(index, solution)
+        return cast(FitT, self._member_kind._of_region(self._model, region))
+
+    def _derive(self, name: str) -> Floats:
+        values = np.full(len(self), np.nan)
+        for row, fit in enumerate(self):
+            with suppress(KeyError):
+                values[row] = fit.params[name]
+        return values if np.isfinite(values).any() else super()._derive(name)
+
+    def _batches(self, usable: list[int]) -> Any:
+        return ()
+
+    def _combine(self, name: str, *args: object, **options: object) -> Estimate:
+        rows = super()._combine(name, *args, **options)
+        return rows._drawn_from(rows._paths and _Together(rows._paths))
+
+    def _shared_changes(self, row: int, name: str, *args: object) -> Floats | None:
+        fit = self[row]
+        return fit._shared_changes(name, *args) if isinstance(fit, LinkedFit) else None
+
+    def _state(self) -> dict[str, Any]:
+        """What the regions share is written once."""
+        shared = {id(region.shared): region.shared._asdict() for region in self._regions.values()}
+        regions = {
+            row: region.state() | {"shared": list(shared).index(id(region.shared))}
+            for row, region in self._regions.items()
+        }
+        unpooled = {
+            row: found for row, found in self._particular.items() if row not in self._regions
+        }
+        alone = SeriesFits[Any](
+            self._solutions, self.cases, self._model, self._analyses, self.names, None, unpooled
+        )
+        return alone._state() | {"regions": regions, "shared": tuple(shared.values())}
+
+    @classmethod
+    def _restore(cls, **state: Any) -> Self:
+        alone, shared = SeriesFits._restore(**state), [Shared(**s) for s in state["shared"]]
+        regions = {
+            row: Region.restore(region, shared[region["shared"]])
+            for row, region in state["regions"].items()
+        }
+        return cls._of(state["model"], alone, regions)
+
+    def _call(self) -> Call:
+        return Call(self._model, "fit_pooled", [self.cases], {})
+
+
+class _Together(Paths):
+    """Those of several regions, with the same errors of what they share."""
+
+    def __init__(self, rows: Paths) -> None:
+        self._rows = rows
+
+    def draw(self, count: int, random: np.random.Generator) -> Floats:
+        return self._rows.draw(count, JointRandom(random))
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        return self._rows.quantiles(probabilities)
+
+    def chance_above(self, threshold: float) -> Floats:
+        return self._rows.chance_above(threshold)

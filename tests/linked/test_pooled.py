@@ -1,0 +1,213 @@
+"""Regions that borrow from each other, and the total of a batch."""
+
+import pickle
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import linalg, optimize
+from support import DAYS, MONDAY
+
+import pyepi as ep
+from pyepi.backcalc.linked._growth import innovation_taps
+from pyepi.backcalc.linked._uncertainty import _TRUST
+
+pytestmark = pytest.mark.filterwarnings("ignore::pyepi.FitWarning")
+MODEL, GENERATION = ep.BackCalculation(DAYS), ep.Gamma.from_moments(mean=5, std=2.5)
+TIMES = np.arange(-40, 90) + 0.5
+WAVE, GROWTH = np.exp(np.sin(TIMES / 14)), np.cos(TIMES[40:] / 14) / 14
+
+
+def regions(sizes, seed=0, rates=WAVE):
+    means = np.convolve(rates, DAYS.discretize(1).pmf)[40 : rates.size]
+    counts = np.random.default_rng(seed).poisson(np.outer(sizes, means))
+    return ep.Cases(counts, start=MONDAY, names=[f"r{k}" for k in range(len(sizes))])
+
+
+def dense_taps(root, count):
+    rows = np.zeros((count, count + 3))
+    for step, taps in enumerate(innovation_taps(root, count)):
+        rows[step, step : step + 4] = taps
+    return rows[:, 2:]
+
+
+def test_the_innovations_are_those_of_a_stationary_autoregression():
+    root, lags = 0.7, np.arange(9)
+    correlations = root**lags * (1 + lags * (1 - root**2) / (1 + root**2))
+    of_growth = dense_taps(root, 9) @ np.tri(10, 9, -1)
+    assert_allclose(of_growth @ linalg.toeplitz(correlations) @ of_growth.T, np.eye(9), atol=1e-12)
+
+
+def test_a_small_region_gains_from_the_large_ones():
+    cases = regions([300, 200, 100, 1])
+    alone, pooled = (
+        np.abs(fit(cases).growth_rate().value[3, -90:] - GROWTH)[:-7].mean()
+        for fit in (MODEL.fit_many, MODEL.fit_pooled)
+    )
+    assert pooled < 0.006 < alone / 2
+
+
+def test_a_region_that_goes_its_own_way_is_let_go():
+    others, falling = regions([300] * 6), regions([300], 1, np.exp(-0.03 * TIMES))
+    pooled = MODEL.fit_pooled(np.vstack([others.counts, falling.counts]))
+    assert pooled.growth_rate().value[6, -80:-15] == pytest.approx(-0.03, abs=0.015)
+
+
+def test_a_sudden_lockdown_stays_sharp():
+    rates = np.where(TIMES < 40, np.exp(0.12 * (TIMES - 40)), 0.4 * np.exp(-0.04 * (TIMES - 40)))
+    counts = np.vstack([regions([100, 100]).counts, regions([2000], 1, rates).counts])
+    assert MODEL.fit_pooled(counts)[2].curve.breaks == pytest.approx([40], abs=1)
+
+
+@pytest.mark.native
+def test_the_block_solver_gives_the_covariance_of_the_dense_problem():
+    pooled = ep.BackCalculation(DAYS, family="poisson").fit_pooled(regions([8, 3, 5]))
+    members, shared = list(pooled), pooled[0]._region.shared
+    size = members[0]._theta.size
+    taps, reduced = dense_taps(shared.root, size - 1), np.zeros((size - 1, size - 1))
+    for fit in members:
+        weights = np.diag(fit._region.weights)
+        block = fit._problem.objective.information(fit._theta) + taps.T @ weights @ taps
+        reduced += weights - weights @ taps @ np.linalg.solve(block, taps.T @ weights)
+    precision = np.linalg.inv(shared.errors.T @ shared.errors)
+    assert_allclose(np.tril(precision, -1), np.tril(reduced, -1), atol=1e-6 * reduced.max())
+
+    fit, weights = members[1], _TRUST * np.diag(members[1]._region.weights)
+    inverse = np.linalg.inv(
+        fit._problem.objective.information(fit._theta) + taps.T @ weights @ taps
+    )
+    response = inverse @ taps.T @ weights
+    covariance = inverse + response @ np.linalg.solve(precision, response.T)
+    assert_allclose(np.square(fit._uncertainty.spreads), np.diag(covariance), rtol=1e-4)
+    draws = fit._uncertainty.draw(4000, np.random.default_rng(0)).moves
+    assert_allclose(draws.var(axis=0), np.diag(covariance), rtol=0.15)
+
+
+@pytest.mark.native
+def test_a_long_series_of_alike_regions_is_covered():
+    times = np.arange(-40, 900) + 0.5
+    pooled = MODEL.fit_pooled(regions([40, 20, 2], rates=np.exp(np.sin(times / 14))))
+    assert pooled[2]._region.shared.path.size > 200
+    assert pooled.converged.all()
+    growth = pooled[2].growth_rate()
+    truth = np.cos(times[40:] / 14) / 14
+    assert ((growth.lower[-900:] < truth) & (truth < growth.upper[-900:])).mean() > 0.9
+
+
+@pytest.mark.parametrize("method", ["fit_many", "fit_pooled"])
+def test_the_total_adds_up_the_regions_and_their_draws(method):
+    fits = getattr(MODEL, method)(regions([100, 30, 10]))
+    for name, *arguments in (["infections"], ["prevalence"], ["expected"], ["forecast", 5]):
+        rows, total = (getattr(of, name)(*arguments) for of in (fits, fits.total))
+        assert_allclose(total.value, rows.value.sum(axis=0))
+        assert_allclose(total.sample(5, seed=1), rows.sample(5, seed=1).sum(axis=1))
+    total = fits.total.infections()
+    assert (
+        (total.lower[-90:] < 140 * WAVE[40:]) & (140 * WAVE[40:] < total.upper[-90:])
+    ).mean() > 0.85
+    assert (total.upper < fits.infections().upper.sum(axis=0))[-90:].all()
+    assert fits.total.growth_rate().value[-85:-10] == pytest.approx(GROWTH[5:-10], abs=0.012)
+
+
+def test_the_reproduction_number_of_a_total_is_that_of_the_summed_infections():
+    fits = MODEL.fit_many(np.vstack([regions([900]).counts, regions([900], 1, WAVE[::-1]).counts]))
+    pmf = ep.Discrete([0, 0.2, 0.5, 0.3])
+    infections = fits.infections().value.sum(axis=0)
+    ratios = infections / np.convolve(infections, pmf.pmf)[: infections.size].clip(1e-9)
+    assert_allclose(fits.total.reproduction_number(pmf).value[-80:], ratios[-80:], rtol=1e-3)
+
+
+def test_pooled_draws_move_together():
+    draws = MODEL.fit_pooled(regions([5] * 8)).growth_rate().sample(500, seed=0)[:, :, -8]
+    assert np.corrcoef(draws.T)[0, 1:].min() > 0.5
+
+
+def test_regions_share_an_incubation_that_is_estimated():
+    def model(incubation, level=None):
+        return ep.BackCalculation(
+            incubation, ep.QuadraticExponential(level=level, growth=1.2, curvature=-0.15), "poisson"
+        )
+
+    means = [
+        model(ep.Weibull(shape=2.5, scale=7), level).expected(range(16)) for level in (2, 3, 4)
+    ]
+    counts = np.random.default_rng(0).poisson(means)
+    pooled = model(ep.Weibull()).fit_pooled(counts)
+
+    def minus_loglik(logs):
+        return (
+            -model(ep.Weibull(shape=np.exp(logs[0]), scale=np.exp(logs[1])))
+            .fit_many(counts)
+            .loglik.sum()
+        )
+
+    best = optimize.minimize(minus_loglik, np.log([2.5, 7]), method="Nelder-Mead", tol=1e-6)
+    assert_allclose(pooled.params["incubation.scale"], np.exp(best.x[1]), rtol=1e-3)
+    # With one shape of curve, the sum of the counts says all that they can of the incubation.
+    summed = model(ep.Weibull()).fit(counts.sum(axis=0))
+    assert pooled[0].interval("incubation.mean") == pytest.approx(
+        summed.interval("incubation.mean"), rel=0.005
+    )
+
+
+@pytest.mark.parametrize("method", ["fit_many", "fit_pooled"])
+def test_a_multivariate_logistic_gives_each_region_its_marginal(method):
+    joint = ep.MultivariateLogistic(loc=[5, 12], scale=[0.8, 1.5])
+    means = [np.convolve(WAVE, delay.discretize(1).pmf)[40:130] for delay in joint.marginals()]
+    counts = np.random.default_rng(0).poisson(500 * np.array(means))
+    fits = getattr(ep.BackCalculation(joint), method)(counts)
+    assert [fit.incubation for fit in fits] == joint.marginals()
+    assert_allclose(fits.infections().value[:, -85:-15], [500 * WAVE[45:-15]] * 2, rtol=0.12)
+    with pytest.raises(ep.InputError, match="2 coordinates, but there are 3"):
+        getattr(ep.BackCalculation(joint), method)(counts[[0, 1, 1]])
+    with pytest.raises(ep.InputError, match="for each region"):
+        ep.BackCalculation(joint).fit(counts[0])
+
+
+def test_it_is_saved_whole_and_is_the_same_on_any_workers(tmp_path):
+    counts = regions([90, 20, 5, 0, 9]).counts.copy()
+    counts[0, 50] *= 9
+    counts[4] = np.nan
+    pooled = MODEL.fit_pooled(counts, workers=1)
+    with ProcessPoolExecutor(1) as executor:
+        assert MODEL.fit_pooled(counts, 2, executor) == pooled
+    assert pooled.converged.tolist() == [True] * 4 + [False]
+    assert pooled[0].outliers.tolist() == [50]
+    for result in (pooled, pooled[1]):
+        for copy in (
+            ep.load(result.save(tmp_path / "fit.json")),
+            pickle.loads(pickle.dumps(result)),
+        ):
+            assert copy == result
+            assert copy.reproduction_number(GENERATION) == result.reproduction_number(GENERATION)
+    assert np.isfinite(pooled.total.infections().upper[-90:]).all()
+
+
+def test_a_region_forecasts_by_its_model_and_refuses_a_refit():
+    fit = MODEL.fit_pooled(regions([300, 30]))[1]
+    truth = 30 * np.convolve(
+        np.exp(np.sin((np.arange(-40, 97) + 0.5) / 14)), DAYS.discretize(1).pmf
+    )
+    assert fit.forecast(7, method="model").value == pytest.approx(truth[130:137], rel=0.2)
+    with pytest.raises(ep.InputError, match="no bootstrap"):
+        fit.bootstrap(10)
+    with pytest.raises(ep.InputError, match="no profiles"):
+        fit.profile("infections.coefficient[9]", [1.0])
+
+
+@pytest.mark.native
+@settings(max_examples=15, phases=[Phase.generate])
+@given(seed=st.integers(0, 10**6), days=st.integers(6, 70), count=st.integers(1, 6))
+def test_any_regions_give_ordered_limits(seed, days, count):
+    random = np.random.default_rng(seed)
+    logs = random.uniform(-3, 9, (count, 1)) + random.normal(0, 0.2, (count, days)).cumsum(axis=1)
+    counts = np.where(random.random(logs.shape) < 0.1, np.nan, random.poisson(np.exp(logs)))
+    counts[0, 0] = 3
+    pooled = MODEL.fit_pooled(ep.Cases(counts, start=MONDAY, gaps="unobserved", cumulative=False))
+    assert pooled.converged[np.isfinite(pooled.loglik)].all()
+    found = pooled.total.infections()
+    assert (found.lower <= found.value).all()
+    assert np.isfinite(found.value).all()
