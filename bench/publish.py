@@ -180,6 +180,9 @@ def main(source: str) -> None:
     columns = {
         "robustness": ["Measure", "Result", "Target"],
         "changes": ["Change", "Kept by day", "By week"],
+        "linked": ["Study", "Error", "In the last days", "95% band", "In the last days"],
+        "calibration": ["Estimate", "Bias", "95% band"],
+        "linked cost": ["Work", "Time", "Beside", "Ratio", "Target"],
         "agreement": AGREEMENT_COLUMNS,
         "recovery": RECOVERY_COLUMNS,
         "alarms": ["Records", *map("{:,} people".format, SIZES)],
