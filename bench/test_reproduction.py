@@ -6,7 +6,7 @@ from headline import geometric_mean
 from real_series import DATA
 from reproduction import OWN, shared_runs, study
 
-SEED, RUNS = 0, 100  # the settings were chosen on other seeds
+SEED, RUNS = 0, 400  # the settings were chosen on other seeds
 STEPPED = ("epinow2_steps", "gostic_cases", "four steps", "four steps, weekdays and noise")
 
 

@@ -14,7 +14,7 @@ using PlaceTuples = std::vector<std::tuple<int, bool, int, int>>;
 std::shared_ptr<Objective> make_streams(const Streams::Parts& parts, int banded) {
   require(!parts.empty() && banded >= 0, "there must be a stream");
   for (const auto& part : parts) require(part && part->size >= banded, "a stream lacks the curve");
-  return std::make_shared<Streams>(parts, banded);
+  return Streams(parts, banded).clone();
 }
 
 RegionSpec to_region(const py::tuple& given, int banded, std::size_t streams) {

@@ -72,23 +72,24 @@ class Linker {
     bool revises = true;
     double last_value = HUGE_VAL, pace = 1;
     for (int& round = fit_.rounds; round < most_rounds && !fit_.converged; ++round) {
-      each([](Region& region) { region.linearise(); });
+      each([](Region& region) { region.linearise(false); });
       if (round == 3) choose_drifts(costs);
-      const double value = solve_for_path();
+      // Once the weights are settled, so is the matrix, nearly.
+      const double value = solve_for_path(last_value == HUGE_VAL);
       // Once the weights are settled, a rise shows that the steps overshoot.
-      if (!revises && value > last_value + 1e-6) pace /= 2;
+      if (!revises && value > last_value + 0.01 * regions_.size()) pace /= 2;
       last_value = revises ? HUGE_VAL : value;
       for (int j = 0; j < count_; ++j) common_.path[j] += pace * change_[j];
       const double longest = step(pace, revises);
-      fit_.converged = !revises && longest < 1e-2;
+      fit_.converged = !revises && longest < 0.05;
       if (!revises || round == 0) continue;
       revises = (revise_weights() > 0.1 || longest > 1 || round < 5) && round < most_revisions;
       set_weights(revises || !shares_ ? 1 : firmness);
     }
     // The intervals take the weights as the likelihood chose them.
     set_weights(1);
-    each([](Region& region) { region.linearise(); });
-    solve_for_path();
+    each([](Region& region) { region.linearise(true); });
+    solve_for_path(true);
     each([&](Region& region) { region.assess(common_, false); });
   }
 
@@ -105,8 +106,9 @@ class Linker {
   }
 
   // Leaves the path's Newton step in `change_`, and gives the value of the whole objective.
-  double solve_for_path() {
-    Reduced total{std::vector<double>(shares_ * count_ * count_), std::vector<double>(count_)};
+  double solve_for_path(bool afresh) {
+    Reduced total{std::vector<double>((shares_ && afresh) * count_ * count_),
+                  std::vector<double>(count_)};
     sums_.assign(runs(), total);
     in_runs([&](std::size_t k, std::size_t r) {
       thread_local std::vector<double> workspace;
@@ -118,21 +120,27 @@ class Linker {
       for (int j = 0; j < count_; ++j) total.force[j] += part.force[j];
       total.value += part.value;
     }
-    change_ = total.force;
+    change_.assign(count_, 0.0);
     if (!shares_) return total.value;
+    for (int j = 0; j < count_; ++j) {
+      change_[j] = total.force[j] - shared_weights_[j] * common_.path[j];
+      total.value += shared_weights_[j] * std::pow(common_.path[j], 2) / 2;
+    }
+    if (afresh) factor_precision(total.matrix);
+    factor_.solve(change_.data());
+    return total.value;
+  }
+
+  void factor_precision(const std::vector<double>& of_regions) {
     Banded& precision = fit_.precision;
     precision.reset(count_, count_, count_ - 1);
     for (int i = 0; i < count_; ++i) {
-      std::copy_n(&total.matrix[i * count_], i + 1, precision.row(i));
+      std::copy_n(&of_regions[i * count_], i + 1, precision.row(i));
       precision.row(i)[i] += shared_weights_[i];
-      change_[i] -= shared_weights_[i] * common_.path[i];
-      total.value += shared_weights_[i] * std::pow(common_.path[i], 2) / 2;
     }
     if (!std::isfinite(factor_with_ridge(precision, std::vector<char>(count_),
                                          std::vector<double>(count_, 1.0), 0, factor_)))
       throw std::invalid_argument("the counts do not determine the regions' shared growth");
-    factor_.solve(change_.data());
-    return total.value;
   }
 
   double step(double pace, bool assesses) {

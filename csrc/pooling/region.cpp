@@ -6,7 +6,7 @@
 namespace pyepi {
 namespace {
 
-constexpr double longest_step = 1.5;  // in the log of a rate
+constexpr double longest_step = 1.5, nearby = 0.04;  // in the log of a rate
 constexpr double significant = 5.41;  // the 1% point of a test of a variance against zero
 constexpr double steady = 1e-5;       // the standard deviation that stands for no drift
 
@@ -24,12 +24,39 @@ Region::Region(RegionSpec spec, int banded, double weight)
       streams_(std::move(spec.streams)),
       held_(theta.size()),
       before_(theta) {
-  likelihood_.refine(theta.data());
+  // The check's finer rule takes more memory than all the rest, so a copy tries it first.
+  if (likelihood_.clone()->refine(theta.data()) != Accuracy::accurate)
+    likelihood_.refine(theta.data());
 }
 
-void Region::linearise() {
+// Near the last evaluation its quadratic model serves, which spares most of the later rounds.
+bool Region::moves_on_quadratic() {
+  const int size = static_cast<int>(evaluated_at_.size());
+  std::vector<double> move(size), change(size);
+  for (int j = 0; j < size; ++j) {
+    if (std::abs(theta[j] - evaluated_at_[j]) > nearby) return false;
+    move[j] = theta[j] - modelled_at_[j];
+  }
+  for (const StreamPlaces& stream : streams_)
+    if (const int d = stream.dispersion; d >= 0 && size) {
+      if (std::abs(theta[d] - evaluated_at_[d]) > nearby * theta[d]) return false;
+      move[d] = 0;
+    }
+  if (!size) return false;
+  local_.information.multiply(move.data(), change.data());
+  for (int j = 0; j < size; ++j) {
+    local_.value += move[j] * (local_.gradient[j] + change[j] / 2);
+    local_.gradient[j] += change[j];
+  }
+  modelled_at_ = theta;
+  return true;
+}
+
+void Region::linearise(bool exactly) {
+  if (!exactly && moves_on_quadratic()) return;
   for (int attempt = 0; attempt < 30; ++attempt) {
     likelihood_.evaluate(theta.data(), local_, true, Settle::nothing);
+    modelled_at_ = evaluated_at_ = theta;
     if (std::isfinite(local_.value)) return;
     for (std::size_t j = 0; j < theta.size(); ++j) theta[j] = (theta[j] + before_[j]) / 2;
   }
@@ -50,17 +77,18 @@ double Region::factor(const Common& common) {
       log_volume += std::log(tap);
     }
   penalty.reach = 3;
-  hessian_.assign(local_.information);
+  thread_local Banded hessian;
+  hessian.assign(local_.information);
   gradient_ = local_.gradient;
-  penalty.add(theta.data(), weights.data(), gradient_.data(), hessian_);
+  penalty.add(theta.data(), weights.data(), gradient_.data(), hessian);
   penalised_ = local_.value + penalty.value(theta.data(), weights.data());
-  const int size = hessian_.size();
+  const int size = hessian.size();
   for (int j = 0; j < size; ++j)
     held_[j] = settings_.held(j) || (theta[j] <= settings_.lower[j] && gradient_[j] > 0) ||
                (theta[j] >= settings_.upper[j] && gradient_[j] < 0);
   for (const StreamPlaces& stream : streams_)
     if (stream.dispersion >= 0) held_[stream.dispersion] = true;
-  if (!std::isfinite(factor_with_ridge(hessian_, held_, settings_.unit, 0, factor_)))
+  if (!std::isfinite(factor_with_ridge(hessian, held_, settings_.unit, 0, factor_)))
     throw std::invalid_argument("the counts of a region do not determine its curve");
   step_.resize(size);
   for (int j = 0; j < size; ++j) {
@@ -74,8 +102,13 @@ double Region::factor(const Common& common) {
 // With T the innovations' taps, W their weights and A the block, the matrix is W - W T A^-1 T' W.
 void Region::reduce(const Common& common, Reduced& sums, std::vector<double>& columns) const {
   sums.value += penalised_;
-  if (sums.matrix.empty()) return;
   const int count = static_cast<int>(weights.size());
+  for (int j = 0; j < count; ++j) {
+    const Penalty::Row& row = common.innovations[j];
+    sums.force[j] +=
+        weights[j] * (row.apply(theta.data()) + row.apply(step_.data()) - common.path[j]);
+  }
+  if (sums.matrix.empty()) return;
   columns.assign(theta.size() * count, 0.0);
   for (int j = 0; j < count; ++j) {
     const Penalty::Row& row = common.innovations[j];
@@ -89,8 +122,6 @@ void Region::reduce(const Common& common, Reduced& sums, std::vector<double>& co
     entries[j] += weights[j];
     for (int a = 0; a < row.length(); ++a)
       simd::add_scaled(entries, -weights[j] * row.taps[a], &columns[row.index[a] * count], j + 1);
-    sums.force[j] +=
-        weights[j] * (row.apply(theta.data()) + row.apply(step_.data()) - common.path[j]);
   }
 }
 

@@ -32,7 +32,7 @@ struct Common {
 
 // Sums over regions, of the Newton system for the shared path once their blocks are eliminated.
 struct Reduced {
-  std::vector<double> matrix, force;  // the matrix is by rows, and empty if nothing is shared
+  std::vector<double> matrix, force;  // the matrix is by rows, and empty if it is not wanted
   double value = 0;
 };
 
@@ -41,7 +41,7 @@ class Region {
   Region(RegionSpec spec, int banded, double weight);
 
   // The quadratic model at theta. A point that cannot be evaluated gives way to a shorter step.
-  void linearise();
+  void linearise(bool exactly);
   // Factors its block, and gives the log of its marginal likelihood for the present path.
   double factor(const Common& common);
   // After `factor`.
@@ -58,13 +58,15 @@ class Region {
   std::vector<double> parameters, values;  // for each stream
 
  private:
+  bool moves_on_quadratic();
+
   Streams likelihood_;
   Settings settings_;
   std::vector<StreamPlaces> streams_;
   Local local_;
-  Banded hessian_, factor_;
+  Banded factor_;
   std::vector<char> held_;
-  std::vector<double> before_, gradient_, step_;
+  std::vector<double> before_, evaluated_at_, modelled_at_, gradient_, step_;
   double penalised_ = 0;
 };
 

@@ -15,14 +15,16 @@ Streams::Streams(const Parts& parts, int banded)
     : Objective(total_size(parts, banded)), banded_(banded), locals_(parts.size()) {
   int shift = 0;
   for (const auto& part : parts) {
-    parts_.push_back(part->clone());
+    parts_.push_back(part);
     shifts_.push_back(shift);
     shift += part->size - banded;
   }
 }
 
 std::unique_ptr<Objective> Streams::clone() const {
-  return std::make_unique<Streams>(parts_, banded_);
+  Parts copies;
+  for (const auto& part : parts_) copies.push_back(part->clone());
+  return std::make_unique<Streams>(copies, banded_);
 }
 
 double* Streams::gathered(int part, const double* theta) {

@@ -10,6 +10,7 @@ namespace pyepi {
 class Streams final : public Objective {
  public:
   using Parts = std::vector<std::shared_ptr<Objective>>;
+  // It evaluates the parts themselves, so nothing else may.
   Streams(const Parts& parts, int banded);
 
   std::unique_ptr<Objective> clone() const override;

@@ -19,7 +19,7 @@ from pyepi.inference._uncertainty import Followed, Uncertainty
 
 _STEADY, _NUDGE = 1e-5, 1e-4
 # The weights were chosen from the data, and intervals trust them only this far.
-_TRUST = 0.8
+_TRUST = 0.75
 
 
 class JointRandom(np.random.Generator):
