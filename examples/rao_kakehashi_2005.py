@@ -57,6 +57,15 @@ for scale, shape in ((13.6139, 8.7792), (9.0131, 5.2173), (13.8914, 7.3355)):
     plain = ep.Weibull(shape=shape, scale=scale)
     print(f"  {plain}: {plain.mean():.4f} {plain.var():.4f}")
 
+print("\nSection 5.1, the United States: mean and standard deviation")
+for member in (
+    ep.Weibull(shape=4.812, scale=11.6713),
+    ep.SteppedWeibull(shape=4.45, scale=11.9211, cutoff=12),
+    ep.PlateauWeibull(shape=4.45, scale=11.9211, cutoff=12),
+    ep.Weibull(shape=6.9981, scale=14.6407),
+):
+    print(f"  {member}: {member.mean():.4f} {member.std():.4f}")
+
 print("\nGenerated counts, fitted, and the cutoff profiled over 8 to 25")
 printed = {"growth": 0.6938, "curvature": -0.0234}
 for scale, shape, cutoff in TABLE_2:

@@ -73,6 +73,8 @@ class Compartments(CountModel[CalibrationFit]):
         The same, as a list.
     define : dict, optional
         Names for expressions that several rates share, such as {"N": "S + I + R"}.
+    tallies : list of str, optional
+        Compartments that count people who are also in others, and so belong to no total.
 
     Raises
     ------
@@ -92,6 +94,7 @@ class Compartments(CountModel[CalibrationFit]):
 
     flows: tuple[Flow, ...]
     define: Mapping[str, str]
+    tallies: tuple[str, ...] = ()
     _system: System = field(init=False)
 
     _fit_kind = CalibrationFit
@@ -101,6 +104,7 @@ class Compartments(CountModel[CalibrationFit]):
         *given: Flow | Iterable[Flow],
         flows: Iterable[Flow] = (),
         define: Mapping[str, str] | None = None,
+        tallies: Iterable[str] = (),
     ) -> None:
         listed = [
             flow
@@ -119,6 +123,8 @@ class Compartments(CountModel[CalibrationFit]):
             )
         self._set(flows=tuple(listed), define=Values(define or {}))
         self._set(_system=System(self.flows, self.define))
+        names = [tallies] if isinstance(tallies, str) else tallies
+        self._set(tallies=tuple(_checks.choice("a tally", n, self.compartments) for n in names))
 
     @property
     def compartments(self) -> tuple[str, ...]:
@@ -480,6 +486,11 @@ class Compartments(CountModel[CalibrationFit]):
         return type(self)(
             _stages.split(self.flows, compartment, stages, onward),
             define={**self.define, compartment: total},
+            tallies=[
+                stage
+                for name in self.tallies
+                for stage in (total.split(" + ") if name == compartment else [name])
+            ],
         )
 
     def fit(
@@ -709,4 +720,6 @@ class Compartments(CountModel[CalibrationFit]):
             lines.append("    ...")
         if self.define:
             lines.append(f"    define={self.define!s:.600},")
+        if self.tallies:
+            lines.append(f"    tallies={list(self.tallies)},")
         return "\n".join(["Compartments(", *lines, ")"])

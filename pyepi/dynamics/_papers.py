@@ -310,4 +310,5 @@ def second_line() -> Compartments:
         Flow("second_line", None, "second_line / second_line_survival", name="aids_deaths"),
         Flow(None, "aids_without_scale_up", onsets),
         Flow("aids_without_scale_up", None, "aids_without_scale_up / untreated_survival"),
+        tallies=["aids_without_scale_up"],
     )

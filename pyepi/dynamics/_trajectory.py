@@ -94,7 +94,8 @@ class Trajectory(Record, Result):
         Parameters
         ----------
         *prefixes : str
-            Those whose names start with any of these; by default, all.
+            Those whose names start with any of these; by default, all. One of the model's `tallies`
+            counts only if it is named in full.
 
         Returns
         -------
@@ -106,8 +107,11 @@ class Trajectory(Record, Result):
         InputError
             If a prefix starts no name.
         """
-        chosen = [name.startswith(prefixes or "") for name in self.compartments]
-        if not any(chosen):
+        chosen = [
+            name in prefixes if name in self.model.tallies else name.startswith(prefixes or "")
+            for name in self.compartments
+        ]
+        if prefixes and not any(chosen):
             _checks.choice("compartment", prefixes[0], self.compartments)
         return np.asarray(self.values[chosen].sum(axis=0))
 

@@ -235,3 +235,14 @@ def test_eras_feed_the_therapy_model():
     assert [1 / rate for rate in start.params.values()] == pytest.approx(fit.incubation.means())
     run = model.solve(start.initial, dict.fromkeys(model.parameters, 0.0) | start.params, TIMES)
     assert_allclose(run.total(), fit.prevalence().value[-1], rtol=1e-8)
+
+
+def test_a_counterfactual_belongs_to_no_total():
+    rates = {"growth": 0, "incubation": 10, "enrolment": 0.4, "resistance": 0.04}
+    rates |= dict.fromkeys(
+        ["untreated_survival", "first_line_survival", "second_line_survival"], 1e12
+    )
+    run = ep.models.second_line().solve({"infected": 1000}, rates, range(11))
+    assert_allclose(run.total(), 1000, rtol=1e-6)
+    assert_allclose(run.total("aids"), run["aids"])
+    assert_allclose(run.total("aids_without_scale_up"), 1000 - run["infected"], atol=1e-3)
