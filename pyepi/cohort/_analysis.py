@@ -40,7 +40,7 @@ class _SingleRecord(RowError):
 @dataclass(frozen=True, eq=False)
 class CohortAnalysis(Analysis):
     """`estimator` is "likelihood", "moments" or "median". `at` holds the covariates of the person
-    whom the results are for, by the design's columns; any that it leaves out are zero."""
+    whom the results are for, by the design's columns, or of some of them."""
 
     model: Family
     data: Cohort
@@ -76,7 +76,7 @@ class CohortAnalysis(Analysis):
     def _lay_out_regression(self, regression: Regression, unknowns: Unknowns) -> Delay:
         """Returns the delay at the mean covariates, by which the fit is judged."""
         design, span = regression.design, self._rough.longest
-        title = f"the delay where {design.describe(self.at or {})}"
+        title = f"the delay where {design.describe(regression.completed(self.at or {}))}"
         self.lay_out(unknowns, "", title, span).judged = []
         for name in regression.scaled:
             if (key := regression.name_in_theta(name)) in unknowns.names:
@@ -207,12 +207,17 @@ class CohortAnalysis(Analysis):
     def check_reach(self, theta: Floats) -> None:
         """Raise if the person is so unlike the records that their parameters overflow."""
         delay = self.delay
-        if isinstance(delay, PersonDelay) and abs(delay.log_ratio(theta)) > LARGEST_LOG_RATIO / 2:
-            design, pulls = delay.regression.design, np.abs(theta[delay.effects] * delay.offsets)
+        if not isinstance(delay, PersonDelay):
+            return
+        if (
+            abs((parts := theta[delay.effects] * delay.intercept_offsets).sum())
+            > LARGEST_LOG_RATIO / 2
+        ):
+            design, pulls = delay.regression.design, np.abs(parts)
             name, mean = design.names[int(pulls.argmax())], design.means[pulls.argmax()]
             raise InputError(
-                f"{delay.title} is too far from the records to be written as numbers; their {name} "
-                f"is about {mean:.4g}, so subtract that from it"
+                f"the delay where {design.describe(self.at or {})} is too far from the records to "
+                f"be written as numbers; their {name} is about {mean:.4g}, so subtract that from it"
             )
 
     @property

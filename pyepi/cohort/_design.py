@@ -43,6 +43,7 @@ class Design:
         self.matrix = np.array(rows, dtype=float)
         self.means = self.matrix.mean(axis=1)
         self.typical = dict(zip(self.names, self.means.tolist(), strict=True))
+        self.is_flag = ((self.matrix == 0) | (self.matrix == 1)).all(axis=1)
         self.ranges = np.ptp(self.matrix, axis=1)
 
     def check(self, used: NDArray[np.bool_], *, has_intercept: bool) -> None:
@@ -90,7 +91,7 @@ class Design:
         for name, columns in self.columns.items():
             own = [values.get(column, 0.0) for column in columns]
             if name in self.labels and set(own) <= {0, 1} and sum(own) <= 1:
-                place = own.index(1) + 1 if any(own) else 0
+                place = own.index(1) + len(self.labels[name]) - len(own) if any(own) else 0
                 parts.append(f"{name} = {self.labels[name][place]}")
             else:
                 parts += [f"{c} = {value:.5g}" for c, value in zip(columns, own, strict=True)]

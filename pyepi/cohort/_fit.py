@@ -31,8 +31,9 @@ class DistributionFit(Fit, FittedDistribution):
 
     Beside the parameters it knows "mean", "median", "std", "mode" and "quantile(0.95)". With
     covariates, "effect.age" is the log of the time ratio for a unit of age, and "effect.sex[male]"
-    that beside the first label in alphabetical order. The rest are for covariates of zero, or for
-    those given to `at`; and "typical.mean" and the like are for the records' mean covariates.
+    that beside the first label in alphabetical order. The family's parameters are intercepts, for
+    covariates of zero. The `distribution` and its summaries are for the records' mean covariates,
+    unless a parameter was given. `at` gives both for anyone else.
     """
 
     _analysis: CohortAnalysis
@@ -198,8 +199,10 @@ class DistributionFit(Fit, FittedDistribution):
     @property
     def _whose(self) -> str:
         regression = self._analysis.regression
+        if regression is None:
+            return ""
         return (
-            f", where {regression.design.describe(self._analysis.at or {})}" if regression else ""
+            f", where {regression.design.describe(regression.completed(self._analysis.at or {}))}"
         )
 
     def chi_square(self, edges: ArrayLike | None = None) -> ChiSquare:

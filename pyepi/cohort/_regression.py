@@ -46,6 +46,12 @@ class Regression:
     def centred(self) -> Floats:
         return np.asarray(self.design.matrix - self.centre[:, None])
 
+    def completed(self, values: Mapping[str, float]) -> dict[str, float]:
+        """With the covariates that are left out at the centre. Once some are given, it is of one
+        person, who has the first of any labels."""
+        centre = self.centre * ~(self.design.is_flag & bool(values))
+        return dict(zip(self.design.names, centre.tolist(), strict=True)) | dict(values)
+
     def name_in_theta(self, parameter: str) -> str:
         if parameter not in self.scaled:
             return parameter
@@ -57,8 +63,9 @@ def _is_unbounded(given: object) -> bool:
 
 
 class PersonDelay(Delay):
-    """The delay of a person with the covariates `values`, or zero for any that are left out. Its
-    unknowns are named after `owner`, and are shared with the others of that owner."""
+    """The delay of a person with the covariates `values`. Any that are left out are at the centre,
+    or for its named parameters at zero, as a regression's intercepts are. Its unknowns are named
+    after `owner`, and are shared with the others of that owner."""
 
     distribution: Family
 
@@ -84,7 +91,8 @@ class PersonDelay(Delay):
             self.effects.append(unknowns.names.index(key))
         self.slots += [(index, 0.0, False) for index in self.effects]
         self.indices += self.effects
-        self.offsets = (
+        self.offsets = np.array([*regression.completed(values).values()]) - regression.centre
+        self.intercept_offsets = (
             np.array([values.get(name, 0.0) for name in design.names]) - regression.centre
         )
         self._person = _core.Person(regression.scaling, self.offsets.tolist())
@@ -93,8 +101,10 @@ class PersonDelay(Delay):
         """Beside a person at the centre."""
         return float(theta[self.effects] @ self.offsets)
 
-    def _values_at(self, theta: Floats) -> list[float]:
-        log_ratio = min(max(self.log_ratio(theta), -LARGEST_LOG_RATIO), LARGEST_LOG_RATIO)
+    def _values_at(self, theta: Floats, offsets: Floats) -> list[float]:
+        log_ratio = min(
+            max(float(theta[self.effects] @ offsets), -LARGEST_LOG_RATIO), LARGEST_LOG_RATIO
+        )
         pairs = zip(read_slots(self.slots, theta), self.distribution._scaling(), strict=False)
         return [
             value * math.exp(min(max(power * log_ratio, -690), 690)) + shift * log_ratio
@@ -102,7 +112,7 @@ class PersonDelay(Delay):
         ]
 
     def at(self, theta: Floats) -> Distribution:
-        return self.distribution._with(self._values_at(theta))
+        return self.distribution._with(self._values_at(theta, self.offsets))
 
     def kernel(self, step: float | None) -> _core.Kernel:
         return _core.person_kernel(super().kernel(step), self._person)
@@ -111,17 +121,18 @@ class PersonDelay(Delay):
         key = name.removeprefix(self.prefix)
         if name.startswith(self.prefix) and key in self.regression.scaled:
             place = self.distribution._parameters.index(key)
-            scale = self._widened(self._scale_of(key))
-            return Quantity(lambda theta: self._values_at(theta)[place], self.indices, scale)
+            offsets = self.intercept_offsets
+            scale = self._widened(self._scale_of(key), offsets)
+            return Quantity(lambda at: self._values_at(at, offsets)[place], self.indices, scale)
         found = super().quantity(name)
         if found is None or key in self.distribution._parameters:
             return found
-        return found._replace(scale=self._widened(found.scale))
+        return found._replace(scale=self._widened(found.scale, self.offsets))
 
-    def _widened(self, scale: Scale) -> Scale:
+    def _widened(self, scale: Scale, offsets: Floats) -> Scale:
         """With room for every time ratio that the effects' bounds allow."""
         bounds = [self.scales[index].upper for index in self.effects]
-        room = min(float(np.abs(self.offsets) @ bounds), LARGEST_LOG_RATIO)
+        room = min(float(np.abs(offsets) @ bounds), LARGEST_LOG_RATIO)
         if self.distribution._may_be_negative and not scale.logged:
             room = scale.upper * math.expm1(room)
         return scale._replace(lower=scale.lower - room, upper=scale.upper + room)

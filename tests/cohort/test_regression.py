@@ -207,3 +207,13 @@ def test_fewer_onsets_than_parameters_are_refused():
     cohort = ep.Cohort.from_durations([2, 4, 3, 7, 6], [0, 0, 1, 1, 1], covariates={"x": range(5)})
     with pytest.raises(ep.InputError, match="only 2 of the records have an onset"):
         ep.fit_distribution(ep.Weibull(), cohort)
+
+
+def test_summaries_are_for_typical_covariates():
+    random = np.random.default_rng(2)
+    year = random.integers(1985, 1996, 500)
+    delays = random.weibull(2.5, 500) * 10 * np.exp(0.01 * (year - 1990))
+    fit = ep.fit_distribution(ep.Weibull(), delays, covariates={"year": year})
+    assert fit.quantile(0.5) == pytest.approx(fit.at(year=year.mean()).quantile(0.5))
+    assert fit.distribution.median() == pytest.approx(np.median(delays), rel=0.05)
+    assert fit.params["scale"] == pytest.approx(fit.at(year=0).params["scale"])

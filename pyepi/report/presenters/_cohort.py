@@ -47,6 +47,7 @@ class DistributionPresenter(FitPresenter):
             facts.append(("Time ratio", f"{name}: {_ranged(*ratio)}"))
         if self.design is not None:
             facts.append(("Typical", self.design.describe(self.design.typical)))
+            facts.append(("Parameters", f"for {self.design.describe(fit._analysis.at or {})}"))
         return [*facts, ("Data", repr(fit.cohort))]
 
     def fitted_findings(self) -> Iterator[str]:
