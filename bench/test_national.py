@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import pyepi as ep
+from pyepi.outputs._diagnostic import warnings_in
 
 SEEDS, YEARS = range(1000, 1100), np.arange(2020, 2025)
 DECLARED = list(hiv.DIP)
@@ -34,6 +35,15 @@ def delayed(each):
     return hiv.model(reporting=SO_FAR).fit(hiv.counted(each, is_reported))
 
 
+def half_reported(each):
+    is_in = (each["found"] < 2023) | (np.random.default_rng(0).random(each["found"].size) < 0.5)
+    return hiv.model().fit(hiv.counted(each, is_in))
+
+
+def without_cd4(each):
+    return hiv.model().fit(hiv.counted(each)._replace(cd4=None))
+
+
 STUDIES = [
     ("Plain", "", {}, plain),
     ("A dip in 2020-21", "Nothing", {"dip": True}, plain),
@@ -44,6 +54,9 @@ STUDIES = [
     ("Arrivals", "`abroad`, one series", {"arrivals": 300}, lambda e: abroad(e, stages=False)),
     ("Arrivals", "`abroad`, by stage", {"arrivals": 300}, lambda e: abroad(e, stages=True)),
     ("Late reports", "`reporting`", {}, delayed),
+    ("Half of the last year reported", "Nothing", {}, half_reported),
+    ("No CD4 counts", "Nothing", {}, without_cd4),
+    ("The United Kingdom's progression", "Nothing", {"uk": True}, plain),
 ]
 
 
@@ -65,14 +78,14 @@ def study(features, fit):
             f"{np.median(upper[:, -1] / lower[:, -1]):.2f}",
         ]
     hiv.people.cache_clear()
-    return [*cells, f"{np.mean([bool(own.diagnostics) for own in fits]):.0%}"]
+    return [*cells, f"{np.mean([bool(warnings_in(fit.diagnostics)) for fit in fits]):.0%}"]
 
 
 @pytest.mark.parametrize(("epidemic", "given", "features", "fit"), STUDIES)
 def test_accuracy(benchmark, epidemic, given, features, fit):
     cells = benchmark.pedantic(study, (features, fit), rounds=1)
     benchmark.extra_info["national"] = [[epidemic, given, *cells]]
-    if given != "Nothing":
+    if (epidemic, given) != ("Arrivals", "Nothing"):
         assert min(float(cells[k].rstrip("%")) for k in (1, 4)) >= 85
 
 
@@ -85,3 +98,16 @@ def test_the_whole_table(timed):
 
     _, table = timed("National HIV table with intervals: years", "pyepi", report, size=44)
     assert np.isfinite(table["share_diagnosed_upper"]).all()
+
+
+@pytest.mark.parametrize(("groups", "step"), [(4, 1), (52, 0.25)])
+def test_by_age(timed, groups, step):
+    ages = 15 + np.arange(groups) * (10 if groups == 4 else 1)
+    data, each = hiv.by_age(1, ages, np.arange(2000, 2020 + step, step))
+
+    def fit():
+        return ep.StagedBackCalculation(ages=ages).fit(data).infections()
+
+    work = f"Staged fit by age with intervals, {20 / step:.0f} intervals: groups"
+    found = timed(work, "pyepi", fit, size=groups)
+    assert found.value.sum() == pytest.approx(np.sum(each["infected"] > 2000), rel=0.03)

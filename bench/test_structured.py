@@ -22,7 +22,10 @@ STAGED = "Staged fit with intervals, 40 years"
 
 def native_staged():
     model = ep.StagedBackCalculation(
-        ep.Steps(width=5), ep.Diagnosis(periods=CHANGES, by_stage=False), family="poisson"
+        ep.Steps(width=5),
+        ep.Diagnosis(periods=CHANGES, by_stage=False, find_shocks=False),
+        ep.Progression(uncertainty=0),
+        "poisson",
     )
     fit = model.fit(DATA)
     return fit.infections().value[::5], fit.undiagnosed().value[-1], fit.undiagnosed().upper[-1]
@@ -98,3 +101,21 @@ def test_age_groups(timed, curve, groups):
 
     found = timed(f"{type(curve).__name__} fit by age, 40 years: groups", "pyepi", fit, size=groups)
     assert found.value[:, -25].mean() == pytest.approx(truth.rate(15.5), rel=0.1)
+
+
+@pytest.mark.parametrize("curve", [ep.QuadraticExponential(), ep.Smooth()], ids=repr)
+def test_age_groups_with_a_calendar_era(timed, curve):
+    ages, before = [15, 30, 45], ep.Weibull(shape=2.5, scale=10)
+    eras = ep.Eras([16], [before, ep.Weibull(shape=2.5, scale=16)], "calendar")
+    truth = ep.QuadraticExponential(level=5, growth=0.4, curvature=-0.015)
+    cases = ep.AgeBackCalculation(ages, eras, truth).simulate(EDGES[:31], 1)
+    model = ep.AgeBackCalculation(
+        ages, ep.Eras([16], [before, ep.Weibull(shape=2.5)], "calendar"), curve
+    )
+
+    def fit():
+        found = model.fit(cases)
+        return found.params["incubation[1].scale"], found.infections()
+
+    work = f"{type(curve).__name__} fit by age with an estimated calendar era: groups"
+    assert timed(work, "pyepi", fit, size=3)[0] == pytest.approx(16, rel=0.05)

@@ -9,6 +9,7 @@ import pyepi as ep
 FIRST, END = 1980, 2024
 EDGES = np.arange(FIRST, END + 1)
 ENTRY, STAYS = [0.58, 0.23, 0.16, 0.03], [6.37, 2.86, 3.54, 2.3]
+UK_STAYS = -0.25 / np.log(1 - np.array([0.0976, 0.115, 0.116, 0.148]))
 DIP = {2020: 0.6, 2021: 0.85}
 CLOCK = np.arange(1900, 2200, 1 / 8)
 
@@ -26,7 +27,7 @@ def hazard(stage, dip):
 
 
 @cache
-def people(seed, *, dip=False, arrivals=0, mortality=0.005, size=1):
+def people(seed, *, dip=False, arrivals=0, mortality=0.005, size=1, uk=False):
     """The times of each one's events. `stage` is 4 for a diagnosis at AIDS."""
     random = np.random.default_rng(seed)
     infected = random.uniform(1978, END, random.poisson(size * 1100 * (END - 1978)))
@@ -36,8 +37,10 @@ def people(seed, *, dip=False, arrivals=0, mortality=0.005, size=1):
     infected = np.append(infected, landed - random.exponential(4, landed.size))
     count = infected.size
     now, entry = infected + random.exponential(2.9 / 12, count), random.choice(4, count, p=ENTRY)
+    if uk:
+        now, entry = infected + random.exponential(1 / 8, count), np.zeros(count)
     found, stage = np.full(count, np.inf), np.full(count, 4)
-    for k, stay in enumerate(STAYS):
+    for k, stay in enumerate(UK_STAYS if uk else STAYS):
         leaves, total = now + (entry <= k) * random.exponential(stay, count), hazard(k, dip)
         wanted = np.interp(np.maximum(now, here), CLOCK, total) + random.exponential(1, count)
         tested = np.interp(wanted, total, CLOCK)
@@ -74,6 +77,41 @@ def counted(each, chosen=True, recorded=(0.7,) * 4):
     )
 
 
+def by_age(seed, ages, edges, *, size=1, age_effect=1):
+    """Counts by age at diagnosis, and each one's events. People age in steps of half a year,
+    and the young are tested more."""
+    random = np.random.default_rng(seed)
+    start, end = edges[0] - 30, edges[-1]
+    infected = random.uniform(start, end, random.poisson(size * 1500 * (end - start)))
+    count = infected.size
+    age = 15 + random.weibull(2, count) * np.interp(infected, [edges[0], end], [21, 19])
+    now, stage = infected + random.exponential(2.9 / 12, count), random.choice(4, count, p=ENTRY)
+    found, waiting = np.full(count, np.inf), np.flatnonzero(now < end)
+    while waiting.size:
+        decades = (age[waiting] + now[waiting] - infected[waiting] - 35) / 10
+        testing = 0.25 * 0.87**decades + 0.3 * (stage[waiting] == 3)
+        worsening = age_effect**decades / np.take(STAYS, stage[waiting])
+        waits = random.exponential(1 / np.array([testing, worsening]))
+        step = np.minimum(waits.min(axis=0), 0.5)
+        now[waiting] += step
+        stage[waiting] += waits[1] == step
+        is_found = (waits[0] == step) | (stage[waiting] == 4)
+        found[waiting[is_found]] = now[waiting[is_found]]
+        waiting = waiting[~is_found & (now[waiting] < end)]
+    group = np.digitize(age + found - infected, ages) - 1
+    axes = np.arange(len(ages) + 1), np.arange(6), edges
+    counts = np.histogramdd([group, stage, np.minimum(found, end + 1)], axes)[0]
+    data = {
+        f"{first}": ep.StagedCases(
+            ep.Cases(rows.sum(axis=0), edges=edges, cumulative=False),
+            cd4=random.binomial(rows[:4].astype(int), 0.8),
+            late=rows[4],
+        )
+        for first, rows in zip(ages, counts, strict=True)
+    }
+    return data, {"infected": infected, "age": age, "found": found}
+
+
 def from_abroad(each):
     return each["infected"] < each["here"]
 
@@ -84,6 +122,9 @@ def undiagnosed(each, time=END):
 
 def diagnosed(each, time=END):
     return np.sum((each["found"] >= FIRST) & (each["found"] < time) & (each["died"] > time))
+
+
+KNOWN = ep.Progression(uncertainty=0)
 
 
 def model(shocks=(), **options):

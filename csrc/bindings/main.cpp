@@ -1,4 +1,5 @@
 // The bindings are one translation unit, because most of the time to compile each goes on pybind11.
+#include "bindings/ageing.hpp"
 #include "bindings/calibration.hpp"
 #include "bindings/convolution.hpp"
 #include "bindings/distributions.hpp"
@@ -37,6 +38,7 @@ void bind_core(py::module_ m) {
   bind_nowcast(m);
   bind_series(m);
   bind_pooling(m);
+  bind_ageing(m);
   bind_staged(m);
   bind_ode(m);
   bind_calibration(m);

@@ -12,8 +12,9 @@ namespace {
 using namespace simd;
 
 // The columns of a cell's own table: each quantity's value, and then its derivatives by the curve's
-// few coefficients there, by each stage's log rate, and by each kind of person carried into it.
-constexpr int by_curve = 1, by_rate = by_curve + 4;
+// few coefficients there, by the log pace, by each stage's log rate, and by each kind of person
+// carried into it.
+constexpr int by_curve = 1, by_pace = by_curve + 4, by_rate = by_pace + 1;
 
 // Within a cell the rates are constant, and the matrix exponential is taken by uniformisation:
 // exp(A t) is the sum over n of Poisson(n; R t) B^n with B = I + A / R. Every term is non-negative,
@@ -42,6 +43,7 @@ class Staged final : public MeanModel {
     const std::size_t table = std::size_t(quantities_ + (followed_ ? stages_ : 0)) * columns_;
     spend(20 * count * table);
     nodes_.update(theta);
+    pace_ = spec_->pace < 0 ? 1 : std::exp(theta[spec_->pace]);
     states_.resize((count + 1) * table);
     std::memset(states_.data(), 0, states_.size() * sizeof(double));
     start(theta, slopes);
@@ -102,24 +104,25 @@ class Staged final : public MeanModel {
   // False if a rate is so high that the Poisson weights would underflow.
   bool advance(int cell, const double* theta, bool slopes, const double* before, double* after) {
     const StagedSpec& spec = *spec_;
-    double fastest = spec.primary_exit;
+    double fastest = pace_ * spec.primary_exit;
     diagnosis_.resize(stages_);
     for (int k = 0; k < stages_; ++k) {
       diagnosis_[k] = spec.base[cell * stages_ + k] *
                       std::exp(dot(design(cell, k), theta + spec.first_rate, rates_));
-      if (!(diagnosis_[k] + spec.exit[k] <= fastest)) fastest = diagnosis_[k] + spec.exit[k];
+      const double leaving = diagnosis_[k] + pace_ * spec.exit[k];
+      if (!(leaving <= fastest)) fastest = leaving;
     }
     fastest += spec.mortality;
     const double events = fastest * (spec.cuts[cell + 1] - spec.cuts[cell]);
     if (!(events > 0 && events < 600)) return false;
-    own_columns_ = padded(slopes ? by_rate + stages_ + kinds(cell) : 1);
+    passage_columns_ = padded(slopes ? by_rate + stages_ + kinds(cell) : 1);
     weigh(cell, events, slopes);
-    const Cell own{1 / fastest, before, slopes};
+    const Cell current{1 / fastest, before, slopes};
     // The usual number of stages is worth a loop that the compiler can unroll.
     if (stages_ == 4)
-      cell < followed_ ? recur<4, true>(own) : recur<4, false>(own);
+      cell < followed_ ? recur<4, true>(current) : recur<4, false>(current);
     else
-      cell < followed_ ? recur<0, true>(own) : recur<0, false>(own);
+      cell < followed_ ? recur<0, true>(current) : recur<0, false>(current);
     chain(cell, slopes, before, after);
     if (const int found = (1 + stages_) * columns_; !spec.opens[cell])
       add_scaled(after + found, 1, before + found, found + columns_);
@@ -139,44 +142,49 @@ class Staged final : public MeanModel {
     constexpr int room = fixed ? fixed : most_stages;
     const StagedSpec& spec = *spec_;
     const int stages = fixed ? fixed : stages_, terms = static_cast<int>(carried_.size());
-    const double leaves = spec.primary_exit * cell.tick, lives = 1 - spec.mortality * cell.tick;
+    const double leaves = pace_ * spec.primary_exit * cell.tick,
+                 lives = 1 - spec.mortality * cell.tick;
     double enters[room], worsens[room], finds[room];
     for (int k = 0; k < stages; ++k) {
-      enters[k] = leaves * spec.entry[k];
-      worsens[k] = spec.exit[k] * cell.tick;
+      enters[k] = spec.entry[k];
+      worsens[k] = pace_ * spec.exit[k] * cell.tick;
       finds[k] = diagnosis_[k] * cell.tick;
     }
-    own_.resize(std::size_t(quantities_ + stages) * own_columns_);
-    waiting_.resize(std::size_t(terms) * stages);
-    for (int c = 0; c < own_columns_; c += width) {
+    passage_.resize(std::size_t(quantities_ + stages) * passage_columns_);
+    waiting_.resize(std::size_t(terms) * (2 * stages + 1));
+    for (int c = 0; c < passage_columns_; c += width) {
       const auto only_at = [&](int column, double value) {
         Vec lanes{};
         if (column >= c && column < c + width) set_lane(lanes, column - c, value);
         return lanes;
       };
-      Vec entering[1 + 2 * room], by_own_rate[room];
+      Vec entering[1 + 2 * room], by_its_rate[room];
       for (int kind = 0; kind < 1 + (follows ? 2 : 1) * stages; ++kind)
         entering[kind] = only_at(0, cell.before[row_of(kind) * columns_]) +
                          only_at(by_rate + stages + kind, cell.slopes);
+      const Vec paced = only_at(by_pace, 1);
       Vec primary{}, late{}, ill{}, hidden[room], found[room], known[room];
       for (int k = 0; k < stages; ++k) {
         hidden[k] = found[k] = known[k] = Vec{};
-        by_own_rate[k] = only_at(by_rate + k, finds[k]);
+        by_its_rate[k] = only_at(by_rate + k, finds[k]);
       }
       for (int n = terms - 1; n >= 0; --n) {
         const double carried = carried_[n];
-        double* const waiting = &waiting_[n * stages];
+        double* const waiting = &waiting_[n * (2 * stages + 1)];
+        if (c == 0) waiting[2 * stages] = lane(primary, 0);
+        const Vec entered = leaves * (primary + waiting[2 * stages] * paced);
         Vec arriving{}, arriving_known{};
         for (int k = 0; k < stages; ++k) {
           if (c == 0) waiting[k] = lane(hidden[k], 0);
-          const Vec leaving = worsens[k] * hidden[k];
-          const Vec diagnosed = finds[k] * hidden[k] + waiting[k] * by_own_rate[k];
+          const Vec leaving = worsens[k] * (hidden[k] + waiting[k] * paced);
+          const Vec diagnosed = finds[k] * hidden[k] + waiting[k] * by_its_rate[k];
           hidden[k] = lives * hidden[k] - leaving - diagnosed +
-                      (arriving + enters[k] * primary + carried * entering[1 + k]);
+                      (arriving + enters[k] * entered + carried * entering[1 + k]);
           found[k] += diagnosed;
           arriving = leaving;
           if constexpr (follows) {
-            const Vec worse = worsens[k] * known[k];
+            if (c == 0) waiting[stages + k] = lane(known[k], 0);
+            const Vec worse = worsens[k] * (known[k] + waiting[stages + k] * paced);
             known[k] = lives * known[k] - worse +
                        (diagnosed + arriving_known + carried * entering[1 + stages + k]);
             arriving_known = worse;
@@ -184,10 +192,12 @@ class Staged final : public MeanModel {
         }
         late += arriving;
         ill += arriving_known;
-        primary = (lives - leaves) * primary + carried * entering[0] +
-                  load(&inflow_[n * own_columns_ + c]);
+        primary = lives * primary - entered + carried * entering[0] +
+                  load(&inflow_[n * passage_columns_ + c]);
       }
-      const auto keep = [&](int row, Vec value) { store(&own_[row * own_columns_ + c], value); };
+      const auto keep = [&](int row, Vec value) {
+        store(&passage_[row * passage_columns_ + c], value);
+      };
       keep(0, primary);
       keep(quantities_ - 2, late);
       keep(quantities_ - 1, ill);
@@ -202,20 +212,21 @@ class Staged final : public MeanModel {
   void chain(int cell, bool slopes, const double* before, double* after) const {
     const Curve& curve = *spec_->curve;
     for (int row = 0; row < quantities_ + (cell < followed_ ? stages_ : 0); ++row) {
-      const double* own = &own_[row * own_columns_];
+      const double* passage = &passage_[row * passage_columns_];
       double* state = after + row * columns_;
       for (int kind = 0; slopes && kind < kinds(cell); ++kind)
-        if (const double share = own[by_rate + stages_ + kind])
+        if (const double share = passage[by_rate + stages_ + kind])
           add_scaled(state, share, before + row_of(kind) * columns_, columns_);
-      state[0] = own[0];
+      state[0] = passage[0];
       if (!slopes) continue;
+      if (spec_->pace >= 0) state[1 + spec_->pace] += passage[by_pace];
       for (int k = 0; k < stages_; ++k)
-        if (const double slope = own[by_rate + k])
+        if (const double slope = passage[by_rate + k])
           add_scaled(state + 1 + spec_->first_rate, slope, design(cell, k), rates_);
       if (curve.banded())
-        add_scaled(state + 1 + nodes_.first(backward(cell)), 1, own + by_curve, curve.span());
+        add_scaled(state + 1 + nodes_.first(backward(cell)), 1, passage + by_curve, curve.span());
       for (int j = 0; curve.kind == Curve::Kind::quadratic && j < 3; ++j)
-        if (curve.slots[j].free()) state[1 + curve.slots[j].index] += own[by_curve + j];
+        if (curve.slots[j].free()) state[1 + curve.slots[j].index] += passage[by_curve + j];
     }
   }
 
@@ -235,10 +246,10 @@ class Staged final : public MeanModel {
 
     const int first = backward(cell) * order_;
     const Curve& curve = *spec_->curve;
-    inflow_.assign(carried_.size() * own_columns_, 0.0);
-    double chance[most_nodes], mean[most_nodes], parts[by_rate][most_nodes];
+    inflow_.assign(carried_.size() * passage_columns_, 0.0);
+    double chance[most_nodes], mean[most_nodes], parts[by_pace][most_nodes];
     const Rule& rule = gauss(order_);
-    const int count = slopes ? by_rate : 1;
+    const int count = slopes ? by_pace : 1;
     for (int k = 0; k < order_; ++k) {
       mean[k] = events * rule.nodes[k];
       chance[k] = nodes_.factor() * std::exp(-mean[k]);
@@ -247,7 +258,8 @@ class Staged final : public MeanModel {
         parts[by_curve + j][k] = by_parameter(first + k, j, curve);
     }
     for (std::size_t n = 0; n < carried_.size(); ++n) {
-      for (int j = 0; j < count; ++j) inflow_[n * own_columns_ + j] = dot(chance, parts[j], order_);
+      for (int j = 0; j < count; ++j)
+        inflow_[n * passage_columns_ + j] = dot(chance, parts[j], order_);
       const double next = 1.0 / (n + 1);
       for (int k = 0; k < order_; ++k) chance[k] *= mean[k] * next;
     }
@@ -286,10 +298,11 @@ class Staged final : public MeanModel {
   }
 
   std::shared_ptr<const StagedSpec> spec_;
-  int rates_, stages_, quantities_, order_ = 8, columns_ = 0, own_columns_ = 0;
+  int rates_, stages_, quantities_, order_ = 8, columns_ = 0, passage_columns_ = 0;
   int followed_ = 0;  // for so many cells the diagnosed are followed to AIDS, in k further rows
+  double pace_ = 1;
   CurveNodes nodes_;
-  std::vector<double> states_, own_, diagnosis_, waiting_, carried_, inflow_;
+  std::vector<double> states_, passage_, diagnosis_, waiting_, carried_, inflow_;
   std::vector<double> top_, bottom_;
 };
 

@@ -32,6 +32,8 @@ struct StagedSpec {
   // The people at the first cut: undiagnosed in the primary stage and in each other, and then
   // diagnosed in each. Any that are left out are none.
   std::vector<Slot> initial;
+  // Unless this is negative, every rate of progression is multiplied by exp(theta[pace]).
+  int pace;
 };
 
 std::shared_ptr<MeanModel> staged(Shape shape, StagedSpec spec, int rates);

@@ -130,6 +130,28 @@ def ratio(
 def python_means(
     rows: int, size: int, function: Callable[[_Floats, bool], _Floats], /
 ) -> MeanModel: ...
+
+class Surface:
+    def __init__(
+        self,
+        totals: MeanModel,
+        edges: ArrayLike,
+        births: ArrayLike,
+        ages: ArrayLike,
+        oldest: float,
+        log_density: tuple[ArrayLike, ArrayLike],
+        /,
+    ) -> None: ...
+
+def delayed(
+    surface: Surface,
+    intervals: int,
+    response: MeanModel | None,
+    indices: Sequence[int],
+    ages: bool,
+    only_group: int,
+    /,
+) -> MeanModel: ...
 def staged(
     shape: _Shape,
     curve: Curve,
@@ -147,6 +169,9 @@ def staged(
     opens: ArrayLike,
     mortality: float = 0.0,
     initial: _Slots = (),
+    pace: int = -1,
+    ages: tuple[Surface, ArrayLike, tuple[ArrayLike, ArrayLike], ArrayLike, ArrayLike]
+    | None = None,
     /,
 ) -> MeanModel: ...
 

@@ -2,9 +2,10 @@
 
 import itertools
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -23,23 +24,29 @@ from pyepi.counts._process import Records
 from pyepi.data._cases import Cases
 from pyepi.data._cohort import Cohort
 from pyepi.distributions._base import Distribution
+from pyepi.inference._band import Cost
 from pyepi.inference._penalty import Penalty
-from pyepi.inference._problem import Search
+from pyepi.inference._problem import Problem, Search
 from pyepi.inference._solution import Solution
+from pyepi.inference._solve import optimise
 from pyepi.observation._observer import Observer
 from pyepi.time._axis import TimeAxis
 
 if TYPE_CHECKING:
     from pyepi.backcalc._ages import AgeBackCalculation
 
+_MOST_CURVES = 50
+_WITHIN, _SHARED_OUT = (np.arange(6) + 0.5) / 6, 1e-4  # points in an interval; an accuracy
 
-class AgeConvolution(Convolution):
-    """One source for each age at infection and each age, the same or later, at onset.
 
-    Many splines are slow to fit from nothing, so they start from one fit to the sum of `cases`.
-    """
+def year_of(axis: TimeAxis) -> float:
+    """The unit of ages, in that of time."""
+    return 365.25 if axis.calendar is not None and axis.unit == "days" else 1.0
 
-    sees_counts = True
+
+class AgeProcess(Convolution):
+    """Its events have a row for each age at onset, and its infections one for each age at
+    infection. It has a curve for each of those, or one for all."""
 
     def __init__(
         self,
@@ -47,9 +54,12 @@ class AgeConvolution(Convolution):
         curves: Sequence[Curve],
         model: "AgeBackCalculation",
         cases: Cases | None = None,
+        fitted_until: float | None = None,
     ) -> None:
         self.model, self.cases = model, cases
         self.names, self.series = model.labels, len(model.ages)
+        self.year = year_of(axis)
+        self.ages = [age * self.year for age in model.ages]
         if model._own_incubations:
             layouts = [
                 IncubationLayout(delay, axis, f"incubation[{a}]", f" at ages {model.labels[a]}")
@@ -61,16 +71,24 @@ class AgeConvolution(Convolution):
         longest = cache(
             lambda: max((delay.guide(0)() for delay in layouts), key=lambda d: d.median())
         )
-        places = [Place(f"infections[{a}].", longest) for a in range(self.series)]
-        super().__init__(axis, curves, layouts, places)
-        self.slopes = AgeSlopes(model.slopes, self.series - 1, self.unknowns)
+        prefixes = [f"infections[{a}]." for a in range(self.series)]
+        prefixes = prefixes if len(curves) == self.series else ["infections."]
+        super().__init__(axis, curves, layouts, [Place(prefix, longest) for prefix in prefixes])
+        self._add_ages(axis.end if fitted_until is None else fitted_until)
 
-    def complete(self, observer: Observer) -> None:
-        super().complete(observer)
-        self.observation = observer.observation
+    @abstractmethod
+    def _add_ages(self, fitted_until: float) -> None:
+        """Add the unknowns that say how the ages at infection lie."""
 
-    def continued(self, axis: TimeAxis) -> "AgeConvolution":
-        return AgeConvolution(axis, self.settled(), self.model)
+    @abstractmethod
+    def slopes_at(self, theta: Floats) -> tuple[float, ...]: ...
+
+    @abstractmethod
+    def onsets_of(self, age: int) -> _core.MeanModel:
+        """The events that follow from the infections of one group."""
+
+    def continued(self, axis: TimeAxis) -> Self:
+        return type(self)(axis, self.settled(), self.model, fitted_until=self.axis.end)
 
     def _incubation_at(self, age: int) -> IncubationLayout:
         return self.incubations[age % len(self.incubations)]
@@ -78,15 +96,48 @@ class AgeConvolution(Convolution):
     @cached_property
     def carriers(self) -> list[Source]:
         return [
-            piece._replace(curve=age, series=age)
+            piece._replace(curve=age % len(self.layouts), series=age)
             for age in range(self.series)
             for piece in self._incubation_at(age).pieces
         ]
 
+    def records(self, cohort: Cohort) -> Records:
+        if len(self.incubations) > 1:
+            raise InputError(
+                "joined records have no age, so cohort= needs one incubation for all groups; or "
+                "give as the incubation their own fit, with age as a covariate"
+            )
+        return super().records(cohort)
+
+
+class AgeConvolution(AgeProcess):
+    """A curve for each group, and one source for each age at infection and each age, the same or
+    later, at onset.
+
+    Many splines are slow to fit from nothing, so they start from one fit to the sum of `cases`.
+    """
+
+    sees_counts = True
+
+    def _add_ages(self, fitted_until: float) -> None:
+        if self.series > _MOST_CURVES:
+            raise InputError(
+                f"at most {_MOST_CURVES} age groups can each have a curve, but there are "
+                f"{self.series}. More need the default infections and slopes, and even intervals "
+                "that are short beside the incubation"
+            )
+        self.slopes = AgeSlopes(self.model.slopes, self.series - 1, self.unknowns)
+
+    def slopes_at(self, theta: Floats) -> tuple[float, ...]:
+        return self.slopes.at(theta)
+
+    def complete(self, observer: Observer) -> None:
+        super().complete(observer)
+        self.observer = observer
+
     @cached_property
     def sources(self) -> list[Source]:
-        in_days = self.axis.calendar is not None and self.axis.unit == "days"
-        ages = [age * (365.25 if in_days else 1) for age in (*self.model.ages, math.inf)]
+        ages = [*self.ages, math.inf]
         # Groups of one width and one incubation age alike, so they share their kernels.
         aged, last, sources = cache(self._aged), self.series - 1, []
         for a in range(last):
@@ -113,18 +164,58 @@ class AgeConvolution(Convolution):
         lags: Floats = np.arange(masses.size, dtype=float) * step
         return _core.table_kernel(np.multiply(masses, span.inside(lags)), step)
 
+    @property
+    def _is_dear(self) -> bool:
+        """An estimated hazard that changes with the calendar makes each ageing kernel a double
+        integral."""
+        return bool(self.switches and self.estimated_delays and self.series > 1)
+
+    @property
+    def cost_of_draws(self) -> Cost:
+        return Cost.PROHIBITIVE if self._is_dear else super().cost_of_draws
+
+    def _rough_start(self) -> Floats:
+        """The peak for `_rough_means`, which is near the true one."""
+        assert self.cases is not None
+        observer, axis = self.observer, self.axis
+        means = observer.observe(self._rough_means(), self.series, len(axis))
+        objective = observer.objective(means, self.cases._per_interval.ravel(), 0.0, None)
+        penalty = self.penalty((axis.start, axis.end))
+        observer.add_priors(penalty)
+        return optimise(
+            Problem(self.unknowns, lambda: objective, super().search(), penalty), "scoring"
+        ).theta[None]
+
+    def _rough_means(self) -> _core.MeanModel:
+        """Each interval's onsets through the plain kernel, shared out by their mean ageing."""
+        axis = self.axis
+        ages, edges = [*self.ages, math.inf], self.history
+        spread = np.subtract.outer(_WITHIN, _WITHIN).ravel() * axis.width
+        lags = np.maximum(axis.edges[:-1, None] - edges[:-1, None, None] + spread, 0)
+        sources, shares = list[Source](), []
+        for source in self.carriers:
+            a = source.curve
+            width = ages[a + 1] - ages[a]
+            for slope, portion in self.slopes.parts(a) if width < math.inf else [(0.0, (-1, 1.0))]:
+                spans = [
+                    Span(width, low - ages[a], high - ages[a], slope)
+                    for low, high in itertools.pairwise(ages)
+                ]
+                inside = np.zeros((self.series, *lags.shape[:2]))
+                inside[-1] = 1
+                if width < math.inf:
+                    inside = np.array([span.inside(lags).mean(axis=-1) for span in spans])
+                shares.append(inside.swapaxes(0, 1).reshape(edges.size - 1, -1))
+                for start, end in itertools.pairwise(edges.tolist()):
+                    window = max(start, source.start), min(end, source.end)
+                    sources.append(Source(*source[:3], len(sources), *window, portion))
+        onsets = self.convolve(sources, len(sources), axis.edges, max(self.accuracy, _SHARED_OUT))
+        rows = np.arange(len(sources) * len(axis)).reshape(len(sources), -1)
+        return _core.combined(onsets, np.tile(rows, self.series), np.vstack(shares))
+
     def onsets_of(self, age: int) -> _core.MeanModel:
-        """The events that follow from the infections of one group."""
         of_age = [source for source in self.sources if source.curve == age]
         return self.convolve(of_age, self.series, self.axis.edges, self.accuracy)
-
-    def records(self, cohort: Cohort) -> Records:
-        if len(self.incubations) > 1:
-            raise InputError(
-                "joined records have no age, so cohort= needs one incubation for all groups; or "
-                "give as the incubation their own fit, with age as a covariate"
-            )
-        return super().records(cohort)
 
     def penalty(self, span: tuple[float, float]) -> Penalty:
         """Neighbouring groups reach the same ages at onset, so the counts alone cannot share
@@ -138,6 +229,8 @@ class AgeConvolution(Convolution):
 
     def search(self) -> Search:
         search = super().search()
+        if self._is_dear and self.cases is not None and self.axis.step:
+            return search._replace(starts=cache(self._rough_start), tries=1, alternation=None)
         if not self._pools:
             return search
         return search._replace(starts=self._pooled_starts, weights=self._pooled_weights)
@@ -158,7 +251,10 @@ class AgeConvolution(Convolution):
     def _pooled(self) -> Solution:
         assert self.cases is not None
         middle = self.model._incubations[self.series // 2]
-        reporting, weekday = self.observation.reporting, bool(self.observation.weeks)
+        reporting, weekday = (
+            self.observer.observation.reporting,
+            bool(self.observer.observation.weeks),
+        )
         curve = self.splines[0].settled()
         pooled = BackCalculation(middle, curve, "poisson", reporting, weekday=weekday)
         totals = self.cases._with_counts(self.cases._per_interval.sum(axis=0), names=None)

@@ -1,6 +1,5 @@
 """Back-calculation by age group."""
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
@@ -16,13 +15,22 @@ from pyepi._parametric import Parameter
 from pyepi.backcalc._age_effect import fits_by_age, has_age_effect
 from pyepi.backcalc._age_matrix import AgeMatrix
 from pyepi.backcalc._age_slopes import check_slopes
-from pyepi.backcalc._ageing import AgeConvolution
-from pyepi.backcalc._curves import Curve
+from pyepi.backcalc._age_surface import MOST_GROUPS
+from pyepi.backcalc._ageing import AgeConvolution, AgeProcess, year_of
+from pyepi.backcalc._convolution import Convolution
+from pyepi.backcalc._curves import Curve, Smooth
 from pyepi.backcalc._fit import BackCalculationFit
-from pyepi.backcalc._incubation import Incubation, IncubationLike, check_incubation
+from pyepi.backcalc._incubation import (
+    Incubation,
+    IncubationLayout,
+    IncubationLike,
+    check_incubation,
+)
 from pyepi.backcalc._model import SMOOTH, ConvolutionModel, check_curves
+from pyepi.backcalc._surface_convolution import SurfaceConvolution
+from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._bands import Formula, Series
-from pyepi.data._age_groups import in_age_order
+from pyepi.data._age_groups import age_labels, in_age_order
 from pyepi.data._cases import Cases
 from pyepi.data._series import as_cases
 from pyepi.distributions._base import Distribution
@@ -33,9 +41,13 @@ from pyepi.observation._observer import check_observation, check_outliers
 from pyepi.observation._reporting import Reporting, ReportingLike
 from pyepi.observation._weekday import WeekdayChoice
 from pyepi.outputs._declared import output
+from pyepi.time._axis import TimeAxis
 from pyepi.time._dates import TimesLike
 
-_MOST_GROUPS = 50
+# A surface needs an incubation of at least so many intervals, and of this share of the narrowest
+# group. With less, hardly anyone changes group, and each keeps a curve of its own.
+_LEAST_INTERVALS, _LEAST_AGEING = 4, 0.1
+_MOST_INTERVALS = 400
 
 
 class AgeFit(BackCalculationFit):
@@ -47,12 +59,12 @@ class AgeFit(BackCalculationFit):
     """
 
     model: "AgeBackCalculation"  # type: ignore[assignment]
-    _process: AgeConvolution
+    _process: AgeProcess
 
     @property
     def slopes(self) -> tuple[float, ...]:
         """Those of the ages at infection within each group but the last, from -1 to 1."""
-        return self._process.slopes.at(self._theta)
+        return self._process.slopes_at(self._theta)
 
     @output("Age at infection and at onset", "Expected cases over the whole series.")
     def age_matrix(self, level: float = 0.95) -> AgeMatrix:
@@ -114,7 +126,9 @@ class AgeBackCalculation(ConvolutionModel[AgeFit]):
         the covariate "age" gives each group the incubation at its middle, and the last that of a
         group as wide as the one before.
     infections : Curve or list of Curve, optional
-        The form of every group's own curve, or one for each.
+        The form of every group's own curve, or one for each. One `Smooth` is the curve of all ages
+        together, which a smooth surface in time and age shares out; but not if `slopes` are given,
+        or the incubation is too short for people to age.
     family : {"auto", "poisson", "negative_binomial", "multinomial"}, optional
         The noise of the counts. "auto" is the Poisson unless they are overdispersed. The
         multinomial sets the level so that the totals match.
@@ -184,7 +198,7 @@ class AgeBackCalculation(ConvolutionModel[AgeFit]):
         if bounds.ndim == 1 and bounds.size and bounds[-1] == np.inf:
             bounds = bounds[:-1]
         bounds = _checks.increasing("ages", bounds)
-        groups = _checks.whole("the number of age groups", bounds.size, 1, _MOST_GROUPS)
+        groups = _checks.whole("the number of age groups", bounds.size, 1, MOST_GROUPS)
         self._set(
             ages=tuple(bounds.tolist()),
             incubation=_check_incubations(incubation, groups),
@@ -199,8 +213,7 @@ class AgeBackCalculation(ConvolutionModel[AgeFit]):
     @property
     def labels(self) -> tuple[str, ...]:
         """Each group as "15-25", from 15 up to but not including 25, or as "65+"."""
-        closed = (f"{low:g}-{high:g}" for low, high in itertools.pairwise(self.ages))
-        return (*closed, f"{self.ages[-1]:g}+")
+        return age_labels(self.ages)
 
     @property
     def _curves(self) -> tuple[Curve, ...]:
@@ -241,8 +254,24 @@ class AgeBackCalculation(ConvolutionModel[AgeFit]):
             return self._replace(slopes=0.0).expected(edges)
         return super().expected(edges)
 
-    def _convolution(self, cases: Cases, curves: Sequence[Curve]) -> AgeConvolution:
-        return AgeConvolution(cases._axis, curves, self, cases)
+    def _process(self, analysis: CountAnalysis) -> Convolution:
+        if analysis.settled is None and self._suits_a_surface(analysis.cases._axis):
+            analysis = analysis._replace(settled=self._curves[:1])
+        return super()._process(analysis)
+
+    def _suits_a_surface(self, axis: TimeAxis) -> bool:
+        curve = self.infections
+        is_free = isinstance(curve, Smooth) and curve.coefficients is None and self.slopes is None
+        if not is_free or len(self.ages) < 2 or not axis.step or len(axis) > _MOST_INTERVALS:
+            return False
+        guide = IncubationLayout(self._incubations[0], axis).guide(0)()
+        delay = guide.median() * (axis.width if guide._counts_intervals else 1)
+        narrowest = np.diff(self.ages).min() * year_of(axis)
+        return bool(delay >= max(_LEAST_INTERVALS * axis.width, _LEAST_AGEING * narrowest))
+
+    def _convolution(self, cases: Cases, curves: Sequence[Curve]) -> AgeProcess:
+        kind = AgeConvolution if len(curves) == len(self.ages) else SurfaceConvolution
+        return kind(cases._axis, curves, self, cases)
 
     def _blank(self, edges: Cases | TimesLike) -> Cases:
         grid = super()._blank(edges)

@@ -1,14 +1,17 @@
 """pyepi staged"""
 
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import Annotated, Any, Literal, cast
 
 from typer import Argument, Context, Option
 
 import pyepi as ep
+from pyepi import _checks
+from pyepi._checks import Floats
 from pyepi.cli import _options as o
 from pyepi.cli._emit import emit
 from pyepi.cli._spec import parse_holidays, parse_spec
+from pyepi.data._age_groups import first_ages
 from pyepi.io.layouts._ecdc import EcdcFiles
 from pyepi.io.layouts._staged_series import COUNTS, as_staged, series_of_columns, usual_years
 from pyepi.observation._family import PlainFamily
@@ -38,6 +41,15 @@ def staged(
     abroad: Annotated[
         Text, o.text("COL", "Diagnoses of those infected abroad, or a record's yes or no.")
     ] = None,
+    emigrants: Annotated[
+        Text, o.text("COL", "Diagnosed people who left the country, or a record's date of that.")
+    ] = None,
+    diagnosed_abroad: Annotated[
+        Text, o.text("COL", "People who arrived already diagnosed, or a record's yes or no.")
+    ] = None,
+    notified: Annotated[
+        Text, o.text("COL", "A record's date of notification, for the reporting delay.")
+    ] = None,
     living_diagnosed: Annotated[
         list[str] | None,
         o.text(
@@ -47,6 +59,15 @@ def staged(
     by: Annotated[
         list[str] | None,
         o.text("COL", "Fit each risk group, and their total. For ECDC's files: --by group."),
+    ] = None,
+    age: Annotated[
+        Text, o.text("COL", "Fit by age: the column of ages at diagnosis, or of their groups.")
+    ] = None,
+    ages: Annotated[
+        Text, o.text("AGE,AGE,...", "The first age of each group; by default, as the labels say.")
+    ] = None,
+    age_effect: Annotated[
+        float | None, o.text("FACTOR", "What ten more years of age multiply progression by.")
     ] = None,
     workers: o.Workers = None,
     drop_invalid: Annotated[
@@ -63,6 +84,9 @@ def staged(
         Text, o.text("YEAR,...", "When the diagnosis rate changes; by default it does so smoothly.")
     ] = None,
     shocks: Annotated[Text, o.text("YEAR,...", "Intervals whose testing was out of line.")] = None,
+    find_shocks: Annotated[
+        bool, Option("--find-shocks/--no-find-shocks", help="Allow for shocks that are not listed.")
+    ] = True,
     by_stage: Annotated[
         bool | None,
         Option(
@@ -74,6 +98,9 @@ def staged(
     drift: Annotated[
         bool, Option("--drift/--no-drift", help="Let the stages' rates drift apart over time.")
     ] = True,
+    progression: Annotated[
+        Literal["ecdc", "uk"], Option(help="The published rates of passing through the stages.")
+    ] = "ecdc",
     mortality: Annotated[
         float | None, o.text("RATE", "Yearly deaths before diagnosis, per person.")
     ] = None,
@@ -94,29 +121,37 @@ def staged(
     \b
     Examples:
       pyepi staged ecdc.zip --report report.html
-      pyepi staged records.csv --by route --shocks 2020,2021 --out results
+      pyepi staged records.csv --by route --progression uk --out results
+      pyepi staged records.csv --ages 15,25,35,45
       pyepi staged hiv.csv --diagnoses HIV --cd4 CD4_1,CD4_2,CD4_3,CD4_4 --late HIVAIDS
         --living-diagnosed 2023=24000
     """
+    if by and (age or ages):
+        raise ep.InputError("give either --by, for risk groups, or --age and --ages")
+    bounds, groups = _read_by_age(context) if age or ages else (None, _read(context, by))
     diagnosis = ep.Diagnosis(
         start=o.time_or_date("--testing-from", testing_from),
         periods=o.listed_in("--periods", periods),
         by_stage=by_stage,
         drift=drift,
         shocks=o.listed_in("--shocks", shocks),
+        find_shocks=find_shocks,
     )
     model = ep.StagedBackCalculation(
         parse_spec("--infections", infections),
         diagnosis,
-        ep.Progression(mortality=mortality),
+        getattr(ep.Progression, progression)(mortality=mortality, age_effect=age_effect),
         cast(PlainFamily, family),
         parse_spec("--reporting", reporting),
         weekday=weekday,
         holidays=parse_holidays(holidays),
         cd4_recorded=o.listed_in("--cd4-recorded", cd4_recorded),
+        ages=bounds,
     )
     options = o.forecast_options(context)
-    groups = _with_registers(_read(context), living_diagnosed)
+    if bounds is not None:
+        groups = {"": model._check_data(groups)}
+    groups = _with_registers(groups, living_diagnosed)
     if not by:
         fit = model.fit(groups[""])
         issue(fit._census.doubts)
@@ -131,9 +166,22 @@ def staged(
     return emit(context, fits._by_name, options, fits, None if fits._lacking else fits.total)
 
 
-def _read(context: Context) -> dict[str, ep.StagedCases]:
+def _read_by_age(context: Context) -> tuple[list[float], dict[str, ep.StagedCases]]:
+    """Records are cut at the ages. Counts are in groups already."""
+    column, ages = context.params["age"], o.listed_in("--ages", context.params["ages"])
+    if column and ages is None:
+        groups = _read(context, [column])
+        return first_ages(list(groups)), groups
+    bounds = _checks.increasing("ages", ages)
+    return bounds.tolist(), _read(context, [column] if column else None, bounds)
+
+
+def _read(
+    context: Context, by: list[str] | None, ages: Floats | None = None
+) -> dict[str, ep.StagedCases]:
     """By group; without groups, under an empty name."""
-    given, by = context.params, list(context.params["by"] or ()) or None
+    given, by = context.params, list(by or ()) or None
+    context.params["by"] = by or ()
     options: dict[str, Any] = {name: given[name] for name in COUNTS} | {
         "cd4": o.columns(given["cd4"])
     }
@@ -145,16 +193,19 @@ def _read(context: Context) -> dict[str, ep.StagedCases]:
         groups = series_of_columns(
             lambda name: o.cases_from(context, str(name)), columns, grouped=bool(by)
         )
-        return {name: as_staged(usual_years(own, options)) for name, own in groups.items()}
+        return {name: as_staged(usual_years(series, options)) for name, series in groups.items()}
     for name in o.named_in(context, o.MEANING):
         raise ep.InputError(
             f"--{name.replace('_', '-')} is for a table of counts, named by --diagnoses"
         )
     options |= {
-        name: given[name] for name in ("time", "period", "diagnosed", "cd4_date", "drop_invalid")
+        name: given[name]
+        for name in ("time", "period", "diagnosed", "cd4_date", "notified", "drop_invalid")
     }
     options |= o.file_options(context)
     options["where"] = options["where"] or None
+    if ages is not None:
+        return ep.read_staged(given["file"], by, ages=ages, **options)
     if by is None:
         return {"": ep.read_staged(given["file"], **options)}
     return ep.read_staged(given["file"], by, **options)
@@ -178,5 +229,5 @@ def _with_registers(
         when = o.time_or_date("--living-diagnosed", time)
         registers.setdefault(group, {})[when] = parse_spec("--living-diagnosed", count)
     return groups | {
-        name: groups[name]._replace(living_diagnosed=own) for name, own in registers.items()
+        name: groups[name]._replace(living_diagnosed=counts) for name, counts in registers.items()
     }

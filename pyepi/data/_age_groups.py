@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +20,12 @@ _UNDER = re.compile(r"<|≤|under|below|less|\blt", re.IGNORECASE)
 _OVER = re.compile(r"\+|>|≥|over|older|above|more|plus|\bge", re.IGNORECASE)
 
 
+def age_labels(bounds: Iterable[float]) -> tuple[str, ...]:
+    """Each group as "15-25", from 15 up to but not including 25, or as "65+"."""
+    ages = list(bounds)
+    return (*(f"{low:g}-{high:g}" for low, high in pairwise(ages)), f"{ages[-1]:g}+")
+
+
 def by_age_group(cases: Cases, bounds: ArrayLike | None) -> tuple[Floats, Cases]:
     """The first age of each group, and a row for each. Series whose labels name no age are taken in
     order, if there is one for each of `bounds`."""
@@ -31,8 +39,6 @@ def by_age_group(cases: Cases, bounds: ArrayLike | None) -> tuple[Floats, Cases]
     low, high = np.array(ranges).T
     if firsts is None:
         firsts = np.unique(low)
-        if (low == high).all() and firsts.size > 20:
-            raise InputError("these are single ages; give the first of each group with ages=")
     group = np.searchsorted(firsts, low, "right") - 1
     ends = np.append(firsts[1:], math.inf)[group]
     # "15-25" may mean up to but not including 25.
@@ -71,6 +77,26 @@ def in_age_order(cases: Cases) -> Cases:
     ordered = [names[row] for row in order]
     triangles = cases.triangles and [cases.triangles[row] for row in order]
     return cases._mapped(lambda part: part[order], names=ordered, triangles=triangles)
+
+
+def first_ages(names: Sequence[str]) -> list[float]:
+    """Those of groups that are named by their ages, in order."""
+    ranges = {name: _ages_in(name) for name in names}
+    if unknown := [repr(name) for name, ages in ranges.items() if ages is None]:
+        raise InputError(f"{listed(unknown)} names no age; keep the others with where=")
+    return sorted(ages[0] for ages in ranges.values() if ages)
+
+
+def age_order(names: Sequence[str], bounds: Sequence[float]) -> list[int]:
+    """From the youngest, if they all name their ages, which must then be those of `bounds`."""
+    ranges = [ages for ages in map(_ages_in, names) if ages is not None]
+    if len(ranges) < len(names) or all(low == k == high for k, (low, high) in enumerate(ranges)):
+        return list(range(len(names)))
+    order = sorted(range(len(names)), key=ranges.__getitem__)
+    for k, bound in zip(order[1:], bounds[1:], strict=True):
+        if abs(ranges[k][0] - bound) > 1:
+            raise InputError(f"the group {names[k]!r} should start at age {bound:g}, as ages says")
+    return order
 
 
 def _ages_in(label: str) -> tuple[float, float] | None:

@@ -30,14 +30,17 @@ class Arrivals:
         self._counts = by_stage(process.origins)
         self._change = by_stage(further) - self._counts
         is_counted = ~np.isnan(cases._per_interval)
-        self._shares = spanned(fit._design.observer.factors(fit._theta) * is_counted)
+        shares = fit._design.observer.factors(fit._theta) * is_counted
+        if short := len(process.shortfall):
+            shares[-short:] *= np.exp(fit._theta[process.shortfall.first :][:short])
+        self._shares = spanned(shares)
         self.diagnoses = self._counts.sum(axis=0) / np.where(self._shares > 0, self._shares, 1)
-        means, change = fit._fitted, process.rows_of(further).counts - process.rows.counts
+        means, change = fit._fitted, process.counts(1 + LEAD_ERROR) - process.counts()
         weights = np.nan_to_num(change.ravel()) / (means * (1 + fit.dispersion * means) + 1e-9)
         self.shift = np.zeros(fit._theta.size)
         if self.shift.size:
             score = fit._analysis.means.gradient(fit._theta, weights)
-            self.shift = fit._uncertainty.covariance.multiply(score[None])[0]
+            self.shift = fit._response(score[None])[0]
 
     def undiagnosed(self, rates: Floats, chance: Floats, lead: Floats) -> Floats:
         """If they are diagnosed at the same `rates`, those in a stage are its diagnoses over its

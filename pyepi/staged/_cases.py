@@ -51,6 +51,16 @@ class StagedCases(Record):
     living_diagnosed : tuple or Cases, optional
         A register's count, as (time, count) or a series. A time that names an interval, such as
         2018, stands for its end.
+    emigrants : Cases or array_like, optional
+        Diagnosed people who left the country. Like the deaths, they enter only the numbers living.
+    diagnosed_abroad : Cases or array_like, optional
+        People who arrived already diagnosed. They are not among the `diagnoses`, and were never
+        undiagnosed here.
+    reported : Cases or array_like, optional
+        The share of each interval's diagnoses that has been reported, for a model without its own
+        `reporting`.
+    by_age : tuple of StagedCases, optional
+        The same counts for each age at diagnosis. A model with `ages` fills this in.
     testing_from : float or date, optional
         When testing began, for a `Diagnosis` that does not say.
 
@@ -75,6 +85,10 @@ class StagedCases(Record):
     abroad: "StagedCases | None" = None
     living_diagnosed: Register | None = None
     testing_from: Time | None = None
+    emigrants: Cases | None = None
+    diagnosed_abroad: Cases | None = None
+    reported: Cases | None = None
+    by_age: "tuple[StagedCases, ...]" = ()
 
     def __init__(
         self,
@@ -87,21 +101,35 @@ class StagedCases(Record):
         abroad: "StagedCases | Cases | ArrayLike | None" = None,
         living_diagnosed: RegisterLike | None = None,
         testing_from: TimeLike | None = None,
+        emigrants: Cases | ArrayLike | None = None,
+        diagnosed_abroad: Cases | ArrayLike | None = None,
+        reported: Cases | ArrayLike | None = None,
+        by_age: "Sequence[StagedCases]" = (),
     ) -> None:
+        self._set(by_age=tuple(by_age))
         main = one_series(diagnoses)
         if main.step is None:
             raise InputError("diagnoses must have even intervals")
         others = {"cd4": cd4, "late": late, "aids": aids, "deaths": deaths}
+        others |= {"emigrants": emigrants, "diagnosed_abroad": diagnosed_abroad}
+        if reported is not None and not isinstance(reported, Cases):
+            shares = _checks.floats("reported", reported)
+            reported = Cases(shares, edges=main.edges[: shares.size + 1], cumulative=False)
+        others["reported"] = reported
         placed = {"diagnoses": (0, main)}
         placed |= {
-            name: _placed(name, own, main) for name, own in others.items() if own is not None
+            name: _placed(name, counts, main)
+            for name, counts in others.items()
+            if counts is not None
         }
         first = min(offset for offset, _ in placed.values())
-        last = max(offset + len(own) for name, (offset, own) in placed.items() if name != "deaths")
+        last = max(
+            offset + len(counts) for name, (offset, counts) in placed.items() if name in _FITTED
+        )
         _checks.whole("the number of intervals", last - first, 1, _MOST_INTERVALS)
         edges = main.edges[0] + main.step * np.arange(first, last + 1)
-        for name, (offset, own) in placed.items():
-            self._set(**{name: _on_grid(own, offset - first, edges, main)})
+        for name, (offset, counts) in placed.items():
+            self._set(**{name: _on_grid(counts, offset - first, edges, main)})
         self._check_gaps()
         if self.late is not None:
             _check_part("late", self.late.counts, self.diagnoses, "diagnoses, which include them")
@@ -117,16 +145,16 @@ class StagedCases(Record):
 
     def _checked_abroad(self, given: object, main: Cases) -> "StagedCases":
         if isinstance(given, StagedCases):
-            series = {name: own for name, own in given._series.items() if name != "deaths"}
+            series = {name: counts for name, counts in given._series.items() if name in _FITTED}
         else:
             series = {"diagnoses": _placed("abroad", given, main)[1]}
         grid, parts = self.diagnoses, dict[str, Any]()
-        for name, own in series.items():
+        for name, counts in series.items():
             # Plain numbers are on no clock of their own.
-            is_bare = own.calendar is None and own.edges[0] == 0 and own.step == 1
-            start = main if is_bare else own
+            is_bare = counts.calendar is None and counts.edges[0] == 0 and counts.step == 1
+            start = main if is_bare else counts
             offset = align("abroad", start, grid).offset(start._axis, grid._axis)
-            parts[name] = part = _on_grid(own, offset, grid.edges, grid)
+            parts[name] = part = _on_grid(counts, offset, grid.edges, grid)
             if (whole := getattr(self, name)) is None:
                 continue
             if part.counts.shape != whole.counts.shape:
@@ -143,15 +171,31 @@ class StagedCases(Record):
             )
         return abroad
 
+    def _check_parts(self) -> None:
+        """The stages are of those who were not late. Rounding may add a half to each count."""
+        if self.cd4 is None or self.late is None:
+            return
+        parts, whole = np.nansum(self.cd4.counts, axis=0) + self.late.counts, self.diagnoses._whole
+        if (over := parts > whole + (len(self.cd4.counts) + 1) / 2).any():
+            worst = int(np.where(over, parts - whole, 0).argmax())
+            raise InputError(
+                f"the cd4 counts and the late diagnoses add up to more than all diagnoses in "
+                f"{over.sum()} intervals, as in {self.diagnoses.labels[worst]} ({parts[worst]:g} "
+                f"of {whole[worst]:g}). Late must mean AIDS at diagnosis, and not a CD4 count "
+                "under 350; and cd4 must leave those people out"
+            )
+
     def _check_gaps(self) -> None:
         """The series are parts of one another, so their counts must hold the same intervals."""
         wanted = self.diagnoses._spans
-        for name, own in self._series.items():
-            differs = np.atleast_2d((own._spans != wanted) & ~np.isnan(own.counts)).any(axis=0)
-            if name != "deaths" and differs.any():
+        for name, counts in self._series.items():
+            differs = np.atleast_2d((counts._spans != wanted) & ~np.isnan(counts.counts)).any(
+                axis=0
+            )
+            if name in _FITTED and differs.any():
                 raise InputError(
                     f"{name} must be accumulated over the same gaps as diagnoses, but differs at "
-                    f"{own.labels[int(differs.argmax())]}"
+                    f"{counts.labels[int(differs.argmax())]}"
                 )
 
     @cached_property
@@ -164,30 +208,36 @@ class StagedCases(Record):
 
     @property
     def _series(self) -> dict[str, Cases]:
-        return {name: own for name, own in self._arguments().items() if isinstance(own, Cases)}
+        given = self._arguments() | {"reported": None}
+        return {name: counts for name, counts in given.items() if isinstance(counts, Cases)}
 
     @cached_property
     def _is_observed(self) -> NDArray[np.bool_]:
         """The intervals in which some series has a count to fit."""
-        series = (own for name, own in self._series.items() if name in _FITTED)
-        return np.asarray(~np.isnan(np.vstack([own._per_interval for own in series])).all(axis=0))
+        series = (counts for name, counts in self._series.items() if name in _FITTED)
+        return np.asarray(
+            ~np.isnan(np.vstack([counts._per_interval for counts in series])).all(axis=0)
+        )
 
     def __getitem__(self, key: slice) -> "StagedCases":
-        parts: dict[str, Any] = {name: own[key] for name, own in self._series.items()}
+        parts: dict[str, Any] = {name: counts[key] for name, counts in self._series.items()}
+        if self.reported is not None:
+            parts["reported"] = self.reported[key]
         if self.abroad is not None:
             abroad = self.abroad[key]
             parts["abroad"] = abroad if abroad._is_observed.any() else None
-        return self._replace(**parts)
+        return self._replace(**parts, by_age=[member[key] for member in self.by_age])
 
     def __repr__(self) -> str:
-        extra = [name for name, own in self._arguments().items() if own is not None][1:]
-        extra = [name for name in extra if name != "testing_from"]
+        extra = [name for name, given in self._arguments().items() if given is not None][1:-1]
+        extra = [name for name in extra if name not in ("testing_from", "reported")]
+        extra += [f"{len(self.by_age)} age groups"] * bool(self.by_age)
         return repr(self.diagnoses) + (f" with {', '.join(extra)}" if extra else "")
 
 
 def observed_stretch(members: Sequence[StagedCases]) -> slice:
     """From the first interval in which any has a count to fit, to the last. They share a grid."""
-    observed = np.flatnonzero(np.any([own._is_observed for own in members], axis=0))
+    observed = np.flatnonzero(np.any([member._is_observed for member in members], axis=0))
     return slice(int(observed[0]), int(observed[-1]) + 1) if observed.size else slice(None)
 
 
@@ -195,16 +245,18 @@ def on_one_grid(members: Sequence[StagedCases]) -> list[StagedCases]:
     """Each with blank intervals wherever only others have counts."""
     first = members[0].diagnoses
     starts = [
-        align(f"series {k}", own.diagnoses, first).offset(own.diagnoses._axis, first._axis)
-        for k, own in enumerate(members)
+        align(f"series {k}", member.diagnoses, first).offset(member.diagnoses._axis, first._axis)
+        for k, member in enumerate(members)
     ]
-    ends = [start + len(own.diagnoses) for start, own in zip(starts, members, strict=True)]
+    ends = [start + len(member.diagnoses) for start, member in zip(starts, members, strict=True)]
     edges = first.edges[0] + first._axis.width * np.arange(min(starts), max(ends) + 1)
     return [
-        own
-        if len(own.diagnoses) == edges.size - 1
-        else own._replace(diagnoses=_on_grid(own.diagnoses, start - min(starts), edges, first))
-        for start, own in zip(starts, members, strict=True)
+        member
+        if len(member.diagnoses) == edges.size - 1
+        else member._replace(
+            diagnoses=_on_grid(member.diagnoses, start - min(starts), edges, first)
+        )
+        for start, member in zip(starts, members, strict=True)
     ]
 
 

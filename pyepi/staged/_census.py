@@ -1,6 +1,7 @@
 """The estimates that follow from the people of one fit, or of several groups together."""
 
-from collections.abc import Sequence
+import operator
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -13,9 +14,9 @@ from pyepi.outputs._diagnostic import Diagnostic, prefixed
 from pyepi.outputs._estimate import Estimate, Measure
 from pyepi.outputs._paths import Paths, Rescaled
 from pyepi.outputs._replicable import Draws
-from pyepi.staged._curve_fit import StagedCurveFit
+from pyepi.staged._curve_fit import StagedCurveFit, with_rival
 from pyepi.staged._people import People, Rows
-from pyepi.staged._tally import DEVIATES, Independent, Tally, summed
+from pyepi.staged._tally import DEVIATES, JointErrors, Tally, summed
 
 QUARTILES = {"lower quartile": 0.25, "median": 0.5, "upper quartile": 0.75}
 _FROM_LOGS = Link(LINEAR.forward, LOG.inverse)
@@ -24,7 +25,7 @@ _TINY = 1e-100
 
 
 class Census:
-    """`fits` are independent, of one model, and end together. Several come with `names`."""
+    """`fits` are of one model, and end together. Several come with `names`."""
 
     def __init__(self, fits: Sequence[StagedCurveFit], names: Sequence[str] = ()) -> None:
         self.fits, self.names, self.first = fits, names, fits[0]
@@ -32,21 +33,21 @@ class Census:
         self.rows = Rows(self.first._process.stages)
         self.times = min((fit._times for fit in fits), key=len)
         self._shared = slice(-self.times.size, None)  # the intervals that all of them have
-        self._sampler = Independent([fit._uncertainty for fit in fits])
+        self._sampler = JointErrors(fits)
         self._made: dict[tuple[str, float], Estimate] = {}
 
     @cached_property
     def tally(self) -> Tally:
         return summed(
-            [own.tally.linear(lambda rows: rows[..., self._shared]) for own in self.people]
+            [people.tally.linear(lambda rows: rows[..., self._shared]) for people in self.people]
         )
 
     @cached_property
     def doubts(self) -> tuple[Diagnostic, ...]:
         """Those of the number diagnosed, each once, with the groups that have it unless all do."""
         holders: dict[Diagnostic, list[str]] = {}
-        for name, own in zip(self.names or [""], self.people, strict=True):
-            for found in own.doubts():
+        for name, people in zip(self.names or [""], self.people, strict=True):
+            for found in people.doubts():
                 holders.setdefault(found, []).append(name)
         return tuple(
             found
@@ -57,19 +58,31 @@ class Census:
 
     @property
     def has_abroad(self) -> bool:
-        return any(own.data.abroad is not None for own in self.people)
+        return any(people.data.abroad is not None for people in self.people)
+
+    @cached_property
+    def _rival(self) -> "Census | None":
+        """That under the other published progression."""
+        rivals = [fit._rival for fit in self.fits]
+        return None if all(map(operator.is_, rivals, self.fits)) else Census(rivals, self.names)
 
     def get(self, name: str, level: float = 0.95) -> Estimate:
         """One of the methods below, which is worked out once."""
         if (key := (name, level)) not in self._made:
-            self._made[key] = getattr(self, name)(level)
+            made: Estimate = getattr(self, name)(level)
+            if self._rival is not None:
+                made = with_rival(made, getattr(self._rival, name)(level))
+            self._made[key] = made
         return self._made[key]
 
     def infections(self, level: float) -> Estimate:
         return self._counts(self._sum_of(Rows.INFECTIONS), "infections", level, measure="flow")
 
-    def infections_in(self, periods: Floats, level: float) -> Estimate:
-        """Each column of `periods` marks the intervals of one."""
+    def yearly_infections(self, level: float) -> Estimate:
+        """Of the years that have counts."""
+        size = min(len(self.first.cases), self.times.size)
+        years = np.floor(self.times[-size:] + 1e-6)
+        periods = np.pad(years[:, None] == np.unique(years), ((self.times.size - size, 0), (0, 0)))
         tally = self._sum_of(Rows.INFECTIONS).linear(lambda values: values @ periods)
         series = Series("infections", self.times[periods.argmax(axis=0)])
         return self._band(tally, series, level, self._count_link)
@@ -112,15 +125,13 @@ class Census:
 
     def time_to_diagnosis(self, level: float) -> Estimate:
         mean = self.first._process.progression.time_to_diagnosis
-        tally = self._log_rates.by_interval(lambda logs: np.log(mean(_by_row(logs)))[..., None, :])
+        tally = self._log_waits(lambda rates: mean(rates)[..., None])
         series = Series("time to diagnosis", self.times, None, "time")
         return self._of_the_counts(tally, series, level)
 
     def time_to_diagnosis_quartiles(self, level: float) -> Estimate:
         waits, chances = self.first._process.progression._waits, np.array([*QUARTILES.values()])
-        tally = self._log_rates.by_interval(
-            lambda logs: np.log(waits(_by_row(logs), chances)).swapaxes(-1, -2)
-        )
+        tally = self._log_waits(lambda rates: waits(rates, chances))
         series = Series("quartiles of the time to diagnosis", self.times, tuple(QUARTILES), "time")
         return self._of_the_counts(tally, series, level)
 
@@ -152,6 +163,21 @@ class Census:
         flows, weights = self.rows.flows, self.rows.weights
         return self.tally.mapped(lambda rows: np.log(rows[..., flows, :] / rows[..., weights, :]))
 
+    def _log_waits(self, waits: Callable[[Floats], Floats]) -> Tally:
+        """`waits` takes rates with the stages on the last axis, and puts its own in their place. A
+        faster pace is the same progression on a faster clock."""
+
+        def rates_and_pace(rows: Floats) -> Floats:
+            rates = np.log(rows[..., self.rows.flows, :] / rows[..., self.rows.weights, :])
+            pace = rows[..., [Rows.LOG_PACE], :] / len(self.fits)
+            return np.concatenate([rates - pace, pace], axis=-2)
+
+        def logs(rows: Floats) -> Floats:
+            rates = np.exp(rows[..., :-1, :]).swapaxes(-1, -2)
+            return np.asarray(np.log(waits(rates)).swapaxes(-1, -2) - rows[..., -1:, :])
+
+        return self.tally.mapped(rates_and_pace).by_interval(logs)
+
     @property
     def _count_link(self) -> Link:
         return LINEAR if self.first._process.may_be_zero else LOG
@@ -175,7 +201,7 @@ class Census:
     def _of_the_diagnosed(
         self, tally: Tally, name: str, measure: Measure, level: float, link: Link
     ) -> Estimate:
-        is_known = np.all([own.is_known[self._shared] for own in self.people], axis=0)
+        is_known = np.all([people.is_known[self._shared] for people in self.people], axis=0)
         series, blank = Series(name, self.times, None, measure), np.where(is_known, 1.0, np.nan)
         return self._band(
             tally, series, level, link, blank, diagnostics=self.doubts, **self._stretch
@@ -216,8 +242,3 @@ class Census:
             return shown(function.at(np.hstack([draws.theta, deviates])))
 
         return self.first._estimate(series, shown(function.value), paths, level, replicate, **extra)
-
-
-def _by_row(logs: Floats) -> Floats:
-    """The rates, with the stages on the last axis."""
-    return np.exp(logs).swapaxes(-1, -2)

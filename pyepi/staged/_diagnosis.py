@@ -1,5 +1,6 @@
 """The form that the rates of diagnosis take."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -12,6 +13,7 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parametric import describe
 from pyepi._record import Record
+from pyepi.time._axis import TimeAxis
 from pyepi.time._dates import (
     Time,
     TimeLike,
@@ -49,6 +51,9 @@ class Diagnosis(Record):
         A time or date in each interval whose testing has a free factor of its own, such as [2020,
         2021]. A pair (start, end) gives one factor to a longer stretch, and (start, None) to all
         later times.
+    find_shocks : bool, optional
+        Whether to allow for shocks that are not listed: in 2020 and 2021, and wherever else the
+        counts show one. An incomplete last interval is looked for with them.
 
     Raises
     ------
@@ -62,6 +67,7 @@ class Diagnosis(Record):
     rates: Floats | None = None
     drift: bool = True
     shocks: tuple[Shock, ...] = ()
+    find_shocks: bool = True
 
     def __init__(
         self,
@@ -72,6 +78,7 @@ class Diagnosis(Record):
         rates: ArrayLike | None = None,
         drift: bool = True,
         shocks: ShocksLike | None = (),
+        find_shocks: bool = True,
     ) -> None:
         first = None if start is None else check_time("start", start)
         changes: tuple[Time, ...] = ()
@@ -90,10 +97,20 @@ class Diagnosis(Record):
             rates=None if rates is None else _check_rates(rates, len(changes) + 1),
             drift=bool(drift),
             shocks=_check_shocks(shocks),
+            find_shocks=bool(find_shocks),
         )
 
     def __repr__(self) -> str:
         return describe(self)
+
+
+def stretch_of(shock: Shock, axis: TimeAxis) -> tuple[float, float]:
+    """From its start to its end, or the interval that holds its one time."""
+    if isinstance(shock, tuple):
+        start, end = shock
+        return axis.time("shocks", start), math.inf if end is None else axis.time("shocks", end)
+    interval = math.floor((axis.time("shocks", shock) - axis.start) / axis.width + 1e-6)
+    return axis.start + interval * axis.width, axis.start + (interval + 1) * axis.width
 
 
 def _check_rates(given: ArrayLike, periods: int) -> Floats:
@@ -112,7 +129,7 @@ def _check_shocks(given: Any) -> tuple[Shock, ...]:
     if given is None:
         return ()
     members = [given] if _is_one_time(given) else given
-    return tuple(_check_shock(f"shocks[{k}]", own) for k, own in enumerate(members))
+    return tuple(_check_shock(f"shocks[{k}]", shock) for k, shock in enumerate(members))
 
 
 def _check_shock(name: str, given: Any) -> Shock:

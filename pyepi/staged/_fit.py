@@ -7,16 +7,19 @@ import numpy as np
 
 from pyepi._cached import cached_property
 from pyepi._values import Values
+from pyepi.backcalc._curve_fit import RECENT
 from pyepi.counts._bands import Series
+from pyepi.data._age_groups import age_labels
 from pyepi.outputs._declared import output
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate
+from pyepi.staged._ages import StagedByAge
 from pyepi.staged._census import Census
 from pyepi.staged._curve_fit import StagedCurveFit
 from pyepi.staged._misfit import misfit_diagnostics, series_fits
 from pyepi.staged._national import National
 from pyepi.staged._rows import LATE
-from pyepi.staged._shock_doubts import shock_diagnostics
+from pyepi.staged._shock_doubts import note, shock_diagnostics
 from pyepi.staged._shocks import Found, undeclared_shocks
 
 if TYPE_CHECKING:
@@ -40,7 +43,60 @@ class StagedFit(National, StagedCurveFit):
         """The Poisson deviance of each series that was fitted: "diagnoses" (less any late ones),
         "late", "cd4" (the split alone) and "aids"."""
         fits = series_fits(self)
-        return Values({name: float(own.deviances.sum()) for name, own in fits.items()})
+        return Values({name: float(series.deviances.sum()) for name, series in fits.items()})
+
+    @output("When people were infected", RECENT, shown="headline")
+    def infections(self, level: float = 0.95) -> Estimate:
+        """The infections in each interval, from the origin on.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            In people. A model with `ages` has a row for each age at infection.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
+        """
+        if not isinstance(process := self._process, StagedByAge):
+            return super().infections(level)
+        series = Series("infections", self._times, age_labels(process.plan.ages))
+        estimate = self._band(process.infections_by_age(), series, level, **self._stretch)
+        return self._with_rival(estimate, lambda rival: rival.infections(level))
+
+    @output("The undiagnosed by age", RECENT)
+    def undiagnosed_by_age(self, level: float = 0.95) -> Estimate:
+        """The undiagnosed who were infected in the country, by their age at the time.
+
+        Parameters
+        ----------
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+
+        Returns
+        -------
+        Estimate
+            In people, with a row for each age group. A model without `ages` has one.
+
+        Raises
+        ------
+        InputError
+            If `level` is not between 0 and 1.
+        """
+        process = self._process
+        names = age_labels(process.plan.ages) if process.plan.ages else ("all ages",)
+        series = Series("people undiagnosed", self._times, names, "people")
+        groups = np.arange(process.groups).repeat(self._times.size)
+        ends = np.tile(process.history[1:], process.groups)
+        means = process.means(ends, process.sums.undiagnosed, groups=groups)
+        estimate = self._band(means, series, level, **self._stretch)
+        return self._with_rival(estimate, lambda rival: rival.undiagnosed_by_age(level))
 
     @output("People undiagnosed", shown="plot")
     def prevalence(self, level: float = 0.95) -> Estimate:
@@ -135,6 +191,13 @@ class StagedFit(National, StagedCurveFit):
                 f"{rows.recounted:g} diagnoses before AIDS date from before testing began, and "
                 "were counted as late. If they are real, move the start of diagnosis earlier.",
                 "note",
+            )
+        if process.early_errors:
+            last = self.cases.labels[np.flatnonzero(process.is_early.any(axis=0))[-1]]
+            yield note(
+                "early_misfit",
+                f"The counts until {last} stray from the model more than later ones do. The fit "
+                f"allows them errors of about {process.plan.early_errors:.0%}.",
             )
         yield from shock_diagnostics(self, self._undeclared)
 

@@ -13,10 +13,9 @@ from pyepi.outputs._declared import output
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._result import Call, Result
 from pyepi.outputs._text import listed
-from pyepi.outputs._words import value_at, when
 from pyepi.staged._census import Census
 from pyepi.staged._fit import StagedFit
-from pyepi.staged._national import National
+from pyepi.staged._national import National, infections_finding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +30,7 @@ class StagedFits(SeriesFits[StagedFit]):
 
     @cached_property
     def total(self) -> "StagedTotal":  # type: ignore[override]
-        """The groups together. They are independent, so their variances add."""
+        """The groups together. They share the error of the progression, and no other."""
         if self._lacking:
             raise InputError(self._no_total)
         return StagedTotal(self)
@@ -46,7 +45,7 @@ class StagedFits(SeriesFits[StagedFit]):
         return {
             name: fit
             for name, fit in self._by_name.items()
-            if any(np.nansum(own.counts) for own in fit._analysis.data._series.values())
+            if any(np.nansum(series.counts) for series in fit._analysis.data._series.values())
         } or self._by_name
 
     @property
@@ -80,7 +79,7 @@ class StagedTotal(National, Record, Result):
     @output(
         "When people were infected",
         RECENT,
-        finding=lambda own: f"There were {value_at(own, -1, ' infections')} {when(own, -1)}.",
+        finding=infections_finding,
     )
     def infections(self, level: float = 0.95) -> Estimate:
         """The infections in each interval, of all the groups.

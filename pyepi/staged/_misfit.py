@@ -7,8 +7,11 @@ import numpy as np
 
 from pyepi import _special
 from pyepi._checks import Floats
+from pyepi._errors import InputError
+from pyepi.counts._bands import Series
 from pyepi.observation._misfit import check_misfit, is_improbable
 from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._text import stretch_label
 from pyepi.staged._curve_fit import StagedCurveFit
 from pyepi.staged._rows import AIDS, DIAGNOSES, LATE, STAGES
@@ -26,7 +29,7 @@ _TITLES = {
     "aids": "the AIDS cases",
 }
 _REMEDIES = {
-    "diagnoses": "Blank any years whose diagnoses are incomplete, and declare any shocks.",
+    "diagnoses": "Blank any years whose diagnoses are incomplete.",
     "late": "Check that late means the same throughout, and blank any years that are incomplete.",
     "cd4": "Check whether CD4 counts are missing more in some stages, and give cd4_recorded=.",
     "aids": "Give AIDS cases only for the years before effective therapy.",
@@ -36,7 +39,7 @@ _WORST_RUN = 3  # intervals
 
 
 class SeriesFit(NamedTuple):
-    """The rows of one series, with NaN in `counts` where it has none."""
+    """The rows of one series, by age group and interval, with NaN in `counts` where it has none."""
 
     counts: Floats
     means: Floats
@@ -46,7 +49,9 @@ class SeriesFit(NamedTuple):
     @property
     def deviances(self) -> Floats:
         """The Poisson deviance of each interval."""
-        return np.asarray(2 * np.nansum(_special.kl_div(self.counts, self.means + 1e-200), axis=0))
+        return np.asarray(
+            2 * np.nansum(_special.kl_div(self.counts, self.means + 1e-200), axis=(0, 1))
+        )
 
     @property
     def size(self) -> int:
@@ -57,7 +62,7 @@ class SeriesFit(NamedTuple):
 
 def series_fits(fit: StagedCurveFit) -> dict[str, SeriesFit]:
     parts = fit._analysis.observations, fit._fitted, fit._pearson
-    counts, means, pearson = (own.reshape(-1, len(fit.cases)) for own in parts)
+    counts, means, pearson = map(fit._by_series, parts)
     return {
         name: SeriesFit(counts[rows], means[rows], pearson[rows], name == "cd4")
         for name, rows in _ROWS.items()
@@ -65,14 +70,39 @@ def series_fits(fit: StagedCurveFit) -> dict[str, SeriesFit]:
     }
 
 
+def counts_by_stage(fit: StagedCurveFit) -> tuple[Estimate, Estimate]:
+    """The counts in each CD4 stage and at AIDS that were fitted, and their means."""
+    counts, means = map(fit._by_series, (fit._analysis.observations, fit._fitted))
+    is_seen, rows = ~np.isnan(counts), [*range(len(counts))[STAGES], LATE]
+    shown = {
+        name: row
+        for name, row in zip((*fit._stages, "late"), rows, strict=True)
+        if is_seen[row].any()
+    }
+    if not shown:
+        raise InputError("the counts have no CD4 stages or late diagnoses")
+    blanks = np.where(is_seen.any(axis=1), 1.0, np.nan)
+    series = Series("diagnoses", fit.cases.time, tuple(shown))
+    observed, fitted = (
+        fit._estimate(
+            series, (np.where(is_seen, part, 0).sum(axis=1) * blanks)[[*shown.values()]], None, None
+        )
+        for part in (counts, means)
+    )
+    return observed, fitted
+
+
 def misfit_diagnostics(fit: StagedCurveFit, is_poor: bool) -> Iterator[Diagnostic]:
     """One for all the series that stray. If together they do (`is_poor`), it names the worst."""
     fits, means = series_fits(fit), fit._fitted
     _, variances = fit._uncertainty.propagate(fit._analysis.means)
+    variances = variances - fit._analysis.means.changes(fit._theta, fit._with_pace[None])[0] ** 2
     leverage = variances / (means * (1 + fit.dispersion * means) + 1e-200)
-    leverage = leverage.reshape(-1, len(fit.cases))
+    leverage = fit._by_series(leverage)
     poor = [
-        name for name, own in fits.items() if _strays(own, leverage[_ROWS[name]], fit.dispersion)
+        name
+        for name, series in fits.items()
+        if _strays(series, leverage[_ROWS[name]], fit.dispersion)
     ]
     if is_poor and not poor:
         poor = [max(fits, key=lambda name: fits[name].deviances.sum() / max(fits[name].size, 1))]
@@ -90,20 +120,23 @@ def misfit_diagnostics(fit: StagedCurveFit, is_poor: bool) -> Iterator[Diagnosti
     )
 
 
-def _strays(own: SeriesFit, leverage: Floats, dispersion: float) -> bool:
-    seen = ~np.isnan(own.counts)
-    counts, means, pearson = own.counts[seen], own.means[seen], own.pearson[seen]
-    used = float(np.minimum(leverage[seen], 1).sum()) + counts.size - own.size
+def _strays(series: SeriesFit, leverage: Floats, dispersion: float) -> bool:
+    seen = ~np.isnan(series.counts)
+    counts, means, pearson = series.counts[seen], series.means[seen], series.pearson[seen]
+    used = float(np.minimum(leverage[seen], 1).sum()) + counts.size - series.size
     if any(check_misfit(counts, means, pearson, used, dispersion)):
         return True
     # All the series share one dispersion, which may be too small for this one.
-    spare, squares = counts.size - used, min(float(pearson @ pearson), float(own.deviances.sum()))
+    spare, squares = (
+        counts.size - used,
+        min(float(pearson @ pearson), float(series.deviances.sum())),
+    )
     return dispersion > 0 and spare >= 1 and is_improbable(squares, spare)
 
 
-def _described(name: str, own: SeriesFit, labels: list[str]) -> str:
-    deviances = own.deviances
+def _described(name: str, series: SeriesFit, labels: list[str]) -> str:
+    deviances = series.deviances
     sums = np.convolve(deviances, np.ones(min(_WORST_RUN, deviances.size)), "valid")
     worst = stretch_label(labels, range(len(labels))[sums.argmax() :][:_WORST_RUN])
-    total = f"deviance {deviances.sum():.0f} on {own.size} counts"
+    total = f"deviance {deviances.sum():.0f} on {series.size} counts"
     return f"{_TITLES[name]} ({total}, worst in {worst})"

@@ -13,6 +13,7 @@ from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi._parallel import Seed, generator
 from pyepi._parametric import Parameter, describe
+from pyepi.backcalc._age_surface import MOST_GROUPS
 from pyepi.backcalc._curves import Curve
 from pyepi.backcalc._model import SMOOTH, check_curves
 from pyepi.counts._analysis import CountAnalysis
@@ -28,6 +29,9 @@ from pyepi.observation._family import PLAIN_FAMILIES, PlainFamily, simulate_coun
 from pyepi.observation._observer import check_observation
 from pyepi.observation._reporting import Reporting, ReportingLike
 from pyepi.outputs._diagnostic import issue
+from pyepi.staged._ages import StagedByAge
+from pyepi.staged._all_ages import all_ages
+from pyepi.staged._allowances import with_allowances
 from pyepi.staged._cases import StagedCases, StagesLike, observed_stretch, on_one_grid
 from pyepi.staged._diagnosis import Diagnosis
 from pyepi.staged._fit import StagedFit
@@ -39,7 +43,6 @@ from pyepi.staged._rates import check_shocks
 from pyepi.staged._register import RegisterLike, check_readings
 from pyepi.time._dates import TimesLike
 
-_MOST_STEPS = 2
 _SMOOTHLY, _ECDC = Diagnosis(), Progression()
 
 
@@ -57,7 +60,7 @@ class StagedBackCalculation(CountModel[StagedFit]):
     diagnosis : Diagnosis, optional
         How the rate of diagnosis varies.
     progression : Progression, optional
-        The stages of untreated infection; by default, ECDC's, per year.
+        The stages of untreated infection; by default `Progression.ecdc()`, per year.
     family : {"auto", "poisson", "negative_binomial"}, optional
         The noise of the counts. "auto" is the Poisson unless they are overdispersed.
     reporting : float, array_like, Distribution or Nowcast, optional
@@ -71,6 +74,10 @@ class StagedBackCalculation(CountModel[StagedFit]):
         are alike.
     holidays : str or list of dates, optional
         As for `BackCalculation`.
+    ages : array_like, optional
+        The first age of each group, in years. `fit` then takes a dictionary by age at diagnosis,
+        and `infections()` has a row for each age at infection. People age while they are
+        undiagnosed, and the rate of diagnosis varies with age.
 
     Raises
     ------
@@ -96,6 +103,7 @@ class StagedBackCalculation(CountModel[StagedFit]):
     dispersion: Parameter = None
     cd4_recorded: Floats | None = None
     holidays: Holidays = None
+    ages: tuple[float, ...] | None = None
 
     _fit_kind = StagedFit
     _many_kind = StagedFits
@@ -113,13 +121,17 @@ class StagedBackCalculation(CountModel[StagedFit]):
         dispersion: Parameter = None,
         cd4_recorded: ArrayLike | None = None,
         holidays: HolidaysLike = None,
+        ages: ArrayLike | None = None,
     ) -> None:
         check_curves([infections], 1, "model")
         if not isinstance(diagnosis, Diagnosis):
             raise InputError(f"diagnosis must be a Diagnosis, but is {diagnosis!r}")
         if not isinstance(progression, Progression):
             raise InputError(f"progression must be a Progression, but is {progression!r}")
+        if ages is None and progression.age_effect is not None:
+            raise InputError("a progression with an age_effect needs a model with ages")
         self._set(
+            ages=None if ages is None else _check_ages(ages),
             infections=infections,
             diagnosis=diagnosis,
             progression=progression,
@@ -132,34 +144,37 @@ class StagedBackCalculation(CountModel[StagedFit]):
         return (self.infections,)
 
     def _check_data(self, data: object) -> StagedCases:
+        if self.ages is not None:
+            is_summed = isinstance(data, StagedCases) and len(data.by_age) == len(self.ages)
+            return cast(StagedCases, data) if is_summed else all_ages(data, self.ages)
         return data if isinstance(data, StagedCases) else StagedCases(data)  # type: ignore[arg-type]
 
     def _process(self, analysis: CountAnalysis) -> Staged:
         data, settled = analysis.data, analysis.settled
         if settled is None:
             plan = Plan.chosen(self.infections, self.diagnosis, self.progression, data)
+            plan = plan._replace(ages=self.ages or ())
         else:
             plan = Plan(**settled)
-        return Staged(analysis.cases._axis, plan, self.progression, data, self.cd4_recorded)
+        kind = StagedByAge if plan.ages else Staged
+        return kind(analysis.cases._axis, plan, self.progression, data, self.cd4_recorded)
+
+    def _analyse(self, data: object, **options: object) -> CountAnalysis:
+        model, data = self, self._check_data(data)
+        if self.reporting is None and data.reported is not None:
+            model = self._replace(reporting=np.nan_to_num(data.reported.counts, nan=1.0))
+        return CountAnalysis(model, data, options)
 
     def _solve(self, analysis: CountAnalysis, method: str | None) -> StagedFit:
-        """Where the stages drift, a sudden and lasting step in testing can pass for a wave of
-        infections. So if one stands out above any shock, it is fitted too."""
-        fit = super()._solve(analysis, method)
-        for _ in range(_MOST_STEPS if fit._process.rates.drifts else 0):
-            if not fit._undeclared or not (found := fit._undeclared[0]).is_step:
-                break
-            plan = fit._process.settled_plan
-            step = float(analysis.cases.edges[found.intervals.start]), None
-            diagnosis = plan.diagnosis._replace(shocks=[*plan.diagnosis.shocks, step])
-            settled = plan._replace(diagnosis=diagnosis)._asdict()
-            stepped = super()._solve(analysis.with_settled(settled), method)
-            if not stepped.converged or stepped.aic >= fit.aic:
-                break
-            fit = stepped
-        return fit
+        solve = super()._solve
+        return with_allowances(
+            solve(analysis, method),
+            lambda plan: solve(analysis.with_settled(plan._asdict()), method),
+        )
 
     def _known(self, edges: Cases | TimesLike) -> tuple[Staged, Design]:
+        if self.ages is not None:
+            raise InputError("the ages at infection are always estimated, so leave out ages here")
         plan = Plan(self.infections, self.diagnosis)
         process = Staged(blank_cases(edges)._axis, plan, self.progression)
         return process, Design(process, self._observation({}))
@@ -169,12 +184,12 @@ class StagedBackCalculation(CountModel[StagedFit]):
         size, model = len(members[0].diagnoses), self
         kept = observed_stretch(members)
         if len(range(size)[kept]) < size:
-            members = [_within(own, kept) for own in members]
+            members = [_within(member, kept) for member in members]
             if isinstance(self.reporting, np.ndarray) and self.reporting.size == size:
                 model = self._replace(reporting=self.reporting[kept])
-        for own in members:
-            check_readings(own.living_diagnosed, own.diagnoses)
-            check_shocks(self.diagnosis, own.diagnoses._axis)
+        for member in members:
+            check_readings(member.living_diagnosed, member.diagnoses)
+            check_shocks(self.diagnosis, member.diagnoses._axis)
         return model, list(members)
 
     @overload
@@ -192,6 +207,8 @@ class StagedBackCalculation(CountModel[StagedFit]):
         deaths: Cases | ArrayLike | None = None,
         living_diagnosed: RegisterLike | None = None,
         abroad: StagedCases | Cases | ArrayLike | None = None,
+        emigrants: Cases | ArrayLike | None = None,
+        diagnosed_abroad: Cases | ArrayLike | None = None,
         method: Method | None = None,
     ) -> StagedFit: ...
     def fit(
@@ -204,6 +221,8 @@ class StagedBackCalculation(CountModel[StagedFit]):
         deaths: Cases | ArrayLike | None = None,
         living_diagnosed: RegisterLike | None = None,
         abroad: StagedCases | Cases | ArrayLike | None = None,
+        emigrants: Cases | ArrayLike | None = None,
+        diagnosed_abroad: Cases | ArrayLike | None = None,
         method: Method | None = None,
     ) -> StagedFit | StagedFits:
         """Estimate the infections and the rates of diagnosis.
@@ -213,10 +232,11 @@ class StagedBackCalculation(CountModel[StagedFit]):
         Parameters
         ----------
         diagnoses : StagedCases, Cases, array_like or dict
-            All the series together, or the diagnoses alone; or a dictionary of risk groups.
+            All the series together, or the diagnoses alone; or a dictionary of risk groups, or with
+            `ages` of age groups.
         cd4, late, aids : Cases or array_like, optional
             As for `StagedCases`, beside the diagnoses alone.
-        deaths, living_diagnosed, abroad : various, optional
+        deaths, living_diagnosed, abroad, emigrants, diagnosed_abroad : various, optional
             As for `StagedCases`, to which they may also be added here.
         method : str, optional
             "scoring", "alternating" or any method of `scipy.optimize.minimize`. By default native
@@ -239,7 +259,12 @@ class StagedBackCalculation(CountModel[StagedFit]):
         """
         series = {"cd4": cd4, "late": late, "aids": aids}
         added = {"deaths": deaths, "living_diagnosed": living_diagnosed, "abroad": abroad}
-        given: dict[str, Any] = {k: own for k, own in (series | added).items() if own is not None}
+        added |= {"emigrants": emigrants, "diagnosed_abroad": diagnosed_abroad}
+        given: dict[str, Any] = {
+            k: counts for k, counts in (series | added).items() if counts is not None
+        }
+        if self.ages is not None:
+            diagnoses = self._check_data(diagnoses)
         if isinstance(diagnoses, Mapping) and _are_groups(diagnoses):
             if given:
                 raise InputError(
@@ -404,7 +429,15 @@ def _within(data: StagedCases, kept: slice) -> StagedCases:
 
 
 def _are_groups(given: Mapping[str, object]) -> bool:
-    return any(isinstance(own, StagedCases) for own in given.values())
+    return any(isinstance(member, StagedCases) for member in given.values())
+
+
+def _check_ages(given: ArrayLike) -> tuple[float, ...]:
+    ages = _checks.floats("ages", given)
+    ages = _checks.increasing("ages", ages[ages < np.inf] if ages.ndim == 1 else ages)
+    _checks.whole("the number of age groups", ages.size, 2, MOST_GROUPS)
+    _checks.reject("ages", ages, (ages < 0) | (ages > 120), "in years, from 0 to 120")
+    return tuple(ages.tolist())
 
 
 def _check_recorded(given: ArrayLike | None, stages: int) -> Floats | None:

@@ -9,7 +9,7 @@ from pyepi.backcalc._curve_fit import RECENT
 from pyepi.outputs._declared import output
 from pyepi.outputs._diagnostic import issue
 from pyepi.outputs._estimate import Estimate
-from pyepi.outputs._words import about, value_at
+from pyepi.outputs._words import about, value_at, when
 from pyepi.staged._census import Census
 from pyepi.staged._yearly import YearlyTable
 
@@ -21,12 +21,16 @@ _LASTING = "were each interval's rates of diagnosis to last"
 
 def _if_known(sentence: Callable[[Estimate], str]) -> Callable[[Estimate], str]:
     """An estimate that lacks some data says so in its diagnostics."""
-    return lambda own: "" if own.diagnostics else sentence(own)
+    return lambda estimate: "" if estimate.diagnostics else sentence(estimate)
+
+
+def infections_finding(infections: Estimate) -> str:
+    return f"There were {value_at(infections, -1, ' infections')} {when(infections, -1)}."
 
 
 def share_finding(share: Estimate) -> str:
     if np.isnan(share.value[-1]):
-        return " ".join(own.message for own in share.diagnostics)
+        return " ".join(doubt.message for doubt in share.diagnostics)
     whom = "ever infected" if share.diagnostics else "living with HIV"
     return f"Of those {whom}, {value_at(share, -1)} had been diagnosed."
 
@@ -130,7 +134,7 @@ class National:
 
     @output("People living diagnosed", shown="table")
     def living_diagnosed(self, level: float = 0.95) -> Estimate:
-        """The diagnoses so far less the deaths, moved onto any count from a register.
+        """The diagnoses and diagnosed arrivals, less deaths and emigrants, moved onto any register.
 
         The model supplies only diagnoses that are missing within the counts, so without those this
         has no uncertainty.

@@ -27,10 +27,10 @@ _TINY = 1e-100
 class Rows:
     """Those of a tally. All of them add up over groups, so a rate is a flow over a weight."""
 
-    INFECTIONS, DIAGNOSED, ABROAD = range(3)
+    INFECTIONS, DIAGNOSED, ABROAD, LOG_PACE = range(4)
 
     def __init__(self, stages: int) -> None:
-        self.hidden = slice(3, 4 + stages)  # the undiagnosed in the primary stage and each other
+        self.hidden = slice(4, 5 + stages)  # the undiagnosed in the primary stage and each other
         self.flows = slice(self.hidden.stop, self.hidden.stop + stages)
         self.weights = slice(self.flows.stop, None)
 
@@ -42,7 +42,7 @@ class People:
         self.fit, self.process, self.edges = fit, fit._process, fit._process.history
         self.data: StagedCases = fit._analysis.data
         moments, counts = readings(self.data.living_diagnosed, self.process.axis)
-        self.moments, self.register = (own[moments >= self.edges[0]] for own in (moments, counts))
+        self.moments, self.register = (part[moments >= self.edges[0]] for part in (moments, counts))
         self.arrivals = None if self.data.abroad is None else Arrivals(fit, self._spanned)
 
     def _spanned(self, values: Floats, before: float = 0.0) -> Floats:
@@ -53,12 +53,12 @@ class People:
 
     @cached_property
     def _modelled(self) -> Tally:
-        """Infections, diagnoses, the same as reported, the deviates, the undiagnosed in each stage,
-        and the log rates of diagnosis."""
+        """Infections, diagnoses, the same as reported, the log pace, the deviates, the undiagnosed
+        in each stage, and the log rates of diagnosis."""
         fit, process, theta, size = self.fit, self.process, self.fit._theta, self.edges.size - 1
         sums = np.vstack([process.sums.diagnoses, process.sums.hidden])
-        models = [fit._infection_means, process.each_of(sums, self.edges[1:])]
-        if fit._design.observer.changes_means:
+        models = [process.infections(summed=True), process.each_of(sums, self.edges[1:])]
+        if fit._design.observer.changes_means or process.shortfall:
             models.append(fit._design.expected(fit.cases.edges))
         base, terms = process.rates.terms((self.edges[1:] + self.edges[:-1]) / 2)
         logs = np.log(np.maximum(base.T, _TINY))
@@ -68,23 +68,26 @@ class People:
             return rows[:, : theta.size] + rows[:, -1:] * shift
 
         def stacked(parts: list[Floats], rows: Floats, offset: Floats | float) -> Floats:
-            infections, own = parts[0][:, None], parts[1].reshape(len(rows), -1, size)
-            reported = self._spanned(parts[2][:, None]) if parts[2:] else own[:, :1]
-            deviates = np.repeat(rows[:, theta.size :, None], size, axis=-1)
+            infections, staged = parts[0][:, None], parts[1].reshape(len(rows), -1, size)
+            reported = self._spanned(parts[2][:, None]) if parts[2:] else staged[:, :1]
+            pace = rows[:, [process.pace]] * (process.pace >= 0)
+            deviates = np.repeat(np.hstack([pace, rows[:, theta.size :]])[..., None], size, axis=-1)
             rates = (terms @ shifted(rows)[:, process.rates.indices].T).T
             return np.hstack(
-                [infections, own[:, :1], reported, deviates, own[:, 1:], offset + rates]
+                [infections, staged[:, :1], reported, deviates, staged[:, 1:], offset + rates]
             )
 
         def at(rows: Floats) -> Floats:
-            parts = [own.values_near(theta, shifted(rows)) for own in models]
-            return stacked([np.where(own < np.inf, own, np.nan) for own in parts], rows, logs)
+            parts = [model.values_near(theta, shifted(rows)) for model in models]
+            return stacked([np.where(part < np.inf, part, np.nan) for part in parts], rows, logs)
 
-        values, jacobians = zip(*(own.linearise(theta) for own in models), strict=True)
-        slopes = [np.pad(own.T, ((0, DEVIATES), (0, 0))) for own in jacobians]
-        for own, jacobian in zip(slopes, jacobians, strict=True):
-            own[-1] = np.einsum("tp,p->t", jacobian, shift)
-        centre = stacked([own[None] for own in values], np.pad(theta, (0, DEVIATES))[None], logs)
+        values, jacobians = zip(*(model.linearise(theta) for model in models), strict=True)
+        slopes = [np.pad(jacobian.T, ((0, DEVIATES), (0, 0))) for jacobian in jacobians]
+        for table, jacobian in zip(slopes, jacobians, strict=True):
+            table[-1] = np.einsum("tp,p->t", jacobian, shift)
+        centre = stacked(
+            [value[None] for value in values], np.pad(theta, (0, DEVIATES))[None], logs
+        )
         return Tally(centre[0], stacked(slopes, np.eye(theta.size + DEVIATES), 0.0), at)
 
     @cached_property
@@ -92,15 +95,17 @@ class People:
         return self._modelled.mapped(self._counted)
 
     def _counted(self, modelled: Floats) -> Floats:
-        stages, first = self.process.stages, 3 + DEVIATES
-        infections, diagnoses, reported, *deviates = np.moveaxis(modelled[..., :first, :], -2, 0)
+        stages, first = self.process.stages, 4 + DEVIATES
+        infections, diagnoses, reported, pace, *deviates = np.moveaxis(
+            modelled[..., :first, :], -2, 0
+        )
         here, rates = modelled[..., first:-stages, :], np.exp(modelled[..., -stages:, :])
         abroad = np.zeros_like(here)
         if self.arrivals is not None:
             abroad[..., 1:, :] = self.arrivals.undiagnosed(rates, *deviates)
         diagnosed = self._diagnosed(diagnoses, reported)
         weights = here[..., 1:, :] + _FEW
-        rows = np.stack([infections, diagnosed, abroad.sum(axis=-2)], axis=-2)
+        rows = np.stack([infections, diagnosed, abroad.sum(axis=-2), pace], axis=-2)
         return np.concatenate([rows, here + abroad, rates * weights, weights], axis=-2)
 
     @property
@@ -111,7 +116,7 @@ class People:
         """The model supplies only those who are missing from the counts."""
         counts = self._spanned(self.fit.cases._per_interval, np.nan)
         flow = modelled + np.where(np.isnan(counts), 0, counts - reported) + self._from_abroad
-        net = np.cumsum(flow * self._is_within - self._deaths, axis=-1)
+        net = np.cumsum(flow * self._is_within + self._net_change, axis=-1)
         totals = np.concatenate([np.zeros_like(net[..., :1]), net], axis=-1)
         return (totals if self._anchoring is None else self._anchoring(totals))[..., 1:]
 
@@ -120,10 +125,13 @@ class People:
         return self._spanned(np.ones(len(self.fit.cases))) > 0
 
     @cached_property
-    def _deaths(self) -> Floats:
-        deaths = self.data.deaths
-        counts = np.zeros(1) if deaths is None else spread_evenly(deaths.counts, deaths.accumulated)
-        return self._spanned(np.nan_to_num(counts))
+    def _net_change(self) -> Floats:
+        """Arrivals who were already diagnosed, less deaths and emigrants."""
+        change = np.zeros(len(self.data.diagnoses))
+        for name, sign in (("diagnosed_abroad", 1), ("deaths", -1), ("emigrants", -1)):
+            if (series := getattr(self.data, name)) is not None:
+                change += sign * np.nan_to_num(spread_evenly(series.counts, series.accumulated))
+        return self._spanned(change)
 
     @cached_property
     def _anchoring(self) -> Anchoring | None:
@@ -172,8 +180,8 @@ class People:
         elif not self.is_known[-1]:
             yield Diagnostic(
                 "short_history",
-                "The deaths outnumber everyone diagnosed, so some diagnoses are missing from the "
-                "counts. Check that the deaths are of the same people, or give "
+                "The deaths and emigrants outnumber everyone diagnosed, so some diagnoses are "
+                "missing from the counts. Check that they are of the same people, or give "
                 "living_diagnosed=(time, count) from a register.",
             )
         elif missing := self._without_deaths():

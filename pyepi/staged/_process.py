@@ -1,7 +1,9 @@
 """The process in which people pass through CD4 stages until they are diagnosed."""
 
+from typing import Any, Self
+
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from pyepi import _core
 from pyepi._cached import cached_property
@@ -13,8 +15,11 @@ from pyepi.counts._process import Rows
 from pyepi.data._cases import Cases
 from pyepi.distributions._weibull import Weibull
 from pyepi.inference._penalty import Penalty
+from pyepi.inference._scales import Scale
+from pyepi.observation._observer import Observer
 from pyepi.staged._abroad import Origins, by_origin
 from pyepi.staged._cases import StagedCases
+from pyepi.staged._errors import EarlyErrors, Shortfall
 from pyepi.staged._plan import Plan
 from pyepi.staged._progression import Progression, doublings
 from pyepi.staged._rates import DiagnosisRates
@@ -24,6 +29,8 @@ from pyepi.time._align import may_be_years
 from pyepi.time._axis import TimeAxis
 
 _MOST_CELLS = 2500
+_RECENT = 1.5  # times to AIDS
+_PACE = Scale(True, -5.0, 5.0)
 _SLACK = 1e-6  # of an interval
 
 
@@ -34,6 +41,7 @@ class Staged(CurveProcess):
 
     noun = "diagnoses"
     feeds_on_counts = True
+    groups = 1  # of ages, which each series has a row for
 
     def __init__(
         self,
@@ -61,9 +69,11 @@ class Staged(CurveProcess):
             axis.end if fitted_until is None else fitted_until,
         )
         self.stock = InitialStock(plan.carried, progression, self.unknowns)
-        self.rates = DiagnosisRates(
-            plan.diagnosis, progression, axis, fitted, self.unknowns, trials
-        )
+        self.rates = DiagnosisRates(plan, progression, axis, fitted, self.unknowns, trials)
+        self.shortfall = Shortfall(plan.short_from, fitted[1], axis, self.unknowns)
+        self.fitted_until, self.pace = fitted[1], -1
+        is_early = self.is_early if plan.early_errors else np.zeros((0, 0), bool)
+        self.early_errors = EarlyErrors(plan.early_errors, is_early, self.unknowns)
         self.sums, self.cuts = Sums.of(self.stages), self.layouts[0].cuts(extra=self.rates.changes)
         if self.cuts.size > _MOST_CELLS:
             raise InputError(
@@ -72,12 +82,32 @@ class Staged(CurveProcess):
             )
         if data is not None and progression._is_in_years and not may_be_years(axis.unit):
             raise InputError(
-                f"the default progression is in years, but these counts are in {axis.unit}; group "
-                "them by month, quarter or year"
+                f"the published progressions are in years, but these counts are in {axis.unit}; "
+                "group them by month, quarter or year"
             )
-        self.pinned_by_penalty += self.stock.pinned + self.rates.pinned
+        pinned = self.stock.pinned + self.rates.pinned
+        pinned += len(self.shortfall) + len(self.early_errors)
+        self.pinned_by_penalty += pinned
         # A profile would refit every penalised rate at each step, and crawl where they are loose.
-        self.unknowns.has_profiles = not (self.stock.pinned or self.rates.pinned)
+        self.unknowns.has_profiles = not pinned
+
+    def complete(self, observer: Observer) -> None:
+        """The counts can hardly tell the pace of progression, so it is held, with its error."""
+        if spread := self.progression.uncertainty:
+            self.pace, _, _ = self.unknowns.add("progression.pace", None, _PACE)
+            self.unknowns.hold_last(np.zeros(1), np.array([[spread**2]]))
+
+    def check(self) -> None:
+        assert self.data is not None
+        self.data._check_parts()
+
+    @cached_property
+    def is_early(self) -> NDArray[np.bool_]:
+        """For each series, its counts from so long ago that nearly all then infected are known."""
+        assert self.data is not None
+        seen = ~np.isnan(self.rows.counts)
+        before = self.axis.edges[1:] < self.fitted_until - _RECENT * self.plan.to_aids
+        return np.asarray(np.pad(seen, ((0, 0), (0, before.size - seen.shape[1]))) & before)
 
     @property
     def settled_plan(self) -> Plan:
@@ -86,14 +116,16 @@ class Staged(CurveProcess):
     def settled(self) -> dict[str, object]:  # type: ignore[override]
         return self.settled_plan._asdict()
 
-    def continued(self, axis: TimeAxis) -> "Staged":
-        return Staged(axis, self.settled_plan, self.progression, fitted_until=self.axis.end)
+    def continued(self, axis: TimeAxis, trials: Floats | None = None) -> Self:
+        given = self.progression, self.data, self.recorded, self.axis.end, trials
+        return type(self)(axis, self.settled_plan, *given)
 
     def penalty(self, span: tuple[float, float]) -> Penalty:
         penalty = Penalty()
         for spline in self.splines:
             spline.add_penalty(penalty, self.observed_span)
-        self.rates.add_penalty(penalty)
+        for part in (self.rates, self.shortfall, self.early_errors):
+            part.add_penalty(penalty)
         self.stock.add_penalty(penalty, self.splines[0].slots[1][0] if self.splines else None)
         return penalty
 
@@ -121,30 +153,44 @@ class Staged(CurveProcess):
 
     @cached_property
     def rows(self) -> StagedRows:
-        return self.rows_of(self.origins)
-
-    def rows_of(self, origins: Origins) -> StagedRows:
         assert self.data is not None
-        base, _ = self.rates.terms(self.axis.edges[1:] - _SLACK * self.axis.width)
+        return self.rows_of(self.data)
+
+    def rows_of(self, data: StagedCases, lead: float = 1.0) -> StagedRows:
+        base, _ = self.rates.terms(data.diagnoses.edges[1:] - _SLACK * self.axis.width)
         untested = base.sum(axis=1) == 0
-        return StagedRows(origins.here, untested, self.data.diagnoses.accumulated)
+        here = by_origin(data, self.progression, self.recorded, lead).here
+        return StagedRows(here, untested, data.diagnoses.accumulated)
+
+    def counts(self, lead: float = 1.0) -> Floats:
+        """Those that are fitted, by series and interval. `lead` is that of `by_origin`."""
+        assert self.data is not None
+        return (self.rows if lead == 1 else self.rows_of(self.data, lead)).counts
 
     def observations(self, cases: Cases) -> Floats:
-        return self.rows.counts.ravel()
+        return self.counts().ravel()
 
     def fitted_rows(self) -> Rows:
         series = len(self.rows.counts)
-        means = self.means(
-            np.tile(self.axis.edges[1:], series), *self.rows.weights(self.sums, self.recorded)
-        )
-        return Rows(means, series, range(series)[STAGES])
+        ends = np.tile(self.axis.edges[1:], series)
+        means = self.means(ends, *self.rows.weights(self.sums, self.recorded))
+        return self._as_reported(means, series, 1)
+
+    def _as_reported(self, means: _core.MeanModel, series: int, groups: int) -> Rows:
+        """The rows run over series, groups and intervals. A shortfall leaves the splits alone."""
+        ends = np.tile(self.axis.edges[1:], (series, groups, 1))
+        ends[STAGES] = np.nan
+        means = self.early_errors.applied(self.shortfall.applied(means, ends.ravel()), groups)
+        splits = np.arange(series * groups).reshape(series, groups)[STAGES]
+        return Rows(means, series * groups, splits.ravel().tolist())
 
     def events(self, edges: Floats) -> _core.MeanModel:
-        return self.means(edges[1:], self.sums.diagnoses)
+        return self.shortfall.applied(self.means(edges[1:], self.sums.diagnoses), edges[1:])
 
     def by_stage(self) -> _core.MeanModel:
         """Diagnoses in each stage, and then late ones, for every interval."""
-        return self.each_of(np.vstack([self.sums.stages, self.sums.late]), self.axis.edges[1:])
+        sums, ends = np.vstack([self.sums.stages, self.sums.late]), self.axis.edges[1:]
+        return self.shortfall.applied(self.each_of(sums, ends), np.tile(ends, len(sums)))
 
     def each_of(self, sums: Floats, ends: Floats) -> _core.MeanModel:
         """A run of rows for each of `sums`."""
@@ -154,9 +200,14 @@ class Staged(CurveProcess):
         return self.means(self.history[1:], self.sums.undiagnosed)
 
     def means(
-        self, ends: Floats, numerators: Floats, denominators: Floats | None = None
+        self,
+        ends: Floats,
+        numerators: Floats,
+        denominators: Floats | None = None,
+        groups: ArrayLike = -1,
     ) -> _core.MeanModel:
-        """One row for the interval that finishes at each of `ends`."""
+        """One row for the interval that finishes at each of `ends`, and for each of `groups` of
+        ages. That of -1 is everyone."""
         progression, cuts = self.progression, self.cuts
         base, terms = self._cell_terms
         cells = np.searchsorted(cuts, ends - _SLACK * self.axis.width) - 1
@@ -180,7 +231,13 @@ class Staged(CurveProcess):
             self._opens,
             progression.mortality or 0.0,
             self.stock.slots,
+            self.pace,
+            self._by_age(np.broadcast_to(groups, ends.size)),
         )
+
+    def _by_age(self, groups: NDArray[Any]) -> Any:
+        """What the native model needs to follow people by age, if it does."""
+        return None
 
     @cached_property
     def _cell_terms(self) -> tuple[Floats, Floats]:
@@ -213,7 +270,7 @@ class Staged(CurveProcess):
 
     def _transitions(self, theta: Floats, cuts: Floats) -> Floats:
         """For each cell, the chances of passing undiagnosed from stage to stage."""
-        base, terms = (own[: cuts.size - 1] for own in self._cell_terms)
+        base, terms = (part[: cuts.size - 1] for part in self._cell_terms)
         flow = np.zeros((cuts.size - 1, self.stages + 2, self.stages + 2))
         flow[:, :-1, :-1] = self.progression._moves(
             base * np.exp(terms @ theta[self.rates.indices])

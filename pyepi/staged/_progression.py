@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, overload
+from typing import Any, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,11 @@ _MOST_STAGES = 20
 _PRIMARY_EXIT = 12 / 2.9
 _ENTRY: Any = (0.58, 0.23, 0.16, 0.03)
 _EXIT: Any = (1 / 6.37, 1 / 2.86, 1 / 3.54, 1 / 2.3)
+# The United Kingdom's chances of moving down within a quarter. Its model diagnoses nobody in the
+# quarter of their infection, which is as a primary stage of half a quarter.
+_UK_EXIT, _UK_PRIMARY_EXIT = -4 * np.log1p(-np.array([0.0976, 0.115, 0.116, 0.148])), 8.0
+_PUBLISHED_UNCERTAINTY = 0.1  # the standard deviation of the log pace
+TYPICAL_AGE = 35.0
 # The chance of any move in the shortest step of a wait, over which a short series is exact.
 _SHORTEST = 2e-3
 
@@ -25,9 +30,8 @@ _SHORTEST = 2e-3
 class Progression(Record):
     """Untreated infection: a primary stage, entry into a CD4 stage, and descent to AIDS.
 
-    The defaults are the entry shares and yearly rates of the European Centre for Disease Prevention
-    and Control's HIV Modelling Tool, for CD4 counts of 500 and over, 350 to 499, 200 to 349, and
-    under 200. Any number of stages may replace them.
+    The default is `Progression.ecdc()`, for CD4 counts of 500 and over, 350 to 499, 200 to 349, and
+    under 200. Any number of stages may replace those. Rates that you write are taken as known.
 
     Parameters
     ----------
@@ -39,6 +43,13 @@ class Progression(Record):
         The rate of leaving each stage for the next, or the last for AIDS.
     mortality : float, optional
         The rate at which people die, or leave for good, before AIDS.
+    uncertainty : float, optional
+        The standard deviation of the log of a factor on all the rates of progression, which enters
+        the intervals. Left out, it is 0.1 for published rates, and zero for any other. Unless it is
+        zero, the intervals under one published progression also allow for the other.
+    age_effect : float, optional
+        In a model with `ages`, what ten more years of age multiply the rates by. The rates given
+        are those at 35.
 
     Raises
     ------
@@ -50,6 +61,8 @@ class Progression(Record):
     entry: Floats = _ENTRY
     exit: Floats = _EXIT
     mortality: float | None = None
+    uncertainty: float = 0.0
+    age_effect: float | None = None
 
     def __init__(
         self,
@@ -58,7 +71,21 @@ class Progression(Record):
         entry: ArrayLike = _ENTRY,
         exit: ArrayLike = _EXIT,
         mortality: float | None = None,
+        uncertainty: float | None = None,
+        age_effect: float | None = None,
     ) -> None:
+        if uncertainty is None:
+            is_published = entry is _ENTRY and exit is _EXIT and primary_exit is _PRIMARY_EXIT
+            uncertainty = _PUBLISHED_UNCERTAINTY * is_published
+        if not 0 <= (uncertainty := _checks.number("uncertainty", uncertainty)) <= 1:
+            raise InputError(f"uncertainty must be from 0 to 1, but is {uncertainty:g}")
+        if age_effect is not None:
+            age_effect = _checks.number("age_effect", age_effect)
+            if not 0.5 <= age_effect <= 2:
+                raise InputError(
+                    f"age_effect must be a factor from 0.5 to 2, but is {age_effect:g}"
+                )
+        self._set(uncertainty=uncertainty, age_effect=age_effect)
         shares, rates = _checks.vector("entry", entry), _checks.vector("exit", exit)
         _checks.reject("entry", shares, shares < 0, "non-negative")
         _checks.reject("exit", rates, rates <= 0, "positive")
@@ -74,6 +101,49 @@ class Progression(Record):
         if dying < 0:
             raise InputError(f"mortality must be a rate of zero or more, but is {dying:g}")
         self._set(primary_exit=primary_exit, entry=shares, exit=rates, mortality=dying or None)
+
+    @classmethod
+    def ecdc(cls, *, mortality: float | None = None, age_effect: float | None = None) -> Self:
+        """The yearly rates of the European Centre for Disease Prevention and Control's tool.
+
+        Parameters
+        ----------
+        mortality, age_effect : float, optional
+            As for `Progression`.
+
+        Returns
+        -------
+        Progression
+            It reaches AIDS in 12.0 years on average. Its uncertainty enters the intervals.
+
+        Raises
+        ------
+        InputError
+            If an argument is out of range.
+        """
+        return cls(mortality=mortality, age_effect=age_effect)
+
+    @classmethod
+    def uk(cls, *, mortality: float | None = None, age_effect: float | None = None) -> Self:
+        """The United Kingdom's yearly rates, with everyone entering at a CD4 count of 500 or more.
+
+        Parameters
+        ----------
+        mortality, age_effect : float, optional
+            As for `Progression`.
+
+        Returns
+        -------
+        Progression
+            It reaches AIDS in 8.2 years on average. Its uncertainty enters the intervals.
+
+        Raises
+        ------
+        InputError
+            If an argument is out of range.
+        """
+        published = cls(mortality=mortality, age_effect=age_effect)
+        return published._replace(primary_exit=_UK_PRIMARY_EXIT, entry=[1, 0, 0, 0], exit=_UK_EXIT)
 
     @overload
     def time_to_diagnosis(self, rates: float = 0.0) -> float: ...
@@ -112,9 +182,22 @@ class Progression(Record):
         return total
 
     @property
+    def _rival(self) -> Self | None:
+        """The other published progression, if this is one and is uncertain."""
+        options = {"mortality": self.mortality, "age_effect": self.age_effect}
+        published = [
+            named(**options)._replace(uncertainty=self.uncertainty)
+            for named in (self.ecdc, self.uk)
+        ]
+        if not self.uncertainty or self not in published:
+            return None
+        return published[1 - published.index(self)]
+
+    @property
     def _is_in_years(self) -> bool:
-        """Whether it has the default rates, which are known to be."""
-        return self.primary_exit == _PRIMARY_EXIT and np.array_equal(self.exit, _EXIT)
+        """Whether it has published rates, which are known to be."""
+        published = {_PRIMARY_EXIT: _EXIT, _UK_PRIMARY_EXIT: _UK_EXIT}
+        return np.array_equal(self.exit, published.get(self.primary_exit, ()))
 
     @property
     def _usual_rate(self) -> float:
@@ -165,6 +248,11 @@ class Progression(Record):
         return np.asarray(step * (steps + (before - left) / (before - after)))
 
     def __repr__(self) -> str:
+        options = {"mortality": self.mortality, "age_effect": self.age_effect}
+        given = ", ".join(f"{name}={value:g}" for name, value in options.items() if value)
+        for published in (self.ecdc, self.uk):
+            if self == published(**options):
+                return f"Progression.{published.__name__}({given})"
         return describe(self)
 
 

@@ -17,7 +17,8 @@ from pyepi._errors import InputError
 from pyepi.inference._penalty import SLOPE, Penalty
 from pyepi.inference._scales import LOOSE_LOG, Scale, logarithm, positive
 from pyepi.inference._unknowns import Unknowns
-from pyepi.staged._diagnosis import Diagnosis, Shock
+from pyepi.staged._diagnosis import Diagnosis, stretch_of
+from pyepi.staged._plan import Plan
 from pyepi.staged._progression import Progression
 from pyepi.time._axis import TimeAxis
 from pyepi.time._dates import show_time
@@ -32,6 +33,10 @@ _SLACK = 1e-6  # of an interval
 # the sick are still tested. The counts are all spent on infections and the stages' rates, so
 # tighter priors trade coverage for width; chosen from the counts, they are too tight.
 _RATIO_SPREAD, _DRIFT_SPREAD, _SHOCK_SPREAD = 1.0, 0.5, 0.3
+_SUSPECTED_SPREAD = 0.4  # of a shock's log factor, where there may have been none
+# Symptoms prompt tests in the last stage. Without CD4 counts, its rate is taken to be twice that of
+# the others, and probably between 0.75 and 5.3 times.
+_SYMPTOMS = math.log(2), 0.5
 
 
 class DiagnosisRates:
@@ -45,13 +50,14 @@ class DiagnosisRates:
 
     def __init__(
         self,
-        diagnosis: Diagnosis,
+        plan: Plan,
         progression: Progression,
         axis: TimeAxis,
         fitted: tuple[float, float],
         unknowns: Unknowns,
         trials: Floats | None = None,
     ) -> None:
+        diagnosis = plan.diagnosis
         self.diagnosis, self.stages, self.width = diagnosis, progression.exit.size, axis.width
         self.typical = progression.time_to_diagnosis()
         self.start = -math.inf if diagnosis.start is None else axis.time("start", diagnosis.start)
@@ -70,19 +76,31 @@ class DiagnosisRates:
                 f"{diagnosis.rates.shape[1]}"
             )
         self.shocks: list[tuple[float, float]] = []
-        for k, stretch in enumerate(stretch_of(own, axis) for own in diagnosis.shocks):
+        self.priors: list[tuple[int, float, float]] = []  # each an index, a mean and a spread
+        self.symptoms = plan.symptoms and diagnosis.rates is None
+        if self.symptoms:
+            index, _, _ = unknowns.add(f"diagnosis.ratio[{self.stages - 1}]", None, _RATIO)
+            self.priors.append((index, *_SYMPTOMS))
+        declared = [stretch_of(shock, axis) for shock in diagnosis.shocks]
+        for k, stretch in enumerate([*declared, *plan.suspected]):
             if _overlaps(stretch, self.span, axis.width):  # a backtest meets some still to come
                 self.shocks.append(stretch)
-                unknowns.add(f"diagnosis.shock[{k}]", None, _RATIO)
+                index, _, _ = unknowns.add(f"diagnosis.shock[{k}]", None, _RATIO)
+                self.priors += [(index, 0.0, _SUSPECTED_SPREAD)] * (k >= len(declared))
         count = len(self.shocks) * self.ratios if self.drifts else 0
         self.by_shock = unknowns.add_run("diagnosis.shock_drift", count, _DRIFT, banded=False)
         self._tried = [] if trials is None else list(pairwise(trials.tolist()))
         slots = unknowns.add_run("diagnosis.trial", len(self._tried), _RATIO, banded=False)
         self.trials = [index for index, _, _ in slots]
-        times = (self.start, *self.periods.tolist(), *(end for own in self.shocks for end in own))
+        times = (
+            self.start,
+            *self.periods.tolist(),
+            *(end for shock in self.shocks for end in shock),
+        )
         self.changes = tuple(time for time in times if math.isfinite(time))
         self.indices = slice(self.first, len(unknowns))
         self.pinned = self.ratios * (1 + self.drifts) + count if self.drifts else 0
+        self.pinned += len(self.priors)
         if self.is_smooth:
             self.pinned += self.over_time - 1
 
@@ -127,12 +145,14 @@ class DiagnosisRates:
             passed = self._position(times, self.drifts) if self.is_smooth else period[:, None]
             to_come = np.clip(np.arange(1, self.drifts + 1) - passed, 0, 1)
             columns.append(np.kron(np.tri(self.stages, self.ratios, -1), -to_come[:, None]))
+        if self.symptoms:
+            columns.append(np.eye(self.stages)[None, :, -1:])
         during = [((times > a) & (times < b))[:, None, None] for a, b in self.shocks]
         columns += during
         if self.by_shock:
-            columns += [own * np.tri(self.stages, self.ratios, -1) for own in during]
+            columns += [shock * np.tri(self.stages, self.ratios, -1) for shock in during]
         columns += [((times > a) & (times < b))[:, None, None] for a, b in self._tried]
-        blocks = [np.broadcast_to(own, (*base.shape, own.shape[-1])) for own in columns]
+        blocks = [np.broadcast_to(column, (*base.shape, column.shape[-1])) for column in columns]
         return base, np.concatenate(blocks, axis=-1)
 
     def _position(self, times: Floats, pieces: int) -> Floats:
@@ -151,6 +171,8 @@ class DiagnosisRates:
             penalty.add_spline(prior, knots.size)
             weights = np.full(self.over_time - 1, self.typical * self.pieces / length)
             penalty.add_slopes(self.first, weights)
+        for index, mean, spread in self.priors:
+            penalty.add_prior(index, mean, spread)
         if not self.drifts:
             return
         ratios = self.first + self.over_time + np.arange(self.ratios)
@@ -160,15 +182,6 @@ class DiagnosisRates:
         penalty.add(drifts, {0: 1}, self.typical * self.drifts / length / _DRIFT_SPREAD**2)
         for index, _, _ in self.by_shock:
             penalty.add_prior(index, 0.0, _SHOCK_SPREAD)
-
-
-def stretch_of(shock: Shock, axis: TimeAxis) -> tuple[float, float]:
-    """From its start to its end, or the interval that holds its one time."""
-    if isinstance(shock, tuple):
-        start, end = shock
-        return axis.time("shocks", start), math.inf if end is None else axis.time("shocks", end)
-    interval = math.floor((axis.time("shocks", shock) - axis.start) / axis.width + _SLACK)
-    return axis.start + interval * axis.width, axis.start + (interval + 1) * axis.width
 
 
 def check_shocks(diagnosis: Diagnosis, axis: TimeAxis) -> None:

@@ -14,7 +14,7 @@ from pyepi import _core, _special
 from pyepi._checks import Floats
 from pyepi.counts._design import Design
 from pyepi.staged._curve_fit import StagedCurveFit
-from pyepi.staged._process import Staged
+from pyepi.staged._rows import STAGES
 from pyepi.time._axis import runs_of
 
 _FALSE_ALARMS = 0.005  # in a fit to clean counts, over all the stretches
@@ -44,10 +44,10 @@ def undeclared_shocks(fit: StagedCurveFit) -> list[Found]:
     """The most telling first."""
     if fit._process.rates.diagnosis.rates is not None or not (trials := _trials(fit)):
         return []
-    first = min(own.intervals.start for own in trials)
+    first = min(trial.intervals.start for trial in trials)
     intervals = np.arange(first, len(fit.cases))
     columns = np.array(
-        [(own.start <= intervals) & (intervals < own.stop) for own, _, _ in trials], float
+        [(at.start <= intervals) & (intervals < at.stop) for at, _, _ in trials], float
     )
     scores, information = _scores(fit, first)
     scores = columns @ scores
@@ -69,10 +69,10 @@ def _most_telling(trials: list[Found], scores: Floats, information: Floats) -> l
             break
         chosen.append(best)
         taken = trials[best]
-        for k, own in enumerate(trials):
-            if own.overlaps(taken):
+        for k, trial in enumerate(trials):
+            if trial.overlaps(taken):
                 limits[k] = math.inf
-            elif own.intervals.start == taken.intervals.stop and not own.is_step:
+            elif trial.intervals.start == taken.intervals.stop and not trial.is_step:
                 limits[k] = _special.chdtri(1, _AFTERMATH) if limits[k] < math.inf else math.inf
         pull = information[best] / variances[best]
         scores, information = (
@@ -91,7 +91,8 @@ def _trials(fit: StagedCurveFit) -> list[Found]:
         max(rates.typical / _YEARS_TO_AIDS / axis.width, 1),
     )
     is_open = (middles > rates.span[0] + axis.width) & ~np.isnan(fit.cases._per_interval)
-    for start, end in rates.shocks:
+    suspected = fit._process.plan.suspected
+    for start, end in set(rates.shocks) - set(suspected):
         is_open &= (middles < start) | (middles > (end if end < math.inf else start + axis.width))
     usable = np.flatnonzero(is_open)[-_MOST_INTERVALS:]
     recent = usable[middles[usable] > axis.end - rates.typical].tolist()
@@ -102,6 +103,8 @@ def _trials(fit: StagedCurveFit) -> list[Found]:
         for length in lengths
         for first in run[: max(len(run) - length + 1, 0) : max(length // 4, 1)]
     ]
+    taken = [range(*map(axis.intervals_before, stretch)) for stretch in suspected]
+    trials = [trial for trial in trials if trial.intervals not in taken]
     room = _LASTING * int(year)
     steps = usable[room : max(usable.size - room + 1, 0)].tolist() if rates.is_smooth else []
     return trials + [Found(range(first, size), is_step=True) for first in steps]
@@ -110,25 +113,38 @@ def _trials(fit: StagedCurveFit) -> list[Found]:
 def _scores(fit: StagedCurveFit, first: int) -> tuple[Floats, Floats]:
     """The score for a shock's log factor in each interval from `first`, and their covariance."""
     analysis, process, axis = fit._analysis, fit._process, fit.cases._axis
-    wider = Staged(
-        axis,
-        process.settled_plan,
-        process.progression,
-        analysis.data,
-        process.recorded,
-        trials=axis.edges[first:],
-    )
+    wider = process.continued(axis, trials=axis.edges[first:])
     model = Design(wider, analysis.observation).means
     if (gaps := fit.cases.accumulated) is not None:
         model = _core.accumulated(model, np.resize(gaps, analysis.observations.size))
-    own, added = [wider.unknowns.index[name] for name in process.unknowns.names], wider.rates.trials
+    fitted, added = (
+        [wider.unknowns.index[name] for name in process.unknowns.names],
+        wider.rates.trials,
+    )
     theta = np.zeros(len(wider.unknowns))
-    theta[own] = fit._theta
+    theta[fitted] = fit._theta
     means, slopes = model.linearise(theta)
-    is_seen = ~np.isnan(analysis.observations) & (means > 1e-12)
-    means, slopes = means[is_seen], slopes[is_seen]
-    weighted = slopes[:, added].T / (means * (1 + fit.dispersion * means))
-    products = np.einsum("ki,ip->kp", weighted, slopes)
-    shared = np.ascontiguousarray(products[:, own])
-    explained = np.einsum("kp,jp->kj", fit._uncertainty.covariance.multiply(shared), shared)
-    return weighted @ (analysis.observations[is_seen] - means), products[:, added] - explained
+    return _score_test(fit, means, slopes[:, fitted], slopes[:, added])
+
+
+def shortfall_score(fit: StagedCurveFit, interval: int) -> float:
+    """The normal deviate for a factor on all the reports of one interval."""
+    means, slopes = fit._analysis.means.linearise(fit._theta)
+    column = np.zeros((fit._process.stages + 3, fit._process.groups, len(fit.cases)))
+    column[..., interval], column[STAGES] = 1, 0
+    score, information = _score_test(fit, means, slopes, (means * column.ravel())[:, None])
+    return float(score[0] / math.sqrt(max(information.item(), 1e-9)))
+
+
+def _score_test(
+    fit: StagedCurveFit, means: Floats, fitted: Floats, added: Floats
+) -> tuple[Floats, Floats]:
+    """From the slopes of the means by the unknowns that were fitted, and by some more."""
+    counts = fit._analysis.observations
+    is_seen = ~np.isnan(counts) & (means > 1e-12)
+    means, fitted, added = means[is_seen], fitted[is_seen], added[is_seen]
+    weighted = added.T / (means * (1 + fit.dispersion * means))
+    shared = np.einsum("ki,ip->kp", weighted, fitted)
+    explained = np.einsum("kp,jp->kj", fit._response(shared), shared)
+    information = np.einsum("ki,ij->kj", weighted, added) - explained
+    return weighted @ (counts[is_seen] - means), information

@@ -26,6 +26,8 @@ class YearlyTable:
     is as in the last of them."""
 
     def __init__(self, census: Census, infections: Estimate, level: float) -> None:
+        if infections.names:  # by age
+            infections = census.get("infections", level)
         self.census, self._level, cases = census, level, census.first.cases
         kept = slice(-min(len(cases), census.times.size), None)
         self.time, self.labels = census.times[kept], infections.labels[kept]
@@ -36,9 +38,7 @@ class YearlyTable:
             years = np.floor(self.time + 1e-6)
             self.time, firsts, sizes = np.unique(years, return_index=True, return_counts=True)
             self._last = self._last[firsts + sizes - 1]
-            periods = np.zeros((census.times.size, self.time.size))
-            periods[kept] = years[:, None] == self.time
-            flow = _parts(census.infections_in(periods, level))
+            flow = _parts(census.get("yearly_infections", level))
             self.labels = [
                 f"{year:.0f}" + " (part)" * (size < per_year)
                 for year, size in zip(self.time, sizes.tolist(), strict=True)
@@ -61,10 +61,10 @@ class YearlyTable:
     def _of_output(self, name: str, title: str = "", key: str = "") -> Iterator[Column]:
         estimate = self.census.get(name, self._level)
         parts = _parts(estimate)[..., self._last]
-        for row, own in enumerate(estimate.names or [""]):
-            slug = re.sub(r"\W+", "_", own.replace("<", "under ").replace("+", " up")).lower()
-            heading = f"{key}_{slug}" if own else name
-            yield Column(heading, own or title, parts[:, row], estimate.measure)
+        for row, label in enumerate(estimate.names or [""]):
+            slug = re.sub(r"\W+", "_", label.replace("<", "under ").replace("+", " up")).lower()
+            heading = f"{key}_{slug}" if label else name
+            yield Column(heading, label or title, parts[:, row], estimate.measure)
 
     def columns(self) -> dict[str, object]:
         columns: dict[str, object] = {"time": self.time, "label": self.labels}
@@ -75,5 +75,5 @@ class YearlyTable:
 
 def _parts(estimate: Estimate) -> Floats:
     return np.array(
-        [np.atleast_2d(own) for own in (estimate.value, estimate.lower, estimate.upper)]
+        [np.atleast_2d(part) for part in (estimate.value, estimate.lower, estimate.upper)]
     )

@@ -189,3 +189,14 @@ def test_the_youngest_group_is_right_when_its_ages_slope():
     assert youngest(ep.AgeBackCalculation(ages, HIV, slopes=0).fit(counts)) < 0.6 * truth
     with pytest.raises(ep.InputError, match="between -1 and 1"):
         ep.AgeBackCalculation(ages, HIV, slopes=2)
+
+
+def test_the_quick_search_for_a_calendar_era_returns_exact_counts():
+    ages, after = [15, 25, 40], ep.Weibull(shape=2.5, scale=16)
+    counts = ep.AgeBackCalculation(ages, ep.Eras([10], [HIV, after], "calendar"), CURVES).expected(
+        EDGES
+    )
+    eras = ep.Eras([10], [HIV, ep.Weibull(shape=2.5)], "calendar")
+    fit = ep.AgeBackCalculation(ages, eras, ep.QuadraticExponential(origin=0), slopes=0).fit(counts)
+    assert fit.params["incubation[1].scale"] == pytest.approx(16, rel=1e-4)
+    assert_allclose(fit.expected().value, counts, rtol=1e-4)

@@ -92,7 +92,8 @@ def test_the_command_fits_a_regression(cohort, frame, tmp_path, capsys):
     assert_allclose(
         [found["quantiles"][key] for key in ("value", "lower", "upper")], expected, 1e-3
     )
-    assert "Quantiles, with 95% intervals, where age = 0, arm = control" in run(capsys, *command)[1]
+    typical = f"Quantiles, with 95% intervals, where age = {frame['age'].mean():.5g}, arm[drug] ="
+    assert typical in run(capsys, *command)[1]
 
 
 def test_negative_intervals_need_a_heading_an_option_or_a_family(tmp_path, capsys):

@@ -51,12 +51,12 @@ def test_a_folder_and_its_zip_are_the_sum_of_their_groups(folder):
     path = folder()
     data = ep.read_staged(path)
     assert_array_equal(data.diagnoses.counts, [30, 32, 12, 36, 38, 40])
-    assert_array_equal(data.late.counts, [0, 0, 0, 3, 0, 7])
+    assert_array_equal(data.late.counts, [np.nan, np.nan, np.nan, 3, 0, 7])
     assert_array_equal(data.aids.counts, [3, 5, *[np.nan] * 4])
     assert_array_equal(data.deaths.counts, [0, 0, 0, 0, 0, 5])
     assert_array_equal(data.cd4.counts[:, 4], [3, 4, 5, 6])
     zipped = ep.read_staged(shutil.make_archive(path, "zip", path))
-    assert all(map(np.array_equal, *(own.cd4.counts for own in (zipped, data))))
+    assert_array_equal(zipped.cd4.counts, data.cd4.counts)
 
 
 def test_groups_are_matched_by_name(folder):
@@ -67,6 +67,43 @@ def test_groups_are_matched_by_name(folder):
         ep.read_staged(path, by="c")
 
 
+def selecting(**groups):
+    tags = "".join(
+        f"<RiskGroup><Name>{name}</Name>"
+        + "".join(
+            f"<RiskCategory><Name>{column}</Name><IsSelected>{column in chosen}</IsSelected>"
+            "</RiskCategory>"
+            for column in "abct"
+        )
+        + "</RiskGroup>"
+        for name, chosen in groups.items()
+    )
+    return f"<Model><Meta><RiskGroups>{tags}</RiskGroups></Meta></Model>"
+
+
+@pytest.mark.parametrize(
+    ("xml", "whole", "groups"),
+    [
+        (None, 70, {"a": 10, "b": 20, "c": 40}),
+        (selecting(all="t"), 70, {"t": 70}),
+        (selecting(some="ac"), 50, {"a": 10, "c": 40}),
+        (selecting(all="abc", total="t", men="ab", women="c"), 70, {"men": 30, "women": 40}),
+    ],
+)
+def test_only_selected_columns_count_and_a_total_counts_once(tmp_path, xml, whole, groups):
+    (tmp_path / "HIV.csv").write_text("y,a,b,c,t\n2001,10,20,40,70\n2002,11,19,42,72\n")
+    if xml:
+        (tmp_path / "model.xml").write_text(xml)
+    assert ep.read_staged(tmp_path).diagnoses.counts[0] == whole
+    found = ep.read_staged(tmp_path, by="group")
+    assert {name: data.diagnoses.counts[0] for name, data in found.items()} == groups
+
+
+def test_diagnoses_are_fitted_after_the_late_ones_stop(folder):
+    xml = XML.replace("<MaxFitHIVAIDS>1999", "<MaxFitHIVAIDS>1997")
+    assert_array_equal(ep.read_staged(folder(**{"m.xml": xml})).diagnoses._whole[3:], [36, 38, 40])
+
+
 def test_the_xml_gives_the_years_that_are_fitted(folder):
     data = ep.read_staged(folder(**{"Model.xml": XML}))
     years = {
@@ -75,7 +112,7 @@ def test_the_xml_gives_the_years_that_are_fitted(folder):
     }
     assert {name: (own[0], own[-1]) for name, own in years.items()} == {
         "diagnoses": (1997, 1999),
-        "cd4": (1995, 1999),
+        "cd4": (1995, 1998),
         "late": (1997, 1999),
         "aids": (1994, 1996),
         "deaths": (1994, 1999),
@@ -167,6 +204,66 @@ def test_named_columns_give_the_counts_and_a_part_year_is_left_out_aloud():
     assert (fit.undiagnosed().labels[-1], fit.diagnostics[0].code) == ("2022", "partial_period")
 
 
+@pytest.mark.parametrize("period", ["year", "quarter"])
+def test_notifications_give_the_shares_reported(period):
+    random = np.random.default_rng(1)
+    found = random.uniform(2005, 2020, 60_000)
+    told = found + random.exponential(0.7, found.size)
+    frame = pd.DataFrame({"diagnosis_date": found, "date_notified": told})[told < 2020]
+    data = ep.read_staged(frame, period=period)
+    wanted = data.diagnoses.counts / np.histogram(found, data.diagnoses.edges)[0]
+    assert_allclose(data.reported.counts, wanted, atol=0.04)
+
+
+def test_ecdcs_records_need_no_option(shared):
+    fit = ep.StagedBackCalculation().fit(
+        ep.read_staged(shared / "data" / "exports" / "ecdc_case_records_dummy.zip")
+    )
+    assert fit.model.reporting[-1] == pytest.approx(0.5, abs=0.05)
+    assert fit.infections().value[-2] == pytest.approx(380, rel=0.2)
+
+
+def test_migrants_and_ages_are_read_from_records():
+    frame = pd.DataFrame(
+        {
+            "date_of_diagnosis": [
+                "2010-02-01",
+                "2010-12-01",
+                "2011-01-01",
+                "2011-12-30",
+                "2010-01-05",
+            ],
+            "date_of_emigration": ["2011-05-01", None, None, None, None],
+            "date_of_death": ["2011-09-01", None, None, None, None],
+            "hivstatus": ["NEG", "UNK", "PREVPOS", "UNK", "UNK"],
+            "cd4": [100, 400, 600, 250, None],
+            "cd4_date": ["2010-02-03", None, None, "2012-12-01", None],
+            "age": [24.5, 25, 40, 18, None],
+        }
+    )
+    data = ep.read_staged(frame)
+    names = "diagnoses", "diagnosed_abroad", "emigrants", "deaths"
+    assert [data._series[name].counts.tolist() for name in names] == [
+        [3, 1],
+        [0, 1],
+        [0, 1],
+        [0, 0],
+    ]
+    assert data.cd4.counts.tolist() == [[0, 0], [1, 0], [0, 0], [1, 0]]
+    groups = ep.read_staged(frame, ages=[15, 25])
+    assert list(groups) == ["15-25", "25+"]
+    assert_allclose([data.diagnoses.counts for data in groups.values()], [[1.5, 1], [1.5, 0]], 1e-5)
+
+
+def test_migrants_are_read_from_counts():
+    table = {"year": [2021, 2022], "diagnoses": [41, 39], "late": [6, 5], "emigrants": [3, 2]}
+    data = ep.read_staged(pd.DataFrame(table | {"came": [7, 4]}), diagnosed_abroad="came")
+    assert (data.emigrants.counts.tolist(), data.diagnosed_abroad.counts.tolist()) == (
+        [3, 2],
+        [7, 4],
+    )
+
+
 def ecdc_table(shared, test):
     with warnings.catch_warnings(action="ignore"):
         return ep.read_staged(shared / "data" / f"ecdc_test{test}_inputs.csv")
@@ -176,7 +273,7 @@ def test_ecdcs_zip_is_its_table_and_is_fitted_as_well_as_by_its_tool(shared):
     data = ep.read_staged(shared / "data" / "exports" / "ecdc_test2.zip")
     assert_allclose(data.diagnoses._whole, ecdc_table(shared, 2).diagnoses._whole[:-1])
     fit = ep.StagedBackCalculation().fit(data)
-    assert not fit.diagnostics
+    assert all(found.severity == "note" for found in fit.diagnostics)
     assert sum(fit.deviance.values()) < 203
     assert fit.undiagnosed().lower[-1] < 1945 < fit.undiagnosed().upper[-1]
 

@@ -22,14 +22,29 @@ def test_the_total_adds_the_groups_and_their_variances(name):
     def variance(estimate):
         return (estimate.value * np.log(estimate.upper / estimate.lower))[10:] ** 2
 
-    parts, total = [getattr(fit, name)() for fit in fitted()], getattr(fitted().total, name)()
+    fits = model(progression=hiv.KNOWN).fit(GROUPS)
+    parts, total = [getattr(fit, name)() for fit in fits], getattr(fits.total, name)()
     assert fitted()["men"] == hiv.plain_fit()
     assert_allclose(total.value, sum(own.value for own in parts))
     assert_allclose(variance(total), sum(map(variance, parts)), rtol=1e-6)
 
 
+def test_groups_share_the_error_of_the_progression():
+    """Of the relative variance, copies of one group divide all but that part."""
+
+    def variance(copies, uncertainty):
+        progression = ep.Progression(exit=1 / np.array(hiv.STAYS) * 1.01, uncertainty=uncertainty)
+        fits = model(progression=progression).fit_many([GROUPS["men"][22:]] * copies)
+        hidden = fits.total.undiagnosed()
+        drawn = np.log(hidden.sample(300, seed=1)[:, -3]).var()
+        return (np.log(hidden.upper / hidden.lower)[-3] / 3.92) ** 2, drawn
+
+    shared = variance(1, 0.15)[0] - variance(1, 0)[0]
+    assert_allclose(variance(3, 0.15), shared + variance(3, 0)[0], rtol=0.2)
+
+
 def test_the_draws_of_like_groups_are_independent():
-    total = model().fit_many([GROUPS["women"][25:]] * 2).total
+    total = model(progression=hiv.KNOWN).fit_many([GROUPS["women"][25:]] * 2).total
     draws = total._census._sampler.fixed_draws(48).theta
     assert abs(np.corrcoef(draws[:, 5], draws[:, 5 + draws.shape[1] // 2])[0, 1]) < 0.5
 

@@ -1,5 +1,7 @@
 """The estimates that a country reports, against people who were followed one by one."""
 
+import re
+
 import hiv
 import numpy as np
 import pandas as pd
@@ -13,6 +15,7 @@ from support import codes
 
 import pyepi as ep
 from pyepi.report.presenters._national import national_printout
+from pyepi.staged._misfit import counts_by_stage
 
 EACH = people(0)
 DATA, SINCE_2002 = counted(EACH), counted(EACH)[22:]._replace(aids=None)
@@ -111,6 +114,54 @@ def test_a_register_that_differs_is_met_gradually_and_then_followed():
     assert anchored[30] == pytest.approx(9000)
     assert_allclose(np.diff(anchored[30:]), np.diff(plain[30:]))
     assert_allclose(anchored[:3], plain[:3], atol=5)
+
+
+def test_migrants_change_only_the_numbers_living():
+    left, came = np.arange(44.0), ep.Cases(np.full(20, 50), 2004, cumulative=False)
+    fit, plain = model().fit(DATA, emigrants=left, diagnosed_abroad=came), plain_fit()
+    change = np.cumsum(np.append(np.zeros(24), came.counts) - left)
+    for name in ("living_diagnosed", "living"):
+        assert_allclose(getattr(fit, name)().value[8:], (getattr(plain, name)().value + change)[8:])
+    assert fit.undiagnosed() == plain.undiagnosed()
+
+
+@pytest.mark.parametrize("rates", [[0.12, 0.14, 0.2, 0.5], [0.5, 0.5, 0.6, 0.9]])
+@pytest.mark.parametrize("progression", [ep.Progression.ecdc(), ep.Progression.uk()], ids=repr)
+def test_the_default_covers_either_published_progression(progression, rates):
+    steady, edges = ep.Exponential(level=7, growth=0, origin=1950), np.arange(2000, 2025)
+    truth = ep.StagedBackCalculation(steady, ep.Diagnosis(rates=[rates]), progression)
+    fits = [ep.StagedBackCalculation().fit(truth.simulate(edges, seed)) for seed in range(10)]
+    assert sum(holds(fit.undiagnosed(), truth.undiagnosed(edges)[-1]) for fit in fits) >= 9
+
+
+def test_written_rates_are_known_and_a_pace_acts_as_a_refit_would():
+    def fitted(pace, **options):
+        rates = {"primary_exit": pace * 4, "exit": pace / np.array(hiv.STAYS)}
+        return model(progression=ep.Progression(**rates, **options)).fit(SINCE_2002)
+
+    assert ep.Progression.uk().time_to_diagnosis() == pytest.approx(8.2, abs=0.05)
+    for name in ("undiagnosed", "time_to_diagnosis"):
+        fits = fitted(1), fitted(1, uncertainty=0.1), fitted(np.exp(-0.1)), fitted(np.exp(0.1))
+        known, unsure, slow, fast = (getattr(fit, name)() for fit in fits)
+        spreads = [np.log(band.upper / band.lower)[-5] / 3.92 for band in (known, unsure)]
+        added = np.sqrt(spreads[1] ** 2 - spreads[0] ** 2)
+        assert added == pytest.approx(np.log(slow.value / fast.value)[-5] / 2, rel=0.15)
+
+
+def test_late_diagnoses_without_cd4_counts_allow_for_symptoms():
+    fit = model(progression=hiv.KNOWN).fit(SINCE_2002._replace(cd4=None))
+    assert holds(fit.undiagnosed(), hiv.undiagnosed(EACH))
+    assert fit.undiagnosed().value[-1] == pytest.approx(hiv.undiagnosed(EACH), rel=0.15)
+
+
+def test_the_report_has_the_stages_and_the_latest_infections_and_no_forecast(tmp_path):
+    page = plain_fit().report(tmp_path / "hiv.html").read_text()
+    assert "Diagnoses by CD4 stage, and the fit" in page
+    assert re.search(r"There were \d+ infections [^.]* 2023", page)
+    assert "The forecast of" not in page
+    counts, fitted = counts_by_stage(plain_fit())
+    assert_array_equal(counts.value[:4, 10:], DATA.cd4.counts[:, 10:])
+    assert_allclose(fitted.value[:4, 10:].sum(axis=0), DATA.cd4.counts[:, 10:].sum(axis=0))
 
 
 def test_missing_deaths_are_named():
@@ -237,7 +288,9 @@ def test_deaths_before_diagnosis_and_cd4_missing_by_stage_are_inputs():
     truth = np.sum((each["infected"] > 1990) & (each["infected"] < 2018))
     assert fit.infections().value[10:-6].sum() == pytest.approx(truth, rel=0.02)
     assert holds(fit.undiagnosed(), hiv.undiagnosed(each, 2015), -10)
-    assert not holds(model().fit(data).undiagnosed(), hiv.undiagnosed(each, 2015), -10)
+    assert not holds(
+        model(progression=hiv.KNOWN).fit(data).undiagnosed(), hiv.undiagnosed(each, 2015), -10
+    )
 
 
 @pytest.mark.parametrize(
@@ -248,6 +301,8 @@ def test_deaths_before_diagnosis_and_cd4_missing_by_stage_are_inputs():
         (lambda: model().fit(DATA, living_diagnosed=9000), r"\(time, count\)"),
         (lambda: model().fit(DATA, abroad=DATA.diagnoses.counts + 1), "at most the diagnoses"),
         (lambda: model().fit(DATA, abroad=np.zeros(42)), "no count for 2022, 2023"),
+        (lambda: model().fit(DATA._replace(late=DATA.diagnoses.counts // 2)), "add up to more"),
+        (lambda: ep.Progression(uncertainty=-1), "from 0 to 1"),
         (lambda: model(cd4_recorded=[1, 1]), "each of the 4 stages"),
         (lambda: ep.Progression(mortality=-1), "zero or more"),
     ],
@@ -268,7 +323,7 @@ def test_national_intervals_cover(arrivals):
     found = []
     for each in runs:
         abroad = counted(each, hiv.from_abroad(each)).diagnoses if arrivals else None
-        fit = model([2020, 2021]).fit(counted(each), abroad=abroad)
+        fit = model(progression=hiv.KNOWN).fit(counted(each), abroad=abroad)
         found.append(
             [
                 [e.value[-5:], e.lower[-5:], e.upper[-5:]]

@@ -30,28 +30,61 @@ def test_a_declared_dip_is_no_fall_in_infections(years):
     assert infections.value[40] == pytest.approx(truth, rel=0.25)
 
 
-def test_an_undeclared_dip_is_named_with_a_remedy_that_works():
-    shocks = advice(model().fit(DATA))
+@pytest.mark.parametrize("years", [41, 42, 43, 44])
+def test_a_dip_in_the_pandemic_is_allowed_for_unasked(years):
+    infections = model().fit(DATA[:years]).infections()
+    assert_allclose(
+        infections.value[38:], hiv.infection_rate(np.arange(38, years) + 1980.5), rtol=0.25
+    )
+
+
+def test_without_the_search_a_dip_is_named_with_a_remedy_that_works():
+    blind = ep.Diagnosis(start=1984, find_shocks=False)
+    shocks = advice(ep.StagedBackCalculation(diagnosis=blind).fit(DATA))
     assert shocks[0] == 2020
     assert "testing_shock" not in codes(model(shocks).fit(DATA))
 
 
-@pytest.mark.parametrize(
-    ("years", "shocks"), [(40, None), (41, [2020]), (42, [2020, 2021]), (43, None)]
-)
-def test_counts_that_end_in_the_pandemic_are_doubted(years, shocks):
-    fit = model().fit(counted(people(0))[:years])
-    assert (advice(fit) if fit.diagnostics else None) == shocks
+@pytest.mark.parametrize("years", [40, 41, 42, 43])
+def test_steady_testing_gets_no_note(years):
+    assert not model().fit(counted(people(0))[:years]).diagnostics
 
 
 def test_a_dip_over_several_quarters_is_one_stretch():
     diagnosis = ep.Diagnosis(periods=[2012, 2013], rates=[0.25, 0.15, 0.25])
     quarters = ep.Cases(np.zeros(64), start=2000, step=0.25, calendar=ep.Calendar("quarter"))
     data = ep.StagedBackCalculation(STEADY, diagnosis).simulate(quarters, 1)
-    assert advice(ep.StagedBackCalculation().fit(data))[0] == (2012, 2013)
     dated = ep.Diagnosis(shocks=[("2012-01-01", "2013-01-01")])
-    fit = ep.StagedBackCalculation(diagnosis=dated).fit(data)
-    assert fit.params["diagnosis.shock[0]"] == pytest.approx(0.6, rel=0.1)
+    for given in (ep.Diagnosis(), dated):
+        fit = ep.StagedBackCalculation(diagnosis=given).fit(data)
+        assert fit.params["diagnosis.shock[0]"] == pytest.approx(0.6, rel=0.1)
+        assert_allclose(fit.infections().value[4:-8], np.exp(7) / 4, rtol=0.1)
+
+
+@pytest.mark.parametrize("share", [0.2, 0.5, 0.75])
+def test_an_incomplete_last_year_is_allowed_for(share, tmp_path):
+    each = people(0)
+    is_in = (each["found"] < 2018) | (np.random.default_rng(1).random(each["found"].size) < share)
+    fit = model().fit(counted(each, is_in)[:39]._replace(deaths=counted(each).deaths))
+    assert codes(fit) == {"incomplete_reports"}
+    assert fit.undiagnosed().value[-2] == pytest.approx(hiv.undiagnosed(each, 2018), rel=0.15)
+    assert fit.living_diagnosed().value[-1] == pytest.approx(hiv.diagnosed(each, 2019), rel=0.01)
+    assert fit.forecast(1).value[0] == pytest.approx(counted(each).diagnoses.counts[39], rel=0.2)
+    assert ep.load(fit.save(tmp_path / "fit.json")).undiagnosed() == fit.undiagnosed()
+
+
+def test_misfit_long_ago_leaves_recent_bands_alone():
+    clean = counted(people(0))
+    factors = np.ones(44)
+    factors[5:9] = [2.2, 0.7, 1.8, 1.3]
+    series = {name: clean._series[name].counts * factors for name in ("diagnoses", "cd4", "late")}
+    fit = model().fit(ep.Cases(series.pop("diagnoses"), 1980), **series)
+    spans = [
+        (band.upper / band.lower)[-8] for band in (fit.infections(), hiv.plain_fit().infections())
+    ]
+    assert "early_misfit" in codes(fit)
+    assert spans[0] == pytest.approx(spans[1], rel=0.05)
+    assert np.isfinite(fit.forecast(2).upper).all()
 
 
 def test_a_lasting_step_is_fitted_and_goes_on_into_a_forecast():

@@ -81,7 +81,10 @@ def test_intervals_cover():
         CURVE, ep.Diagnosis(start=1984, periods=[2000], rates=[0.1, 0.25])
     )
     model = ep.StagedBackCalculation(
-        ep.Exponential(), ep.Diagnosis(start=1984, periods=[2000], by_stage=False), family="poisson"
+        ep.Exponential(),
+        ep.Diagnosis(start=1984, periods=[2000], by_stage=False),
+        ep.Progression(uncertainty=0),
+        "poisson",
     )
     targets, covered = (
         [

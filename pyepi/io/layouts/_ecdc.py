@@ -24,11 +24,13 @@ _YEARS = (1900, 2200)
 
 
 class Settings(NamedTuple):
-    """What its XML file says: the first and last years of the model and of each series."""
+    """What its XML file says: the first and last years of the model and of each series, and
+    the columns that each risk group selects."""
 
     years: tuple[float, float] = (-np.inf, np.inf)
     fitted: Mapping[str, tuple[float, float]] = {}
     testing_from: float | None = None
+    risk_groups: Mapping[str, tuple[str, ...]] = {}
 
 
 class Series(NamedTuple):
@@ -96,7 +98,7 @@ class EcdcFiles:
                 root = _parse(self.members[name]())
             except (ElementTree.ParseError, ValueError, LookupError) as error:
                 raise InputError(f"{self.path}: cannot read {name} ({error})") from None
-            if any(node.tag.startswith(("MinFit", "MaxFit")) for node in root.iter()):
+            if any(node.tag.startswith(("MinFit", "MaxFit", "RiskGroup")) for node in root.iter()):
                 models[name] = _settings(root, f"{self.path}: in {name}")
         if any(model != next(iter(models.values())) for model in models.values()):
             raise InputError(
@@ -163,4 +165,19 @@ def _settings(root: ElementTree.Element, where: str) -> Settings:
         first = 0 if "true" in map(str.lower, moves) or len(intervals) == 1 else 1
         start = year(intervals[first], "StartYear", 0.0) or None
     given = {name: span for name, span in fitted.items() if np.isfinite(span).any()}
-    return Settings(years("Year"), given, start)
+    return Settings(years("Year"), given, start, _risk_groups(root))
+
+
+def _risk_groups(root: ElementTree.Element) -> dict[str, tuple[str, ...]]:
+    def text(node: ElementTree.Element, tag: str) -> str:
+        return (node.findtext(tag) or "").strip()
+
+    groups = {
+        text(group, "Name") or f"group {number}": tuple(
+            text(category, "Name")
+            for category in group.iter("RiskCategory")
+            if text(category, "IsSelected").lower() in ("true", "1")
+        )
+        for number, group in enumerate(root.iter("RiskGroup"), 1)
+    }
+    return {name: columns for name, columns in groups.items() if columns}

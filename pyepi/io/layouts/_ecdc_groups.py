@@ -29,7 +29,15 @@ from pyepi.time._calendar import Calendar
 def ecdc_groups(
     files: EcdcFiles, by: Any, given: Mapping[str, Any], form: Format
 ) -> dict[str, StagedCases]:
-    for name in given.keys() & {"time", "diagnosed", "cd4_date", "where", "period"}:
+    for name in given.keys() & {
+        "time",
+        "diagnosed",
+        "cd4_date",
+        "notified",
+        "where",
+        "period",
+        "ages",
+    }:
         raise InputError(f"{name}= does not apply to {files.path}, which has ECDC's files")
     read = _ecdc_series(files, given, form)
     settings, everyone = files.settings(), read["diagnoses"][0].groups
@@ -42,8 +50,11 @@ def ecdc_groups(
         cuts["complete_from"] = -np.inf
         spans = (f"{name} {_span(years[used])}" for name, used in is_fitted.items() if name in read)
         source["fitted"] = ", ".join(spans)
-    if by is None and len(everyone) > 1:
-        source["groups added up"] = f"{listed(everyone)}, unless read by group"
+    chosen = _chosen_groups(read["diagnoses"][0], settings.risk_groups, by)
+    if by is None and len(chosen[""]) > 1:
+        source["groups added up"] = f"{listed(chosen[''])}, unless read by group"
+    if unused := [name for name in everyone if not any(name in used for used in chosen.values())]:
+        source["columns unused"] = listed(unused)
 
     def cases(role: str, members: list[str]) -> Cases:
         counts = np.array([_on_years(part, years, members, everyone) for part in read[role]])
@@ -60,7 +71,7 @@ def ecdc_groups(
         return (fitted_in if role == "diagnoses" else only_in)(made, is_fitted[role])
 
     groups = {}
-    for name, members in _chosen_groups(everyone, by).items():
+    for name, members in chosen.items():
         series = usual_years({role: cases(role, members) for role in read}, cuts | dict(given))
         try:
             groups[name] = as_staged(series, settings.testing_from or FIRST_TESTS)
@@ -70,9 +81,11 @@ def ecdc_groups(
 
 
 def _years_of(read: Mapping[str, list[Series]], settings: Settings) -> Floats:
-    """From the first of any series but the deaths, to the last with diagnoses."""
+    """From the first of any series that is fitted, to the last with diagnoses."""
     starts = [
-        part.years.min(initial=np.inf) for role in read.keys() - {"deaths"} for part in read[role]
+        part.years.min(initial=np.inf)
+        for role in read.keys() & {"diagnoses", "cd4", "late", "aids"}
+        for part in read[role]
     ]
     first = max(min(starts), settings.years[0])
     last = min(read["diagnoses"][0].years.max(initial=0), settings.years[1])
@@ -88,8 +101,7 @@ def _ecdc_series(
         stems = list(
             map(str, as_list(given.get(role, CD4_FILES if role == "cd4" else FILES.get(role))))
         )
-        is_needed = role in given or role == "diagnoses" or any(map(files.has, stems))
-        if is_needed:
+        if role in given or role == "diagnoses" or any(map(files.has, stems)):
             read[role] = [files.series(stem, form) for stem in stems]
     groups = read["diagnoses"][0].groups
     for role, parts in read.items():
@@ -102,35 +114,57 @@ def _ecdc_series(
     return read
 
 
-def _chosen_groups(groups: list[str], by: Any) -> dict[str, list[str]]:
-    if by is None:
-        return {"": groups}
-    names = [] if by is True else list(map(str, as_list(by)))
-    if (
-        len(names) == 1
-        and names[0] not in groups
-        and any(word in names[0].lower() for word in ("group", "risk", "pop"))
-    ):
-        names = []
-    if unknown := [name for name in names if name not in groups]:
+def _chosen_groups(
+    diagnoses: Series, defined: Mapping[str, tuple[str, ...]], by: Any
+) -> dict[str, list[str]]:
+    """The columns of each group. `defined` has the risk groups of the XML file."""
+    columns = diagnoses.groups
+    groups = {name: list(members) for name, members in defined.items() if len(columns) > 1}
+    selected = dict.fromkeys(name for members in groups.values() for name in members)
+    if absent := [name for name in selected if name not in columns]:
         raise InputError(
-            f'by must be "group", or some of {listed(groups, 12)}, but has {unknown[0]!r}'
+            f"the XML file selects {listed(absent)}, but the diagnoses have {listed(columns, 12)}"
         )
-    return {name: [name] for name in names or groups}
+    counted = _without_total(diagnoses, list(selected or columns))
+    if by is None:
+        return {"": counted}
+    known = groups | {name: [name] for name in columns}
+    names = [] if by is True else list(map(str, as_list(by)))
+    is_generic = len(names) == 1 and any(w in names[0].lower() for w in ("group", "risk", "pop"))
+    if not names or (is_generic and names[0] not in known):
+        parts = {name: part for name, part in groups.items() if set(part) < set(counted)}
+        is_partition = sorted(name for part in parts.values() for name in part) == sorted(counted)
+        return parts if is_partition else {name: [name] for name in counted}
+    if unknown := [name for name in names if name not in known]:
+        raise InputError(
+            f'by must be "group", or some of {listed(list(known), 12)}, but has {unknown[0]!r}'
+        )
+    return {name: known[name] for name in names}
+
+
+def _without_total(diagnoses: Series, columns: list[str]) -> list[str]:
+    """Less a column that is the sum of two or more others in every year."""
+    counts = diagnoses.counts[[diagnoses.groups.index(name) for name in columns]]
+    is_total = np.isclose(2 * counts, counts.sum(axis=0), rtol=1e-4).all(axis=1)
+    if np.count_nonzero(counts.any(axis=1)) < 3:
+        return columns
+    return [name for name, drops in zip(columns, is_total, strict=True) if not drops]
 
 
 def _on_years(series: Series, years: Floats, members: list[str], groups: list[str]) -> Floats:
-    """The sum of some groups. A year that is absent is zero."""
+    """The sum of some groups. A year that is absent is zero, if it lies within the file's own."""
     names = series.groups if len(groups) > 1 else groups
     total = series.counts[[names.index(name) for name in members]].sum(axis=0)
     counts, is_within = np.zeros(years.size), np.isin(series.years, years)
     counts[np.searchsorted(years, series.years[is_within])] = total[is_within]
-    return counts
+    first, last = series.years.min(initial=np.inf), series.years.max(initial=0)
+    return np.where((years >= first) & (years <= last), counts, np.nan)
 
 
 def _fitted_years(settings: Settings, years: Floats) -> dict[str, Mask]:
     """The tool fits the diagnoses as their sum, or else as their parts: the stages, scaled up for
-    those without a CD4 count, and the late ones."""
+    those without a CD4 count, and the late ones. Once it stops fitting those, the stages still
+    carry the total."""
     if not settings.fitted:
         return {}
     within = {
@@ -139,6 +173,8 @@ def _fitted_years(settings: Settings, years: Floats) -> dict[str, Mask]:
     parts = [within[name] for name in ("cd4", "late") if name in within and within[name].any()]
     if parts and "diagnoses" in within:
         within["diagnoses"] = within["diagnoses"] | np.all(parts, axis=0)
+        if len(parts) == 2:
+            within["diagnoses"] |= within["cd4"] & (years > years[within["late"]][-1])
     return within
 
 

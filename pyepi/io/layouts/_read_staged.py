@@ -1,12 +1,15 @@
 """Reads HIV diagnoses with their stages: ECDC's files, a table of counts, or case records."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, Literal, Unpack, cast, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pyepi import _checks, _spelling
 from pyepi._errors import InputError
+from pyepi.data._age_groups import age_labels
 from pyepi.data._cases import Cases
 from pyepi.data._frames import is_frame
 from pyepi.io._files import PathLike
@@ -37,6 +40,9 @@ class StagedOptions(Format, total=False):
     aids: Column | None
     deaths: Column | None
     abroad: Column | None
+    emigrants: Column | None
+    diagnosed_abroad: Column | None
+    notified: Column | None
     where: Where | None
     period: str | None
     aids_before: TimeLike | None
@@ -44,17 +50,42 @@ class StagedOptions(Format, total=False):
     drop_invalid: bool
 
 
-_OF_RECORDS = ("diagnosed", "cd4", "cd4_date", "aids", "deaths", "abroad")
+_AGE = re.compile(r"age( ?at ?(hiv ?)?(diagnosis|dx))?( years)?")
+_OF_RECORDS = (
+    "diagnosed",
+    "cd4",
+    "cd4_date",
+    "aids",
+    "deaths",
+    "abroad",
+    "emigrants",
+    "diagnosed_abroad",
+    "notified",
+)
 
 
-@overload
-def read_staged(path: Source, by: None = None, **options: Unpack[StagedOptions]) -> StagedCases: ...
 @overload
 def read_staged(
-    path: Source, by: Columns | Literal[True], **options: Unpack[StagedOptions]
+    path: Source, by: None = None, *, ages: None = None, **options: Unpack[StagedOptions]
+) -> StagedCases: ...
+@overload
+def read_staged(
+    path: Source, by: Columns | None = None, *, ages: ArrayLike, **options: Unpack[StagedOptions]
+) -> dict[str, StagedCases]: ...
+@overload
+def read_staged(
+    path: Source,
+    by: Columns | Literal[True],
+    *,
+    ages: None = None,
+    **options: Unpack[StagedOptions],
 ) -> dict[str, StagedCases]: ...
 def read_staged(
-    path: Source, by: Columns | Literal[True] | None = None, **options: Unpack[StagedOptions]
+    path: Source,
+    by: Columns | Literal[True] | None = None,
+    *,
+    ages: ArrayLike | None = None,
+    **options: Unpack[StagedOptions],
 ) -> StagedCases | dict[str, StagedCases]:
     """HIV diagnoses and their stages, ready for `StagedBackCalculation.fit`.
 
@@ -67,14 +98,19 @@ def read_staged(
         The folder, zip, file or table.
     by : column or columns, optional
         Gives a dictionary of groups. ECDC's risk groups are added up, unless this is "group" or
-        lists some of them.
+        lists some of them. Only those that its XML file selects are read.
+    ages : array_like, optional
+        For case records, the first age of each group. It gives a dictionary by age at diagnosis,
+        which is in the column `by`, or else in the one headed "age".
     **options
-        For case records, the columns of the dates `diagnosed`, `aids` and `deaths`, of the first
-        `cd4` count and its `cd4_date`, and of whether infected `abroad`; the `period` to count by
+        For case records, the columns of the dates `diagnosed`, `aids`, `deaths`, `emigrants` and
+        `notified` (which gives the reporting delay), of the first `cd4` count and its `cd4_date`,
+        and of whether infected `abroad` or already `diagnosed_abroad`; the `period` to count by
         ("year", "quarter" or "month"); and `drop_invalid`, which leaves out those without a date.
         For counts, the columns `time`, `diagnoses`, `cd4` (one for each stage), `late`, `aids`,
-        `deaths` and `abroad`. AIDS is fitted before `aids_before`, by default 1996, and diagnoses
-        from `complete_from`. `where`, `encoding`, `separator`, `decimal`, `dayfirst`, `weeks` and
+        `deaths`, `abroad`, `emigrants` and `diagnosed_abroad`. AIDS is fitted before `aids_before`,
+        by default 1996, and diagnoses from `complete_from`.
+        `where`, `encoding`, `separator`, `decimal`, `dayfirst`, `weeks` and
         `sheet` are as for `read_cases`.
 
     Returns
@@ -105,12 +141,14 @@ def read_staged(
     for name in given:
         _checks.choice("an option", name, StagedOptions.__annotations__)
     form = cast(Format, {name: given[name] for name in given.keys() & Format.__annotations__})
+    if ages is not None:
+        given["ages"] = _checks.increasing("ages", ages)
     main = str(given.get("diagnoses", FILES["diagnoses"]))
     files = None if is_frame(path) or "sheet" in form else EcdcFiles.at(cast(PathLike, path), main)
     groups = (
         _from_table(path, by, given, form) if files is None else ecdc_groups(files, by, given, form)
     )
-    return groups[""] if by is None else groups
+    return groups[""] if by is None and ages is None else groups
 
 
 def _from_table(
@@ -123,6 +161,8 @@ def _from_table(
         columns = {} if "diagnosed" in given else _count_columns(table, given)
         if not columns:
             return _from_records(table, by, given)
+    if "ages" in given and by is None:
+        raise InputError("name the table's column of age groups with by=")
 
     def read(column: Column) -> Cases:
         time, where, period = (given.get(name) for name in ("time", "where", "period"))
@@ -147,12 +187,17 @@ def _count_columns(table: Table, given: Mapping[str, Any]) -> dict[str, Any]:
     stages = [heading(name, name.removeprefix("HIV_")) for name in CD4_FILES]
     if found["diagnoses"] is None or not (found["late"] or all(stages) or "time" in given):
         return {}
-    found |= {"cd4": stages if all(stages) else None, "abroad": heading("abroad")}
+    found |= {"cd4": stages if all(stages) else None}
+    found |= {role: heading(role) for role in ("abroad", "emigrants", "diagnosed_abroad")}
     return {role: given.get(role, found[role]) for role in COUNTS}
 
 
 def _from_records(table: Table, by: Any, given: Mapping[str, Any]) -> dict[str, StagedCases]:
     keys = [table.find("by", name) for name in as_list(by)]
+    if (ages := given.get("ages")) is not None:
+        keys = keys or table.matching(_AGE.fullmatch)
+        if len(keys) != 1:
+            raise InputError("with ages=, name the one column of ages at diagnosis with by=")
     if len(cd4 := as_list(given.get("cd4"))) > 1 or "late" in given:
         raise InputError(
             "late= and several cd4= columns are of a table of counts; name its diagnoses="
@@ -167,14 +212,18 @@ def _from_records(table: Table, by: Any, given: Mapping[str, Any]) -> dict[str, 
     records = CaseRecords(
         table, roles, given.get("period", "year"), bool(given.get("drop_invalid"))
     )
-    members = {"": np.ones(table.rows.size, bool)}
-    if keys:
+    members = {"": np.ones(table.rows.size)}
+    if ages is not None:
+        members = dict(zip(age_labels(ages), records.age_groups(keys[0], ages), strict=True))
+    elif keys:
         labels = table.groups(keys)
-        members = {name: labels.codes == k for k, name in enumerate(labels.texts)}
+        members = {name: 1.0 * (labels.codes == k) for k, name in enumerate(labels.texts)}
     groups = {}
     for name, chosen in members.items():
         groups[name] = as_staged(usual_years(records.series(chosen), given), FIRST_TESTS)
+        if records.reported is not None:
+            groups[name] = groups[name]._replace(reported=records.reported)
         if records.is_abroad is not None:
-            abroad = as_staged(records.series(chosen & records.is_abroad))
+            abroad = as_staged(records.series(chosen * records.is_abroad))
             groups[name] = groups[name]._replace(abroad=abroad)
     return groups

@@ -23,7 +23,7 @@ _CUTS = (500, 350, 200)
 _WINDOW = 90  # days from diagnosis, for AIDS to make it late and for a CD4 count to be used
 _MOST_CD4 = 5000  # anything higher is a code
 _FIRST_YEAR, _LAST_YEAR = 1970, 2200
-_YEAR = 365.25
+_YEAR, _OLDEST = 365.25, 120
 _PERIODS = ("year", "quarter", "month")
 
 # Tried in this order, on headings as plain words. A column serves the first role that it fits.
@@ -33,12 +33,19 @@ _HEADINGS = {
     "cd4": r"(?=.*cd ?4)(?!.*(%|percent|last|latest|nadir))",
     "aids": r"(?=.*aids)(?!.*(indicat|disease|illness|condition|age\b))",
     "deaths": r"(?=.*(death|died|\bdod\b))(?!.*(cause|age\b))",
+    "emigrants": r"(?=.*(emigra|left ?(the ?)?country))(?!.*(country of|\bage\b))",
+    "diagnosed_abroad": r"(?=.*((diag|\bdx\b).*abroad|prev\w* ?(diag|pos)))(?!.*date)",
+    "notified": rf"(?=.*(notif|report))(?=.*{_WHEN})(?!.*(diag|country|place))",
     "diagnosed": r"(?=.*(diag|\bdx\b|\bhiv\b))(?!.*(\bage\b|type|status|place|country|\bid\b))",
     "abroad": r"(?=.*abroad)(?!.*born)",
 }
 # Europe's records (TESSy) give each date in a dozen columns, of which these are the whole ones.
-_TESSY = re.compile(r"(dateof(diagnosis|aidsdiagnosis|death)|firstcd4date)isodate|cd4 num")
-_ARE_TIMES = ("diagnosed", "aids", "cd4_date", "deaths")
+_TESSY = re.compile(
+    r"(dateof(diagnosis|aidsdiagnosis|death|notification)|firstcd4date)isodate|cd4 num"
+)
+_ARE_TIMES = ("diagnosed", "aids", "cd4_date", "deaths", "emigrants", "notified")
+_STATUS, _PREVIOUSLY_POSITIVE = re.compile("hiv ?status"), "prevpos"  # in TESSy
+_LONGEST_DELAY, _RECENT_REPORTS = 10, 5  # years
 _YES, _NO = ("1", "yes", "y", "true", "t", "abroad"), ("0", "no", "n", "false", "f", "home", "here")
 
 
@@ -97,11 +104,12 @@ class CaseRecords:
         self.aids, self.deaths = self._moments("aids"), self._moments("deaths")
         self.is_late = self._days_after(self.aids) <= _WINDOW
         self.stages = self._stages()
-        self.is_abroad = self._is_abroad()
+        self.is_abroad, self.was_diagnosed = self._yes_or_no("abroad"), self._was_diagnosed()
+        self.left, self.reported = self._moments("emigrants"), self._reported_shares()
 
     def _drop_empty_columns(self) -> None:
         """A column without a value says that nothing is known, and not that nothing happened."""
-        for role in self.roles.keys() & {"aids", "deaths"}:
+        for role in self.roles.keys() & {"aids", "deaths", "emigrants", "notified"}:
             if self.table.cells(self.roles[role]).where(_words.is_missing).all():
                 self.table.source[role] = f"{self.table.names[self.roles.pop(role)]} is empty"
 
@@ -175,7 +183,8 @@ class CaseRecords:
             warn(self.table.in_own_terms(message), DataWarning)
         is_known = ~np.isnan(counts) & ~is_code & ~self.is_late
         if "cd4_date" in self.roles:
-            is_timely = np.abs(self._days_after(self._moments("cd4_date"))) <= _WINDOW
+            # A count without a date takes that of the diagnosis.
+            is_timely = ~(np.abs(self._days_after(self._moments("cd4_date"))) > _WINDOW)
             if unused := int((is_known & ~is_timely).sum()):
                 self.table.source["CD4 counts unused"] = f"{unused} not dated within {_WINDOW} days"
             is_known &= is_timely
@@ -183,37 +192,103 @@ class CaseRecords:
             self.table.source["CD4 counts"] = "undated, so taken as made at diagnosis"
         return np.where(is_known, (counts[:, None] < _CUTS).sum(axis=1), np.nan)
 
-    def _is_abroad(self) -> Mask | None:
-        if "abroad" not in self.roles:
+    def _yes_or_no(self, role: str) -> Mask | None:
+        if role not in self.roles:
             return None
-        cells = self.table.cells(self.roles["abroad"])
+        cells = self.table.cells(self.roles[role])
         yes, no = (cells.where(_is_one_of(words)) for words in (_YES, _NO))
         is_unknown = cells.where(_words.is_missing)
-        self._refuse(~(yes | no | is_unknown), "abroad", "must be yes or no")
+        self._refuse(~(yes | no | is_unknown), role, "must be yes or no")
         if is_unknown.any():
-            self.table.source["place of infection"] = f"{is_unknown.sum()} unknown, taken as here"
+            place = "infection" if role == "abroad" else "first diagnosis"
+            self.table.source[f"place of {place}"] = f"{is_unknown.sum()} unknown, taken as here"
         return yes
 
-    def series(self, chosen: Mask) -> dict[str, Cases]:
-        """Those of some of the people. Nothing is counted before its diagnosis."""
+    def _was_diagnosed(self) -> Mask | None:
+        """Before arriving. Europe's records mark these as previously positive."""
+        if "diagnosed_abroad" in self.roles or not (
+            status := self.table.matching(_STATUS.fullmatch)
+        ):
+            return self._yes_or_no("diagnosed_abroad")
+        marked = self.table.cells(status[0]).where(_is_one_of((_PREVIOUSLY_POSITIVE,)))
+        if not marked.any():
+            return None
+        self.table.source["diagnosed abroad"] = f"{marked.sum()} who were previously positive"
+        return marked
+
+    def _reported_shares(self) -> Floats | None:
+        """Of each period's diagnoses, by the chain ladder. Its steps are whole years back from the
+        last notification, since many registers get their reports in one season."""
+        notified = np.maximum(self._moments("notified").years, self.diagnosed.years)
+        if not (is_dated := ~np.isnan(notified)).any():
+            return None
+        size, per_year = self.edges.size - 1, round(1 / self.calendar.step)
+        periods = np.searchsorted(self.edges, self.diagnosed.years[is_dated] + 1e-9) - 1
+        years_ago = np.floor(np.nanmax(notified) - notified[is_dated] + 1e-6)
+        # Row k has each period's reports as they stood k years ago.
+        stood = [np.bincount(periods, years_ago >= k, size) for k in range(_RECENT_REPORTS + 1)]
+        shares = np.ones(size + per_year)
+        for period in range(max(size - _LONGEST_DELAY * per_year, 0), size):
+            pairs = [
+                (stood[k][earlier], stood[k - 1][earlier])
+                for k in range(1, _RECENT_REPORTS + 1)
+                if (earlier := period - k * per_year) >= 0
+            ]
+            then, a_year_on = np.reshape(pairs, (-1, 2)).sum(axis=0) + 0.5
+            shares[period + per_year] = shares[period] * then / a_year_on
+        self.table.source["reporting delay"] = (
+            f"from the notifications, by which {shares[-1]:.0%} of the last period is in"
+        )
+        return shares[per_year:] if shares.min() < 1 else None
+
+    def age_groups(self, column: int, ages: Floats) -> list[Floats]:
+        """Each record's weight in each group. Unknown ages are shared out as the known ones of
+        their period are."""
+        (age,) = self.table.numbers([column])
+        age = np.where((age >= 0) & (age < _OLDEST), age, np.nan)
+        if np.isnan(age).mean() > 0.5:
+            raise InputError(f"most records have no age in {self.table.names[column]!r}")
+        if young := int((age < ages[0]).sum()):
+            warn(f"{young} records are of people under {ages[0]:g}, and are left out.", DataWarning)
+        if unknown := int(np.isnan(age).sum()):
+            self.table.source["ages"] = f"{unknown} unknown, shared out"
+        periods = np.searchsorted(self.edges, self.diagnosed.years + 1e-9) - 1
+        groups = np.searchsorted(ages, age, "right")
+        members = [~np.isnan(age) & (groups == k) for k in range(ages.size + 1)]
+        known = np.array([np.bincount(periods, among) + 1e-6 * among.mean() for among in members])
+        shares = (known / known.sum(axis=0))[:, periods]
+        return list(np.where(np.isnan(age), shares, members)[1:])
+
+    def series(self, weights: Floats) -> dict[str, Cases]:
+        """Those of the people with these weights. Nothing is counted before its diagnosis."""
 
         def count(years: Floats, among: Mask | bool = True) -> Floats:
-            later = np.maximum(years, self.diagnosed.years)[chosen & among]
-            counts, _ = np.histogram(later[later < self.edges[-1]] + 1e-9, self.edges)
-            return np.asarray(counts, dtype=float)
+            later = np.maximum(years, self.diagnosed.years) + 1e-9
+            kept = (later < self.edges[-1]) & among
+            periods = np.searchsorted(self.edges, later[kept]) - 1
+            return np.bincount(periods, weights[kept], self.edges.size - 1).astype(float)
 
         made = self.diagnosed.years
-        counts = {"diagnoses": count(made)}
+        is_new = True if self.was_diagnosed is None else ~self.was_diagnosed
+        counts = {"diagnoses": count(made, is_new)}
         if "cd4" in self.roles:
-            counts["cd4"] = np.array([count(made, self.stages == k) for k in range(len(_CUTS) + 1)])
+            stages = range(len(STAGE_NAMES))
+            counts["cd4"] = np.array([count(made, is_new & (self.stages == k)) for k in stages])
         if "aids" in self.roles:
-            counts |= {"late": count(made, self.is_late), "aids": count(self.aids.years)}
+            counts["late"] = count(made, is_new & self.is_late)
+            counts["aids"] = count(self.aids.years, is_new)
         if "deaths" in self.roles:
-            counts["deaths"] = count(self.deaths.years)
+            # Whoever left and then died is taken off once.
+            counts["deaths"] = count(self.deaths.years, ~(self.left.days <= self.deaths.days))
+        if "emigrants" in self.roles:
+            counts["emigrants"] = count(self.left.years, ~(self.deaths.days < self.left.days))
+        if self.was_diagnosed is not None:
+            counts["diagnosed_abroad"] = count(made, self.was_diagnosed)
         return {name: self._cases(name, series) for name, series in counts.items()}
 
     def _cases(self, name: str, counts: Floats) -> Cases:
-        coverage = None if name == "deaths" else np.broadcast_to(self._coverage(), counts.shape)
+        is_fitted = name in ("diagnoses", "cd4", "late", "aids")
+        coverage = np.broadcast_to(self._coverage(), counts.shape) if is_fitted else None
         return Cases(
             counts,
             edges=self.edges,

@@ -14,7 +14,7 @@ from pyepi.staged._cases import StagedCases
 
 SeriesByName: TypeAlias = dict[str, Cases]
 
-COUNTS = ("diagnoses", "cd4", "late", "aids", "deaths", "abroad")
+COUNTS = ("diagnoses", "cd4", "late", "aids", "deaths", "abroad", "emigrants", "diagnosed_abroad")
 THERAPY = 1996.0  # from then on, the diagnosed no longer progress to AIDS untreated
 FIRST_TESTS = 1984.0
 _FROM_THE_START = 0.1  # the first count of AIDS, at most, over the highest

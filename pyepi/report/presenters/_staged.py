@@ -1,36 +1,43 @@
 """What a CD4-staged fit shows, and those of several groups with their total."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from pyepi import _checks
-from pyepi.outputs._charts import Chart
+from pyepi.outputs._charts import Chart, CountsChart
 from pyepi.outputs._declared import Output, Shown
 from pyepi.outputs._diagnostic import Diagnostic, warnings_in
 from pyepi.outputs._result import Fact, Table
 from pyepi.outputs._text import format_facts, listed
 from pyepi.outputs._words import about, value_at
 from pyepi.report.presenters._backcalc import CurvePresenter
-from pyepi.report.presenters._base import Page, Picture, chart_of, present, presents
+from pyepi.report.presenters._base import Page, Picture, ReportOptions, chart_of, present, presents
 from pyepi.report.presenters._counts import OutputsPresenter
 from pyepi.report.presenters._groups import TOTAL, GroupsPresenter
 from pyepi.report.presenters._inference import FitsPresenter
 from pyepi.report.presenters._national import national_facts, national_printout, national_tables
 from pyepi.staged._fit import StagedFit
 from pyepi.staged._groups import StagedFits, StagedTotal
-from pyepi.staged._misfit import series_fits
+from pyepi.staged._misfit import counts_by_stage, series_fits
+from pyepi.staged._national import infections_finding
 
 
 @presents(StagedFit)
 class StagedPresenter(CurvePresenter):
     fit: StagedFit
 
+    def __init__(self, fit: StagedFit, options: ReportOptions) -> None:
+        """It has a forecast only if one is asked for."""
+        super().__init__(fit, options._replace(forecast=options.forecast or 0))
+
     def outputs(self, *shown: Shown) -> dict[str, Output]:
         outputs = super().outputs(*shown)
         if self.fit._analysis.data.abroad is None:
             outputs.pop("undiagnosed_abroad", None)
+        if self.fit.model.ages is None:
+            outputs.pop("undiagnosed_by_age", None)
         return outputs
 
     def printout(self) -> Iterator[str]:
@@ -64,7 +71,20 @@ class StagedPresenter(CurvePresenter):
 
     def fitted_findings(self) -> Iterator[str]:
         """The national estimates come before the history of the infections."""
-        yield from dict.fromkeys([*self.output_findings(), *super().fitted_findings()])
+        latest = infections_finding(self.fit._census.get("infections"))
+        yield from dict.fromkeys([latest, *self.output_findings(), *super().fitted_findings()])
+
+    def other_charts(self) -> dict[str, Callable[[], Chart]]:
+        return {"stages": self.stages_chart}
+
+    def stages_chart(self) -> CountsChart:
+        return CountsChart(*counts_by_stage(self.fit))
+
+    def delay_pictures(self) -> Iterator[Picture]:
+        if self.fit.deviance.keys() & {"cd4", "late"}:
+            caption = "Those with a recorded CD4 count, and those who had AIDS, beside the fit."
+            yield Picture("Diagnoses by CD4 stage, and the fit", caption, self.stages_chart())
+        yield from super().delay_pictures()
 
     def tables(self) -> Iterator[Table]:
         if self.failed:
@@ -78,7 +98,14 @@ class StagedPresenter(CurvePresenter):
 
     def assumptions(self) -> Iterator[str]:
         model, abroad = self.fit.model, self.fit._analysis.data.abroad
-        yield "Until they are diagnosed, people pass through the CD4 stages at the stated rates."
+        rates = "the stated rates"
+        if spread := model.progression.uncertainty:
+            rates += f", give or take {spread:.0%}"
+        if model.progression._rival is not None:
+            rates += ". The intervals also allow for the other published progression"
+        yield f"Until they are diagnosed, people pass through the CD4 stages at {rates}."
+        if model.ages is not None:
+            yield "Ages at infection vary smoothly. Rates and times to diagnosis are those at 35."
         if model.cd4_recorded is None:
             yield "Those with a recorded CD4 count are typical of all diagnosed before AIDS."
         else:
@@ -178,5 +205,5 @@ class TotalPresenter(OutputsPresenter):
         yield from (self.output(name)._table(name) for name in self.outputs())
 
     def assumptions(self) -> Iterator[str]:
-        yield "The groups' estimates are independent of each other."
+        yield "The groups' estimates are independent, but for any error in the progression."
         yield from present(self.result._census.first).assumptions()
