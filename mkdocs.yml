@@ -39,6 +39,7 @@ nav:
       - dynamics.md
       - Counts: counts.md
       - reporting.md
+      - reports.md
       - files.md
       - cli.md
       - from-r.md

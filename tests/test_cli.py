@@ -398,7 +398,9 @@ def test_the_reproduction_number_of_each_region(run, regions):
             (1 + 1.25 * rate) ** 4, rel=2e-3
         )
         assert found[name]["growth_rate"]["value"][-12] == pytest.approx(rate, abs=5e-4)
-    assert re.findall(r"infections were (\w+)", run(command).out) == ["growing", "falling"]
+    assert re.findall(r"(?m)^[ns]o\w+ .*\) +(\w+)", run(command).out) == ["growing", "falling"]
+    in_full = run(f"{command} --verbose").out
+    assert re.findall(r"infections were (\w+)", in_full) == ["growing", "falling"]
 
 
 def test_weekly_quantiles_for_a_hub(run, regions, tmp_path):

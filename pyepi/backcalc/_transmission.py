@@ -120,7 +120,7 @@ def reproduction_number(process: CurveProcess, generation: object) -> Ratio:
             [Generation(end, process).reproduction_numbers() for end in ends]
             for ends in checked._displaced()
         ],
-        tuple(_generation_doubts(checked)),
+        tuple(generation_doubts(checked)),
     )
 
 
@@ -151,7 +151,7 @@ def _mistiming(logs: Floats, shifts: Floats) -> Floats:
     return np.asarray(np.copysign(np.sqrt(squares), changes))
 
 
-def _generation_doubts(generation: Distribution | FittedDistribution) -> Iterator[Diagnostic]:
+def generation_doubts(generation: Distribution | FittedDistribution) -> Iterator[Diagnostic]:
     parts = generation.parts if isinstance(generation, Sum) else (generation,)
     for found in (d for part in parts if isinstance(part, Fit) for d in part.diagnostics):
         yield prefixed("In the fit that gave the generation interval", found)

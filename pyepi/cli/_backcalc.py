@@ -15,7 +15,7 @@ from pyepi.inference._solve import Method
 from pyepi.observation._family import AnyFamily
 from pyepi.observation._faults import Outliers
 from pyepi.outputs._diagnostic import issue
-from pyepi.report.presenters._base import ReportOptions, present
+from pyepi.report.presenters._base import present
 
 
 @o.with_options(o.FORECAST, o.HUB, o.OUTPUT, o.COUNTS, o.REPORTS, o.FILE)
@@ -90,21 +90,22 @@ def backcalc(
     if imported is not None and by:
         raise ep.InputError("--imported is for one series, so it cannot go with --by")
     if _wants_nowcast(context):
-        made = ep.nowcast(o.triangles_from(context), workers=workers)
+        made = o.nowcast_of(o.triangles_from(context), workers=workers)
         if isinstance(made, ep.Nowcast):
             return emit(context, fitted(model._replace(reporting=made), made.cases), options)
         pairs = {name: (model._replace(reporting=own), own.cases) for name, own in made.items()}
         with ignoring(ep.FitWarning):
             each = {name: fitted(*pair) for name, pair in pairs.items()}
-        return emit(context, _announced(each, options), options)
+        return emit(context, each, options)
     cases = o.cases_from(context, out_of=out_of)
     if cases.counts.ndim == 1:
         return emit(context, fitted(model, cases), options)
     if method not in (None, "scoring"):
         raise ep.InputError(f"several series are fitted by scoring, so --method cannot be {method}")
-    fits = (model.fit_pooled if pool else model.fit_many)(cases, workers)
+    with ignoring(ep.FitWarning):
+        fits = (model.fit_pooled if pool else model.fit_many)(cases, workers)
     groups = dict(zip(cases.names or (), fits, strict=True))
-    return emit(context, _announced(groups, options), options, fits)
+    return emit(context, groups, options, fits)
 
 
 def _wants_nowcast(context: Context) -> bool:
@@ -118,13 +119,3 @@ def _wants_nowcast(context: Context) -> bool:
         if given[name]:
             raise ep.InputError(f"--{name} does not apply with --{asked[0]}, which makes a nowcast")
     return True
-
-
-def _announced(
-    groups: dict[str, ep.BackCalculationFit], options: ReportOptions
-) -> dict[str, ep.BackCalculationFit]:
-    for name, fit in groups.items():
-        known = () if fit._nowcast is None else fit._nowcast.diagnostics
-        warnings = present(fit, options).warnings()
-        issue((found for found in warnings if found not in known), f"group {name}")
-    return groups

@@ -12,7 +12,6 @@ from pyepi.cli._model import Initial, Model, Options, model_from
 from pyepi.cli._spec import parse_holidays, parse_spec
 from pyepi.dynamics._counted import counted
 from pyepi.io._model_file import ModelFile
-from pyepi.outputs._diagnostic import issue
 
 
 @o.with_options(o.FORECAST, o.OUTPUT, o.COUNTS, o.FILE)
@@ -91,8 +90,6 @@ def calibrate(
         return emit(context, given.model.fit(data, **options), shown)
     fits = given.model.fit_many(data, workers=workers, **options)
     groups = {name: fits[name] for name in fits.names or ()}
-    for name, fit in groups.items():
-        issue(fit.diagnostics, f"group {name}")
     return emit(context, groups, shown, fits)
 
 

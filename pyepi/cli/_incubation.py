@@ -6,6 +6,7 @@ from typer import Context, Option
 
 import pyepi as ep
 from pyepi._errors import InputError
+from pyepi._global_state import ignoring
 from pyepi.cli import _options as o
 from pyepi.cli._emit import emit
 from pyepi.cli._spec import parse_spec
@@ -137,7 +138,8 @@ def incubation(
         return emit(
             context, shown(ep.fit_distribution(family, cohort, estimator, growth=growth)), options
         )
-    fits = ep.fit_distribution(family, cohort, estimator, growth=growth, by=True)
+    with ignoring(ep.FitWarning):
+        fits = ep.fit_distribution(family, cohort, estimator, growth=growth, by=True)
     return emit(context, {str(group): shown(fit) for group, fit in fits.items()}, options)
 
 

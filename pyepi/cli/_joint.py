@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Context
 
 import pyepi as ep
+from pyepi._global_state import ignoring
 from pyepi.cli import _options as o
 from pyepi.cli._emit import emit
 from pyepi.cli._spec import parse_spec
@@ -61,7 +62,8 @@ def joint(
     )
     if not by:
         return emit(context, model.fit(cases), options)
-    fits = (model.fit_pooled if pool else model.fit_many)(cases, workers)
+    with ignoring(ep.FitWarning):
+        fits = (model.fit_pooled if pool else model.fit_many)(cases, workers)
     return emit(context, dict(zip(fits.names or (), fits, strict=True)), options, fits)
 
 

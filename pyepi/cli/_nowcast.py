@@ -58,7 +58,7 @@ def nowcast(
         rolling=rolling, quantiles=o.probabilities(quantiles), backtest=backtest
     )
     chosen = cast(NowcastMethod | None, method)
-    made = ep.nowcast(o.triangles_from(context), window=window, method=chosen, workers=workers)
+    made = o.nowcast_of(o.triangles_from(context), window=window, method=chosen, workers=workers)
     if isinstance(made, ep.Nowcast):
         return emit(context, made, options)
     return emit(context, dict(made), options, total=made.total)

@@ -9,11 +9,15 @@ from typing import Annotated, Any
 from typer import Argument, Context, Option
 
 from pyepi import _checks
-from pyepi._errors import InputError
+from pyepi._errors import FitWarning, InputError
+from pyepi._global_state import ignoring
 from pyepi.cli._spec import parse_spec
 from pyepi.counts._projection import check_forecast_method
 from pyepi.data._cases import Cases
 from pyepi.data._triangle import Triangle
+from pyepi.delay._estimate import nowcast
+from pyepi.delay._nowcast import Nowcast
+from pyepi.delay._strata import Nowcasts
 from pyepi.io.layouts._read_cases import read_cases
 from pyepi.io.layouts._read_triangle import read_triangle
 from pyepi.io.table._sources import Format
@@ -102,6 +106,9 @@ OUTPUT = _declare(
     as_json=_flag("Print one JSON object.", "--json"),
     out=_text("DIR", "Write tidy CSV files and the saved result here.", Path),
     report=_text("FILE", "Write a self-contained HTML report.", Path),
+    title=_text("TEXT", "The report's heading."),
+    counted=_text("WORDS", "What the counts are of, such as 'hospital admissions'."),
+    verbose=_flag("Print every table, and every group in full.", "--verbose"),
 )
 FORECAST = _declare(
     forecast_method=_text("HOW", "auto, trend or model, which continues the fitted curve."),
@@ -295,3 +302,11 @@ def triangles_from(context: Context) -> Triangle | dict[str, Triangle]:
         **{name: given[name] for name in names},
         **file_options(context),
     )
+
+
+def nowcast_of(triangles: Triangle | dict[str, Triangle], **options: Any) -> Nowcast | Nowcasts:
+    """The warnings of groups are left to `emit`, which tells each kind once."""
+    if isinstance(triangles, Triangle):
+        return nowcast(triangles, **options)
+    with ignoring(FitWarning):
+        return nowcast(triangles, **options)

@@ -157,8 +157,6 @@ def staged(
         issue(fit._census.doubts)
         return emit(context, fit, options)
     fits = model.fit_many(groups, workers)
-    for name, fit in fits._by_name.items():
-        issue(fit.diagnostics, f"group {name}")
     if fits._lacking:
         issue([ep.Diagnostic("not_converged", fits._no_total)])
     else:

@@ -4,21 +4,23 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Self, cast
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi._parallel import count_workers
+from pyepi._parallel import count_workers, progress_bar
 from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._batch import Member, alike
 from pyepi.counts._batch_bands import BatchBands
+from pyepi.counts._latest import Latest, outputs_of
 from pyepi.counts._plan import CountRows, Findings, Plan, with_findings
 from pyepi.counts._stacking import stacked, with_totals
 from pyepi.counts._total import Total
 from pyepi.data._cases import Cases
+from pyepi.distributions._eras import DelayLike
 from pyepi.inference._fits import Fits, FitT
 from pyepi.inference._problem import Problem
 from pyepi.inference._solution import Solution, Solutions, fields_of, state_of
@@ -27,7 +29,10 @@ from pyepi.outputs._diagnostic import Diagnostic, issue, warnings_in
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._paths import Deferred, Paths
 from pyepi.outputs._result import Call
-from pyepi.outputs._text import listed
+from pyepi.outputs._text import capitalised, listed
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _ANNOUNCED = {
     "outlier": "stop abruptly or end in an odd count, so their latest trend may be wrong",
@@ -70,6 +75,33 @@ class SeriesFits(Fits[FitT]):
     def _shared_changes(self, row: int, name: str, *args: object) -> Floats | None:
         """What each error that the members share does to an output of one of them."""
         return None
+
+    def latest(self, generation: DelayLike | None = None) -> "pd.DataFrame":
+        """Where each region stands, all on one date: the last that is reliable for nearly all.
+
+        Parameters
+        ----------
+        generation : Distribution or DistributionFit, optional
+            The generation interval, which adds the reproduction number.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each region, under its name or code. It has the `date`, and on that date `rt`,
+            `growth`, `probability_growing` and `direction`. The `reported` count and the `forecast`
+            are of the last interval and the next, or of seven days if it is a day. The 95% limits
+            are in columns such as `rt_lower`. A row is `reliable` if the date is in its reliable
+            stretch and it has no `warnings`, which are codes. `name` has any `display_names`.
+
+        Raises
+        ------
+        InputError
+            If the model has no infection curve, or each fit has several series.
+        """
+        import pandas as pd
+
+        latest = Latest(list(self), self.cases, outputs_of(self), generation)
+        return pd.DataFrame(latest.columns, index=None if self.names is None else list(self.names))
 
     @property
     def _problem(self) -> Problem:
@@ -146,9 +178,11 @@ class SeriesFits(Fits[FitT]):
                 if fields is not None and index != group[0]:
                     paths = Deferred(partial(_paths_of, alone, index))
                     estimates[index] = template._copied(**fields, _paths=paths, _replicate=None)
-        estimates = {
-            index: estimates[index] if index in estimates else alone(index) for index in usable
-        }
+        with progress_bar(capitalised(name.replace("_", " ")), len(usable)) as report:
+            for done, index in enumerate(usable, 1):
+                estimates[index] = estimates.pop(index) if index in estimates else alone(index)
+                if report is not None:
+                    report(done)
         if not isinstance(estimates[usable[0]], Estimate):
             raise InputError(f"{name} is not a series, so ask each fit for it: fits[0].{name}()")
         combined = with_totals(stacked(estimates, self.names, len(self)), self.cases)

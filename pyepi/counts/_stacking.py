@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -30,10 +30,14 @@ def stacked(given: Mapping[int, Estimate], names: tuple[str, ...] | None, count:
             table = np.full((count, *values.shape), np.nan)
             table[list(estimates)] = [getattr(estimate, part) for estimate in estimates.values()]
             tables[part] = table.reshape(-1, len(first))
-    if first.reliable_until is not None:
-        tables |= _common_stretch(list(estimates.values()))
+    stretches = np.full((count, 2), np.nan)
+    stretches[list(estimates)] = [(e.reliable_from, e.reliable_until) for e in estimates.values()]
+    if has_stretch := not np.isnan(stretches).all():
+        tables |= _common_stretch(stretches)
     labels, doubts = row_names(names, count, first.names), _doubts(estimates, names)
     combined = first._amended(names=labels, diagnostics=doubts, **tables)
+    if has_stretch:
+        combined._set(_stretches=stretches.repeat(len(combined.value) // count, axis=0))
     if first._paths is None:
         return combined
     parts = [estimates[index]._paths if index in estimates else None for index in range(count)]
@@ -82,11 +86,10 @@ def _widened(estimate: Estimate, longest: Estimate, rows: Estimate) -> Estimate:
     return estimate._amended(time=longest.time, names=rows.names, **wider)._drawn_from(paths)
 
 
-def _common_stretch(estimates: Sequence[Estimate]) -> dict[str, float]:
+def _common_stretch(stretches: Floats) -> dict[str, float]:
     """Where every series that has a reliable stretch is reliable."""
-    starts = [member.reliable_from for member in estimates if member.reliable_from is not None]
-    ends = [member.reliable_until for member in estimates if member.reliable_until is not None]
-    return {"reliable_from": min(max(starts), min(ends)), "reliable_until": min(ends)}
+    start, end = float(np.nanmax(stretches[:, 0])), float(np.nanmin(stretches[:, 1]))
+    return {"reliable_from": min(start, end), "reliable_until": end}
 
 
 def _doubts(

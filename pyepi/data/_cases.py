@@ -98,6 +98,8 @@ class Cases(Record, Displayable):
     out_of : array_like, optional
         The denominators of a proportion, such as the tests of which the counts were positive.
         Shares from 0 to 1 may stand for the counts.
+    display_names : dict, optional
+        What reports call the series whose `names` are codes, such as {"02": "Alaska"}.
 
     Raises
     ------
@@ -126,6 +128,7 @@ class Cases(Record, Displayable):
     totals: "Cases | None"
     triangles: "tuple[Triangle | None, ...] | None"
     out_of: Floats | None
+    display_names: Mapping[str, str] | None
     _was_cumulative: bool = field(init=False)  # the counts are the increases of what was given
 
     def __init__(
@@ -150,6 +153,7 @@ class Cases(Record, Displayable):
         totals: "Cases | None" = None,
         triangles: "Sequence[Triangle | None] | None" = None,
         out_of: ArrayLike | None = None,
+        display_names: Mapping[str, str] | None = None,
     ) -> None:
         stamp, gaps = check_stamp(stamp), check_gaps(gaps)
         counts, index, skipped, headings = with_times_as_index(counts), None, None, list[str]()
@@ -220,6 +224,7 @@ class Cases(Record, Displayable):
             totals=totals,
             triangles=given.check_triangles(triangles, values),
             out_of=out_of,
+            display_names=read_only(display_names) if names else None,
             _was_cumulative=bool(cumulative) or (source or {}).get("cumulative") == "differenced",
         )
 

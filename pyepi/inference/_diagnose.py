@@ -73,6 +73,8 @@ def diagnose(uncertainty: Uncertainty, remedy: str) -> Iterator[Diagnostic]:
             "weakly_identified",
             f"The data barely determine {listed(loose) or 'some combination of the parameters'}. "
             "Fix a parameter or use a simpler model.",
+            # The factors of a schedule that has ended bear on no answer but their own.
+            "note" if loose and all(name.startswith("weekday[") for name in loose) else "warning",
         )
 
 

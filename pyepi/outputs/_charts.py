@@ -12,11 +12,17 @@ DROP_AT_95 = 1.9207  # of a log-likelihood: half the 95% point of a chi-square w
 
 
 class SeriesChart(NamedTuple):
-    """An estimate in its band. `style` goes to Matplotlib."""
+    """An estimate in its band. `style` goes to Matplotlib.
+
+    Like counts, it may be shown only `since` some time. Ratios that are drawn side by side have the
+    same `limits`.
+    """
 
     estimate: Estimate
     label: str | None
     style: Mapping[str, Any]
+    since: float | None = None
+    limits: tuple[float | None, float | None] | None = None
 
 
 class CountsChart(NamedTuple):
@@ -28,6 +34,7 @@ class CountsChart(NamedTuple):
     counts_label: str = "reported"
     predicted_label: str = "forecast"
     marked: Mapping[str, Sequence[int]] | None = None  # counts that were not taken at face value
+    since: float | None = None
 
 
 class LinesChart(NamedTuple):

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from pyepi import _checks
 from pyepi._checks import Floats
@@ -32,6 +32,7 @@ Measure: TypeAlias = Literal[
 
 STEADY = {"reproduction": 1.0, "growth": 0.0}  # by measure: the value of an unchanging epidemic
 _ALL = slice(None)
+_LIMITED = ("value", "lower", "upper")
 _MOST_DRAWN = 250_000_000  # numbers in one sample
 
 
@@ -98,6 +99,8 @@ class Estimate(Replicable):
     # For a forecast: the time at which it starts, and the end of each interval.
     _ends: tuple[float, Floats] | None = field(default=None, init=False)
     _totals: tuple[str, ...] = field(default=(), init=False)  # what the sum of its rows is called
+    # For the rows of a batch: the first and the last reliable time of each, or NaN.
+    _stretches: Floats | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         for name in ("time", "value", "lower", "upper", "reported_share"):
@@ -278,7 +281,7 @@ class Estimate(Replicable):
         -------
         pandas.DataFrame
             The columns time, value, lower and upper, or else time, quantile and value; and label,
-            series and share where they apply.
+            series, reported_share and reliable where they apply.
 
         Raises
         ------
@@ -446,6 +449,37 @@ class Estimate(Replicable):
         return onset(np.cumsum(people) if self.measure == "flow" else np.maximum.accumulate(people))
 
     @property
+    def _in_stretch(self) -> NDArray[np.bool_]:
+        """The times between `reliable_from` and `reliable_until`, where it has them."""
+        first = -np.inf if self.reliable_from is None else self.reliable_from
+        last = np.inf if self.reliable_until is None else self.reliable_until
+        return (self.time >= first) & (self.time <= last)
+
+    @property
+    def _is_reliable(self) -> NDArray[np.bool_]:
+        """For each value. Without a reliable stretch, none is."""
+        inside = self._in_stretch & (self.reliable_until is not None)
+        if self._stretches is not None:
+            inside = (self.time >= self._stretches[:, :1]) & (self.time <= self._stretches[:, 1:])
+        return np.asarray(inside & ~np.isnan(self.value))
+
+    def _since(self, start: float | None) -> Self:
+        """Its values from some time on, to be shown. They cannot be drawn from."""
+        if start is None or start <= self.time[0]:
+            return self
+        kept = slice(min(int(self.time.searchsorted(start - 1e-9)), len(self) - 1), None)
+        parts = {name: getattr(self, name)[..., kept] for name in ("time", *_LIMITED)}
+        return self._copied(**parts, reported_share=None, _paths=None, _ends=None)
+
+    def _row(self, index: int) -> Self:
+        """One of its series, to be shown. It cannot be drawn from."""
+        parts = {name: getattr(self, name)[index] for name in _LIMITED}
+        if self._stretches is not None:
+            ends = (None if np.isnan(end) else end for end in self._stretches[index].tolist())
+            parts |= dict(zip(("reliable_from", "reliable_until"), ends, strict=True))
+        return self._copied(**parts, names=None, reported_share=None, _paths=None, _stretches=None)
+
+    @property
     def _is_plain(self) -> bool:
         """Whether each interval is one period of its calendar."""
         return self.calendar is not None and self._length == self.calendar.period
@@ -462,6 +496,8 @@ class Estimate(Replicable):
             columns |= {"lower": self.lower.ravel(), "upper": self.upper.ravel()}
         if self.reported_share is not None:
             columns["reported_share"] = self.reported_share.ravel()
+        if self.reliable_until is not None or self.measure in STEADY or self._stretches is not None:
+            columns["reliable"] = self._is_reliable.ravel()
         return columns
 
     def _quantile_columns(self, quantiles: ArrayLike) -> dict[str, Any]:

@@ -4,6 +4,7 @@
 name and on first use, so that imports run one way and Matplotlib loads late.
 """
 
+import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
@@ -57,11 +58,15 @@ class Table(NamedTuple):
 def stacked(tables: Iterable[tuple[str, Table]]) -> Table:
     """One table of each group, under each other, with the group in a first column."""
     columns: dict[str, list[object]] = {}
+    length = 0
     for group, table in tables:
         if table.length:
             for name, values in {"group": [group] * table.length, **table.columns}.items():
                 cells = values.tolist() if isinstance(values, np.ndarray) else values
-                columns.setdefault(name, []).extend(cells)
+                columns.setdefault(name, [math.nan] * length).extend(cells)
+            length += table.length
+            for lacking in columns.values():
+                lacking += [math.nan] * (length - len(lacking))
     return table._replace(columns=columns)
 
 
@@ -130,8 +135,9 @@ class Result(Displayable):
         forecast: int | None = None,
         command: str | None = None,
         generation: object = None,
+        counted: str | None = None,
     ) -> Path:
-        """Write one self-contained HTML page of findings, warnings, plots, tables and assumptions.
+        """Write one self-contained HTML page: the findings first, and the methods last.
 
         Parameters
         ----------
@@ -145,6 +151,9 @@ class Result(Displayable):
             Stands in place of the code that reproduces the result.
         generation : Distribution or DistributionFit, optional
             A generation interval, which adds the reproduction number to a back-calculation's page.
+        counted : str, optional
+            What the counts are of, in the plural, such as "hospital admissions". By default it is
+            taken from their heading or their file's name, and is otherwise "cases".
 
         Returns
         -------
@@ -156,7 +165,7 @@ class Result(Displayable):
         InputError
             If the file cannot be written, or an option does not apply to this result.
         """
-        presenter = self._presenter(forecast=forecast, generation=generation)
+        presenter = self._presenter(forecast=forecast, generation=generation, counted=counted)
         return Path(_later_layer("report._html").write_report(presenter, path, title, command))
 
     def save(self, path: str | os.PathLike[str]) -> Path:

@@ -1,11 +1,17 @@
 """Numbers and times as they stand in a sentence."""
 
+import datetime as dt
 import math
 
 import numpy as np
 
 from pyepi.outputs._estimate import Estimate
 from pyepi.time._calendar import Calendar, label_times
+
+MONTHS = (
+    "January", "February", "March", "April", "May", "June",
+    "July", "August", "September", "October", "November", "December",
+)  # fmt: skip
 
 
 def about(value: float) -> str:
@@ -53,6 +59,30 @@ def when(estimate: Estimate, index: int) -> str:
     return (
         f"in {label}" if length == calendar.period and is_named else f"in the {length} from {label}"
     )
+
+
+def percent(chance: float) -> str:
+    return "over 99%" if chance > 0.99 else f"{chance:.0%}"
+
+
+def day_before(calendar: Calendar, time: float) -> str:
+    """The last day of what ends at some time, as in "11 January 2025"."""
+    day = calendar.dates([time])[0].item() - dt.timedelta(days=1)
+    return f"{day.day} {MONTHS[day.month - 1]} {day.year}"
+
+
+def during(calendar: Calendar | None, start: float, end: float) -> str:
+    """A stretch of time for a reader, such as "in the week to 11 January 2025"."""
+    if calendar is None:
+        return f"in the interval from {start:.10g}"
+    length, last_day = calendar._length(end - start), day_before(calendar, end)
+    if length == "day":
+        return f"on {last_day}"
+    if length == calendar.period == "month":
+        return f"in {last_day.partition(' ')[2]}"
+    if length == calendar.period != "week" and calendar.first_month == 1:
+        return f"in {calendar.labels([start])[0]}"
+    return f"in the {length} to {last_day}"
 
 
 def moment(time: float, calendar: Calendar | None) -> str:

@@ -3,9 +3,11 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+
 from pyepi.outputs._result import Table
 
-_MOST_ROWS = 1000
+_MOST_ROWS = 200
 
 
 class Grid(NamedTuple):
@@ -27,15 +29,17 @@ def _grid(table: Table, most: int) -> Grid:
     def rows(chosen: range) -> list[list[str]]:
         return [[_cell(name, values[row]) for name, values in columns.items()] for row in chosen]
 
-    every, half = range(table.length), most // 2
+    every, first = range(table.length), min(most // 2, 20)
     if table.length <= most:
         cells = rows(every)
     else:
-        cells = [*rows(every[:half]), ["..."] * len(columns), *rows(every[-half:])]
+        cells = [*rows(every[:first]), ["..."] * len(columns), *rows(every[first - most :])]
     return Grid(table.title, [name.replace("_", " ") for name in columns], cells)
 
 
 def _cell(column: str, value: object) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
     if not isinstance(value, float):
         return str(value)
     if value != value:

@@ -187,8 +187,9 @@ def test_plots_and_reports_take_the_generation_interval(wave):
     assert list(ax.lines[1].get_ydata()) == [1, 1]
     for result in (wave, wave.bootstrap(5, 1), MODEL.fit_many([wave.cases])):
         shown = result._presenter(forecast=0, generation=GENERATION).page()
-        assert "the reproduction number was" in next(shown.findings)
-        assert "reproduction_number" in [table.name for table in shown.tables]
+        opening = [shown.lead[0][1], *(detail.findings[0] for detail in shown.details)]
+        assert "the reproduction number was" in opening[-1]
+        assert shown.panels or "reproduction_number" in [table.name for table in shown.tables]
     assert "reproduction" not in "".join(wave._presenter(forecast=0).findings())
     with pytest.raises(ep.InputError, match="give generation="):
         wave.plot(ax, kind="reproduction_number")

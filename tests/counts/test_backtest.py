@@ -73,5 +73,5 @@ def test_a_report_shows_recent_forecasts_made_from_the_past_alone():
     assert_array_equal(
         recent.value[0], MODEL.fit(CASES[: int(recent.origins[0])]).forecast(7).sums(7).value
     )
-    assert f"score is {recent.relative_wis:.2f} of" in list(presenter.findings())[-1]
+    assert f"score is {recent.relative_wis:.2f} of" in next(presenter.track_record())
     assert "How the forecast would have done lately" in [p.title for p in presenter.pictures()]

@@ -178,7 +178,8 @@ def test_a_batch_agrees_with_single_fits_and_outlives_a_bad_member(name, tmp_pat
     assert ep.load(fits.save(tmp_path / "fits.json")) == fits == pickle.loads(pickle.dumps(fits))
     exec(script(fits), scope := {})
     assert scope["result"] == fits
-    assert "empty: no fit was possible" in " ".join(fits._presenter(forecast=0).page().findings)
+    details = {detail.name: detail for detail in fits._presenter(forecast=0).page().details}
+    assert details["empty"].findings == ["No fit was possible."]
 
 
 def test_a_batch_of_splines_keeps_their_effective_parameters():

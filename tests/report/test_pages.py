@@ -1,4 +1,3 @@
-import base64
 import html
 import io
 import re
@@ -53,19 +52,15 @@ def test_infections_are_drawn_on_dates_with_the_unreliable_end_shaded():
         "trajectory",
     ],
 )
-def test_a_report_is_self_contained_and_opens_with_findings_and_warnings(tmp_path, name):
+def test_a_report_is_self_contained_and_ends_with_its_methods(tmp_path, name):
     page = made(name).report(tmp_path / "report.html").read_text("utf-8")
-    assert re.findall("<h2>(.*)</h2>", page) == [
-        "Findings",
-        "Warnings",
-        "Plots",
-        "Tables",
-        "Assumptions",
-        "To reproduce this",
-    ]
+    assert re.findall("<h2>(.*)</h2>", page)[-1] == "Methods"
     assert set(re.findall(r'(?:src|srcset|href)="(\w+)', page)) == {"data"}
+    figures = [ElementTree.fromstring(svg) for svg in re.findall("<svg role.*?(?=</div>)", page)]
+    assert figures
+    assert all(svg.findall("text") and svg.findall(".//path") for svg in figures)
     assert all(d.message in html.unescape(page) for d in getattr(made(name), "diagnostics", ()))
-    assert not re.search(r"\bnan\b", page.split("<h2>Plots")[0])
+    assert not re.search(r"\bnan\b", page.split("To reproduce")[0])
 
 
 @pytest.mark.parametrize("name", MAKERS)
@@ -93,14 +88,9 @@ def test_the_code_holds_long_data_and_marks_what_it_cannot_hold():
 def test_labels_stay_plain_text(tmp_path):
     fits = ep.BackCalculation(DAYS).fit_many(ep.Cases([WAVE] * 5, names=LABELS))
     page = fits.report(tmp_path / "report.html", title="<script>").read_text("utf-8")
-    assert "<script" not in page + fits.infections()._repr_html_() + fits._repr_html_()
+    assert page.count("<script") == 1  # which sorts the table
+    assert "<script" not in fits.infections()._repr_html_() + fits._repr_html_()
     assert all(label in html.unescape(page) for label in LABELS)
-    for image in re.findall(r"base64,([^\"]+)", page):
-        assert not list(
-            ElementTree.fromstring(base64.b64decode(image)).iter(
-                "{http://www.w3.org/2000/svg}script"
-            )
-        )
     ax = fits.infections().plot(Figure().add_subplot())
     ax.figure.savefig(io.BytesIO())
     assert [text.get_text().replace("\\", "").strip() for text in ax.get_legend().get_texts()][

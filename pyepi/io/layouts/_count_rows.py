@@ -10,6 +10,7 @@ from pyepi._checks import Floats
 from pyepi._errors import CellError, InputError
 from pyepi.io.layouts import _roles
 from pyepi.io.layouts._amounts import read_amounts
+from pyepi.io.layouts._display_names import display_names
 from pyepi.io.layouts._mixed_times import keep_one_kind, leave_out_strays, leave_out_timeless
 from pyepi.io.layouts._strata import find_repeat, find_strata, note_sum
 from pyepi.io.table._cells import Ints, Mask, joint_codes
@@ -38,6 +39,7 @@ class CountRows(NamedTuple):
     headings: Sequence[str] = ()  # of the columns of counts
     is_line_list: bool = False
     adds_up: bool = False  # the table shows that rows with one time are parts of a whole
+    display_names: dict[str, str] | None = None  # of the series whose names are codes
 
 
 def wide_rows(
@@ -63,7 +65,7 @@ def wide_rows(
     series = table.groups(splits)
     unlabelled = sorted({*range(len(table.names))} - {*labels})
     strata = find_strata(table, unlabelled, splits, series.codes, one_cell, values)
-    kept = strata.counted
+    kept, titles = strata.counted, display_names(table, by, series, dated)
     table.skip(~kept, "totals, or their parts")
     if repeat := find_repeat(table, strata.labels, series.codes[kept], values[:1, kept]):
         note_sum(table, repeat)
@@ -79,6 +81,7 @@ def wide_rows(
         np.unique(series.codes[strata.is_total]).tolist(),
         strata.labels,
         None if strata.counts_totals else strata.codes[kept],
+        display_names=titles,
     )
 
 
@@ -109,6 +112,7 @@ def long_rows(
     if not keep_strays:
         distinct, codes = leave_out_strays(table, distinct, codes, columns)
     series = table.groups(by)
+    titles = display_names(table, by, series, [*when, *columns])
     if not columns:
         table.source["layout"] = "line list, one case in each row"
         return CountRows(
@@ -122,6 +126,7 @@ def long_rows(
             series.texts if by else None,
             when=when,
             is_line_list=True,
+            display_names=titles,
         )
     times = _roles.in_week_order(distinct.take(codes))
     values, blank, at_most = read_amounts(table, columns)
@@ -148,6 +153,7 @@ def long_rows(
         when,
         headings,
         adds_up=strata.confirmed or _is_sum_of(stated, values[0, kept]),
+        display_names=titles,
     )
 
 

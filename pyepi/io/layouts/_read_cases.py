@@ -199,6 +199,7 @@ def _as_cases(
             incomplete=incomplete,
             totals=totals,
             triangles=triangles and [triangles[k] for k in np.arange(len(triangles))[chosen].flat],
+            display_names=rows.display_names,
         )
 
     if not rows.totals:

@@ -1,29 +1,53 @@
 """What a fit of an infection curve shows."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
+from pyepi._cached import cached_property
 from pyepi._errors import InputError
 from pyepi._parametric import brief
 from pyepi.backcalc._curve_fit import CurveFit
 from pyepi.backcalc._fit import BackCalculationFit
 from pyepi.backcalc._generation import check_generation
+from pyepi.backcalc._transmission import generation_doubts
+from pyepi.data._cases import Cases
 from pyepi.distributions._aligned import lag_note
 from pyepi.distributions._base import delay_chart
 from pyepi.distributions._eras import DelayLike, Eras, point_estimate
 from pyepi.outputs._charts import Chart, DelayChart
 from pyepi.outputs._declared import Output, Shown
 from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.outputs._estimate import STEADY, Estimate
 from pyepi.outputs._result import Fact
-from pyepi.outputs._text import capitalised
+from pyepi.outputs._text import capitalised, format_table
 from pyepi.outputs._words import when
-from pyepi.report.presenters._base import Picture, ReportOptions, chart_of, presents
+from pyepi.report.presenters import _lead
+from pyepi.report.presenters._base import (
+    Page,
+    Picture,
+    Presenter,
+    ReportOptions,
+    chart_of,
+    presents,
+)
 from pyepi.report.presenters._counts import CountPresenter
-from pyepi.report.presenters._direction import direction, last_reliable, size, verdict
+from pyepi.report.presenters._direction import last_reliable, size, verdict
 from pyepi.report.presenters._headline import Headline
 from pyepi.report.presenters._inference import NEEDS_GENERATION
+from pyepi.report.presenters._overview import change_cell, number_cell
+from pyepi.report.presenters._regions import RegionsPresenter
 
 _GROWTH, _REPRODUCTION = "growth_rate", "reproduction_number"
+_ONE_WAVE = 100  # intervals; a longer series seldom has one peak that matters
+_LONGEST_REPLAYED = 1500
+_PARTS, _MOST_PRINTED = ("value", "lower", "upper"), 16
+# The names and the titles of outputs, where they are not of all the people infected.
+_AS_COUNTS = {
+    "infections": ("infections leading to {}", "When the infections behind the {} happened"),
+    "prevalence": ("{} still to come", "{} still to come from past infections"),
+}
 
 
 @presents(CurveFit)
@@ -31,18 +55,97 @@ class CurvePresenter(CountPresenter):
     """With a generation interval, the reproduction number is a headline."""
 
     fit: CurveFit
-    heading = "Back-calculation of infections"
     takes_generation = True
 
     def __init__(self, fit: CurveFit, options: ReportOptions) -> None:
         super().__init__(fit, options)
         given = options.generation
         self.generation = None if given is None else check_generation(given)
+        self.heading = f"{capitalised(self.noun)}, and the infections behind them"
+
+    @property
+    def is_light(self) -> bool:
+        return self.fit.cases.counts.ndim == 1 and len(self.fit.cases) <= _LONGEST_REPLAYED
+
+    @property
+    def counts_people(self) -> bool:
+        """Whether the share reported is known. If not, the curve has only the infections that come
+        to be counted."""
+        return isinstance(self.fit._analysis.observation.reporting, float | np.ndarray | Cases)
+
+    def together(self, groups: Mapping[str, Any], batch: Any = None) -> Presenter | None:
+        is_single = self.fit.cases.counts.ndim == 1 and self.fit.cases.step is not None
+        return RegionsPresenter(groups, self.options, batch) if is_single else None
+
+    def page(self) -> Page:
+        page = super().page()
+        hidden = () if self.counts_people else ("Infected", "Reliable")
+        return page._replace(facts=[fact for fact in page.facts if fact[0] not in hidden])
+
+    def screen(self) -> Iterator[str]:
+        if self.failed:
+            yield self.text()
+            return
+        yield from self.printed_lead()
+        yield self.recent_table()
+        if self.forecast.steps:
+            yield from self.forecast.printout()
+        if not self.fit._process.splines or self.fit._process.estimated_delays:
+            yield next(self.tables()).printed()
+        yield from self.printed_notes()
+
+    def recent_table(self) -> str:
+        """The last intervals, from a little before the last that is reliable."""
+        infections, change = _lead.summed_rows(self.labelled("infections")), self.change
+        unreliable = len(change) - 1 - (last_reliable(change) or 0)
+        rows = range(len(change))[-min(max(unreliable + 4, 8), _MOST_PRINTED) :]
+        counts = np.atleast_2d(self.fit.cases.counts).sum(axis=0)
+        labels, lines = change.labels, []
+        for row in rows:
+            back = row - len(change)
+            count = counts[back] if -back <= counts.size else np.nan
+            cells = (
+                number_cell([count] * 3, ",.10g"),
+                number_cell(getattr(infections, part)[back] for part in _PARTS),
+                change_cell(change, [getattr(change, part)[row] for part in _PARTS]),
+            )
+            reliable = "yes" if change._is_reliable[row] else "no"
+            lines.append([labels[row], *(cell.printed() for cell in cells), reliable])
+        header = "time", self.noun, infections.name, change._quantity.lower(), "reliable"
+        return format_table(header, lines)
+
+    @cached_property
+    def headline(self) -> Headline:
+        return Headline(self.fit, self.noun, counts_people=self.counts_people)
+
+    @property
+    def change(self) -> Estimate:
+        """The reproduction number, or without a generation interval, the growth rate."""
+        estimate: Estimate = self.output(_GROWTH if self.generation is None else _REPRODUCTION)
+        return estimate
+
+    def trend(self) -> tuple[str, str]:
+        if exposure := self.headline.exposure():
+            return f"they fit one exposure, centred on {exposure}", ""
+        if (index := last_reliable(change := self.change)) is None:
+            return "", "the counts do not show whether infections are growing"
+        chance = float(change.probability_above(STEADY[str(change.measure)])[index])
+        later = ", and later ones are too recent to show in the counts" * (index < len(change) - 1)
+        return _lead.trend(change, index, chance), _lead.certainty(chance) + later
+
+    def labelled(self, name: str) -> Estimate:
+        estimate = super().labelled(name)
+        if self.counts_people or name not in _AS_COUNTS:
+            return estimate
+        return estimate._copied(name=_AS_COUNTS[name][0].format(self.noun))
 
     def outputs(self, *shown: Shown) -> dict[str, Output]:
         outputs = super().outputs(*shown)
         if self.generation is not None and "headline" in shown:
             outputs[_REPRODUCTION] = super().outputs()[_REPRODUCTION]
+        for name in () if self.counts_people else outputs.keys() & _AS_COUNTS:
+            title = _AS_COUNTS[name][1].format(self.noun)
+            outputs[name] = outputs[name]._replace(title=capitalised(title), finding=None)
         return outputs
 
     def output(self, name: str, *args: object) -> Any:
@@ -71,6 +174,15 @@ class CurvePresenter(CountPresenter):
             return super().warnings()
         return (*super().warnings(), *self.output(_REPRODUCTION).diagnostics)
 
+    def generation_doubts(self) -> tuple[Diagnostic, ...]:
+        return () if self.generation is None else tuple(generation_doubts(self.generation))
+
+    def setting_facts(self) -> list[Fact]:
+        """Those that do not depend on the counts."""
+        model = self.fit._analysis.model
+        facts = [("Incubation", brief(model.incubation)), ("Infections", brief(model.infections))]
+        return facts + [("Generation", brief(g)) for g in [self.generation] if g is not None]
+
     def curve_fact(self) -> Fact:
         return "Infections", ", ".join(map(repr, self.fit._analysis.model._curves))
 
@@ -79,24 +191,20 @@ class CurvePresenter(CountPresenter):
             yield "Generation", brief(self.generation)
         if self.failed:
             return
-        yield from Headline(self.fit).facts()
+        yield from self.headline.facts()
         if self.fit.reliable_until is not None:
-            change = self.output(_GROWTH if self.generation is None else _REPRODUCTION)
+            change = self.change
             if (index := last_reliable(change)) is not None:
                 yield "Trend", f"{verdict(change, index)} {when(change, index)}"
 
     def main_findings(self) -> Iterator[str]:
-        headline = Headline(self.fit)
-        if self.generation is not None and not headline.is_point_source:
-            yield direction(self.output(_REPRODUCTION))
+        headline = self.headline
         yield from headline.findings()
         if headline.is_point_source or not headline.totals.any():
             return
-        yield headline.peak()
+        yield headline.peak(with_interval=self.is_light and len(self.fit.cases) <= _ONE_WAVE)
         growth = self.output(_GROWTH)
-        if self.generation is None:
-            yield direction(growth)
-        elif (index := last_reliable(growth)) is not None:
+        if (index := last_reliable(growth)) is not None:
             yield f"{capitalised(when(growth, index))}, {size(growth, index)}."
         yield from headline.extrapolation()
 
@@ -127,7 +235,7 @@ class BackCalculationPresenter(CurvePresenter):
 
     def delay_pictures(self) -> Iterator[Picture]:
         caption = "The time from infection to being counted as a case."
-        yield Picture("Incubation period", caption, self.incubation_chart())
+        yield Picture("Incubation period", caption, self.incubation_chart(), is_technical=True)
         yield from super().delay_pictures()
 
     def model_facts(self) -> list[Fact]:
@@ -158,8 +266,5 @@ class BackCalculationPresenter(CurvePresenter):
                 "The incubation distribution is exactly as stated. The intervals do not allow for "
                 "error in it."
             )
-        yield (
-            "Everyone infected becomes a case in the end, and the definition of a case has not "
-            "changed."
-        )
+        yield f"The share of infections that lead to {self.noun} has not changed unnoticed."
         yield from super().assumptions()

@@ -9,6 +9,8 @@ from pyepi._errors import InputError
 from pyepi.outputs._charts import Chart
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._result import Fact, Table
+from pyepi.report._notices import for_reader, wrapped
+from pyepi.report.presenters._overview import Overview, Row
 
 Value = TypeVar("Value")
 
@@ -24,6 +26,7 @@ class ReportOptions(NamedTuple):
 
     `forecast` is a number of intervals, which None leaves to the presenter. The rest are passed to
     the result's own methods, such as `forecast`, `reproduction_number` and `Estimate.sums`.
+    `counted` is what the counts are of.
     """
 
     forecast: int | None = None
@@ -34,12 +37,34 @@ class ReportOptions(NamedTuple):
     quantiles: Sequence[float] | None = None
     hub: bool = False
     backtest: bool = False
+    counted: str | None = None
 
 
 class Picture(NamedTuple):
+    """One that `is_technical` goes with the methods."""
+
     title: str
     caption: str
     chart: Chart
+    is_technical: bool = False
+
+
+class Panels(NamedTuple):
+    """Small charts on the same axes, each under a name."""
+
+    title: str
+    caption: str
+    charts: Mapping[str, Chart]
+
+
+class Detail(NamedTuple):
+    """What a page shows of one group, on demand."""
+
+    name: str
+    findings: Sequence[str]
+    diagnostics: Sequence[Diagnostic]
+    pictures: Sequence[Picture]
+    tables: Iterable[Table] = ()
 
 
 class Summary(NamedTuple):
@@ -54,13 +79,20 @@ class Page(NamedTuple):
     """The contents of a report. The iterables are worked out as they are read, and only once."""
 
     heading: str
+    period: str
     source: Mapping[str, str] | None
-    warnings: Sequence[Diagnostic]
+    diagnostics: Sequence[Diagnostic]
+    advice: Sequence[Diagnostic]  # the same, as the analyst is told them
+    lead: Sequence[Fact]
+    lead_picture: Picture | None
     facts: Sequence[Fact]
     findings: Iterable[str]
     pictures: Iterable[Picture]
     tables: Iterable[Table]
     assumptions: Iterable[str]
+    overview: Overview | None = None
+    panels: Panels | None = None
+    details: Iterable[Detail] = ()
 
 
 class Presenter:
@@ -75,6 +107,8 @@ class Presenter:
                 "generation is for a back-calculation's report, and this is a "
                 f"{type(result).__name__}"
             )
+        if not isinstance(options.counted, str | None):
+            raise InputError(f'counted must be text such as "deaths", but is {options.counted!r}')
         self.result, self.options = result, options
 
     def text(self) -> str:
@@ -82,8 +116,21 @@ class Presenter:
         raise NotImplementedError
 
     def printout(self) -> Iterator[str]:
-        """The blocks of text that a command prints."""
+        """The blocks of text that a command prints with --verbose."""
         yield self.text()
+
+    def screen(self) -> Iterator[str]:
+        """Those that it prints otherwise. Warnings are not among them, since they are raised."""
+        return self.printout()
+
+    def printed_lead(self) -> Iterator[str]:
+        if lead := [wrapped(f"{label}: {text}") for label, text in self.lead()]:
+            yield "\n".join(lead)
+
+    def printed_notes(self) -> Iterator[str]:
+        notes = (found.message for found in self.warnings() if found.severity == "note")
+        if lines := [wrapped(f"Note: {for_reader(message)}") for message in notes]:
+            yield "\n".join(lines)
 
     def summary(self) -> Summary | None:
         """With None, a notebook shows the `repr`."""
@@ -93,8 +140,36 @@ class Presenter:
         raise NotImplementedError
 
     def page(self) -> Page:
-        parts = self.findings(), self.pictures(), self.tables(), self.assumptions()
-        return Page(self.heading, self.source(), self.warnings(), self.facts(), *parts)
+        told, lead, tables = self.warnings(), list(self.lead()), list(self.tables())
+        if lead:
+            tables.sort(key=lambda table: table.name == "parameters")
+        parts = self.findings(), self.pictures(), tables, self.assumptions()
+        facts = [*self.facts(), *(("Track record", text) for text in self.track_record())]
+        opening = self.heading, self.period(), self.source(), told, told
+        return Page(*opening, lead, self.lead_picture(), facts, *parts)
+
+    def period(self) -> str:
+        """What goes under the heading: how far the data reach."""
+        return ""
+
+    def lead(self) -> Iterator[Fact]:
+        """What changed, what comes next, and how sure that is. Without them, the findings lead."""
+        return iter(())
+
+    def lead_picture(self) -> Picture | None:
+        """The recent stretch."""
+        return None
+
+    def row(self) -> Row | None:
+        """Its line in a table of groups."""
+        return None
+
+    def row_caption(self) -> str:
+        return ""
+
+    def together(self, groups: Mapping[str, Any], batch: Any = None) -> "Presenter | None":
+        """A presenter of several results like this one, if there is a special one."""
+        return None
 
     def source(self) -> Mapping[str, str] | None:
         """How the data were read from a file."""
@@ -104,6 +179,7 @@ class Presenter:
         return True
 
     def warnings(self) -> Sequence[Diagnostic]:
+        """With the notes."""
         return tuple(self.result.diagnostics)
 
     def facts(self) -> list[Fact]:
@@ -112,6 +188,10 @@ class Presenter:
 
     def findings(self) -> Iterator[str]:
         """Plain sentences, the most important first."""
+        return iter(())
+
+    def track_record(self) -> Iterator[str]:
+        """How such estimates would have done lately."""
         return iter(())
 
     def pictures(self) -> Iterator[Picture]:

@@ -8,11 +8,15 @@ import numpy as np
 from pyepi import _checks
 from pyepi._cached import cached_property
 from pyepi.counts._fit import CountFit
+from pyepi.counts._latest import in_periods, intervals_in_a_period
 from pyepi.counts._many import SeriesFits
 from pyepi.observation._family import ASSUMPTIONS
-from pyepi.outputs._charts import Chart
+from pyepi.outputs._charts import Chart, CountsChart, SeriesChart
 from pyepi.outputs._declared import Output, Shown, declared_outputs
+from pyepi.outputs._estimate import STEADY, Estimate
 from pyepi.outputs._result import Fact, Table
+from pyepi.outputs._text import capitalised
+from pyepi.report.presenters import _lead
 from pyepi.report.presenters._base import (
     Page,
     Picture,
@@ -23,8 +27,9 @@ from pyepi.report.presenters._base import (
 )
 from pyepi.report.presenters._delay import NowcastPresenter
 from pyepi.report.presenters._forecast import ForecastSection, empty_table
-from pyepi.report.presenters._groups import GroupsPresenter
+from pyepi.report.presenters._groups import present_groups
 from pyepi.report.presenters._inference import FitPresenter, FitsPresenter
+from pyepi.report.presenters._nouns import counted_in
 
 _TABULATED: tuple[Shown, ...] = ("headline", "report", "table")
 
@@ -40,15 +45,25 @@ class OutputsPresenter(Presenter):
         """One of them, without issuing its warnings."""
         return self.result._output(name, *args)
 
+    def labelled(self, name: str) -> Estimate:
+        """An output, under the name that a reader is given."""
+        estimate: Estimate = self.output(name)
+        return estimate
+
     def output_findings(self) -> Iterator[str]:
         for name, declared in self.outputs().items():
             if declared.finding is not None and (text := declared.finding(self.output(name))):
                 yield text
 
-    def output_pictures(self, shown: Shown) -> Iterator[Picture]:
+    def output_pictures(self, shown: Shown, since: float | None = None) -> Iterator[Picture]:
+        """Rates of change are shown `since` some time, and the rest from where the data begin."""
         for name, declared in self.outputs(shown).items():
-            if not np.isnan((series := self.output(name)).value).all():
-                yield Picture(declared.title, declared.caption, chart_of(series))
+            if not np.isnan((series := self.labelled(name)).value).all():
+                chart = chart_of(series)
+                if isinstance(chart, SeriesChart):
+                    recent = since if series.measure in STEADY else None
+                    chart = chart._replace(since=series.reliable_from if recent is None else recent)
+                yield Picture(declared.title, declared.caption, chart)
 
 
 @presents(CountFit)
@@ -57,20 +72,82 @@ class CountPresenter(FitPresenter, OutputsPresenter):
     heading = "Fit to cases"
 
     @cached_property
+    def noun(self) -> str:
+        """What the counts are of."""
+        usual = self.fit._process.noun
+        return self.options.counted or (counted_in(self.source()) if usual == "cases" else usual)
+
+    @property
+    def has_lead(self) -> bool:
+        """Whether the counts are of events, and add up to one series."""
+        process, is_single = self.fit._process, self.fit.cases.counts.ndim == 1
+        return not self.failed and process.measure == "flow" and (is_single or process.adds_up)
+
+    def period(self) -> str:
+        return _lead.data_reach(self.fit.cases)
+
+    def lead(self) -> Iterator[Fact]:
+        if not self.has_lead:
+            return
+        trend, certainty = self.trend()
+        yield _lead.CHANGED, _lead.sentence(self.latest_counts(), trend)
+        if (ahead := self.forecast.ahead) is not None:
+            period = intervals_in_a_period(self.fit.cases)
+            periods = in_periods(_lead.summed_rows(ahead), period)
+            yield _lead.NEXT, _lead.outlook(self.noun, periods)
+        coverage = np.nan if (past := self.forecast.backtest) is None else past.coverage_95
+        checks = _lead.checks(self.warnings(), "forecasts", coverage)
+        yield _lead.SURE, _lead.sentence(certainty, checks)
+
+    def trend(self) -> tuple[str, str]:
+        """A clause on what lies behind the counts, and one on how sure that is."""
+        return "", ""
+
+    def latest_counts(self) -> str:
+        if self.nowcast is not None:
+            return self.nowcast.latest_totals()
+        cases, faults = self.fit.cases, self.fit._analysis.faults
+        period, doubt = intervals_in_a_period(cases), self.incompleteness()
+        odd = (interval % len(cases) for interval in (*faults.outliers, *faults.backlogs))
+        if max(odd, default=-np.inf) >= len(cases) - 2 * period:
+            doubt = doubt or "but a recent count looks like a fault in reporting"
+        counts = np.atleast_2d(cases._per_interval).sum(axis=0)
+        return _lead.latest_counts(self.noun, cases, counts, period, doubt=doubt)
+
+    def incompleteness(self) -> str:
+        """Why the latest counts cannot be set beside those before, if they cannot."""
+        if self.nowcast is not None:
+            return ""
+        shares = self.fit._design.observer.shares[-2 * intervals_in_a_period(self.fit.cases) :]
+        is_short = self.fit._analysis.observation.counted_at is not None or np.ptp(shares) > 0.01
+        return "but the latest reports are not complete" * bool(is_short)
+
+    def lead_picture(self) -> Picture | None:
+        if self.failed:
+            return None
+        since = _lead.recent_start(self.fit.cases)
+        title = f"{capitalised(self.noun)}{' lately' * (since is not None)}"
+        return Picture(
+            title + ", and the forecast" * bool(self.forecast.steps),
+            "The fit's band is for the average count; a forecast's is for the count itself.",
+            self.counts_chart(self.forecast.ahead)._replace(since=since),
+        )
+
+    @cached_property
     def forecast(self) -> ForecastSection:
-        return ForecastSection(self, self.options.forecast)
+        return ForecastSection(self, self.options.forecast, self.noun)
 
     @cached_property
     def nowcast(self) -> NowcastPresenter | None:
         made = self.fit._nowcast
-        return None if made is None else NowcastPresenter(made, ReportOptions())
+        return None if made is None else NowcastPresenter(made, ReportOptions(counted=self.noun))
 
     def printout(self) -> Iterator[str]:
         if self.nowcast is not None:
             yield self.nowcast.text()
         yield self.text()
         for name in () if self.failed else self.outputs("headline"):
-            yield str(self.output(name))
+            yield str(self.labelled(name))
         yield from self.forecast.printout()
 
     def chart(self, kind: str = "cases", forecast: int = 0, level: float = 0.95) -> Chart:
@@ -80,13 +157,16 @@ class CountPresenter(FitPresenter, OutputsPresenter):
             return others[kind]()
         if kind != "cases":
             return chart_of(fit.residuals() if kind == "residuals" else self.output(kind, level))
-        ahead = ForecastSection(self, forecast).at_level(level)
-        marked = {"left out": fit._analysis.faults.outliers, "backlog": fit._backlogs}
-        chart, process = fit.cases._chart(), fit._process
-        if process.measure != "flow":
-            counts = chart.counts._amended(name=process.noun, measure=process.measure)
-            chart = chart._replace(counts=counts)
-        return chart._replace(fitted=fit.expected(level), predicted=ahead, marked=marked)
+        return self.counts_chart(ForecastSection(self, forecast, self.noun).at_level(level), level)
+
+    def counts_chart(self, ahead: Estimate | None, level: float = 0.95) -> CountsChart:
+        fit, chart = self.fit, self.fit.cases._chart()
+        return chart._replace(
+            counts=chart.counts._amended(name=self.noun, measure=fit._process.measure),
+            fitted=self.cached(("expected", level), lambda: fit.expected(level)),
+            predicted=ahead,
+            marked={"left out": fit._analysis.faults.outliers, "backlog": fit._backlogs},
+        )
 
     def other_charts(self) -> dict[str, Callable[[], Chart]]:
         """Kinds of plot that are not of an output."""
@@ -117,38 +197,48 @@ class CountPresenter(FitPresenter, OutputsPresenter):
         yield from self.main_findings()
         yield from self.output_findings()
         yield from self.delay_findings()
-        yield from self.forecast.findings()
+        yield from () if self.has_lead else self.forecast.findings()
         if self.nowcast is not None:
             yield from self.nowcast.main_findings()
-            yield from self.nowcast.backtest_findings()
+
+    def track_record(self) -> Iterator[str]:
+        yield from self.forecast.track_record()
+        if self.nowcast is not None:
+            yield from self.nowcast.track_record()
 
     def main_findings(self) -> Iterator[str]:
         return self.parameter_findings()
 
     def fitted_pictures(self) -> Iterator[Picture]:
-        yield from self.output_pictures("headline")
-        yield Picture(
-            "Reported cases and the fit",
-            "The fit's band is for the mean count; a forecast's is for the count itself.",
-            self.chart(forecast=self.forecast.steps),
-        )
+        since = _lead.recent_start(self.fit.cases)
+        yield from reversed(list(self.output_pictures("headline", since)))
+        if since is not None:
+            yield Picture(f"All the {self.noun}, and the fit", "", self.counts_chart(None))
         yield from self.forecast.pictures()
         if self.nowcast is not None:
-            yield from self.nowcast.main_pictures()
-        yield from self.output_pictures("report")
+            yield self.nowcast.lead_picture()
+            yield from self.nowcast.backtest_pictures()
+        yield from self.output_pictures("report", since)
         yield from self.delay_pictures()
         yield Picture(
             "Residuals",
             "In a good fit, about 19 in 20 lie in the grey band, with no pattern over time.",
             self.chart("residuals"),
+            is_technical=True,
         )
 
     def tables(self) -> Iterator[Table]:
+        """Their titles say what the counts are of."""
+        for table in self.plain_tables():
+            title = table.title.replace("Cases", capitalised(self.noun), 1)
+            yield table._replace(title=title.replace("Expected cases", f"Expected {self.noun}", 1))
+
+    def plain_tables(self) -> Iterator[Table]:
         yield from super().tables()
         yield from self.forecast.tables()
         for shown in _TABULATED:
             for name in self.outputs(shown):
-                yield empty_table(name) if self.failed else self.output(name)._table(name)
+                yield empty_table(name) if self.failed else self.labelled(name)._table(name)
         yield self.fit.cases._table()
         if self.nowcast is not None:
             yield self.nowcast.result._totals_table("nowcast")
@@ -164,4 +254,4 @@ class SeriesFitsPresenter(FitsPresenter):
     def page(self) -> Page:
         fits = self.result
         names = fits.names or map(str, range(len(fits)))
-        return GroupsPresenter(dict(zip(names, fits, strict=True)), self.options).page()
+        return present_groups(dict(zip(names, fits, strict=True)), self.options, batch=fits).page()

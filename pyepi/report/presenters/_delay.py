@@ -1,20 +1,37 @@
 """What a nowcast shows, and those of several strata."""
 
+import math
 from collections.abc import Iterator, Mapping
+from itertools import islice
 
 import numpy as np
 
+from pyepi import _special
 from pyepi._cached import cached_property
+from pyepi._checks import Floats
+from pyepi.counts._latest import intervals_in_a_period
 from pyepi.delay._backtest import NowcastBacktest
 from pyepi.delay._nowcast import Nowcast
 from pyepi.delay._strata import Nowcasts
 from pyepi.outputs._charts import Chart, CountsChart
+from pyepi.outputs._direction import direction_of
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._result import Fact, Table
 from pyepi.outputs._text import capitalised, format_number, format_table
-from pyepi.outputs._words import about, value_at, when
-from pyepi.report.presenters._base import Page, Picture, Presenter, chart_of, presents
+from pyepi.outputs._words import about, during, value_at, when
+from pyepi.report._notices import printed
+from pyepi.report.presenters import _lead
+from pyepi.report.presenters._base import (
+    Page,
+    Picture,
+    Presenter,
+    ReportOptions,
+    chart_of,
+    presents,
+)
 from pyepi.report.presenters._groups import TOTAL, GroupsPresenter
+from pyepi.report.presenters._nouns import counted_in
+from pyepi.report.presenters._overview import Cell, Row, direction_cell, number_cell
 
 _MOST_PRINTED = 20
 
@@ -22,7 +39,80 @@ _MOST_PRINTED = 20
 @presents(Nowcast)
 class NowcastPresenter(Presenter):
     result: Nowcast
-    heading = "Nowcast"
+
+    def __init__(self, nowcast: Nowcast, options: ReportOptions) -> None:
+        super().__init__(nowcast, options)
+        self.noun = options.counted or counted_in(self.source())
+        self.heading = f"{capitalised(self.noun)}, allowing for late reports"
+        self.width = intervals_in_a_period(nowcast.cases)
+
+    def period(self) -> str:
+        return _lead.data_reach(self.result.cases, self.result.triangle.until)
+
+    def lead(self) -> Iterator[Fact]:
+        yield _lead.CHANGED, _lead.sentence(self.latest_totals())
+        yield _lead.NEXT, next(self.main_findings())
+        chance, past = self.chance_of_rise, self.backtest
+        yield (
+            _lead.SURE,
+            _lead.sentence(
+                "" if math.isnan(chance) else _lead.certainty(chance, f"{self.noun} are"),
+                _lead.checks(
+                    self.warnings(), "nowcasts", math.nan if past is None else past.coverage_95
+                ),
+            ),
+        )
+
+    def latest_totals(self) -> str:
+        """A clause on the last period, beside the one before."""
+        cases, totals = self.result.cases, self.by_period
+        when = during(cases.calendar, cases.edges[-1 - self.width], cases.edges[-1])
+        amount = _lead.whole_at(totals, -1, f" {self.noun}")
+        text = f"once late reports are in, there should be {amount} {when}"
+        if len(totals) < 2:
+            return text
+        change = _lead.beside(totals.value[-1], totals.value[-2], is_exact=False)
+        return f"{text}, {change} {_lead.period_before(cases, self.width)}"
+
+    @cached_property
+    def by_period(self) -> Estimate:
+        """The totals of the last period, and of the one before."""
+        totals, width = self.result.totals, self.width
+        first = max(len(totals) - 2 * width, 0)
+
+        def sums(values: Floats) -> Floats:
+            return np.asarray(values[..., first:].reshape(*values.shape[:-1], -1, width).sum(-1))
+
+        return totals._derived(sums, slice(first, None, width), totals.name, "people")
+
+    @cached_property
+    def chance_of_rise(self) -> float:
+        """That the rate behind the last period's total is the higher. Under Jeffreys' prior the
+        totals of two Poisson counts give that by a beta distribution, here taken as normal."""
+        if len(self.by_period) < 2:
+            return math.nan
+        before, last = self.by_period._joint.typical.clip(0).T
+        return float(np.mean(_special.ndtr((last - before) / np.sqrt(last + before + 1))))
+
+    def row(self) -> Row:
+        totals, chance = self.by_period, self.chance_of_rise
+        so_far = float(np.nansum(self.result.cases.counts[-self.width :]))
+        cells = {
+            "So far": Cell(_lead.counted(so_far), so_far),
+            "Nowcast": number_cell([totals.value[-1], totals.lower[-1], totals.upper[-1]]),
+            "Direction": direction_cell(direction_of(chance), chance),
+        }
+        recent = self.result.totals._since(_lead.recent_start(self.result.cases)).value
+        return Row("", np.convolve(recent, np.ones(self.width), "valid"), cells)
+
+    def row_caption(self) -> str:
+        cases = self.result.cases
+        return (
+            f"{capitalised(self.noun)} "
+            f"{during(cases.calendar, cases.edges[-1 - self.width], cases.edges[-1])}, and their "
+            f"direction since {_lead.period_before(cases, self.width).removeprefix('in ')}. "
+            "Ranges are 95% intervals."
+        )
 
     def text(self) -> str:
         nowcast, totals = self.result, self.result.totals
@@ -45,7 +135,7 @@ class NowcastPresenter(Presenter):
         if counted := (self.source() or {}).get("count column"):
             head += f"; counts from column {counted!r}"
         head += "".join(f"\n{label}: {text}" for label, text in self.facts())
-        return "\n\n".join([head, table, *(f"Warning, {d}" for d in nowcast.diagnostics)])
+        return "\n\n".join([head, table, *printed(nowcast.diagnostics)])
 
     def printout(self) -> Iterator[str]:
         yield self.text()
@@ -58,7 +148,7 @@ class NowcastPresenter(Presenter):
             yield str(self.backtest)
 
     def chart(self) -> CountsChart:
-        counts = self.result.cases._as_estimate()
+        counts = self.result.cases._as_estimate()._copied(name=self.noun)
         return CountsChart(counts, None, self.result.totals, "reported so far", "nowcast")
 
     def source(self) -> Mapping[str, str] | None:
@@ -70,30 +160,29 @@ class NowcastPresenter(Presenter):
         return [("Method", self.result.method.replace("_", " ")), *chosen]
 
     def findings(self) -> Iterator[str]:
-        yield from self.main_findings()
+        yield from islice(self.main_findings(), 1, None)
         calendar, delay = self.result.totals.calendar, self.result.delay
         periods = f"{calendar.period}s" if calendar else "intervals"
         yield (
             f"Reports take {about(delay.mean())} {periods} on average, and 95% arrive within "
             f"{delay.ppf(0.95):g}."
         )
-        yield from self.backtest_findings()
 
     def main_findings(self) -> Iterator[str]:
         totals, reported = self.result.totals, np.nan_to_num(self.result.cases.counts)
         change = totals.value.sum() - reported.sum()
-        outlook = f"about {about(change)} more are still to come"
+        outlook = f"about {_lead.roughly(change)} more are still to come"
         if change < 0:
-            outlook = f"revisions should leave about {about(-change)} fewer"
-        yield f"{reported.sum():,.0f} cases have been reported, and {outlook}."
+            outlook = f"revisions should leave about {_lead.roughly(-change)} fewer"
+        yield f"{reported.sum():,.0f} {self.noun} have been reported, and {outlook}."
         yield (
             f"The {reported[-1]:,.0f} reported so far {when(totals, -1)} should become "
-            f"{value_at(totals, -1)}."
+            f"{_lead.whole_at(totals, -1)}."
         )
         if self.options.rolling:
             yield f"The latest {self.summed.name} are {value_at(self.summed, -1)}."
 
-    def backtest_findings(self) -> Iterator[str]:
+    def track_record(self) -> Iterator[str]:
         if (past := self.backtest) is not None:
             yield (
                 f"Made at {past.origins.size} past dates, such nowcasts had "
@@ -103,19 +192,25 @@ class NowcastPresenter(Presenter):
             )
 
     def pictures(self) -> Iterator[Picture]:
-        yield from self.main_pictures()
+        yield from self.backtest_pictures()
         caption = "The share of cases reported after each number of intervals."
         yield Picture("Reporting delay", caption, chart_of(self.result.delay))
         caption = "Blank cells cannot be observed yet."
-        yield Picture("Reports by delay", caption, chart_of(self.result.triangle))
+        yield Picture(
+            "Reports by delay", caption, chart_of(self.result.triangle), is_technical=True
+        )
 
-    def main_pictures(self) -> Iterator[Picture]:
-        yield Picture("Cases once all are reported", "Points are the counts so far.", self.chart())
+    def lead_picture(self) -> Picture:
+        chart = self.chart()._replace(since=_lead.recent_start(self.result.cases))
+        return Picture(f"{capitalised(self.noun)} once all are reported", "", chart)
+
+    def backtest_pictures(self) -> Iterator[Picture]:
         if (past := self.backtest) is not None:
             yield Picture(
                 "How the nowcast would have done",
                 "Each is of the newest interval at a past date, from the reports made by then.",
                 chart_of(past),
+                is_technical=True,
             )
 
     def tables(self) -> Iterator[Table]:

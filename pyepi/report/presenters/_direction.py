@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
+from pyepi.outputs._direction import UNCLEAR, direction_of
 from pyepi.outputs._estimate import STEADY, Estimate
 from pyepi.outputs._text import capitalised
-from pyepi.outputs._words import about, ranged, when
-
-_VERDICTS = ((0.95, ""), (0.75, "probably "))
+from pyepi.outputs._words import about, percent, ranged, when
 
 
 def last_reliable(estimate: Estimate) -> int | None:
@@ -31,11 +30,9 @@ def direction(estimate: Estimate) -> str:
 
 def verdict(estimate: Estimate, index: int) -> str:
     chance = float(estimate.probability_above(STEADY[str(estimate.measure)])[index])
-    for least, hedge in _VERDICTS:
-        if (likelier := max(chance, 1 - chance)) >= least:
-            way = "growing" if chance > 0.5 else "falling"
-            return f"{hedge}{way} (probability {_percent(likelier)})"
-    return f"not clearly growing or falling (probability of growth {_percent(chance)})"
+    if (way := direction_of(chance)) != UNCLEAR:
+        return f"{way} (probability {percent(max(chance, 1 - chance))})"
+    return f"not clearly growing or falling (probability of growth {percent(chance)})"
 
 
 def size(estimate: Estimate, index: int) -> str:
@@ -59,7 +56,3 @@ def size(estimate: Estimate, index: int) -> str:
 def doubling_time(rate: float) -> float:
     """Or the halving time, if the rate is negative."""
     return math.log(2) / abs(rate) if rate else math.inf
-
-
-def _percent(chance: float) -> str:
-    return "over 99%" if chance > 0.99 else f"{chance:.0%}"

@@ -15,6 +15,7 @@ from pyepi.outputs._declared import Output, Shown
 from pyepi.outputs._result import Fact, Table
 from pyepi.outputs._text import format_number, format_table
 from pyepi.outputs._words import about, value_at
+from pyepi.report._notices import printed
 from pyepi.report.presenters._base import Picture, Presenter, presents
 from pyepi.report.presenters._counts import CountPresenter
 from pyepi.time._calendar import label_times
@@ -49,7 +50,7 @@ class TrajectoryPresenter(Presenter):
         if len(values) > _MOST_LISTED:
             rows.append(["..."] * 5)
         table = format_table(["", *ends, "peak", "peak time"], rows)
-        return "\n".join([title, table, *(f"Warning, {d}" for d in run.diagnostics)])
+        return "\n".join([title, table, *printed(run.diagnostics)])
 
     def printout(self) -> Iterator[str]:
         yield self.text()

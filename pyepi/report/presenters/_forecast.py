@@ -6,6 +6,7 @@ from pyepi import _checks
 from pyepi._cached import cached_property
 from pyepi.counts._backtest import Backtest
 from pyepi.counts._fit import CountFit
+from pyepi.counts._latest import usual_steps
 from pyepi.counts._projection import check_forecast_method, follows_trend
 from pyepi.counts._replay import recent_backtest
 from pyepi.outputs._estimate import Estimate
@@ -18,21 +19,24 @@ from pyepi.report.presenters._inference import FitPresenter
 
 
 class ForecastSection:
-    """By default it covers an eighth of the series, from 3 to 14 intervals."""
-
-    def __init__(self, presenter: FitPresenter, steps: int | None) -> None:
+    def __init__(self, presenter: FitPresenter, steps: int | None, noun: str) -> None:
         self.fit: CountFit = presenter.result
         self.options, self.cached = presenter.options, presenter.cached
+        self.is_light, self.noun = presenter.is_light, noun
         self.method = check_forecast_method(self.options.forecast_method)
         self.has_quantiles = self.options.hub or self.options.quantiles is not None
         if steps is None:
-            steps = min(max(len(self.fit.cases) // 8, 3), 14)
+            steps = usual_steps(self.fit.cases)
         self.steps = 0 if presenter.failed else _checks.whole("forecast", steps, 0)
 
     def at_level(self, level: float) -> Estimate | None:
-        return self.fit.forecast(self.steps, level, method=self.method) if self.steps else None
+        if not self.steps:
+            return None
+        ahead = self.fit.forecast(self.steps, level, method=self.method)
+        return ahead._copied(name=f"forecast {self.noun}")
 
     def findings(self) -> Iterator[str]:
+        """For a page whose lead does not have the forecast."""
         if (ahead := self.ahead) is None:
             return
         process = self.fit._process
@@ -44,10 +48,12 @@ class ForecastSection:
         for name, part in parts.items():
             ends = [f"{value_at(part, i)} {when(part, i)}" for i in sorted({0, self.steps - 1})]
             yield f"The forecast of {name}{source} is {', and '.join(ends)}."
+
+    def track_record(self) -> Iterator[str]:
         if (past := self.backtest) is not None:
             verdict = "less" if past.relative_wis < 1 else "no less"
             yield (
-                f"Made on {past.origins.size} recent occasions, such forecasts would have erred "
+                f"Made on {past.origins.size} recent occasions, the forecasts would have erred "
                 f"{verdict} than a forecast of no change: their weighted interval score is "
                 f"{past.relative_wis:.2f} of its score. The 95% intervals held "
                 f"{past.coverage_95:.0%} of what followed, and the 50% intervals "
@@ -60,6 +66,7 @@ class ForecastSection:
                 "How the forecast would have done lately",
                 "Each is the far end of a forecast, made from the counts before it began.",
                 chart_of(past),
+                is_technical=True,
             )
 
     def tables(self) -> Iterator[Table]:
@@ -98,7 +105,7 @@ class ForecastSection:
 
     @property
     def backtest(self) -> Backtest | None:
-        if not self.steps:
+        if not (self.steps and self.is_light):
             return None
         fit, key = self.fit, (self.steps, self.method)
         return self.cached(

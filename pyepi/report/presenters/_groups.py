@@ -1,82 +1,162 @@
-"""Several results of one kind, each under a name, on one page."""
+"""Several results of one kind, each under a name, on one page or one screen."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 
+import numpy as np
+
+from pyepi._cached import cached_property
 from pyepi._errors import InputError
-from pyepi.outputs._diagnostic import Diagnostic, prefixed
+from pyepi.outputs._diagnostic import Diagnostic, warnings_in
 from pyepi.outputs._result import Fact, Table, stacked
-from pyepi.report.presenters._base import Picture, Presenter, ReportOptions, present
+from pyepi.report._notices import Shared, shared, wrapped
+from pyepi.report.presenters._base import Detail, Page, Picture, Presenter, ReportOptions, present
+from pyepi.report.presenters._overview import Overview, Row
 
 TOTAL = "Total of all groups"
-_MOST_GROUPS, _MOST_DETAILED = 1000, 20
+_MOST_GROUPS, _MOST_DETAILED, _MOST_WITH_TABLES = 5000, 60, 12
+_MOST_IN_FULL, _MOST_ROWS = 4, 60  # groups, and rows of their table, on a screen
 
 
 class GroupsPresenter(Presenter):
-    """The findings and warnings of every group, and details of the first few. Their `total`, if
-    there is one, comes first and in full."""
+    """Their `total`, if there is one, leads. Then comes a table, and each group on demand."""
 
     takes_generation = True
 
     def __init__(
         self, groups: Mapping[str, object], options: ReportOptions, total: object = None
     ) -> None:
-        if len(groups) > _MOST_GROUPS:
-            raise InputError(
-                f"a report holds at most {_MOST_GROUPS} series, but there are {len(groups)}"
-            )
         super().__init__(groups, options)
         self.members = {name: present(result, options) for name, result in groups.items()}
         self.first = next(iter(self.members.values()))
-        self.heading = f"{self.first.heading}: {len(groups)} groups"
+        self.heading = f"{self.first.heading}: {len(groups):,} group{'s' * (len(groups) != 1)}"
         self.total = None if total is None else present(total, options)
-        self.listed = self.members if self.total is None else {TOTAL: self.total} | self.members
-        self.detailed = list(self.listed.items())[: _MOST_DETAILED + (total is not None)]
+
+    def page(self) -> Page:
+        if (count := len(self.members)) > _MOST_GROUPS:
+            raise InputError(f"a report holds at most {_MOST_GROUPS} series, but there are {count}")
+        page = super().page()
+        examples = [
+            kind.example._replace(message=f"{kind.example.message} ({kind.whose})")
+            for kind in self.kinds
+        ]
+        return page._replace(overview=self.overview(), details=self.details(), advice=examples)
+
+    def screen(self) -> Iterator[str]:
+        if (overview := self.overview()) is not None:
+            yield from self.printed_lead()
+            yield f"{overview.printed()}\n{wrapped(overview.caption)}"
+            yield from self.printed_notes()
+        elif len(self.members) <= _MOST_IN_FULL:
+            for name, member in self.members.items():
+                yield f"== {name} =="
+                yield from member.screen()
+        else:
+            table = self.first_tables()
+            columns = {name: values[:_MOST_ROWS] for name, values in table.columns.items()}
+            rest = f"\n... and {table.length - _MOST_ROWS} more rows" * (table.length > _MOST_ROWS)
+            yield table._replace(columns=columns).printed() + rest
 
     def source(self) -> Mapping[str, str] | None:
         return self.first.source()
 
+    def period(self) -> str:
+        return self.first.period()
+
+    def succeeded(self) -> bool:
+        return any(member.succeeded() for member in self.members.values())
+
+    @cached_property
+    def diagnostics_by_group(self) -> Mapping[str, Sequence[Diagnostic]]:
+        return {name: member.warnings() for name, member in self.members.items()}
+
+    @cached_property
+    def kinds(self) -> list[Shared]:
+        """Each kind of diagnostic once, with those of the total that no group has."""
+        kinds = shared(self.diagnostics_by_group)
+        known = {kind.example.code for kind in kinds}
+        of_total = () if self.total is None else self.total.warnings()
+        return kinds + shared({"the total": (d for d in of_total if d.code not in known)})
+
     def warnings(self) -> list[Diagnostic]:
-        return [
-            prefixed(name, found)
-            for name, member in self.listed.items()
-            for found in member.warnings()
+        return [kind.for_reader(len(self.members)) for kind in self.kinds]
+
+    def particular(self, name: str) -> list[Diagnostic]:
+        """A group's warnings, and those of its notes that are not told for all of them."""
+        told = [kind.example for kind in self.kinds if kind.is_alike and len(kind.names) > 1]
+        return [d for d in self.diagnostics_by_group[name] if d.severity != "note" or d not in told]
+
+    def lead(self) -> Iterator[Fact]:
+        return iter(()) if self.total is None else self.total.lead()
+
+    def lead_picture(self) -> Picture | None:
+        return None if self.total is None else self.total.lead_picture()
+
+    def overview(self) -> Overview | None:
+        """Where the members can each give a row."""
+        rows = {name: one.row() for name, one in self.members.items() if one.succeeded()}
+        if not rows or None in rows.values():
+            return None
+        named = [
+            (rows.get(name) or Row("", np.empty(0), {}))._replace(
+                name=name, doubt="warning" * bool(warnings_in(found))
+            )
+            for name, found in self.diagnostics_by_group.items()
         ]
+        return Overview("Group", self.members[next(iter(rows))].row_caption(), named)
+
+    def details(self) -> Iterator[Detail]:
+        for name, member in islice(self.members.items(), _MOST_DETAILED):
+            lead = [text for _, text in islice(member.lead(), 2)]
+            findings = lead or list(islice(member.findings(), 2)) or ["No fit was possible."]
+            picture = member.lead_picture()
+            pictures = [picture] if picture else list(islice(member.pictures(), 2))
+            has_tables = len(self.members) <= _MOST_WITH_TABLES
+            tables = member.tables() if has_tables else ()
+            yield Detail(name, findings, self.particular(name), pictures, tables)
 
     def findings(self) -> Iterator[str]:
-        if self.total is not None:
-            yield f"{TOTAL}: {' '.join(self.total.findings())}"
-        for name, member in self.members.items():
-            main = " ".join(islice(member.findings(), 2))
-            yield f"{name}: {main or 'no fit was possible.'}"
+        return iter(()) if self.total is None else self.total.findings()
 
     def pictures(self) -> Iterator[Picture]:
-        for name, member in self.detailed:
-            for picture in islice(member.pictures(), None if member is self.total else 2):
-                yield picture._replace(title=f"{name}: {_lowered(picture.title)}")
+        return iter(()) if self.total is None else self.total.pictures()
 
     def tables(self) -> Iterator[Table]:
-        """Each group's first table, which sums it up, as one; and then the others."""
-        yield stacked((name, next(member.tables())) for name, member in self.listed.items())
-        for name, member in self.detailed:
-            for table in islice(member.tables(), 1, None):
-                yield table._replace(title=f"{name}: {_lowered(table.title)}")
+        if self.total is not None:
+            yield from self.total.tables()
+        table = self.first_tables()
+        yield table._replace(title=f"{table.title}, by group")
+
+    def first_tables(self) -> Table:
+        """Each group's first table, which sums it up, as one."""
+        return stacked((name, next(member.tables())) for name, member in self.members.items())
+
+    def shared_files(self) -> dict[str, Table]:
+        """The tables that have a row for each group."""
+        return {}
 
     def facts(self) -> list[Fact]:
         """The facts that all groups share."""
-        shared = self.first.facts()
+        common = self.first.facts()
         for member in self.members.values():
-            facts = member.facts() if member.succeeded() else shared
-            shared = [fact for fact in shared if fact in facts]
+            facts = member.facts() if member.succeeded() else common
+            common = [fact for fact in common if fact in facts]
         if len(self.members) > _MOST_DETAILED:
-            shared.append(("Plots and tables", f"of the first {_MOST_DETAILED} groups"))
-        return shared
+            common.append(("Details", f"of the first {_MOST_DETAILED} groups"))
+        return common
 
     def assumptions(self) -> Iterator[str]:
         texts = (text for member in self.members.values() for text in member.assumptions())
         return iter(dict.fromkeys(texts))
 
 
-def _lowered(title: str) -> str:
-    """Unless it starts with a name in capitals."""
-    return title if title[1:2].isupper() else title[:1].lower() + title[1:]
+def present_groups(
+    groups: Mapping[str, object], options: ReportOptions, total: object = None, batch: object = None
+) -> GroupsPresenter:
+    """`batch` is the result that holds them all, if there is one."""
+    members = (present(member, options) for member in groups.values())
+    typical = next((member for member in members if member.succeeded()), None)
+    special = None if typical is None else typical.together(groups, batch)
+    if isinstance(special, GroupsPresenter):
+        return special
+    return GroupsPresenter(groups, options, total)

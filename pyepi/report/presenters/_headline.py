@@ -15,9 +15,14 @@ _NEGLIGIBLE = 0.005  # of a total, which has three figures
 
 class Headline:
     """The total starts at the `first` reliable interval, so that it does not rest on a guess at the
-    past. It `is_cut` if that leaves out many infections."""
+    past. It `is_cut` if that leaves out many infections.
 
-    def __init__(self, fit: CurveFit) -> None:
+    Unless it `counts_people`, the curve has only the infections that lead to the `noun` counted, so
+    its findings give their timing and not their number.
+    """
+
+    def __init__(self, fit: CurveFit, noun: str, *, counts_people: bool) -> None:
+        self.noun, self.counts_people = noun, counts_people
         self.fit, self.totals, self.reliable = fit, totals_of(fit), fit._reliable
         self.is_point_source = fit._process.exposure is not None
         self.first = 0 if self.reliable is None or self.is_point_source else self.reliable[0]
@@ -33,6 +38,8 @@ class Headline:
         if self.is_cut:
             text += f"; about {about(self.earlier)} before that are extrapolation"
         yield "Infected", text
+        if not self.counts_people:
+            yield "Scale", f"only infections that lead to {self.noun}, as their share is not given"
         if self.reliable is not None:
             since, until = (label_of(fit, end) for end in self.reliable)
             known = self.infected(self.reliable[1] + 1)
@@ -45,11 +52,12 @@ class Headline:
         if calendar is not None and (calendar.unit == "days" or calendar.first_month > 1):
             span = calendar._days_covered(cases.edges[0], cases.edges[-1])
         since = f"from {label_of(self.fit, self.first)} " if self.is_cut else ""
-        yield (
-            f"{np.nansum(cases.counts):,.0f} cases were reported from {span}. They imply "
-            f"{self.infected(unit=' infections')} {since}up to then."
-        )
-        if self.is_cut:
+        reported = f"{np.nansum(cases.counts):,.0f} {self.noun} were reported from {span}."
+        if not self.counts_people:
+            yield f"{reported} How many people were infected is not known from these alone."
+        else:
+            yield f"{reported} They imply {self.infected(unit=' infections')} {since}up to then."
+        if self.is_cut and self.counts_people:
             yield (
                 f"The curve puts about {about(self.earlier)} more before that, but the counts say "
                 "little of them."
@@ -57,16 +65,18 @@ class Headline:
         if self.totals.any() and (exposure := self.exposure()):
             yield f"The exposure was centred on {exposure}."
 
-    def peak(self) -> str:
+    def peak(self, *, with_interval: bool) -> str:
+        """Its interval needs draws of the whole curve."""
         infections, first = self.fit.infections(), self.first
         peak = first + int(self.totals[first:].argmax())
         height, time = value_at(infections, peak), when(infections, peak)
+        height = f", at {height}" * self.counts_people
         if peak == self.totals.size - 1:
-            return f"Infections were still rising at the end, and reached {height} {time}."
+            return f"Infections were highest at the end, {time}{height}."
         if first and peak == first:
-            return f"Infections were already falling {time}, from {height}."
-        peaked = f"Infections peaked {time}, at {height}."
-        if infections.value.ndim == 2:
+            return f"Infections were already falling {time}{height}."
+        peaked = f"Infections peaked {time}{height}."
+        if infections.value.ndim == 2 or not with_interval:
             return peaked
         _, earliest, latest = infections.peak().labels
         return f"{peaked} The peak was between {earliest} and {latest}."

@@ -1,7 +1,6 @@
 """The parameters of any fit, of a batch and of a bootstrap: as tables, sentences and pictures."""
 
 import math
-import textwrap
 from collections.abc import Iterator
 from itertools import chain
 
@@ -16,10 +15,11 @@ from pyepi.inference._fit import Fit
 from pyepi.inference._fits import Fits
 from pyepi.outputs._charts import Chart, HistogramChart
 from pyepi.outputs._declared import declared_outputs
-from pyepi.outputs._diagnostic import Diagnostic
+from pyepi.outputs._diagnostic import Diagnostic, warnings_in
 from pyepi.outputs._result import Fact, Table
 from pyepi.outputs._text import format_facts, format_number, format_table
 from pyepi.outputs._words import ranged
+from pyepi.report._notices import printed
 from pyepi.report.presenters._base import (
     Page,
     Picture,
@@ -43,6 +43,11 @@ class FitPresenter(Presenter):
         super().__init__(fit, options)
         self.fit, self.failed, self.unknowns = fit, bool(fit._failure), fit._problem.unknowns
 
+    @property
+    def is_light(self) -> bool:
+        """Whether a report can afford to refit it several times, or to draw from it."""
+        return False
+
     def text(self) -> str:
         facts, (table,), doubts = self.summary()
         parts = [format_facts(facts)]
@@ -53,8 +58,8 @@ class FitPresenter(Presenter):
         if rows:
             header = "", "estimate", "std. error", "95% lower", "95% upper"
             parts.append(format_table(header, rows))
-        notes = [textwrap.fill(f"Warning, {d}", 100, subsequent_indent="  ") for d in doubts]
-        return "\n\n".join([*parts, "\n".join(notes) or "No warnings."])
+        clear = [] if warnings_in(doubts) else ["No warnings."]
+        return "\n\n".join([*parts, "\n".join([*clear, *printed(doubts)])])
 
     def summary(self) -> Summary:
         intervals = self.fit._listed_intervals()
@@ -120,6 +125,7 @@ class FitPresenter(Presenter):
                     f"How well the data fix the {delay.centre} of {delay.title}",
                     "Values above the dashed line fit the data about as well as the estimate does.",
                     chart_of(fit.profile(name, _around(value, *fit._interval(name)[:2]))),
+                    is_technical=True,
                 )
 
     def tables(self) -> Iterator[Table]:

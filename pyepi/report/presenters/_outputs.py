@@ -40,7 +40,11 @@ def _printed(estimate: Estimate) -> str:
         shown = np.append(shown[:10], shown[-10:])
     columns.pop("label", None)
     cells = {"time": label_times(columns.pop("time")[shown], estimate.calendar)}
-    formats: dict[str, Callable[[float], str]] = {"series": str, "reported_share": "{:.2f}".format}
+    formats: dict[str, Callable[[float], str]] = {
+        "series": str,
+        "reported_share": "{:.2f}".format,
+        "reliable": lambda is_reliable: "yes" if is_reliable else "no",
+    }
     for name, values in columns.items():
         cells[name] = list(map(formats.get(name) or _rounding(estimate), values[shown]))
     if estimate.measure == "growth":

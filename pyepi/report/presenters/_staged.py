@@ -12,25 +12,62 @@ from pyepi.outputs._diagnostic import Diagnostic, warnings_in
 from pyepi.outputs._result import Fact, Table
 from pyepi.outputs._text import format_facts, listed
 from pyepi.outputs._words import about, value_at
+from pyepi.report._notices import printed
 from pyepi.report.presenters._backcalc import CurvePresenter
 from pyepi.report.presenters._base import Page, Picture, ReportOptions, chart_of, present, presents
 from pyepi.report.presenters._counts import OutputsPresenter
 from pyepi.report.presenters._groups import TOTAL, GroupsPresenter
+from pyepi.report.presenters._hiv_lead import ROW_CAPTION, hiv_lead, hiv_picture, hiv_row
 from pyepi.report.presenters._inference import FitsPresenter
+from pyepi.report.presenters._lead import data_reach
 from pyepi.report.presenters._national import national_facts, national_printout, national_tables
+from pyepi.report.presenters._overview import Row
 from pyepi.staged._fit import StagedFit
 from pyepi.staged._groups import StagedFits, StagedTotal
 from pyepi.staged._misfit import counts_by_stage, series_fits
 from pyepi.staged._national import infections_finding
 
+_HEADING = "HIV estimates"
+
 
 @presents(StagedFit)
 class StagedPresenter(CurvePresenter):
     fit: StagedFit
+    counts_people, is_light = True, False
 
     def __init__(self, fit: StagedFit, options: ReportOptions) -> None:
         """It has a forecast only if one is asked for."""
         super().__init__(fit, options._replace(forecast=options.forecast or 0))
+        self.heading = _HEADING
+
+    def together(self, groups: Mapping[str, Any], batch: Any = None) -> None:
+        return None
+
+    def lead(self) -> Iterator[Fact]:
+        if not self.failed:
+            yield from hiv_lead(self.fit._census, self.forecast.ahead, self.warnings())
+
+    def lead_picture(self) -> Picture | None:
+        return None if self.failed else hiv_picture(self.fit._census)
+
+    def fitted_pictures(self) -> Iterator[Picture]:
+        yield from filter(None, [super().lead_picture()])
+        yield from super().fitted_pictures()
+
+    def row(self) -> Row:
+        return hiv_row(self.fit._census)
+
+    def row_caption(self) -> str:
+        return ROW_CAPTION
+
+    def screen(self) -> Iterator[str]:
+        if self.failed:
+            yield self.text()
+            return
+        yield from self.printed_lead()
+        yield next(national_printout(self.fit._yearly()))
+        yield from self.forecast.printout()
+        yield from self.printed_notes()
 
     def outputs(self, *shown: Shown) -> dict[str, Output]:
         outputs = super().outputs(*shown)
@@ -152,7 +189,18 @@ class StagedFitsPresenter(FitsPresenter):
 @presents(StagedTotal)
 class TotalPresenter(OutputsPresenter):
     result: StagedTotal
-    heading = f"{StagedPresenter.heading}: all groups together"
+    heading = f"{_HEADING}: all groups together"
+
+    def period(self) -> str:
+        return data_reach(self.result._census.first.cases)
+
+    def lead(self) -> Iterator[Fact]:
+        census, steps = self.result._census, self.options.forecast
+        ahead = self.result.groups.forecast(steps) if steps else None
+        return hiv_lead(census, ahead, self.warnings())
+
+    def lead_picture(self) -> Picture:
+        return hiv_picture(self.result._census)
 
     def outputs(self, *shown: Shown) -> dict[str, Output]:
         declared = super().outputs(*shown)
@@ -165,7 +213,7 @@ class TotalPresenter(OutputsPresenter):
         return self.result._census.get(name, *args)
 
     def text(self) -> str:
-        notes = [f"Warning, {found}" for found in self.warnings()]
+        notes = printed(self.warnings())
         return "\n".join([format_facts(self.facts()), *notes])
 
     def printout(self) -> Iterator[str]:

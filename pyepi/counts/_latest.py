@@ -1,0 +1,136 @@
+"""Where each of many regions stands, all on one date."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from pyepi import _special
+from pyepi._cached import cached_property
+from pyepi._checks import Floats
+from pyepi._errors import FitWarning, InputError
+from pyepi._global_state import ignoring
+from pyepi.data._cases import Cases
+from pyepi.outputs._diagnostic import Diagnostic, warnings_in
+from pyepi.outputs._direction import direction_of
+from pyepi.outputs._estimate import Estimate
+from pyepi.time._align import is_daily
+
+
+def intervals_in_a_period(cases: Cases) -> int:
+    """Days are told by the week, which evens out their weekly pattern."""
+    return 7 if cases.calendar is not None and is_daily(cases._axis) and len(cases) >= 14 else 1
+
+
+def usual_steps(cases: Cases) -> int:
+    """How far a report forecasts unless it is told: two weeks of days, four weeks, or else an
+    eighth of the series, from 3 to 14 intervals."""
+    if intervals_in_a_period(cases) == 7:
+        return 14 if len(cases) >= 56 else 7
+    most = 4 if cases.calendar is not None and cases.calendar.period != "day" else 14
+    return min(max(len(cases) // 8, 3), most)
+
+
+class Latest:
+    """`fits` have the rows of `cases`, and `output` gives one of their outputs by name, stacked.
+
+    The date is the last on which nine regions in ten are reliable. Those that are over a period
+    behind the median are not waited for.
+    """
+
+    def __init__(
+        self,
+        fits: Sequence[Any],
+        cases: Cases,
+        output: Callable[..., Estimate],
+        generation: object = None,
+        steps: int | None = None,
+        method: str = "auto",
+    ) -> None:
+        if len(np.atleast_2d(cases.counts)) != len(fits):
+            raise InputError("latest needs one series for each fit, and these have several")
+        self.fits, self.cases, self.period = fits, cases, intervals_in_a_period(cases)
+        self.growth = output("growth_rate")
+        self.rt = None if generation is None else output("reproduction_number", generation)
+        self.change = self.growth if self.rt is None else self.rt
+        steps = max(steps or usual_steps(cases), self.period)
+        self.forecast = output("forecast", steps, method=method)
+        if len(self.forecast.value) != len(fits):
+            raise InputError("latest needs one series for each fit, and these have several")
+
+    @cached_property
+    def index(self) -> int:
+        """That of the date, among the times of the growth rate."""
+        is_reliable, last = self.change._is_reliable, len(self.change) - 1
+        ends = last - is_reliable[is_reliable.any(axis=1), ::-1].argmax(axis=1)
+        if not ends.size:
+            return last
+        return int(np.quantile(ends[ends >= np.median(ends) - self.period], 0.1, method="lower"))
+
+    @cached_property
+    def diagnostics(self) -> list[tuple[Diagnostic, ...]]:
+        return [fit.diagnostics for fit in self.fits]
+
+    @cached_property
+    def by_period(self) -> Estimate:
+        """The forecast of each whole period."""
+        return in_periods(self.forecast, self.period)
+
+    @cached_property
+    def columns(self) -> dict[str, Any]:
+        index, count = self.index, len(self.fits)
+        chances = _chance_of_growth(self.change, index)
+        doubts = [dict.fromkeys(d.code for d in warnings_in(found)) for found in self.diagnostics]
+        columns: dict[str, Any] = {}
+        if (names := self.cases.display_names) is not None:
+            columns["name"] = [names.get(code, code) for code in self.cases.names or ()]
+        columns["date"] = [self.change._since(self.change.time[index]).labels[0]] * count
+        columns["reported"] = np.atleast_2d(self.cases._per_interval)[:, -self.period :].sum(axis=1)
+        if self.rt is not None:
+            columns |= _with_limits("rt", self.rt, index)
+        return columns | {
+            **_with_limits("growth", self.growth, index),
+            "probability_growing": chances,
+            "direction": list(map(direction_of, chances.tolist())),
+            **_with_limits("forecast", self.by_period, 0),
+            "reliable": self.change._is_reliable[:, index] & [not codes for codes in doubts],
+            "warnings": [", ".join(codes) for codes in doubts],
+        }
+
+
+def outputs_of(result: object) -> Callable[..., Estimate]:
+    """Gives them by name, without raising their warnings, which a table has for each row."""
+
+    def output(name: str, *args: object, **options: object) -> Estimate:
+        with ignoring(FitWarning):
+            estimate: Estimate = getattr(result, name)(*args, **options)
+        return estimate
+
+    return output
+
+
+def in_periods(forecast: Estimate, period: int) -> Estimate:
+    """The sums of its whole periods, unless it is shorter than one."""
+    if not 1 < period <= len(forecast):
+        return forecast
+    firsts, (start, ends) = slice(0, len(forecast) - period + 1, period), forecast._period_ends
+    return forecast._summed(period, period, firsts)._ending(start, ends[period - 1 :: period])
+
+
+def _with_limits(name: str, estimate: Estimate, index: int) -> dict[str, Floats]:
+    return {
+        name: estimate.value[:, index],
+        f"{name}_lower": estimate.lower[:, index],
+        f"{name}_upper": estimate.upper[:, index],
+    }
+
+
+def _chance_of_growth(change: Estimate, index: int) -> Floats:
+    """From the band, as a split normal in the growth rate or in the log of the reproduction number.
+    That is exact for a smooth curve, and needs no draws."""
+    parts = np.array(list(_with_limits("", change, index).values()))
+    with np.errstate(all="ignore"):
+        value, lower, upper = np.log(parts) if change.measure == "reproduction" else parts
+        margin = np.where(value > 0, value - lower, upper - value)
+        deviate = _special.ndtri((1 + (change.level or 0.95)) / 2)
+        return np.asarray(_special.ndtr(deviate * value / margin))

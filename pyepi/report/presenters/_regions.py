@@ -1,0 +1,272 @@
+"""The infections of many regions: the national picture, one table, and each region on demand."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from pyepi._cached import cached_property
+from pyepi._checks import Floats
+from pyepi._errors import FitWarning, InputError
+from pyepi._global_state import ignoring
+from pyepi.counts._latest import Latest, in_periods, outputs_of
+from pyepi.counts._stacking import stacked
+from pyepi.data._series import stack_cases
+from pyepi.outputs._charts import CountsChart, SeriesChart
+from pyepi.outputs._diagnostic import Diagnostic, warnings_in
+from pyepi.outputs._estimate import STEADY, Estimate
+from pyepi.outputs._result import Fact, Table
+from pyepi.outputs._text import capitalised
+from pyepi.outputs._words import during
+from pyepi.report.presenters import _lead
+from pyepi.report.presenters._base import Detail, Page, Panels, Picture, ReportOptions
+from pyepi.report.presenters._direction import last_reliable
+from pyepi.report.presenters._groups import GroupsPresenter
+from pyepi.report.presenters._overview import (
+    Cell,
+    Overview,
+    Row,
+    change_cell,
+    direction_cell,
+    number_cell,
+)
+
+_MOST_DETAILED = 120  # the largest regions, which have figures of their own
+_NEGLIGIBLE = 0.1  # of all the counts: regions that hold less may be missing from a total
+
+
+class RegionsPresenter(GroupsPresenter):
+    """`batch` is the `SeriesFits` that holds the `fits`, if one does."""
+
+    def __init__(self, fits: Mapping[str, Any], options: ReportOptions, batch: Any = None) -> None:
+        super().__init__(fits, options)
+        self.batch, self.fits = batch, list(fits.values())
+        if batch is None:
+            self.cases = stack_cases([fit.cases for fit in self.fits], list(fits))
+        else:
+            self.cases = batch.cases
+        self.titles = {code: (self.cases.display_names or {}).get(code, code) for code in fits}
+        members: Iterable[Any] = self.members.values()
+        self.typical = next(member for member in members if member.succeeded())
+        self.noun, self.since = self.typical.noun, _lead.recent_start(self.cases)
+        self.heading = f"{capitalised(self.noun)} in {len(fits):,} region{'s' * (len(fits) != 1)}"
+
+    def output(self, name: str, *args: object, **options: object) -> Estimate:
+        """With a row for each region."""
+        if self.batch is not None:
+            return outputs_of(self.batch)(name, *args, **options)
+        usable = {i: fit for i, fit in enumerate(self.fits) if not fit._failure}
+        estimates = {i: fit._output(name, *args, **options) for i, fit in usable.items()}
+        return stacked(estimates, self.cases.names, len(self.fits))
+
+    @cached_property
+    def latest(self) -> Latest:
+        asked = self.options.forecast, self.options.forecast_method
+        return Latest(self.fits, self.cases, self.output, self.typical.generation, *asked)
+
+    @cached_property
+    def diagnostics_by_group(self) -> dict[str, tuple[Diagnostic, ...]]:
+        """A doubt of the generation interval is every region's."""
+        of_generation = self.typical.generation_doubts()
+        rows = zip(self.titles.values(), self.latest.diagnostics, strict=True)
+        return {name: (*found, *of_generation) for name, found in rows}
+
+    def page(self) -> Page:
+        return super().page()._replace(panels=self.panels())
+
+    def period(self) -> str:
+        return str(self.typical.period())
+
+    def shared_files(self) -> dict[str, Table]:
+        return {"latest": Table("latest", "", {"group": list(self.members), **self.latest.columns})}
+
+    # The national picture.
+
+    @cached_property
+    def counts(self) -> Floats:
+        """Of each region, with its nowcast in place of counts that are still coming in."""
+        rows = np.array(np.atleast_2d(self.cases._per_interval))
+        for row, fit in zip(rows, self.fits, strict=True):
+            if fit._nowcast is not None and len(fit._nowcast.totals) == row.size:
+                row[:] = fit._nowcast.totals.value.round()
+        return rows
+
+    @property
+    def recent_counts(self) -> Floats:
+        return self.counts[
+            :, 0 if self.since is None else self.cases.time.searchsorted(self.since) :
+        ]
+
+    @cached_property
+    def national(self) -> tuple[Estimate | None, Estimate]:
+        """The trend and the forecast. Without a total, the sum has no trend and no intervals."""
+        latest, total = self.latest, None
+        with suppress(InputError):
+            total = getattr(self.batch, "total", None)
+        if total is None:
+            sums = np.nansum(latest.forecast.value, axis=0)
+            parts = dict.fromkeys(("value", "lower", "upper"), sums)
+            return None, latest.forecast._replace(**parts, level=None, names=None)
+        generation, method = self.typical.generation, self.options.forecast_method
+        with ignoring(FitWarning):
+            change = (
+                total.growth_rate() if generation is None else total.reproduction_number(generation)
+            )
+            return change, total.forecast(len(latest.forecast), method=method)
+
+    def lead(self) -> Iterator[Fact]:
+        latest, (change, ahead) = self.latest, self.national
+        trend = sure = ""
+        if change is not None and (index := last_reliable(change)) is not None:
+            index = min(index, int(change.time.searchsorted(latest.change.time[latest.index])))
+            chance = float(change.probability_above(STEADY[str(change.measure)])[index])
+            trend, sure = _lead.trend(change, index, chance), _lead.certainty(chance)
+        yield _lead.CHANGED, _lead.sentence(self.national_counts(), trend)
+        yield _lead.NEXT, _lead.outlook(self.noun, in_periods(ahead, latest.period))
+        ways = [way.removeprefix("probably ") for way in latest.columns["direction"]]
+        tally = (
+            f"infections were probably growing in {ways.count('growing')} of the {len(ways)} "
+            f"regions and falling in {ways.count('falling')}"
+        )
+        doubted = sum(map(bool, map(warnings_in, self.diagnostics_by_group.values())))
+        warned = f"{doubted or 'no'} region{'s have' if doubted > 1 else ' has'} a warning"
+        yield _lead.SURE, _lead.sentence(sure, tally, warned)
+
+    def national_counts(self) -> str:
+        """Like is set beside like: the regions that have both of the last two periods."""
+        period, counts = self.latest.period, self.counts
+        has_both = ~np.isnan(counts[:, -2 * period :]).any(axis=1)
+        where = f" in the {has_both.sum()} regions with full reports" * (not has_both.all())
+        if not has_both.any():
+            has_both, where = ~np.isnan(counts).all(axis=1), ""
+        where += ", allowing for late reports," * (self.typical.nowcast is not None)
+        sums, doubt = counts[has_both].sum(axis=0), self.typical.incompleteness()
+        return _lead.latest_counts(self.noun, self.cases, sums, period, doubt=doubt, where=where)
+
+    def lead_picture(self) -> Picture:
+        sizes = np.nansum(self.counts, axis=1)
+        sums = np.nansum(self.counts, axis=0)
+        sums[sizes @ np.isnan(self.counts) > _NEGLIGIBLE * sizes.sum()] = np.nan
+        counts = self.cases._as_estimate(sums)._copied(name=self.noun, names=None)
+        label = "nowcast" if self.typical.nowcast else "reported"
+        chart = CountsChart(counts, None, self.national[1], label, since=self.since)
+        is_patchy = bool(np.isnan(self.recent_counts).any())
+        return Picture("All regions together", "Some totals lack a few regions." * is_patchy, chart)
+
+    # The regions.
+
+    def overview(self) -> Overview:
+        latest, change = self.latest, self.latest.change
+        columns = {name: np.asarray(values).tolist() for name, values in latest.columns.items()}
+        reported = self.counts[:, -latest.period :].sum(axis=1).tolist()
+        recent = self.recent_counts
+        if latest.period > 1:
+            weeks = recent[:, recent.shape[1] % latest.period :]
+            recent = weeks.reshape(len(recent), -1, latest.period).sum(axis=2)
+        unit = (change.unit or "interval").removesuffix("s")
+        rate, title = ("rt", "Rt") if latest.rt else ("growth", "Growth")
+        rows = []
+        for i, name in enumerate(self.titles.values()):
+            rates, forecasts = (
+                [columns[key + part][i] for part in ("", "_lower", "_upper")]
+                for key in (rate, "forecast")
+            )
+            count = "" if np.isnan(reported[i]) else _lead.counted(reported[i])
+            cells = {
+                "Latest": Cell(count, reported[i]),
+                title: change_cell(change, rates),
+                "Direction": direction_cell(
+                    columns["direction"][i], columns["probability_growing"][i]
+                ),
+                "Forecast": number_cell(forecasts),
+            }
+            doubt = "warning" if warnings_in(self.diagnostics_by_group[name]) else "little data"
+            rows.append(Row(name, recent[i], cells, "" if columns["reliable"][i] else doubt))
+        calendar, edges, ahead = self.cases.calendar, self.cases.edges, latest.by_period
+        dated = during(calendar, change.time[latest.index], change._period_ends[1][latest.index])
+        meaning = "Rt, the infections that each one causes," if latest.rt else f"Growth per {unit}"
+        counted = self.noun + ", allowing for late reports," * (self.typical.nowcast is not None)
+        caption = (
+            f"Latest: {counted} {during(calendar, edges[-1 - latest.period], edges[-1])}. "
+            f"{meaning} and direction: {dated}. "
+            f"Forecast: {during(calendar, ahead.time[0], ahead._period_ends[1][0])}. "
+            "Ranges are 95% intervals."
+        )
+        return Overview("Region", caption, [rows[i] for i in self.order])
+
+    @cached_property
+    def order(self) -> list[int]:
+        """By name, unless the regions have only their positions."""
+        names = [name.casefold() for name in self.titles.values()]
+        positions = range(len(names))
+        return sorted(positions, key=names.__getitem__) if self.cases.names else list(positions)
+
+    @cached_property
+    def detailed_rows(self) -> dict[int, str]:
+        sizes, names = np.nansum(self.counts, axis=1), list(self.titles.values())
+        largest = set(np.argsort(-sizes, kind="stable")[:_MOST_DETAILED].tolist())
+        return {i: names[i] for i in self.order if i in largest}
+
+    def panels(self) -> Panels:
+        change = self.latest.change._since(self.since)
+        limits = _common_range(change)
+        charts = {
+            name: SeriesChart(change._row(i), None, {}, self.since, limits)
+            for i, name in self.detailed_rows.items()
+            if not self.fits[i]._failure
+        }
+        caption = (
+            "All are on the same axes. Above the dashed line, infections were growing. Bands are "
+            "95% intervals, and the grey stretch is too recent to trust."
+        )
+        if len(self.detailed_rows) < len(self.fits):
+            caption += f" These are the {len(self.detailed_rows)} largest regions."
+        return Panels(f"{change._quantity} in each region", caption, charts)
+
+    def details(self) -> Iterator[Detail]:
+        latest, members = self.latest, list(self.members.values())
+        reported = self.cases._as_estimate(np.atleast_2d(self.cases._per_interval))
+        reported = reported._copied(name=self.noun)._since(self.since)
+        for i, name in self.detailed_rows.items():
+            member: Any = members[i]
+            if member.failed:
+                yield Detail(name, ["No fit was possible."], self.particular(name), [])
+                continue
+            change, chance = latest.change._row(i), latest.columns["probability_growing"][i]
+            trend = ""
+            if change._is_reliable[latest.index]:
+                trend = _lead.trend(change, latest.index, chance)
+            findings = [
+                _lead.sentence(member.latest_counts(), trend),
+                _lead.outlook(self.noun, latest.by_period._row(i)),
+            ]
+            chart = CountsChart(reported._row(i), None, latest.forecast._row(i))
+            table = latest.forecast._row(i)._copied(name=f"forecast {self.noun}")._table("forecast")
+            yield Detail(name, findings, self.particular(name), [Picture(name, "", chart)], [table])
+
+    def findings(self) -> Iterator[str]:
+        return iter(())
+
+    def pictures(self) -> Iterator[Picture]:
+        if (change := self.national[0]) is not None:
+            caption = "Above the dashed line, infections were growing."
+            chart = SeriesChart(change, None, {}, self.since)
+            yield Picture(f"{capitalised(change.name)} of all regions together", caption, chart)
+
+    def tables(self) -> Iterator[Table]:
+        return iter(())
+
+    def facts(self) -> list[Fact]:
+        """Those of the model, which the regions share."""
+        return [*self.typical.setting_facts(), ("Data", repr(self.cases))]
+
+
+def _common_range(change: Estimate) -> tuple[float, float]:
+    """It holds nearly all the reliable values, so that a wild region does not flatten them."""
+    steady = STEADY[str(change.measure)]
+    values = np.append(change.value[change._is_reliable], steady)
+    low, high = np.quantile(values[np.isfinite(values)], [0.02, 0.98]).tolist()
+    low, high = min(low, steady), max(high, steady)
+    margin = (high - low) / 2 or 0.1
+    return max(low - margin, 0) if change.measure == "reproduction" else low - margin, high + margin

@@ -1,0 +1,37 @@
+"""Regions whose truth is known, and the text of a page."""
+
+import html
+import re
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from support import DAYS
+
+import pyepi as ep
+
+GENERATION = ep.Gamma(shape=4, scale=1.25)
+RATES = {"06": 0.04, "02": -0.04, "48": 0.0, "30": 0.02}
+NAMES = {"06": "California", "02": "Alaska", "48": "Texas", "30": "Montana"}
+
+
+def regional_table(days=70):
+    """From Monday 6 January 2025."""
+    random, dates = np.random.default_rng(3), pd.date_range("2025-01-06", periods=days)
+    parts = [
+        pd.DataFrame({"date": dates, "location": code, "location_name": NAMES[code]}).assign(
+            admissions=random.poisson(900 * np.exp(rate * (np.arange(days) - 35)))
+        )
+        for code, rate in RATES.items()
+    ]
+    return pd.concat(parts)
+
+
+@cache
+def regions():
+    return ep.BackCalculation(DAYS).fit_many(ep.read_cases(regional_table(), by="location"))
+
+
+def text_of(page):
+    page = re.sub(r"<(style|script|title)>.*?</\1>", "", page, flags=re.DOTALL)
+    return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", page)).split())
