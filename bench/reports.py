@@ -64,6 +64,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         page = Path(folder) / "page.html"
         print(cost("FluSight's 52 places, by week", lambda: MODEL.fit_many(states, 1), page, 4))
+        print(cost("The same, pooled", lambda: MODEL.fit_pooled(states, 1), page, 4))
         print(cost("83 countries, by day", lambda: MODEL.fit_many(countries, 1), page, 14))
         print(
             cost("A year of one country", lambda: MODEL.fit(countries.series("France")), page, 14)

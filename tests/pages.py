@@ -32,6 +32,27 @@ def regions():
     return ep.BackCalculation(DAYS).fit_many(ep.read_cases(regional_table(), by="location"))
 
 
+@cache
+def streams():
+    """A steady epidemic: 100 admissions a day, a concentration of 50,000, and 4% of tests."""
+    random, start = np.random.default_rng(0), "2025-01-06"
+    tests = random.poisson(np.resize([2000] * 5 + [300] * 2, 70))
+    model = ep.JointBackCalculation(
+        {
+            "admissions": ep.Stream(DAYS),
+            "wastewater": ep.Stream(DAYS, family="lognormal"),
+            "positivity": ep.Stream(DAYS),
+        }
+    )
+    return model.fit(
+        {
+            "admissions": ep.Cases(random.poisson(100, 70), start),
+            "wastewater": ep.Cases(5e4 * random.lognormal(0, 0.05, 70), start),
+            "positivity": ep.Cases(random.binomial(tests, 0.04), start, out_of=tests),
+        }
+    )
+
+
 def text_of(page):
     page = re.sub(r"<(style|script|title)>.*?</\1>", "", page, flags=re.DOTALL)
     return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", page)).split())

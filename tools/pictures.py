@@ -17,7 +17,7 @@ FLUSIGHT = DOCS.parents[1] / "shared" / "data" / "hubs" / "flusight_admissions_2
 
 def draw_regional_page() -> None:
     model = ep.BackCalculation(ep.Gamma.from_moments(mean=7, std=3))
-    fits = model.fit_many(ep.read_cases(FLUSIGHT, by="location"))
+    fits = model.fit_pooled(ep.read_cases(FLUSIGHT, by="location"))
     with tempfile.TemporaryDirectory() as folder, browser() as tab:
         generation = ep.Gamma.from_moments(mean=3.2, std=1.6)
         tab.open(fits.report(Path(folder) / "page.html", generation=generation), 880)

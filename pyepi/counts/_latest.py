@@ -10,25 +10,13 @@ from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import FitWarning, InputError
 from pyepi._global_state import ignoring
+from pyepi.counts._periods import Periods
 from pyepi.data._cases import Cases
 from pyepi.outputs._diagnostic import Diagnostic, warnings_in
 from pyepi.outputs._direction import direction_of
 from pyepi.outputs._estimate import Estimate
-from pyepi.time._align import is_daily
 
-
-def intervals_in_a_period(cases: Cases) -> int:
-    """Days are told by the week, which evens out their weekly pattern."""
-    return 7 if cases.calendar is not None and is_daily(cases._axis) and len(cases) >= 14 else 1
-
-
-def usual_steps(cases: Cases) -> int:
-    """How far a report forecasts unless it is told: two weeks of days, four weeks, or else an
-    eighth of the series, from 3 to 14 intervals."""
-    if intervals_in_a_period(cases) == 7:
-        return 14 if len(cases) >= 56 else 7
-    most = 4 if cases.calendar is not None and cases.calendar.period != "day" else 14
-    return min(max(len(cases) // 8, 3), most)
+_SEVERAL = "latest needs one series for each fit, and these have several"
 
 
 class Latest:
@@ -48,15 +36,16 @@ class Latest:
         method: str = "auto",
     ) -> None:
         if len(np.atleast_2d(cases.counts)) != len(fits):
-            raise InputError("latest needs one series for each fit, and these have several")
-        self.fits, self.cases, self.period = fits, cases, intervals_in_a_period(cases)
+            raise InputError(_SEVERAL)
+        self.fits, self.cases = fits, cases
+        self.periods = Periods.of(cases, fits[0]._analysis.observation)
         self.growth = output("growth_rate")
         self.rt = None if generation is None else output("reproduction_number", generation)
         self.change = self.growth if self.rt is None else self.rt
-        steps = max(steps or usual_steps(cases), self.period)
+        steps = max(steps or self.periods.usual_steps, self.periods.width)
         self.forecast = output("forecast", steps, method=method)
         if len(self.forecast.value) != len(fits):
-            raise InputError("latest needs one series for each fit, and these have several")
+            raise InputError(_SEVERAL)
 
     @cached_property
     def index(self) -> int:
@@ -65,7 +54,9 @@ class Latest:
         ends = last - is_reliable[is_reliable.any(axis=1), ::-1].argmax(axis=1)
         if not ends.size:
             return last
-        return int(np.quantile(ends[ends >= np.median(ends) - self.period], 0.1, method="lower"))
+        return int(
+            np.quantile(ends[ends >= np.median(ends) - self.periods.width], 0.1, method="lower")
+        )
 
     @cached_property
     def diagnostics(self) -> list[tuple[Diagnostic, ...]]:
@@ -74,7 +65,7 @@ class Latest:
     @cached_property
     def by_period(self) -> Estimate:
         """The forecast of each whole period."""
-        return in_periods(self.forecast, self.period)
+        return self.periods.ahead(self.forecast)
 
     @cached_property
     def columns(self) -> dict[str, Any]:
@@ -85,7 +76,7 @@ class Latest:
         if (names := self.cases.display_names) is not None:
             columns["name"] = [names.get(code, code) for code in self.cases.names or ()]
         columns["date"] = [self.change._since(self.change.time[index]).labels[0]] * count
-        columns["reported"] = np.atleast_2d(self.cases._per_interval)[:, -self.period :].sum(axis=1)
+        columns["reported"] = np.atleast_2d(self.periods.past())[:, -1]
         if self.rt is not None:
             columns |= _with_limits("rt", self.rt, index)
         return columns | {
@@ -107,14 +98,6 @@ def outputs_of(result: object) -> Callable[..., Estimate]:
         return estimate
 
     return output
-
-
-def in_periods(forecast: Estimate, period: int) -> Estimate:
-    """The sums of its whole periods, unless it is shorter than one."""
-    if not 1 < period <= len(forecast):
-        return forecast
-    firsts, (start, ends) = slice(0, len(forecast) - period + 1, period), forecast._period_ends
-    return forecast._summed(period, period, firsts)._ending(start, ends[period - 1 :: period])
 
 
 def _with_limits(name: str, estimate: Estimate, index: int) -> dict[str, Floats]:

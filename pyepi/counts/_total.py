@@ -17,6 +17,7 @@ from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._paths import Continuous, Derived, Paths, Simulated
 
 _ONE_DEVIATION = 0.6826894921370859  # the level of a band that reaches one standard error
+_MOST = 0.8
 _FORECAST_DRAWS = 2000
 # Part of a smooth curve's squared error is bias, which regions share as far as they bend alike. A
 # pooled region has little left beside the shared path.
@@ -181,7 +182,9 @@ class Total:
             If the values are not counts, or an argument is out of range.
         """
         self._check_adds_up()
-        rows = self._fits.forecast(steps, level, **options)
+        return self._of_forecasts(self._fits.forecast(steps, level, **options), level)
+
+    def _of_forecasts(self, rows: Estimate, level: float) -> Estimate:
         sums = Derived(rows._joint, lambda draws: _summed(draws, np.ones(rows.value.shape)))
         paths = Simulated(sums.draw, lambda: sums.draw(_FORECAST_DRAWS, np.random.default_rng(0)))
         return _one_series(rows, np.nansum(rows.value, axis=0), paths, level)
@@ -214,7 +217,13 @@ class Total:
         value[np.isnan(weights).all(axis=0)] = np.nan
         sums = Derived(rows._joint, lambda draws: _summed(draws, weights))
         paths = _NearlyNormal(sums, value, np.sqrt(variance), in_logs=rows.measure != "growth")
-        return _one_series(rows, value, paths, level)
+        return _one_series(rows, value, paths, level)._amended(**self._stretch(rows))
+
+    def _stretch(self, rows: Estimate) -> dict[str, float | None]:
+        """Where the regions that are reliable have had most of the infections."""
+        sizes = np.nansum(self._sizes, axis=1)
+        times = rows.time[sizes @ rows._is_reliable > _MOST * sizes.sum()].tolist() or [None]
+        return {"reliable_from": times[0], "reliable_until": times[-1]}
 
     def _variance(self, errors: Floats, weights: Floats, name: str, *args: object) -> Floats:
         """Of a weighted sum, from the weighted standard `errors` of its terms."""
@@ -273,4 +282,4 @@ def _one_series(rows: Estimate, value: Floats, paths: Paths, level: float) -> Es
     if rows.reported_share is not None:
         shares = np.nansum(rows.reported_share * rows.value, axis=0) / np.maximum(value, 1e-300)
     total = rows._amended(value=value, **limits, level=level, names=None, reported_share=shares)
-    return total._drawn_from(paths)
+    return total._copied(_stretches=None)._drawn_from(paths)

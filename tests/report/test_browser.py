@@ -2,7 +2,7 @@
 
 import pytest
 from browser import CHROMIUM, browser
-from pages import GENERATION, NAMES, regions
+from pages import GENERATION, NAMES, regions, streams
 from results import made
 from support import DAYS
 
@@ -46,9 +46,12 @@ def long_names():
     return ep.BackCalculation(DAYS).fit_many(ep.Cases(regions().cases.counts * 900, names=names))
 
 
-@pytest.mark.parametrize("kind", ["regions", "long names", *KINDS])
+MAKERS = {"regions": regions, "streams": streams, "long names": long_names}
+
+
+@pytest.mark.parametrize("kind", [*MAKERS, *KINDS])
 def test_nothing_overflows_and_the_console_has_no_error(tab, tmp_path, kind):
-    result = {"regions": regions, "long names": long_names}.get(kind, lambda: made(kind))()
+    result = MAKERS[kind]() if kind in MAKERS else made(kind)
     page = result.report(tmp_path / "page.html")
     for width in (390, 1280):
         tab.open(page, width)

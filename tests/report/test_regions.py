@@ -51,6 +51,7 @@ def test_a_region_that_stops_or_fails_is_marked_and_holds_nobody_back(tmp_path):
     assert (latest["warnings"][4], latest["direction"][4]) == ("not_converged", "")
     rows = fits.infections().to_frame().query("reliable").groupby("series")["label"].max()
     assert rows[0] < "2025-02-20" < "2025-03-08" < rows[1]
+    assert fits.total.infections().to_frame().query("reliable")["label"].max() == rows[0]
     text = text_of(fits.report(tmp_path / "page.html").read_text("utf-8"))
     assert f"{counts[1:4, -7:].sum():,.0f} cases in the 3 regions with full reports" in text
 
@@ -80,7 +81,13 @@ def test_the_page_opens_with_the_nation_and_then_one_table(tmp_path):
         f"There were {now:,.0f} admissions in the week to 16 March 2025, up "
         f"{now / before - 1:.0%} from {before:,.0f} the week before"
     ) in text_of(opening)
-    assert "in the week to 23 March 2025" in text_of(opening)
+    ahead = re.search(
+        r"is ([\d,]+) admissions \(95% .*?\) in the week to 23 March", text_of(opening)
+    )
+    assert float(ahead[1].replace(",", "")) == pytest.approx(
+        regions().latest()["forecast"].sum(), rel=0.01
+    )
+    assert "infections were growing on" in text_of(opening)
     assert opening.count("<figure") == 1
     assert re.findall(r'<td data-key="([A-Z]\w+)', table) == sorted(NAMES.values())
     assert table.count('class="spark"') == 4

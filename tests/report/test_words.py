@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
-from pages import GENERATION, regions, text_of
+from pages import GENERATION, regions, streams, text_of
 from results import made
 from support import DAYS
 
@@ -46,6 +46,28 @@ def test_infections_are_people_only_where_the_share_reported_is_known(tmp_path):
     known = opening(ep.BackCalculation(DAYS, reporting=0.1).fit(cases), tmp_path)
     implied = re.search(r"They imply ([\d,]+) infections", known)[1].replace(",", "")
     assert float(implied) == pytest.approx(9000 * 77, rel=0.05)  # from a week before the counts
+
+
+def number_after(words, text):
+    return float(re.search(rf"{words} ([\d,.]+)", text)[1].replace(",", ""))
+
+
+def test_each_stream_is_told_in_its_own_terms(tmp_path):
+    changed = opening(streams(), tmp_path).partition("What comes next")[0]
+    assert number_after("There were", changed) == pytest.approx(700, rel=0.1)
+    assert number_after("Wastewater averaged", changed) == pytest.approx(5e4, rel=0.1)
+    assert number_after("Positivity averaged", changed) == pytest.approx(4, rel=0.1)
+
+
+def test_shares_are_forecast_as_shares_and_regions_of_them_have_a_median(tmp_path):
+    model, cases = ep.BackCalculation(DAYS), streams().streams["positivity"].cases
+    text = opening(model.fit(cases), tmp_path)
+    assert number_after("forecast for the share is", text) == pytest.approx(4, rel=0.1)
+    assert "cases" not in text.partition(" Tables ")[0]
+    fits = model.fit_many({"a": cases, "b": cases})
+    assert list(fits.latest()["forecast"]) == pytest.approx([0.04] * 2, rel=0.1)
+    text = opening(fits, tmp_path)
+    assert number_after("forecast for the median region is", text) == pytest.approx(4, rel=0.1)
 
 
 def test_counts_that_are_short_or_faulty_are_not_set_beside_last_week(tmp_path):

@@ -12,6 +12,7 @@ from pyepi.backcalc._curve_fit import CurveFit
 from pyepi.backcalc._fit import BackCalculationFit
 from pyepi.backcalc._generation import check_generation
 from pyepi.backcalc._transmission import generation_doubts
+from pyepi.backcalc.linked._fit import LinkedFit
 from pyepi.data._cases import Cases
 from pyepi.distributions._aligned import lag_note
 from pyepi.distributions._base import delay_chart
@@ -36,18 +37,14 @@ from pyepi.report.presenters._counts import CountPresenter
 from pyepi.report.presenters._direction import last_reliable, size, verdict
 from pyepi.report.presenters._headline import Headline
 from pyepi.report.presenters._inference import NEEDS_GENERATION
-from pyepi.report.presenters._overview import change_cell, number_cell
+from pyepi.report.presenters._overview import Cell, change_cell, number_cell
 from pyepi.report.presenters._regions import RegionsPresenter
+from pyepi.report.presenters._values import amount
 
 _GROWTH, _REPRODUCTION = "growth_rate", "reproduction_number"
 _ONE_WAVE = 100  # intervals; a longer series seldom has one peak that matters
 _LONGEST_REPLAYED = 1500
 _PARTS, _MOST_PRINTED = ("value", "lower", "upper"), 16
-# The names and the titles of outputs, where they are not of all the people infected.
-_AS_COUNTS = {
-    "infections": ("infections leading to {}", "When the infections behind the {} happened"),
-    "prevalence": ("{} still to come", "{} still to come from past infections"),
-}
 
 
 @presents(CurveFit)
@@ -61,17 +58,21 @@ class CurvePresenter(CountPresenter):
         super().__init__(fit, options)
         given = options.generation
         self.generation = None if given is None else check_generation(given)
-        self.heading = f"{capitalised(self.noun)}, and the infections behind them"
+        self.heading = f"{capitalised(self.noun)}, and the trend in infections"
 
     @property
     def is_light(self) -> bool:
-        return self.fit.cases.counts.ndim == 1 and len(self.fit.cases) <= _LONGEST_REPLAYED
+        """A fit that is linked to others cannot be replayed alone."""
+        fit = self.fit
+        is_plain = self.periods.kind == "count" and not isinstance(fit, LinkedFit)
+        return is_plain and fit.cases.counts.ndim == 1 and len(fit.cases) <= _LONGEST_REPLAYED
 
     @property
-    def counts_people(self) -> bool:
+    def knows_share(self) -> bool:
         """Whether the share reported is known. If not, the curve has only the infections that come
         to be counted."""
-        return isinstance(self.fit._analysis.observation.reporting, float | np.ndarray | Cases)
+        reporting = self.fit._analysis.observation.reporting
+        return self.periods.kind == "count" and isinstance(reporting, float | np.ndarray | Cases)
 
     def together(self, groups: Mapping[str, Any], batch: Any = None) -> Presenter | None:
         is_single = self.fit.cases.counts.ndim == 1 and self.fit.cases.step is not None
@@ -79,7 +80,7 @@ class CurvePresenter(CountPresenter):
 
     def page(self) -> Page:
         page = super().page()
-        hidden = () if self.counts_people else ("Infected", "Reliable")
+        hidden = () if self.knows_share else ("Infected", "Reliable")
         return page._replace(facts=[fact for fact in page.facts if fact[0] not in hidden])
 
     def screen(self) -> Iterator[str]:
@@ -99,14 +100,15 @@ class CurvePresenter(CountPresenter):
         infections, change = _lead.summed_rows(self.labelled("infections")), self.change
         unreliable = len(change) - 1 - (last_reliable(change) or 0)
         rows = range(len(change))[-min(max(unreliable + 4, 8), _MOST_PRINTED) :]
-        counts = np.atleast_2d(self.fit.cases.counts).sum(axis=0)
+        reported = self.periods.as_shares(self.periods.cases._as_estimate())
+        counts = dict(zip(reported.labels, np.atleast_2d(reported.value).sum(axis=0), strict=True))
         labels, lines = change.labels, []
+        form = ".3g" if self.periods.kind == "share" else ""
         for row in rows:
-            back = row - len(change)
-            count = counts[back] if -back <= counts.size else np.nan
+            count = counts.get(labels[row], np.nan)
             cells = (
-                number_cell([count] * 3, ",.10g"),
-                number_cell(getattr(infections, part)[back] for part in _PARTS),
+                Cell("" if np.isnan(count) else amount(self.periods, count)),
+                number_cell([getattr(infections, part)[row] for part in _PARTS], form),
                 change_cell(change, [getattr(change, part)[row] for part in _PARTS]),
             )
             reliable = "yes" if change._is_reliable[row] else "no"
@@ -116,7 +118,7 @@ class CurvePresenter(CountPresenter):
 
     @cached_property
     def headline(self) -> Headline:
-        return Headline(self.fit, self.noun, counts_people=self.counts_people)
+        return Headline(self.fit, self.noun, self.periods, knows_share=self.knows_share)
 
     @property
     def change(self) -> Estimate:
@@ -135,17 +137,30 @@ class CurvePresenter(CountPresenter):
 
     def labelled(self, name: str) -> Estimate:
         estimate = super().labelled(name)
-        if self.counts_people or name not in _AS_COUNTS:
-            return estimate
-        return estimate._copied(name=_AS_COUNTS[name][0].format(self.noun))
+        return estimate._copied(name=self.renamed[name][0]) if name in self.renamed else estimate
+
+    @cached_property
+    def renamed(self) -> dict[str, tuple[str, str]]:
+        """The names and the titles of outputs, where they are not of all the people infected."""
+        if self.knows_share:
+            return {}
+        if self.periods.kind != "count":
+            return {
+                "infections": ("relative infections", "When infections happened"),
+                "prevalence": ("relative infections still to show", "Infections still to show"),
+            }
+        noun, to_come = self.noun, f"{self.noun} still to come"
+        return {
+            "infections": (f"infections leading to {noun}", f"The infections behind the {noun}"),
+            "prevalence": (to_come, f"{capitalised(to_come)} from past infections"),
+        }
 
     def outputs(self, *shown: Shown) -> dict[str, Output]:
         outputs = super().outputs(*shown)
         if self.generation is not None and "headline" in shown:
             outputs[_REPRODUCTION] = super().outputs()[_REPRODUCTION]
-        for name in () if self.counts_people else outputs.keys() & _AS_COUNTS:
-            title = _AS_COUNTS[name][1].format(self.noun)
-            outputs[name] = outputs[name]._replace(title=capitalised(title), finding=None)
+        for name in outputs.keys() & self.renamed:
+            outputs[name] = outputs[name]._replace(title=self.renamed[name][1], finding=None)
         return outputs
 
     def output(self, name: str, *args: object) -> Any:
@@ -266,5 +281,5 @@ class BackCalculationPresenter(CurvePresenter):
                 "The incubation distribution is exactly as stated. The intervals do not allow for "
                 "error in it."
             )
-        yield f"The share of infections that lead to {self.noun} has not changed unnoticed."
+        yield f"The link between infections and {self.noun} has not changed unnoticed."
         yield from super().assumptions()

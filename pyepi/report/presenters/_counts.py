@@ -8,12 +8,12 @@ import numpy as np
 from pyepi import _checks
 from pyepi._cached import cached_property
 from pyepi.counts._fit import CountFit
-from pyepi.counts._latest import in_periods, intervals_in_a_period
 from pyepi.counts._many import SeriesFits
+from pyepi.counts._periods import Periods
 from pyepi.observation._family import ASSUMPTIONS
 from pyepi.outputs._charts import Chart, CountsChart, SeriesChart
 from pyepi.outputs._declared import Output, Shown, declared_outputs
-from pyepi.outputs._estimate import STEADY, Estimate
+from pyepi.outputs._estimate import STEADY, Estimate, Measure
 from pyepi.outputs._result import Fact, Table
 from pyepi.outputs._text import capitalised
 from pyepi.report.presenters import _lead
@@ -29,7 +29,8 @@ from pyepi.report.presenters._delay import NowcastPresenter
 from pyepi.report.presenters._forecast import ForecastSection, empty_table
 from pyepi.report.presenters._groups import present_groups
 from pyepi.report.presenters._inference import FitPresenter, FitsPresenter
-from pyepi.report.presenters._nouns import counted_in
+from pyepi.report.presenters._nouns import counted_in, measured_in
+from pyepi.report.presenters._values import latest_values, outlook
 
 _TABULATED: tuple[Shown, ...] = ("headline", "report", "table")
 
@@ -74,8 +75,14 @@ class CountPresenter(FitPresenter, OutputsPresenter):
     @cached_property
     def noun(self) -> str:
         """What the counts are of."""
+        if (kind := self.periods.kind) != "count":
+            return self.options.counted or measured_in(self.source(), kind)
         usual = self.fit._process.noun
         return self.options.counted or (counted_in(self.source()) if usual == "cases" else usual)
+
+    @cached_property
+    def periods(self) -> Periods:
+        return Periods.of(self.fit.cases, self.fit._analysis.observation)
 
     @property
     def has_lead(self) -> bool:
@@ -92,9 +99,8 @@ class CountPresenter(FitPresenter, OutputsPresenter):
         trend, certainty = self.trend()
         yield _lead.CHANGED, _lead.sentence(self.latest_counts(), trend)
         if (ahead := self.forecast.ahead) is not None:
-            period = intervals_in_a_period(self.fit.cases)
-            periods = in_periods(_lead.summed_rows(ahead), period)
-            yield _lead.NEXT, _lead.outlook(self.noun, periods)
+            by_period = self.periods.ahead(_lead.summed_rows(ahead))
+            yield _lead.NEXT, outlook(self.noun, self.periods, by_period)
         coverage = np.nan if (past := self.forecast.backtest) is None else past.coverage_95
         checks = _lead.checks(self.warnings(), "forecasts", coverage)
         yield _lead.SURE, _lead.sentence(certainty, checks)
@@ -107,18 +113,18 @@ class CountPresenter(FitPresenter, OutputsPresenter):
         if self.nowcast is not None:
             return self.nowcast.latest_totals()
         cases, faults = self.fit.cases, self.fit._analysis.faults
-        period, doubt = intervals_in_a_period(cases), self.incompleteness()
+        period, doubt = self.periods.width, self.incompleteness()
         odd = (interval % len(cases) for interval in (*faults.outliers, *faults.backlogs))
         if max(odd, default=-np.inf) >= len(cases) - 2 * period:
             doubt = doubt or "but a recent count looks like a fault in reporting"
-        counts = np.atleast_2d(cases._per_interval).sum(axis=0)
-        return _lead.latest_counts(self.noun, cases, counts, period, doubt=doubt)
+        values = np.atleast_2d(self.periods.past()).sum(axis=0)
+        return latest_values(self.noun, self.periods, values, doubt=doubt)
 
     def incompleteness(self) -> str:
         """Why the latest counts cannot be set beside those before, if they cannot."""
-        if self.nowcast is not None:
+        if self.nowcast is not None or self.periods.kind != "count":
             return ""
-        shares = self.fit._design.observer.shares[-2 * intervals_in_a_period(self.fit.cases) :]
+        shares = self.fit._design.observer.shares[-2 * self.periods.width :]
         is_short = self.fit._analysis.observation.counted_at is not None or np.ptp(shares) > 0.01
         return "but the latest reports are not complete" * bool(is_short)
 
@@ -161,9 +167,17 @@ class CountPresenter(FitPresenter, OutputsPresenter):
 
     def counts_chart(self, ahead: Estimate | None, level: float = 0.95) -> CountsChart:
         fit, chart = self.fit, self.fit.cases._chart()
+        counts = chart.counts
+        measure: Measure | None = fit._process.measure
+        fitted = self.cached(("expected", level), lambda: fit.expected(level))
+        if fit.cases.out_of is not None:
+            counts, fitted = map(self.periods.as_shares, (counts, fitted))
+            ahead = None if ahead is None else self.periods.ahead(ahead, by_interval=True)
+        if self.periods.kind != "count":
+            measure = "share" if self.periods.kind == "share" else None
         return chart._replace(
-            counts=chart.counts._amended(name=self.noun, measure=fit._process.measure),
-            fitted=self.cached(("expected", level), lambda: fit.expected(level)),
+            counts=counts._amended(name=self.noun, measure=measure),
+            fitted=fitted,
             predicted=ahead,
             marked={"left out": fit._analysis.faults.outliers, "backlog": fit._backlogs},
         )
@@ -213,7 +227,7 @@ class CountPresenter(FitPresenter, OutputsPresenter):
         since = _lead.recent_start(self.fit.cases)
         yield from reversed(list(self.output_pictures("headline", since)))
         if since is not None:
-            yield Picture(f"All the {self.noun}, and the fit", "", self.counts_chart(None))
+            yield Picture("The whole series, and the fit", "", self.counts_chart(None))
         yield from self.forecast.pictures()
         if self.nowcast is not None:
             yield self.nowcast.lead_picture()

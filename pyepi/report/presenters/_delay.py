@@ -9,7 +9,7 @@ import numpy as np
 from pyepi import _special
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
-from pyepi.counts._latest import intervals_in_a_period
+from pyepi.counts._periods import Periods
 from pyepi.delay._backtest import NowcastBacktest
 from pyepi.delay._nowcast import Nowcast
 from pyepi.delay._strata import Nowcasts
@@ -44,7 +44,7 @@ class NowcastPresenter(Presenter):
         super().__init__(nowcast, options)
         self.noun = options.counted or counted_in(self.source())
         self.heading = f"{capitalised(self.noun)}, allowing for late reports"
-        self.width = intervals_in_a_period(nowcast.cases)
+        self.width = Periods(nowcast.cases).width
 
     def period(self) -> str:
         return _lead.data_reach(self.result.cases, self.result.triangle.until)

@@ -6,7 +6,7 @@ from pyepi import _checks
 from pyepi._cached import cached_property
 from pyepi.counts._backtest import Backtest
 from pyepi.counts._fit import CountFit
-from pyepi.counts._latest import usual_steps
+from pyepi.counts._periods import Periods
 from pyepi.counts._projection import check_forecast_method, follows_trend
 from pyepi.counts._replay import recent_backtest
 from pyepi.outputs._estimate import Estimate
@@ -26,7 +26,7 @@ class ForecastSection:
         self.method = check_forecast_method(self.options.forecast_method)
         self.has_quantiles = self.options.hub or self.options.quantiles is not None
         if steps is None:
-            steps = usual_steps(self.fit.cases)
+            steps = Periods(self.fit.cases).usual_steps
         self.steps = 0 if presenter.failed else _checks.whole("forecast", steps, 0)
 
     def at_level(self, level: float) -> Estimate | None:

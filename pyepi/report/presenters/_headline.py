@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyepi.backcalc._curve_fit import CurveFit, label_of, totals_of
+from pyepi.counts._periods import Periods
 from pyepi.inference._scales import read_slots
 from pyepi.outputs._estimate import onset
 from pyepi.outputs._result import Fact
@@ -17,12 +18,12 @@ class Headline:
     """The total starts at the `first` reliable interval, so that it does not rest on a guess at the
     past. It `is_cut` if that leaves out many infections.
 
-    Unless it `counts_people`, the curve has only the infections that lead to the `noun` counted, so
+    Unless it `knows_share`, the curve has only the infections that lead to the `noun` counted, so
     its findings give their timing and not their number.
     """
 
-    def __init__(self, fit: CurveFit, noun: str, *, counts_people: bool) -> None:
-        self.noun, self.counts_people = noun, counts_people
+    def __init__(self, fit: CurveFit, noun: str, periods: Periods, *, knows_share: bool) -> None:
+        self.noun, self.knows_share, self.adds_up = noun, knows_share, periods.kind == "count"
         self.fit, self.totals, self.reliable = fit, totals_of(fit), fit._reliable
         self.is_point_source = fit._process.exposure is not None
         self.first = 0 if self.reliable is None or self.is_point_source else self.reliable[0]
@@ -38,7 +39,9 @@ class Headline:
         if self.is_cut:
             text += f"; about {about(self.earlier)} before that are extrapolation"
         yield "Infected", text
-        if not self.counts_people:
+        if not self.adds_up:
+            yield "Scale", "relative, since the data are not counts of people"
+        elif not self.knows_share:
             yield "Scale", f"only infections that lead to {self.noun}, as their share is not given"
         if self.reliable is not None:
             since, until = (label_of(fit, end) for end in self.reliable)
@@ -53,11 +56,13 @@ class Headline:
             span = calendar._days_covered(cases.edges[0], cases.edges[-1])
         since = f"from {label_of(self.fit, self.first)} " if self.is_cut else ""
         reported = f"{np.nansum(cases.counts):,.0f} {self.noun} were reported from {span}."
-        if not self.counts_people:
+        if not self.adds_up:
+            yield "These data give the timing and the trend of infections, but not their number."
+        elif not self.knows_share:
             yield f"{reported} How many people were infected is not known from these alone."
         else:
             yield f"{reported} They imply {self.infected(unit=' infections')} {since}up to then."
-        if self.is_cut and self.counts_people:
+        if self.is_cut and self.knows_share:
             yield (
                 f"The curve puts about {about(self.earlier)} more before that, but the counts say "
                 "little of them."
@@ -70,7 +75,7 @@ class Headline:
         infections, first = self.fit.infections(), self.first
         peak = first + int(self.totals[first:].argmax())
         height, time = value_at(infections, peak), when(infections, peak)
-        height = f", at {height}" * self.counts_people
+        height = f", at {height}" * self.knows_share
         if peak == self.totals.size - 1:
             return f"Infections were highest at the end, {time}{height}."
         if first and peak == first:

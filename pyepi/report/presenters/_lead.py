@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyepi._checks import Floats
 from pyepi.data._cases import Cases
 from pyepi.outputs._diagnostic import Diagnostic, warnings_in
 from pyepi.outputs._direction import UNCLEAR, direction_of
@@ -45,30 +44,12 @@ def summed_rows(estimate: Estimate) -> Estimate:
     return total._copied(names=None)
 
 
-def latest_counts(
-    noun: str, cases: Cases, counts: Floats, period: int, *, doubt: str = "", where: str = ""
-) -> str:
-    """A clause on the last period that has all its `counts`. It is set beside the one before,
-    unless there is some `doubt` of them."""
-    sums = np.convolve(counts, np.ones(period), "valid")
-    if not (known := np.flatnonzero(~np.isnan(sums))).size:
-        return f"No whole {'week' if period == 7 else 'count'} of {noun} was reported"
-    last = int(known[-1])
-    when = during(cases.calendar, cases.edges[last], cases.edges[last + period])
-    text = f"There were {counted(sums[last])} {noun}{where} {when}"
-    if doubt:
-        return f"{text}, {doubt}"
-    if last < period or np.isnan(before := sums[last - period]):
-        return text
-    return f"{text}, {beside(sums[last], before)} {period_before(cases, period)}"
-
-
 def counted(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else about(value)
 
 
 def roughly(count: float) -> str:
-    return about(round(count) if 10 <= count < 1e15 else round(count, 1))
+    return about(round(count) if 10 <= count < 1e15 else float(f"{count:.2g}"))
 
 
 def beside(value: float, before: float, *, is_exact: bool = True) -> str:

@@ -38,5 +38,13 @@ def counted_in(source: Mapping[str, str] | None, usual: str = "cases") -> str:
     return usual
 
 
+def measured_in(source: Mapping[str, str] | None, kind: str) -> str:
+    """What to call a "share" or a "level", by its heading if that says anything."""
+    heading = words((source or {}).get("count column", ""))
+    if not heading or heading in _VAGUE or f"{heading}s" in _VAGUE:
+        return f"the {kind}"
+    return f"the {kind} of {heading}" if heading.endswith("s") else heading
+
+
 def _known(text: str) -> list[str]:
     return [noun for pattern, noun in _KNOWN.items() if re.search(pattern, text)]

@@ -1,16 +1,13 @@
 """The infections of many regions: the national picture, one table, and each region on demand."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
-from pyepi._errors import FitWarning, InputError
-from pyepi._global_state import ignoring
-from pyepi.counts._latest import Latest, in_periods, outputs_of
+from pyepi.counts._latest import Latest, outputs_of
 from pyepi.counts._stacking import stacked
 from pyepi.data._series import stack_cases
 from pyepi.outputs._charts import CountsChart, SeriesChart
@@ -31,7 +28,9 @@ from pyepi.report.presenters._overview import (
     direction_cell,
     number_cell,
 )
+from pyepi.report.presenters._values import amount, latest_values, outlook
 
+_RT = "reproduction_number"
 _MOST_DETAILED = 120  # the largest regions, which have figures of their own
 _NEGLIGIBLE = 0.1  # of all the counts: regions that hold less may be missing from a total
 
@@ -92,28 +91,36 @@ class RegionsPresenter(GroupsPresenter):
                 row[:] = fit._nowcast.totals.value.round()
         return rows
 
-    @property
-    def recent_counts(self) -> Floats:
-        return self.counts[
-            :, 0 if self.since is None else self.cases.time.searchsorted(self.since) :
-        ]
+    @cached_property
+    def reported(self) -> Estimate:
+        """The recent stretch of each region."""
+        rows = self.latest.periods.as_shares(self.cases._as_estimate(self.counts))
+        return rows._copied(name=self.noun, measure="flow" if self.adds_up else None)._since(
+            self.since
+        )
 
     @cached_property
     def national(self) -> tuple[Estimate | None, Estimate]:
-        """The trend and the forecast. Without a total, the sum has no trend and no intervals."""
-        latest, total = self.latest, None
-        with suppress(InputError):
-            total = getattr(self.batch, "total", None)
-        if total is None:
-            sums = np.nansum(latest.forecast.value, axis=0)
-            parts = dict.fromkeys(("value", "lower", "upper"), sums)
-            return None, latest.forecast._replace(**parts, level=None, names=None)
-        generation, method = self.typical.generation, self.options.forecast_method
-        with ignoring(FitWarning):
-            change = (
-                total.growth_rate() if generation is None else total.reproduction_number(generation)
-            )
-            return change, total.forecast(len(latest.forecast), method=method)
+        """The trend, and the forecast of each interval. Without a total there is no trend, and the
+        forecast has no intervals."""
+        latest, generation = self.latest, self.typical.generation
+        if self.batch is None or not self.adds_up:
+            rows = latest.periods.ahead(latest.forecast, by_interval=True)
+            parts = dict.fromkeys(("value", "lower", "upper"), self.combined(rows.value))
+            return None, rows._copied(**parts, level=None, names=None, _paths=None)
+        output = outputs_of(self.batch.total)
+        change = output("growth_rate") if latest.rt is None else output(_RT, generation)
+        return change, self.batch.total._of_forecasts(latest.forecast, 0.95)
+
+    @property
+    def adds_up(self) -> bool:
+        return self.latest.periods.kind == "count"
+
+    def combined(self, rows: Floats) -> Floats:
+        """Their sum; or if they do not add up, their median. NaN where no region has a value."""
+        known = np.ma.masked_invalid(rows)
+        middle = known.sum(axis=0) if self.adds_up else np.ma.median(known, axis=0)
+        return np.asarray(np.ma.filled(middle, np.nan))
 
     def lead(self) -> Iterator[Fact]:
         latest, (change, ahead) = self.latest, self.national
@@ -123,7 +130,15 @@ class RegionsPresenter(GroupsPresenter):
             chance = float(change.probability_above(STEADY[str(change.measure)])[index])
             trend, sure = _lead.trend(change, index, chance), _lead.certainty(chance)
         yield _lead.CHANGED, _lead.sentence(self.national_counts(), trend)
-        yield _lead.NEXT, _lead.outlook(self.noun, in_periods(ahead, latest.period))
+        if ahead.level is None:
+            parts = dict.fromkeys(
+                ("value", "lower", "upper"), self.combined(latest.by_period.value)
+            )
+            ahead = latest.by_period._copied(**parts, level=None)
+        else:
+            ahead = latest.periods.ahead(ahead)
+        whose = self.noun if self.adds_up else "the median region"
+        yield _lead.NEXT, outlook(whose, latest.periods, ahead)
         ways = [way.removeprefix("probably ") for way in latest.columns["direction"]]
         tally = (
             f"infections were probably growing in {ways.count('growing')} of the {len(ways)} "
@@ -135,35 +150,39 @@ class RegionsPresenter(GroupsPresenter):
 
     def national_counts(self) -> str:
         """Like is set beside like: the regions that have both of the last two periods."""
-        period, counts = self.latest.period, self.counts
-        has_both = ~np.isnan(counts[:, -2 * period :]).any(axis=1)
+        periods = self.latest.periods
+        values = periods.past(self.counts)
+        has_both = ~np.isnan(values[:, -2:]).any(axis=1)
         where = f" in the {has_both.sum()} regions with full reports" * (not has_both.all())
         if not has_both.any():
-            has_both, where = ~np.isnan(counts).all(axis=1), ""
+            has_both, where = ~np.isnan(values).all(axis=1), ""
         where += ", allowing for late reports," * (self.typical.nowcast is not None)
-        sums, doubt = counts[has_both].sum(axis=0), self.typical.incompleteness()
-        return _lead.latest_counts(self.noun, self.cases, sums, period, doubt=doubt, where=where)
+        together, doubt = values[has_both].sum(axis=0), self.typical.incompleteness()
+        if not self.adds_up:
+            together, where = self.combined(values[has_both]), " in the median region"
+        return latest_values(self.noun, periods, together, doubt=doubt, where=where)
 
     def lead_picture(self) -> Picture:
-        sizes = np.nansum(self.counts, axis=1)
-        sums = np.nansum(self.counts, axis=0)
-        sums[sizes @ np.isnan(self.counts) > _NEGLIGIBLE * sizes.sum()] = np.nan
-        counts = self.cases._as_estimate(sums)._copied(name=self.noun, names=None)
-        label = "nowcast" if self.typical.nowcast else "reported"
-        chart = CountsChart(counts, None, self.national[1], label, since=self.since)
-        is_patchy = bool(np.isnan(self.recent_counts).any())
-        return Picture("All regions together", "Some totals lack a few regions." * is_patchy, chart)
+        values, sizes = self.reported.value, np.nansum(self.reported.value, axis=1)
+        together, is_missing = self.combined(values), np.isnan(values)
+        if self.adds_up:
+            together[sizes @ is_missing > _NEGLIGIBLE * sizes.sum()] = np.nan
+        parts = dict.fromkeys(("value", "lower", "upper"), together)
+        label = "reported" if self.typical.nowcast is None else "nowcast"
+        chart = CountsChart(
+            self.reported._copied(**parts, names=None), None, self.national[1], label
+        )
+        title = "All regions together" if self.adds_up else "The median region"
+        return Picture(title, "Some dates lack a few regions." * bool(is_missing.any()), chart)
 
     # The regions.
 
     def overview(self) -> Overview:
         latest, change = self.latest, self.latest.change
         columns = {name: np.asarray(values).tolist() for name, values in latest.columns.items()}
-        reported = self.counts[:, -latest.period :].sum(axis=1).tolist()
-        recent = self.recent_counts
-        if latest.period > 1:
-            weeks = recent[:, recent.shape[1] % latest.period :]
-            recent = weeks.reshape(len(recent), -1, latest.period).sum(axis=2)
+        periods = latest.periods
+        recent = periods.past(self.counts)[:, -max(len(self.reported) // periods.width, 1) :]
+        reported, form = recent[:, -1].tolist(), ".1%" if periods.kind == "share" else ""
         unit = (change.unit or "interval").removesuffix("s")
         rate, title = ("rt", "Rt") if latest.rt else ("growth", "Growth")
         rows = []
@@ -172,14 +191,14 @@ class RegionsPresenter(GroupsPresenter):
                 [columns[key + part][i] for part in ("", "_lower", "_upper")]
                 for key in (rate, "forecast")
             )
-            count = "" if np.isnan(reported[i]) else _lead.counted(reported[i])
+            count = "" if np.isnan(reported[i]) else amount(periods, reported[i])
             cells = {
                 "Latest": Cell(count, reported[i]),
                 title: change_cell(change, rates),
                 "Direction": direction_cell(
                     columns["direction"][i], columns["probability_growing"][i]
                 ),
-                "Forecast": number_cell(forecasts),
+                "Forecast": number_cell(forecasts, form),
             }
             doubt = "warning" if warnings_in(self.diagnostics_by_group[name]) else "little data"
             rows.append(Row(name, recent[i], cells, "" if columns["reliable"][i] else doubt))
@@ -188,7 +207,7 @@ class RegionsPresenter(GroupsPresenter):
         meaning = "Rt, the infections that each one causes," if latest.rt else f"Growth per {unit}"
         counted = self.noun + ", allowing for late reports," * (self.typical.nowcast is not None)
         caption = (
-            f"Latest: {counted} {during(calendar, edges[-1 - latest.period], edges[-1])}. "
+            f"Latest: {counted} {during(calendar, edges[-1 - periods.width], edges[-1])}. "
             f"{meaning} and direction: {dated}. "
             f"Forecast: {during(calendar, ahead.time[0], ahead._period_ends[1][0])}. "
             "Ranges are 95% intervals."
@@ -226,8 +245,8 @@ class RegionsPresenter(GroupsPresenter):
 
     def details(self) -> Iterator[Detail]:
         latest, members = self.latest, list(self.members.values())
-        reported = self.cases._as_estimate(np.atleast_2d(self.cases._per_interval))
-        reported = reported._copied(name=self.noun)._since(self.since)
+        ahead = latest.periods.ahead(latest.forecast, by_interval=True)
+        label = "reported" if self.typical.nowcast is None else "nowcast"
         for i, name in self.detailed_rows.items():
             member: Any = members[i]
             if member.failed:
@@ -239,10 +258,10 @@ class RegionsPresenter(GroupsPresenter):
                 trend = _lead.trend(change, latest.index, chance)
             findings = [
                 _lead.sentence(member.latest_counts(), trend),
-                _lead.outlook(self.noun, latest.by_period._row(i)),
+                outlook(self.noun, latest.periods, latest.by_period._row(i)),
             ]
-            chart = CountsChart(reported._row(i), None, latest.forecast._row(i))
-            table = latest.forecast._row(i)._copied(name=f"forecast {self.noun}")._table("forecast")
+            chart = CountsChart(self.reported._row(i), None, ahead._row(i), label)
+            table = ahead._row(i)._copied(name="forecast", measure=None)._table("forecast")
             yield Detail(name, findings, self.particular(name), [Picture(name, "", chart)], [table])
 
     def findings(self) -> Iterator[str]:

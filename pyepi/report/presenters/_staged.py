@@ -33,7 +33,7 @@ _HEADING = "HIV estimates"
 @presents(StagedFit)
 class StagedPresenter(CurvePresenter):
     fit: StagedFit
-    counts_people, is_light = True, False
+    knows_share, is_light = True, False
 
     def __init__(self, fit: StagedFit, options: ReportOptions) -> None:
         """It has a forecast only if one is asked for."""
