@@ -19,7 +19,7 @@ from pyepi.time._align import is_daily
 from pyepi.time._dates import DateLike, is_date
 
 _MOST_ORIGINS = 200  # by default
-_RECENT_ORIGINS, _LEAST_RECENT, _LEAST_FITTED = 8, 3, 6
+_RECENT_ORIGINS, _LEAST_RECENT, _LEAST_FITTED = 6, 3, 6
 
 # The fit to so many intervals, where it takes more than these counts.
 Refit = Callable[[int], Any]

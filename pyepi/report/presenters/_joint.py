@@ -36,7 +36,7 @@ class JointPresenter(CurvePresenter):
         self.heading = f"Infections, from {', '.join(most)}{' and ' * bool(most)}{last}"
 
     @property
-    def periods(self) -> Periods:  # type: ignore[override]
+    def periods(self) -> Periods:
         return self.first.periods
 
     @property

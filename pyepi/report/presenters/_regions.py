@@ -118,9 +118,10 @@ class RegionsPresenter(GroupsPresenter):
 
     def combined(self, rows: Floats) -> Floats:
         """Their sum; or if they do not add up, their median. NaN where no region has a value."""
-        known = np.ma.masked_invalid(rows)
-        middle = known.sum(axis=0) if self.adds_up else np.ma.median(known, axis=0)
-        return np.asarray(np.ma.filled(middle, np.nan))
+        together, is_known = np.full(rows.shape[1], np.nan), ~np.isnan(rows).all(axis=0)
+        combine: Any = np.nansum if self.adds_up else np.nanmedian
+        together[is_known] = combine(rows[:, is_known], axis=0)
+        return together
 
     def lead(self) -> Iterator[Fact]:
         latest, (change, ahead) = self.latest, self.national
