@@ -26,7 +26,7 @@ if hasattr(os, "register_at_fork"):
 
 @contextmanager
 def one_thread_at_a_time() -> Iterator[None]:
-    """For calls into libraries that swap such settings themselves, as SciPy and Matplotlib do."""
+    """For calls into libraries that swap such settings themselves, as SciPy does."""
     with _lock:
         yield
 

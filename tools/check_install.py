@@ -38,7 +38,7 @@ def main(checkout: Path) -> None:
             *("--family", "poisson", "--json", "--report", "report.html"),
         ]
         result = json.loads(subprocess.check_output(command, cwd=folder))
-        if abs(result["loglik"] + 47.79067) > 1e-5 or "Findings" not in Path(
+        if abs(result["loglik"] + 47.79067) > 1e-5 or "What changed" not in Path(
             folder, "report.html"
         ).read_text("utf-8"):
             sys.exit(f"the San Francisco fit or its report is wrong: loglik {result['loglik']}")

@@ -170,7 +170,7 @@ def test_it_is_saved_plotted_and_reported(tmp_path):
     assert fit.plot(stream="deaths").get_ylim()[1] < fit.plot().get_ylim()[1] / 5
     pyplot.close("all")
     page = fit.report(tmp_path / "page.html", generation=GENERATION, forecast=7).read_text()
-    assert "The fit to deaths" in page
+    assert "Deaths, and the fit" in page
 
 
 @pytest.mark.parametrize(
