@@ -146,7 +146,8 @@ class GroupsPresenter(Presenter):
         return common
 
     def assumptions(self) -> Iterator[str]:
-        texts = (text for member in self.members.values() for text in member.assumptions())
+        shown = [*filter(None, [self.total]), *self.members.values()]
+        texts = (text for member in shown for text in member.assumptions())
         return iter(dict.fromkeys(texts))
 
 

@@ -53,7 +53,10 @@ def hiv_lead(
     yield _lead.CHANGED, " ".join(map(_lead.sentence, clauses))
     if ahead is None:
         wait = value_at(census.get("time_to_diagnosis"), -1)
-        yield _lead.NEXT, f"If testing goes on as now, diagnosis will take {wait} on average."
+        yield (
+            _lead.NEXT,
+            f"As testing stands, diagnosis will come on average {wait} after infection.",
+        )
     else:
         yield _lead.NEXT, _lead.outlook("diagnoses", _of_all_groups(ahead))
     yield _lead.SURE, _lead.sentence(sure, _lead.checks(diagnostics))
@@ -79,7 +82,7 @@ def hiv_row(census: Census) -> Row:
 
 
 def _of_all_groups(ahead: Estimate) -> Estimate:
-    """Groups are independent, so their margins add in squares, which spares drawing from each."""
+    """Groups are nearly independent, so their margins add in squares, which needs no draws."""
     rows, lower, upper = map(np.atleast_2d, (ahead.value, ahead.lower, ahead.upper))
     below, above = (np.linalg.norm(limit - rows, axis=0) for limit in (lower, upper))
     value = rows.sum(axis=0)

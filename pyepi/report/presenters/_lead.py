@@ -49,7 +49,7 @@ def counted(value: float) -> str:
 
 
 def roughly(count: float) -> str:
-    return about(round(count) if 10 <= count < 1e15 else float(f"{count:.2g}"))
+    return about(count if count >= 100 else float(f"{count:.2g}"))
 
 
 def beside(value: float, before: float, *, is_exact: bool = True) -> str:
@@ -95,8 +95,9 @@ def whole_at(counts: Estimate, index: int, unit: str = "") -> str:
     value = float(counts.value[index])
     if value < 10 or counts.level is None:
         return value_at(counts, index, unit)
-    limits = np.array([counts.lower[index], counts.upper[index]]).round().tolist()
-    return ranged(round(value), limits[0], limits[1], unit, counts.level)
+    parts = value, float(counts.lower[index]), float(counts.upper[index])
+    value, lower, upper = (round(part) if part < 100 else part for part in parts)
+    return ranged(value, lower, upper, unit, counts.level)
 
 
 def certainty(chance: float, subject: str = "infections were") -> str:
