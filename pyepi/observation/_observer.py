@@ -222,8 +222,9 @@ class Observer:
         self.weekdays = Weekdays(axis, unknowns, weeks) if weeks else None
         self._first_effect = len(unknowns)
         self._shortfalls = shortfall_effects(observation.counted_at, axis)
+        self._share_effects = share_effects(observation.has_share, observation.drift, axis)
         self.effects = [
-            *share_effects(observation.has_share, observation.drift, axis),
+            *self._share_effects,
             *holiday_effects(observation.holidays, axis),
             *self._shortfalls,
         ]
@@ -326,8 +327,14 @@ class Observer:
         """
         if not self.changes_means:
             return events
+        columns, first_effect = np.tile(self._columns[:, -intervals:], series), self._first_effect
         if self.observation.family == "proportion":
-            events = _core.saturated(events)
+            # A stream's share scales the odds, and the calendar scales the proportion.
+            of_share, columns = np.split(columns, [len(self._share_effects)])
+            events = _core.saturated(
+                _core.perturbed(events, first_effect, of_share) if len(of_share) else events
+            )
+            first_effect += len(of_share)
         days, first, ties = np.empty(0, int), -1, []
         if self.weekdays is not None:
             days, first = np.tile(self.weekdays.days[-intervals:], series), self.weekdays.first
@@ -335,11 +342,10 @@ class Observer:
         shares = np.tile((self.shares * self.denominators)[-intervals:], series)
         rows = np.arange(shares.size).reshape(series, intervals)[list(exempt)].ravel()
         means = _core.reported(events, shares, days, first, self.share_index, rows, ties)
-        if not len(self._columns):
+        if not len(columns):
             return means
-        columns = np.tile(self._columns[:, -intervals:], series)
         columns[:, rows] = 0
-        return _core.perturbed(means, self._first_effect, columns)
+        return _core.perturbed(means, first_effect, columns)
 
     @cached_property
     def waiting(self) -> int:

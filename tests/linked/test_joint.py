@@ -121,6 +121,15 @@ def test_streams_have_their_own_grids_spans_and_faults():
     assert fit.forecast(1, stream="deaths").labels == [str(MONDAY + 140)]
 
 
+def test_a_weekly_first_stream_may_end_before_the_others():
+    data = streams()
+    weeks = ep.Cases(data["deaths"].counts[:112].reshape(-1, 7).sum(1), start=MONDAY, step=7)
+    model = ep.JointBackCalculation({"deaths": TO_DEATH, "cases": DAYS})
+    infections = model.fit({"deaths": weeks, "cases": data["cases"][:120]}).infections()
+    assert infections.labels[-1] == str(MONDAY + 119)
+    assert infections.value[-3] == pytest.approx(0.015 * INFECTIONS[195:202].sum(), rel=0.08)
+
+
 def test_cases_foretell_deaths():
     ahead = MODEL.fit(streams()).forecast(12, stream="deaths")
     assert_allclose(ahead.value, 0.015 * means(TO_DEATH, 152)[140:], rtol=0.06)
@@ -141,6 +150,8 @@ def test_a_proportion_and_a_concentration_are_streams():
     fit = ep.JointBackCalculation({"deaths": TO_DEATH, "positive": DAYS, "copies": DAYS}).fit(data)
     assert [view.family for view in fit.streams.values()] == ["poisson", "proportion", "lognormal"]
     assert growth_error(fit) < 0.008
+    assert not fit.diagnostics
+    assert_allclose(fit.expected("positive").value, tests * odds / (1 + odds), rtol=0.06)
     assert fit.ratio("copies", "deaths").value[-50] == pytest.approx(2.5 / 0.015, rel=0.12)
 
 
@@ -241,4 +252,4 @@ def test_one_curve_describes_new_york_s_cases_admissions_and_deaths():
             np.convolve(c, np.ones(7), "valid") for c in (fit.expected(name).value, table[name])
         )
         assert np.abs(fitted - counts).sum() < 0.1 * counts.sum(), name
-    assert "poor_fit" not in codes(fit)
+    assert not {"poor_fit", "contradiction"} & codes(fit)

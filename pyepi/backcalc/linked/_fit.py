@@ -12,7 +12,7 @@ from pyepi._errors import InputError
 from pyepi.backcalc import _transmission
 from pyepi.backcalc._convolution import Convolution
 from pyepi.backcalc._fit import BackCalculationFit
-from pyepi.backcalc.linked._growth import continuation
+from pyepi.backcalc.linked._growth import continuation, typical_spread
 from pyepi.backcalc.linked._region import Region, Shared
 from pyepi.backcalc.linked._uncertainty import LinkedUncertainty, RegionErrors
 from pyepi.counts._analysis import CountAnalysis
@@ -89,7 +89,12 @@ class LinkedFit(BackCalculationFit):
         shared, weights = self._region.shared, self._region.weights
         if not weights.size:
             return None
-        variance = np.mean(1 / weights) + shared.path @ shared.path / max(shared.parameters, 1)
+        # Growth varies most as an epidemic takes off, so its latest third is the guide.
+        recent, path = slice(-max(weights.size // 3, 1), None), shared.path
+        of_path = 3 * path[recent] @ path[recent] + typical_spread(shared.root) ** 2
+        variance = np.mean(1 / weights[recent]) + bool(shared.errors.size) * of_path / (
+            shared.parameters + 1
+        )
 
         def going_on(longer: Process, weights: Floats) -> list[Continuation]:
             splines = self._process.splines[0], cast(Convolution, longer).splines[0]

@@ -31,8 +31,8 @@ from pyepi.outputs._result import Call
 from pyepi.outputs._words import about
 
 # A stream contradicts the others if it fits so much worse with them than alone that chance would do
-# it this seldom, or if its share must change by this factor.
-_SELDOM, _FAR = 1e-4, 8.0
+# it this seldom, or if its share drifts so as to undo this much of their growth.
+_SELDOM, _UNDONE = 1e-4, 0.7
 _UNSETTLED = Diagnostic(
     "not_converged", "The search did not reach a maximum. Fit each stream alone, to find the cause."
 )
@@ -227,9 +227,10 @@ class JointFit(LinkedFit):
     def _disagreements(self) -> Iterator[Diagnostic]:
         steady = " and ".join(name for name in self.streams if name not in self.drifting)
         for (name, fit), alone in zip(self.streams.items(), self._region.alone, strict=True):
-            change = math.exp(np.ptp(self._log_shares(name)[0] @ self._region.theta))
+            shares = self._log_shares(name)[0] @ self._region.theta
             loss = 0.0 if alone is None else 2 * (fit._solution.value - alone[0])
-            if change > _FAR or (alone and _special.chdtr(alone[1], max(loss, 0)) > 1 - _SELDOM):
+            fits_worse = alone and _special.chdtr(alone[1], max(loss, 0)) > 1 - _SELDOM
+            if fits_worse or self._growth_undone(shares) > _UNDONE:
                 yield Diagnostic(
                     "contradiction",
                     f"The stream {name} contradicts the others, so the infections may be wrong. "
@@ -239,10 +240,17 @@ class JointFit(LinkedFit):
                 yield Diagnostic(
                     "drift",
                     f"The share of infections that is seen in {name} changes by a factor of "
-                    f"{about(change)} over time. That in {steady} is taken to be steady: where the "
+                    f"{about(math.exp(np.ptp(shares)))} over time. That in {steady} is taken to be steady: where the "
                     "data cannot tell which drifts, the more severe is. Stream(drift=) decides it.",
                     "note",
                 )
+
+    def _growth_undone(self, log_shares: Floats) -> float:
+        """Minus the regression of a share's growth on that of the infections, while it drifts."""
+        drift, growth = np.diff(log_shares), np.diff(LOG.forward(self._infections.value))
+        growth = growth * (drift != 0)
+        # Infections that hardly change cannot be contradicted.
+        return float(-drift @ growth / (growth @ growth + 1 / growth.size))
 
     def _view(self, stream: str | None) -> LinkedFit:
         name = next(iter(self.streams)) if stream is None else stream

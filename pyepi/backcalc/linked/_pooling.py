@@ -124,6 +124,9 @@ def common_curve(analyses: Sequence[CountAnalysis]) -> Smooth:
     splines = [cast(Convolution, analysis.design.process).splines[0] for analysis in analyses]
     finest = min(splines, key=lambda spline: spline.gap)
     origin, end = min(spline.start for spline in splines), max(spline.end for spline in splines)
+    # The infections are given in whole intervals of the first.
+    axis = splines[0].axis
+    end = axis.end + axis.width * np.ceil((end - axis.end) / axis.width - 1e-6)
     first, last = (np.array([origin, end]) - finest.knots[0]) / finest.gap
     knots = finest.knots[0] + finest.gap * np.arange(np.floor(first + 1e-6), last + 1 - 1e-6)
     return Smooth(origin=origin, knots=knots)
