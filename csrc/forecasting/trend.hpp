@@ -1,38 +1,39 @@
-// A damped trend in the log of a rate, filtered from counts.
+// Damped trends in the log of a rate, filtered from one series' latest counts.
 //
-// This is a dynamic generalised linear model (West, Harrison and Migon 1985): the rate is taken as
-// gamma when a count arrives, and the level and growth follow by linear Bayes.
+// Each is a dynamic generalised linear model (West, Harrison and Migon 1985): the rate is taken as
+// gamma when a count arrives, and the level and growth follow by linear Bayes. They are averaged by
+// how well each has lately predicted the next count (Raftery, Karny and Ettler 2010).
 #pragma once
 
-namespace pyepi {
+#include <vector>
 
-// One guess at how a series behaves. All are per interval.
-struct Dynamics {
-  double dispersion;                       // of a count with an exposure of one
-  double level_variance, growth_variance;  // of the shocks
-  double damping;                          // the share of slow growth that lasts
-  double saturation;                       // fast growth lasts 1 + saturation |growth| times less
+#include "forecasting/history.hpp"
+
+namespace pyepi::forecasting {
+
+// Guesses at how a series behaves. Each array has a value for each member, per interval.
+struct TrendPrior {
+  int members;
+  double per_period;              // intervals in the time over which a trend tends to change
+  const double* dispersion;       // of a count with an exposure of one
+  const double* level_variance;   // of the shocks
+  const double* growth_variance;  // likewise
+  const double* damping;          // the share of slow growth that lasts
+  const double* saturation;       // fast growth lasts 1 + saturation |growth| times less
 };
 
-// The log of the mean rate and its growth, with their covariance.
+// The log rate in one interval to come.
+struct TrendStep {
+  double median, variance;
+  double correlation;  // of its error with that of the interval before
+};
+
 struct Trend {
-  double level = 0, growth = 0;
-  double level_variance = 0, covariance = 0, growth_variance = 0;
-
-  // Moves one interval on. Returns the share of a small error in the growth that lasted.
-  double advance(const Dynamics& dynamics);
+  double dispersion;
+  std::vector<TrendStep> steps;
 };
 
-struct TrendCounts {
-  int size;
-  const double* counts;    // NaN if unobserved
-  const int* accumulated;  // whether the interval's cases are in the next count
-  const double* exposure;  // the expected count at a rate of one
-};
+// For `steps` intervals from `first` on. There is at least one count, and all come before that.
+Trend filter_trend(const std::vector<Count>& counts, const TrendPrior& prior, int first, int steps);
 
-// The trend in the last interval. Writes the log chance of each count given those before it, less a
-// term in the count alone; it is zero for the first, and where there is no count.
-Trend filter_trend(const TrendCounts& series, const Dynamics& dynamics,
-                   double first_growth_variance, double* log_chances);
-
-}  // namespace pyepi
+}  // namespace pyepi::forecasting

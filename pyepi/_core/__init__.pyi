@@ -301,15 +301,25 @@ def draw(
     /,
 ) -> tuple[_Floats, _Floats]: ...
 def rank_means(values: ArrayLike, ranks: Sequence[int], /) -> _Floats: ...
-def filter_trends(
+def forecast_series(
     counts: ArrayLike,
     accumulated: ArrayLike,
+    share_variance: ArrayLike,
     exposure: ArrayLike,
+    closed: ArrayLike,
+    known: ArrayLike,
+    signals: ArrayLike,
     dynamics: ArrayLike,
-    first_growth_variance: float,
-    steps: int,
+    per_period: float,
+    per_year: float,
+    together: int,
+    workers: int,
     /,
-) -> tuple[_Floats, _Floats, _Floats]: ...
+) -> _Floats: ...
+def forecast_means(outlooks: ArrayLike, steps: int, /) -> _Floats: ...
+def draw_forecasts(
+    outlooks: ArrayLike, steps: int, count: int, seed: int, streams: ArrayLike, workers: int, /
+) -> _Floats: ...
 
 class Stream:
     def __init__(

@@ -19,11 +19,13 @@ from pyepi.counts._future import Continuations
 from pyepi.counts._process import Process
 from pyepi.counts._projection import (
     ForecastMethod,
+    Projection,
     by_model,
     by_trend,
     check_forecast_method,
     follows_trend,
 )
+from pyepi.counts._signals import Signals
 from pyepi.data._cases import Cases
 from pyepi.data._doubts import data_diagnostics
 from pyepi.delay._carried import Revisions
@@ -126,7 +128,12 @@ class CountFit(Fit):
 
     @output("Forecast", shown="nowhere")
     def forecast(
-        self, steps: int, level: float = 0.95, *, method: ForecastMethod = "auto"
+        self,
+        steps: int,
+        level: float = 0.95,
+        *,
+        method: ForecastMethod = "auto",
+        signals: Signals = None,
     ) -> Estimate:
         """The counts of the next intervals.
 
@@ -138,9 +145,11 @@ class CountFit(Fit):
             The probability of the interval, between 0 and 1.
         method : {"auto", "trend", "model"}, optional
             "model" continues the fitted model. "trend" continues the recent growth of the counts,
-            damped, with intervals sized by its own past errors. "auto" takes the trend for a
-            `Smooth` curve, unless the series is under four weeks long or short beside its
-            incubation.
+            as their own past and earlier seasons suggest, with intervals sized by past errors.
+            "auto" takes the trend if there are `signals`, and for a `Smooth` curve unless the
+            series is under four weeks long or short beside its incubation.
+        signals : mapping of str to Cases or array_like, optional
+            Other series of the same place and intervals, in any units, which may lead the counts.
 
         Returns
         -------
@@ -150,7 +159,8 @@ class CountFit(Fit):
         Raises
         ------
         InputError
-            If `steps` or `level` is out of range, or the trend is asked of uneven intervals.
+            If `steps` or `level` is out of range, the trend is asked of uneven intervals, or a
+            signal does not match the counts.
 
         Examples
         --------
@@ -159,16 +169,28 @@ class CountFit(Fit):
         >>> model.fit(ep.datasets.san_francisco()).forecast(2).labels
         ['1989', '1990']
         """
-        edges = self.cases._axis.extended(steps).edges[len(self.cases) :]
-        given = self._analysis, self._uncertainty, edges.size - 1
-        if follows_trend(self._analysis, check_forecast_method(method)):
-            value, paths, replicate = by_trend(*given)
+        steps = len(self.cases._axis.extended(steps)) - len(self.cases)
+        if follows_trend(self._analysis, check_forecast_method(method, signals)):
+            projection = by_trend([self], steps, signals, self.cases.names)
         else:
-            value, paths, replicate = by_model(*given, self._spread, self._continuations)
-        noun, measure = self._process.noun, self._process.measure
-        series = Series(f"forecast {noun}", edges[:-1], self.cases.names, measure)
-        ahead = self._estimate(series, value, paths, level, replicate)
-        ahead = self._with_rival(ahead, lambda rival: rival.forecast(steps, level, method=method))
+            projection = by_model(
+                self._analysis, self._uncertainty, steps, self._spread, self._continuations
+            )
+        ahead = self._projected(projection, steps, level, self.cases.names)
+        mixture = self._with_rival(
+            ahead,
+            lambda rival: CountFit.forecast(rival, steps, level, method=method, signals=signals),
+        )
+        return mixture._ending(*ahead._period_ends)
+
+    def _projected(
+        self, projection: Projection, steps: int, level: float, names: tuple[str, ...] | None
+    ) -> Estimate:
+        edges = self.cases._axis.extended(steps).edges[len(self.cases) :]
+        series = Series(f"forecast {self._process.noun}", edges[:-1], names, self._process.measure)
+        ahead = self._estimate(
+            series, projection.value, projection.paths, level, projection.replicate
+        )
         return ahead._ending(float(edges[0]), edges[1:])
 
     @output("Residuals", shown="plot")
@@ -279,7 +301,8 @@ class CountFit(Fit):
         if paths is not None:
             level = _checks.probability("level", level)
             limits = paths.quantiles(np.array([1 - level, 1 + level]) / 2)
-        shape = (-1, series.time.size) if series.names else (-1,)
+        has_rows = series.names or value.size > series.time.size
+        shape = (-1, series.time.size) if has_rows else (-1,)
         parts = value, np.minimum(limits[0], value), np.maximum(limits[1], value)
         estimate = Estimate(
             series.time,

@@ -17,7 +17,9 @@ from pyepi.counts._batch import Member, alike
 from pyepi.counts._batch_bands import BatchBands
 from pyepi.counts._latest import Latest, outputs_of
 from pyepi.counts._plan import CountRows, Findings, Plan, with_findings
-from pyepi.counts._stacking import stacked, with_totals
+from pyepi.counts._projection import by_trend, by_trend_apart, check_forecast_method, follows_trend
+from pyepi.counts._signals import Signals
+from pyepi.counts._stacking import row_names, stacked, with_totals
 from pyepi.counts._total import Total
 from pyepi.data._cases import Cases
 from pyepi.distributions._eras import DelayLike
@@ -158,12 +160,54 @@ class SeriesFits(Fits[FitT]):
             if names
         )
 
-    def _combine(self, name: str, *args: object, **options: object) -> Estimate:
-        usable = np.flatnonzero(np.isfinite(self.loglik)).tolist()
+    def _usable(self) -> list[int]:
+        """The members that have estimates, of which there is at least one."""
+        usable: list[int] = np.flatnonzero(np.isfinite(self.loglik)).tolist()
         if not usable:
             raise InputError(
                 f"no series could be fitted; the first: {self[0].diagnostics[0].message}"
             )
+        return usable
+
+    def _forecast_together(self, steps: int, level: float, signals: Signals = None) -> Estimate:
+        """A row for each member. They learn from each other, and their draws are joint."""
+        members: dict[int, Any] = {index: self[index] for index in self._usable()}
+        first = next(iter(members.values()))
+        names = row_names(self.names, len(self), first.cases.names)
+        fits, workers = list(map(members.get, range(len(self)))), count_workers(self._workers)
+        projection = by_trend(fits, steps, signals, names, workers)
+        ahead: Estimate = first._projected(projection, steps, level, names)
+        return ahead
+
+    def _forecasts_apart(
+        self, steps: int, level: float = 0.95, *, method: str = "auto"
+    ) -> dict[int, Estimate]:
+        """Those of the members that one native call serves. Any with two readings of its latest
+        counts has two forecasts to mix, and is left out."""
+        chosen = check_forecast_method(method)
+        members: dict[int, Any] = {index: self[index] for index in self._usable()}
+        served = [
+            index
+            for index, fit in members.items()
+            if fit.cases.counts.ndim == 1
+            and not fit._analysis.faults.doubt
+            and follows_trend(fit._analysis, chosen)
+        ]
+        if not served:
+            return {}
+        fits, estimates = [members[index] for index in served], {}
+        template, workers = fits[0].forecast(steps, level, method="trend"), self._workers
+        for place, (value, paths, _), limits in by_trend_apart(
+            fits, len(template), template.level, count_workers(workers)
+        ):
+            lower, upper = np.minimum(limits[0], value), np.maximum(limits[1], value)
+            estimates[served[place]] = template._copied(
+                value=value, lower=lower, upper=upper, _paths=paths, _replicate=None
+            )
+        return estimates
+
+    def _combine(self, name: str, *args: object, **options: object) -> Estimate:
+        usable = self._usable()
         members: Any = self
 
         def alone(index: int) -> Estimate:
@@ -171,6 +215,8 @@ class SeriesFits(Fits[FitT]):
             return estimate
 
         estimates: dict[int, Estimate] = {}
+        if name == "forecast":
+            estimates = members._forecasts_apart(*args, **options)
         together = self._fit_kind._batch_outputs.get(name)
         for group, bands in self._batches(usable) if together else ():
             template = estimates[group[0]] = alone(group[0])

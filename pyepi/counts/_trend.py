@@ -1,19 +1,17 @@
-"""Forecasts from the recent trend of the counts themselves.
+"""Forecasts from the counts themselves, by the native forecaster of csrc/forecasting."""
 
-Many damped trends are filtered through the counts, each with its own noise, volatility and damping.
-They are averaged by how well each has lately predicted the next count (Raftery, Karny and Ettler
-2010), so noise is told from a change of trend, and the intervals are sized, by past errors.
-"""
-
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyepi import _core, _special
+from pyepi._cached import cached_property
 from pyepi._checks import Floats
-from pyepi.observation._family import draw_counts
+from pyepi.outputs._paths import Paths, count_quantiles
 
 # The prior, for a period of a week or one longer interval: medians, and spreads of their logs (of
 # the log odds, for the damping). It was chosen on half of the real series in bench/.
@@ -24,94 +22,106 @@ _SHARED_SPREAD = 0.4  # of a factor common to the first three
 _CALM_SHARE = 0.25
 # And this share has a period that is shorter by up to this factor, as a brief outbreak has.
 _QUICK_SHARE, _QUICKEST = 0.15, 10.0
-_FIRST_GROWTH = 2.5  # its standard deviation, before any count
-# Errors are forgotten over this many periods. Those within a period are correlated, so with n
-# intervals to one, each error's weight and the memory are multiplied by these powers of n.
-_MEMORY, _WEIGHT_POWER, _MEMORY_POWER = 5.0, -0.35, -0.25
-_MEMBERS, _MEMORIES_FILTERED = 256, 4
-# Draws keep each member's mean, so past this variance of the log rate their upper limit would fall.
-_MOST_VARIANCE = 3.0
+_MEMBERS = 256
+# The draws behind the quantiles of one series, and of several; and the numbers held at once.
+_DRAWS, _JOINT_DRAWS, _MOST_DRAWN = 4000, 1000, 20_000_000
 
 
 class History(NamedTuple):
-    """One series. `exposure` is each interval's expected count at a rate of one."""
+    """A row for each series, as in csrc/forecasting/history.hpp. `exposure` and `closed` go on
+    over the intervals to come, and a row has been reported for its `known` intervals."""
 
     counts: Floats
-    accumulated: Floats
+    accumulated: NDArray[np.bool_]
+    share_variance: Floats
     exposure: Floats
+    closed: NDArray[np.bool_]
+    known: NDArray[np.int64]
+
+    @classmethod
+    def joined(cls, parts: Sequence["History"]) -> "History":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-class Trend:
-    """The rate of one series over `steps` more intervals, of which `per_period` make a period.
-    Each row of `errors` is what one independent standard error adds to the log of its exposure."""
+class Clock(NamedTuple):
+    """The intervals in the time over which a trend tends to change, and in a year or else zero."""
 
-    def __init__(
-        self,
-        history: History,
-        per_period: float,
-        steps: int,
-        errors: Sequence[Floats] | Floats = (),
-    ) -> None:
-        memory = _MEMORY * per_period ** (1 + _MEMORY_POWER)
-        recent = _recent(history, round(_MEMORIES_FILTERED * memory))
-        self._dynamics, first = _members(per_period), (_FIRST_GROWTH / per_period) ** 2
-        chances, self._covariances, ahead = _core.filter_trends(
-            *recent, self._dynamics, first, steps
-        )
-        self._levels, self._variances, self._lasting = ahead.T
-        # A count forgets as many intervals as it holds, and a gap in the counts none.
-        passed = (~np.isnan(recent.counts) | (recent.accumulated > 0))[::-1].cumsum()[::-1] - 1
-        fading = np.exp(-np.maximum(passed, 0) / memory)
-        self._weights = _special.softmax(per_period**_WEIGHT_POWER * (chances @ fading))
-        moved = (history._replace(exposure=history.exposure * np.exp(varied)) for varied in errors)
-        shifts = [np.log(Trend(varied, per_period, steps).rates / self.rates) for varied in moved]
-        self._shifts = np.nan_to_num(np.reshape(shifts, (-1, steps)), posinf=0, neginf=0)
-
-    @property
-    def rates(self) -> Floats:
-        """The mean in each interval."""
-        return np.asarray(np.exp(self._levels) @ self._weights)
-
-    def draw(
-        self, count: int, exposure: Floats, paths: np.random.Generator, noise: np.random.Generator
-    ) -> Floats:
-        """Rows of counts. Step by step, so that a longer forecast starts as a shorter one does."""
-        chosen = np.cumsum(self._weights)[:-1].searchsorted(paths.random(count))
-        dispersion, level_shock, growth_shock = self._dynamics[chosen, :3].T
-        level_shock, growth_shock = np.sqrt(level_shock), np.sqrt(growth_shock)
-        level, growth = _correlated(self._covariances[chosen], paths.normal(size=(2, count)))
-        counts, deviates = (
-            np.empty((exposure.size, count)),
-            paths.normal(size=(count, len(self._shifts))),
-        )
-        for step, share in enumerate(exposure.tolist()):
-            shocks = paths.normal(size=(2, count))
-            growth = self._lasting[step, chosen] * growth + growth_shock * shocks[0]
-            level = level + growth + level_shock * shocks[1]
-            variances = self._variances[step]
-            kept = np.minimum(variances, _MOST_VARIANCE)
-            centres, scales = self._levels[step] - kept / 2, np.sqrt(kept / variances)
-            means = share * np.exp(
-                centres[chosen] + scales[chosen] * level + deviates @ self._shifts[:, step]
-            )
-            counts[step] = draw_counts(noise, means, dispersion / max(share, 1e-6))
-        return counts.T
+    per_period: float
+    per_year: float
 
 
-def _recent(history: History, counts: int) -> History:
-    """From so many observed intervals before the end, with no count cut from its gap."""
-    informed = np.flatnonzero(~np.isnan(history.counts) | (history.accumulated > 0))
-    first = int(informed[max(informed.size - counts, 0)]) if informed.size else 0
-    while first and history.accumulated[first - 1]:
-        first -= 1
-    return History(*(part[first:] for part in history))
+class Outlooks(Paths):
+    """The counts to come of the series of one epidemic. One that has no count is NaN."""
+
+    def __init__(self, table: Floats, steps: int, workers: int = 1) -> None:
+        self._table, self._steps, self._workers = table, steps, workers
+
+    @classmethod
+    def together(cls, history: History, signals: Floats, clock: Clock, workers: int) -> "Outlooks":
+        table = _forecast(history, signals, clock, len(history.counts), workers)
+        return cls(table, _steps_of(history), workers)
+
+    @classmethod
+    def apart(
+        cls, history: History, clock: Clock, probabilities: Floats, workers: int
+    ) -> Iterator[tuple["Outlooks", Floats]]:
+        """Those of each row alone, with its quantiles."""
+        (rows, size), steps = history.counts.shape, _steps_of(history)
+        table = _forecast(history, np.empty((rows, 0, size)), clock, 1, workers)
+        count = _typical_count(1, steps)
+        chunks = np.array_split(table, min(math.ceil(rows * steps * count / _MOST_DRAWN), rows))
+        for chunk in chunks:
+            draws = _core.draw_forecasts(chunk, steps, count, 0, np.zeros(len(chunk)), workers)
+            draws.sort()
+            for row, ordered in zip(chunk, draws.reshape(-1, steps, count), strict=True):
+                outlooks = cls(row[None], steps)
+                if len(chunks) == 1:
+                    outlooks._ordered = ordered
+                yield outlooks, _quantiles(ordered, probabilities)
+
+    @cached_property
+    def means(self) -> Floats:
+        return _core.forecast_means(self._table, self._steps).ravel()
+
+    def draw(self, count: int, random: np.random.Generator) -> Floats:
+        return self._drawn(count, int(random.integers(2**63)))
+
+    @cached_property
+    def typical(self) -> Floats:
+        return self._drawn(_typical_count(len(self._table), self._steps), 0)
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        return _quantiles(self._ordered, probabilities)
+
+    def summarise(self, draws: Floats, probabilities: Floats) -> Floats:
+        return count_quantiles(draws, probabilities)
+
+    @cached_property
+    def _ordered(self) -> Floats:
+        return np.sort(self.typical.T)
+
+    def _drawn(self, count: int, seed: int) -> Floats:
+        streams = np.arange(len(self._table))
+        return _core.draw_forecasts(self._table, self._steps, count, seed, streams, self._workers).T
 
 
-def _correlated(covariances: Floats, deviates: Floats) -> tuple[Floats, Floats]:
-    first, between, second = covariances.T
-    spread = np.sqrt(np.maximum(first, 1e-300))
-    rest = np.sqrt(np.maximum(second - (between / spread) ** 2, 0))
-    return spread * deviates[0], between / spread * deviates[0] + rest * deviates[1]
+def _forecast(history: History, signals: Floats, clock: Clock, rows: int, workers: int) -> Floats:
+    dynamics = _members(clock.per_period)
+    return _core.forecast_series(*history, signals, dynamics, *clock, rows, workers)
+
+
+def _steps_of(history: History) -> int:
+    return int(history.exposure.shape[1] - history.counts.shape[1])
+
+
+def _typical_count(rows: int, steps: int) -> int:
+    return min(max(_DRAWS // rows, _JOINT_DRAWS), max(_MOST_DRAWN // (rows * steps), 200))
+
+
+def _quantiles(ordered: Floats, probabilities: Floats) -> Floats:
+    """Those of `count_quantiles`, from rows of draws that are in order."""
+    ranks = np.ceil(probabilities.round(12) * ordered.shape[1]).astype(int)
+    return np.asarray(ordered[:, np.maximum(ranks - 1, 0)].T)
 
 
 @lru_cache(maxsize=16)
@@ -130,7 +140,7 @@ def _members(per_period: float) -> Floats:
     period = per_period / _QUICKEST ** np.maximum(1 - (1 - ranks) / _QUICK_SHARE, 0)
     odds = _special.logit(_DAMPING[0]) + _DAMPING[1] * deviates[4]
     damping = (1 - calm * _special.expit(-odds)) ** (1 / period)
-    return np.column_stack(
+    return np.array(
         [
             (common * noise) ** 2 * period,
             (common * level) ** 2 / period,

@@ -16,6 +16,7 @@ from pyepi.counts._bands import Series
 from pyepi.counts._fit import CountFit
 from pyepi.counts._future import Future
 from pyepi.counts._projection import ForecastMethod, check_forecast_method
+from pyepi.counts._signals import Signals
 from pyepi.feedback._process import KAPPAS, Feedback, Lags, as_events, run
 from pyepi.inference._uncertainty import Interval
 from pyepi.outputs._declared import output
@@ -57,7 +58,13 @@ class FeedbackFit(CountFit):
         return super()._interval(name, widened, patient=patient)
 
     def forecast(
-        self, steps: int, level: float = 0.95, *, method: ForecastMethod = "auto", seed: Seed = 0
+        self,
+        steps: int,
+        level: float = 0.95,
+        *,
+        method: ForecastMethod = "auto",
+        signals: Signals = None,
+        seed: Seed = 0,
     ) -> Estimate:
         """The next counts, each feeding those after it.
 
@@ -69,6 +76,8 @@ class FeedbackFit(CountFit):
             The probability of the interval, between 0 and 1.
         method : {"auto", "trend", "model"}, optional
             Only "trend" leaves the model, for the recent growth of the counts.
+        signals : mapping of str to Cases or array_like, optional
+            Other series that may lead the counts. With any, the forecast is by trend.
         seed : int or numpy.random.Generator, optional
             Makes the draws repeatable.
 
@@ -82,8 +91,8 @@ class FeedbackFit(CountFit):
         InputError
             If `steps` or `level` is out of range.
         """
-        if check_forecast_method(method) == "trend":
-            return super().forecast(steps, level, method=method)
+        if check_forecast_method(method, signals) == "trend":
+            return super().forecast(steps, level, method=method, signals=signals)
         return self.what_if(steps, level, seed=seed)
 
     @output("A scenario", shown="nowhere")

@@ -26,12 +26,22 @@ def rising():
     return MODEL.fit(daily(np.random.default_rng(0).poisson(means)))
 
 
+def outlook(counts, exposure, members):
+    """The median, spread and dispersion of the next count. A few tiny changes leave the regression
+    far less sure than the trends are, so that it has no weight."""
+    flags, size = np.zeros((1, len(counts))), len(counts)
+    history = [counts], flags, flags, [[*exposure, 1]], np.zeros((1, size + 1)), [size]
+    dynamics = np.repeat(np.transpose(members), 4, axis=1)
+    table = _core.forecast_series(*history, np.empty((1, 0, size)), dynamics, 1, 0, 1, 1)
+    return table[0, 0, [0, 1, 5]]
+
+
 @pytest.mark.native
 def test_on_large_counts_the_filter_is_kalmans_on_their_logs():
     noise, level, growth, damping = 1e-6, 4e-7, 2e-7, 0.8
     logs = 30 + np.random.default_rng(0).normal(0, 1e-3, 12).cumsum()
     move, shocks = np.array([[1, damping], [0, damping]]), np.diag([level, 0]) + growth
-    mean, covariance = np.array([logs[0], 0]), np.diag([noise, 1e-5])
+    mean, covariance = np.array([logs[0], 0]), np.diag([noise, 2.5**2])
     for value in logs[1:]:
         mean, covariance = move @ mean, move @ covariance @ move.T + shocks
         spread = covariance[0, 0] + noise
@@ -40,21 +50,21 @@ def test_on_large_counts_the_filter_is_kalmans_on_their_logs():
             mean + gain * (value - mean[0]),
             covariance - np.outer(gain, gain) * spread,
         )
-    dynamics = [[noise, level, growth, damping, 0]]
-    _, last, ahead = _core.filter_trends(np.exp(logs), [0] * 12, [1] * 12, dynamics, 1e-5, 1)
-    assert_allclose(last[0], covariance.ravel()[[0, 1, 3]], rtol=1e-4)
-    assert ahead[0, 0, 0] == pytest.approx((move @ mean)[0], abs=5e-6)
-    assert ahead[0, 0, 1] == pytest.approx((move @ covariance @ move.T + shocks)[0, 0], rel=1e-4)
+    median, spread, _ = outlook(np.exp(logs), [1] * 12, [[noise, level, growth, damping, 0]])
+    assert np.log(median) == pytest.approx((move @ mean)[0], abs=5e-6)
+    variance = (move @ covariance @ move.T + shocks)[0, 0]
+    assert (spread / 0.77) ** 2 == pytest.approx(variance, rel=1e-4)
 
 
 @pytest.mark.native
-def test_the_chance_of_a_count_is_negative_binomial():
-    chances, _, _ = _core.filter_trends([9.5, 4], [0, 0], [1, 2], [[0.2, 0.1, 0, 0, 0]], 0, 0)
-    variance = np.log1p(0.1 + 0.2) + 0.1
-    size = 1 / (0.1 + variance + 0.1 * variance)
-    assert chances[0, 1] - np.log(24) == pytest.approx(
-        stats.nbinom.logpmf(4, size, size / (size + 20))
-    )
+@pytest.mark.parametrize("count", [0, 4, 300])
+def test_trends_are_weighted_by_the_negative_binomial_chance_of_a_count(count):
+    dispersions = np.array([0.2, 3.0])
+    variances = np.log1p(0.1 + dispersions) + 0.1
+    sizes = 1 / (dispersions / 2 + variances + dispersions / 2 * variances)
+    chances = stats.nbinom.pmf(count, sizes, sizes / (sizes + 20))
+    *_, found = outlook([9.5, count], [1, 2], [[each, 0.1, 0, 0, 0] for each in dispersions])
+    assert found == pytest.approx(np.average(dispersions, weights=chances), rel=1e-4)
 
 
 def test_growth_goes_on_with_its_weekdays_but_is_damped(rising):
