@@ -54,8 +54,9 @@ Correction combine(const Learnt& learnt, const TrendStep* steps, int length, dou
   const double path_variance = std::max(variance - noise, std::min(path, variance) / 4);
   const double shared = learnt.rest_variance > 0 ? learnt.common_variance / learnt_variance : 0;
   // A rise in the log of one more than the cases can lift a rate that is nearly zero.
-  return {shift > 0 ? std::log1p(std::expm1(shift) / slope) : shift, std::log(path_variance / path),
-          trend_skew + weight * (learnt.skew - trend_skew), std::min(shared_excess * shared, 1.0)};
+  return {shift > 0 ? std::log1p(std::expm1(shift) / slope) : shift / std::max(slope, 0.5),
+          std::log(path_variance / path), trend_skew + weight * (learnt.skew - trend_skew),
+          std::min(shared_excess * shared, 1.0)};
 }
 
 // That of a time, in periods since the last count. The first correction is at a half.

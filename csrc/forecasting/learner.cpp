@@ -9,23 +9,38 @@
 namespace pyepi::forecasting {
 namespace {
 
+// What a predictor is made from.
+enum class Source { momentum, seasons, other };
+
+// How far a series repeats its years: the chance of that, and what multiplies the priors' means.
+struct Habit {
+  double chance, momentum, seasons;
+};
+
+// Most series with years behind them are roughly seasonal, some not at all, and some wholly.
+constexpr Habit habits[] = {{0.75, 1, 1}, {0.15, 1, 0}, {0.1, 0, 1.8}};
+
 // A predictor's coefficient one period ahead. Each later period adds `lasting` times what the one
 // before it added.
 struct Prior {
   double mean, spread, lasting;
+  Source source = Source::other;
 
-  Coefficient at(int horizon) const {
+  Coefficient at(int horizon, const Habit& habit) const {
+    const double factor = source == Source::momentum  ? habit.momentum
+                          : source == Source::seasons ? habit.seasons
+                                                      : 1;
     const double reach = (1 - std::pow(lasting, horizon)) / (1 - lasting);
-    return {mean * reach, spread * reach};
+    return {factor * mean * reach, spread * reach};
   }
 };
 
 // The means come from a regression over many real series, which docs/benchmarks.md lists.
 namespace common_prior {
-constexpr Prior growth{0.48, 0.1, 0.75}, fast_growth{0, 0.1, 0.75};
-constexpr Prior earlier_growth{0.36, 0.1, 0.75}, surprise{-0.11, 0.1, 0};
-constexpr Prior above_waves{-0.04, 0.02, 0.9}, above_seasons{-0.14, 0.03, 0.75};
-constexpr Prior season{0.62, 0.2, 0};
+constexpr Prior growth{0.48, 0.1, 0.75, Source::momentum}, fast_growth{0, 0.1, 0.75};
+constexpr Prior earlier_growth{0.36, 0.1, 0.75, Source::momentum}, surprise{-0.11, 0.1, 0};
+constexpr Prior above_waves{-0.04, 0.02, 0.9}, above_seasons{-0.14, 0.03, 0.75, Source::seasons};
+constexpr Prior season{0.62, 0.2, 0, Source::seasons};
 constexpr Prior signal_gap{0.26, 0.15, 0.75}, signal_growth{0.08, 0.15, 0.75};
 }  // namespace common_prior
 
@@ -95,9 +110,9 @@ struct Course {
     return tabulate(predictors.size(), [&](std::size_t k) { return predictors[k][t]; });
   }
 
-  Regression regression(int horizon) const {
+  Regression regression(int horizon, const Habit& habit) const {
     std::vector<Coefficient> coefficients;
-    for (const Prior& prior : priors) coefficients.push_back(prior.at(horizon));
+    for (const Prior& prior : priors) coefficients.push_back(prior.at(horizon, habit));
     return Regression(std::move(coefficients));
   }
 
@@ -188,6 +203,43 @@ void add_signals(const std::vector<LogCounts>& series,
   }
 }
 
+// The mean over the habits, by their posterior chances; without an earlier year they are all one.
+// The first horizon sets `unrest`: all errors are larger while those one period ahead have been
+// large.
+Learnt forecast_common(Course& common, int horizon, double per_year, const Values& recency,
+                       double& unrest) {
+  const int last = static_cast<int>(recency.size()) - 1;
+  const EarlierYears season =
+      earlier_years(minus(shifted(common.value, horizon), common.value), per_year, 1);
+  common.predictors[0] = season.mean;
+  const double error = common_error * std::pow(horizon, error_power);
+  std::vector<Regression> regressions;
+  Values chances;
+  for (const Habit& habit : habits) {
+    Regression& regression = regressions.emplace_back(common.regression(horizon, habit));
+    common.teach(regression, horizon, error, recency);
+    regression.fit(3);
+    chances.push_back(std::log(habit.chance) + regression.log_posterior());
+    if (!(season.support[last] > 0)) break;
+  }
+  const std::size_t likeliest = std::max_element(chances.begin(), chances.end()) - chances.begin();
+  const Regression& best = regressions[likeliest];
+  const Values now = common.predictors_at(last);
+  double change = 0, square = 0, total = 0;
+  for (std::size_t k = 0; k < chances.size(); ++k) {
+    const double chance = std::exp(chances[k] - chances[likeliest]);
+    const double predicted = regressions[k].predict(now.data());
+    change += chance * predicted, square += chance * predicted * predicted, total += chance;
+  }
+  change /= total;
+  if (horizon == 1) unrest = std::sqrt(best.recent_scale(last, short_memory));
+  const double level = common.filtered.level[last];
+  const double variance = (common.filtered.variance[last] + error) * best.scale() * unrest +
+                          std::max(square / total - change * change, 0.0);
+  return {level + change,      level, variance, 0, best.skew(prior_skew), season.mean[last],
+          season.support[last]};
+}
+
 }  // namespace
 
 std::vector<std::vector<Learnt>> learn(const std::vector<LogCounts>& series,
@@ -204,29 +256,13 @@ std::vector<std::vector<Learnt>> learn(const std::vector<LogCounts>& series,
       tabulate(periods.count, [&](double t) { return std::exp((t - last) / long_memory); });
 
   std::vector<std::vector<Learnt>> learnt(series.size());
-  double unrest = 1;  // all errors are larger while those one period ahead have been large
+  double unrest = 1;
   for (int horizon = 1; horizon <= horizons; ++horizon) {
-    const EarlierYears season =
-        earlier_years(minus(shifted(common.value, horizon), common.value), periods.per_year, 1);
-    common.predictors[0] = season.mean;
-    Regression regression = common.regression(horizon);
-    const double error = common_error * std::pow(horizon, error_power);
-    common.teach(regression, horizon, error, recency);
-    regression.fit(3);
-    if (horizon == 1) unrest = std::sqrt(regression.recent_scale(last, short_memory));
-    const double level = common.filtered.level[last];
-    const double variance = (common.filtered.variance[last] + error) * regression.scale() * unrest;
-    const Learnt shared{level + regression.predict(common.predictors_at(last).data()),
-                        level,
-                        variance,
-                        0,
-                        regression.skew(prior_skew),
-                        season.mean[last],
-                        season.support[last]};
+    const Learnt shared = forecast_common(common, horizon, periods.per_year, recency, unrest);
     for (std::vector<Learnt>& row : learnt) row.push_back(shared);
     if (departures.empty()) continue;
 
-    Regression pooled = departures[0].regression(horizon);
+    Regression pooled = departures[0].regression(horizon, habits[0]);
     const double rest = departure_error * std::pow(horizon, error_power);
     for (Course& course : departures) {
       const Values change = minus(shifted(course.value, horizon), course.filtered.level);

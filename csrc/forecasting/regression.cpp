@@ -73,6 +73,17 @@ void Regression::fit(int rounds) {
   }
 }
 
+double Regression::log_posterior() const {
+  double twice = 0;
+  for (const Example& example : examples_) {
+    const double square = example.error * example.error / (degrees_of_freedom * scale_);
+    twice -= example.weight * ((degrees_of_freedom + 1) * std::log1p(square) + std::log(scale_));
+  }
+  for (std::size_t i = 0; i < prior_.size(); ++i)
+    twice -= std::pow((coefficients_[i] - prior_[i].mean) / prior_[i].spread, 2);
+  return twice / 2;
+}
+
 double Regression::recent_scale(int last, double memory) const {
   const double most = largest_error * largest_error * std::max(scale_, 1.0);
   double squares = 1, weights = 1;

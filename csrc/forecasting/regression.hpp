@@ -26,6 +26,8 @@ class Regression {
   void fit(int rounds);
 
   double predict(const double* predictors) const;
+  // The log of the posterior density at its mode, to compare priors that have the same spreads.
+  double log_posterior() const;
   // What multiplies the examples' variances. It is one if there are none.
   double scale() const { return scale_; }
   // The same from the errors up to period `last`, which fade over `memory` periods.
