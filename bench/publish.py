@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from cohorts import SIZES
 from headline import geometric_mean, headline_table
+from hubs import HUB_COLUMNS
 from markdown_tables import DOCS, duration, figure, rewrite, table
 from matplotlib.figure import Figure
 
@@ -187,6 +188,7 @@ def main(source: str) -> None:
         "recovery": RECOVERY_COLUMNS,
         "alarms": ["Records", *map("{:,} people".format, SIZES)],
         "national": NATIONAL_COLUMNS,
+        "hubs": HUB_COLUMNS,
         "nowcasts": NOWCAST_COLUMNS,
         "outbreak": OUTBREAK_COLUMNS,
     }

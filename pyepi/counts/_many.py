@@ -176,15 +176,17 @@ class SeriesFits(Fits[FitT]):
         names = row_names(self.names, len(self), first.cases.names)
         fits, workers = list(map(members.get, range(len(self)))), count_workers(self._workers)
         projection = by_trend(fits, steps, signals, names, workers)
-        ahead: Estimate = first._projected(projection, steps, level, names)
-        return ahead
+        return with_totals(first._projected(projection, steps, level, names), self.cases)
 
     def _forecasts_apart(
         self, steps: int, level: float = 0.95, *, method: str = "auto"
     ) -> dict[int, Estimate]:
         """Those of the members that one native call serves. Any with two readings of its latest
         counts has two forecasts to mix, and is left out."""
-        chosen = check_forecast_method(method)
+        chosen, first = check_forecast_method(method), self._analyses[0]
+        span = float(np.ptp(first.cases.edges))
+        if chosen != "trend" and not first.design.process.is_better_by_trend(span):
+            return {}
         members: dict[int, Any] = {index: self[index] for index in self._usable()}
         served = [
             index

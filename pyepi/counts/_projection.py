@@ -1,6 +1,6 @@
 """The two ways to forecast a fit's counts: by its own model, or from the counts themselves."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Literal, NamedTuple, Protocol, TypeAlias, cast, get_args
 
@@ -44,7 +44,7 @@ class Projection(NamedTuple):
 def check_forecast_method(method: object, signals: Signals = None) -> ForecastMethod:
     """Only the trend can use `signals`."""
     chosen = _checks.choice("the forecast's method", method, get_args(ForecastMethod))
-    if signals is not None and len(signals):
+    if signals is not None and not (isinstance(signals, Mapping) and not signals):
         if chosen == "model":
             raise InputError('a forecast by the model cannot use signals; leave out method="model"')
         return "trend"
@@ -145,15 +145,15 @@ def _history(fit: Fitted, steps: int) -> History:
         errors = np.sqrt(fit._uncertainty.variances(observer.shortfall_slopes()))[None]
     # An error that many counts share tells no more than these larger, independent ones.
     share_variance = errors.sum(axis=1) @ errors
+    exposure, closed = observer.continued(theta, steps)
+    rows = len(counts)
     return History(
         counts,
         np.zeros(counts.shape, bool) if accumulated is None else np.atleast_2d(accumulated),
-        *(
-            np.repeat(row[None], len(counts), axis=0)
-            for row in (share_variance, *observer.continued(theta, steps))
-        ),
-        # The cases of the last closed days are still to be reported.
-        np.full(len(counts), len(cases) - observer.waiting),
+        share_variance[None].repeat(rows, axis=0),
+        exposure[None].repeat(rows, axis=0),
+        closed[None].repeat(rows, axis=0),
+        np.full(rows, len(cases) - observer.waiting),  # the last closed days are still to come
     )
 
 
