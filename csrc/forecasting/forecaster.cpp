@@ -10,9 +10,10 @@ namespace {
 
 constexpr int most_periods = 600, most_horizons = 26;
 constexpr double least_seasons = 4;  // periods in a year
-// The trend's odds against the regression, where both claim the same variance. It makes better use
-// of a period's several intervals, and its odds double for a regression on so few periods.
-constexpr double trend_odds = 0.25, odds_with_intervals = 2, few_periods = 80;
+// The trend's odds against the regression, where both claim the same variance. They are higher if
+// a period has several intervals, and double for a regression on so few periods. Both gains are
+// divided among the series, since the trend sees only one.
+constexpr double trend_odds = 0.25, gain_from_intervals = 8, few_periods = 80;
 // The most that the regression's variance counts for, in a geometric mean with the trend's.
 constexpr double learnt_variance_weight = 0.6;
 constexpr double trend_skew = -0.1;  // as the log of a gamma variate has
@@ -84,8 +85,8 @@ void write_outlook(const History& history, const std::vector<Count>& counts,
   std::vector<Correction> corrections;
   const TrendStep* period = &trend.steps[span.now - history.size];
   const double seen = (span.now - counts[0].interval) / prior.per_period;
-  const double odds =
-      (length > 1 ? odds_with_intervals : trend_odds) * (1 + square(few_periods / seen) / series);
+  const double gain = (length > 1 ? gain_from_intervals : 1) * (1 + square(few_periods / seen));
+  const double odds = trend_odds * (1 + (gain - 1) / series);
   for (const Learnt& ahead : learnt) {
     corrections.push_back(combine(ahead, period, length, trend.dispersion, odds));
     period += length;

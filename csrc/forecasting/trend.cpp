@@ -101,6 +101,7 @@ void normalise_weights(std::vector<Members>& all) {
 
 // The members' spreads are averaged, and not their variances, which the wildest would rule.
 TrendStep advance_mixture(std::vector<Members>& all) {
+  spend(10 * width * all.size());
   Vec median{}, square{}, spread{}, correlation{};
   for (Members& members : all) {
     const Vec before = members.level_variance, with_old = members.advance();
