@@ -53,7 +53,7 @@ def replay(season: str, *, together: bool) -> Iterator[tuple[pd.Timestamp, ep.Es
                     known, time="date", count="value", by="location", vintage="issued"
                 )
                 signals = None if visits is None else {"visits": as_it_stood(visits, reference)}
-                ahead = MODEL.fit_many(cases)._forecast_together(WEEKS_AHEAD, 0.95, signals)
+                ahead = MODEL.fit_pooled(cases).forecast(WEEKS_AHEAD, signals=signals)
             else:
                 ahead = MODEL.fit_many(as_it_stood(vintages, reference)).forecast(WEEKS_AHEAD)
         yield reference, ahead

@@ -16,7 +16,8 @@ constexpr double least_seasons = 4;  // periods in a year
 constexpr double trend_odds = 0.25, gain_from_intervals = 8, few_periods = 80;
 // The most that the regression's variance counts for, in a geometric mean with the trend's.
 constexpr double learnt_variance_weight = 0.6;
-constexpr double trend_skew = -0.1;  // as the log of a gamma variate has
+// The trend's errors lean downward in proportion to their size, as the log of a gamma variate does.
+constexpr double skew_per_deviation = 0.3, most_trend_skew = 0.12;
 // Series share a shock to the rate more than they share a whole error, whose noise is their own.
 constexpr double shared_excess = 1.3;
 constexpr double spread_per_deviation = 0.77;  // since an outlook's errors have heavy tails
@@ -53,6 +54,7 @@ Correction combine(const Learnt& learnt, const TrendStep* steps, int length, dou
   const double variance =
       trend_variance * std::pow(learnt_variance / trend_variance, weight * learnt_variance_weight);
   const double path_variance = std::max(variance - noise, std::min(path, variance) / 4);
+  const double trend_skew = -std::min(skew_per_deviation * std::sqrt(path), most_trend_skew);
   const double shared = learnt.rest_variance > 0 ? learnt.common_variance / learnt_variance : 0;
   // A rise in the log of one more than the cases can lift a rate that is nearly zero.
   return {shift > 0 ? std::log1p(std::expm1(shift) / slope) : shift / std::max(slope, 0.5),

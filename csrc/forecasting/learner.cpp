@@ -10,15 +10,18 @@ namespace pyepi::forecasting {
 namespace {
 
 // What a predictor is made from.
-enum class Source { momentum, seasons, other };
+enum class Source { momentum, seasons, usual_level, other };
 
-// How far a series repeats its years: the chance of that, and what multiplies the priors' means.
+// How a series behaves: the chance of that, and what multiplies the priors' means, by their source.
 struct Habit {
-  double chance, momentum, seasons;
+  double chance, factors[4];
 };
 
-// Most series with years behind them are roughly seasonal, some not at all, and some wholly.
-constexpr Habit habits[] = {{0.75, 1, 1}, {0.15, 1, 0}, {0.1, 0, 1.8}};
+// Most series come in waves that are roughly seasonal. Some only vary about one level, some have
+// waves without seasons, and some repeat their years. The last two need an earlier year to tell.
+constexpr Habit habits[] = {
+    {0.7, {1, 1, 0, 1}}, {0.05, {0, 0, 1, 1}}, {0.15, {1, 0, 0, 1}}, {0.1, {0, 1.8, 0, 1}}};
+constexpr std::size_t steady = 1, habits_in_first_year = 2;
 
 // A predictor's coefficient one period ahead. Each later period adds `lasting` times what the one
 // before it added.
@@ -27,9 +30,7 @@ struct Prior {
   Source source = Source::other;
 
   Coefficient at(int horizon, const Habit& habit) const {
-    const double factor = source == Source::momentum  ? habit.momentum
-                          : source == Source::seasons ? habit.seasons
-                                                      : 1;
+    const double factor = habit.factors[static_cast<int>(source)];
     const double reach = (1 - std::pow(lasting, horizon)) / (1 - lasting);
     return {factor * mean * reach, spread * reach};
   }
@@ -41,6 +42,7 @@ constexpr Prior growth{0.48, 0.1, 0.75, Source::momentum}, fast_growth{0, 0.1, 0
 constexpr Prior earlier_growth{0.36, 0.1, 0.75, Source::momentum}, surprise{-0.11, 0.1, 0};
 constexpr Prior above_waves{-0.04, 0.02, 0.9}, above_seasons{-0.14, 0.03, 0.75, Source::seasons};
 constexpr Prior season{0.62, 0.2, 0, Source::seasons};
+constexpr Prior above_usual{-1, 0.03, 0, Source::usual_level};
 constexpr Prior signal_gap{0.26, 0.15, 0.75}, signal_growth{0.08, 0.15, 0.75};
 }  // namespace common_prior
 
@@ -151,6 +153,7 @@ Course common_with_predictors(const LogCounts& logs, double per_year) {
   course.add(prior::fast_growth, minus(growth, slowed));
   course.add(prior::earlier_growth, running_mean(slowed, growth_memory));
   course.add(prior::surprise, minus(course.value, level));
+  course.add(prior::above_usual, minus(level, running_mean(course.value, long_memory)));
   course.add(prior::above_waves, above_waves(level));
   course.add(prior::above_seasons, tabulate(level.size(), [&](std::size_t t) {
                return std::clamp(level[t] * earlier.support[t] - earlier.mean[t], -2.5, 2.5);
@@ -203,11 +206,15 @@ void add_signals(const std::vector<LogCounts>& series,
   }
 }
 
-// The mean over the habits, by their posterior chances; without an earlier year they are all one.
-// The first horizon sets `unrest`: all errors are larger while those one period ahead have been
-// large.
+// What the errors one period ahead tell every horizon.
+struct FirstHorizon {
+  double unrest = 1;      // all errors are larger while these have lately been large
+  double steadiness = 0;  // the evidence for one level, which a few long steps hardly show
+};
+
+// The mean over the habits, by their posterior chances.
 Learnt forecast_common(Course& common, int horizon, double per_year, const Values& recency,
-                       double& unrest) {
+                       FirstHorizon& first) {
   const int last = static_cast<int>(recency.size()) - 1;
   const EarlierYears season =
       earlier_years(minus(shifted(common.value, horizon), common.value), per_year, 1);
@@ -220,8 +227,11 @@ Learnt forecast_common(Course& common, int horizon, double per_year, const Value
     common.teach(regression, horizon, error, recency);
     regression.fit(3);
     chances.push_back(std::log(habit.chance) + regression.log_posterior());
-    if (!(season.support[last] > 0)) break;
+    if (chances.size() == habits_in_first_year && !(season.support[last] > 0)) break;
   }
+  chances[steady] += first.steadiness;
+  if (horizon == 1)
+    first.steadiness = regressions[steady].log_posterior() - regressions[0].log_posterior();
   const std::size_t likeliest = std::max_element(chances.begin(), chances.end()) - chances.begin();
   const Regression& best = regressions[likeliest];
   const Values now = common.predictors_at(last);
@@ -232,9 +242,9 @@ Learnt forecast_common(Course& common, int horizon, double per_year, const Value
     change += chance * predicted, square += chance * predicted * predicted, total += chance;
   }
   change /= total;
-  if (horizon == 1) unrest = std::sqrt(best.recent_scale(last, short_memory));
+  if (horizon == 1) first.unrest = std::sqrt(best.recent_scale(last, short_memory));
   const double level = common.filtered.level[last];
-  const double variance = (common.filtered.variance[last] + error) * best.scale() * unrest +
+  const double variance = (common.filtered.variance[last] + error) * best.scale() * first.unrest +
                           std::max(square / total - change * change, 0.0);
   return {level + change,      level, variance, 0, best.skew(prior_skew), season.mean[last],
           season.support[last]};
@@ -256,9 +266,9 @@ std::vector<std::vector<Learnt>> learn(const std::vector<LogCounts>& series,
       tabulate(periods.count, [&](double t) { return std::exp((t - last) / long_memory); });
 
   std::vector<std::vector<Learnt>> learnt(series.size());
-  double unrest = 1;
+  FirstHorizon first;
   for (int horizon = 1; horizon <= horizons; ++horizon) {
-    const Learnt shared = forecast_common(common, horizon, periods.per_year, recency, unrest);
+    const Learnt shared = forecast_common(common, horizon, periods.per_year, recency, first);
     for (std::vector<Learnt>& row : learnt) row.push_back(shared);
     if (departures.empty()) continue;
 

@@ -30,7 +30,7 @@ def weekly(counts, start="2019-07-07", **options):
 
 
 def together(cases, steps=4, signals=None):
-    return MODEL.fit_many(cases)._forecast_together(steps, 0.95, signals)
+    return MODEL.fit_pooled(cases).forecast(steps, signals=signals)
 
 
 def score(ahead, truth):
@@ -100,8 +100,8 @@ def test_regions_gain_from_each_other_if_alike_and_lose_little_if_not(alike, mos
     for _ in range(8):
         logs = waves(random, 1 if alike else 12, 44)
         counts = random.poisson(np.exp(logs) * random.uniform(10, 60, (12, 1)))
-        fits = MODEL.fit_many(weekly(counts[:, :-4]))
-        forecasts = fits._forecast_together(4, 0.95), fits.forecast(4)
+        cases = weekly(counts[:, :-4])
+        forecasts = together(cases), MODEL.fit_many(cases).forecast(4)
         scores += [score(ahead, counts[:, -4:]) for ahead in forecasts]
     assert scores[0] < most * scores[1]
 
@@ -198,3 +198,10 @@ def test_any_regions_and_signal_give_a_finite_forecast(weeks):
     ahead, has_fit = fits._forecast_together(30, 0.95, {"v": signal}), np.isfinite(fits.loglik)
     assert np.isfinite([ahead.value[has_fit], ahead.upper[has_fit]]).all()
     assert (ahead.lower[has_fit] >= 0).all()
+
+
+def test_noise_about_one_level_is_not_taken_for_growth():
+    counts = np.random.default_rng(0).poisson(90, (20, 60))
+    counts[:, -2:] = 75, 106
+    medians = MODEL.fit_many(weekly(counts)).forecast(4).quantiles(0.5)[0]
+    assert_allclose(medians.mean(axis=0), 90, rtol=0.05)

@@ -19,7 +19,8 @@ from pyepi.backcalc.linked._region import Region, View
 from pyepi.backcalc.linked._uncertainty import LinkedUncertainty
 from pyepi.counts._bands import Series
 from pyepi.counts._fit import CountFit
-from pyepi.counts._projection import ForecastMethod
+from pyepi.counts._projection import ForecastMethod, check_forecast_method
+from pyepi.counts._signals import Signals
 from pyepi.data._cases import Cases
 from pyepi.inference._band import LOG, Band, Cost, Function
 from pyepi.inference._uncertainty import Interval
@@ -129,6 +130,7 @@ class JointFit(LinkedFit):
         level: float = 0.95,
         *,
         method: ForecastMethod = "auto",
+        signals: Signals = None,
         stream: str | None = None,
     ) -> Estimate:
         """The next values of one stream.
@@ -142,6 +144,8 @@ class JointFit(LinkedFit):
         method : {"auto", "trend", "model"}, optional
             "auto" and "model" continue the infections that all the streams have shown. "trend"
             follows this stream alone.
+        signals : mapping of str to Cases or array_like, optional
+            Other series that may lead this stream. With any, the forecast is by trend.
         stream : str, optional
             Its name.
 
@@ -155,8 +159,9 @@ class JointFit(LinkedFit):
         InputError
             If there is no such stream, or `steps` or `level` is out of range.
         """
-        chosen = "model" if method == "auto" else method
-        return self._view(stream).forecast(steps, level, method=chosen)
+        chosen = check_forecast_method(method, signals)
+        chosen = "model" if chosen == "auto" else chosen
+        return self._view(stream).forecast(steps, level, method=chosen, signals=signals)
 
     @output("Residuals", shown="plot")
     def residuals(self, stream: str | None = None) -> Estimate:
@@ -380,6 +385,9 @@ class JointFits(PooledFits[JointFit]):
     """
 
     _member_kind: ClassVar[type[LinkedFit]] = JointFit
+
+    def _forecasts_by_trend(self, method: ForecastMethod) -> bool:
+        return method == "trend" and super()._forecasts_by_trend(method)
 
     def _call(self) -> Call:
         method = "fit_pooled" if self[min(self._regions)]._region.shared.errors.size else "fit_many"

@@ -14,6 +14,8 @@ from pyepi.backcalc.linked._region import Region, Shared
 from pyepi.backcalc.linked._uncertainty import JointRandom
 from pyepi.counts._batch import Member, in_common
 from pyepi.counts._many import SeriesFits
+from pyepi.counts._projection import ForecastMethod, check_forecast_method, follows_trend
+from pyepi.counts._signals import Signals
 from pyepi.inference._solution import Solution, Solutions
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._paths import Paths
@@ -53,6 +55,43 @@ class PooledFits(SeriesFits[FitT]):
         pooled = cls(Solutions.of(solutions), *given)
         pooled._set(_workers=alone._workers)
         return pooled
+
+    def forecast(
+        self, steps: int, level: float = 0.95, *, method: str = "auto", signals: Signals = None
+    ) -> Estimate:
+        """The counts of the next intervals. By trend, the regions learn from each other.
+
+        Parameters
+        ----------
+        steps : int
+            How many intervals to look ahead.
+        level : float, optional
+            The probability of the interval, between 0 and 1.
+        method : {"auto", "trend", "model"}, optional
+            What to continue. "auto" takes the trend if any region's own forecast would.
+        signals : mapping of str to Cases or array_like, optional
+            Other series of the same places and intervals, in any units, which may lead the counts.
+
+        Returns
+        -------
+        Estimate
+            With a row for each region, and joint draws.
+
+        Raises
+        ------
+        InputError
+            If an argument is out of range, or a signal does not match the counts.
+        """
+        chosen = check_forecast_method(method, signals)
+        if self._forecasts_by_trend(chosen):
+            return self._forecast_together(steps, level, signals)
+        return super().forecast(steps, level, method=chosen)
+
+    def _forecasts_by_trend(self, method: ForecastMethod) -> bool:
+        return any(follows_trend(self[row]._analysis, method) for row in self._usable())
+
+    def _forecasts_apart(self, *args: object, **options: object) -> dict[int, Estimate]:
+        return {}
 
     def _announced(self) -> Self:
         self._warned()
