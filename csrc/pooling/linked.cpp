@@ -69,18 +69,14 @@ class Linker {
         shared_weights_(count_, weight_) {}
 
   void fit(const DriftCosts& costs) {
-    bool revises = true;
-    double last_value = HUGE_VAL, pace = 1;
+    bool revises = true, has_new_weights = true;
     for (int& round = fit_.rounds; round < most_rounds && !fit_.converged; ++round) {
       each([](Region& region) { region.linearise(false); });
       if (round == 3) choose_drifts(costs);
       // Once the weights are settled, so is the matrix, nearly.
-      const double value = solve_for_path(last_value == HUGE_VAL);
-      // Once the weights are settled, a rise shows that the steps overshoot.
-      if (!revises && value > last_value + 0.01 * regions_.size()) pace /= 2;
-      last_value = revises ? HUGE_VAL : value;
-      for (int j = 0; j < count_; ++j) common_.path[j] += pace * change_[j];
-      const double longest = step(pace, revises);
+      solve_for_path(std::exchange(has_new_weights, revises));
+      for (int j = 0; j < count_; ++j) common_.path[j] += change_[j];
+      const double longest = step(revises);
       fit_.converged = !revises && longest < 0.05;
       if (!revises || round == 0) continue;
       revises = (revise_weights() > 0.1 || longest > 1 || round < 5) && round < most_revisions;
@@ -105,8 +101,8 @@ class Linker {
     in_runs([&](std::size_t, std::size_t r) { work(regions_[r]); });
   }
 
-  // Leaves the path's Newton step in `change_`, and gives the value of the whole objective.
-  double solve_for_path(bool afresh) {
+  // Leaves the path's Newton step in `change_`.
+  void solve_for_path(bool afresh) {
     Reduced total{std::vector<double>((shares_ && afresh) * count_ * count_),
                   std::vector<double>(count_)};
     sums_.assign(runs(), total);
@@ -118,17 +114,13 @@ class Linker {
     for (const Reduced& part : sums_) {
       for (std::size_t i = 0; i < part.matrix.size(); ++i) total.matrix[i] += part.matrix[i];
       for (int j = 0; j < count_; ++j) total.force[j] += part.force[j];
-      total.value += part.value;
     }
     change_.assign(count_, 0.0);
-    if (!shares_) return total.value;
-    for (int j = 0; j < count_; ++j) {
+    if (!shares_) return;
+    for (int j = 0; j < count_; ++j)
       change_[j] = total.force[j] - shared_weights_[j] * common_.path[j];
-      total.value += shared_weights_[j] * std::pow(common_.path[j], 2) / 2;
-    }
     if (afresh) factor_precision(total.matrix);
     factor_.solve(change_.data());
-    return total.value;
   }
 
   void factor_precision(const std::vector<double>& of_regions) {
@@ -143,10 +135,10 @@ class Linker {
       throw std::invalid_argument("the counts do not determine the regions' shared growth");
   }
 
-  double step(double pace, bool assesses) {
+  double step(bool assesses) {
     std::vector<double> lengths(regions_.size());
     in_runs([&](std::size_t, std::size_t r) {
-      lengths[r] = regions_[r].step(common_, change_, pace);
+      lengths[r] = regions_[r].step(common_, change_);
       if (assesses) regions_[r].assess(common_, true);
     });
     return *std::max_element(lengths.begin(), lengths.end());
@@ -182,8 +174,11 @@ class Linker {
       roughness[j] = shared_weights_[j] * std::pow(common_.path[j], 2);
     }
     fit_.shared_parameters = sum(flexibility);
-    shared_weight_ =
-        std::min(shared_weight_ * revision(sum(flexibility), sum(roughness)), most_weight);
+    // Noise that the regions have in common, as from holidays, would pass for very rough growth.
+    const double strength = shared_weight_ < typical_weight_ ? typical_strength : 0;
+    shared_weight_ *= revision(sum(flexibility) + strength,
+                               sum(roughness) + strength * shared_weight_ / typical_weight_);
+    shared_weight_ = std::min(shared_weight_, most_weight);
     shared_multiples_.revise(flexibility, roughness, 0);
     shared_multiples_.apply(shared_weight_, shared_weights_);
     return fit_.shared_parameters;

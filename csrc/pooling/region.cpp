@@ -81,7 +81,7 @@ double Region::factor(const Common& common) {
   hessian.assign(local_.information);
   gradient_ = local_.gradient;
   penalty.add(theta.data(), weights.data(), gradient_.data(), hessian);
-  penalised_ = local_.value + penalty.value(theta.data(), weights.data());
+  const double penalised = local_.value + penalty.value(theta.data(), weights.data());
   const int size = hessian.size();
   for (int j = 0; j < size; ++j)
     held_[j] = settings_.held(j) || (theta[j] <= settings_.lower[j] && gradient_[j] > 0) ||
@@ -96,12 +96,11 @@ double Region::factor(const Common& common) {
     log_volume -= std::log(factor_.row(j)[j]);
   }
   factor_.solve(step_.data());
-  return log_volume - penalised_ - simd::dot(gradient_.data(), step_.data(), size) / 2;
+  return log_volume - penalised - simd::dot(gradient_.data(), step_.data(), size) / 2;
 }
 
 // With T the innovations' taps, W their weights and A the block, the matrix is W - W T A^-1 T' W.
 void Region::reduce(const Common& common, Reduced& sums, std::vector<double>& columns) const {
-  sums.value += penalised_;
   const int count = static_cast<int>(weights.size());
   for (int j = 0; j < count; ++j) {
     const Penalty::Row& row = common.innovations[j];
@@ -125,7 +124,7 @@ void Region::reduce(const Common& common, Reduced& sums, std::vector<double>& co
   }
 }
 
-double Region::step(const Common& common, const std::vector<double>& change, double pace) {
+double Region::step(const Common& common, const std::vector<double>& change) {
   const int size = static_cast<int>(theta.size());
   std::vector<double> force(size);
   for (int j = 0; j < size; ++j) force[j] = -gradient_[j];
@@ -138,11 +137,16 @@ double Region::step(const Common& common, const std::vector<double>& change, dou
   factor_.solve(step_.data());
   double longest = longest_step;
   for (const double move : step_) longest = std::max(longest, std::abs(move));
+  // Scoring overshoots where counts are far from their means, and its steps then go back and forth.
+  double onward = 0;
+  for (int j = 0; j < size; ++j) onward += force[j] * (theta[j] - before_[j]);
+  const double length = simd::dot(force.data(), step_.data(), size);
+  pace_ = onward < -0.3 * pace_ * length ? pace_ / 2 : std::min(1.3 * pace_, 1.0);
   before_ = theta;
   for (int j = 0; j < size; ++j)
-    theta[j] = std::clamp(theta[j] + pace * step_[j] * longest_step / longest, settings_.lower[j],
+    theta[j] = std::clamp(theta[j] + pace_ * step_[j] * longest_step / longest, settings_.lower[j],
                           settings_.upper[j]);
-  return simd::dot(force.data(), step_.data(), size);
+  return length;
 }
 
 void Region::assess(const Common& common, bool revises) {

@@ -33,7 +33,6 @@ struct Common {
 // Sums over regions, of the Newton system for the shared path once their blocks are eliminated.
 struct Reduced {
   std::vector<double> matrix, force;  // the matrix is by rows, and empty if it is not wanted
-  double value = 0;
 };
 
 class Region {
@@ -48,7 +47,7 @@ class Region {
   void reduce(const Common& common, Reduced& sums, std::vector<double>& workspace) const;
   // Takes its Newton step beside the path's `change`, and gives the step's squared length in
   // standard errors.
-  double step(const Common& common, const std::vector<double>& change, double pace);
+  double step(const Common& common, const std::vector<double>& change);
   // After `step`: fills `flexibility` and `roughness`, and revises the dispersions.
   void assess(const Common& common, bool revises);
 
@@ -67,7 +66,7 @@ class Region {
   Banded factor_;
   std::vector<char> held_;
   std::vector<double> before_, evaluated_at_, modelled_at_, gradient_, step_;
-  double penalised_ = 0;
+  double pace_ = 1;
 };
 
 }  // namespace pyepi
