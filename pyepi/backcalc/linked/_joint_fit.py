@@ -245,8 +245,9 @@ class JointFit(LinkedFit):
                 yield Diagnostic(
                     "drift",
                     f"The share of infections that is seen in {name} changes by a factor of "
-                    f"{about(math.exp(np.ptp(shares)))} over time. That in {steady} is taken to be steady: where the "
-                    "data cannot tell which drifts, the more severe is. Stream(drift=) decides it.",
+                    f"{about(math.exp(np.ptp(shares)))} over time. That in {steady} is taken to be "
+                    "steady: where the data cannot tell which drifts, the more severe is. "
+                    "Stream(drift=) decides it.",
                     "note",
                 )
 
