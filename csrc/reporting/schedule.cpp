@@ -11,8 +11,7 @@ namespace {
 // Chi-square on six degrees of freedom: the 0.1% point, and about that of the largest of a few
 // years' weekly tests with room for an error in the dispersion.
 constexpr double effect_threshold = 22.5, change_threshold = 50;
-// A pattern must repeat to be one, and each schedule adds six unknowns to the fit.
-constexpr int least_weeks = 3;
+// Each schedule adds six unknowns to the fit.
 constexpr std::size_t most_schedules = 6;
 // The log odds against chance at which a weekday's zeros make it closed.
 constexpr double closed_evidence = 12;

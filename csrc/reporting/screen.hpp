@@ -40,6 +40,9 @@ struct Reports {
 
 using WeekdayTies = std::array<int, 7>;  // for each weekday, the one whose factor it takes
 
+// A pattern must repeat to be one.
+constexpr int least_weeks = 3;
+
 // A stretch of days with one pattern of reporting over the week.
 struct Schedule {
   int start;

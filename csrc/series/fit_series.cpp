@@ -171,15 +171,19 @@ class SeriesFitter {
     const CountModel& model = plan_.model;
     const bool is_smooth = model.means->shape.banded && !model.options.linear;
     const auto has_weeks = [](const Stream& stream) {
-      return stream.first_weekday >= 0 || !stream.holidays.empty();
+      // In under three weeks only closed days are looked for, and those are never plain.
+      const bool is_long = stream.has_pattern || stream.intervals() >= 7 * least_weeks;
+      return (stream.first_weekday >= 0 && is_long) || !stream.holidays.empty();
     };
-    const auto weighs = [](const Stream& stream) { return stream.finds_faults; };
+    const auto looks = [](const Stream& stream) {
+      return stream.finds_faults || stream.first_weekday >= 0;
+    };
     const auto& streams = plan_.streams;
     // A curve of a few parameters cannot bend to a bad count, and fits in less time than a screen.
     if (streams.empty() ||
         (!is_smooth && std::none_of(streams.begin(), streams.end(), has_weeks))) {
       fit.solution = as_given(data);
-      if (std::none_of(streams.begin(), streams.end(), weighs) || is_plain(fit.solution, data))
+      if (std::none_of(streams.begin(), streams.end(), looks) || is_plain(fit.solution, data))
         return fit;
     }
     ReportingState reporting(plan_, data, fit.found);
@@ -208,14 +212,16 @@ class SeriesFitter {
 
   // Whether the residuals are those of clean Poisson counts.
   bool is_plain(const Solution& solution, SeriesData data) {
-    constexpr double plain = 9;
+    constexpr double plain = 14;  // a deviance, well short of any fault's
     const int d = plan_.model.settings.dispersion;
     if (!std::isfinite(solution.value)) return true;
     if (data.accumulated || (d >= 0 && solution.theta[d] > 0)) return false;
     if (!events_) events_ = plan_.model.means->clone();
     events_->evaluate(solution.theta.data(), means_, false);
     for (int i = 0; i < rows_; ++i)
-      if (std::pow(data.counts[i] - means_.value[i], 2) > plain * means_.value[i] + 1e-9)
+      if (const double count = data.counts[i], mean = std::max(means_.value[i], 1e-9);
+          std::pow(count - mean, 2) > plain * std::min(mean, (count + mean) / 2) &&
+          screening::deviance(count, mean, 1e-9) > plain)
         return false;
     return true;
   }
@@ -252,10 +258,16 @@ class SeriesFitter {
   }
 
   // Any fit as given is where it starts, unless the screen has left something out.
-  void fit_rigid(SeriesData data, ReportingState& reporting, SeriesFit& fit) const {
+  void fit_rigid(SeriesData data, ReportingState& reporting, SeriesFit& fit) {
     const auto& marks = fit.found.marks;
-    bool is_fitted =
-        !fit.solution.theta.empty() && std::none_of(marks.begin(), marks.end(), is_left_out);
+    const bool has_schedule = !weekday_logs(fit.found).empty();
+    if (fit.solution.theta.empty() && !has_schedule &&
+        std::none_of(marks.begin(), marks.end(), is_left_out)) {
+      fit.solution = as_given(data);
+      if (is_plain(fit.solution, data)) return;
+    }
+    bool is_fitted = !has_schedule && !fit.solution.theta.empty() &&
+                     std::none_of(marks.begin(), marks.end(), is_left_out);
     Starts starts = with_weekday_logs(plan_.starts, plan_.model, fit.found);
     std::vector<double> values(rows_), variances(rows_);
     for (bool changed = true; changed; is_fitted = false) {

@@ -38,6 +38,7 @@ from pyepi.time._calendar import label_times
 
 RECENT = "The band is the 95% interval. In a grey stretch, the counts say little of infections."
 _TOTAL = "infections.total"
+_NEARLY_NORMAL = 0.15  # the relative error below which the log of a sum needs no draws
 _VAGUE, _FAR_ABOVE = 10.0, 200.0  # times its own estimate, and times the largest count
 
 
@@ -302,6 +303,8 @@ class CurveFit(CountFit):
         )
         is_positive = function.value.item() > 0 and not self._process.scaling.linear
         value, spread = function.value, self._spread(function, link=LOG if is_positive else None)
+        if is_positive and function.variance.item() < (_NEARLY_NORMAL * value.item()) ** 2:
+            spread = Band(self._uncertainty, function, LOG, Cost.PROHIBITIVE)
         total, (lower, upper) = value.item(), spread.quantiles(np.array([1 - level, 1 + level]) / 2)
         return total, min(lower.item(), total), max(upper.item(), total)
 

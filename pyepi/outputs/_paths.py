@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyepi import _special
 from pyepi._cached import cached_property
@@ -189,12 +190,27 @@ class Mixture(Paths):
 
 
 class ContinuousMixture(Continuous, Mixture):
+    def chance_above(self, threshold: float) -> Floats:
+        first, second = (part.chance_above(threshold) for part in self._parts)
+        return first + self._chance * (second - first)
+
     def quantiles(self, probabilities: Floats) -> Floats:
+        """Where the parts nearly agree, the mean of their quantiles serves."""
+        wanted = np.append(probabilities, [0.16, 0.84])
+        first, second = (part.quantiles(wanted) for part in self._parts)
+        differs = (np.abs(second - first) > 0.2 * (first[-1] - first[-2])).any(axis=0)
+        found = (first + self._chance * (second - first))[:-2]
+        if differs.any():
+            found[:, differs] = self._merged(probabilities, differs)
+        return found
+
+    def _merged(self, probabilities: Floats, columns: NDArray[np.bool_]) -> Floats:
         """Each part is a few dozen of its quantiles, weighted by the chance of being nearest."""
         deviates = np.linspace(-4, 4, 65)
         masses = np.diff(_special.ndtr(np.append(deviates, np.inf) - 1 / 16))
         masses = np.outer([1 - self._chance, self._chance], masses).ravel()
-        table = np.vstack([part.quantiles(_special.ndtr(deviates)) for part in self._parts]).T
+        tables = [part.quantiles(_special.ndtr(deviates))[:, columns] for part in self._parts]
+        table = np.vstack(tables).T
         order, rows = table.argsort(axis=1, kind="stable"), np.arange(len(table))
         below = masses[order].cumsum(axis=1) - masses[order] / 2
         above = np.clip((below < probabilities[:, None, None]).sum(axis=2), 1, masses.size - 1)
