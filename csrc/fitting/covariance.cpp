@@ -33,7 +33,8 @@ Covariance::Covariance(const Objective& objective, Settings settings, std::vecto
     : theta_(std::move(theta)), held_(theta_.size()), external_count_(external_count) {
   const int own = size() - external_count;
   const auto model = objective.clone();
-  model->refine(theta_.data());
+  // A spline's prior is far rougher than any error of the quadrature.
+  if (settings.penalty.splines.empty()) model->refine(theta_.data());
   Local local;
   model->evaluate(theta_.data(), local, true, Settle::nothing);
   if (!std::isfinite(local.value)) {

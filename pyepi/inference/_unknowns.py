@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Mapping
+from itertools import groupby
 
 import numpy as np
 
@@ -96,7 +97,9 @@ class Unknowns:
     @cached_property
     def box(self) -> Floats:
         """The rows lower, upper and unit. Equal bounds hold an unknown still."""
-        box = np.array(list(zip(*self.scales, strict=True))[1:4] or [(), (), ()], dtype=float)
+        runs = [(scale[1:4], len(list(run))) for scale, run in groupby(self.scales)]
+        limits, lengths = zip(*runs, strict=True) if runs else (np.empty((0, 3)), ())
+        box = np.array(limits, float).T.repeat(np.array(lengths, int), axis=1)
         for j in self.external:
             box[:2, j] = self.starts[j]
         box.setflags(write=False)

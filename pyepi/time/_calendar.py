@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -137,7 +137,9 @@ class Calendar(Record):
         days = self.dates(values)
         if self.weeks is not None:
             return [self._week_label(day) for day in days.tolist()]
-        return [str(day) for day in (days.astype("M8[M]") if self.period == "month" else days)]
+        if self.period == "month":
+            days = days.astype("M8[M]")
+        return cast(list[str], np.datetime_as_string(days).tolist())
 
     def _length(self, step: float) -> str:
         """How long an interval of `step` is, in words: "week", "14 days" or "6 months"."""
