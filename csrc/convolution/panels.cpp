@@ -144,10 +144,27 @@ void mark_live(int order, double cut, Weights& out) {
 
 }  // namespace
 
+double horizon_of(const Geometry& geometry, const Kernel& kernel, const double* params,
+                  double cut) {
+  constexpr int tried = 32;
+  if (!kernel.traits().stationary || geometry.panels.size() < tried) return HUGE_VAL;
+  double longest = 0, lags[tried], cdf[tried], sf[tried];
+  for (const auto& panel : geometry.panels) longest = std::max(longest, panel.lags.end);
+  for (int k = 0; k < tried; ++k) lags[k] = longest * std::pow(0.8, tried - k);
+  kernel.tails(params, {tried, lags}, cdf, sf, {});
+  for (int k = 0; k < tried; ++k)
+    if (sf[k] < cut / geometry.blocks) return lags[k];
+  return HUGE_VAL;
+}
+
 PanelRule::PanelRule(const Geometry& geometry, const Kernel& kernel, const double* params,
-                     int order, double tolerance)
+                     int order, double tolerance, double horizon)
     : order_(order), kinks_(kernel.kinks(params)) {
-  const auto& panels = geometry.panels;
+  const auto is_reached = [&](const auto& panel) { return panel.lags.start < horizon; };
+  const std::vector<Geometry::Panel> panels(
+      geometry.panels.begin(),
+      std::find_if(geometry.panels.rbegin(), geometry.panels.rend(), is_reached).base());
+  reached_ = panels.size();
   lag_.reserve((panels.size() + 2) * order);
   clock_.reserve(lag_.capacity());
   for (const auto& [piece, clock] : panels)
@@ -226,6 +243,11 @@ void PanelRule::weigh(const Geometry& geometry, const Kernel& kernel, const doub
   project(out.cdf.data());
   project(out.sf.data());
   for (int j = 0; j < parameters; ++j) project(by[j]);
+  if (reached_ < geometry.panels.size())
+    for (const auto& [tail, limit] : {std::pair{&out.cdf, 1.0}, {&out.sf, 0.0}}) {
+      tail->resize(reached_ * order_);
+      tail->resize(geometry.panels.size() * order_, limit);
+    }
 
   const bool onsets = output == Output::onsets;
   for (const auto& run : geometry.runs) {

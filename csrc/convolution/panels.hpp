@@ -6,6 +6,8 @@
 // costs a few extra nodes and leaves the curve's nodes, and the Toeplitz structure, as they are.
 #pragma once
 
+#include <cmath>
+
 #include "convolution/geometry.hpp"
 #include "distributions/kernel.hpp"
 
@@ -24,9 +26,9 @@ struct Weights {
 class PanelRule {
  public:
   // With a positive `tolerance` the rule is adapted to the kernel at `params`; without one it
-  // depends on the kernel's kinks alone.
+  // depends on the kernel's kinks alone. Lags beyond `horizon` are taken to have no onsets left.
   PanelRule(const Geometry& geometry, const Kernel& kernel, const double* params, int order,
-            double tolerance);
+            double tolerance, double horizon = HUGE_VAL);
 
   // Blocks whose weights are below `cut` times the largest are left out of the far end.
   void weigh(const Geometry& geometry, const Kernel& kernel, const double* params, Output output,
@@ -44,8 +46,12 @@ class PanelRule {
   void project(double* values) const;
 
   int order_;
+  std::size_t reached_;  // the panels up to the last that starts within the horizon
   std::vector<double> kinks_, lag_, log_lag_, clock_, projection_;
   std::vector<Rough> rough_;
 };
+
+// A lag beyond which no block of `geometry` can reach `cut` times the largest.
+double horizon_of(const Geometry& geometry, const Kernel& kernel, const double* params, double cut);
 
 }  // namespace pyepi

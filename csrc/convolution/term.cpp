@@ -83,7 +83,8 @@ std::shared_ptr<const Weights> Term::known_weights(int level, int order) {
   std::vector<double> params;
   read_slots(spec_.slots, nullptr, params);
   auto weights = std::make_shared<Weights>();
-  PanelRule(*spec_.geometry, *spec_.kernel, params.data(), order, spec_.tolerance / 10)
+  const double horizon = horizon_of(*spec_.geometry, *spec_.kernel, params.data(), spec_.cut);
+  PanelRule(*spec_.geometry, *spec_.kernel, params.data(), order, spec_.tolerance / 10, horizon)
       .weigh(*spec_.geometry, *spec_.kernel, params.data(), spec_.output, spec_.cut, false,
              *weights);
   weights->cdf = weights->sf = std::vector<double>();
@@ -213,19 +214,22 @@ void Term::add_coefficient_slopes(const Stage& stage, const CurveNodes& nodes, M
     const int row = spec_.first_row + own_row, end = first_cell + count;
     const double* weight = stage.weights().value.data() + block * order;
     const double* slope = nodes.by_coefficients() + 4 * first_cell * order;
+    double* const run = out.run(row) - out.first[row];
+    // Going back in time, each piece of a spline completes the last of its four coefficients.
+    double open[3] = {};
+    int coefficient = 0;
     for (int cell = first_cell; cell < end;) {
-      const int coefficient = nodes.first(cell);
+      coefficient = nodes.first(cell);
       Vec sums[vectors] = {};
       const int next = std::min(end, nodes.piece_end(cell));
       for (int k = (next - cell) * order; k > 0; --k, ++weight, slope += 4)
         for (int v = 0; v < vectors; ++v) sums[v] += *weight * load(slope + v * width);
       cell = next;
-      double* to = out.run(row) + (coefficient - out.first[row]);
-      for (Vec& part : sums) part *= portion_;
-      to[0] += lane(sums[0], 0);
-      if (span == 4)
-        for (int j = 1; j < 4; ++j) to[j] += lane(sums[j / width], j % width);
+      const auto part = [&](int j) { return lane(sums[j / width], j % width); };
+      run[coefficient + span - 1] += portion_ * (span == 4 ? open[2] + part(3) : part(0));
+      open[2] = open[1] + part(2), open[1] = open[0] + part(1), open[0] = part(0);
     }
+    for (int j = 0; j + 1 < span && count; ++j) run[coefficient + j] += portion_ * open[j];
   }
 }
 

@@ -171,19 +171,22 @@ class Counts final : public Objective {
       score_[row] = std::pow(count.mean - mean[row], 2) + count.variance;
     }
     for (int round = 0; round < 30; ++round) {
-      double excess = 0, size = 0;
-      for (int i = 0; i < rows_; ++i) {
-        const double weight = seen[i] / std::pow(1 + found.estimate * mean[i], 2);
-        excess += weight * (score_[i] - mean[i]);
-        size += weight * mean[i] * mean[i];
+      Vec excesses{}, sizes{};
+      for (int i = 0; i < rows_; i += width) {
+        const Vec means = simd::load(mean + i), inflation = 1 + found.estimate * means;
+        const Vec weight = simd::load(&seen[i]) / (inflation * inflation);
+        excesses += weight * (simd::load(&score_[i]) - means);
+        sizes += weight * means * means;
       }
+      const double excess = sum(excesses), size = sum(sizes);
       const double before = found.estimate;
       found.estimate = excess > 0 && size > 0 ? std::min(excess / size, 1e3) : 0;
       if (std::abs(found.estimate - before) <= 1e-3 * before) break;
     }
-    for (int i = 0; i < rows_; ++i) {
-      const double extra = found.estimate * std::max(mean[i], 0.0);
-      found.evidence += seen[i] * (score_[i] * found.estimate / (1 + extra) - std::log1p(extra));
+    for (int i = 0; i < rows_; i += width) {
+      const Vec extra = found.estimate * max(simd::load(mean + i), Vec{});
+      const Vec gain = simd::load(&score_[i]) * found.estimate / (1 + extra) - log1p(extra);
+      found.evidence += sum(simd::load(&seen[i]) * gain);
     }
     return found;
   }

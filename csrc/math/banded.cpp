@@ -57,17 +57,6 @@ void Banded::each_below(int j, Visit visit) const {
   for (int i = std::max(banded_, j + 1); i < size_; ++i) visit(i);
 }
 
-// The vectors that cover those same positions within row i, up to its diagonal.
-template <class Visit>
-void Banded::each_vector(int j, int i, Visit visit) const {
-  constexpr int width = simd::width;
-  const int band_end = std::min({banded_, j + reach_ + 1, i + 1});
-  int k = (j + 1) / width * width;
-  for (; k < band_end; k += width) visit(k);
-  if (i >= banded_)
-    for (k = std::max(k, banded_ / width * width); k <= i; k += width) visit(k);
-}
-
 static bool usable(double pivot, double diagonal) {
   return pivot > 1e-14 * diagonal && pivot < 1e308;
 }
@@ -156,28 +145,87 @@ bool Banded::factor_wide() {
   return true;
 }
 
-// Each column updates the rows below it. Those updates are independent of each other, where the
-// dot products of the small form would each wait for the last.
-PYEPI_FLATTEN bool Banded::factor() {
+// Takes `count` columns, `stride` apart, each times its multiplier, from `length` entries of
+// `target`. It works on whole strips, which stay in the registers meanwhile.
+constexpr int strip_vectors = 4, strip = strip_vectors * simd::width;
+
+template <int vectors>
+static PYEPI_INLINE void subtract_strip(double* target, const double* columns,
+                                        std::ptrdiff_t stride, const double* multipliers,
+                                        int count) {
   using namespace simd;
+  Vec even[vectors], odd[vectors] = {};
+  const auto subtract = [&](Vec* from, int k) {
+    for (int v = 0; v < vectors; ++v)
+      from[v] -= multipliers[k] * load(columns + k * stride + v * width);
+  };
+  for (int v = 0; v < vectors; ++v) even[v] = load(target + v * width);
+  if (count % 2) subtract(even, 0);
+  for (int k = count % 2; k < count; k += 2) subtract(odd, k), subtract(even, k + 1);
+  for (int v = 0; v < vectors; ++v) store(target + v * width, even[v] + odd[v]);
+}
+
+static PYEPI_INLINE void subtract_columns(double* target, int length, const double* columns,
+                                          std::ptrdiff_t stride, const double* multipliers,
+                                          int count) {
+  if (length > 2 * simd::width)
+    subtract_strip<strip_vectors>(target, columns, stride, multipliers, count);
+  else if (length > simd::width)
+    subtract_strip<2>(target, columns, stride, multipliers, count);
+  else
+    subtract_strip<1>(target, columns, stride, multipliers, count);
+}
+
+// The first column in which the border is not zero. An unknown that is held has none in the band.
+int Banded::first_coupled() const {
+  int column = banded_;
+  for (int i = banded_; i < size_; ++i)
+    column = std::find_if(row(i), row(i) + column, [](double x) { return x != 0; }) - row(i);
+  return column;
+}
+
+// Column by column, on a copy in which each is contiguous. Columns are left unscaled until the
+// end, so that none waits for the square root of the one before.
+bool Banded::factor() {
   if (size_ <= 8 && banded_ == 0) return factor_small();
   if (reach_ > wide) return factor_wide();
-  std::vector<double> column(size_ + width), diagonal(size_);
-  for (int j = 0; j < size_; ++j) diagonal[j] = row(j)[j];
+  const int border = size_ - banded_, coupled = first_coupled();
+  const std::ptrdiff_t band_stride = reach_ + strip, border_stride = border + strip;
+  std::vector<double> space(banded_ * band_stride + size_ * (border_stride + 3));
+  double *const band = space.data(), *const edge = band + banded_ * band_stride;
+  double *const inverses = edge + size_ * border_stride, *const scales = inverses + size_;
+  double* const multipliers = scales + size_;
+  // Entry (i, k) of the copy is at `start(i)[k * stride(i)]`.
+  const auto start = [&](int i) { return i < banded_ ? band + i : edge + (i - banded_); };
+  const auto stride = [&](int i) { return i < banded_ ? band_stride - 1 : border_stride; };
+  for (int i = 0; i < size_; ++i) {
+    double* const copy = start(i);
+    const double* const entries = row(i);
+    const std::ptrdiff_t step = stride(i);
+    for (int k = first(i); k <= i; ++k) copy[k * step] = entries[k];
+  }
   for (int j = 0; j < size_; ++j) {
-    if (!usable(row(j)[j], diagonal[j])) return false;
-    const double scale = 1 / (row(j)[j] = std::sqrt(row(j)[j]));
-    std::fill_n(row(j) + j + 1, spare, 0.0);
-    column[j] = 0;
-    each_below(j, [&](int i) { column[i] = row(i)[j] * scale; });
-    each_below(j, [&](int i) {
-      double* target = row(i);
-      const double own = column[i];
-      if (own != 0)
-        each_vector(j, i,
-                    [&](int k) { store(target + k, load(target + k) - own * load(&column[k])); });
-      target[j] = own;
-    });
+    double *const copy = start(j), *const entries = row(j);
+    const std::ptrdiff_t step = stride(j);
+    const int from = first(j);
+    for (int k = from; k < j; ++k) {
+      multipliers[k] = copy[k * step] * inverses[k];
+      entries[k] = copy[k * step] * scales[k];
+    }
+    for (int i = j, end = j < banded_ ? std::min(j + reach_ + 1, banded_) : j; i < end;
+         i += strip) {
+      const int k = first(i);
+      subtract_columns(band + i + j * step, end - i, band + i + k * step, step, multipliers + k,
+                       j - k);
+    }
+    for (int i = std::max(j - banded_, 0); i < border && j >= coupled; i += strip)
+      subtract_columns(edge + i + j * border_stride, border - i, edge + i + from * border_stride,
+                       border_stride, multipliers + from, j - from);
+    const double pivot = copy[j * step];
+    if (!usable(pivot, entries[j])) return false;
+    inverses[j] = 1 / pivot;
+    entries[j] = std::sqrt(pivot);
+    scales[j] = entries[j] * inverses[j];
   }
   return true;
 }
@@ -284,36 +332,49 @@ void Banded::invert_wide(Banded& inverse) const {
   }
 }
 
-PYEPI_FLATTEN void Banded::invert_into(Banded& inverse) const {
-  using namespace simd;
+// Each column is minus the part found so far times the factor's column. That part is kept in both
+// triangles, with the rows of the band and those of the border apart.
+void Banded::invert_into(Banded& inverse) const {
   inverse.reset(size_, banded_, reach_);
   if (reach_ > wide) return invert_wide(inverse);
-  std::vector<double> column(size_ + width), along(size_ + width), across(size_);
+  const int border = size_ - banded_;
+  const bool is_coupled = first_coupled() < banded_;
+  const std::ptrdiff_t band_stride = 2 * reach_ + strip, border_stride = border + strip;
+  std::vector<double> space(banded_ * (band_stride + 1) + size_ * (border_stride + 1) + strip);
+  // Entry (i, k) is band[k * band_stride + i], or in the border edge[k * border_stride + i].
+  double* const band = space.data() + reach_;
+  double* const column = space.data() + banded_ * (band_stride + 1);
+  double* const edge = column + size_ + strip - banded_;
   for (int j = size_ - 1; j >= 0; --j) {
     const double pivot = 1 / row(j)[j];
-    if (j + reach_ + 1 < banded_) column[j + reach_ + 1] = 0;
-    each_below(j, [&](int i) {
-      column[i] = row(i)[j] * pivot;
-      along[i] = 0;
-    });
-    // The part found so far times the column: each stored row serves once as a row of the
-    // symmetric matrix and once as a column, which counts its diagonal twice.
-    each_below(j, [&](int i) {
-      const double* known = inverse.row(i);
-      const double own = column[i];
-      Vec total{};
-      each_vector(j, i, [&](int k) {
-        total += load(known + k) * load(&column[k]);
-        store(&along[k], load(&along[k]) + own * load(known + k));
-      });
-      across[i] = sum(total) - known[i] * own;
-    });
+    const int next = j + 1, band_end = std::max(std::min(banded_, next + reach_), next);
+    const int corner = std::max(banded_, next);
+    double* const in_band = band + std::min(j, banded_) * band_stride;
+    double* const in_edge = edge + j * border_stride;
+    each_below(j, [&](int i) { column[i] = row(i)[j] * pivot; });
+    for (int i = next; i < band_end; i += strip)
+      subtract_columns(in_band + i, band_end - i, in_band + band_stride + i, band_stride,
+                       column + next, band_end - next);
+    for (int k = corner; k < size_; ++k)
+      if (column[k] != 0)
+        simd::add_scaled(in_band + next, -column[k], inverse.row(k) + next, band_end - next);
+    for (int i = corner; i < size_ && (is_coupled || j >= banded_); i += strip) {
+      subtract_columns(in_edge + i, size_ - i, in_edge + border_stride + i, border_stride,
+                       column + next, band_end - next);
+      subtract_columns(in_edge + i, size_ - i, edge + corner * border_stride + i, border_stride,
+                       column + corner, size_ - corner);
+    }
     double diagonal = pivot * pivot;
-    each_below(j, [&](int i) {
-      inverse.row(i)[j] = -(along[i] + across[i]);
-      diagonal += (along[i] + across[i]) * column[i];
-    });
-    inverse.row(j)[j] = diagonal;
+    for (int i = next; i < band_end; ++i) {
+      inverse.row(i)[j] = band[i * band_stride + j] = in_band[i];
+      diagonal -= in_band[i] * column[i];
+    }
+    for (int i = corner; i < size_; ++i) {
+      inverse.row(i)[j] = in_edge[i];
+      if (j >= banded_) edge[i * border_stride + j] = in_edge[i];
+      diagonal -= in_edge[i] * column[i];
+    }
+    inverse.row(j)[j] = (j < banded_ ? in_band : in_edge)[j] = diagonal;
   }
 }
 

@@ -43,24 +43,21 @@ class Banded {
   void invert_into(Banded& inverse) const;
 
  private:
-  // Rows have spare zeros on both sides, so that loops can run over whole vectors of columns that
-  // start at multiples of the vector's width.
-  static constexpr int spare = 4;
+  // Zeros before each row of the band, so that four rows can be read from the same column on.
+  static constexpr int spare = 3;
   // A band that reaches further than this is worked in blocks.
   static constexpr int wide = 48;
 
   std::ptrdiff_t offset(int i) const {
     const std::ptrdiff_t at = i, band = std::ptrdiff_t{banded_} * (reach_ + 1 + spare);
-    return spare +
-           (i < banded_ ? (at + 1) * reach_ + at * spare : band + (at - banded_) * (size_ + spare));
+    return i < banded_ ? (at + 1) * (reach_ + spare) : band + (at - banded_) * size_;
   }
   bool wide_as(int size, int banded, int reach) const {
     return reach_ > wide && size == size_ && banded == banded_ && reach == reach_;
   }
   template <class Visit>
   void each_below(int j, Visit visit) const;
-  template <class Visit>
-  void each_vector(int j, int i, Visit visit) const;
+  int first_coupled() const;
   bool factor_small();
   bool factor_wide();
   void invert_wide(Banded& inverse) const;

@@ -85,6 +85,7 @@ class CurveProcess(Process):
         one_level = amplitudes == 1 == len(self.layouts) and not unknowns.banded
         self.scaling = Scaling(amplitudes, 0 if one_level else -1, linear)
         self._cells: dict[tuple[int, float, float], Floats] = {}  # by curve and window
+        self._infections: dict[int, _core.MeanModel] = {}  # by their number of series
         self.fits_zeros = linear
         self.origin = min(layout.start for layout in self.layouts)
         self._shapes = max([layout.shapes for layout in self.layouts])  # guesses at the curves
@@ -166,8 +167,10 @@ class CurveProcess(Process):
 
     def infections(self, *, summed: bool = False) -> _core.MeanModel:
         """Those in each interval of `history`, for each group unless `summed`."""
-        sources = self.infection_sources(summed=summed)
-        return self.convolve(sources, 1 if summed else self.series, self.history, self.accuracy)
+        if (rows := 1 if summed else self.series) not in self._infections:
+            sources = self.infection_sources(summed=summed)
+            self._infections[rows] = self.convolve(sources, rows, self.history, self.accuracy)
+        return self._infections[rows]
 
     def infection_sources(self, *, summed: bool) -> list[Source]:
         is_split = self.names and not summed

@@ -1,6 +1,7 @@
 """Says which counts were taken for faults, and what to do if that was wrong."""
 
 from collections.abc import Callable, Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -21,10 +22,14 @@ def fault_diagnostics(faults: ReportingFaults, cases: Cases, means: Floats) -> I
     """`means` are those of the counts, as they were fitted."""
     if not faults.has_faults:
         return
-    counts, size = np.nan_to_num(cases.counts).ravel(), len(cases)
+    counts, size = np.fmax(cases.counts, 0).ravel(), len(cases)
+    backlogs = backlog_runs(faults, cases) if faults.backlogs else []
+    marked = [*chain(*backlogs), *faults.outliers, *faults.stopped]
+    dates = label_times(cases.time[np.array(marked, int) % size], cases.calendar)
+    date_of = dict(zip(marked, dates, strict=True))
 
     def label(interval: int) -> str:
-        (date,) = label_times(cases.time[[interval % size]], cases.calendar)
+        date = date_of[interval]
         return date if cases.names is None else f"{date} ({cases.names[interval // size]})"
 
     def span(run: list[int]) -> str:
@@ -42,12 +47,11 @@ def fault_diagnostics(faults: ReportingFaults, cases: Cases, means: Floats) -> I
         expected = about(means[run].sum())
         return f"{counts[run].sum():,.0f} at {span(run)}, where about {expected} were expected"
 
-    if faults.backlogs:
-        backlogs = named(backlog_runs(faults, cases), backlog)
+    if backlogs:
         yield Diagnostic(
             "outlier",
-            f"Reports stopped and then caught up: none at {backlogs}. Each backlog is fitted "
-            f"as one count over its whole stretch. {_KEEP}",
+            f"Reports stopped and then caught up: none at {named(backlogs, backlog)}. Each backlog "
+            f"is fitted as one count over its whole stretch. {_KEEP}",
             "note",
         )
     if faults.outliers:
