@@ -55,7 +55,7 @@ def speed_table(peers: list[dict]) -> str:
         return (
             ""
             if run["target"] is None
-            else f"{run['target']:g}" + " (**missed**)" * (run["ratio"] < run["target"])
+            else f"{run['target']:.3g}" + " (**missed**)" * (run["ratio"] < run["target"])
         )
 
     rows = [
