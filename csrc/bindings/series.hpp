@@ -230,9 +230,12 @@ void bind_series(py::module_ m) {
   m.def("fit_series", &fit_each_series);
   m.def("series_outputs", &outputs_of);
   m.def("weekday_ties", &weekday_ties);
-  m.def("censored_mean", py::vectorize([](double mean, double dispersion, double bound) {
-          return censored(mean, dispersion, bound).mean;
-        }));
+  // Vectorising alone would read an array that is not aligned.
+  m.def("censored_mean", [](const Array& means, const Array& dispersions, const Array& bounds) {
+    return py::vectorize([](double mean, double dispersion, double bound) {
+      return censored(mean, dispersion, bound).mean;
+    })(means, dispersions, bounds);
+  });
 }
 
 }  // namespace pyepi::bindings
