@@ -305,8 +305,8 @@ class CurveFit(CountFit):
         value, spread = function.value, self._spread(function, link=LOG if is_positive else None)
         if is_positive and function.variance.item() < (_NEARLY_NORMAL * value.item()) ** 2:
             spread = Band(self._uncertainty, function, LOG, Cost.PROHIBITIVE)
-        total, (lower, upper) = value.item(), spread.quantiles(np.array([1 - level, 1 + level]) / 2)
-        return total, min(lower.item(), total), max(upper.item(), total)
+        lower, upper = spread.limits(value, level)
+        return value.item(), lower.item(), upper.item()
 
     @cached_property
     def _shares(self) -> Shares:

@@ -95,5 +95,4 @@ class BatchBands(NamedTuple):
 
 
 def limits_of(value: Floats, band: DrawnBand, level: float) -> Limits:
-    lower, upper = band.quantiles(np.array([1 - level, 1 + level]) / 2).reshape(2, *value.shape)
-    return Limits(value, np.minimum(lower, value), np.maximum(upper, value), band.is_done)
+    return Limits(value, *band.limits(value, level), band.is_done)

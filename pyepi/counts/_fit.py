@@ -39,7 +39,7 @@ from pyepi.observation._not_counts import check_counts_are_raw
 from pyepi.outputs._declared import output
 from pyepi.outputs._diagnostic import Diagnostic, issue
 from pyepi.outputs._estimate import Estimate
-from pyepi.outputs._paths import Paths, mixed
+from pyepi.outputs._paths import Paths
 from pyepi.outputs._replicable import Draws
 
 
@@ -297,16 +297,15 @@ class CountFit(Fit):
         replicate: Callable[[Draws], Floats] | None = None,
         **extra: Any,
     ) -> Estimate:
-        limits = np.array([value, value])
+        limits = value.copy(), value.copy()
         if paths is not None:
             level = _checks.probability("level", level)
-            limits = paths.quantiles(np.array([1 - level, 1 + level]) / 2)
+            limits = paths.limits(value, level)
         has_rows = series.names or value.size > series.time.size
         shape = (-1, series.time.size) if has_rows else (-1,)
-        parts = value, np.minimum(limits[0], value), np.maximum(limits[1], value)
         estimate = Estimate(
             series.time,
-            *(part.reshape(shape) for part in parts),
+            *(part.reshape(shape) for part in (value, *limits)),
             name=series.name,
             level=level,
             unit=self.unit,
@@ -326,14 +325,10 @@ class CountFit(Fit):
     def _with_rival(self, estimate: Estimate, output: Callable[[Self], Estimate]) -> Estimate:
         """Where the latest counts may or may not be faults, the draws come from both readings in
         proportion. The estimate stays that of the likelier."""
-        doubt, level = self._analysis.faults.doubt, estimate.level
-        if not doubt or level is None:
+        doubt = self._analysis.faults.doubt
+        if not doubt or estimate.level is None:
             return estimate
-        paths = mixed(estimate._joint, output(self._rival)._joint, doubt)
-        limits = paths.quantiles(np.array([1 - level, 1 + level]) / 2)
-        value, (lower, upper) = estimate.value, limits.reshape(2, *estimate.value.shape)
-        limited = estimate._copied(lower=np.minimum(lower, value), upper=np.maximum(upper, value))
-        return limited._drawn_from(paths)
+        return estimate._mixed_with(output(self._rival), doubt)
 
     def _own_diagnostics(self) -> Iterator[Diagnostic]:
         analysis, means = self._analysis, self._fitted
@@ -354,7 +349,7 @@ class CountFit(Fit):
         return check_misfit(self._analysis.observed, means, pearson, parameters, self.dispersion)
 
     def _observed(self, values: Floats) -> Floats:
-        """Those of the observations that are not NaN."""
+        """`values` at the observed intervals."""
         analysis = self._analysis
         return (
             values[~np.isnan(analysis.observations)]

@@ -276,10 +276,11 @@ def _summed(draws: Floats, weights: Floats) -> Floats:
 
 def _one_series(rows: Estimate, value: Floats, paths: Paths, level: float) -> Estimate:
     level = _checks.probability("level", level)
-    lower, upper = paths.quantiles(np.array([1 - level, 1 + level]) / 2)
-    limits = {"lower": np.minimum(lower, value), "upper": np.maximum(upper, value)}
+    lower, upper = paths.limits(value, level)
     shares = None
     if rows.reported_share is not None:
         shares = np.nansum(rows.reported_share * rows.value, axis=0) / np.maximum(value, 1e-300)
-    total = rows._amended(value=value, **limits, level=level, names=None, reported_share=shares)
+    total = rows._amended(
+        value=value, lower=lower, upper=upper, level=level, names=None, reported_share=shares
+    )
     return total._copied(_stretches=None)._drawn_from(paths)

@@ -14,7 +14,7 @@ from pyepi._parallel import Seed, generator
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._hub import HUB_QUANTILES, hub_columns, long_columns
 from pyepi.outputs._hub_task import HubConfig, period_of, read_task
-from pyepi.outputs._paths import Derived, Paths, WithSums
+from pyepi.outputs._paths import Derived, Paths, WithSums, mixed
 from pyepi.outputs._peak import Peak, find_peak
 from pyepi.outputs._replicable import Replicable
 from pyepi.outputs._result import Table
@@ -440,6 +440,13 @@ class Estimate(Replicable):
             reported_share=None,
         )
         return derived._drawn_from(paths)._ending(start, ends[kept])._adding_up_to(self._totals)
+
+    def _mixed_with(self, rival: "Estimate", chance: float) -> "Estimate":
+        """Its draws are the rival's with that chance, and its value stays."""
+        assert self.level is not None
+        paths = mixed(self._joint, rival._joint, chance)
+        lower, upper = paths.limits(self.value, self.level)
+        return self._copied(lower=lower, upper=upper)._drawn_from(paths)
 
     @property
     def _onset(self) -> int:

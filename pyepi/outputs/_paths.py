@@ -29,6 +29,11 @@ class Paths(ABC):
     def quantiles(self, probabilities: Floats) -> Floats:
         return self.summarise(self.typical, probabilities)
 
+    def limits(self, value: Floats, level: float) -> tuple[Floats, Floats]:
+        """The central interval of each value, in their shape, stretched to hold it if need be."""
+        lower, upper = self.quantiles(np.array([1 - level, 1 + level]) / 2).reshape(2, *value.shape)
+        return np.minimum(lower, value), np.maximum(upper, value)
+
     def summarise(self, draws: Floats, probabilities: Floats) -> Floats:
         """The quantiles of its draws, or of some function of them."""
         return percentiles(draws, probabilities)

@@ -12,7 +12,7 @@ from pyepi.backcalc._curve_fit import CurveFit
 from pyepi.data._age_groups import age_labels
 from pyepi.inference._solve import resume
 from pyepi.outputs._estimate import Estimate
-from pyepi.outputs._paths import Continuous, mixed
+from pyepi.outputs._paths import Continuous
 from pyepi.staged._process import Staged
 
 _LEAD_IN = 0.01  # of all infections
@@ -22,13 +22,10 @@ _RIVAL_CHANCE = 0.3
 
 def with_rival(estimate: Estimate, rival: Estimate) -> Estimate:
     """Its draws come from both in proportion, and its value stays."""
-    value, level = estimate.value, estimate.level
-    if level is None or not np.array_equal(np.isnan(value), np.isnan(rival.value)):
+    has_same_blanks = np.array_equal(np.isnan(estimate.value), np.isnan(rival.value))
+    if estimate.level is None or not has_same_blanks:
         return estimate
-    paths = mixed(estimate._joint, rival._joint, _RIVAL_CHANCE)
-    lower, upper = paths.quantiles(np.array([1 - level, 1 + level]) / 2).reshape(2, *value.shape)
-    limited = estimate._copied(lower=np.minimum(lower, value), upper=np.maximum(upper, value))
-    return limited._drawn_from(paths)
+    return estimate._mixed_with(rival, _RIVAL_CHANCE)
 
 
 class StagedCurveFit(CurveFit):
