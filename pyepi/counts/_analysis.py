@@ -329,6 +329,5 @@ class CountAnalysis(Analysis):
 
     @classmethod
     def _restore(cls, **state: Any) -> Self:
-        if "faults" in state:
-            state["faults"] = ReportingFaults.of(**state["faults"])
+        state["faults"] = ReportingFaults.of(**state["faults"])
         return cls(**state)

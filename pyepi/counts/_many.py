@@ -280,7 +280,7 @@ class SeriesFits(Fits[FitT]):
         analyses = tuple(CountAnalysis._restore(**member) for member in state["members"])
         fields = fields_of(state["estimates"], state["search"], analyses[0].design.unknowns)
         solutions, model = Solutions(**fields), state["model"]
-        members = {i: Member(f._analysis, f._solution) for i, f in state.get("own", {}).items()}
+        members = {i: Member(f._analysis, f._solution) for i, f in state["own"].items()}
         return cls(
             solutions, state["cases"], model, analyses, state["names"], state["method"], members
         )
