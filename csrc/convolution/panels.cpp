@@ -21,14 +21,14 @@ class Judge {
   };
 
   // One call of the kernel serves every stretch.
-  std::vector<Verdict> judge(const std::vector<Geometry::Panel>& stretches, int points) {
+  std::vector<Verdict> judge(const Geometry::Panel* stretches, std::size_t count, int points) {
     const Rule* rules[] = {&gauss(points), &lobatto(points + 1)};
     std::vector<double> lag, clock;
-    for (const auto& [piece, ends] : stretches)
+    for (std::size_t s = 0; s < count; ++s)
       for (const Rule* rule : rules)
         for (const double x : rule->nodes) {
-          lag.push_back(piece.node(x));
-          clock.push_back(ends);
+          lag.push_back(stretches[s].lags.node(x));
+          clock.push_back(stretches[s].clock);
         }
     std::vector<double> cdf(lag.size()), sf(lag.size());
     kernel_.tails(params_, {static_cast<int>(lag.size()), lag.data(), nullptr, clock.data()},
@@ -36,13 +36,13 @@ class Judge {
     for (const double value : cdf) highest_ = std::max(highest_, value);
     std::vector<Verdict> verdicts;
     std::size_t at = 0;
-    for (const auto& stretch : stretches) {
+    for (std::size_t s = 0; s < count; ++s) {
       const double* tail = cdf[at + points / 2] < 0.5 ? cdf.data() : sf.data();
       double sums[2] = {}, moments[2] = {};
       for (int r = 0; r < 2; ++r)
         for (int k = 0; k < rules[r]->size(); ++k) {
           const double x = rules[r]->nodes[k];
-          const double term = stretch.lags.weight(x, rules[r]->weights[k]) * tail[at++];
+          const double term = stretches[s].lags.weight(x, rules[r]->weights[k]) * tail[at++];
           sums[r] += term;
           moments[r] += term * x;
         }
@@ -65,7 +65,7 @@ class Judge {
     for (const Piece& piece : pieces) pending.push_back({piece, clock});
     std::vector<Piece> done;
     for (double settled = 0; !pending.empty();) {
-      const auto verdicts = judge(pending, points);
+      const auto verdicts = judge(pending.data(), pending.size(), points);
       double size = settled;
       for (const Verdict& verdict : verdicts) size += verdict.size;
       std::vector<Geometry::Panel> halves;
@@ -161,25 +161,24 @@ PanelRule::PanelRule(const Geometry& geometry, const Kernel& kernel, const doubl
                      int order, double tolerance, double horizon)
     : order_(order), kinks_(kernel.kinks(params)) {
   const auto is_reached = [&](const auto& panel) { return panel.lags.start < horizon; };
-  const std::vector<Geometry::Panel> panels(
-      geometry.panels.begin(),
-      std::find_if(geometry.panels.rbegin(), geometry.panels.rend(), is_reached).base());
-  reached_ = panels.size();
-  lag_.reserve((panels.size() + 2) * order);
+  const auto& panels = geometry.panels;
+  reached_ = panels.rend() - std::find_if(panels.rbegin(), panels.rend(), is_reached);
+  lag_.reserve((reached_ + 2) * order);
   clock_.reserve(lag_.capacity());
-  for (const auto& [piece, clock] : panels)
+  for (std::size_t p = 0; p < reached_; ++p)
     for (const double x : gauss(order).nodes) {
+      const auto& [piece, clock] = panels[p];
       lag_.push_back(piece.start + (piece.end - piece.start) * x);
       clock_.push_back(clock);
     }
   if (!kernel.traits().lattice) {
     Judge judge(kernel, params, tolerance);
     const auto verdicts =
-        tolerance > 0 ? judge.judge(panels, order) : std::vector<Judge::Verdict>{};
+        tolerance > 0 ? judge.judge(panels.data(), reached_, order) : std::vector<Judge::Verdict>{};
     const int points = std::max(12, std::min(2 * order, order + 16));
     const auto switches = kernel.switches();
     auto kinks = kinks_;
-    for (std::size_t p = 0; p < panels.size(); ++p) {
+    for (std::size_t p = 0; p < reached_; ++p) {
       if (!switches.empty() && (p == 0 || panels[p].clock != panels[p - 1].clock))
         kinks = kinks_at(panels[p].clock, kinks_, switches);
       const Piece& whole = panels[p].lags;

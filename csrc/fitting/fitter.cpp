@@ -5,8 +5,6 @@
 namespace pyepi {
 namespace {
 
-// The 1% point of a likelihood-ratio test of a variance against zero.
-constexpr double significant = 5.41;
 // After this many rounds of choosing the smoothness, each step is this much shorter than the last.
 // Damping sooner or harder ends a cycle sooner, but may stop short of the best weights.
 constexpr int full_rounds = 12;

@@ -16,6 +16,9 @@ struct Local {
   Banded information;  // positive semi-definite, and close to the Hessian at the solution
 };
 
+// The 1% point of a likelihood-ratio test of a variance against zero.
+constexpr double significant = 5.41;
+
 struct Overdispersion {
   double estimate = 0;
   double evidence = 0;         // against the Poisson, on the scale of a likelihood-ratio statistic

@@ -7,8 +7,7 @@ namespace pyepi {
 namespace {
 
 constexpr double longest_step = 1.5, nearby = 0.04;  // in the log of a rate
-constexpr double significant = 5.41;  // the 1% point of a test of a variance against zero
-constexpr double steady = 1e-5;       // the standard deviation that stands for no drift
+constexpr double steady = 1e-5;  // the standard deviation that stands for no drift
 
 }  // namespace
 
