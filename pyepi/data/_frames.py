@@ -23,28 +23,9 @@ def as_pandas(given: Any) -> Any:
     """Another library's table or column as pandas has it. Anything else is left as it is."""
     if has_index(given) or not is_frame(given):
         return given
-    import pandas as pd
-
     if hasattr(given, "collect"):
         given = given.collect()
-    if type(given).__module__.startswith("polars"):  # whose own conversion needs pyarrow
-        if not hasattr(given, "columns"):
-            return _polars_column(given)
-        return pd.DataFrame({name: _polars_column(given[name]) for name in given.columns})
-    try:
-        return given.to_pandas()
-    except ImportError as error:
-        raise InputError(
-            f'it could not be converted ({error}); the "parquet" extra adds pyarrow'
-        ) from None
-
-
-def _polars_column(column: Any) -> Any:
-    import pandas as pd
-
-    series = pd.Series(column.to_numpy(), name=column.name or None)
-    zone = getattr(column.dtype, "time_zone", None)
-    return series if zone is None else series.dt.tz_localize("UTC").dt.tz_convert(zone)
+    return given.to_pandas()
 
 
 def with_times_as_index(given: Any) -> Any:

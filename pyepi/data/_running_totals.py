@@ -25,7 +25,8 @@ class Increases(NamedTuple):
 def increases(totals: Floats) -> Increases:
     """Of each row, since its last known total. A total is first lowered to the least of those that
     follow it, which takes a correction out of the latest cases before it and keeps the last."""
-    counts, falls = np.diff(totals, prepend=0.0), np.zeros(totals.shape)
+    counts, falls = totals.astype(float), np.zeros(totals.shape)
+    counts[:, 1:] -= totals[:, :-1]
     if (irregular := ~(counts >= 0).all(axis=1)).any():
         counts[irregular], falls[irregular] = _with_gaps_and_falls(totals[irregular])
     return Increases(counts, falls)

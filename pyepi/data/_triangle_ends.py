@@ -1,11 +1,13 @@
 """The ends of a triangle: intervals that its dates cover only in part, and stray dates."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from pyepi._checks import Floats
 from pyepi._errors import DataWarning, warn
-from pyepi.time._spacing import Days, days_into_month
+from pyepi.time._spacing import Days, days_into_month, distinct_times
 
 # The spacing of this many dates shows how long a stretch without any is ordinary.
 _NEAREST = 10
@@ -17,12 +19,12 @@ _FAR_DAYS = np.timedelta64(_FAR, "D")
 
 
 def last_sound_report(
-    reports: Floats, cases: Floats, events: Floats, least_gap: int = 1
+    reports: NDArray[Any], cases: Floats, events: Floats, least_gap: int = 1
 ) -> float | None:
     """The last report sets the present, so a mistyped one would make every count look complete.
     If the last few are strays, this is the time of the last other report or event. Times are in
     intervals, and a few reports within `least_gap` of the others may be the start of one."""
-    times, which = np.unique(reports, return_inverse=True)
+    times, which = distinct_times(reports)
     sizes, rows = np.bincount(which, np.abs(cases)).astype(float), np.bincount(which)
     for kept in range(max(times.size - _MOST_STRAYS, 1), times.size):
         if rows[kept:].sum() > _MOST_STRAYS:

@@ -1,4 +1,4 @@
-"""A long file goes through pandas' parser, and must come out as it would row by row."""
+"""A long file goes through Arrow's parser, and must come out as it would row by row."""
 
 import csv
 import io
@@ -31,25 +31,24 @@ def contents(make):
         sheet = make()
     except ep.InputError as error:
         return str(error)
-    except _long_text.Irregular:
+    if sheet is None:
         return None
     rows = [",".join(sheet.row(row)).rstrip(",") for row in range(len(sheet))]
     first = sheet.cells(np.arange(len(sheet)), 0)
     return rows, sheet.lines.tolist(), [first.texts[k] for k in first.codes]
 
 
-@settings(max_examples=150)
+@settings(max_examples=300)
 @given(
     st.lists(st.lists(CELLS, max_size=4).map(",".join), min_size=2, max_size=8),
     st.sampled_from(["\n", "\r\n", "\r"]),
-    st.sampled_from([0, 1, 1000, 1001]),
 )
-def test_both_parsers_give_the_same_cells_lines_and_errors(lines, end, few):
+def test_both_parsers_give_the_same_cells_lines_and_errors(lines, end):
     text = end.join(["a,b,c", "1,2,3", *lines]).encode()
     with pytest.MonkeyPatch.context() as patch:
-        for name, value in (("HEAD_CELLS", 0), ("HEAD_ROWS", 2), ("FEW_ROWS", few)):
+        for name, value in (("HEAD_CELLS", 0), ("HEAD_ROWS", 2)):
             patch.setattr(_long_text, name, value)
-        fast = contents(lambda: _long_text.LongText(text, ",", {"a"} if few % 2 else ()))
+        fast = contents(lambda: _long_text.long_sheet(text, ","))
     assert fast in (None, contents(lambda: RowSheet(text_rows(text, ","))))
 
 

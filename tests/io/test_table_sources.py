@@ -5,7 +5,6 @@ import datetime as dt
 import gzip
 import io
 import lzma
-import sys
 import tarfile
 import zipfile
 from types import SimpleNamespace
@@ -165,12 +164,6 @@ def test_parquet_and_stata(file, kind):
     assert (cases.counts.tolist(), cases.labels[0]) == ([5, 3, 7], "2020-03-28")
     with pytest.raises(ep.InputError, match="damaged or cut short"):
         ep.read_cases(file(stream.getvalue()[:300]))
-
-
-def test_parquet_names_the_extra_that_it_needs(file, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(ep.InputError, match="parquet. extra"):
-        ep.read_cases(file(b"PAR1...PAR1"))
 
 
 @pytest.mark.parametrize("first", [42434, dt.date(2020, 3, 6)])

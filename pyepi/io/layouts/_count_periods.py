@@ -18,13 +18,14 @@ from pyepi.data._regroup import coverage_of_events, regroup
 from pyepi.data._settle import is_called_cumulative, settle_cumulative, settle_gaps
 from pyepi.io.layouts._add_up import add_up
 from pyepi.io.layouts._count_rows import CountRows
-from pyepi.io.layouts._place import distinct_times, grid_of, kept_on_schedule, place
+from pyepi.io.layouts._place import grid_of, kept_on_schedule, place
 from pyepi.io.layouts._stops import after_sudden_ends
 from pyepi.io.layouts._strata import find_repeat, note_sum, repeat_error
 from pyepi.io.table._cells import joint_codes, sums_by
 from pyepi.io.table._table import Table
 from pyepi.outputs._text import listed
 from pyepi.time._periods import Grid, grid_of_dates
+from pyepi.time._spacing import distinct_times
 from pyepi.time._stamp import Stamp
 
 

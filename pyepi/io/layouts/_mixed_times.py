@@ -8,14 +8,13 @@ from pyepi import _spelling
 from pyepi._checks import Floats
 from pyepi._errors import DataWarning, InputError, warn
 from pyepi.io.layouts import _roles
-from pyepi.io.layouts._place import distinct_times
 from pyepi.io.table._cells import Ints, Mask, sums_by
 from pyepi.io.table._table import MOST_LEFT_OUT, Table
 from pyepi.time._calendar import STEPS
 from pyepi.time._forms import MONTHS, match_time
 from pyepi.time._parse import Times
 from pyepi.time._schedule import strays_among
-from pyepi.time._spacing import check_period
+from pyepi.time._spacing import check_period, distinct_times
 
 _FEWEST_OF_A_KIND = 2  # one cell of another kind than a run of dates is more likely mistyped
 _STRAYS = "rows whose time is far from the rest, and seems mistyped"

@@ -27,12 +27,11 @@ from pyepi.time._periods import (
     grid_of_steps,
 )
 from pyepi.time._schedule import on_schedule
-from pyepi.time._spacing import DAY, Days, Spacing, check_period, infer_spacing
+from pyepi.time._spacing import DAY, Days, Spacing, check_period, distinct_times, infer_spacing
 from pyepi.time._stamp import Stamp, check_stamp, stamp_in
 
 _SAMPLED, _WEEKLY = 100, 0.8  # rows, and the share of them that must keep to their weeks
 _SPARSE = 2  # days for each date
-_MOST_OFFSETS = 10_000_000  # days between the first and the last, up to which they are tallied
 
 
 def stamp_of(
@@ -141,19 +140,6 @@ def place(
         stray = 0 if gaps.argmax() < gaps.size / 2 else gaps.size
         raise InputError(f"{error} (see line {line(int((codes == stray).argmax()))})") from None
     return grid._replace(positions=grid.positions[codes])
-
-
-def distinct_times(values: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
-    """The distinct days or numbers in order, and each value's position among them."""
-    if values.dtype.kind != "M":
-        return np.unique(values, return_inverse=True)
-    days = values.astype("M8[D]").view(np.int64)
-    first = days.min()
-    if days.max() - first > _MOST_OFFSETS:
-        return np.unique(days.view("M8[D]"), return_inverse=True)
-    offsets = days - first
-    is_used = np.bincount(offsets.ravel()) > 0
-    return (first + np.flatnonzero(is_used)).view("M8[D]"), (np.cumsum(is_used) - 1)[offsets]
 
 
 def grid_of(

@@ -14,7 +14,7 @@ from pyepi.data._settle import is_called_cumulative
 from pyepi.data._triangle import Triangle
 from pyepi.io.layouts._count_periods import Reading, count_by_period
 from pyepi.io.layouts._count_rows import CountRows, long_rows, wide_rows
-from pyepi.io.layouts._place import distinct_times, place, stamp_of
+from pyepi.io.layouts._place import place, stamp_of
 from pyepi.io.layouts._reported_counts import by_report, revision_columns
 from pyepi.io.layouts._roles import dated_columns
 from pyepi.io.layouts._vintages import keep_latest, triangles_of
@@ -31,6 +31,7 @@ from pyepi.io.table._table import (
     open_table,
 )
 from pyepi.time._periods import MOST_INTERVALS, Grid
+from pyepi.time._spacing import distinct_times
 from pyepi.time._stamp import Stamp
 
 _BY_DATE = re.compile(rf"\bby .*(?:{_words.BACKDATED.pattern})")  # as in "cases by specimen date"

@@ -80,7 +80,7 @@ def without_stray_report(table: Table, entries: Entries, intervals: Intervals) -
     does its event if that is ahead too."""
     arrivals = np.where(np.isnan(entries.values), entries.rows.min(), entries.arrivals)
     cases, events = np.nan_to_num(entries.values), entries.rows.astype(float)
-    sound = last_sound_report(arrivals.astype(float), cases, events, 1 + (intervals.spacing != DAY))
+    sound = last_sound_report(arrivals, cases, events, 1 + (intervals.spacing != DAY))
     if sound is None:
         return entries
     is_stray = arrivals > sound

@@ -18,7 +18,7 @@ from pyepi.time._calendar import Calendar
 from pyepi.time._dates import later
 from pyepi.time._parse import Times
 from pyepi.time._periods import Grid
-from pyepi.time._spacing import DAY, Days, Spacing, check_period, infer_spacing
+from pyepi.time._spacing import DAY, Days, Spacing, check_period, distinct_times, infer_spacing
 
 # An event that is this many days after its report is mistyped, whatever the period.
 _LONGEST_PERIOD = np.timedelta64(366, "D")
@@ -58,10 +58,11 @@ class Intervals(NamedTuple):
 
     def locate(self, days: Days) -> Ints:
         assert self.calendar is not None
-        ends = [self.calendar.time_of(day) for day in (days.min(), days.max())]
+        distinct, positions = distinct_times(days)
+        ends = [self.calendar.time_of(day) for day in distinct[[0, -1]]]
         first, last = (int((time - self.start) // self.step) for time in ends)
         starts = self.calendar.dates(self.edges(first - 1, last))
-        return np.searchsorted(starts, days, "right") + first - 2
+        return (np.searchsorted(starts, distinct, "right") + first - 2)[positions]
 
 
 class Placed(NamedTuple):
@@ -178,8 +179,8 @@ def _dated_intervals(table: Table, timing: Timing, days: Days, period: str | Non
     times, stamp, reports = timing.events, timing.stamp, timing.reports
     used = np.ones(days.shape, dtype=bool)
     if reports is not None:
-        reported = np.unique(reports.values.astype("M8[D]"))
-        distinct, of_events = np.unique(days), _step_of_events(timing, days)
+        reported, distinct = distinct_times(reports.values)[0], distinct_times(days)[0]
+        of_events = _step_of_events(timing, distinct)
         theirs = check_period(reports.period) if reports.period else infer_spacing(reported)
         if timing.report_stamp and theirs.days > of_events.days:
             times, stamp = reports, timing.report_stamp

@@ -55,12 +55,11 @@ def sums_by(codes: Ints, values: Any, size: int = 0) -> Floats:
     return np.asarray(np.bincount(codes.ravel(), np.ravel(values), size), float)
 
 
-def renumber(codes: Ints, out: Ints | None = None) -> Ints:
-    """From 0 without gaps, in the same order. Counting is faster than sorting where it fits.
-    `out` is an array that may be overwritten to hold them."""
+def renumber(codes: Ints) -> Ints:
+    """From 0 without gaps, in the same order. Counting is faster than sorting where it fits."""
     codes = codes.astype(np.int64, copy=False)
     if codes.size and (lowest := codes.min()):
         codes = codes - lowest
     if codes.max(initial=0) > 8 * codes.size:
         return np.unique(codes, return_inverse=True)[1]
-    return np.asarray((np.cumsum(np.bincount(codes) > 0) - 1).take(codes, out=out, mode="clip"))
+    return np.asarray((np.cumsum(np.bincount(codes) > 0) - 1).take(codes, mode="clip"))

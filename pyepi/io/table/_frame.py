@@ -3,6 +3,7 @@
 import datetime as dt
 import decimal
 import numbers
+from collections import defaultdict
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -11,9 +12,9 @@ from pyepi._errors import InputError
 from pyepi._spelling import clean, words
 from pyepi.data._frames import as_pandas
 from pyepi.io.table import _words
-from pyepi.io.table._cells import Cells, Mask, check_size
+from pyepi.io.table._cells import Cells, Ints, Mask, check_size
 from pyepi.io.table._numbers import Number
-from pyepi.io.table._sheet import ColumnSheet, columns_of
+from pyepi.io.table._sheet import ColumnSheet
 
 
 class _Pandas(Protocol):
@@ -46,12 +47,15 @@ class FrameSheet(ColumnSheet):
     def __init__(self, frame: Any) -> None:
         check_size(frame.size)
         levels = _index_levels(frame)
-        columns = [columns_of(values.to_frame())[0] for _, values in levels] + columns_of(frame)
+        columns = [_columns_of(values.to_frame())[0] for _, values in levels] + _columns_of(frame)
         super().__init__(columns, np.arange(len(frame)))
         self.labels = [*(name for name, _ in levels), *frame.columns]
         self.index = frame.index if levels else None
         self.timestamps = [j for j, values in enumerate(columns) if values.dtype.kind == "M"]
         self.in_days = [j for j, values in enumerate(columns) if values.dtype.kind == "m"]
+
+    def _take(self, column: Any, stored: Ints | slice) -> Any:
+        return column[stored]
 
     def _is_filled(self, values: Any) -> Mask:
         import pandas as pd
@@ -60,6 +64,9 @@ class FrameSheet(ColumnSheet):
         if values.dtype.kind in "OU":
             filled = filled & ~pd.Series(values, copy=False).isin(["", " "]).to_numpy()
         return filled
+
+    def _equal_to(self, values: Any, example: Any) -> Mask:
+        return np.asarray(values == example)
 
     def _as_cells(self, values: Any) -> Cells:
         import pandas as pd
@@ -78,12 +85,43 @@ class FrameSheet(ColumnSheet):
             return Cells(texts, codes)
         return Cells([*texts, ""], np.where(codes < 0, len(texts), codes))
 
+    def _as_block(self, columns: list[Any]) -> Cells:
+        alike = defaultdict[Any, list[int]](list)
+        for position, part in enumerate(columns):
+            alike[part.dtype if isinstance(part, np.ndarray) else str(position)].append(position)
+        seen: dict[str, int] = {}
+        codes = np.empty((len(columns), len(columns[0])), np.int64)
+        for positions in alike.values():
+            parts = [columns[position] for position in positions]
+            cells = self._as_cells(np.concatenate(parts) if len(parts) > 1 else parts[0])
+            if len(alike) == 1:
+                return Cells(cells.texts, cells.codes.reshape(codes.shape))
+            known = np.array([seen.setdefault(text, len(seen)) for text in cells.texts], np.int64)
+            codes[positions] = known[cells.codes].reshape(len(parts), codes.shape[1])
+        return Cells(list(seen), codes)
+
+    def _as_codes(self, values: Any) -> Ints:
+        import pandas as pd
+
+        return np.asarray(pd.factorize(values, size_hint=1024)[0])
+
     def _as_dates(self, values: Any) -> Any:
         import pandas as pd
 
         if values.dtype.kind != "M":
             return None
         return pd.DatetimeIndex(values).tz_localize(None).normalize().to_numpy()
+
+
+def _columns_of(frame: Any) -> list[Any]:
+    """As arrays. Taking a thousand one by one would be slow."""
+    kinds = frame.dtypes.tolist()
+    if all(isinstance(kind, np.dtype) and kind == kinds[0] for kind in kinds):
+        return list(frame.to_numpy().T)
+    return [
+        series.to_numpy() if isinstance(series.dtype, np.dtype) else series.array
+        for _, series in frame.items()
+    ]
 
 
 def _index_levels(frame: Any) -> list[tuple[Any, Any]]:

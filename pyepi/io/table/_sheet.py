@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import count
 from typing import Any
 
@@ -145,23 +145,34 @@ class ColumnSheet(Sheet):
         self.lines = lines if self._kept is None else lines[self._kept]
 
     @abstractmethod
+    def _take(self, column: Any, stored: Ints | slice) -> Any:
+        """The values at some rising positions."""
+
+    @abstractmethod
     def _is_filled(self, values: Any) -> Mask: ...
 
     @abstractmethod
+    def _equal_to(self, values: Any, example: Any) -> Mask: ...
+
+    @abstractmethod
     def _as_cells(self, values: Any) -> Cells: ...
+
+    @abstractmethod
+    def _as_block(self, columns: list[Any]) -> Cells:
+        """With a row of codes for each of the columns."""
+
+    @abstractmethod
+    def _as_codes(self, values: Any) -> Ints: ...
 
     @abstractmethod
     def _as_dates(self, values: Any) -> Any:
         """Timestamps without their times of day, or else None."""
 
     def _blank_rows(self) -> Ints:
-        return self._rows_without(self._is_filled)
-
-    def _rows_without(self, test: Callable[[Any], Mask]) -> Ints:
-        rows = np.flatnonzero(~test(self._columns[0]))
+        rows = np.flatnonzero(~self._is_filled(self._columns[0]))
         for column in self._columns[1:]:
             if rows.size:
-                rows = rows[~test(column[rows])]
+                rows = rows[~self._is_filled(self._take(column, rows))]
         return rows
 
     def _stored(self, rows: Ints) -> Ints | slice:
@@ -173,7 +184,7 @@ class ColumnSheet(Sheet):
 
     def _values(self, rows: Ints, columns: Sequence[int]) -> list[Any]:
         stored = self._stored(rows)
-        return [self._columns[self.margin + column][stored] for column in columns]
+        return [self._take(self._columns[self.margin + column], stored) for column in columns]
 
     def _all_columns(self) -> range:
         return range(len(self._columns) - self.margin)
@@ -188,19 +199,9 @@ class ColumnSheet(Sheet):
         if len(columns) == 1:
             cells = self._column_cells(rows, columns[0])
             return Cells(cells.texts, cells.codes[None])
-        values, alike = self._values(rows, columns), defaultdict[Any, list[int]](list)
-        for position, part in enumerate(values):
-            alike[part.dtype if isinstance(part, np.ndarray) else str(position)].append(position)
-        seen: dict[str, int] = {}
-        codes = np.empty((len(columns), rows.size), np.int64)
-        for positions in alike.values():
-            parts = [values[position] for position in positions]
-            cells = self._as_cells(np.concatenate(parts) if len(parts) > 1 else parts[0])
-            if len(alike) == 1:
-                return Cells(cells.texts, cells.codes.reshape(codes.shape))
-            known = np.array([seen.setdefault(text, len(seen)) for text in cells.texts], np.int64)
-            codes[positions] = known[cells.codes].reshape(len(parts), rows.size)
-        return Cells(list(seen), codes)
+        if not len(columns):
+            return Cells([], np.empty((0, rows.size), np.int64))
+        return self._as_block(self._values(rows, columns))
 
     def _column_cells(self, rows: Ints, column: int) -> Cells:
         """Readers ask for the same rows of a column again and again, and for samples between."""
@@ -223,7 +224,7 @@ class ColumnSheet(Sheet):
     def _filled_among(self, rows: Ints, columns: range, enough: int) -> Ints:
         filled, stored = np.zeros(rows.size, np.int64), self._stored(rows)
         for column in columns:
-            filled += self._is_filled(self._columns[self.margin + column][stored])
+            filled += self._is_filled(self._take(self._columns[self.margin + column], stored))
             if filled.min(initial=enough) >= enough:
                 break
         return filled
@@ -231,10 +232,10 @@ class ColumnSheet(Sheet):
     def copies_of(self, row: int) -> Ints:
         stored = row if self._kept is None else self._kept[row]
         first, *others = self._columns
-        alike = np.flatnonzero(first == first[stored])
+        alike = np.flatnonzero(self._equal_to(first, first[stored]))
         for column in others:
             if alike.size > 1:
-                alike = alike[column[alike] == column[stored]]
+                alike = alike[self._equal_to(self._take(column, alike), column[stored])]
         return alike if self._kept is None else np.searchsorted(self._kept, alike)
 
     def sample(self) -> Sequence[str]:
@@ -253,20 +254,4 @@ class ColumnSheet(Sheet):
     def exact_codes(self, rows: Ints, column: int) -> Ints:
         if column not in self._clocked:
             return super().exact_codes(rows, column)
-        return self._as_codes(self._clocked[column][self._stored(rows)])
-
-    def _as_codes(self, values: Any) -> Ints:
-        import pandas as pd
-
-        return np.asarray(pd.factorize(values, size_hint=1024)[0])
-
-
-def columns_of(frame: Any) -> list[Any]:
-    """A DataFrame's columns as arrays. Taking a thousand one by one would be slow."""
-    kinds = frame.dtypes.tolist()
-    if all(isinstance(kind, np.dtype) and kind == kinds[0] for kind in kinds):
-        return list(frame.to_numpy().T)
-    return [
-        series.to_numpy() if isinstance(series.dtype, np.dtype) else series.array
-        for _, series in frame.items()
-    ]
+        return self._as_codes(self._take(self._clocked[column], self._stored(rows)))

@@ -2,20 +2,20 @@
 
 import io
 import re
-from collections.abc import Collection
-from contextlib import suppress
+import sys
 from typing import Any, TypedDict
 
 from pyepi._errors import InputError
 from pyepi.io.table._cells import check_size
 from pyepi.io.table._delimited import SEPARATORS, as_utf8, settle_separator, text_rows
 from pyepi.io.table._frame import FrameSheet
-from pyepi.io.table._long_text import Irregular, LongText, is_long
 from pyepi.io.table._sheet import RowSheet, Sheet
 from pyepi.io.table._stata import stata_sheet
 from pyepi.io.table._unpack import check_unpacked, unpack, without_blank_end
 from pyepi.io.table._workbook import workbook_sheet
 
+# From these sizes Arrow is faster than going row by row, and repays its import.
+_LONG_BYTES, _LONG_BYTES_TO_IMPORT = 100_000, 1_000_000
 _WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01")
 _OTHERS = (
@@ -36,11 +36,8 @@ class Format(TypedDict, total=False):
     sheet: str | int | None
 
 
-def load_sheet(
-    content: bytes, options: Format, wanted: Collection[str], found: dict[str, str]
-) -> Sheet:
-    """Notes in `found` the conventions that it meets. `wanted` are the keys of the names of
-    the columns that the caller will ask for."""
+def load_sheet(content: bytes, options: Format, found: dict[str, str]) -> Sheet:
+    """Notes in `found` the conventions that it meets."""
     content, sheet = unpack(content, options.get("sheet"), found)
     if content.startswith(_WORKBOOK):
         return workbook_sheet(content, sheet, found)
@@ -57,19 +54,18 @@ def load_sheet(
     content = without_blank_end(as_utf8(content, options.get("encoding"), found))
     content, separator = settle_separator(content, options.get("separator"))
     found["separator"] = SEPARATORS.get(separator, separator)
-    if is_long(content, separator):
-        with suppress(Irregular):
-            return LongText(content, separator, wanted)
+    long = _LONG_BYTES if "pyarrow" in sys.modules else _LONG_BYTES_TO_IMPORT
+    if len(content) >= long and separator != " " and separator.isascii():
+        from pyepi.io.table._long_text import long_sheet
+
+        if (columns := long_sheet(content, separator)) is not None:
+            return columns
     return RowSheet(text_rows(content, separator))
 
 
 def _parquet_frame(content: bytes) -> Any:
-    try:
-        from pyarrow import ArrowException, parquet
-    except ImportError:
-        raise InputError(
-            'it is a Parquet file, which needs pyarrow: install it, or pyepi\'s "parquet" extra'
-        ) from None
+    from pyarrow import ArrowException, parquet
+
     try:
         about = parquet.read_metadata(io.BytesIO(content))
         check_size(about.num_rows * about.num_columns)

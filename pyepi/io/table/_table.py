@@ -69,7 +69,7 @@ def open_table(
     try:
         # Handed over, the bytes are freed once they have been read.
         if contents:
-            sheet = load_sheet(contents.pop(), options, wanted, source)
+            sheet = load_sheet(contents.pop(), options, source)
         else:
             sheet = FrameSheet(as_table(path))
         table = Table(sheet, options, source, wanted)
