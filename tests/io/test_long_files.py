@@ -42,11 +42,12 @@ def contents(make):
 @given(
     st.lists(st.lists(CELLS, max_size=4).map(",".join), min_size=2, max_size=8),
     st.sampled_from(["\n", "\r\n", "\r"]),
+    st.sampled_from([1, 9, 1000]),
 )
-def test_both_parsers_give_the_same_cells_lines_and_errors(lines, end):
+def test_both_parsers_give_the_same_cells_lines_and_errors(lines, end, piece):
     text = end.join(["a,b,c", "1,2,3", *lines]).encode()
     with pytest.MonkeyPatch.context() as patch:
-        for name, value in (("HEAD_CELLS", 0), ("HEAD_ROWS", 2)):
+        for name, value in (("HEAD_CELLS", 0), ("HEAD_ROWS", 2), ("SMALLEST_PIECE", piece)):
             patch.setattr(_long_text, name, value)
         fast = contents(lambda: _long_text.long_sheet(text, ","))
     assert fast in (None, contents(lambda: RowSheet(text_rows(text, ","))))

@@ -121,7 +121,7 @@ def text_rows(content: bytes, separator: str) -> Iterator[tuple[int, list[str]]]
 
 def check_quotes(record: Sequence[str], separator: str, line: int) -> None:
     """A cell may hold line breaks, but not rows. `record` is the lines of one row, from `line`."""
-    if _is_well_quoted(record, separator):
+    if is_well_quoted(record, separator):
         swallows = _repeats_a_row(record, separator)
     else:
         # A mark left open among the notes at the foot of a file takes only notes with it.
@@ -135,7 +135,7 @@ def check_quotes(record: Sequence[str], separator: str, line: int) -> None:
         )
 
 
-def _is_well_quoted(record: Sequence[str], separator: str) -> bool:
+def is_well_quoted(record: Sequence[str], separator: str) -> bool:
     """As RFC 4180 has it, but for spaces after a closing mark."""
     return _quoting(separator).fullmatch("".join(record)) is not None
 

@@ -4,9 +4,10 @@ Arrays pass to and from NumPy as buffers, since Arrow's own conversions import p
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from itertools import islice
+from functools import partial
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -14,17 +15,22 @@ import pyarrow as pa
 from pyarrow import compute, csv
 
 from pyepi._checks import Floats
+from pyepi._parallel import count_workers, map_threads
 from pyepi._spelling import clean
 from pyepi.io.table._cells import MOST_CELLS, Cells, Ints, Mask
-from pyepi.io.table._delimited import check_quotes, lines_of, text_rows
+from pyepi.io.table._delimited import check_quotes, is_well_quoted, lines_of, text_rows
 from pyepi.io.table._sheet import ColumnSheet, RowSheet
 
 HEAD_CELLS, HEAD_ROWS = 2000, 6  # at least so many are read row by row, to find the width
-_MOST_SHORT_ROWS = 1000  # such as titles and notes
-_BLOCKS, _SMALLEST_BLOCK = 12, 1 << 20  # that Arrow's threads share out; bytes
-_CACHED_BYTES = 1 << 17
+PIECES, SMALLEST_PIECE = 16, 1 << 20  # that threads share out; bytes
+_MOST_SHORT_ROWS = 1000  # in a piece, such as titles and notes
+_MANY_CELLS = 200_000  # repay the starting of threads
 _FEED, _RETURN, _SPACE, _QUOTE = b'\n\r "'
 _DATE_AND_HOUR = r"^(.{6,}?)(?:T| +)\d\d?$"
+
+
+class _Irregular(Exception):
+    """Arrow would not read the text as the standard library does."""
 
 
 def long_sheet(content: bytes, separator: str) -> "LongText | None":
@@ -32,77 +38,96 @@ def long_sheet(content: bytes, separator: str) -> "LongText | None":
     rows = text_rows(content, separator)
     head = list(islice(rows, HEAD_ROWS))
     head += islice(rows, HEAD_CELLS // max(10, *(len(row) for _, row in head)))
-    width = max(len(row) for _, row in head)
-    lines, has_padded_quotes = _survey(content, separator)
-    is_blank = not any(clean(cell) for _, row in head for cell in row)
-    if is_blank or has_padded_quotes or width * lines > MOST_CELLS:
+    if not any(clean(cell) for _, row in head for cell in row):
         return None
-    try:
-        table = _split(content, separator, width)
-    except pa.ArrowInvalid:
-        return None
-    starts = (
-        np.arange(1, lines + 1, dtype=np.int32)
-        if lines == len(table)
-        else _first_lines(table, content, separator)
+    width, pieces = max(len(row) for _, row in head), _pieces(content)
+    split = partial(_split, content, separator, width)
+    with suppress(_Irregular, pa.ArrowInvalid):
+        if _end_with_rows(content, pieces, separator):
+            tables, lines = zip(*_map(split, pieces), strict=True)
+            if list(map(len, tables)) == list(lines):
+                starts = np.arange(1, sum(lines) + 1, dtype=np.int32)
+                return LongText(pa.concat_tables(tables), starts, RowSheet(head))
+    with suppress(_Irregular, pa.ArrowInvalid):
+        table, _ = split(slice(0, len(content)))  # since a cut may have fallen within a cell
+        return LongText(table, _first_lines(table, content, separator), RowSheet(head))
+    return None
+
+
+def _map(work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    return map_threads(work, items, None, "") if len(items) > 1 else list(map(work, items))
+
+
+def _pieces(content: bytes) -> list[slice]:
+    """Of whole lines."""
+    places = range(0, len(content), max(len(content) // PIECES + 1, SMALLEST_PIECE))
+    cuts = {content.find(b"\n", place) + 1 for place in places[1:]}
+    return [slice(*ends) for ends in pairwise(sorted({0, *cuts, len(content)}))]
+
+
+def _end_with_rows(content: bytes, pieces: list[slice], separator: str) -> bool:
+    """Whether no piece's last line leaves a quotation mark open."""
+    lasts = (content[content.rfind(b"\n", 0, piece.stop - 1) + 1 : piece.stop] for piece in pieces)
+    return all(
+        b'"' not in last or is_well_quoted(list(lines_of(last)), separator) for last in lasts
     )
-    return LongText(table, starts, RowSheet(head))
 
 
-def _survey(content: bytes, separator: str) -> tuple[int, bool]:
-    """The number of lines, and whether a quoted cell starts with a space, which Arrow misreads."""
-    letters, has_returns = np.frombuffer(content, np.uint8), b"\r" in content
-    lines, may_be_padded = 1, False
-    for start in range(0, letters.size, _CACHED_BYTES):
-        block = letters[start : start + _CACHED_BYTES + 1]
-        letter, following = block[:-1], block[1:]
-        lines += np.count_nonzero(letter == _FEED)
-        if has_returns:
-            lines += np.count_nonzero((letter == _RETURN) & (following != _FEED))
-        if content.find(b" ", start, start + _CACHED_BYTES) >= 0:
-            may_be_padded |= bool(((letter == _SPACE) & (following == _QUOTE)).any())
-    padded = rf'(?<![^\r\n{re.escape(separator)}]) +"'.encode()
-    return int(lines), may_be_padded and re.search(padded, content) is not None
-
-
-def _split(content: bytes, separator: str, width: int) -> Any:
-    """Short rows, and line breaks within cells, may need the parser to work on one thread."""
-    with suppress(pa.ArrowInvalid):
-        return _parse(content, separator, width)
+def _split(content: bytes, separator: str, width: int, piece: slice) -> tuple[Any, int]:
+    """A table of the rows of a piece, with the short ones filled out, and its number of lines."""
+    lines = _count_lines(content, piece)
+    is_large = width * lines / (piece.stop - piece.start) > MOST_CELLS / len(content)
+    if is_large or _has_padded_quotes(content, separator, piece):
+        raise _Irregular
     short: dict[int, str] = {}
 
     def set_aside(row: Any) -> str:
         short[row.number - 1] = row.text + separator * (width - row.actual_columns) + "\n"
         return "error" if row.actual_columns > width or len(short) > _MOST_SHORT_ROWS else "skip"
 
-    full = _parse(content, separator, width, set_aside)
+    full = _parse(memoryview(content)[piece], separator, width, set_aside)
     if not short:
-        return full
-    filled = _parse("".join(short.values()).encode(), separator, width)
-    parts, taken = [], 0
+        return full, lines
+    filled, parts, taken = _parse("".join(short.values()).encode(), separator, width), [], 0
     for k, position in enumerate(short):
         parts += [full[taken : position - k], filled[k : k + 1]]
         taken = position - k
-    return pa.concat_tables([*parts, full[taken:]]).combine_chunks()
+    return pa.concat_tables([*parts, full[taken:]]).combine_chunks(), lines
 
 
-def _parse(content: bytes, separator: str, width: int, on_other_widths: Any = None) -> Any:
+def _parse(text: Any, separator: str, width: int, on_other_widths: Any = None) -> Any:
+    """On one thread, which lets Arrow number the rows."""
     names = list(map(str, range(width)))
     return csv.read_csv(
-        pa.BufferReader(content),
-        csv.ReadOptions(
-            column_names=names,
-            use_threads=on_other_widths is None,
-            block_size=max(len(content) // _BLOCKS + 1, _SMALLEST_BLOCK),
-        ),
+        pa.BufferReader(text),
+        csv.ReadOptions(column_names=names, use_threads=False, block_size=len(text) + 1),
         csv.ParseOptions(
             delimiter=separator,
-            newlines_in_values=on_other_widths is not None,
+            newlines_in_values=True,
             ignore_empty_lines=False,
             invalid_row_handler=on_other_widths,
         ),
         csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
     )
+
+
+def _count_lines(content: bytes, piece: slice) -> int:
+    letters = np.frombuffer(content, np.uint8)[piece]
+    ends = letters[:-1] == _FEED
+    if content.find(b"\r", piece.start, piece.stop) >= 0:
+        ends |= (letters[:-1] == _RETURN) & (letters[1:] != _FEED)
+    return 1 + int(np.count_nonzero(ends))
+
+
+def _has_padded_quotes(content: bytes, separator: str, piece: slice) -> bool:
+    """Arrow does not take a quotation mark after a space as the start of a quoted cell."""
+    if any(content.find(letter, piece.start, piece.stop) < 0 for letter in (_SPACE, _QUOTE)):
+        return False
+    letters = np.frombuffer(content, np.uint8)[piece]
+    if not ((letters[:-1] == _SPACE) & (letters[1:] == _QUOTE)).any():
+        return False
+    padded = re.compile(rf'(?<![^\r\n{re.escape(separator)}]) +"'.encode())
+    return padded.search(content, piece.start, piece.stop) is not None
 
 
 def _first_lines(table: Any, content: bytes, separator: str) -> Ints:
@@ -186,16 +211,21 @@ class LongText(ColumnSheet):
 
 
 def _joined(columns: list[Any]) -> Any:
-    return pa.chunked_array([chunk for column in columns for chunk in column.chunks], pa.string())
+    return pa.chunked_array(
+        [chunk for column in columns for chunk in column.chunks], columns[0].type
+    )
 
 
 def _encoded(values: Any) -> tuple[Any, Ints]:
     """The distinct values, and the position of each value among them."""
-    chunks = values.dictionary_encode().chunks
-    if not chunks:
+    if not len(values):
         return values, np.empty(0, np.int64)
+    size = max(len(values) // count_workers(None) + 1, _MANY_CELLS)
+    shares = [values[start : start + size] for start in range(0, len(values), size)]
+    parts = _map(compute.dictionary_encode, shares)
+    chunks = _joined(parts).unify_dictionaries().chunks if len(parts) > 1 else parts[0].chunks
     codes = np.concatenate([np.from_dlpack(chunk.indices) for chunk in chunks], dtype=np.int64)
-    return chunks[-1].dictionary, codes
+    return chunks[0].dictionary, codes
 
 
 def _to_numpy(values: Any) -> Any:
