@@ -18,7 +18,9 @@ from pyepi.data import _given_counts as given
 from pyepi.data._frames import has_index, with_times_as_index
 from pyepi.data._gaps import Gaps, Ints, Mask, check_gaps, describe_gaps, spans_of, spread_evenly
 from pyepi.data._interpret import interpret
-from pyepi.data._settle import are_plain, is_called_cumulative, settle
+from pyepi.data._settle import are_plain, settle
+from pyepi.data._sum_names import is_called_cumulative
+from pyepi.data._sums import grand_total
 from pyepi.outputs._charts import CountsChart
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import Estimate
@@ -227,6 +229,17 @@ class Cases(Record, Displayable):
             display_names=read_only(display_names) if names else None,
             _was_cumulative=bool(cumulative) or (source or {}).get("cumulative") == "differenced",
         )
+        if is_open and index is not None and names and totals is None and triangles is None:
+            self._set_total_apart()
+
+    def _set_total_apart(self) -> None:
+        """While the object is being made, moves a series that sums the others into `totals`."""
+        names = list(self.names or ())
+        if (row := grand_total(self.counts, names)) is not None:
+            total = self._mapped(lambda part: part[[row]], names=[names.pop(row)])
+            rest = self._mapped(lambda part: np.delete(part, row, axis=0), names=names)
+            parts = {name: getattr(rest, name) for name in PER_COUNT}
+            self._set(**parts, names=rest.names, totals=total)
 
     @property
     def time(self) -> Floats:

@@ -17,7 +17,7 @@ from pyepi.data._total_faults import mend_totals
 _MOST_FALLS = 0.02  # the share of a running total's steps that may be corrections
 _MOST_FAULTS = 0.1  # or those, slips and restarts
 _MOST_FALLS_IF_NAMED = 0.2  # or corrections, where the heading says "cumulative"
-_FEWEST_RISES = 6
+_FEWEST_RISES, _FEWEST_RISES_IF_NAMED = 6, 4
 _FEWEST_STEPS = 10  # a shorter run says too little of its own noise
 _FALSE_ALARMS = 1e-3
 # New counts rise for this many steps on end only while they grow faster than this in each.
@@ -88,14 +88,16 @@ def _vote(row: Floats, is_total: bool) -> int:
     rises, falls = np.count_nonzero(steps > 0), int(np.count_nonzero(steps < 0))
     if falls > _MOST_FALLS * steps.size:
         return -1
+    if is_total and rises >= _FEWEST_RISES_IF_NAMED:
+        return 1
     if rises < _FEWEST_RISES:
         return 0
     # The increases of a running total are counts, which are never all but equal.
-    if not is_total and steps.min() > 0 and np.abs(np.diff(steps)).max() <= 1:
+    if steps.min() > 0 and np.abs(np.diff(steps)).max() <= 1:
         return -1
     # Between sparse and uneven dates, new counts would rise and fall with the length of the gap.
     is_sparse = times[-1] - times[0] > 2 * steps.size and np.ptp(np.diff(times)) > 0
-    if is_sparse or (is_total and rises > _FEWEST_STEPS):
+    if is_sparse:
         return 1
     times = times[(row[times] > 0).argmax() :]
     is_steady = times.size > _FEWEST_STEPS and _is_too_steady(

@@ -1,29 +1,18 @@
 """What the numbers mean, where an option was left out: they show it, or the user is asked."""
 
-import re
-
 import numpy as np
 
 from pyepi._errors import InputError
-from pyepi._spelling import words
 from pyepi.data._gap_patterns import Pattern, gap_pattern
 from pyepi.data._gaps import Gaps, closed_runs
 from pyepi.data._interpret import Numbers
 from pyepi.data._looks_cumulative import looks_cumulative, often_fall
+from pyepi.data._sum_names import is_called_cumulative, is_called_rolling_sum, may_be_cumulative
 
-_CUMULATIVE = re.compile(
-    r"[ck]umul|narastaj|\b(cum|kum|acum|cumsum|cumcases|ytd|running (total|sum)|to date|so far)\b"
-)
-_DENIED = re.compile(r"\b(non|not|nicht|no|de|un) ?a?[ck]+um")
 _ASK_CUMULATIVE = (
     "If they are running totals, give cumulative=True; if they are new cases, give cumulative=False"
 )
 _STOPPED = 5  # a series whose last counts are all this large did not end for want of cases
-
-
-def is_called_cumulative(heading: str) -> bool:
-    name = words(heading)
-    return bool(_CUMULATIVE.search(name)) and not _DENIED.search(name)
 
 
 def settle(
@@ -59,10 +48,24 @@ def settle_cumulative(numbers: Numbers, notes: dict[str, str]) -> bool:
             raise InputError(f"the counts of {heading!r} often fall. {_ASK_CUMULATIVE}")
         notes["running totals"] = f"as the heading {heading!r} says"
         return True
-    is_total = any("total" in heading.lower() for heading in numbers.headings)
+    _refuse_rolling_sums(numbers)
+    is_total = any(map(may_be_cumulative, numbers.headings))
     if looks_cumulative(numbers.values, numbers.new_year, is_total):
         raise InputError(f"the counts hardly ever fall. {_ASK_CUMULATIVE}")
     return False
+
+
+def _refuse_rolling_sums(numbers: Numbers) -> None:
+    """Sums over a week that are given once a week are sound, and fractions are means."""
+    calendar, named = numbers.calendar, list(filter(is_called_rolling_sum, numbers.headings))
+    if not named or (numbers.values % 1 > 0).any():
+        return
+    if calendar and calendar.unit == "days" and np.diff(numbers.edges).max() == 1:
+        raise InputError(
+            f"{named[0]!r} seems to hold sums over several days, which count each case again and "
+            "again. Use the daily counts, or keep only rows whose days do not overlap. If they are "
+            "new cases, give cumulative=False"
+        )
 
 
 def settle_gaps(numbers: Numbers, notes: dict[str, str]) -> tuple[Numbers, Gaps | None]:

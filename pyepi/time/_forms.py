@@ -33,13 +33,19 @@ _SPELLINGS = [
     for length in ((None,) if name.endswith("kuu") else (3, 4, None))
 ]
 MONTHS = {name: number for name, number in _SPELLINGS if name != "jui"}
+_THAI_MONTHS = (
+    "ม.ค มกราคม", "ก.พ กุมภาพันธ์", "มี.ค มีนาคม", "เม.ย เมษายน", "พ.ค พฤษภาคม", "มิ.ย มิถุนายน",
+    "ก.ค กรกฎาคม", "ส.ค สิงหาคม", "ก.ย กันยายน", "ต.ค ตุลาคม", "พ.ย พฤศจิกายน", "ธ.ค ธันวาคม",
+)  # fmt: skip
+MONTHS |= {name: n for n, names in enumerate(_THAI_MONTHS, 1) for name in names.split()}
 
 _ZONE = r"(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<zh>\d\d?)(?::?(?P<zm>\d\d)(?::?\d\d)?)?)?"
 _CLOCK = (
     r"(?:[t ,]+(?P<h>\d\d?):(?P<min>\d\d)(?::(?P<s>\d\d)(?:\.\d+)?)? ?(?P<half>[ap]m)? "
     rf"?{_ZONE})?"
 )
-_NAME, _WEEKDAY = r"(?P<name>[^\W\d]{3,12})\.?", r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_NAME = r"(?P<name>[^\W\d]{3,12}|[\u0e01-\u0e4e]+(?:\.[\u0e01-\u0e2e])?)\.?"  # the second is Thai
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _DAY, _YEAR = r"(?P<d>\d\d?)(?:st|nd|rd|th|\.)?", r"(?P<y>\d{4}|\d\d)"
 _WEEK = r"(?:w|wk|week|kw|v|vecka|uke|uge|semana|settimana|se|ew|s)"
 _QUARTER = r"(?:q|qtr|quarter)"

@@ -167,3 +167,29 @@ def test_the_label_of_the_chosen_rows_may_say_that_they_are_totals():
     table = pd.DataFrame({"date": DATES[:8], **kinds}).melt("date")
     for kind in kinds:
         assert_array_equal(ep.read_cases(table, where={"variable": kind}).counts, NEW[:8])
+
+
+FIRST_DAYS = pd.date_range("2020-03-01", periods=8)
+NEW_CASES = np.array([7, 12, 10, 19, 17, 28, 25, 41])
+
+
+@pytest.mark.parametrize("heading", ["累計", "累计确诊", "누적 확진자", "нарастающим итогом"])
+def test_a_heading_in_another_script_shows_running_totals(heading):
+    cases = ep.Cases(pd.Series(NEW_CASES.cumsum(), FIRST_DAYS, name=heading))
+    assert cases.counts.tolist() == NEW_CASES.tolist()
+
+
+@pytest.mark.parametrize("heading", ["total_cases", "tot_cases", "Gesamtfälle"])
+def test_a_few_totals_that_never_fall_are_asked_about(heading):
+    with pytest.raises(ep.InputError, match="cumulative=True"):
+        ep.Cases(pd.Series(NEW_CASES.cumsum(), FIRST_DAYS, name=heading))
+    assert ep.Cases(pd.Series(NEW_CASES, FIRST_DAYS, name=heading)).counts.sum() == NEW_CASES.sum()
+
+
+def test_daily_sums_over_a_week_are_not_taken_for_new_cases():
+    sums = pd.Series(NEW_CASES, FIRST_DAYS, name="cases_7day")
+    with pytest.raises(ep.InputError, match="sums over several days"):
+        ep.Cases(sums)
+    weekly = sums.set_axis(FIRST_DAYS[0] + pd.to_timedelta(7 * np.arange(8), "D"))
+    for sound in (weekly, sums.rename("cases_7day_avg"), sums / 7):
+        assert ep.Cases(sound).counts.tolist() == sound.tolist()

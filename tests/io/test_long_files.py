@@ -136,3 +136,15 @@ def test_spaces_before_cells_far_down_are_skipped(file):
     cases = ep.read_cases(file("\n".join(["onset,place", *rows])), by="place")
     assert cases.names == ("North", "South, east")
     assert cases.counts.sum(axis=1).tolist() == [9001, 1]
+
+
+@pytest.mark.parametrize("rows", [1, 30])
+def test_too_many_columns_are_refused(file, rows):
+    text = "date" + ",c" * 20_000 + ("\n2020-03-01" + ",1" * 20_000) * rows
+    with pytest.raises(ep.InputError, match="limit of 20000 columns"):
+        ep.read_cases(file(text))
+
+
+def test_blank_lines_under_many_columns_are_not_filled_out():
+    text = b"date,cases" + b"," * 50 + b"\n2020-03-01,3" + b"\n" * 500_000 + b"2020-03-02,5"
+    assert _long_text.long_sheet(text, ",") is None

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import pyepi as ep
+from pyepi.data._sum_names import is_total
 from pyepi.io.table import _words
 from pyepi.io.table._delimited import settle_separator, text_rows
 from pyepi.io.table._table import open_table
@@ -146,7 +147,7 @@ def test_headings_in_other_languages(file, head):
 
 def test_totals_and_errors_in_other_languages():
     for label in ("Totalt", "I alt", "Yhteensä", "Eindtotaal", "Ogółem", "Total geral", "UK total"):
-        assert _words.is_total(label)
+        assert is_total(label)
     for text in ("#N/A", "#DIV/0!", "#NAME?", "#WERT!", "#¡REF!", "#####", "Err:502"):
         assert _words.is_error(text)
         assert _words.is_missing(text)

@@ -221,3 +221,29 @@ def test_regions_that_list_no_zeros_are_not_taken_to_have_stopped():
     table = pd.DataFrame(counts, days.rename("date"), list("ABCD")).reset_index().melt("date")
     cases = ep.read_cases(table[table["value"] > 0], add_repeats=True)
     assert_array_equal(cases.counts, counts.sum(axis=1))
+
+
+def in_columns(columns, reader):
+    frame = pd.DataFrame(columns, pd.date_range("2021-03-01", periods=60, name="date"))
+    return ep.Cases(frame) if reader == "Cases" else ep.read_cases(frame, count=list(columns))
+
+
+@pytest.mark.parametrize("reader", ["Cases", "read_cases"])
+@pytest.mark.parametrize(("label", "unplaced"), [("US", 0), ("Total", 0), ("Total", 3)])
+def test_a_column_that_sums_the_others_is_kept_apart(reader, label, unplaced):
+    random = np.random.default_rng(0)
+    parts = random.poisson([[80], [30], [50]], (3, 60))
+    total = parts.sum(axis=0) + random.poisson(unplaced, 60)
+    cases = in_columns({"a": parts[0], label: total, "b": parts[1], "c": parts[2]}, reader)
+    assert cases.names == ("a", "b", "c")
+    assert cases.counts.tolist() == parts.tolist()
+    assert cases.series(label).counts.tolist() == total.tolist()
+
+
+@pytest.mark.parametrize("reader", ["Cases", "read_cases"])
+def test_columns_that_add_up_only_in_their_means_or_as_multiples_are_all_series(reader):
+    random = np.random.default_rng(0)
+    for _ in range(50):
+        counts = random.poisson([[80], [30], [110]], (3, 60))
+        for rows in (counts, np.outer([1, 2, 3], counts[0])):
+            assert in_columns(dict(zip("abc", rows, strict=True)), reader).names == ("a", "b", "c")

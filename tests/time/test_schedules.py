@@ -151,6 +151,8 @@ def test_buddhist_years():
         assert cases.labels == list(days.strftime("%Y-%m-%d"))
     assert ep.read_cases(table(range(2560, 2566), "year")).labels[0] == "2017"
     assert ep.read_cases(table(range(1, 7), "month", year=2563)).labels[0] == "2020-01"
+    thai = pd.DataFrame({"date": ["31 มี.ค. 2563", "1 เมษายน 2563"], "cases": [4, 9]})
+    assert ep.read_cases(thai).labels == ["2020-03-31", "2020-04-01"]
     with pytest.raises(ep.InputError, match="century"):
         ep.read_cases(table([text[:-4] + "63" for text in written[:5]]))
 

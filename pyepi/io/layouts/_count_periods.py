@@ -15,7 +15,8 @@ from pyepi._errors import DataWarning, InputError, warn
 from pyepi.data._gaps import Gaps
 from pyepi.data._interpret import Counted, Numbers, interpret
 from pyepi.data._regroup import coverage_of_events, regroup
-from pyepi.data._settle import is_called_cumulative, settle_cumulative, settle_gaps
+from pyepi.data._settle import settle_cumulative, settle_gaps
+from pyepi.data._sum_names import is_called_cumulative
 from pyepi.io.layouts._add_up import add_up
 from pyepi.io.layouts._count_rows import CountRows
 from pyepi.io.layouts._place import grid_of, kept_on_schedule, place

@@ -10,7 +10,8 @@ from pyepi.data._cases import Cases
 from pyepi.data._gaps import Gaps, check_gaps
 from pyepi.data._interpret import Counted
 from pyepi.data._series import as_complete
-from pyepi.data._settle import is_called_cumulative
+from pyepi.data._sum_names import is_called_cumulative
+from pyepi.data._sums import grand_total
 from pyepi.data._triangle import Triangle
 from pyepi.io.layouts._count_periods import Reading, count_by_period
 from pyepi.io.layouts._count_rows import CountRows, long_rows, wide_rows
@@ -165,6 +166,9 @@ def read_cases(
             triangles = triangles_of(table, vintages, rows, grid, is_running, lists_zeros)
         if incomplete is None:
             incomplete = triangles is not None or _is_backdated(table, rows)
+        if rows.names and not groups and len(rows.headings) > 1 and triangles is None:
+            total = grand_total(counted.counts, rows.names)
+            rows = rows._replace(totals=[] if total is None else [total])
         return _as_cases(grid, counted, rows, table.source, incomplete, triangles)
 
 

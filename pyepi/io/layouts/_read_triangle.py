@@ -7,7 +7,7 @@ import numpy as np
 from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
-from pyepi.data._settle import is_called_cumulative
+from pyepi.data._sum_names import is_called_cumulative
 from pyepi.data._triangle import Triangle
 from pyepi.io.layouts import _snapshots
 from pyepi.io.layouts import _triangle_entries as _entries

@@ -9,6 +9,7 @@ import numpy as np
 from pyepi import _spelling
 from pyepi._checks import Floats
 from pyepi._errors import DataWarning, InputError, warn
+from pyepi.data._sum_names import TOTAL
 from pyepi.io.layouts._record_roles import Roles, ending
 from pyepi.io.layouts._strata import find_strata
 from pyepi.io.table import _words
@@ -82,7 +83,7 @@ def _label(text: str) -> _Label | None:
         return None
     words = text.lower() if text.isascii() and text.isalpha() else _spelling.words(text)
     ambiguous = bool(_AMBIGUOUS.fullmatch(words))
-    if _words.TOTAL.fullmatch(words) or _TOTAL.fullmatch(words) or words == "alle":
+    if TOTAL.fullmatch(words) or _TOTAL.fullmatch(words) or words == "alle":
         return _Label(np.sum, ambiguous)
     if _MEAN.fullmatch(words):
         return _Label(np.mean, False)

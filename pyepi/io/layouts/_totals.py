@@ -1,22 +1,16 @@
 """Finds the rows that are totals of other rows, or that break the same cases down again."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from pyepi._checks import Floats
-from pyepi._spelling import key
-from pyepi.io.layouts._sums import Sample, equal_breakdowns, sums_among
-from pyepi.io.table import _words
+from pyepi.data._sum_names import may_be_total
+from pyepi.data._sums import Sample, equal_breakdowns, sums_among
 from pyepi.io.table._cells import Cells, Ints, Mask, joint_codes, renumber
 from pyepi.io.table._table import Table
 from pyepi.outputs._text import listed
 
-# Codes that agencies give to totals. They also stand for "unknown", so the counts must agree.
-_TOTAL_CODE = re.compile(
-    r"|0+ ?\+?|9{2,}|-1|\*|_?t|tot|alle?|tous|todos|total.*|0+ ?- ?(99|1\d\d)|nation\w*|country\w*"
-)
 # Strata are compared on a sample of about this many counts, which bounds time and memory.
 _SAMPLE, _MOST_COLUMNS = 500_000, 250
 _FEWEST_STEPS, _MOST_FALLS = 5, 0.1  # of what is taken for running totals; falls for each rise
@@ -130,10 +124,7 @@ def _sample(texts: Sequence[str], codes: Ints, keys: Ints, scopes: Ints, values:
     order = np.argsort(scope_of, kind="stable")
     counts = counts.reshape(-1, height, width)[:, order]
     where = np.broadcast_arrays(is_listed[None, order], scope_of[None, order, None], counts)[:2]
-    labels = [key(text[:60]) for text in texts]
-    labelled = np.array(
-        [bool(_TOTAL_CODE.fullmatch(t) or _words.TOTAL.fullmatch(t)) for t in labels]
-    )
+    labelled = np.array(list(map(may_be_total, texts)))
     counts, usable = _as_increases(counts, where[0])
     return Sample(counts[usable], where[0][usable], where[1][usable][:, 0], labelled)
 

@@ -14,6 +14,7 @@ Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 MOST_CELLS = 100_000_000
+_MOST_COLUMNS = 20_000  # more than a spreadsheet has, or half a century has days
 
 
 class Cells(NamedTuple):
@@ -40,6 +41,13 @@ class Cells(NamedTuple):
 def check_size(cells: int) -> None:
     if cells > MOST_CELLS:
         raise InputError(f"it has more than the limit of {MOST_CELLS} cells")
+
+
+def check_width(columns: int) -> None:
+    if columns > _MOST_COLUMNS:
+        raise InputError(
+            f"it has more than the limit of {_MOST_COLUMNS} columns; give each time a row instead"
+        )
 
 
 def joint_codes(codes: Sequence[Ints], size: int = 0) -> Ints:

@@ -10,6 +10,7 @@ import numpy as np
 from pyepi import _spelling
 from pyepi._errors import InputError
 from pyepi.io.table import _words
+from pyepi.io.table._cells import check_width
 from pyepi.io.table._frame import cell_text
 from pyepi.io.table._numbers import is_value
 from pyepi.io.table._sheet import Sheet
@@ -73,6 +74,7 @@ def first_rows(sheet: Sheet) -> list[Row]:
     rows, size = list[Row](), 0
     for position in range(min(len(sheet), _SEARCHED_ROWS)):
         rows.append(sheet.row(position))
+        check_width(len(rows[-1]))
         size += len(rows[-1]) if len(rows[-1]) > _SEARCHED_COLUMNS else 0
         if (
             size > _SEARCHED_CELLS

@@ -12,12 +12,13 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 from pyarrow import compute, csv
 
 from pyepi._checks import Floats
 from pyepi._parallel import count_workers, map_threads
 from pyepi._spelling import clean
-from pyepi.io.table._cells import MOST_CELLS, Cells, Ints, Mask
+from pyepi.io.table._cells import MOST_CELLS, Cells, Ints, Mask, check_width
 from pyepi.io.table._delimited import check_quotes, is_well_quoted, lines_of, text_rows
 from pyepi.io.table._sheet import ColumnSheet, RowSheet
 
@@ -38,9 +39,10 @@ def long_sheet(content: bytes, separator: str) -> "LongText | None":
     rows = text_rows(content, separator)
     head = list(islice(rows, HEAD_ROWS))
     head += islice(rows, HEAD_CELLS // max(10, *(len(row) for _, row in head)))
+    width, pieces = max(len(row) for _, row in head), _pieces(content)
+    check_width(width)
     if not any(clean(cell) for _, row in head for cell in row):
         return None
-    width, pieces = max(len(row) for _, row in head), _pieces(content)
     split = partial(_split, content, separator, width)
     with suppress(_Irregular, pa.ArrowInvalid):
         if _end_with_rows(content, pieces, separator):
@@ -76,7 +78,9 @@ def _end_with_rows(content: bytes, pieces: list[slice], separator: str) -> bool:
 def _split(content: bytes, separator: str, width: int, piece: slice) -> tuple[Any, int]:
     """A table of the rows of a piece, with the short ones filled out, and its number of lines."""
     lines = _count_lines(content, piece)
-    is_large = width * lines / (piece.stop - piece.start) > MOST_CELLS / len(content)
+    # Arrow fills out blank lines too, so that there may be far more cells than bytes.
+    most = min(MOST_CELLS, max(len(content), _MANY_CELLS))
+    is_large = width * lines > most * (piece.stop - piece.start) / len(content)
     if is_large or _has_padded_quotes(content, separator, piece):
         raise _Irregular
     short: dict[int, str] = {}
@@ -228,7 +232,7 @@ def _encoded(values: Any) -> tuple[Any, Ints]:
     return chunks[0].dictionary, codes
 
 
-def _to_numpy(values: Any) -> Any:
+def _to_numpy(values: Any) -> NDArray[Any]:
     if values.type == pa.bool_():
         return _to_numpy(values.cast(pa.uint8())).view(bool)
     return np.from_dlpack(values.combine_chunks() if hasattr(values, "chunks") else values)

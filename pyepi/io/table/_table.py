@@ -12,6 +12,7 @@ from pyepi import _checks, _spelling
 from pyepi._checks import Floats
 from pyepi._errors import CellError, DataWarning, InputError, warn
 from pyepi.data._frames import is_frame
+from pyepi.data._sum_names import is_total
 from pyepi.io._files import PathLike, protect, read_bytes
 from pyepi.io.table import _words
 from pyepi.io.table._cells import Cells, Ints, Mask
@@ -230,10 +231,10 @@ class Table(NamedColumns):
         found = np.zeros(self.rows.size, dtype=bool)
         for column in columns:
             if rows is None:
-                marked = self.cells(column).where(_words.is_total)
+                marked = self.cells(column).where(is_total)
             else:
                 marked = rows.copy()
-                marked[rows] = self._any(rows, [column], _words.is_total)
+                marked[rows] = self._any(rows, [column], is_total)
             if not marked.all():
                 found |= marked
         return found

@@ -20,17 +20,6 @@ MISSING = re.compile(
 _ERROR = re.compile(
     r"#[¡¿]?[^\W\d][\w/. ]{0,20}[!?]|#[^\W\d][^\W\d]*([/._][^\W\d]+)?|#{3,}|err:\d{3}"
 )
-_TOTALS = (
-    "sum", "overall", "all", "both sexes", "gesamt", "insgesamt", "summe", "alle", "totale",
-    "totaal", "eindtotaal", "totalt", "totali", "totais", "summa", "totalsumma", "alla", "samtliga",
-    "i alt", "ialt", "hovedtotal", "totalsum", "samlet", "samtals", "yhteensä", "kaikki", "tutti",
-    "tutte", "todos", "todas", "razem", "ogółem", "ogolem", "łącznie", "suma", "suma końcowa",
-    "gesamtergebnis", "totale complessivo", "totale generale", "totaal generaal", "kaikki yhteensä",
-)  # fmt: skip
-TOTAL = re.compile(
-    r"(grand |sub-? ?)?totals?\b.*|.* total|all (?!other|remaining|unknown)[a-z/ ]+|"
-    + "|".join(_TOTALS)
-)
 
 
 # Headings are matched as plain words, in the same languages as those of times.
@@ -79,7 +68,3 @@ def upper_bound(text: str) -> float:
 def is_error(text: str) -> bool:
     """Whether a spreadsheet failed to work out the cell, as in #N/A, #REF! or #WERT!."""
     return text[:1] in ("#", "E") and bool(_ERROR.fullmatch(key(text[:200])))
-
-
-def is_total(text: str) -> bool:
-    return not text[-1:].isdigit() and bool(TOTAL.fullmatch(key(text[:60]).rstrip(":")))

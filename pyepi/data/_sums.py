@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pyepi._checks import Floats
-from pyepi.io.table._cells import Ints, Mask
+from pyepi.data._gaps import Ints, Mask
+from pyepi.data._sum_names import may_be_total
 
 # The log odds against chance that make a sum: three matches near 40, or eight of single cases.
 _EVIDENCE = math.log(10_000)
@@ -69,6 +70,22 @@ def sums_among(sample: Sample) -> list[Sum]:
         found += sums.values()
         left = np.setdiff1d(left, list(sums))
     return found
+
+
+def grand_total(series: Floats, names: Sequence[str]) -> int | None:
+    """The row of `series` that is the sum of all the others. Fixed multiples of one curve may add
+    up too, so among those it must have the name of a total."""
+    if len(series) < 3:
+        return None
+    counts, (total, parts) = series.T, next(_largest(series.T))
+    if abs(np.nansum(counts) - 2 * (size := np.nansum(series[total]))) > _LABELLED_EXCESS * size:
+        return None
+    labelled = np.arange(len(series)) == (total if may_be_total(names[total]) else -1)
+    sample = Sample(counts, np.ones(counts.shape, bool), np.zeros(len(counts), np.int64), labelled)
+    if _confirm(sample, total, parts, 0) is None:
+        return None
+    is_counted = _scatter(np.nan_to_num(counts[:, parts])) > 2 * _STEADINESS
+    return total if is_counted or labelled[total] else None
 
 
 def _largest(counts: Floats) -> Iterator[tuple[int, Ints]]:
