@@ -310,3 +310,10 @@ def test_the_agencies_exports(shared):
 def test_a_stray_mark_after_a_label_makes_no_other_series(file):
     path = file(TABLE.replace("Süd", "Süd.", 1))
     assert ep.read_cases(path, by="region").counts.tolist() == [[5, 1200, 7]]
+
+
+@pytest.mark.parametrize(("corner", "labels"), [(",region", (",North", ",South")), ("", ("",))])
+def test_a_wide_table_may_have_its_labels_last_or_none(file, corner, labels):
+    rows = [f"4,9,7{label}" for label in labels]
+    cases = ep.read_cases(file("\n".join([f"2020-03-01,2020-03-02,2020-03-03{corner}", *rows])))
+    assert np.atleast_2d(cases.counts).tolist() == [[4, 9, 7]] * len(labels)

@@ -106,9 +106,8 @@ def _main_row(rows: list[Row], wanted: Collection[str]) -> int | None:
         named = sum(_spelling.key(cell) in wanted for cell in row) if wanted else 0
         size = filled[index] + (not row[margin]) - 0.5 * bool(values[index])
         # Times or delays may head the columns, but then nothing like them comes earlier.
-        heads = (
-            index == first_full and not is_value(row[margin]) and values[index] > min(2, width / 2)
-        )
+        has_corner = not is_value(row[margin]) or sum(map(_is_date, row[:_SEARCHED_COLUMNS])) > 2
+        heads = index == first_full and has_corner and values[index] > min(2, width / 2)
         if (
             (not values[index] or ((heads or named) and not _is_record(rows, index)))
             and size >= min(width, 2)
