@@ -76,7 +76,7 @@ def map_threads(
     """For work that is mostly native. An error or Ctrl-C cancels what has not begun. Without a
     `title` it shows no progress."""
     pool, results = ThreadPoolExecutor(count_workers(workers)), []
-    each = map if workers == 1 else pool.map
+    each = map if workers == 1 or len(items) == 1 else pool.map
     try:
         with progress_bar(title, len(items), None if title else False) as report:
             for result in each(work, items):

@@ -44,7 +44,7 @@ def is_called_cumulative(heading: str) -> bool:
 
 
 def may_be_cumulative(heading: str) -> bool:
-    """ "Total cases" are those so far, or those of all kinds."""
+    """A heading such as "total cases" means those so far, or those of all kinds."""
     return bool(_TOTAL_CASES.search(words(heading)))
 
 

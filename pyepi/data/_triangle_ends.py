@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyepi._checks import Floats
+from pyepi._distinct import distinct_values
 from pyepi._errors import DataWarning, warn
-from pyepi.time._spacing import Days, days_into_month, distinct_times
+from pyepi.time._spacing import Days, days_into_month
 
 # The spacing of this many dates shows how long a stretch without any is ordinary.
 _NEAREST = 10
@@ -24,7 +25,7 @@ def last_sound_report(
     """The last report sets the present, so a mistyped one would make every count look complete.
     If the last few are strays, this is the time of the last other report or event. Times are in
     intervals, and a few reports within `least_gap` of the others may be the start of one."""
-    times, which = distinct_times(reports)
+    times, which = distinct_values(reports)
     sizes, rows = np.bincount(which, np.abs(cases)).astype(float), np.bincount(which)
     for kept in range(max(times.size - _MOST_STRAYS, 1), times.size):
         if rows[kept:].sum() > _MOST_STRAYS:

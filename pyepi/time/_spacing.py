@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyepi import _checks
+from pyepi._distinct import distinct_values
 from pyepi.time._calendar import STEPS
 from pyepi.time._dates import later
 
@@ -16,7 +17,6 @@ _SIZES = {"day": 1, "week": 7, "month": 1, "quarter": 3, "year": 12}  # in days,
 _MULTIPLE = re.compile(rf"([1-9]\d{{0,3}})[ -]?({'|'.join(STEPS)})s?")
 # A weekend and a holiday can move the first or last working day of a month this far.
 WORKING_DAY_SHIFT = 3
-_MOST_TALLIED = 100_000  # steps between the first time and the last; beyond that they are sorted
 
 
 class Spacing(NamedTuple):
@@ -59,15 +59,9 @@ def check_period(period: object) -> Spacing:
 def distinct_times(values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.int64]]:
     """The distinct days or numbers in order, and each value's position among them."""
     if values.dtype.kind == "M":
-        days, positions = distinct_times(values.astype("M8[D]", copy=False).view(np.int64))
+        days, positions = distinct_values(values.astype("M8[D]", copy=False).view(np.int64))
         return days.view("M8[D]"), positions
-    if values.dtype.kind != "i" or not values.size:
-        return np.unique(values, return_inverse=True)
-    if int(values.max()) - int(first := values.min()) > _MOST_TALLIED:
-        return np.unique(values, return_inverse=True)
-    offsets = values - first
-    is_used = np.bincount(offsets.ravel()) > 0
-    return first + np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[offsets]
+    return distinct_values(values)
 
 
 def infer_spacing(days: Days) -> Spacing:

@@ -12,6 +12,7 @@ from numpy.testing import assert_array_equal
 
 import pyepi as ep
 from pyepi.io.table import _long_text
+from pyepi.io.table._arrow_sheet import ArrowSheet
 from pyepi.io.table._delimited import text_rows
 from pyepi.io.table._sheet import RowSheet
 from pyepi.io.table._table import open_table
@@ -78,7 +79,7 @@ def test_a_long_line_list_is_counted_by_day(file, moments):
     assert_array_equal(cases.counts[1], np.bincount(moments.day_of_year[1::2] - 61))
     assert cases.source["skipped repeated headers"] == f"1 (line {ROWS + 4})"
     with open_table(file(text.getvalue()), {}, [], None) as table:
-        assert isinstance(table.sheet, _long_text.LongText)
+        assert isinstance(table.sheet, ArrowSheet)
         assert np.flatnonzero(table.totals([0])).tolist() == [ROWS]
         table.rows = table.rows[:ROWS]
         assert_array_equal(table.times([1]).values[0].astype("M8[m]"), moments.floor("min"))

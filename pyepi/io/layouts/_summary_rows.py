@@ -83,7 +83,7 @@ def _label(text: str) -> _Label | None:
         return None
     words = text.lower() if text.isascii() and text.isalpha() else _spelling.words(text)
     ambiguous = bool(_AMBIGUOUS.fullmatch(words))
-    if TOTAL.fullmatch(words) or _TOTAL.fullmatch(words) or words == "alle":
+    if TOTAL.fullmatch(words) or _TOTAL.fullmatch(words):
         return _Label(np.sum, ambiguous)
     if _MEAN.fullmatch(words):
         return _Label(np.mean, False)

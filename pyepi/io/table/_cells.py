@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyepi._checks import Floats
+from pyepi._distinct import distinct_values
 from pyepi._errors import InputError
 
 Ints = NDArray[np.int64]
@@ -64,10 +65,5 @@ def sums_by(codes: Ints, values: Any, size: int = 0) -> Floats:
 
 
 def renumber(codes: Ints) -> Ints:
-    """From 0 without gaps, in the same order. Counting is faster than sorting where it fits."""
-    codes = codes.astype(np.int64, copy=False)
-    if codes.size and (lowest := codes.min()):
-        codes = codes - lowest
-    if codes.max(initial=0) > 8 * codes.size:
-        return np.unique(codes, return_inverse=True)[1]
-    return np.asarray((np.cumsum(np.bincount(codes) > 0) - 1).take(codes, mode="clip"))
+    """From 0 without gaps, in the same order."""
+    return distinct_values(codes.astype(np.int64, copy=False))[1]

@@ -1,10 +1,6 @@
-"""A long text file, split by Arrow's parser into columns that stay in its memory.
-
-Arrays pass to and from NumPy as buffers, since Arrow's own conversions import pandas.
-"""
+"""Splits a long text file into columns, with Arrow's parser."""
 
 import re
-from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import islice, pairwise
@@ -12,29 +8,27 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 from pyarrow import compute, csv
 
-from pyepi._checks import Floats
-from pyepi._parallel import count_workers, map_threads
+from pyepi._parallel import map_threads
 from pyepi._spelling import clean
-from pyepi.io.table._cells import MOST_CELLS, Cells, Ints, Mask, check_width
+from pyepi.io.table._arrow_sheet import ArrowSheet, to_numpy
+from pyepi.io.table._cells import MOST_CELLS, Ints, check_width
 from pyepi.io.table._delimited import check_quotes, is_well_quoted, lines_of, text_rows
-from pyepi.io.table._sheet import ColumnSheet, RowSheet
+from pyepi.io.table._sheet import RowSheet
 
 HEAD_CELLS, HEAD_ROWS = 2000, 6  # at least so many are read row by row, to find the width
 PIECES, SMALLEST_PIECE = 16, 1 << 20  # that threads share out; bytes
 _MOST_SHORT_ROWS = 1000  # in a piece, such as titles and notes
-_MANY_CELLS = 200_000  # repay the starting of threads
+_FEW_CELLS = 200_000  # are allowed, however short the text
 _FEED, _RETURN, _SPACE, _QUOTE = b'\n\r "'
-_DATE_AND_HOUR = r"^(.{6,}?)(?:T| +)\d\d?$"
 
 
 class _Irregular(Exception):
     """Arrow would not read the text as the standard library does."""
 
 
-def long_sheet(content: bytes, separator: str) -> "LongText | None":
+def long_sheet(content: bytes, separator: str) -> ArrowSheet | None:
     """None if the UTF-8 text must be read row by row, which also names any fault in it."""
     rows = text_rows(content, separator)
     head = list(islice(rows, HEAD_ROWS))
@@ -46,18 +40,14 @@ def long_sheet(content: bytes, separator: str) -> "LongText | None":
     split = partial(_split, content, separator, width)
     with suppress(_Irregular, pa.ArrowInvalid):
         if _end_with_rows(content, pieces, separator):
-            tables, lines = zip(*_map(split, pieces), strict=True)
+            tables, lines = zip(*map_threads(split, pieces, None, ""), strict=True)
             if list(map(len, tables)) == list(lines):
                 starts = np.arange(1, sum(lines) + 1, dtype=np.int32)
-                return LongText(pa.concat_tables(tables), starts, RowSheet(head))
+                return ArrowSheet(pa.concat_tables(tables), starts, RowSheet(head))
     with suppress(_Irregular, pa.ArrowInvalid):
         table, _ = split(slice(0, len(content)))  # since a cut may have fallen within a cell
-        return LongText(table, _first_lines(table, content, separator), RowSheet(head))
+        return ArrowSheet(table, _first_lines(table, content, separator), RowSheet(head))
     return None
-
-
-def _map(work: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
-    return map_threads(work, items, None, "") if len(items) > 1 else list(map(work, items))
 
 
 def _pieces(content: bytes) -> list[slice]:
@@ -79,7 +69,7 @@ def _split(content: bytes, separator: str, width: int, piece: slice) -> tuple[An
     """A table of the rows of a piece, with the short ones filled out, and its number of lines."""
     lines = _count_lines(content, piece)
     # Arrow fills out blank lines too, so that there may be far more cells than bytes.
-    most = min(MOST_CELLS, max(len(content), _MANY_CELLS))
+    most = min(MOST_CELLS, max(len(content), _FEW_CELLS))
     is_large = width * lines > most * (piece.stop - piece.start) / len(content)
     if is_large or _has_padded_quotes(content, separator, piece):
         raise _Irregular
@@ -140,7 +130,7 @@ def _first_lines(table: Any, content: bytes, separator: str) -> Ints:
     for column in table.columns:
         for end, sign in (("\n", 1), ("\r", 1), ("\r\n", -1)):
             if end.encode() in content:
-                lengths += sign * _to_numpy(compute.count_substring(column, end))
+                lengths += sign * to_numpy(compute.count_substring(column, end))
     starts, lines, read = 1 + np.cumsum(lengths) - lengths, lines_of(content), 0
     for start, length in np.stack([starts, lengths], axis=1)[lengths > 1].tolist():
         record = list(islice(lines, start - 1 - read, start - 1 - read + length))
@@ -148,95 +138,3 @@ def _first_lines(table: Any, content: bytes, separator: str) -> Ints:
             check_quotes(record, separator, start)
         read = start - 1 + length
     return starts
-
-
-class LongText(ColumnSheet):
-    """`head` has the first rows again, which are cheaper to take from it one by one."""
-
-    def __init__(self, table: Any, lines: Any, head: RowSheet) -> None:
-        super().__init__(table.columns, lines)
-        self._head = head
-
-    def row(self, row: int) -> list[str]:
-        return self._head.row(row)[self.margin :] if row < len(self._head) else super().row(row)
-
-    def whole_numbers(self, rows: Ints, columns: Sequence[int]) -> Floats | None:
-        values = _joined(self._values(rows, columns))
-        if not compute.all(compute.ascii_is_decimal(values)).as_py():
-            return None
-        with suppress(pa.ArrowInvalid):  # too many digits
-            numbers = map(np.from_dlpack, values.cast(pa.uint32()).chunks)
-            return np.concatenate(list(numbers), dtype=float).reshape(len(columns), -1)
-        return None
-
-    def _take(self, column: Any, stored: Ints | slice) -> Any:
-        if isinstance(stored, slice):
-            return column[stored]
-        # Arrow's own `take` would first copy all the chunks into one.
-        ends = np.cumsum([len(chunk) for chunk in column.chunks])
-        shares = np.split(stored, np.searchsorted(stored, ends[:-1]))
-        taken = (
-            chunk.take(_from_numpy(share - (end - len(chunk))))
-            for chunk, share, end in zip(column.chunks, shares, ends, strict=True)
-        )
-        return pa.chunked_array(taken, column.type)
-
-    def _is_filled(self, values: Any) -> Mask:
-        is_written = compute.binary_length(values).cast(pa.bool_())
-        return _to_numpy(compute.and_not(is_written, compute.utf8_is_space(values)))
-
-    def _equal_to(self, values: Any, example: Any) -> Mask:
-        return _to_numpy(compute.equal(values, example))
-
-    def _as_block(self, columns: list[Any]) -> Cells:
-        cells = self._as_cells(_joined(columns))
-        return Cells(cells.texts, cells.codes.reshape(len(columns), -1))
-
-    def _as_cells(self, values: Any) -> Cells:
-        distinct, codes = _encoded(values)
-        merged: dict[str, int] = {}
-        same = [merged.setdefault(clean(text), len(merged)) for text in distinct.to_pylist()]
-        return Cells(list(merged), codes if len(merged) == len(same) else np.array(same)[codes])
-
-    def _as_codes(self, values: Any) -> Ints:
-        return _encoded(values)[1]
-
-    def _as_dates(self, values: Any) -> Any:
-        sample = self._take(values, np.arange(0, len(values), 100))
-        if not compute.any(compute.match_substring(sample, ":")).as_py():
-            return None
-        parts = compute.split_pattern(values, ":", max_splits=1)
-        hours, codes = _encoded(compute.list_flatten(compute.list_slice(parts, 0, 1)))
-        is_stamped = _to_numpy(compute.match_substring_regex(hours, _DATE_AND_HOUR))[codes]
-        is_stamped &= _to_numpy(compute.list_value_length(parts)) > 1
-        dates = compute.replace_substring_regex(hours, _DATE_AND_HOUR, r"\1")
-        chosen = _from_numpy(is_stamped).cast(pa.bool_())
-        return compute.if_else(chosen, dates.take(_from_numpy(codes)), values)
-
-
-def _joined(columns: list[Any]) -> Any:
-    return pa.chunked_array(
-        [chunk for column in columns for chunk in column.chunks], columns[0].type
-    )
-
-
-def _encoded(values: Any) -> tuple[Any, Ints]:
-    """The distinct values, and the position of each value among them."""
-    if not len(values):
-        return values, np.empty(0, np.int64)
-    size = max(len(values) // count_workers(None) + 1, _MANY_CELLS)
-    shares = [values[start : start + size] for start in range(0, len(values), size)]
-    parts = _map(compute.dictionary_encode, shares)
-    chunks = _joined(parts).unify_dictionaries().chunks if len(parts) > 1 else parts[0].chunks
-    codes = np.concatenate([np.from_dlpack(chunk.indices) for chunk in chunks], dtype=np.int64)
-    return chunks[0].dictionary, codes
-
-
-def _to_numpy(values: Any) -> NDArray[Any]:
-    if values.type == pa.bool_():
-        return _to_numpy(values.cast(pa.uint8())).view(bool)
-    return np.from_dlpack(values.combine_chunks() if hasattr(values, "chunks") else values)
-
-
-def _from_numpy(whole: Ints | Mask) -> Any:
-    return pa.Array.from_buffers(pa.int64(), whole.size, [None, pa.py_buffer(whole.astype("i8"))])
