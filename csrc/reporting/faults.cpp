@@ -26,6 +26,7 @@ constexpr double highest_rate = 0.03;
 // Counts further out than this many squared deviations are weighed, with so many on either side.
 constexpr double suspect = 5;
 constexpr int margin = 2;
+constexpr double least_measured = 1e6;  // the count that stands for the least of some measurements
 
 double log_ratio(double count, double mean) { return std::log((count + 0.5) / (mean + 0.5)); }
 
@@ -35,6 +36,24 @@ double ordinary_chance(double count, double mean, double dispersion, double free
   const double tail = std::pow(1 + deviance / freedom, -(freedom + 1) / 2);
   if (count == 0) return tail;
   return tail / std::sqrt(2 * pi * (count + 1.0 / 6) * (1 + dispersion * count));
+}
+
+// The same for a value whose log has this `variance`.
+double measured_chance(double value, double ratio, double variance, double freedom) {
+  const double tail = std::pow(1 + ratio * ratio / (variance * freedom), -(freedom + 1) / 2);
+  return tail / (value * std::sqrt(2 * pi * variance));
+}
+
+// From the median second difference of the logs.
+double log_variance(const std::vector<Count>& values) {
+  std::vector<double> squares;
+  for (std::size_t k = 1; k + 1 < values.size(); ++k) {
+    const Count &a = values[k - 1], &b = values[k], &c = values[k + 1];
+    const double late = (b.time() - a.time()) / (c.time() - a.time()), early = 1 - late;
+    const double bend = early * std::log(b.rate() / a.rate()) + late * std::log(b.rate() / c.rate());
+    squares.push_back(bend * bend / (1 + early * early + late * late));
+  }
+  return squares.empty() ? 1 : std::max(median(squares) / median_square, 1e-6);
 }
 
 double fault_chance(double count, double ratio) {
@@ -82,15 +101,33 @@ std::vector<Chances> smoothed(const std::vector<Step>& steps) {
 
 }  // namespace
 
-Faults::Faults(const Reports& reports, Mark* marks, FaultPrior prior)
-    : counts_(screening::gather(reports, marks)), marks_(marks), prior_(prior) {
+Faults::Faults(const Reports& reports, Mark* marks, FaultPrior prior, bool are_measured)
+    : counts_(screening::gather(reports, marks)),
+      marks_(marks),
+      prior_(prior),
+      are_measured_(are_measured) {
+  if (are_measured) {
+    // A zero is below the limit of detection, and so is not far from any low value.
+    const auto is_zero = [](const Count& value) { return !(value.cases > 0); };
+    counts_.erase(std::remove_if(counts_.begin(), counts_.end(), is_zero), counts_.end());
+    unit_ = 0;
+    for (const Count& value : counts_) unit_ = std::max(unit_, least_measured / value.cases);
+    for (Count& value : counts_) value.cases *= unit_;
+  }
   if (counts_.size() < screening::least_counts) counts_.clear();
+  if (are_measured && size()) {
+    // More can happen between samples that are several intervals apart.
+    const double apart = (counts_.back().last - counts_.front().last) / (size() - 1.0);
+    prior_.change_rate *= apart, prior_.change_scale *= apart;
+    prior_.latest = std::max(prior_.latest / apart, 1.0);
+  }
   for (int k = 0; k < size(); ++k) chances_.push_back(is_outlier(k));
   costs_.resize(size()), is_spike_.resize(size()), recurs_.resize(size());
 }
 
 void Faults::guess(double dispersion) {
   constexpr int reach = 3;
+  if (are_measured_) dispersion = log_variance(counts_);
   std::vector<Prediction> predictions(size());
   std::vector<char> suspects(size());
   std::vector<double> rates;
@@ -106,7 +143,7 @@ void Faults::guess(double dispersion) {
     const double spread = log_ratio(rates.rbegin()[quarter], rates[quarter]) / 2;
     predictions[k] = {mean, (1 / mean + dispersion) / rates.size() + spread * spread};
     const double variance = mean * (1 + (dispersion + predictions[k].variance) * mean);
-    suspects[k] = std::pow(counts_[k].cases - mean, 2) > 2 * suspect * variance;
+    suspects[k] = are_measured_ || std::pow(counts_[k].cases - mean, 2) > 2 * suspect * variance;
   }
   const std::vector<double> zeros = chances_;
   weigh_suspects(suspects, [&](int k) { return predictions[k]; }, {dispersion, 1.0 * size()});
@@ -116,7 +153,7 @@ void Faults::guess(double dispersion) {
 
 bool Faults::weigh(const double* means, const std::function<double(int)>& variance, Noise noise) {
   const double d = noise.dispersion = std::max(noise.dispersion, 1e-9);
-  const auto mean_of = [&](int k) { return std::max(means[counts_[k].last], 1e-3); };
+  const auto mean_of = [&](int k) { return std::max(means[counts_[k].last] * unit_, 1e-3); };
   std::vector<char> suspects(size());
   for (int k = 0; k < size(); ++k) {
     const double count = counts_[k].cases, mean = mean_of(k);
@@ -126,10 +163,12 @@ bool Faults::weigh(const double* means, const std::function<double(int)>& varian
   }
   const auto without_it = [&](int k) -> Prediction {
     const double mean = mean_of(k), shrink = 1 / (1 + d * mean);
-    const double fitted = std::clamp(variance(counts_[k].last) / (mean * mean), 0.0, 10.0);
+    const double fitted = std::clamp(variance(counts_[k].last) * unit_ * unit_ / (mean * mean), 0.0, 10.0);
     if (is_outlier(k)) return {mean, fitted};
     const double left = fitted / std::max(1 - fitted * mean * shrink, 0.02);
-    const double pull = std::clamp(left * (counts_[k].cases - mean) * shrink, -2.0, 2.0);
+    const double count = counts_[k].cases;
+    const double score = are_measured_ ? log_ratio(count, mean) / d : (count - mean) * shrink;
+    const double pull = std::clamp(left * score, -2.0, 2.0);
     return {mean * std::exp(-pull), left};
   };
   weigh_suspects(suspects, without_it, noise);
@@ -181,7 +220,7 @@ void Faults::weigh_run(int from, const std::vector<Prediction>& predictions, Noi
     const auto stepped = [&](double step, double noise_variance) {
       return std::min((step_density(step, scale, noise_variance) + level) / (2 * count + 1), 1.0);
     };
-    const double usual = ordinary_chance(count, mean, d, noise.freedom) + 1e-200;
+    const double usual = 1e-200 + (are_measured_ ? measured_chance(count, ratio, d, noise.freedom) : ordinary_chance(count, mean, d, noise.freedom));
     // Low counts at the very start are an epidemic, or its reporting, getting under way.
     const double faulty = ratio < 0 && is_opening(k, mean) ? 0 : fault_chance(count, ratio);
     const double begins = k == 0 ? (ratio < 0) * fault_chance(count, ratio)
@@ -200,7 +239,7 @@ void Faults::weigh_run(int from, const std::vector<Prediction>& predictions, Noi
                       {usual, again, 0, begins_after_fault},
                       {ends * usual, rate * faulty, 0, change_lasts * follows}}});
     costs_[k] = is_silent && is_outlier(k - 1) ? -std::log(zeros_last)
-                                               : -std::log(rate * fault_chance(count, ratio));
+                                               : -std::log(rate * fault_chance(count, ratio) * unit_);
     is_spike_[k] = ratio > 0 && faulty > 10 * usual;
     last_ratio = ratio, last_noise = own_noise;
   }

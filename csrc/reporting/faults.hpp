@@ -21,10 +21,12 @@ struct Noise {
 // Those of one series.
 class Faults {
  public:
-  // Any count that `marks` calls an outlier starts as one.
-  Faults(const Reports& reports, Mark* marks, FaultPrior prior);
+  // Any count that `marks` calls an outlier starts as one. Values that `are_measured` are
+  // lognormal, and are weighed as counts so large that chance adds nothing to their noise.
+  Faults(const Reports& reports, Mark* marks, FaultPrior prior, bool are_measured);
 
-  // A first weighing, against the medians of each count's neighbours.
+  // A first weighing, against the medians of each count's neighbours. Measurements have no screen
+  // to give them a `dispersion`, and find their own.
   void guess(double dispersion);
   // Against a fit that left out the present outliers. `variance` is that of the mean of a row. Says
   // whether any mark has changed.
@@ -53,6 +55,8 @@ class Faults {
   std::vector<screening::Count> counts_;
   Mark* marks_;
   FaultPrior prior_;
+  bool are_measured_;
+  double unit_ = 1;  // the counts that stand for a value of one
   std::vector<double> chances_, costs_;  // of each count's being a fault
   std::vector<char> is_spike_, recurs_;
 };

@@ -22,9 +22,10 @@ class ReportingState {
     found.schedules.resize(plan.streams.size());
     found.marks.assign(rows_, Mark::none);
     const std::vector<char> accumulated = carried_rows(rows_, data, {});
+    const bool are_measured = plan.model.options.family == Scatter::lognormal;
     for (std::size_t s = 0; s < plan.streams.size(); ++s) {
       const Stream& stream = plan.streams[s];
-      const Screening screening = screen(stream, data.counts + stream.first,
+      const Screening screening = are_measured ? Screening{{}, stream.exposure, 0} : screen(stream, data.counts + stream.first,
                                          &accumulated[stream.first], &found.marks[stream.first]);
       found.schedules[s] = screening.schedules;
       dispersion_ = screening.dispersion;
@@ -32,7 +33,7 @@ class ReportingState {
         const int at = stream.first + k * size;
         const Reports reports{size, data.counts + at, &accumulated[at], screening.exposure.data(),
                               -1};
-        faults_.emplace_back(at, Faults(reports, &found.marks[at], stream.prior));
+        faults_.emplace_back(at, Faults(reports, &found.marks[at], stream.prior, are_measured));
         faults_.back().second.guess(dispersion_);
       }
     }

@@ -111,7 +111,7 @@ class CountAnalysis(Analysis):
             )
             observation = observation._replace(ceiling=100.0 if (cases.counts > 1).any() else 1.0)
         if observation.noise == "lognormal":
-            return observation._replace(outliers="keep", weekday=observation.weekday is True)
+            return observation._replace(weekday=observation.weekday is True)
         return observation
 
     @property

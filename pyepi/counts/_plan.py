@@ -72,6 +72,7 @@ class Plan:
         self.analysis, observation = analysis, analysis.observation
         self._finds_faults = observation.outliers == "auto"
         searches = observation.weekday == "auto" or (observation.weekday and self._finds_faults)
+        searches = searches and observation.noise != "lognormal"
         self._finds_schedules = bool(searches) and may_have_weeks(analysis.cases._axis)
         is_replaced = self._finds_schedules and observation.weekday is True
         self.model = analysis.without_weekdays() if is_replaced else analysis

@@ -44,8 +44,9 @@ def fault_diagnostics(faults: ReportingFaults, cases: Cases, means: Floats) -> I
         return f"{span(run[:-1])}, then {counts[run[-1]]:,.0f} at {label(run[-1])}"
 
     def outlier(run: list[int]) -> str:
-        expected = about(means[run].sum())
-        return f"{counts[run].sum():,.0f} at {span(run)}, where about {expected} were expected"
+        found, expected = counts[run].sum(), about(means[run].sum())
+        value = about(found) if found % 1 else f"{found:,.0f}"
+        return f"{value} at {span(run)}, where about {expected} were expected"
 
     if backlogs:
         yield Diagnostic(
