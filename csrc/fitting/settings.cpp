@@ -13,6 +13,16 @@ double Penalty::Row::form(const Banded& matrix) const {
   return sum;
 }
 
+double Penalty::Row::form(const Banded& matrix, const Row& other) const {
+  double sum = 0;
+  for (int a = 0, used = length(), others = other.length(); a < used; ++a)
+    for (int b = 0; b < others; ++b) {
+      const auto [column, row] = std::minmax(index[a], other.index[b]);
+      sum += taps[a] * other.taps[b] * matrix.row(row)[column];
+    }
+  return sum;
+}
+
 void Penalty::find_reach() {
   for (const Row& row : rows) reach = std::max(reach, row.index.back() - row.index.front());
 }

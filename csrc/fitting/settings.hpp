@@ -30,6 +30,7 @@ struct Penalty {
     }
     // taps' M taps
     double form(const Banded& matrix) const;
+    double form(const Banded& matrix, const Row& other) const;
     double weight(const double* weights) const { return group < 0 ? 1 : weights[group]; }
   };
   // Consecutive rows whose weights are chosen together. Their groups are consecutive too, and the

@@ -44,7 +44,7 @@ void add_bends(const SplinePrior& spline, const SplinePiece& piece, const std::v
   for (int knot = 0, earlier = 0; knot <= piece.spans; ++knot, ++earlier) {
     const int middle = spline.first + piece.index_of(piece.first + knot);
     if (std::count(kinks.begin(), kinks.end(), knot)) {
-      add_joint(break_prior(spline), {middle - 1, middle, middle + 1, middle + 2},
+      add_joint(break_prior(spline.delay), {middle - 1, middle, middle + 1, middle + 2},
                 {0.5, -1.5, 1.5, -0.5}, {1, -1, -1, 1}, penalty.rows);
       penalty.groups += 2, ++knot, earlier = -1;
       continue;
@@ -74,7 +74,7 @@ void add_break(const SplinePrior& spline, const Break& at, const SplinePiece& be
   const int left = spline.first + before.index_of(knot),
             right = spline.first + after.index_of(knot);
   const double late = place - knot;
-  add_joint(break_prior(spline), {left, left + 1, right, right + 1},
+  add_joint(break_prior(spline.delay), {left, left + 1, right, right + 1},
             {late - 1, -late, 1 - late, late}, {1, -1, -1, 1}, rows);
   // A break that only turns the curve says nothing of its time, to first order.
   if (const int j = at.time.index; j >= 0) {
@@ -87,9 +87,10 @@ void add_break(const SplinePrior& spline, const Break& at, const SplinePiece& be
 
 // A change in transmission moves the rate and its growth the same way, and by about as much over
 // one generation. The delay stands in for that.
-BreakPrior break_prior(const SplinePrior& spline) {
+BreakPrior break_prior(double delay) {
   constexpr double spread = 0.6, correlation = 0.8;
-  return {spread, spread / spline.delay, correlation};
+  constexpr double hazard = 0.025;  // the chance of a break in one median delay
+  return {spread, spread / delay, correlation, std::log(hazard / delay)};
 }
 
 void add_spline(const SplinePrior& spline, Penalty& penalty, const std::vector<int>& kinks) {

@@ -28,12 +28,13 @@ struct SplinePrior {
 };
 
 // The standard deviations of a break's jump and of its turn, and their correlation. A turn is the
-// change of slope from one knot to the next.
+// change of slope from one knot to the next. `log_odds` are those of a break at any one knot.
 struct BreakPrior {
-  double jump, turn, correlation;
+  double jump, turn, correlation, log_odds;
 };
 
-BreakPrior break_prior(const SplinePrior& spline);
+// `delay` is the median, in gaps between knots.
+BreakPrior break_prior(double delay);
 
 // `kinks` are breaks at the resolution of the knots, which need no further coefficients. Each is
 // the first of two bends whose rows give way to those of a jump and a turn.

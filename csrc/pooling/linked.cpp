@@ -12,6 +12,9 @@ namespace {
 // Regions are added up in at most so many runs, whatever the number of threads.
 constexpr std::size_t most_runs = 8;
 constexpr int most_revisions = 10, most_rounds = 60;
+// The rounds in which drifts and breaks are chosen: the weights have begun to settle, and can
+// still.
+constexpr int first_choice = 3, last_choice = most_revisions - 2;
 constexpr double most_weight = 1e6;
 // A weight has a gamma prior about the next wider one, worth so many parameters: a region's about
 // that of all, and an innovation's about its region's. The window is in knots.
@@ -56,29 +59,32 @@ struct Multiples {
 
 class Linker {
  public:
-  Linker(Linked& fit, int workers, const Poll& poll)
+  Linker(Linked& fit, double delay, int workers, const Poll& poll)
       : fit_(fit),
         regions_(fit.regions),
         common_(fit.common),
         count_(static_cast<int>(common_.path.size())),
         shares_(regions_.size() > 1),
+        delay_(delay),
         workers_(workers),
         poll_(poll),
         multiples_(regions_.size(), {1, std::vector<double>(count_, 1.0)}),
         shared_multiples_(multiples_[0]),
-        shared_weights_(count_, weight_) {}
+        shared_weights_(shares_ * count_, weight_),
+        effects_(shares_ * count_) {
+    for (int j = 0; j < count_ && shares_; ++j) common_.terms.push_back({{j, j, j, j, j}, {1}});
+  }
 
   void fit(const DriftCosts& costs) {
     bool revises = true, has_new_weights = true;
     for (int& round = fit_.rounds; round < most_rounds && !fit_.converged; ++round) {
       each([](Region& region) { region.linearise(false); });
-      if (round == 3) choose_drifts(costs);
+      if (round == first_choice) choose_drifts(costs);
       // Once the weights are settled, so is the matrix, nearly.
-      solve_for_path(std::exchange(has_new_weights, revises));
-      for (int j = 0; j < count_; ++j) common_.path[j] += change_[j];
-      const double longest = step(revises);
+      const double longest = step(solve_for_path(std::exchange(has_new_weights, revises)), revises);
       fit_.converged = !revises && longest < 0.05;
       if (!revises || round == 0) continue;
+      if (round >= first_choice && round < last_choice && finds_breaks()) continue;
       revises = (revise_weights() > 0.1 || longest > 1 || round < 5) && round < most_revisions;
       set_weights(revises || !shares_ ? 1 : firmness);
     }
@@ -87,6 +93,7 @@ class Linker {
     each([](Region& region) { region.linearise(true); });
     solve_for_path(true);
     each([&](Region& region) { region.assess(common_, false); });
+    if (!effects_.empty()) conclude();
   }
 
  private:
@@ -101,44 +108,84 @@ class Linker {
     in_runs([&](std::size_t, std::size_t r) { work(regions_[r]); });
   }
 
-  // Leaves the path's Newton step in `change_`.
-  void solve_for_path(bool afresh) {
-    Reduced total{std::vector<double>((shares_ && afresh) * count_ * count_),
-                  std::vector<double>(count_)};
+  // Gives the Newton step of the effects.
+  std::vector<double> solve_for_path(bool afresh) {
+    const std::size_t size = effects_.size();
+    Reduced total{std::vector<double>(afresh * size * size), std::vector<double>(size)};
     sums_.assign(runs(), total);
     in_runs([&](std::size_t k, std::size_t r) {
       thread_local std::vector<double> workspace;
       regions_[r].factor(common_);
       regions_[r].reduce(common_, sums_[k], workspace);
     });
+    if (!size) return {};
     for (const Reduced& part : sums_) {
       for (std::size_t i = 0; i < part.matrix.size(); ++i) total.matrix[i] += part.matrix[i];
-      for (int j = 0; j < count_; ++j) total.force[j] += part.force[j];
+      for (std::size_t c = 0; c < size; ++c) total.force[c] += part.force[c];
     }
-    change_.assign(count_, 0.0);
-    if (!shares_) return;
-    for (int j = 0; j < count_; ++j)
-      change_[j] = total.force[j] - shared_weights_[j] * common_.path[j];
+    for (std::size_t c = 0; c < size; ++c) total.force[c] -= shared_weights_[c] * effects_[c];
     if (afresh) factor_precision(total.matrix);
-    factor_.solve(change_.data());
+    factor_.solve(total.force.data());
+    return total.force;
   }
 
   void factor_precision(const std::vector<double>& of_regions) {
-    Banded& precision = fit_.precision;
-    precision.reset(count_, count_, count_ - 1);
-    for (int i = 0; i < count_; ++i) {
-      std::copy_n(&of_regions[i * count_], i + 1, precision.row(i));
+    const int size = static_cast<int>(effects_.size());
+    Banded precision;
+    precision.reset(size, size, size - 1);
+    for (int i = 0; i < size; ++i) {
+      std::copy_n(&of_regions[i * size], i + 1, precision.row(i));
       precision.row(i)[i] += shared_weights_[i];
     }
-    if (!std::isfinite(factor_with_ridge(precision, std::vector<char>(count_),
-                                         std::vector<double>(count_, 1.0), 0, factor_)))
+    if (!std::isfinite(factor_with_ridge(precision, std::vector<char>(size),
+                                         std::vector<double>(size, 1.0), 0, factor_)))
       throw std::invalid_argument("the counts do not determine the regions' shared growth");
   }
 
-  double step(bool assesses) {
+  // Adds the innovations of some `effects` to `path`.
+  void add_terms(const std::vector<double>& effects, double* path) const {
+    for (std::size_t c = 0; c < effects.size(); ++c)
+      for (int k = 0; k < common_.terms[c].length(); ++k)
+        path[common_.terms[c].index[k]] += effects[c] * common_.terms[c].taps[k];
+  }
+
+  // With L the factor of the effects' precision and M the terms, the errors are L^-1 M'.
+  void conclude() {
+    const int size = static_cast<int>(effects_.size());
+    fit_.gradual.assign(effects_.begin(), effects_.begin() + shares_ * count_);
+    fit_.errors.assign(size * count_, 0.0);
+    for (int c = 0; c < size; ++c) {
+      std::vector<double> error(size);
+      error[c] = 1;
+      factor_.solve_upper(error.data());
+      add_terms(error, &fit_.errors[c * count_]);
+    }
+    fit_.shared_parameters += size - fit_.gradual.size();
+  }
+
+  // A break of one region among several is its own affair.
+  bool finds_breaks() {
+    Banded inverse;
+    if (shares_) factor_.invert_into(inverse);
+    const std::vector<double> weights(shared_weights_.begin(),
+                                      shared_weights_.begin() + shares_ * count_);
+    const Residuals residuals = shares_
+                                    ? auxiliary_residuals(common_.terms, weights, effects_, inverse)
+                                    : regions_[0].residuals(common_);
+    if (!add_breaks(residuals, common_.innovations, delay_, common_.terms)) return false;
+    effects_.resize(common_.terms.size());
+    shared_weights_.resize(effects_.size(), 1.0);
+    return true;
+  }
+
+  double step(const std::vector<double>& of_effects, bool assesses) {
+    std::vector<double> change(count_);
+    add_terms(of_effects, change.data());
+    add_terms(of_effects, common_.path.data());
+    for (std::size_t c = 0; c < effects_.size(); ++c) effects_[c] += of_effects[c];
     std::vector<double> lengths(regions_.size());
     in_runs([&](std::size_t, std::size_t r) {
-      lengths[r] = regions_[r].step(common_, change_);
+      lengths[r] = regions_[r].step(common_, change);
       if (assesses) regions_[r].assess(common_, true);
     });
     return *std::max_element(lengths.begin(), lengths.end());
@@ -171,7 +218,7 @@ class Linker {
     std::vector<double> flexibility(count_), roughness(count_);
     for (int j = 0; j < count_; ++j) {
       flexibility[j] = std::max(1 - shared_weights_[j] * inverse.row(j)[j], 0.0);
-      roughness[j] = shared_weights_[j] * std::pow(common_.path[j], 2);
+      roughness[j] = shared_weights_[j] * std::pow(effects_[j], 2);
     }
     fit_.shared_parameters = sum(flexibility);
     // Noise that the regions have in common, as from holidays, would pass for very rough growth.
@@ -235,13 +282,14 @@ class Linker {
   Common& common_;
   const int count_;
   const bool shares_;
+  const double delay_;
   const int workers_;
   const Poll& poll_;
   const double typical_weight_ = regions_[0].weights[0];
   double weight_ = typical_weight_, shared_weight_ = weight_;
   std::vector<Multiples> multiples_;
   Multiples shared_multiples_;
-  std::vector<double> shared_weights_, change_;
+  std::vector<double> shared_weights_, effects_;  // of each term
   std::vector<Reduced> sums_;
   Banded factor_;
 };
@@ -249,18 +297,18 @@ class Linker {
 }  // namespace
 
 Linked fit_linked(std::vector<RegionSpec> regions, std::vector<Penalty::Row> innovations,
-                  double typical_spread, const DriftCosts& drift_costs, int workers,
+                  double typical_spread, double delay, const DriftCosts& drift_costs, int workers,
                   const Poll& poll) {
   const int count = static_cast<int>(innovations.size());
   Linked fit;
-  fit.common = {std::move(innovations), std::vector<double>(count), {}};
+  fit.common = {std::move(innovations), {}, std::vector<double>(count), {}};
   // Until they are chosen, all that may drift do so, so that none bends the curve.
   for (const double cost : drift_costs)
     fit.common.drifts.push_back(cost < HUGE_VAL ? first_drift : 0);
   fit.regions.reserve(regions.size());
   for (RegionSpec& spec : regions)
     fit.regions.emplace_back(std::move(spec), count + 1, std::pow(typical_spread, -2));
-  Linker(fit, workers, poll).fit(drift_costs);
+  Linker(fit, delay, workers, poll).fit(drift_costs);
   return fit;
 }
 

@@ -75,7 +75,7 @@ double Region::factor(const Common& common) {
       penalty.rows.push_back({{j, j, j, j, j}, {tap}});
       log_volume += std::log(tap);
     }
-  penalty.reach = 3;
+  penalty.reach = 5;  // from one innovation to the next but one, for the residuals
   thread_local Banded hessian;
   hessian.assign(local_.information);
   gradient_ = local_.gradient;
@@ -98,29 +98,41 @@ double Region::factor(const Common& common) {
   return log_volume - penalised - simd::dot(gradient_.data(), step_.data(), size) / 2;
 }
 
-// With T the innovations' taps, W their weights and A the block, the matrix is W - W T A^-1 T' W.
+// With M the terms, T the innovations' taps, W their weights and A the block, the matrix is
+// M' (W - W T A^-1 T' W) M.
 void Region::reduce(const Common& common, Reduced& sums, std::vector<double>& columns) const {
-  const int count = static_cast<int>(weights.size());
-  for (int j = 0; j < count; ++j) {
-    const Penalty::Row& row = common.innovations[j];
-    sums.force[j] +=
-        weights[j] * (row.apply(theta.data()) + row.apply(step_.data()) - common.path[j]);
-  }
+  const int count = static_cast<int>(common.terms.size());
+  const auto each_tap = [&](int term, auto visit) {
+    const Penalty::Row& row = common.terms[term];
+    for (int k = 0, used = row.length(); k < used; ++k)
+      visit(row.index[k], row.taps[k] * weights[row.index[k]]);
+  };
+  for (int c = 0; c < count; ++c)
+    each_tap(c, [&](int j, double weight) {
+      const Penalty::Row& row = common.innovations[j];
+      sums.force[c] +=
+          weight * (row.apply(theta.data()) + row.apply(step_.data()) - common.path[j]);
+    });
   if (sums.matrix.empty()) return;
   columns.assign(theta.size() * count, 0.0);
-  for (int j = 0; j < count; ++j) {
-    const Penalty::Row& row = common.innovations[j];
-    for (int a = 0; a < row.length(); ++a)
-      columns[row.index[a] * count + j] = weights[j] * row.taps[a];
-  }
+  for (int c = 0; c < count; ++c)
+    each_tap(c, [&](int j, double weight) {
+      const Penalty::Row& row = common.innovations[j];
+      for (int a = 0; a < row.length(); ++a)
+        columns[row.index[a] * count + c] += weight * row.taps[a];
+    });
   factor_.solve_columns(columns.data(), count);
-  for (int j = 0; j < count; ++j) {
-    const Penalty::Row& row = common.innovations[j];
-    double* entries = &sums.matrix[j * count];
-    entries[j] += weights[j];
-    for (int a = 0; a < row.length(); ++a)
-      simd::add_scaled(entries, -weights[j] * row.taps[a], &columns[row.index[a] * count], j + 1);
-  }
+  for (int c = 0; c < count; ++c)
+    each_tap(c, [&](int j, double weight) {
+      const Penalty::Row& row = common.innovations[j];
+      double* entries = &sums.matrix[c * count];
+      for (int a = 0; a < row.length(); ++a)
+        simd::add_scaled(entries, -weight * row.taps[a], &columns[row.index[a] * count], c + 1);
+      // Only a break overlaps earlier terms.
+      for (int d = common.terms[c].length() > 1 ? 0 : c; d <= c; ++d)
+        if (const int k = j - common.terms[d].index[0]; k >= 0 && k < Penalty::Row::size)
+          entries[d] += weight * common.terms[d].taps[k];
+    });
 }
 
 double Region::step(const Common& common, const std::vector<double>& change) {
@@ -166,6 +178,14 @@ void Region::assess(const Common& common, bool revises) {
     const bool is_poisson = streams_[k].tests_dispersion && !(found.evidence > significant);
     theta[d] = std::clamp(is_poisson ? 0 : found.estimate, settings_.lower[d], settings_.upper[d]);
   }
+}
+
+Residuals Region::residuals(const Common& common) const {
+  Banded inverse;
+  factor_.invert_into(inverse);
+  std::vector<Penalty::Row> rows = common.innovations;
+  for (std::size_t j = 0; j < rows.size(); ++j) rows[j].centre = common.path[j];
+  return auxiliary_residuals(rows, weights, theta, inverse);
 }
 
 }  // namespace pyepi

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "fitting/settings.hpp"
+#include "pooling/breaks.hpp"
 #include "pooling/streams.hpp"
 
 namespace pyepi {
@@ -26,11 +27,14 @@ struct RegionSpec {
 // What all the regions have in common.
 struct Common {
   std::vector<Penalty::Row> innovations;
-  std::vector<double> path;    // the shared innovations
+  // The shared innovations are the sum of these, each times its effect. Several regions have one
+  // term for each innovation. Any others come in pairs, and are breaks.
+  std::vector<Penalty::Row> terms;
+  std::vector<double> path;
   std::vector<double> drifts;  // for each stream, the standard deviation of a step
 };
 
-// Sums over regions, of the Newton system for the shared path once their blocks are eliminated.
+// Sums over regions, of the Newton system for the terms' effects once their blocks are eliminated.
 struct Reduced {
   std::vector<double> matrix, force;  // the matrix is by rows, and empty if it is not wanted
 };
@@ -50,6 +54,8 @@ class Region {
   double step(const Common& common, const std::vector<double>& change);
   // After `step`: fills `flexibility` and `roughness`, and revises the dispersions.
   void assess(const Common& common, bool revises);
+  // After `assess`.
+  Residuals residuals(const Common& common) const;
 
   std::vector<double> theta, weights;
   // For each innovation, the part of a parameter that the data decide, and its weighted square.

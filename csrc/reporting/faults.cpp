@@ -50,7 +50,8 @@ double log_variance(const std::vector<Count>& values) {
   for (std::size_t k = 1; k + 1 < values.size(); ++k) {
     const Count &a = values[k - 1], &b = values[k], &c = values[k + 1];
     const double late = (b.time() - a.time()) / (c.time() - a.time()), early = 1 - late;
-    const double bend = early * std::log(b.rate() / a.rate()) + late * std::log(b.rate() / c.rate());
+    const double bend =
+        early * std::log(b.rate() / a.rate()) + late * std::log(b.rate() / c.rate());
     squares.push_back(bend * bend / (1 + early * early + late * late));
   }
   return squares.empty() ? 1 : std::max(median(squares) / median_square, 1e-6);
@@ -163,7 +164,8 @@ bool Faults::weigh(const double* means, const std::function<double(int)>& varian
   }
   const auto without_it = [&](int k) -> Prediction {
     const double mean = mean_of(k), shrink = 1 / (1 + d * mean);
-    const double fitted = std::clamp(variance(counts_[k].last) * unit_ * unit_ / (mean * mean), 0.0, 10.0);
+    const double fitted =
+        std::clamp(variance(counts_[k].last) * unit_ * unit_ / (mean * mean), 0.0, 10.0);
     if (is_outlier(k)) return {mean, fitted};
     const double left = fitted / std::max(1 - fitted * mean * shrink, 0.02);
     const double count = counts_[k].cases;
@@ -220,7 +222,8 @@ void Faults::weigh_run(int from, const std::vector<Prediction>& predictions, Noi
     const auto stepped = [&](double step, double noise_variance) {
       return std::min((step_density(step, scale, noise_variance) + level) / (2 * count + 1), 1.0);
     };
-    const double usual = 1e-200 + (are_measured_ ? measured_chance(count, ratio, d, noise.freedom) : ordinary_chance(count, mean, d, noise.freedom));
+    const double usual = 1e-200 + (are_measured_ ? measured_chance(count, ratio, d, noise.freedom)
+                                                 : ordinary_chance(count, mean, d, noise.freedom));
     // Low counts at the very start are an epidemic, or its reporting, getting under way.
     const double faulty = ratio < 0 && is_opening(k, mean) ? 0 : fault_chance(count, ratio);
     const double begins = k == 0 ? (ratio < 0) * fault_chance(count, ratio)
@@ -238,8 +241,9 @@ void Faults::weigh_run(int from, const std::vector<Prediction>& predictions, Noi
                       {lapses * usual, again, second, begins_after_fault},
                       {usual, again, 0, begins_after_fault},
                       {ends * usual, rate * faulty, 0, change_lasts * follows}}});
-    costs_[k] = is_silent && is_outlier(k - 1) ? -std::log(zeros_last)
-                                               : -std::log(rate * fault_chance(count, ratio) * unit_);
+    costs_[k] = is_silent && is_outlier(k - 1)
+                    ? -std::log(zeros_last)
+                    : -std::log(rate * fault_chance(count, ratio) * unit_);
     is_spike_[k] = ratio > 0 && faulty > 10 * usual;
     last_ratio = ratio, last_noise = own_noise;
   }

@@ -25,8 +25,10 @@ class ReportingState {
     const bool are_measured = plan.model.options.family == Scatter::lognormal;
     for (std::size_t s = 0; s < plan.streams.size(); ++s) {
       const Stream& stream = plan.streams[s];
-      const Screening screening = are_measured ? Screening{{}, stream.exposure, 0} : screen(stream, data.counts + stream.first,
-                                         &accumulated[stream.first], &found.marks[stream.first]);
+      const Screening screening =
+          are_measured ? Screening{{}, stream.exposure, 0}
+                       : screen(stream, data.counts + stream.first, &accumulated[stream.first],
+                                &found.marks[stream.first]);
       found.schedules[s] = screening.schedules;
       dispersion_ = screening.dispersion;
       for (int k = 0, size = stream.intervals(); k < stream.series && stream.finds_faults; ++k) {

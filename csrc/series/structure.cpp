@@ -14,8 +14,6 @@ struct Rung {
   double persistence, log_odds, most_lost;
 };
 constexpr Rung ladder[] = {{0, 0, 0}, {0.6, 0.4, 0.45}, {0.8, 1.6, 3}, {0.9, 4, 3}, {0.95, 7.5, 3}};
-// The chance of a break in one median delay.
-constexpr double hazard = 0.025;
 constexpr std::size_t most_breaks = 8;
 // The search for breaks goes on until the evidence is this far below its best.
 constexpr double look_ahead = 4;
@@ -32,14 +30,6 @@ struct Trial {
   double log_weight = 0, evidence = -HUGE_VAL;
 };
 
-double covariance(const Penalty::Row& left, const Penalty::Row& right, Banded& inverse) {
-  double sum = 0;
-  for (int a = 0; a < left.length(); ++a)
-    for (int b = 0; b < right.length(); ++b)
-      sum += left.taps[a] * right.taps[b] * inverse.at(left.index[a], right.index[b]);
-  return sum;
-}
-
 class Search {
  public:
   Search(const SplineSearch& search, const Settings& settings, const Local& local,
@@ -55,7 +45,6 @@ class Search {
     for (int j = 0; j < static_cast<int>(theta.size()); ++j)
       held_[j] = theta[j] <= settings.lower[j] || theta[j] >= settings.upper[j] ||
                  j == settings.dispersion;
-    log_odds_ = std::log(hazard / search.prior.delay);
   }
 
   // Finds the best overall weight, by parabolas.
@@ -163,10 +152,10 @@ class Search {
     SplinePrior spline = search_.prior;
     if (search_.chooses_persistence) spline.persistence = ladder[trial.rung].persistence;
     add_spline(spline, penalty_, trial.kinks);
-    const auto [jump, turn, correlation] = break_prior(spline);
+    const auto [jump, turn, correlation, prior_odds] = break_prior(spline.delay);
     constant_ = trial.kinks.size() *
-                (log_odds_ - std::log(jump * turn * std::sqrt(1 - correlation * correlation)));
-    constant_ += trial.ramps.size() * log_odds_;
+                (prior_odds - std::log(jump * turn * std::sqrt(1 - correlation * correlation)));
+    constant_ += trial.ramps.size() * prior_odds;
     fixed_.assign(baseline_.size(), 0.0);
     for (const int ramp : trial.ramps)
       for (int r = std::max(ramp - ramp_margin, 0);
@@ -219,7 +208,7 @@ class Search {
     const std::vector<double> point = optimum();
     factor_.invert_into(inverse_);
     // The prior covariance of the two bends, which are half the turn plus and minus the jump.
-    const auto [jump, turn, correlation] = break_prior(search_.prior);
+    const auto [jump, turn, correlation, prior_odds] = break_prior(search_.prior.delay);
     const double even = turn * turn / 4, odd = jump * jump, cross = correlation * jump * turn;
     const double caa = even + odd + cross, cbb = even + odd - cross, cab = even - odd;
     for (int r = 1; r + 2 < bends_.count; ++r) {
@@ -228,11 +217,11 @@ class Search {
       const double wa = weights_[r], wb = weights_[r + 1];
       const double x = wa * a.apply(point.data()), y = wb * b.apply(point.data());
       const double xx = wa - wa * wa * a.form(inverse_), yy = wb - wb * wb * b.form(inverse_);
-      const double xy = -wa * wb * covariance(a, b, inverse_), area = caa * cbb - cab * cab;
+      const double xy = -wa * wb * a.form(inverse_, b), area = caa * cbb - cab * cab;
       const double paa = xx + cbb / area, pbb = yy + caa / area, pab = xy - cab / area;
       const double volume = paa * pbb - pab * pab;
       const double score = (x * x * pbb - 2 * x * y * pab + y * y * paa) / volume;
-      const double log_odds = log_odds_ + (score - std::log(volume * area)) / 2;
+      const double log_odds = prior_odds + (score - std::log(volume * area)) / 2;
       if (log_odds > best.second) best = {r, log_odds};
     }
     return best;
@@ -279,7 +268,7 @@ class Search {
   const Penalty::Spline bends_;
   std::vector<double> baseline_, fixed_, weights_, gradient_;
   std::vector<char> held_;
-  double log_odds_, constant_ = 0, freedom_ = 0;
+  double constant_ = 0, freedom_ = 0;
   Penalty penalty_;
   Banded hessian_, factor_, inverse_;
 };

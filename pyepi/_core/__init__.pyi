@@ -399,6 +399,7 @@ def link_regions(
     ],
     taps: ArrayLike,
     typical_spread: float,
+    delay: float,
     drift_costs: Sequence[float],
     workers: int,
     /,

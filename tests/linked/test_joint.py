@@ -253,3 +253,19 @@ def test_one_curve_describes_new_york_s_cases_admissions_and_deaths():
         )
         assert np.abs(fitted - counts).sum() < 0.1 * counts.sum(), name
     assert not {"poor_fit", "contradiction"} & codes(fit)
+
+
+@pytest.mark.native
+def test_a_lockdown_stays_sudden():
+    after = TIMES - 70
+    locked = 30_000 * np.exp(np.where(after < 0, 0.08 * after, -0.07 * after - 0.8))
+    random = np.random.default_rng(0)
+    data = {
+        name: ep.Cases(random.poisson(share * means(delay, infections=locked)), start=MONDAY)
+        for name, share, delay in (("cases", 0.3, DAYS), ("deaths", 0.015, TO_DEATH))
+    }
+    found = MODEL.fit(data).infections()
+    errors = np.abs(np.log(found.value[-140:] / (0.3 * locked[90:230])))
+    assert errors[50:66].max() < 0.12
+    assert errors[74:90].max() < 0.12
+    assert found.value[-73] > 1.8 * found.value[-68]

@@ -99,3 +99,33 @@ def test_imported_cases_infect_others_and_are_not_new_infections(tmp_path):
     assert not MODEL.fit(cases, imported=cases).reproduction_number(generation).value.any()
     with pytest.raises(ep.InputError, match="at most the cases"):
         MODEL.fit(cases, imported=9 * imported)
+
+
+def sampled(values, every):
+    is_sampled = np.arange(values.size)[::-1] % every == 0
+    return ep.Cases(np.where(is_sampled, values, np.nan), start=MONDAY, gaps="unobserved")
+
+
+@pytest.mark.native
+@pytest.mark.parametrize(("unit", "factor"), [(1e-5, 40), (1e6, 40), (1.0, 0.01)])
+def test_a_spoilt_sample_is_left_out(unit, factor):
+    values = unit * SEEN * np.random.default_rng(1).lognormal(0, 0.25, 120)
+    model = ep.BackCalculation(DAYS, family="lognormal")
+    without = model.fit(sampled(np.where(np.arange(120) == 59, np.nan, values), 3))
+    values[59] *= factor
+    fit = model.fit(sampled(values, 3))
+    assert fit.outliers.tolist() == [fit.cases.time[59]]
+    assert_allclose(fit.expected().value, without.expected().value, rtol=0.02)
+    # The sample keeps its part in the likelihood, as a fault whose density is in its own unit.
+    assert 3 < without.loglik - fit.loglik - np.log(values[59]) < 15
+    assert not model._replace(outliers="keep").fit(sampled(values, 3)).outliers.size
+
+
+@pytest.mark.parametrize("every", [1, 3, 7])
+@pytest.mark.parametrize("spread", [0.1, 0.8])
+def test_a_surge_at_the_end_is_no_spoilt_sample(every, spread):
+    surge = np.convolve(np.exp(0.25 * np.maximum(TIMES - 100, 0)), DAYS.discretize(1).pmf)[40:160]
+    values = surge * np.random.default_rng(every).lognormal(0, spread, 120)
+    assert (
+        not ep.BackCalculation(DAYS, family="lognormal").fit(sampled(values, every)).outliers.size
+    )

@@ -211,3 +211,14 @@ def test_any_regions_give_ordered_limits(seed, days, count):
     found = pooled.total.infections()
     assert (found.lower <= found.value).all()
     assert np.isfinite(found.value).all()
+
+
+@pytest.mark.native
+def test_small_regions_together_show_a_lockdown_that_none_shows_alone():
+    after = TIMES - 45
+    locked = np.exp(np.where(after < 0, 0.06 * after, -0.05 * after - 0.7))
+    pooled = MODEL.fit_pooled(regions([30] * 20, rates=locked))
+    found = pooled.infections().value[:, -90:]
+    assert np.median(found[:, 42] / found[:, 47]) == pytest.approx(locked[82] / locked[87], rel=0.1)
+    ahead = pooled.total.forecast(7, method="model")
+    assert ahead.upper[-1] < 2 * ahead.value[-1]

@@ -92,7 +92,7 @@ class LinkedFit(BackCalculationFit):
         # Growth varies most as an epidemic takes off, so its latest third is the guide.
         recent, path = slice(-max(weights.size // 3, 1), None), shared.path
         of_path = 3 * path[recent] @ path[recent] + typical_spread(shared.root) ** 2
-        variance = np.mean(1 / weights[recent]) + bool(shared.errors.size) * of_path / (
+        variance = np.mean(1 / weights[recent]) + bool(path.size) * of_path / (
             shared.parameters + 1
         )
 

@@ -2,7 +2,6 @@
 
 import math
 
-# Growth is remembered for about this many median delays, or periods if those are longer.
 import numpy as np
 
 from pyepi._checks import Floats
@@ -11,15 +10,21 @@ from pyepi.backcalc._spline import SplineLayout
 from pyepi.counts._process import Continuation
 from pyepi.inference._penalty import Penalty
 
+# Growth is remembered for about this many delays.
 _MEMORY = 1.4
 # Growth typically changes the log of infections by this much in that time.
 _TYPICAL_CHANGE = 0.34
 
 
-def growth_root(process: Convolution) -> float:
-    """The double root of the autoregression from knot to knot."""
+def delay_in_knots(process: Convolution) -> float:
+    """The median delay, or a period if that is longer."""
     (spline,), period = process.splines, process.intervals_in_a_period * process.axis.width
-    return math.exp(-spline.gap / (_MEMORY * max(spline.reach(0.5), period, 1.5 * spline.gap)))
+    return max(spline.reach(0.5), period, 1.5 * spline.gap) / spline.gap
+
+
+def growth_root(delay: float) -> float:
+    """The double root of the autoregression from knot to knot."""
+    return math.exp(-1 / (_MEMORY * delay))
 
 
 def typical_spread(root: float) -> float:

@@ -391,7 +391,7 @@ class JointFits(PooledFits[JointFit]):
         return method == "trend" and super()._forecasts_by_trend(method)
 
     def _call(self) -> Call:
-        method = "fit_pooled" if self[min(self._regions)]._region.shared.errors.size else "fit_many"
+        method = "fit_pooled" if self[min(self._regions)]._region.shared.path.size else "fit_many"
         members = {row: self[row].streams for row in self._regions}
         data = {
             stream: {

@@ -9,7 +9,12 @@ import numpy as np
 from pyepi import _core
 from pyepi._checks import Floats
 from pyepi.backcalc._convolution import Convolution
-from pyepi.backcalc.linked._growth import growth_root, innovation_taps, typical_spread
+from pyepi.backcalc.linked._growth import (
+    delay_in_knots,
+    growth_root,
+    innovation_taps,
+    typical_spread,
+)
 from pyepi.backcalc.linked._region import Region, Shared, View
 from pyepi.inference._solution import Solution
 
@@ -20,13 +25,14 @@ def link_growth(
     regions: Sequence[Region], workers: int, drift_costs: Sequence[float] = (math.inf,)
 ) -> list[Region]:
     """`drift_costs` are as csrc/pooling/linked.hpp has them."""
-    processes = (cast(Convolution, view.analysis.design.process) for view in regions[0].views)
-    root = min(map(growth_root, processes))
+    processes = [cast(Convolution, view.analysis.design.process) for view in regions[0].views]
+    delay = min(map(delay_in_knots, processes))
+    root = growth_root(delay)
     taps = innovation_taps(root, regions[0].banded - 1)
-    fitted, path, precision, drifts, parameters, rounds, converged = _core.link_regions(
-        list(map(_as_native, regions)), taps, typical_spread(root), drift_costs, workers
+    fitted, path, errors, drifts, parameters, rounds, converged = _core.link_regions(
+        list(map(_as_native, regions)), taps, typical_spread(root), delay, drift_costs, workers
     )
-    errors = np.linalg.inv(np.linalg.cholesky(precision)) if precision.size else np.empty(0)
+    errors = errors.reshape(-1, len(taps))
     shared = Shared(root, path, errors, parameters, tuple(drifts), *regions[0].shared[-2:])
     linked = []
     for region, (theta, weights, values, counts, bends) in zip(regions, fitted, strict=True):

@@ -39,8 +39,9 @@ class View(NamedTuple):
 class Shared(NamedTuple):
     """What the regions have in common.
 
-    Growth has a prior with the double `root`. The shared `path` is of its innovations, and has an
-    effective number of `parameters`. Each row of `errors` is an independent error of it. `drifts`
+    Growth has a prior with the double `root`. The shared `path` is of its innovations, without any
+    breaks, and is empty for one region. With its breaks it has an effective number of `parameters`,
+    and each row of `errors` is an independent error of it. `drifts`
     has the standard deviation of a step for each stream. The unknowns of a shared `delay` have a
     `covariance`.
     """

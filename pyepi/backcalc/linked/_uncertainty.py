@@ -58,30 +58,30 @@ class RegionErrors:
     @cached_property
     def shared_moves(self) -> Floats:
         """A row for each independent error of what the regions share."""
-        shared, forces = (
-            self.region.shared,
-            np.zeros((len(self.region.shared.errors), self.theta.size)),
-        )
-        if shared.errors.size:
-            forces[:, : self.region.banded] = pulls(
-                shared.root, shared.errors * _TRUST * self.region.weights
-            )
+        shared = self.region.shared
         estimated = self._refitted(np.array(shared.delay, int), shared.covariance)
-        return np.vstack(
-            [self.covariance.multiply(forces), estimated, self._external_moves(of_delays=True)]
-        )
+        of_path = [self._path_moves()] if shared.path.size else []
+        return np.vstack([*of_path, estimated, self._external_moves(of_delays=True)])
 
     @cached_property
     def moves(self) -> Floats:
-        """With those of the region's own nowcasts."""
-        return np.vstack([self.shared_moves, self._external_moves(of_delays=False)])
+        """With those of the region's own nowcasts, and of its breaks if it shares no path."""
+        of_breaks = [] if self.region.shared.path.size else [self._path_moves()]
+        return np.vstack([self.shared_moves, *of_breaks, self._external_moves(of_delays=False)])
+
+    def _path_moves(self) -> Floats:
+        region, errors = self.region, self.region.shared.errors
+        forces = np.zeros((len(errors), self.theta.size))
+        if errors.size:
+            forces[:, : region.banded] = pulls(region.shared.root, errors * _TRUST * region.weights)
+        return np.asarray(self.covariance.multiply(forces))
 
     def draw(self, count: int, random: np.random.Generator) -> Floats:
         shared = np.random.default_rng(getattr(random, "shared_seed", random))
         errors = self.covariance.errors(int(random.integers(2**63)), count)
         errors += shared.normal(size=(count, len(self.shared_moves))) @ self.shared_moves
-        of_nowcasts = self.moves[len(self.shared_moves) :]
-        errors += random.normal(size=(count, len(of_nowcasts))) @ of_nowcasts
+        unshared = self.moves[len(self.shared_moves) :]
+        errors += random.normal(size=(count, len(unshared))) @ unshared
         errors[:, self.region.dispersions] = 0
         return errors
 
