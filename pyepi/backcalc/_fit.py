@@ -10,6 +10,7 @@ from pyepi._parametric import brief
 from pyepi.backcalc import _transmission
 from pyepi.backcalc._convolution import Convolution
 from pyepi.backcalc._curve_fit import CurveFit
+from pyepi.backcalc._imported import imports
 from pyepi.backcalc._outbreak import sharp_diagnostics
 from pyepi.data._doubts import data_diagnostics
 from pyepi.distributions._base import Distribution
@@ -122,7 +123,7 @@ class BackCalculationFit(CurveFit):
         call = super()._call()
         if self._local is None:
             return call
-        imported = np.nan_to_num(self.cases.counts - self._local.cases.counts)
+        imported = imports(self.cases, self._local.cases)
         return call._replace(options={**call.options, "imported": imported})
 
     def _label(self) -> str:

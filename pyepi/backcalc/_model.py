@@ -27,14 +27,16 @@ from pyepi.backcalc._incubation import (
 from pyepi.backcalc._likelihood import Likelihood
 from pyepi.backcalc._outbreak import are_narrow, as_outbreak, is_left_to_data
 from pyepi.backcalc._point_source import PointSource
+from pyepi.backcalc.linked._backtest import pooled_past
 from pyepi.backcalc.linked._pooled import PooledFits
 from pyepi.backcalc.linked._pooling import fit_pooled
 from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._design import Design
 from pyepi.counts._model import CountFitT, CountModel, ManyCountsLike
+from pyepi.counts._replay import Past
 from pyepi.data._cases import Cases
 from pyepi.data._cohort import Cohort
-from pyepi.data._series import blank_cases, one_series
+from pyepi.data._series import as_cases, blank_cases, one_series
 from pyepi.distributions._aligned import aligned_delay
 from pyepi.distributions._eras import Eras
 from pyepi.distributions._family import Family
@@ -400,7 +402,7 @@ class BackCalculation(ConvolutionModel[BackCalculationFit]):
         counts = one_series(cases)
         local = local_cases(counts, imported)
         fit = super().fit(counts, method, cohort=cohort)
-        alike = self._replace(incubation=fit.incubation) if fit._process.estimated_delays else self
+        alike = self._with_incubation_of(fit)
         fit._set(_local=alike._solve(alike._analyse(local), None))
         return fit
 
@@ -411,6 +413,7 @@ class BackCalculation(ConvolutionModel[BackCalculationFit]):
         executor: Executor | None = None,
         *,
         progress: bool | None = None,
+        imported: ManyCountsLike | None = None,
     ) -> PooledFits[BackCalculationFit]:
         """Fit regions that borrow from each other, as far as their counts agree.
 
@@ -427,6 +430,8 @@ class BackCalculation(ConvolutionModel[BackCalculationFit]):
             Is sent the regions in chunks, for the search of each one's calendar and faults.
         progress : bool, optional
             Whether to show a progress bar; by default, on a terminal.
+        imported : Cases, array_like, list or dict, optional
+            As for `fit`, with a row for each region. Named regions that it lacks have none.
 
         Returns
         -------
@@ -448,7 +453,21 @@ class BackCalculation(ConvolutionModel[BackCalculationFit]):
         >>> pooled.growth_rate().value[:, -20].round(2).tolist()
         [0.03, 0.03, 0.03]
         """
-        return fit_pooled(self, cases, workers, executor, progress)
+        regions = as_cases(cases)
+        local = None if imported is None else local_cases(regions, imported)
+        pooled = fit_pooled(self, regions, workers, executor, progress)
+        if local is not None:
+            alike = self._with_incubation_of(pooled[pooled._usable()[0]])
+            pooled._set(_local=fit_pooled(alike, local, workers, executor, False))
+        return pooled._announced()
+
+    def _with_incubation_of(self, fit: BackCalculationFit) -> "BackCalculation":
+        return self._replace(incubation=fit.incubation) if fit._process.estimated_delays else self
+
+    def _past(self, cases: object) -> Past:
+        regions = as_cases(cases)
+        is_one = len(np.atleast_2d(regions.counts)) == 1
+        return super()._past(regions) if is_one else pooled_past(self, regions)
 
     def _for_each_series(self, count: int) -> Sequence["BackCalculation"]:
         if not isinstance(joint := self.incubation, MultivariateLogistic):

@@ -12,6 +12,8 @@ from pyepi.cli._emit import emit
 from pyepi.cli._hub import read_as_target_data
 from pyepi.cli._spec import parse_holidays, parse_spec
 from pyepi.inference._solve import Method
+from pyepi.io.layouts._read_triangle import Triangles
+from pyepi.io.layouts._reported_counts import with_triangles
 from pyepi.observation._family import AnyFamily
 from pyepi.observation._faults import Outliers
 from pyepi.outputs._diagnostic import issue
@@ -81,31 +83,41 @@ def backcalc(
     if options.generation is not None:
         check_generation(options.generation)
 
-    def fitted(model: ep.BackCalculation, cases: ep.Cases) -> ep.BackCalculationFit:
-        arrivals = None if imported is None else o.cases_from(context, imported, gaps="zero")
-        fit = model.fit(cases, cast(Method, method), imported=arrivals)
+    arrivals = None if imported is None else o.cases_from(context, imported, gaps="zero")
+
+    def fitted(
+        cases: ep.Cases, name: str | None = None, nowcast: ep.Nowcast | None = None
+    ) -> ep.BackCalculationFit:
+        revised = model if nowcast is None else model._replace(reporting=nowcast)
+        came = arrivals if arrivals is None or name is None else arrivals.series(name)
+        fit = revised.fit(cases, cast(Method, method), imported=came)
         issue(found for found in present(fit, options).warnings() if found not in fit.diagnostics)
         return fit
 
-    if imported is not None and by:
-        raise ep.InputError("--imported is for one series, so it cannot go with --by")
-    if _wants_nowcast(context):
-        made = o.nowcast_of(o.triangles_from(context), workers=workers)
-        if isinstance(made, ep.Nowcast):
-            return emit(context, fitted(model._replace(reporting=made), made.cases), options)
-        pairs = {name: (model._replace(reporting=own), own.cases) for name, own in made.items()}
+    if not _wants_nowcast(context):
+        cases = o.cases_from(context, out_of=out_of)
+    elif by and pool:
+        cases = with_triangles(cast(Triangles, o.triangles_from(context)))
+    elif isinstance(made := o.nowcast_of(o.triangles_from(context), workers=workers), ep.Nowcast):
+        return emit(context, fitted(made.cases, None, made), options)
+    else:
         with ignoring(ep.FitWarning):
-            each = {name: fitted(*pair) for name, pair in pairs.items()}
+            each = {name: fitted(part.cases, name, part) for name, part in made.items()}
         return emit(context, each, options)
-    cases = o.cases_from(context, out_of=out_of)
     if cases.counts.ndim == 1:
-        return emit(context, fitted(model, cases), options)
+        return emit(context, fitted(cases), options)
     if method not in (None, "scoring"):
         raise ep.InputError(f"several series are fitted by scoring, so --method cannot be {method}")
+    names = cases.names or ()
+    fits: ep.SeriesFits[ep.BackCalculationFit]
     with ignoring(ep.FitWarning):
-        fits = (model.fit_pooled if pool else model.fit_many)(cases, workers)
-    groups = dict(zip(cases.names or (), fits, strict=True))
-    return emit(context, groups, options, fits)
+        if pool:
+            fits = model.fit_pooled(cases, workers, imported=arrivals)
+        elif arrivals is None:
+            fits = model.fit_many(cases, workers)
+        else:
+            return emit(context, {n: fitted(cases.series(n), n) for n in names}, options)
+    return emit(context, dict(zip(names, fits, strict=True)), options, fits)
 
 
 def _wants_nowcast(context: Context) -> bool:

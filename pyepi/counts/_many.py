@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 import numpy as np
 
@@ -27,9 +27,10 @@ from pyepi.inference._fits import Fits, FitT
 from pyepi.inference._problem import Problem
 from pyepi.inference._solution import Solution, Solutions, fields_of, state_of
 from pyepi.observation._fault_notes import leaves_out_latest
+from pyepi.outputs._declared import declared_outputs
 from pyepi.outputs._diagnostic import Diagnostic, issue, warnings_in
 from pyepi.outputs._estimate import Estimate
-from pyepi.outputs._paths import Deferred, Paths
+from pyepi.outputs._paths import Coupled, Deferred, Paths
 from pyepi.outputs._result import Call
 from pyepi.outputs._text import capitalised, listed
 
@@ -62,6 +63,7 @@ class SeriesFits(Fits[FitT]):
     _method: str | None
     _particular: Mapping[int, Findings | Member]  # where the counts chose part of the model
 
+    _is_pooled: ClassVar[bool] = False
     _workers = cast(int | None, None)  # as many as fitted them make their bands
 
     @property
@@ -77,6 +79,10 @@ class SeriesFits(Fits[FitT]):
     def _shared_changes(self, row: int, name: str, *args: object) -> Floats | None:
         """What each error that the members share does to an output of one of them."""
         return None
+
+    def _of_all_infections(self, ratios: Floats, generation: object) -> Floats:
+        """The members' reproduction numbers, as if none of their cases were imported."""
+        return ratios
 
     def latest(self, generation: DelayLike | None = None) -> "pd.DataFrame":
         """Where each region stands, all on one date: the last that is reliable for nearly all.
@@ -169,9 +175,15 @@ class SeriesFits(Fits[FitT]):
             )
         return usable
 
-    def _forecast_together(self, steps: int, level: float, signals: Signals = None) -> Estimate:
+    def _forecast_together(
+        self,
+        steps: int,
+        level: float,
+        signals: Signals = None,
+        members: Mapping[int, Any] | None = None,
+    ) -> Estimate:
         """A row for each member. They learn from each other, and their draws are joint."""
-        members: dict[int, Any] = {index: self[index] for index in self._usable()}
+        members = members or {index: self[index] for index in self._usable()}
         first = next(iter(members.values()))
         names = row_names(self.names, len(self), first.cases.names)
         fits, workers = list(map(members.get, range(len(self)))), count_workers(self._workers)
@@ -233,9 +245,20 @@ class SeriesFits(Fits[FitT]):
                     report(done)
         if not isinstance(estimates[usable[0]], Estimate):
             raise InputError(f"{name} is not a series, so ask each fit for it: fits[0].{name}()")
-        combined = with_totals(stacked(estimates, self.names, len(self)), self.cases)
+        combined = stacked(estimates, self.names, len(self))
+        combined = with_totals(
+            self._coupled(combined) if name == "forecast" else combined, self.cases
+        )
         issue(combined.diagnostics)
         return combined
+
+    def _coupled(self, forecasts: Estimate) -> Estimate:
+        """Regions that were fitted apart will err alike, as far as they have bent alike."""
+        has_curves = "infections" in declared_outputs(self._fit_kind)
+        if self._is_pooled or not has_curves or len(forecasts.value) != len(self):
+            return forecasts
+        paths = Coupled(forecasts._joint, forecasts.value.shape, lambda: self.total._likeness)
+        return forecasts._drawn_from(paths)
 
     def _batches(self, usable: list[int]) -> Iterator[tuple[list[int], BatchBands]]:
         """The members that one native plan serves. Any with two readings of its latest counts has

@@ -19,7 +19,7 @@ from pyepi.counts._many import SeriesFits
 from pyepi.counts._plan import Plan
 from pyepi.counts._process import Process
 from pyepi.counts._projection import ForecastMethod
-from pyepi.counts._replay import Target, run_backtest
+from pyepi.counts._replay import Past, Target, run_backtest
 from pyepi.data._cases import Cases
 from pyepi.data._series import one_series
 from pyepi.inference._backtest import Scoring
@@ -148,7 +148,7 @@ class CountModel(Record, ABC, Generic[CountFitT]):
         Parameters
         ----------
         cases : Cases, array_like or pandas.Series
-            The counts in each interval.
+            The counts in each interval. A `BackCalculation` also takes regions, which it pools.
         horizon : int
             How many intervals to forecast from each fit.
         start : int or date, optional
@@ -187,4 +187,7 @@ class CountModel(Record, ABC, Generic[CountFitT]):
         True
         """
         target = Target(horizon, Scoring.of(level, quantiles, workers), sums, forecast_method)
-        return run_backtest(self._analyse(cases), None, target, start, every)
+        return run_backtest(self._past(cases), target, start, every)
+
+    def _past(self, cases: object) -> Past:
+        return Past.of(self._analyse(cases))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -15,14 +15,30 @@ from pyepi.counts._baseline import no_change, running_sums
 from pyepi.counts._projection import ForecastMethod, check_forecast_method
 from pyepi.data._cases import Cases
 from pyepi.inference._backtest import Scoring, origins, replay
+from pyepi.outputs._estimate import Estimate
 from pyepi.time._align import is_daily
 from pyepi.time._dates import DateLike, is_date
 
 _MOST_ORIGINS = 200  # by default
 _RECENT_ORIGINS, _LEAST_RECENT, _LEAST_FITTED = 6, 3, 6
 
-# The fit to so many intervals, where it takes more than these counts.
-Refit = Callable[[int], Any]
+Forecaster = Callable[..., Estimate]  # the `forecast` of a fit
+
+
+class Past(NamedTuple):
+    """Counts, and the `shares` of them that have come in: one row for all, or one for each series.
+    `forecaster` gives that of the fit to so many of their intervals."""
+
+    cases: Cases
+    shares: Floats
+    forecaster: Callable[[int], Forecaster]
+
+    @classmethod
+    def of(cls, analysis: CountAnalysis, method: str | None = None) -> "Past":
+        def forecaster(end: int) -> Forecaster:
+            return cast(Forecaster, analysis.model._solve(analysis.beginning(end), method).forecast)
+
+        return cls(analysis.cases, analysis.design.observer.shares[None], forecaster)
 
 
 class Target(NamedTuple):
@@ -35,16 +51,11 @@ class Target(NamedTuple):
 
 
 def run_backtest(
-    analysis: CountAnalysis,
-    method: str | None,
-    target: Target,
-    start: int | DateLike | None,
-    every: int | None,
-    refit: Refit | None = None,
+    past: Past, target: Target, start: int | DateLike | None, every: int | None
 ) -> Backtest:
     target = _checked(target)
-    ends = _ends(analysis.cases, target.horizon, start, every)
-    backtest, failures = _replay(analysis, method, target, ends, refit)
+    ends = _ends(past.cases, target.horizon, start, every)
+    backtest, failures = _replay(past, target, ends)
     if len(failures) == len(ends):
         raise failures[-1]
     if failures:
@@ -53,7 +64,7 @@ def run_backtest(
             f"{failures[0]}",
             FitWarning,
         )
-    if analysis.cases.accumulated is not None and np.isnan(backtest.observed).any():
+    if past.cases.accumulated is not None and np.isnan(backtest.observed).any():
         warn(
             "A count that holds a gap is not scored unless the gap is within one forecast; give "
             "sums=, or group the counts by longer periods, to score them all.",
@@ -75,7 +86,7 @@ def recent_backtest(
     ends = range(last, least - 1, -every)[:_RECENT_ORIGINS][::-1]
     if cases.step is None or len(ends) < _LEAST_RECENT:
         return None
-    backtest, _ = _replay(analysis, method, target, ends)
+    backtest, _ = _replay(Past.of(analysis, method), target, ends)
     return backtest if math.isfinite(backtest.relative_wis) else None
 
 
@@ -85,34 +96,28 @@ def _checked(target: Target) -> Target:
     return Target(horizon, target.scoring, sums, check_forecast_method(target.method))
 
 
-def _replay(
-    analysis: CountAnalysis,
-    method: str | None,
-    target: Target,
-    ends: range,
-    refit: Refit | None = None,
-) -> tuple[Backtest, list[InputError]]:
-    cases, shares = analysis.cases, analysis.design.observer.shares
+def _replay(past: Past, target: Target, ends: range) -> tuple[Backtest, list[InputError]]:
+    cases, shares, forecaster = past
     horizon, scoring, sums, forecast_method = target
     totals, shape = running_sums(cases, sums), (*cases.counts.shape[:-1], horizon // sums)
     # A forecast is of the eventual reports, and the counts may still be short of those.
-    mean_shares = np.convolve(shares, np.ones(sums))[: shares.size] / sums
+    mean_shares = np.array([np.convolve(row, np.ones(sums))[: row.size] / sums for row in shares])
     eventual = np.atleast_2d(totals) / np.where(mean_shares > 0, mean_shares, np.nan)
 
     def after(end: int) -> slice:
         return slice(end + sums - 1, end + horizon, sums)
 
     def predict(end: int) -> Floats:
-        fit = refit(end) if refit else analysis.model._solve(analysis.beginning(end), method)
-        ahead = fit.forecast(horizon, scoring.level, method=forecast_method)
+        ahead = forecaster(end)(horizon, scoring.level, method=forecast_method)
         ahead = ahead.sums(sums) if sums > 1 else ahead
         table = [ahead.value, ahead.lower, ahead.upper, *ahead.quantiles(scoring.probabilities)]
-        return np.asarray(table * mean_shares[after(end)] / shares[:end].max())
+        fullest = shares[:, :end].max(axis=1, keepdims=True)
+        return np.reshape(table * (mean_shares[:, after(end)] / fullest), (-1, *shape))
 
     def rival(end: int) -> Floats:
         pasts = eventual[:, (end - 1) % sums : end : sums]
-        table = [no_change(past, shape[-1], scoring.probabilities) for past in pasts]
-        return np.asarray(np.reshape(table, (*shape, -1)) * mean_shares[after(end), None])
+        table = [no_change(row, shape[-1], scoring.probabilities) for row in pasts]
+        return np.reshape(table * mean_shares[:, after(end), None], (*shape, -1))
 
     made = replay(predict, ends, shape, scoring)
     observed = np.stack([totals[..., after(end)] for end in ends], -2)

@@ -135,9 +135,11 @@ class Total:
         InputError
             If the values are not counts, or an argument is out of range.
         """
-        return self._added(
-            "reproduction_number", level, generation, weigh=lambda ratios: self._sizes / ratios
-        )
+
+        def infectiousness(ratios: Floats) -> Floats:
+            return np.asarray(self._sizes / self._fits._of_all_infections(ratios, generation))
+
+        return self._added("reproduction_number", level, generation, weigh=infectiousness)
 
     def growth_rate(self, level: float = 0.95) -> Estimate:
         """The slope of the log of the infections in all the regions.

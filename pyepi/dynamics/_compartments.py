@@ -20,7 +20,7 @@ from pyepi.counts._fit_many import fit_many
 from pyepi.counts._many import SeriesFits
 from pyepi.counts._model import CountModel, CountsLike, ManyCountsLike
 from pyepi.counts._projection import ForecastMethod
-from pyepi.counts._replay import Target, run_backtest
+from pyepi.counts._replay import Past, Target, run_backtest
 from pyepi.data._cases import Cases
 from pyepi.data._series import as_cases
 from pyepi.dynamics import _sensitivity, _stages
@@ -694,7 +694,7 @@ class Compartments(CountModel[CalibrationFit]):
         data, outputs = gather(self._system, cases, flow)
         options = check_options(self._system, outputs, initial, params, initial_time, **observed)
         target = Target(horizon, Scoring.of(level, quantiles, workers), sums, forecast_method)
-        return run_backtest(self._analyse(data, **options), method, target, start, every)
+        return run_backtest(Past.of(self._analyse(data, **options), method), target, start, every)
 
     def _observation(self, options: Mapping[str, Any]) -> Observation:
         """Shares that differ between the series are the process's own."""

@@ -21,7 +21,7 @@ from pyepi.counts._fit_many import fit_many
 from pyepi.counts._many import SeriesFits
 from pyepi.counts._model import CountModel, CountsLike, ManyCountsLike
 from pyepi.counts._projection import ForecastMethod
-from pyepi.counts._replay import Target, run_backtest
+from pyepi.counts._replay import Past, Target, run_backtest
 from pyepi.data._cases import Cases
 from pyepi.data._series import one_series
 from pyepi.feedback._fit import LAGS, FeedbackFit
@@ -262,7 +262,7 @@ class DelayedFeedback(Parametric, CountModel[FeedbackFit]):
         """
         analysis = self._analyse(cases, **_options(free_running, given))
         target = Target(horizon, Scoring.of(level, quantiles, workers), sums, forecast_method)
-        return run_backtest(analysis, None, target, start, every)
+        return run_backtest(Past.of(analysis), target, start, every)
 
     def search(
         self,

@@ -13,6 +13,7 @@ from pyepi._checks import Floats
 # A 95% limit from this many draws is within a tenth of a standard deviation.
 TYPICAL_DRAWS = 1000
 _DEVIATES, _STRIDE = np.linspace(-4, 4, 33), 0.25
+_LEAST_COUPLED = 200  # draws, so that they have ranks
 
 
 class Paths(ABC):
@@ -152,6 +153,34 @@ class Stacked(Paths):
     def _joined(self, rows_of: Callable[[Paths], Floats], rows: int) -> Floats:
         blank = np.full((rows, self._size), np.nan)
         return np.hstack([blank if part is None else rows_of(part) for part in self._parts])
+
+
+class Coupled(Paths):
+    """Independent series of one `shape`, whose draws are reordered so that their sums have a
+    Gaussian copula (Iman and Conover 1982). Its `correlation` is found once it is needed."""
+
+    def __init__(
+        self, series: Paths, shape: tuple[int, ...], correlation: Callable[[], float]
+    ) -> None:
+        self._series, self._shape, self._correlation = series, shape, correlation
+
+    def draw(self, count: int, random: np.random.Generator) -> Floats:
+        draws = self._series.draw(max(count, _LEAST_COUPLED), random).reshape(-1, *self._shape)
+        shared, apart = random.normal(size=(len(draws), 1)), random.normal(size=draws.shape[:2])
+        correlation = min(self._correlation(), 1)
+        scores = correlation**0.5 * shared + (1 - correlation) ** 0.5 * apart
+        ranks = scores.argsort(axis=0).argsort(axis=0)[:count]
+        order = np.take_along_axis(draws.sum(axis=2).argsort(axis=0), ranks, 0)
+        return np.take_along_axis(draws, order[..., None], 0).reshape(count, -1)
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        return self._series.quantiles(probabilities)
+
+    def summarise(self, draws: Floats, probabilities: Floats) -> Floats:
+        return self._series.summarise(draws, probabilities)
+
+    def chance_above(self, threshold: float) -> Floats:
+        return self._series.chance_above(threshold)
 
 
 class WithSums(Paths):

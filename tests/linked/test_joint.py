@@ -269,3 +269,22 @@ def test_a_lockdown_stays_sudden():
     assert errors[50:66].max() < 0.12
     assert errors[74:90].max() < 0.12
     assert found.value[-73] > 1.8 * found.value[-68]
+
+
+def test_any_stream_of_pooled_regions_is_forecast_and_backtested():
+    places = {"north": streams(), "south": streams(seed=1, size=0.3)}
+    data = {key: {name: place[key] for name, place in places.items()} for key in MODEL.streams}
+    fits, truth = MODEL.fit_pooled(data), np.outer([1, 0.3], 0.015 * means(TO_DEATH, 147)[-7:])
+    for method, within in (("auto", 0.08), ("trend", 0.35)):
+        assert_allclose(fits.forecast(7, method=method, stream="deaths").value, truth, rtol=within)
+    assert_allclose(fits.total.forecast(7, stream="deaths").value, truth.sum(axis=0), rtol=0.08)
+    past = MODEL.backtest(data, 7, stream="deaths", start=119, every=7)
+    assert past.value.shape == (2, 3, 7)
+    assert past.relative_wis < 0.8
+
+
+def test_a_backtest_does_not_take_earlier_counts_for_incomplete():
+    late = ep.Stream(DAYS, reporting=ep.Gamma.from_moments(mean=2, std=1))
+    delayed = ep.JointBackCalculation({"cases": late, "deaths": TO_DEATH})
+    plain, past = (model.backtest(streams(), 7, start=100, every=33) for model in (MODEL, delayed))
+    assert_allclose(past.value[0], plain.value[0], rtol=0.01)

@@ -1,5 +1,6 @@
 """Regions that borrow from each other, and the total of a batch."""
 
+import json
 import pickle
 from concurrent.futures import ProcessPoolExecutor
 
@@ -10,10 +11,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import linalg, optimize
 from support import DAYS, MONDAY
+from typer.testing import CliRunner
 
 import pyepi as ep
 from pyepi.backcalc.linked._growth import innovation_taps
 from pyepi.backcalc.linked._uncertainty import _TRUST
+from pyepi.cli._app import app
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyepi.FitWarning")
 MODEL, GENERATION = ep.BackCalculation(DAYS), ep.Gamma.from_moments(mean=5, std=2.5)
@@ -222,3 +225,60 @@ def test_small_regions_together_show_a_lockdown_that_none_shows_alone():
     assert np.median(found[:, 42] / found[:, 47]) == pytest.approx(locked[82] / locked[87], rel=0.1)
     ahead = pooled.total.forecast(7, method="model")
     assert ahead.upper[-1] < 2 * ahead.value[-1]
+
+
+def test_a_backtest_of_regions_scores_their_pooled_forecasts():
+    cases = regions([200, 30, 5])
+    past = MODEL.backtest(cases, 7, start=69, every=7)
+    assert past.value.shape == (3, 3, 7)
+    assert_allclose(past.observed[:, -1], cases.counts[:, -7:])
+    assert_allclose(past.value[:, 0], MODEL.fit_pooled(cases[:69]).forecast(7).value)
+    assert past.relative_wis < 1
+
+
+def test_a_backtest_does_not_take_earlier_counts_for_incomplete():
+    cases = regions([200, 30])
+    delayed = MODEL._replace(reporting=ep.Gamma.from_moments(mean=2, std=1))
+    plain, past = (model.backtest(cases, 7, start=55, every=28) for model in (MODEL, delayed))
+    assert_allclose(past.value[:, 0], plain.value[:, 0], rtol=0.01)
+    assert (past.value[:, 1, -1] < plain.value[:, 1, -1] / 3).all()
+
+
+def test_the_forecast_of_a_batch_s_total_allows_for_regions_that_move_alike():
+    fits = MODEL.fit_many(regions([100] * 12))
+    rows, total = fits.forecast(14), fits.total.forecast(14)
+    widths = (rows.upper - rows.lower)[:, -1]
+    assert_allclose(total.value, rows.value.sum(axis=0))
+    assert 2 * np.linalg.norm(widths) < (total.upper - total.lower)[-1] < 1.1 * widths.sum()
+    assert total.sample(3, seed=0).shape == (3, 14)
+
+
+def test_regions_may_have_imported_cases(tmp_path):
+    cases = regions([400, 400, 400], rates=np.ones(130))
+    arrived = np.random.default_rng(1).binomial(cases.counts.astype(int), [[0.4], [0.2], [0]])
+    by_name = {f"r{k}": ep.Cases(arrived[k], start=MONDAY) for k in (1, 0)}
+    pooled = MODEL.fit_pooled(cases, imported=by_name)
+    rt = pooled.reproduction_number(GENERATION)
+    assert_allclose(rt.value[:, -40], [0.6, 0.8, 1], atol=0.03)
+    assert rt == MODEL.fit_pooled(cases, imported=arrived).reproduction_number(GENERATION)
+    total = pooled.total.reproduction_number(GENERATION)
+    assert total.value[-40] == pytest.approx(0.8, abs=0.015)
+    assert pooled.latest(GENERATION).rt["r0"] == pytest.approx(0.6, abs=0.05)
+    assert ep.load(pooled.save(tmp_path / "all.json")).reproduction_number(GENERATION) == rt
+    first = ep.load(pooled["r0"].save(tmp_path / "one.json"))
+    assert_allclose(first.reproduction_number(GENERATION).value, rt.value[0])
+    with pytest.raises(ep.InputError, match="a region of imported"):
+        MODEL.fit_pooled(cases, imported={"elsewhere": by_name["r0"]})
+
+
+@pytest.mark.parametrize("pool", ["--pool", "--no-pool"])
+def test_the_command_takes_imports_by_region(pool, tmp_path):
+    frame = regions([400, 400], rates=np.ones(130)).to_frame()
+    frame["abroad"] = frame.value // 2 * (frame.series == "r0")
+    frame.drop(columns="time").to_csv(tmp_path / "cases.csv", index=False)
+    options = f"--time label --count value --imported abroad --by series {pool} --json"
+    delays = "--incubation gamma(mean=5,std=2) --generation gamma(mean=5,std=2.5)"
+    words = ["backcalc", str(tmp_path / "cases.csv"), *options.split(), *delays.split()]
+    groups = json.loads(CliRunner().invoke(app, words, catch_exceptions=False).stdout)["groups"]
+    found = [groups[name]["reproduction_number"]["value"][-40] for name in ("r0", "r1")]
+    assert_allclose(found, [0.5, 1], atol=0.03)

@@ -123,6 +123,8 @@ class LinkedFit(BackCalculationFit):
             ratio = getattr(_transmission, name)(process, *args)
             (value,), _ = ratio.means.values(theta[None], 1)
             slope = (ratio.rescale(value * 1.001) - ratio.rescale(value)) / (0.001 * value)
+            if self._local is not None and name == "reproduction_number":
+                slope *= self._output(name, *args).value / value
             return np.asarray(np.nan_to_num(slope * ratio.means.changes(theta, moves)))
         is_count = name == "expected"
         means = self._design.expected(self.cases.edges) if is_count else getattr(process, name)()
@@ -130,13 +132,15 @@ class LinkedFit(BackCalculationFit):
 
     def _state(self) -> dict[str, Any]:
         region = self._region.state() | {"shared": self._region.shared._asdict()}
-        return {"model": self._model, "region": region, "stream": self._stream}
+        local = {} if self._local is None else {"local": self._local}
+        return {"model": self._model, "region": region, "stream": self._stream} | local
 
     @classmethod
     def _restore(cls, **state: Any) -> Self:
         saved: Mapping[str, Any] = state["region"]
         region = Region.restore(saved, Shared(**saved["shared"]))
-        return cls._of_region(state["model"], region, state["stream"])
+        fit = cls._of_region(state["model"], region, state["stream"])
+        return fit._copied(_local=state.get("local"))
 
     def _call(self) -> Call:
         return Call(self._analysis.model, "fit", [self.cases], {})

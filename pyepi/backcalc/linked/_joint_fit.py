@@ -387,11 +387,43 @@ class JointFits(PooledFits[JointFit]):
 
     _member_kind: ClassVar[type[LinkedFit]] = JointFit
 
-    def _forecasts_by_trend(self, method: ForecastMethod) -> bool:
-        return method == "trend" and super()._forecasts_by_trend(method)
+    def forecast(
+        self,
+        steps: int,
+        level: float = 0.95,
+        *,
+        method: str = "auto",
+        signals: Signals = None,
+        stream: str | None = None,
+    ) -> Estimate:
+        """The next values of one stream, in every region.
+
+        Parameters
+        ----------
+        steps, level, method, signals, stream
+            As for `JointFit.forecast`. By trend, the regions learn from each other.
+
+        Returns
+        -------
+        Estimate
+            With a row for each region, and joint draws.
+
+        Raises
+        ------
+        InputError
+            If there is no such stream, or an argument is out of range.
+        """
+        if check_forecast_method(method, signals) == "trend":
+            members = {row: self[row]._view(stream) for row in self._usable()}
+            return self._forecast_together(steps, level, signals, members)
+        return self._combine("forecast", steps, level, stream=stream)
+
+    @property
+    def _is_pooled(self) -> bool:  # type: ignore[override]
+        return bool(self._regions[min(self._regions)].shared.path.size)
 
     def _call(self) -> Call:
-        method = "fit_pooled" if self[min(self._regions)]._region.shared.path.size else "fit_many"
+        method = "fit_pooled" if self._is_pooled else "fit_many"
         members = {row: self[row].streams for row in self._regions}
         data = {
             stream: {

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from types import MappingProxyType
 from typing import Any
 
@@ -14,14 +15,14 @@ from pyepi._parallel import count_workers
 from pyepi._record import Record
 from pyepi.backcalc._curves import Smooth
 from pyepi.backcalc._model import SMOOTH
-from pyepi.backcalc.linked._fit import LinkedFit
+from pyepi.backcalc.linked._backtest import reported_shares, reporting_until
 from pyepi.backcalc.linked._joining import Joining, on_one_clock
 from pyepi.backcalc.linked._joint_fit import JointFit, JointFits
 from pyepi.backcalc.linked._link import link_growth
 from pyepi.backcalc.linked._pooling import MOST_KNOTS, has_open_growth
 from pyepi.backcalc.linked._stream import Stream
 from pyepi.counts._backtest import Backtest
-from pyepi.counts._replay import Target, run_backtest
+from pyepi.counts._replay import Forecaster, Past, Target, run_backtest
 from pyepi.data._cases import Cases
 from pyepi.inference._backtest import Scoring
 from pyepi.time._dates import DateLike
@@ -177,15 +178,8 @@ class JointBackCalculation(Record):
         InputError
             If the streams do not suit the model, or their regions cannot be matched.
         """
-        joining = Joining(self, on_one_clock(self.streams, cases), workers, executor, progress)
-        alone = joining.regions()
-        if next(iter(alone.values())).banded > MOST_KNOTS:
-            raise InputError(
-                f"a pooled curve may have {MOST_KNOTS} knots; give Smooth a wider spacing"
-            )
-        linked = link_growth(list(alone.values()), count_workers(workers), joining.drift_costs)
-        regions = dict(zip(alone, linked, strict=True))
-        return JointFits._of(self, joining.alone[0], regions)._announced()
+        series = on_one_clock(self.streams, cases)
+        return self._pooled(series, workers, executor, progress)._announced()
 
     def backtest(
         self,
@@ -205,7 +199,7 @@ class JointBackCalculation(Record):
         Parameters
         ----------
         cases : dict of str to Cases
-            As for `fit`.
+            As for `fit`; or as for `fit_pooled`, to score the forecasts of every region.
         horizon : int
             How many intervals to forecast from each fit.
         stream : str, optional
@@ -225,17 +219,43 @@ class JointBackCalculation(Record):
         """
         series = on_one_clock(self.streams, cases)
         name = _checks.choice("stream", stream or next(iter(series)), series)
+        shares = {
+            key: reported_shares(stream._alone(self.infections), series[key])
+            for key, stream in self.streams.items()
+        }
 
-        def refit(end: int) -> LinkedFit:
-            now = series[name].edges[end] + 1e-9
-            known = {key: int(part.edges.searchsorted(now)) - 1 for key, part in series.items()}
-            begun = {key: series[key][:size] for key, size in known.items() if size > 0}
-            model = self._replace(streams={key: self.streams[key] for key in begun})
-            return model._solved(begun).streams[name]
+        def forecaster(end: int) -> Forecaster:
+            now, streams, begun = series[name].edges[end] + 1e-9, {}, {}
+            for key, stream in self.streams.items():
+                if (known := int(series[key].edges.searchsorted(now)) - 1) > 0:
+                    reporting = reporting_until(stream.reporting, shares[key], known)
+                    streams[key], begun[key] = (
+                        stream._replace(reporting=reporting),
+                        series[key][:known],
+                    )
+            model = self._replace(streams=streams)
+            is_one = series[name].counts.ndim == 1
+            fit = model._solved(begun) if is_one else model._pooled(begun)
+            return partial(fit.forecast, stream=name)
 
-        analysis = self.streams[name]._alone(self.infections)._analyse(series[name])
         target = Target(horizon, Scoring.of(level, quantiles, workers), sums, "model")
-        return run_backtest(analysis, None, target, start, every, refit)
+        return run_backtest(Past(series[name], shares[name], forecaster), target, start, every)
+
+    def _pooled(
+        self,
+        series: dict[str, Cases],
+        workers: int | None = 1,
+        executor: Executor | None = None,
+        progress: bool | None = False,
+    ) -> JointFits:
+        joining = Joining(self, series, workers, executor, progress)
+        alone = joining.regions()
+        if next(iter(alone.values())).banded > MOST_KNOTS:
+            raise InputError(
+                f"a pooled curve may have {MOST_KNOTS} knots; give Smooth a wider spacing"
+            )
+        linked = link_growth(list(alone.values()), count_workers(workers), joining.drift_costs)
+        return JointFits._of(self, joining.alone[0], dict(zip(alone, linked, strict=True)))
 
     def _solved(self, series: dict[str, Cases]) -> JointFit:
         joining = Joining(self, series, 1, None, False)

@@ -9,12 +9,13 @@ import numpy as np
 
 from pyepi._checks import Floats
 from pyepi.backcalc._fit import BackCalculationFit
+from pyepi.backcalc._imported import imports
 from pyepi.backcalc.linked._fit import LinkedFit
 from pyepi.backcalc.linked._region import Region, Shared
 from pyepi.backcalc.linked._uncertainty import JointRandom
 from pyepi.counts._batch import Member, in_common
 from pyepi.counts._many import SeriesFits
-from pyepi.counts._projection import ForecastMethod, check_forecast_method, follows_trend
+from pyepi.counts._projection import check_forecast_method, follows_trend
 from pyepi.counts._signals import Signals
 from pyepi.inference._solution import Solution, Solutions
 from pyepi.outputs._estimate import Estimate
@@ -39,7 +40,9 @@ class PooledFits(SeriesFits[FitT]):
 
     _regions: Mapping[int, Region]  # the others could not be fitted, or have no cases
 
+    _is_pooled = True
     _member_kind: ClassVar[type[LinkedFit]] = LinkedFit
+    _local = cast("PooledFits[Any] | None", None)  # those of the cases which were not imported
 
     @classmethod
     def _of(cls, model: Any, alone: SeriesFits[Any], regions: Mapping[int, Region]) -> Self:
@@ -83,12 +86,9 @@ class PooledFits(SeriesFits[FitT]):
             If an argument is out of range, or a signal does not match the counts.
         """
         chosen = check_forecast_method(method, signals)
-        if self._forecasts_by_trend(chosen):
+        if any(follows_trend(self[row]._analysis, chosen) for row in self._usable()):
             return self._forecast_together(steps, level, signals)
         return super().forecast(steps, level, method=chosen)
-
-    def _forecasts_by_trend(self, method: ForecastMethod) -> bool:
-        return any(follows_trend(self[row]._analysis, method) for row in self._usable())
 
     def _forecasts_apart(self, *args: object, **options: object) -> dict[int, Estimate]:
         return {}
@@ -99,8 +99,17 @@ class PooledFits(SeriesFits[FitT]):
 
     def _member(self, index: int, solution: Solution) -> FitT:
         if (region := self._regions.get(index)) is None:
-            return super()._member(index, solution)
-        return cast(FitT, self._member_kind._of_region(self._model, region))
+            fit = super()._member(index, solution)
+        else:
+            fit = cast(FitT, self._member_kind._of_region(self._model, region))
+        if self._local is not None:
+            fit._set(_local=self._local[index])
+        return fit
+
+    def _of_all_infections(self, ratios: Floats, generation: object) -> Floats:
+        if self._local is None:
+            return ratios
+        return self._copied(_local=None)._combine("reproduction_number", generation).value
 
     def _derive(self, name: str) -> Floats:
         values = np.full(len(self), np.nan)
@@ -133,7 +142,8 @@ class PooledFits(SeriesFits[FitT]):
         alone = SeriesFits[Any](
             self._solutions, self.cases, self._model, self._analyses, self.names, None, unpooled
         )
-        return alone._state() | {"regions": regions, "shared": tuple(shared.values())}
+        local = {} if self._local is None else {"local": self._local}
+        return alone._state() | {"regions": regions, "shared": tuple(shared.values())} | local
 
     @classmethod
     def _restore(cls, **state: Any) -> Self:
@@ -142,10 +152,13 @@ class PooledFits(SeriesFits[FitT]):
             row: Region.restore(region, shared[region["shared"]])
             for row, region in state["regions"].items()
         }
-        return cls._of(state["model"], alone, regions)
+        return cls._of(state["model"], alone, regions)._copied(_local=state.get("local"))
 
     def _call(self) -> Call:
-        return Call(self._model, "fit_pooled", [self.cases], {})
+        options = (
+            {} if self._local is None else {"imported": imports(self.cases, self._local.cases)}
+        )
+        return Call(self._model, "fit_pooled", [self.cases], options)
 
 
 class _Together(Paths):

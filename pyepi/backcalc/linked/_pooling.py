@@ -17,7 +17,7 @@ from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._fit_many import fit_many
 from pyepi.counts._many import SeriesFits
 from pyepi.counts._plan import Findings
-from pyepi.data._series import as_cases
+from pyepi.data._cases import Cases
 
 # A region keeps its fit alone if that has a lower AIC by this much, since choosing its smoothness
 # has flattered it. One that has found a sudden change needs no such margin.
@@ -27,9 +27,8 @@ MOST_KNOTS = 1200
 
 
 def fit_pooled(
-    model: Any, given: object, workers: int | None, executor: Executor | None, progress: bool | None
+    model: Any, cases: Cases, workers: int | None, executor: Executor | None, progress: bool | None
 ) -> PooledFits[Any]:
-    cases = as_cases(given)
     models = model._for_each_series(count := len(np.atleast_2d(cases.counts)))
     is_regional, shares_growth = (
         models[0] is not model,
@@ -45,7 +44,7 @@ def fit_pooled(
     delay = [] if is_regional else [j for each in process.estimated_delays for j in each.indices]
     views = _views(alone) if shares_growth or delay else {}
     if len(views) < 2:
-        return PooledFits._of(model, alone, {})._announced()
+        return PooledFits._of(model, alone, {})
     regions = [Region((view,), Shared()) for view in views.values()]
     if delay:
         regions = share_delay(list(views.values()), delay)
@@ -60,7 +59,7 @@ def fit_pooled(
         for row, region in zip(views, regions, strict=True)
         if delay or _aic(region.views[0]) < aics[row]
     }
-    return PooledFits._of(model, alone, linked)._announced()
+    return PooledFits._of(model, alone, linked)
 
 
 def _is_sudden(alone: SeriesFits[Any], row: int) -> bool:

@@ -80,7 +80,7 @@ def by_report(
         table.source.clear()
         table.source |= source | {"reports not used": table.in_own_terms(str(error))}
         return None
-    cases = _with_triangles(found) if by else _with_triangle(next(iter(found.values())))
+    cases = with_triangles(found) if by else _with_triangle(next(iter(found.values())))
     if names := by and display_names(table, by, table.groups(by), [report]):
         cases = cases._replace(display_names=names)
     if is_asked:
@@ -89,7 +89,7 @@ def by_report(
     return cases[: len(cases) - int(has_events[::-1].argmax())] if not layout.amounts else cases
 
 
-def _with_triangles(found: _read_triangle.Triangles) -> Cases:
+def with_triangles(found: _read_triangle.Triangles) -> Cases:
     whole = add_triangles(list(found.values())) if len(found) > 1 else None
     if whole is not None and not (np.nansum(whole.counts, axis=1) > 0).any():
         whole = None
