@@ -336,7 +336,7 @@ void Banded::invert_wide(Banded& inverse) const {
 // triangles, with the rows of the band and those of the border apart.
 void Banded::invert_into(Banded& inverse) const {
   inverse.reset(size_, banded_, reach_);
-  if (reach_ > wide) return invert_wide(inverse);
+  if (reach_ > wide_inverse) return invert_wide(inverse);
   const int border = size_ - banded_;
   const bool is_coupled = first_coupled() < banded_;
   const std::ptrdiff_t band_stride = 2 * reach_ + strip, border_stride = border + strip;

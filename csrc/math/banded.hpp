@@ -45,8 +45,8 @@ class Banded {
  private:
   // Zeros before each row of the band, so that four rows can be read from the same column on.
   static constexpr int spare = 3;
-  // A band that reaches further than this is worked in blocks.
-  static constexpr int wide = 48;
+  // A band that reaches further than this is factored in blocks; and inverted in them.
+  static constexpr int wide = 48, wide_inverse = 120;
 
   std::ptrdiff_t offset(int i) const {
     const std::ptrdiff_t at = i, band = std::ptrdiff_t{banded_} * (reach_ + 1 + spare);

@@ -165,14 +165,13 @@ class Linker {
 
   // A break of one region among several is its own affair.
   bool finds_breaks() {
-    Banded inverse;
-    if (shares_) factor_.invert_into(inverse);
-    const std::vector<double> weights(shared_weights_.begin(),
-                                      shared_weights_.begin() + shares_ * count_);
-    const Residuals residuals = shares_
-                                    ? auxiliary_residuals(common_.terms, weights, effects_, inverse)
-                                    : regions_[0].residuals(common_);
-    if (!add_breaks(residuals, common_.innovations, delay_, common_.terms)) return false;
+    if (shares_) {
+      Banded inverse;
+      factor_.invert_into(inverse);
+      const std::vector<double> weights(shared_weights_.begin(), shared_weights_.begin() + count_);
+      residuals_ = auxiliary_residuals(common_.terms, weights, effects_, inverse);
+    }
+    if (!add_breaks(residuals_, common_.innovations, delay_, common_.terms)) return false;
     effects_.resize(common_.terms.size());
     shared_weights_.resize(effects_.size(), 1.0);
     return true;
@@ -186,7 +185,7 @@ class Linker {
     std::vector<double> lengths(regions_.size());
     in_runs([&](std::size_t, std::size_t r) {
       lengths[r] = regions_[r].step(common_, change);
-      if (assesses) regions_[r].assess(common_, true);
+      if (assesses) regions_[r].assess(common_, true, shares_ ? nullptr : &residuals_);
     });
     return *std::max_element(lengths.begin(), lengths.end());
   }
@@ -291,6 +290,7 @@ class Linker {
   Multiples shared_multiples_;
   std::vector<double> shared_weights_, effects_;  // of each term
   std::vector<Reduced> sums_;
+  Residuals residuals_;  // of the shared path, or of the only region
   Banded factor_;
 };
 

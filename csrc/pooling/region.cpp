@@ -160,7 +160,7 @@ double Region::step(const Common& common, const std::vector<double>& change) {
   return length;
 }
 
-void Region::assess(const Common& common, bool revises) {
+void Region::assess(const Common& common, bool revises, Residuals* residuals) {
   Banded inverse;
   factor_.invert_into(inverse);
   for (std::size_t j = 0; j < theta.size(); ++j) inverse.row(j)[j] *= !held_[j];
@@ -168,6 +168,11 @@ void Region::assess(const Common& common, bool revises) {
     const Penalty::Row& row = common.innovations[j];
     flexibility[j] = std::max(1 - weights[j] * row.form(inverse), 0.0);
     roughness[j] = weights[j] * std::pow(row.apply(theta.data()) - common.path[j], 2);
+  }
+  if (residuals) {
+    std::vector<Penalty::Row> rows = common.innovations;
+    for (std::size_t j = 0; j < rows.size(); ++j) rows[j].centre = common.path[j];
+    *residuals = auxiliary_residuals(rows, weights, theta, inverse);
   }
   for (int k = 0; k < static_cast<int>(streams_.size()); ++k) {
     parameters[k] = likelihood_.parameters(k, inverse);
@@ -178,14 +183,6 @@ void Region::assess(const Common& common, bool revises) {
     const bool is_poisson = streams_[k].tests_dispersion && !(found.evidence > significant);
     theta[d] = std::clamp(is_poisson ? 0 : found.estimate, settings_.lower[d], settings_.upper[d]);
   }
-}
-
-Residuals Region::residuals(const Common& common) const {
-  Banded inverse;
-  factor_.invert_into(inverse);
-  std::vector<Penalty::Row> rows = common.innovations;
-  for (std::size_t j = 0; j < rows.size(); ++j) rows[j].centre = common.path[j];
-  return auxiliary_residuals(rows, weights, theta, inverse);
 }
 
 }  // namespace pyepi

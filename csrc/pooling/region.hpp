@@ -52,10 +52,9 @@ class Region {
   // Takes its Newton step beside the path's `change`, and gives the step's squared length in
   // standard errors.
   double step(const Common& common, const std::vector<double>& change);
-  // After `step`: fills `flexibility` and `roughness`, and revises the dispersions.
-  void assess(const Common& common, bool revises);
-  // After `assess`.
-  Residuals residuals(const Common& common) const;
+  // After `step`: fills `flexibility`, `roughness` and any `residuals`, and revises the
+  // dispersions.
+  void assess(const Common& common, bool revises, Residuals* residuals = nullptr);
 
   std::vector<double> theta, weights;
   // For each innovation, the part of a parameter that the data decide, and its weighted square.

@@ -20,6 +20,7 @@ from pyepi.data._cohort import Cohort
 from pyepi.delay._carried import Revisions, revisions_of
 from pyepi.inference._analysis import Analysis
 from pyepi.inference._problem import Problem
+from pyepi.inference._unknowns import Unknowns
 from pyepi.observation._effects import holiday_shares
 from pyepi.observation._faults import NOTHING, ReportingFaults
 from pyepi.observation._least_squares import draw_normal
@@ -142,6 +143,10 @@ class CountAnalysis(Analysis):
     def design(self) -> Design:
         design: Design = self.model._design(self)
         return design
+
+    @property
+    def unknowns(self) -> Unknowns:
+        return self.design.unknowns
 
     @cached_property
     def observations(self) -> Floats:

@@ -300,6 +300,8 @@ class Cases(Record, Displayable):
             return self.totals.series(key)
         if isinstance(key, str):
             key = (self.names or ()).index(_checks.choice("series", key, self.names or ()))
+        if self.counts.ndim == 1 and key == 0 and self.names is None and self.totals is None:
+            return self
         alone = {
             "names": None,
             "totals": None,

@@ -10,6 +10,7 @@ from pyepi._record import Record
 from pyepi.inference._problem import Problem
 from pyepi.inference._solution import Solution
 from pyepi.inference._solve import optimise
+from pyepi.inference._unknowns import Unknowns
 from pyepi.outputs._result import Call
 
 
@@ -47,6 +48,10 @@ class Analysis(Record, ABC):
     @property
     def unit(self) -> str | None:
         return None
+
+    @property
+    def unknowns(self) -> Unknowns:
+        return self.problem.unknowns
 
     def solve(self, method: str | None = None) -> Solution:
         self.check()

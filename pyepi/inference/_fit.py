@@ -48,7 +48,7 @@ class Fit(Record, Result):
 
     @classmethod
     def _of(cls, analysis: Analysis, solution: Solution) -> Self:
-        theta = analysis.problem.unknowns.rounded(solution.theta)
+        theta = analysis.unknowns.rounded(solution.theta)
         return cls(analysis, Solution(theta, *solution[1:]))
 
     def _announced(self) -> Self:

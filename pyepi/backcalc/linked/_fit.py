@@ -71,6 +71,10 @@ class LinkedFit(BackCalculationFit):
             "joint draws"
         )
 
+    @property
+    def _theta(self) -> Floats:
+        return self._solution.theta
+
     @cached_property
     def _errors(self) -> RegionErrors:
         return RegionErrors(self._region)

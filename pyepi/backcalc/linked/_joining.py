@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from pyepi._errors import InputError
-from pyepi.backcalc.linked._pooling import common_curve, linked_view
+from pyepi.backcalc.linked._pooling import centres, common_curve, linked_view
 from pyepi.backcalc.linked._region import Region, Shared, View
 from pyepi.backcalc.linked._stream import Stream
 from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._fit_many import fit_many
 from pyepi.data._cases import Cases
 from pyepi.data._series import as_cases, stack_cases
+from pyepi.observation._faults import NOTHING
 from pyepi.outputs._text import listed
 from pyepi.time._align import align
 
@@ -65,7 +66,7 @@ def _with_the_same_regions(series: dict[str, Cases]) -> dict[str, Cases]:
 
 
 class Joining:
-    """Each stream is first fitted `alone`, which finds its calendar and its faults."""
+    """Each stream is first fitted `alone` on knots of its own, which finds its calendar and its faults."""
 
     def __init__(
         self,
@@ -76,15 +77,16 @@ class Joining:
         progress: bool | None,
     ) -> None:
         self._streams: list[Stream] = list(model.streams.values())
-        pairs = list(zip(self._streams, series.values(), strict=True))
-        firsts = [stream._alone(model.infections)._analyse(c.series(0)) for stream, c in pairs]
-        curve = common_curve(firsts)._replace(breaks=[], persistence=0)
+        plain = model.infections._replace(breaks=[], persistence=0)
         self.alone = [
             fit_many(
-                stream._alone(curve), cases, {}, None, workers, executor, progress, warns=False
+                stream._alone(plain), cases, {}, None, workers, executor, progress, warns=False
             )
-            for stream, cases in pairs
+            for stream, cases in zip(self._streams, series.values(), strict=True)
         ]
+        firsts = [batch._analyses[0] for batch in self.alone]
+        curve = common_curve(firsts)._replace(breaks=[], persistence=0)
+        self._models = [stream._alone(curve) for stream in self._streams]
         self.count, self._names = len(self.alone[0]), list(series)
         known = [stream._has_known_share for stream in self._streams]
         self._is_anchored = known if any(known) else [k == 0 for k in range(len(known))]
@@ -134,19 +136,21 @@ class Joining:
 
     def _as_stream(self, stream: int, row: int, fitted: View | None, anchor: View) -> View:
         """With its share and its drift, and on the curve of the `anchor`."""
-        batch = self.alone[stream]
-        analysis = fitted.analysis if fitted else batch._model._analyse(batch.cases.series(row))
-        extra = {"has_share": not self._is_anchored[stream], "drift": self._drift(stream, analysis)}
-        analysis = analysis._replace(options={"as_stream": extra})
-        unknowns, start = analysis.design.unknowns, {"share": _NEXT_TO_NOTHING}
+        alone = fitted.analysis if fitted else self.alone[stream]._analyses[0]
+        extra = {"has_share": not self._is_anchored[stream], "drift": self._drift(stream, alone)}
+        cases = alone.cases if fitted else self.alone[stream].cases.series(row)
+        faults = alone.faults if fitted else NOTHING
+        analysis = CountAnalysis(self._models[stream], cases, {"as_stream": extra}, faults=faults)
+        unknowns, start = analysis.unknowns, {"share": _NEXT_TO_NOTHING}
         if fitted is not None:
-            names = fitted.analysis.design.unknowns.names
+            names = fitted.analysis.unknowns.names
             start = dict(zip(names, fitted.solution.theta.tolist(), strict=True))
             start["share"] = _log_level(fitted) - _log_level(anchor)
         theta = analysis.design.process.search().starts()[0]
         for name in start.keys() & unknowns.index.keys():
             theta[unknowns.index[name]] = start[name]
-        theta[: unknowns.banded] = anchor.solution.theta[: unknowns.banded]
+        logs = anchor.solution.theta[: anchor.analysis.unknowns.banded]
+        theta[: unknowns.banded] = np.interp(centres(analysis), centres(anchor.analysis), logs)
         return View(analysis, anchor.solution._replace(theta=theta))
 
     def _drift(self, stream: int, analysis: CountAnalysis) -> tuple[float, ...]:

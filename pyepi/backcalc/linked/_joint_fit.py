@@ -232,16 +232,17 @@ class JointFit(LinkedFit):
     def _disagreements(self) -> Iterator[Diagnostic]:
         steady = " and ".join(name for name in self.streams if name not in self.drifting)
         for (name, fit), alone in zip(self.streams.items(), self._region.alone, strict=True):
-            shares = self._log_shares(name)[0] @ self._region.theta
+            drifts = name in self.drifting
+            shares = self._log_shares(name)[0] @ self._errors.theta if drifts else np.empty(0)
             loss = 0.0 if alone is None else 2 * (fit._solution.value - alone[0])
             fits_worse = alone and _special.chdtr(alone[1], max(loss, 0)) > 1 - _SELDOM
-            if fits_worse or self._growth_undone(shares) > _UNDONE:
+            if fits_worse or (drifts and self._growth_undone(shares) > _UNDONE):
                 yield Diagnostic(
                     "contradiction",
                     f"The stream {name} contradicts the others, so the infections may be wrong. "
                     "Check its delay and its dates, or leave it out.",
                 )
-            if name in self.drifting:
+            if drifts:
                 yield Diagnostic(
                     "drift",
                     f"The share of infections that is seen in {name} changes by a factor of "
@@ -253,7 +254,8 @@ class JointFit(LinkedFit):
 
     def _growth_undone(self, log_shares: Floats) -> float:
         """Minus the regression of a share's growth on that of the infections, while it drifts."""
-        drift, growth = np.diff(log_shares), np.diff(LOG.forward(self._infections.value))
+        (infections,), _ = self._infection_means.values(self._theta[None], 1)
+        drift, growth = np.diff(log_shares), np.diff(LOG.forward(infections))
         growth = growth * (drift != 0)
         # Infections that hardly change cannot be contradicted.
         return float(-drift @ growth / (growth @ growth + 1 / growth.size))
@@ -267,7 +269,7 @@ class JointFit(LinkedFit):
         of that share which is known."""
         fit = self._view(stream)
         view, places = self._region.views[fit._stream], self._region.places(fit._stream)
-        observation, index = view.analysis.observation, view.analysis.design.unknowns.index
+        observation, index = view.analysis.observation, view.analysis.unknowns.index
         slopes = np.zeros((self._times.size, self._errors.theta.size))
         if observation.has_share:
             slopes[:, places[index["share"]]] = 1

@@ -38,7 +38,7 @@ def link_growth(
     for region, (theta, weights, values, counts, bends) in zip(regions, fitted, strict=True):
         views = []
         for stream, (analysis, alone) in enumerate(region.views):
-            estimates = analysis.design.unknowns.rounded(theta[region.places(stream)])
+            estimates = analysis.unknowns.rounded(theta[region.places(stream)])
             fit = values[stream], counts[stream] + parameters / len(regions), rounds, converged
             views.append(View(analysis, Solution(estimates, alone.weights, *fit, True)))
         linked.append(Region(tuple(views), shared, weights, region.alone, 1 + bends))
@@ -50,7 +50,7 @@ def _as_native(
 ) -> tuple[list[_core.Objective], _core.Settings, list[tuple[int, bool, int, int]], Floats]:
     streams = []
     for stream, view in enumerate(region.views):
-        places, unknowns, drift = region.places(stream), view.analysis.design.unknowns, view.drift
+        places, unknowns, drift = region.places(stream), view.analysis.unknowns, view.drift
         dispersion = places.item(unknowns.dispersion) if unknowns.dispersion >= 0 else -1
         streams.append(
             (dispersion, unknowns.tests_dispersion, places.item(drift.start), len(drift))
@@ -61,7 +61,7 @@ def _as_native(
 
 def share_delay(views: Sequence[View], indices: list[int]) -> list[Region]:
     """Newton's method on the sum of the regions' profile likelihoods, in those unknowns."""
-    lower, upper, unit = views[0].analysis.design.unknowns.box[:, indices]
+    lower, upper, unit = views[0].analysis.unknowns.box[:, indices]
     point = np.median([view.solution.theta[indices] for view in views], axis=0)
     views, value, gradient, information = _profiles(views, indices, point)
     pace, is_close = 1.0, False

@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from pyepi._checks import Floats
 from pyepi._parallel import count_workers
 from pyepi.backcalc._convolution import Convolution
 from pyepi.backcalc._curves import Smooth
@@ -96,7 +97,7 @@ def _unbroken(fit: BackCalculationFit, curves: object) -> View:
     faults = fit._analysis.faults._replace(doubted=(), doubt=0.0)
     analysis = fit._analysis.with_found(faults, curves)
     unknowns, (spline,) = (
-        analysis.design.unknowns,
+        analysis.unknowns,
         cast(Convolution, analysis.design.process).splines,
     )
     theta, index = analysis.design.process.search().starts()[0], fit._design.unknowns.index
@@ -104,11 +105,18 @@ def _unbroken(fit: BackCalculationFit, curves: object) -> View:
         theta[unknowns.index[name]] = fit._solution.theta[index[name]]
     (rates,), _ = fit._infection_means.values(fit._solution.theta[None], 1)
     logs = np.log((rates + 1e-4 * rates.max()) / spline.axis.width)
-    knots = spline.knots[0] + spline.gap * np.arange(-1, spline.knots.size + 1)
-    theta[: unknowns.banded] = np.interp(knots, fit._times + spline.axis.width / 2, logs)
+    theta[: unknowns.banded] = np.interp(
+        centres(analysis), fit._times + spline.axis.width / 2, logs
+    )
     return View(
         analysis, fit._solution._replace(theta=theta, weights=analysis.problem.penalty.start)
     )
+
+
+def centres(analysis: CountAnalysis) -> Floats:
+    """The time about which each coefficient of its unbroken spline acts."""
+    (spline,) = cast(Convolution, analysis.design.process).splines
+    return spline.knots[0] + spline.gap * np.arange(-1.0, spline.knots.size + 1)
 
 
 def has_open_growth(curve: object) -> bool:

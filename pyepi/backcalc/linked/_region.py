@@ -24,16 +24,16 @@ class View(NamedTuple):
     def drift(self) -> range:
         """The unknowns that are the steps of its share's drift."""
         steps = max(len(self.analysis.observation.drift) - 1, 0)
-        first = self.analysis.design.unknowns.index.get("drift[0]", 0)
+        first = self.analysis.unknowns.index.get("drift[0]", 0)
         return range(first, first + steps)
 
     def state(self) -> dict[str, Any]:
-        return self.analysis._state() | state_of(self.solution, self.analysis.design.unknowns)
+        return self.analysis._state() | state_of(self.solution, self.analysis.unknowns)
 
     @classmethod
     def restore(cls, estimates: Any, search: Any, **state: Any) -> "View":
         analysis = CountAnalysis._restore(**state)
-        return cls(analysis, Solution(**fields_of(estimates, search, analysis.design.unknowns)))
+        return cls(analysis, Solution(**fields_of(estimates, search, analysis.unknowns)))
 
 
 class Shared(NamedTuple):
@@ -68,7 +68,7 @@ class Region(NamedTuple):
 
     @property
     def banded(self) -> int:
-        return self.views[0].analysis.design.unknowns.banded
+        return self.views[0].analysis.unknowns.banded
 
     def places(self, stream: int) -> np.ndarray:
         """Where the unknowns of one view lie in theta."""
@@ -87,7 +87,7 @@ class Region(NamedTuple):
     @property
     def dispersions(self) -> list[int]:
         """Where they lie in theta."""
-        indices = [view.analysis.design.unknowns.dispersion for view in self.views]
+        indices = [view.analysis.unknowns.dispersion for view in self.views]
         return [self.places(stream).item(j) for stream, j in enumerate(indices) if j >= 0]
 
     def objectives(self) -> list[_core.Objective]:
@@ -95,7 +95,7 @@ class Region(NamedTuple):
 
     def box(self) -> Floats:
         """With the unknowns that other data or all the regions decide held still."""
-        box = self.joined([view.analysis.design.unknowns.box for view in self.views])
+        box = self.joined([view.analysis.unknowns.box for view in self.views])
         held = list(self.shared.delay)
         box[:2, held] = self.theta[held]
         return box

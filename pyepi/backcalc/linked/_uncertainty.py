@@ -33,7 +33,10 @@ class JointRandom(np.random.Generator):
 class RegionErrors:
     def __init__(self, region: Region) -> None:
         self.region, self.theta = region, region.theta
-        self._objective = _core.streams(region.objectives(), region.banded)
+
+    @cached_property
+    def _objective(self) -> _core.Objective:
+        return _core.streams(self.region.objectives(), self.region.banded)
 
     @cached_property
     def covariance(self) -> _core.Covariance:
@@ -46,7 +49,7 @@ class RegionErrors:
             analysis, solution = region.views[0]
             penalty, weights = analysis.problem.penalty, solution.weights
         for stream, view in enumerate(region.views):
-            places, unknowns = region.places(stream), view.analysis.design.unknowns
+            places, unknowns = region.places(stream), view.analysis.unknowns
             spread = max(region.shared.drifts[stream], _STEADY)
             if view.drift:
                 penalty.add(places[view.drift], {0: 1}, spread**-2)
@@ -89,7 +92,7 @@ class RegionErrors:
         """Those of fitted delays, or else of the other unknowns that other data fixed."""
         moves = [np.empty((0, self.theta.size))]
         for stream, view in enumerate(self.region.views):
-            unknowns = view.analysis.design.unknowns
+            unknowns = view.analysis.unknowns
             delays = [index for delay in unknowns.delays for index in delay.indices]
             if (
                 unknowns.external
