@@ -43,10 +43,11 @@ RegionSpec to_region(const py::tuple& given, int banded, std::size_t streams) {
 
 // `taps` has four for each innovation, which end at the later coefficient of its step.
 py::tuple link_regions(const std::vector<py::tuple>& given, const Array& taps,
-                       double typical_spread, double delay, const DriftCosts& drift_costs,
-                       int workers) {
+                       double typical_spread, double delay, double first_count,
+                       const DriftCosts& drift_costs, int workers) {
   require(!given.empty() && !drift_costs.empty() && taps.ndim() == 2 && taps.shape(0) > 0 &&
-              taps.shape(1) == 4 && typical_spread > 0 && delay > 0,
+              taps.shape(1) == 4 && typical_spread > 0 && delay > 0 && first_count >= 0 &&
+              first_count < 1e9,
           "there must be a region, a stream and a prior");
   std::vector<Penalty::Row> innovations(taps.shape(0));
   for (int j = 0; j < taps.shape(0); ++j)
@@ -59,16 +60,17 @@ py::tuple link_regions(const std::vector<py::tuple>& given, const Array& taps,
     specs.push_back(to_region(region, taps.shape(0) + 1, drift_costs.size()));
   const Poll poll = make_poll(Py_None);
   Linked fit = released([&] {
-    return fit_linked(std::move(specs), innovations, typical_spread, delay, drift_costs, workers,
-                      poll);
+    return fit_linked(std::move(specs), innovations, typical_spread, {delay, first_count},
+                      drift_costs, workers, poll);
   });
   py::list regions;
   for (const Region& region : fit.regions)
     regions.append(py::make_tuple(
         to_array(region.theta), to_array(region.weights), region.values, region.parameters,
-        std::accumulate(region.flexibility.begin(), region.flexibility.end(), 0.0)));
+        std::accumulate(region.flexibility.begin(), region.flexibility.end(), 0.0),
+        region.converged));
   return py::make_tuple(regions, to_array(fit.gradual), to_array(fit.errors), fit.common.drifts,
-                        fit.shared_parameters, fit.rounds, fit.converged);
+                        fit.shared_parameters, fit.rounds);
 }
 
 }  // namespace

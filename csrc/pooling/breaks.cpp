@@ -10,9 +10,9 @@ namespace {
 
 using Row = Penalty::Row;
 
-// In delays: how far a break stays from another, from the origin and from the end. The counts must
-// show the curve on both sides of it.
-constexpr double from_another = 1.5, from_origin = 3.5, from_end = 2;
+// In delays: how far a break stays from another, and from the first count and the last. The counts
+// must show the curve on both sides of it.
+constexpr double from_another = 1.5, from_ends = 2;
 // The weights have given way to any break that is not yet in, which hides this much of its
 // evidence.
 constexpr double look_ahead = 1;
@@ -61,12 +61,13 @@ Residuals auxiliary_residuals(const std::vector<Row>& rows, const std::vector<do
   return found;
 }
 
-bool add_breaks(const Residuals& residuals, const std::vector<Row>& innovations, double delay,
+bool add_breaks(const Residuals& residuals, const std::vector<Row>& innovations, Timing timing,
                 std::vector<Row>& terms) {
+  const double delay = timing.delay, margin = from_ends * delay;
   const BreakPrior prior = break_prior(delay);
   const int count = static_cast<int>(innovations.size()), before = static_cast<int>(terms.size());
   std::vector<std::pair<double, int>> likely;
-  for (int at = std::max<int>(from_origin * delay, 2); at + 2 + from_end * delay < count; ++at)
+  for (int at = std::max<int>(timing.first_count + margin, 2); at + 2 + margin < count; ++at)
     if (const double log_odds =
             prior.log_odds + log_bayes_factor(terms_of(at, innovations[at], prior), residuals);
         log_odds > -look_ahead)

@@ -6,6 +6,11 @@
 
 namespace pyepi {
 
+// In knots: the median delay, and the time of the first count.
+struct Timing {
+  double delay, first_count;
+};
+
 // For each innovation, its weighted estimate; and the covariances of those where nothing is sudden.
 struct Residuals {
   std::vector<double> scores;
@@ -18,8 +23,8 @@ Residuals auxiliary_residuals(const std::vector<Penalty::Row>& rows,
                               const Banded& inverse);
 
 // Adds two `terms` for each new break that is likelier than not. They are over the `innovations`,
-// and their effects are standard normal. `delay` is in knots. Says whether there was any.
+// and their effects are standard normal. Says whether there was any.
 bool add_breaks(const Residuals& residuals, const std::vector<Penalty::Row>& innovations,
-                double delay, std::vector<Penalty::Row>& terms);
+                Timing timing, std::vector<Penalty::Row>& terms);
 
 }  // namespace pyepi

@@ -11,11 +11,12 @@ namespace {
 
 // Regions are added up in at most so many runs, whatever the number of threads.
 constexpr std::size_t most_runs = 8;
-constexpr int most_revisions = 10, most_rounds = 60;
+constexpr int most_revisions = 10, most_rounds = 20;
+constexpr double settled_path = 0.5;  // the squared length of its step, in standard errors
 // The rounds in which drifts and breaks are chosen: the weights have begun to settle, and can
 // still.
 constexpr int first_choice = 3, last_choice = most_revisions - 2;
-constexpr double most_weight = 1e6;
+constexpr double most_weight = 1e6, few_regions = 30;
 // A weight has a gamma prior about the next wider one, worth so many parameters: a region's about
 // that of all, and an innovation's about its region's. The window is in knots.
 constexpr double region_strength = 15, local_strength = 8, window = 6;
@@ -59,13 +60,13 @@ struct Multiples {
 
 class Linker {
  public:
-  Linker(Linked& fit, double delay, int workers, const Poll& poll)
+  Linker(Linked& fit, Timing timing, int workers, const Poll& poll)
       : fit_(fit),
         regions_(fit.regions),
         common_(fit.common),
         count_(static_cast<int>(common_.path.size())),
         shares_(regions_.size() > 1),
-        delay_(delay),
+        timing_(timing),
         workers_(workers),
         poll_(poll),
         multiples_(regions_.size(), {1, std::vector<double>(count_, 1.0)}),
@@ -73,21 +74,28 @@ class Linker {
         shared_weights_(shares_ * count_, weight_),
         effects_(shares_ * count_) {
     for (int j = 0; j < count_ && shares_; ++j) common_.terms.push_back({{j, j, j, j, j}, {1}});
+    if (shares_) set_shared_weights();
   }
 
   void fit(const DriftCosts& costs) {
-    bool revises = true, has_new_weights = true;
-    for (int& round = fit_.rounds; round < most_rounds && !fit_.converged; ++round) {
+    int& round = fit_.rounds;
+    for (bool revises = true; revises; ++round) {
       each([](Region& region) { region.linearise(false); });
       if (round == first_choice) choose_drifts(costs);
-      // Once the weights are settled, so is the matrix, nearly.
-      const double longest = step(solve_for_path(std::exchange(has_new_weights, revises)), revises);
-      fit_.converged = !revises && longest < 0.05;
-      if (!revises || round == 0) continue;
-      if (round >= first_choice && round < last_choice && finds_breaks()) continue;
+      const double longest = step(solve_for_path(true), true);
+      if (round == 0 || (round >= first_choice && round < last_choice && finds_breaks())) continue;
       revises = (revise_weights() > 0.1 || longest > 1 || round < 5) && round < most_revisions;
       set_weights(revises || !shares_ ? 1 : firmness);
     }
+    // Once the weights are settled, so is the matrix, as long as the steps shrink.
+    for (double before = 0; !effects_.empty() && round < most_rounds; ++round) {
+      each([](Region& region) { region.linearise(false); });
+      const bool afresh = path_step_ > before / 4;
+      before = path_step_;
+      step(solve_for_path(afresh), false);
+      if (path_step_ < settled_path) break;
+    }
+    each([&](Region& region) { region.settle(common_); });
     // The intervals take the weights as the likelihood chose them.
     set_weights(1);
     each([](Region& region) { region.linearise(true); });
@@ -125,8 +133,10 @@ class Linker {
     }
     for (std::size_t c = 0; c < size; ++c) total.force[c] -= shared_weights_[c] * effects_[c];
     if (afresh) factor_precision(total.matrix);
-    factor_.solve(total.force.data());
-    return total.force;
+    std::vector<double> change = total.force;
+    factor_.solve(change.data());
+    path_step_ = std::inner_product(change.begin(), change.end(), total.force.begin(), 0.0);
+    return change;
   }
 
   void factor_precision(const std::vector<double>& of_regions) {
@@ -171,7 +181,7 @@ class Linker {
       const std::vector<double> weights(shared_weights_.begin(), shared_weights_.begin() + count_);
       residuals_ = auxiliary_residuals(common_.terms, weights, effects_, inverse);
     }
-    if (!add_breaks(residuals_, common_.innovations, delay_, common_.terms)) return false;
+    if (!add_breaks(residuals_, common_.innovations, timing_, common_.terms)) return false;
     effects_.resize(common_.terms.size());
     shared_weights_.resize(effects_.size(), 1.0);
     return true;
@@ -226,8 +236,17 @@ class Linker {
                                sum(roughness) + strength * shared_weight_ / typical_weight_);
     shared_weight_ = std::min(shared_weight_, most_weight);
     shared_multiples_.revise(flexibility, roughness, 0);
-    shared_multiples_.apply(shared_weight_, shared_weights_);
+    set_shared_weights();
     return fit_.shared_parameters;
+  }
+
+  // The counts barely show the path before their start, yet enough of them would bend it there to
+  // mend the least misfit. So its prior keeps the strength that it has beside a few regions.
+  void set_shared_weights() {
+    shared_multiples_.apply(shared_weight_, shared_weights_);
+    const double strength = std::max(regions_.size() / few_regions, 1.0);
+    for (int j = 0; j < std::min<double>(timing_.first_count - timing_.delay, count_); ++j)
+      shared_weights_[j] = std::max(shared_weights_[j], strength * typical_weight_);
   }
 
   void set_weights(double factor) {
@@ -281,11 +300,11 @@ class Linker {
   Common& common_;
   const int count_;
   const bool shares_;
-  const double delay_;
+  const Timing timing_;
   const int workers_;
   const Poll& poll_;
   const double typical_weight_ = regions_[0].weights[0];
-  double weight_ = typical_weight_, shared_weight_ = weight_;
+  double weight_ = typical_weight_, shared_weight_ = weight_, path_step_ = 0;
   std::vector<Multiples> multiples_;
   Multiples shared_multiples_;
   std::vector<double> shared_weights_, effects_;  // of each term
@@ -297,7 +316,7 @@ class Linker {
 }  // namespace
 
 Linked fit_linked(std::vector<RegionSpec> regions, std::vector<Penalty::Row> innovations,
-                  double typical_spread, double delay, const DriftCosts& drift_costs, int workers,
+                  double typical_spread, Timing timing, const DriftCosts& drift_costs, int workers,
                   const Poll& poll) {
   const int count = static_cast<int>(innovations.size());
   Linked fit;
@@ -308,7 +327,7 @@ Linked fit_linked(std::vector<RegionSpec> regions, std::vector<Penalty::Row> inn
   fit.regions.reserve(regions.size());
   for (RegionSpec& spec : regions)
     fit.regions.emplace_back(std::move(spec), count + 1, std::pow(typical_spread, -2));
-  Linker(fit, delay, workers, poll).fit(drift_costs);
+  Linker(fit, timing, workers, poll).fit(drift_costs);
   return fit;
 }
 

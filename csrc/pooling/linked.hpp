@@ -22,13 +22,12 @@ struct Linked {
   std::vector<double> errors;   // a row of the path for each of its independent errors
   double shared_parameters = 0;
   int rounds = 0;
-  bool converged = false;
 };
 
-// `typical_spread` is that of an innovation, and `delay` is the median, in knots. The result does
+// `typical_spread` is that of an innovation. The result does
 // not depend on the number of workers.
 Linked fit_linked(std::vector<RegionSpec> regions, std::vector<Penalty::Row> innovations,
-                  double typical_spread, double delay, const DriftCosts& drift_costs, int workers,
+                  double typical_spread, Timing timing, const DriftCosts& drift_costs, int workers,
                   const Poll& poll);
 
 }  // namespace pyepi

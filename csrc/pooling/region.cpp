@@ -7,6 +7,8 @@ namespace pyepi {
 namespace {
 
 constexpr double longest_step = 1.5, nearby = 0.04;  // in the log of a rate
+constexpr double settled = 0.05;  // the squared length of a last step, in standard errors
+constexpr int most_rounds = 100;
 constexpr double steady = 1e-5;  // the standard deviation that stands for no drift
 
 }  // namespace
@@ -147,7 +149,13 @@ double Region::step(const Common& common, const std::vector<double>& change) {
   step_ = force;
   factor_.solve(step_.data());
   double longest = longest_step;
-  for (const double move : step_) longest = std::max(longest, std::abs(move));
+  for (int j = 0; j < size; ++j) {
+    if (std::abs(step_[j]) <= longest) continue;
+    // A rate that the counts cannot yet feel may rise freely until they do.
+    const bool rises = step_[j] > 0 && j <= static_cast<int>(weights.size());
+    const double unfelt = rises ? -std::log(local_.information.row(j)[j] + 1e-300) : 0;
+    longest = std::max(longest, std::abs(step_[j]) - std::max(unfelt, 0.0));
+  }
   // Scoring overshoots where counts are far from their means, and its steps then go back and forth.
   double onward = 0;
   for (int j = 0; j < size; ++j) onward += force[j] * (theta[j] - before_[j]);
@@ -157,17 +165,30 @@ double Region::step(const Common& common, const std::vector<double>& change) {
   for (int j = 0; j < size; ++j)
     theta[j] = std::clamp(theta[j] + pace_ * step_[j] * longest_step / longest, settings_.lower[j],
                           settings_.upper[j]);
-  return length;
+  return length_ = length;
+}
+
+void Region::settle(const Common& common) {
+  const std::vector<double> none(weights.size());
+  for (int round = 0; round < most_rounds && !(length_ < settled); ++round) {
+    linearise(false);
+    factor(common);
+    step(common, none);
+  }
+  converged = length_ < settled;
 }
 
 void Region::assess(const Common& common, bool revises, Residuals* residuals) {
+  if (revises) length_ = HUGE_VAL;  // its next step will be under other weights
   Banded inverse;
   factor_.invert_into(inverse);
   for (std::size_t j = 0; j < theta.size(); ++j) inverse.row(j)[j] *= !held_[j];
   for (std::size_t j = 0; j < weights.size(); ++j) {
     const Penalty::Row& row = common.innovations[j];
     flexibility[j] = std::max(1 - weights[j] * row.form(inverse), 0.0);
-    roughness[j] = weights[j] * std::pow(row.apply(theta.data()) - common.path[j], 2);
+    // At the end of the whole step, since the path has taken the whole of its own.
+    const double innovation = row.apply(before_.data()) + row.apply(step_.data());
+    roughness[j] = weights[j] * std::pow(innovation - common.path[j], 2);
   }
   if (residuals) {
     std::vector<Penalty::Row> rows = common.innovations;

@@ -52,6 +52,8 @@ class Region {
   // Takes its Newton step beside the path's `change`, and gives the step's squared length in
   // standard errors.
   double step(const Common& common, const std::vector<double>& change);
+  // Goes on to its optimum for the present path and weights.
+  void settle(const Common& common);
   // After `step`: fills `flexibility`, `roughness` and any `residuals`, and revises the
   // dispersions.
   void assess(const Common& common, bool revises, Residuals* residuals = nullptr);
@@ -60,6 +62,7 @@ class Region {
   // For each innovation, the part of a parameter that the data decide, and its weighted square.
   std::vector<double> flexibility, roughness;
   std::vector<double> parameters, values;  // for each stream
+  bool converged = false;
 
  private:
   bool moves_on_quadratic();
@@ -71,7 +74,7 @@ class Region {
   Banded factor_;
   std::vector<char> held_;
   std::vector<double> before_, evaluated_at_, modelled_at_, gradient_, step_;
-  double pace_ = 1;
+  double pace_ = 1, length_ = HUGE_VAL;
 };
 
 }  // namespace pyepi

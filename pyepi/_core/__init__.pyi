@@ -400,17 +400,17 @@ def link_regions(
     taps: ArrayLike,
     typical_spread: float,
     delay: float,
+    first_count: float,
     drift_costs: Sequence[float],
     workers: int,
     /,
 ) -> tuple[
-    list[tuple[_Floats, _Floats, list[float], list[float], float]],
+    list[tuple[_Floats, _Floats, list[float], list[float], float, bool]],
     _Floats,
     _Floats,
     list[float],
     float,
     int,
-    bool,
 ]: ...
 
 class Covariance:

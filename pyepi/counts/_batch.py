@@ -173,7 +173,8 @@ def _unfinished(
 def _differs(fitted: CountAnalysis, given: CountAnalysis) -> bool:
     if fitted.faults != NOTHING or fitted.design.unknowns.names != given.design.unknowns.names:
         return True
-    return bool(fitted.design.process.settled() != given.design.process.settled())
+    process, other = fitted.design.process, given.design.process
+    return process is not other and bool(process.settled() != other.settled())
 
 
 def in_common(common: CountAnalysis, member: Member) -> Solution:

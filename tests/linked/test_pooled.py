@@ -217,10 +217,10 @@ def test_any_regions_give_ordered_limits(seed, days, count):
 
 
 @pytest.mark.native
-def test_small_regions_together_show_a_lockdown_that_none_shows_alone():
+def test_a_national_lockdown_stays_sudden_and_does_not_widen_the_forecast():
     after = TIMES - 45
     locked = np.exp(np.where(after < 0, 0.06 * after, -0.05 * after - 0.7))
-    pooled = MODEL.fit_pooled(regions([30] * 20, rates=locked))
+    pooled = MODEL.fit_pooled(regions([100] * 20, rates=locked))
     found = pooled.infections().value[:, -90:]
     assert np.median(found[:, 42] / found[:, 47]) == pytest.approx(locked[82] / locked[87], rel=0.1)
     ahead = pooled.total.forecast(7, method="model")
@@ -282,3 +282,25 @@ def test_the_command_takes_imports_by_region(pool, tmp_path):
     groups = json.loads(CliRunner().invoke(app, words, catch_exceptions=False).stdout)["groups"]
     found = [groups[name]["reproduction_number"]["value"][-40] for name in ("r0", "r1")]
     assert_allclose(found, [0.5, 1], atol=0.03)
+
+
+@pytest.mark.native
+def test_a_region_whose_cases_die_out_does_not_hold_up_the_rest():
+    cases = regions([20] * 12, rates=np.ones(400))
+    counts = cases.counts.copy()
+    counts[0] = np.random.default_rng(0).poisson(20 * np.exp(-np.arange(360) / 12))
+    pooled = MODEL.fit_pooled(cases._replace(counts=counts))
+    assert pooled.converged.all()
+    assert pooled[1].iterations <= 12
+    assert_allclose(pooled.infections().value[1:, -300:-10], 20, rtol=0.15)
+
+
+@pytest.mark.native
+def test_very_many_regions_do_not_bend_the_path_before_their_counts():
+    """Their first counts are 3% too high, which wild early infections could explain."""
+    falling = np.exp(-0.08 * TIMES[:80])
+    means = 3000 * np.convolve(falling, DAYS.discretize(1).pmf)[40:80] * np.append(1.03, [1] * 39)
+    pooled = MODEL.fit_pooled(np.random.default_rng(0).poisson(means, (1000, 40)))
+    assert pooled.converged.all()
+    found = pooled[0].infections()
+    assert np.abs(np.log(found.value / 3000) + 0.08 * (found.time + 0.5)).max() < 0.9

@@ -1,12 +1,15 @@
 """The prior of linked fits: growth that wanders about zero, as an autoregression of order two."""
 
 import math
+from functools import lru_cache
+from typing import cast
 
 import numpy as np
 
 from pyepi._checks import Floats
 from pyepi.backcalc._convolution import Convolution
 from pyepi.backcalc._spline import SplineLayout
+from pyepi.counts._analysis import CountAnalysis
 from pyepi.counts._process import Continuation
 from pyepi.inference._penalty import Penalty
 
@@ -14,6 +17,12 @@ from pyepi.inference._penalty import Penalty
 _MEMORY = 1.4
 # Growth typically changes the log of infections by this much in that time.
 _TYPICAL_CHANGE = 0.34
+
+
+def centres(analysis: CountAnalysis) -> Floats:
+    """The time about which each coefficient of its unbroken spline acts."""
+    (spline,) = cast(Convolution, analysis.design.process).splines
+    return spline.knots[0] + spline.gap * np.arange(-1.0, spline.knots.size + 1)
 
 
 def delay_in_knots(process: Convolution) -> float:
@@ -32,6 +41,7 @@ def typical_spread(root: float) -> float:
     return -_TYPICAL_CHANGE * math.log(root)
 
 
+@lru_cache(maxsize=8)
 def innovation_taps(root: float, count: int) -> Floats:
     """For each step between coefficients, four taps that end at its later one. They are scaled so
     that unit innovations give growth a variance of one."""

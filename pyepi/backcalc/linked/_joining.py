@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from pyepi._errors import InputError
-from pyepi.backcalc.linked._pooling import centres, common_curve, linked_view
+from pyepi.backcalc.linked._growth import centres
+from pyepi.backcalc.linked._pooling import common_curve, linked_view
 from pyepi.backcalc.linked._region import Region, Shared, View
 from pyepi.backcalc.linked._stream import Stream
 from pyepi.counts._analysis import CountAnalysis
@@ -66,7 +67,7 @@ def _with_the_same_regions(series: dict[str, Cases]) -> dict[str, Cases]:
 
 
 class Joining:
-    """Each stream is first fitted `alone` on knots of its own, which finds its calendar and its faults."""
+    """Each stream is first fitted `alone`, on its own knots, to find its calendar and faults."""
 
     def __init__(
         self,

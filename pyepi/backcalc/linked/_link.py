@@ -10,6 +10,7 @@ from pyepi import _core
 from pyepi._checks import Floats
 from pyepi.backcalc._convolution import Convolution
 from pyepi.backcalc.linked._growth import (
+    centres,
     delay_in_knots,
     growth_root,
     innovation_taps,
@@ -28,14 +29,24 @@ def link_growth(
     processes = [cast(Convolution, view.analysis.design.process) for view in regions[0].views]
     delay = min(map(delay_in_knots, processes))
     root = growth_root(delay)
+    start = min(view.analysis.observed_span[0] for region in regions for view in region.views)
+    first_count = float(centres(regions[0].views[0].analysis).searchsorted(start))
     taps = innovation_taps(root, regions[0].banded - 1)
-    fitted, path, errors, drifts, parameters, rounds, converged = _core.link_regions(
-        list(map(_as_native, regions)), taps, typical_spread(root), delay, drift_costs, workers
+    fitted, path, errors, drifts, parameters, rounds = _core.link_regions(
+        list(map(_as_native, regions)),
+        taps,
+        typical_spread(root),
+        delay,
+        first_count,
+        drift_costs,
+        workers,
     )
     errors = errors.reshape(-1, len(taps))
     shared = Shared(root, path, errors, parameters, tuple(drifts), *regions[0].shared[-2:])
     linked = []
-    for region, (theta, weights, values, counts, bends) in zip(regions, fitted, strict=True):
+    for region, (theta, weights, values, counts, bends, converged) in zip(
+        regions, fitted, strict=True
+    ):
         views = []
         for stream, (analysis, alone) in enumerate(region.views):
             estimates = analysis.unknowns.rounded(theta[region.places(stream)])

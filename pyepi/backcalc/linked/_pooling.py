@@ -6,11 +6,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from pyepi._checks import Floats
 from pyepi._parallel import count_workers
 from pyepi.backcalc._convolution import Convolution
 from pyepi.backcalc._curves import Smooth
 from pyepi.backcalc._fit import BackCalculationFit
+from pyepi.backcalc.linked._growth import centres
 from pyepi.backcalc.linked._link import link_growth, share_delay
 from pyepi.backcalc.linked._pooled import PooledFits
 from pyepi.backcalc.linked._region import Region, Shared, View
@@ -111,12 +111,6 @@ def _unbroken(fit: BackCalculationFit, curves: object) -> View:
     return View(
         analysis, fit._solution._replace(theta=theta, weights=analysis.problem.penalty.start)
     )
-
-
-def centres(analysis: CountAnalysis) -> Floats:
-    """The time about which each coefficient of its unbroken spline acts."""
-    (spline,) = cast(Convolution, analysis.design.process).splines
-    return spline.knots[0] + spline.gap * np.arange(-1.0, spline.knots.size + 1)
 
 
 def has_open_growth(curve: object) -> bool:
