@@ -7,6 +7,8 @@
 namespace pyepi {
 namespace {
 
+constexpr double least_freedom = 4, typical_variance = 0.1;
+
 // The log of the normal's lower tail at z, and the density over that tail.
 std::pair<double, double> lower_tail(double z) {
   if (z < -30) return {-z * z / 2 - std::log(-z) - half_log_two_pi, -z - 1 / z};
@@ -66,7 +68,8 @@ class LogNormal final : public Objective {
                                                             : theta[j] + shift;
   }
 
-  // A step of EM, with allowance for the parameters that were fitted.
+  // A step of EM, with allowance for the parameters that were fitted. A curve can pass through a
+  // few samples, so a typical variance makes up any degrees of freedom that they lack.
   Overdispersion overdispersion(const double* theta, double parameters) override {
     model_->evaluate(theta, means_, false);
     const double variance = theta[options_.dispersion], rows = samples_.size();
@@ -76,7 +79,9 @@ class LogNormal final : public Objective {
           (log_value - std::log(std::max(means_.value[row], 1e-150))) / std::sqrt(variance);
       squares += variance * (is_bound ? 1 - z * lower_tail(z).second : z * z);
     }
-    return {squares / std::max(rows - parameters, 1.0), rows, rows, 1e4 * rows};
+    const double freedom = std::max(rows - parameters, 0.0);
+    const double lacking = std::max(least_freedom - freedom, 0.0);
+    return {(squares + lacking * typical_variance) / (freedom + lacking), rows, rows, 1e4 * rows};
   }
 
   int data_size() const override { return model_->shape.rows; }

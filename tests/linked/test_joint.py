@@ -278,6 +278,7 @@ def test_any_stream_of_pooled_regions_is_forecast_and_backtested():
     for method, within in (("auto", 0.08), ("trend", 0.35)):
         assert_allclose(fits.forecast(7, method=method, stream="deaths").value, truth, rtol=within)
     assert_allclose(fits.total.forecast(7, stream="deaths").value, truth.sum(axis=0), rtol=0.08)
+    assert_allclose(fits.expected(stream="deaths").value[0], 0.015 * means(TO_DEATH), rtol=0.1)
     past = MODEL.backtest(data, 7, stream="deaths", start=119, every=7)
     assert past.value.shape == (2, 3, 7)
     assert past.relative_wis < 0.8
@@ -288,3 +289,24 @@ def test_a_backtest_does_not_take_earlier_counts_for_incomplete():
     delayed = ep.JointBackCalculation({"cases": late, "deaths": TO_DEATH})
     plain, past = (model.backtest(streams(), 7, start=100, every=33) for model in (MODEL, delayed))
     assert_allclose(past.value[0], plain.value[0], rtol=0.01)
+
+
+@pytest.mark.native
+@pytest.mark.parametrize("samples", [1, 2, 3, 5])
+def test_a_few_samples_do_not_pin_the_curve(samples):
+    random, days = np.random.default_rng(samples), np.linspace(40, 130, samples).astype(int)
+    copies = np.full(140, np.nan)
+    copies[days] = means(DAYS)[days] * random.lognormal(0, 0.4, samples)
+    data = {
+        "cases": streams(size=0.01)["cases"],
+        "copies": ep.Cases(copies, start=MONDAY, gaps="unobserved"),
+    }
+    fit = ep.JointBackCalculation({"cases": DAYS, "copies": ep.Stream(DAYS, "lognormal")}).fit(data)
+    assert fit.params["copies.dispersion"] > 0.02
+    assert_allclose(fit.expected().value[days], 0.003 * means(DAYS)[days], rtol=0.2)
+
+
+def test_a_weekday_without_cases_has_a_finite_forecast():
+    counts = streams(size=0.1)["cases"].counts * (np.arange(140) % 7 != 3)
+    model = ep.JointBackCalculation({"cases": ep.Stream(DAYS, weekday=True, outliers="keep")})
+    assert model.fit({"cases": ep.Cases(counts, start=MONDAY)}).forecast(7).upper[3] == 0

@@ -389,6 +389,26 @@ class JointFits(PooledFits[JointFit]):
 
     _member_kind: ClassVar[type[LinkedFit]] = JointFit
 
+    def expected(self, stream: str | None = None, level: float = 0.95) -> Estimate:  # type: ignore[override]
+        """The expected value of one stream in each of its intervals, in every region.
+
+        Parameters
+        ----------
+        stream, level : optional
+            As for `JointFit.expected`.
+
+        Returns
+        -------
+        Estimate
+            With a row for each region.
+
+        Raises
+        ------
+        InputError
+            If there is no such stream, or `level` is not between 0 and 1.
+        """
+        return self._combine("expected", stream, level)
+
     def forecast(
         self,
         steps: int,

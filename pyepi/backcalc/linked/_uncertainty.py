@@ -1,6 +1,7 @@
 """The uncertainty of a linked fit: that of one region for a known shared part, and the moves that
 the shared part's errors give it."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from pyepi.inference._solution import Solution
 from pyepi.inference._uncertainty import Followed, Uncertainty
 
 _STEADY, _NUDGE = 1e-5, 1e-4
+# A weekday's factor that has vanished has no curvature in its log, whose error is then this.
+_WIDEST_WEEKDAY = 3.0
 # The weights were chosen from the data, and intervals trust them only this far.
 _TRUST = 0.75
 
@@ -47,12 +50,15 @@ class RegionErrors:
             add_growth(penalty, region.shared.root, _TRUST * region.weights)
         else:
             analysis, solution = region.views[0]
-            penalty, weights = analysis.problem.penalty, solution.weights
+            penalty, weights = copy(analysis.problem.penalty), solution.weights
         for stream, view in enumerate(region.views):
             places, unknowns = region.places(stream), view.analysis.unknowns
             spread = max(region.shared.drifts[stream], _STEADY)
             if view.drift:
                 penalty.add(places[view.drift], {0: 1}, spread**-2)
+            if (weekdays := view.analysis.design.observer.weekdays) is not None:
+                logs = places[weekdays.first :][: 6 * len(weekdays.weeks)]
+                penalty.add(logs, {0: 1}, _WIDEST_WEEKDAY**-2)
             if unknowns.tests_dispersion and view.solution.theta[unknowns.dispersion] == 0:
                 box[1, places[unknowns.dispersion]] = 0
         settings = _core.Settings(box, penalty.rows, penalty.splines, False, -1, False, 1, 0.0)
