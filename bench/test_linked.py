@@ -56,9 +56,9 @@ def costs():
         ("3,000 of them", seconds(MODEL.fit_pooled, many, repeats=1, **alone), "300", pooled, 12),
         (
             "Three streams",
-            seconds(JOINT.fit, streams),
+            seconds(JOINT.fit, streams, repeats=50),
             "one",
-            seconds(MODEL.fit, streams["cases"]),
+            seconds(MODEL.fit, streams["cases"], repeats=50),
             4,
         ),
     ]

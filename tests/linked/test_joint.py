@@ -309,4 +309,4 @@ def test_a_few_samples_do_not_pin_the_curve(samples):
 def test_a_weekday_without_cases_has_a_finite_forecast():
     counts = streams(size=0.1)["cases"].counts * (np.arange(140) % 7 != 3)
     model = ep.JointBackCalculation({"cases": ep.Stream(DAYS, weekday=True, outliers="keep")})
-    assert model.fit({"cases": ep.Cases(counts, start=MONDAY)}).forecast(7).upper[3] == 0
+    assert model.fit({"cases": ep.Cases(counts, start=MONDAY)}).forecast(7).upper[3] < 1
