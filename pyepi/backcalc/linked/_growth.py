@@ -22,7 +22,7 @@ _TYPICAL_CHANGE = 0.34
 def centres(analysis: CountAnalysis) -> Floats:
     """The time about which each coefficient of its unbroken spline acts."""
     (spline,) = cast(Convolution, analysis.design.process).splines
-    return spline.knots[0] + spline.gap * np.arange(-1.0, spline.knots.size + 1)
+    return np.asarray(spline.knots[0] + spline.gap * np.arange(-1, spline.knots.size + 1))
 
 
 def delay_in_knots(process: Convolution) -> float:
