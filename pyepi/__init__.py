@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from pyepi.backcalc._model import BackCalculation
     from pyepi.backcalc._point_source import PointSource
     from pyepi.backcalc.linked._fit import LinkedFit
-    from pyepi.backcalc.linked._joint_fit import JointFit, JointFits
+    from pyepi.backcalc.linked._joint_fit import JointFit
+    from pyepi.backcalc.linked._joint_fits import JointFits
     from pyepi.backcalc.linked._joint_model import JointBackCalculation
     from pyepi.backcalc.linked._pooled import PooledFits
     from pyepi.backcalc.linked._stream import Stream
@@ -106,7 +107,8 @@ _lazy.export(
         "cohort._fit_distribution": "fit_distribution",
         "cohort._multivariate": "MultivariateFit",
         "backcalc.linked._fit": "LinkedFit",
-        "backcalc.linked._joint_fit": "JointFit JointFits",
+        "backcalc.linked._joint_fit": "JointFit",
+        "backcalc.linked._joint_fits": "JointFits",
         "backcalc.linked._joint_model": "JointBackCalculation",
         "backcalc.linked._pooled": "PooledFits",
         "backcalc.linked._stream": "Stream",

@@ -82,7 +82,7 @@ class Linker {
     for (bool revises = true; revises; ++round) {
       each([](Region& region) { region.linearise(false); });
       if (round == first_choice) choose_drifts(costs);
-      const double longest = step(solve_for_path(true), true);
+      const double longest = step(solve_for_path(true), round > 0);
       if (round == 0 || (round >= first_choice && round < last_choice && finds_breaks())) continue;
       revises = (revise_weights() > 0.1 || longest > 1 || round < 5) && round < most_revisions;
       set_weights(revises || !shares_ ? 1 : firmness);

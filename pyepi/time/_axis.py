@@ -80,12 +80,9 @@ class TimeAxis:
             return cuts
         slack, end = _SLACK * self.width, min(end, self.end)
         points = np.append(np.asarray(extra, dtype=float), [start, end])
-        points = points[(points >= start) & (points <= end)]
-        after = np.clip(np.searchsorted(cuts, points), 1, max(cuts.size - 1, 1))
-        nearest = np.minimum(
-            np.abs(cuts[after - 1] - points), np.abs(cuts[after % cuts.size] - points)
-        )
-        cuts = np.union1d(cuts, points[nearest > slack])
+        is_new = cuts.searchsorted(points - slack) == cuts.searchsorted(points + slack, "right")
+        if (points := points[is_new & (points >= start) & (points <= end)]).size:
+            cuts = np.union1d(cuts, points)
         return cuts[(cuts >= start - slack) & (cuts <= end + slack)]
 
     def extended(self, steps: int) -> "TimeAxis":

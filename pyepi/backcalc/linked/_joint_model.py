@@ -17,7 +17,8 @@ from pyepi.backcalc._curves import Smooth
 from pyepi.backcalc._model import SMOOTH
 from pyepi.backcalc.linked._backtest import reported_shares, reporting_until
 from pyepi.backcalc.linked._joining import Joining, on_one_clock
-from pyepi.backcalc.linked._joint_fit import JointFit, JointFits
+from pyepi.backcalc.linked._joint_fit import JointFit
+from pyepi.backcalc.linked._joint_fits import JointFits
 from pyepi.backcalc.linked._link import link_growth
 from pyepi.backcalc.linked._pooling import MOST_KNOTS, has_open_growth
 from pyepi.backcalc.linked._stream import Stream
