@@ -41,8 +41,8 @@ def seconds(work, *arguments, repeats=3, **options):
 
 def costs():
     random, alone = np.random.default_rng(SEED), {"workers": 1, "progress": False}
-    some = region_counts(random, 0.03, 300, 365)[0]
-    many = some._replace(counts=random.poisson(np.tile(some.counts, (10, 1))))
+    many = region_counts(random, 0.03, 3000, 365)[0]
+    some = many._replace(counts=many.counts[:300])
     streams = stream_counts(random, 0.25)[0]
     pooled = seconds(MODEL.fit_pooled, some, **alone)
     return [
@@ -53,7 +53,7 @@ def costs():
             seconds(MODEL.fit_many, some, **alone),
             3,
         ),
-        ("3,000 of them", seconds(MODEL.fit_pooled, many, repeats=1, **alone), "300", pooled, 12),
+        ("3,000 of them", seconds(MODEL.fit_pooled, many, **alone), "300", pooled, 12),
         (
             "Three streams",
             seconds(JOINT.fit, streams, repeats=50),

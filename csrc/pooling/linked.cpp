@@ -28,6 +28,7 @@ constexpr double typical_strength = 14;
 constexpr double firmness = 2.4;
 // The standard deviation of a step in the log of a share.
 constexpr double first_drift = 0.07, drift_stride = 1.7, least_drift = 0.02, most_drift = 0.4;
+constexpr double for_severity = 5;  // what a drift's cost counts for again, if only one is steady
 
 double sum(const std::vector<double>& values) {
   return std::accumulate(values.begin(), values.end(), 0.0);
@@ -263,6 +264,24 @@ class Linker {
     return total;
   }
 
+  // Where no two streams agree, little but the priors can say which is steady, so the costs count
+  // for more. Gives the evidence.
+  double choose_only_steady(const DriftCosts& costs) {
+    std::vector<double>& drifts = common_.drifts;
+    std::size_t steady = std::find(drifts.begin(), drifts.end(), 0.0) - drifts.begin();
+    double best = evidence(costs);
+    for (std::size_t k = 0; k < costs.size(); ++k) {
+      if (!(costs[k] > costs[steady])) continue;
+      std::swap(drifts[k], drifts[steady]);
+      if (const double found = evidence(costs);
+          found + for_severity * (costs[k] - costs[steady]) > best)
+        best = found, steady = k;
+      else
+        std::swap(drifts[k], drifts[steady]);
+    }
+    return best;
+  }
+
   // Backward elimination: the drift whose loss helps most is dropped, for as long as one helps. One
   // stream must end steady. Each that is left then takes its best size.
   void choose_drifts(const DriftCosts& costs) {
@@ -283,6 +302,7 @@ class Linker {
             highest = found, chosen = k;
       if ((drops = chosen < costs.size())) drifts[chosen] = 0, best = highest;
     }
+    if (std::count(drifts.begin(), drifts.end(), 0.0) == 1) best = choose_only_steady(costs);
     for (std::size_t k = 0; k < costs.size(); ++k)
       for (const double factor : {drift_stride, 1 / drift_stride}) {
         const double start = drifts[k];

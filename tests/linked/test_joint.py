@@ -310,3 +310,18 @@ def test_a_weekday_without_cases_has_a_finite_forecast():
     counts = streams(size=0.1)["cases"].counts * (np.arange(140) % 7 != 3)
     model = ep.JointBackCalculation({"cases": ep.Stream(DAYS, weekday=True, outliers="keep")})
     assert model.fit({"cases": ep.Cases(counts, start=MONDAY)}).forecast(7).upper[3] < 1
+
+
+@pytest.mark.native
+@pytest.mark.parametrize("seed", range(3))
+def test_clear_evidence_outweighs_severity(seed):
+    random, days = np.random.default_rng(seed), np.arange(140)
+    delays = {
+        "cases": DAYS,
+        "admissions": ep.Gamma.from_moments(mean=11, std=5),
+        "deaths": TO_DEATH,
+    }
+    shares = [0.3, 0.1 * np.exp(0.5 * np.cos(days / 9)), 0.05 * np.exp(0.5 * np.sin(days / 7))]
+    pairs = zip(delays.items(), shares, strict=True)
+    data = {name: random.poisson(share * means(delay)) for (name, delay), share in pairs}
+    assert ep.JointBackCalculation(delays).fit(data).drifting == ("admissions", "deaths")
