@@ -93,6 +93,15 @@ BreakPrior break_prior(double delay) {
   return {spread, spread / delay, correlation, std::log(hazard / delay)};
 }
 
+double BreakPrior::posterior_log_odds(const Evidence& evidence) const {
+  const auto [x, y, of_jump, of_turn, of_both] = evidence;
+  const double cross = correlation * jump * turn, area = std::pow(jump * turn, 2) - cross * cross;
+  const double xx = of_jump + turn * turn / area, yy = of_turn + jump * jump / area;
+  const double xy = of_both - cross / area, volume = xx * yy - xy * xy;
+  const double score = (x * x * yy - 2 * x * y * xy + y * y * xx) / volume;
+  return log_odds + (score - std::log(volume * area)) / 2;
+}
+
 void add_spline(const SplinePrior& spline, Penalty& penalty, const std::vector<int>& kinks) {
   const auto pieces = spline_pieces(spline.knots, spline.breaks);
   const int first_row = static_cast<int>(penalty.rows.size()), first_group = penalty.groups;

@@ -31,6 +31,12 @@ struct SplinePrior {
 // change of slope from one knot to the next. `log_odds` are those of a break at any one knot.
 struct BreakPrior {
   double jump, turn, correlation, log_odds;
+
+  // What the data say of a jump and a turn at one place: their scores, and their information.
+  struct Evidence {
+    double by_jump, by_turn, of_jump, of_turn, of_both;
+  };
+  double posterior_log_odds(const Evidence& evidence) const;
 };
 
 // `delay` is the median, in gaps between knots.

@@ -17,21 +17,29 @@ constexpr double from_another = 1.5, from_ends = 2;
 // evidence.
 constexpr double look_ahead = 1;
 
-// A break within the step `at` from one coefficient to the next. A jump is growth in that step
-// alone. A turn is half made in it, and goes on as any growth does.
-std::array<Row, 2> terms_of(int at, const Row& innovation, const BreakPrior& prior) {
+// A unit jump and a unit turn within the step `at` from one coefficient to the next, as rows over
+// the innovations. A jump is growth in that step alone. A turn is half made in it, and goes on as
+// any growth does.
+std::array<Row, 2> jump_and_turn(int at, const Row& innovation) {
   const auto& taps = innovation.taps;
-  const double jump[] = {taps[3], taps[3] + taps[2], -taps[0]};
-  const double turn[] = {jump[0] / 2, jump[0] + jump[1] / 2, jump[0] + jump[1] + jump[2] / 2};
-  Row both{{at, at + 1, at + 2, at + 2, at + 2}}, rest = both;
+  const double first = taps[3], second = taps[3] + taps[2], third = -taps[0];
+  const std::array<int, Row::size> index{at, at + 1, at + 2, at + 2, at + 2};
+  return {Row{index, {first, second, third}},
+          Row{index, {first / 2, first + second / 2, first + second + third / 2}}};
+}
+
+// Those whose effects are standard normal and independent.
+std::array<Row, 2> terms_of(const std::array<Row, 2>& unit, const BreakPrior& prior) {
+  const auto& [jump, turn] = unit;
+  Row both = jump, rest = turn;
   for (int k = 0; k < 3; ++k) {
-    both.taps[k] = prior.jump * jump[k] + prior.correlation * prior.turn * turn[k];
-    rest.taps[k] = std::sqrt(1 - prior.correlation * prior.correlation) * prior.turn * turn[k];
+    both.taps[k] = prior.jump * jump.taps[k] + prior.correlation * prior.turn * turn.taps[k];
+    rest.taps[k] *= std::sqrt(1 - prior.correlation * prior.correlation) * prior.turn;
   }
   return {both, rest};
 }
 
-double log_bayes_factor(const std::array<Row, 2>& terms, const Residuals& residuals) {
+BreakPrior::Evidence evidence_for(const std::array<Row, 2>& unit, const Residuals& residuals) {
   const auto information = [&](const Row& left, const Row& right) {
     double sum = 0;
     for (int a = 0; a < 3; ++a)
@@ -40,11 +48,9 @@ double log_bayes_factor(const std::array<Row, 2>& terms, const Residuals& residu
                residuals.information[left.index[std::min(a, b)]][std::abs(a - b)];
     return sum;
   };
-  const auto& [first, second] = terms;
-  const double x = first.apply(residuals.scores.data()), y = second.apply(residuals.scores.data());
-  const double xx = 1 + information(first, first), yy = 1 + information(second, second);
-  const double xy = information(first, second), volume = xx * yy - xy * xy;
-  return ((x * x * yy - 2 * x * y * xy + y * y * xx) / volume - std::log(volume)) / 2;
+  const auto& [jump, turn] = unit;
+  return {jump.apply(residuals.scores.data()), turn.apply(residuals.scores.data()),
+          information(jump, jump), information(turn, turn), information(jump, turn)};
 }
 
 }  // namespace
@@ -69,7 +75,7 @@ bool add_breaks(const Residuals& residuals, const std::vector<Row>& innovations,
   std::vector<std::pair<double, int>> likely;
   for (int at = std::max<int>(timing.first_count + margin, 2); at + 2 + margin < count; ++at)
     if (const double log_odds =
-            prior.log_odds + log_bayes_factor(terms_of(at, innovations[at], prior), residuals);
+            prior.posterior_log_odds(evidence_for(jump_and_turn(at, innovations[at]), residuals));
         log_odds > -look_ahead)
       likely.emplace_back(log_odds, at);
   std::sort(likely.rbegin(), likely.rend());
@@ -78,7 +84,8 @@ bool add_breaks(const Residuals& residuals, const std::vector<Row>& innovations,
       return term.length() > 1 && std::abs(term.index[0] - at) <= 2 + from_another * delay;
     };
     if (std::none_of(terms.begin(), terms.end(), is_near))
-      for (const Row& term : terms_of(at, innovations[at], prior)) terms.push_back(term);
+      for (const Row& term : terms_of(jump_and_turn(at, innovations[at]), prior))
+        terms.push_back(term);
   }
   return static_cast<int>(terms.size()) > before;
 }

@@ -22,7 +22,7 @@ Residuals auxiliary_residuals(const std::vector<Penalty::Row>& rows,
                               const std::vector<double>& weights, const std::vector<double>& point,
                               const Banded& inverse);
 
-// Adds two `terms` for each new break that is likelier than not. They are over the `innovations`,
+// Adds two `terms` for each new break that the residuals call for. They are over the `innovations`,
 // and their effects are standard normal. Says whether there was any.
 bool add_breaks(const Residuals& residuals, const std::vector<Penalty::Row>& innovations,
                 Timing timing, std::vector<Penalty::Row>& terms);

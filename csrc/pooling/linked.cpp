@@ -1,7 +1,6 @@
 #include "pooling/linked.hpp"
 
 #include <numeric>
-#include <utility>
 
 #include "fitting/scoring.hpp"
 #include "fitting/smoothing.hpp"
@@ -26,9 +25,6 @@ constexpr double typical_strength = 14;
 // Chance in transmission is part of a region's own path, and none of its reproduction number. So
 // the estimate holds that path this much more firmly than its likelihood would.
 constexpr double firmness = 2.4;
-// The standard deviation of a step in the log of a share.
-constexpr double first_drift = 0.07, drift_stride = 1.7, least_drift = 0.02, most_drift = 0.4;
-constexpr double for_severity = 5;  // what a drift's cost counts for again, if only one is steady
 
 double sum(const std::vector<double>& values) {
   return std::accumulate(values.begin(), values.end(), 0.0);
@@ -82,9 +78,12 @@ class Linker {
     int& round = fit_.rounds;
     for (bool revises = true; revises; ++round) {
       each([](Region& region) { region.linearise(false); });
-      if (round == first_choice) choose_drifts(costs);
+      if (round == first_choice)
+        choose_drifts(costs, [&] { return log_likelihood(); }, common_.drifts);
       const double longest = step(solve_for_path(true), round > 0);
-      if (round == 0 || (round >= first_choice && round < last_choice && finds_breaks())) continue;
+      if (round == 0) continue;
+      if (shares_) factor_.invert_into(inverse_);
+      if (round >= first_choice && round < last_choice && finds_breaks()) continue;
       revises = (revise_weights() > 0.1 || longest > 1 || round < 5) && round < most_revisions;
       set_weights(revises || !shares_ ? 1 : firmness);
     }
@@ -177,10 +176,8 @@ class Linker {
   // A break of one region among several is its own affair.
   bool finds_breaks() {
     if (shares_) {
-      Banded inverse;
-      factor_.invert_into(inverse);
       const std::vector<double> weights(shared_weights_.begin(), shared_weights_.begin() + count_);
-      residuals_ = auxiliary_residuals(common_.terms, weights, effects_, inverse);
+      residuals_ = auxiliary_residuals(common_.terms, weights, effects_, inverse_);
     }
     if (!add_breaks(residuals_, common_.innovations, timing_, common_.terms)) return false;
     effects_.resize(common_.terms.size());
@@ -223,11 +220,9 @@ class Linker {
 
   // Gives the path's effective number of parameters.
   double revise_shared_weights() {
-    Banded inverse;
-    factor_.invert_into(inverse);
     std::vector<double> flexibility(count_), roughness(count_);
     for (int j = 0; j < count_; ++j) {
-      flexibility[j] = std::max(1 - shared_weights_[j] * inverse.row(j)[j], 0.0);
+      flexibility[j] = std::max(1 - shared_weights_[j] * inverse_.row(j)[j], 0.0);
       roughness[j] = shared_weights_[j] * std::pow(effects_[j], 2);
     }
     fit_.shared_parameters = sum(flexibility);
@@ -255,64 +250,11 @@ class Linker {
       multiples_[r].apply(factor * weight_, regions_[r].weights);
   }
 
-  double evidence(const DriftCosts& costs) {
+  // The marginal one, for the present path.
+  double log_likelihood() {
     std::vector<double> parts(regions_.size());
     in_runs([&](std::size_t, std::size_t r) { parts[r] = regions_[r].factor(common_); });
-    double total = sum(parts);
-    for (std::size_t k = 0; k < costs.size(); ++k)
-      total -= common_.drifts[k] > 0 && std::isfinite(costs[k]) ? costs[k] : 0;
-    return total;
-  }
-
-  // Where no two streams agree, little but the priors can say which is steady, so the costs count
-  // for more. Gives the evidence.
-  double choose_only_steady(const DriftCosts& costs) {
-    std::vector<double>& drifts = common_.drifts;
-    std::size_t steady = std::find(drifts.begin(), drifts.end(), 0.0) - drifts.begin();
-    double best = evidence(costs);
-    for (std::size_t k = 0; k < costs.size(); ++k) {
-      if (!(costs[k] > costs[steady])) continue;
-      std::swap(drifts[k], drifts[steady]);
-      if (const double found = evidence(costs);
-          found + for_severity * (costs[k] - costs[steady]) > best)
-        best = found, steady = k;
-      else
-        std::swap(drifts[k], drifts[steady]);
-    }
-    return best;
-  }
-
-  // Backward elimination: the drift whose loss helps most is dropped, for as long as one helps. One
-  // stream must end steady. Each that is left then takes its best size.
-  void choose_drifts(const DriftCosts& costs) {
-    std::vector<double>& drifts = common_.drifts;
-    if (*std::min_element(costs.begin(), costs.end()) == HUGE_VAL) return;
-    double best = evidence(costs);
-    const auto evidence_with = [&](std::size_t k, double spread) {
-      const double before = std::exchange(drifts[k], spread), found = evidence(costs);
-      drifts[k] = before;
-      return found;
-    };
-    for (bool drops = true; drops;) {
-      double highest = std::count(drifts.begin(), drifts.end(), 0.0) ? best : -HUGE_VAL;
-      std::size_t chosen = costs.size();
-      for (std::size_t k = 0; k < costs.size(); ++k)
-        if (drifts[k] > 0 && std::isfinite(costs[k]))
-          if (const double found = evidence_with(k, 0); found > highest)
-            highest = found, chosen = k;
-      if ((drops = chosen < costs.size())) drifts[chosen] = 0, best = highest;
-    }
-    if (std::count(drifts.begin(), drifts.end(), 0.0) == 1) best = choose_only_steady(costs);
-    for (std::size_t k = 0; k < costs.size(); ++k)
-      for (const double factor : {drift_stride, 1 / drift_stride}) {
-        const double start = drifts[k];
-        while (drifts[k] * factor > least_drift && drifts[k] * factor < most_drift) {
-          const double found = evidence_with(k, drifts[k] * factor);
-          if (!(found > best)) break;
-          drifts[k] *= factor, best = found;
-        }
-        if (drifts[k] != start) break;
-      }
+    return sum(parts);
   }
 
   Linked& fit_;
@@ -329,8 +271,8 @@ class Linker {
   Multiples shared_multiples_;
   std::vector<double> shared_weights_, effects_;  // of each term
   std::vector<Reduced> sums_;
-  Residuals residuals_;  // of the shared path, or of the only region
-  Banded factor_;
+  Residuals residuals_;      // of the shared path, or of the only region
+  Banded factor_, inverse_;  // of the effects' precision
 };
 
 }  // namespace
@@ -340,10 +282,7 @@ Linked fit_linked(std::vector<RegionSpec> regions, std::vector<Penalty::Row> inn
                   const Poll& poll) {
   const int count = static_cast<int>(innovations.size());
   Linked fit;
-  fit.common = {std::move(innovations), {}, std::vector<double>(count), {}};
-  // Until they are chosen, all that may drift do so, so that none bends the curve.
-  for (const double cost : drift_costs)
-    fit.common.drifts.push_back(cost < HUGE_VAL ? first_drift : 0);
+  fit.common = {std::move(innovations), {}, std::vector<double>(count), first_drifts(drift_costs)};
   fit.regions.reserve(regions.size());
   for (RegionSpec& spec : regions)
     fit.regions.emplace_back(std::move(spec), count + 1, std::pow(typical_spread, -2));

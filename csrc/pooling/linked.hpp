@@ -7,13 +7,10 @@
 #pragma once
 
 #include "parallel/parallel.hpp"
+#include "pooling/drifts.hpp"
 #include "pooling/region.hpp"
 
 namespace pyepi {
-
-// What it takes off the log odds of a model that a stream drifts: infinite if it may not, and minus
-// infinity if it must.
-using DriftCosts = std::vector<double>;
 
 struct Linked {
   std::vector<Region> regions;

@@ -207,21 +207,17 @@ class Search {
     if (evidence(trial.log_weight) == -HUGE_VAL) return best;
     const std::vector<double> point = optimum();
     factor_.invert_into(inverse_);
-    // The prior covariance of the two bends, which are half the turn plus and minus the jump.
-    const auto [jump, turn, correlation, prior_odds] = break_prior(search_.prior.delay);
-    const double even = turn * turn / 4, odd = jump * jump, cross = correlation * jump * turn;
-    const double caa = even + odd + cross, cbb = even + odd - cross, cab = even - odd;
+    const BreakPrior prior = break_prior(search_.prior.delay);
     for (int r = 1; r + 2 < bends_.count; ++r) {
       if (!is_clear(r, trial)) continue;
       const Penalty::Row &a = penalty_.rows[bends_.first_row + r], &b = (&a)[1];
       const double wa = weights_[r], wb = weights_[r + 1];
       const double x = wa * a.apply(point.data()), y = wb * b.apply(point.data());
       const double xx = wa - wa * wa * a.form(inverse_), yy = wb - wb * wb * b.form(inverse_);
-      const double xy = -wa * wb * a.form(inverse_, b), area = caa * cbb - cab * cab;
-      const double paa = xx + cbb / area, pbb = yy + caa / area, pab = xy - cab / area;
-      const double volume = paa * pbb - pab * pab;
-      const double score = (x * x * pbb - 2 * x * y * pab + y * y * paa) / volume;
-      const double log_odds = prior_odds + (score - std::log(volume * area)) / 2;
+      const double xy = -wa * wb * a.form(inverse_, b);
+      // The two bends are half the turn plus and minus the jump.
+      const double log_odds = prior.posterior_log_odds(
+          {x - y, (x + y) / 2, xx - 2 * xy + yy, (xx + 2 * xy + yy) / 4, (xx - yy) / 2});
       if (log_odds > best.second) best = {r, log_odds};
     }
     return best;

@@ -10,7 +10,7 @@ from pyepi._parametric import brief
 from pyepi.backcalc import _transmission
 from pyepi.backcalc._convolution import Convolution
 from pyepi.backcalc._curve_fit import CurveFit
-from pyepi.backcalc._imported import imports
+from pyepi.backcalc._imported import imports, with_local
 from pyepi.backcalc._outbreak import sharp_diagnostics
 from pyepi.data._doubts import data_diagnostics
 from pyepi.distributions._base import Distribution
@@ -110,7 +110,7 @@ class BackCalculationFit(CurveFit):
         )._replicated_by(None)
 
     def _state(self) -> dict[str, Any]:
-        return super()._state() | ({} if self._local is None else {"local": self._local})
+        return with_local(super()._state(), self._local)
 
     @classmethod
     def _restore(cls, **state: Any) -> Self:

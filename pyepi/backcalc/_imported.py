@@ -34,6 +34,11 @@ def imports(cases: Cases, local: Cases) -> Floats:
     return np.asarray(np.nan_to_num(cases.counts - local.counts))
 
 
+def with_local(state: dict[str, Any], local: object) -> dict[str, Any]:
+    """What is saved of a fit, with any fit of its local cases."""
+    return state if local is None else state | {"local": local}
+
+
 def _by_region(cases: Cases, imported: Any) -> Floats:
     if isinstance(imported, Mapping):
         given = {str(name): _as_imports(series) for name, series in imported.items()}

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 
@@ -63,7 +63,6 @@ class SeriesFits(Fits[FitT]):
     _method: str | None
     _particular: Mapping[int, Findings | Member]  # where the counts chose part of the model
 
-    _is_pooled: ClassVar[bool] = False
     _workers = cast(int | None, None)  # as many as fitted them make their bands
 
     @property
@@ -75,6 +74,10 @@ class SeriesFits(Fits[FitT]):
     def total(self) -> Total:
         """All the series together, with the outputs of one fit."""
         return Total._of(self)
+
+    @property
+    def _is_pooled(self) -> bool:
+        return False
 
     def _shared_changes(self, row: int, name: str, *args: object) -> Floats | None:
         """What each error that the members share does to an output of one of them."""

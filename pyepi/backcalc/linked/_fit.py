@@ -12,6 +12,7 @@ from pyepi._errors import InputError
 from pyepi.backcalc import _transmission
 from pyepi.backcalc._convolution import Convolution
 from pyepi.backcalc._fit import BackCalculationFit
+from pyepi.backcalc._imported import with_local
 from pyepi.backcalc.linked._growth import continuation, typical_spread
 from pyepi.backcalc.linked._region import Region, Shared
 from pyepi.backcalc.linked._uncertainty import LinkedUncertainty, RegionErrors
@@ -136,8 +137,8 @@ class LinkedFit(BackCalculationFit):
 
     def _state(self) -> dict[str, Any]:
         region = self._region.state() | {"shared": self._region.shared._asdict()}
-        local = {} if self._local is None else {"local": self._local}
-        return {"model": self._model, "region": region, "stream": self._stream} | local
+        state = {"model": self._model, "region": region, "stream": self._stream}
+        return with_local(state, self._local)
 
     @classmethod
     def _restore(cls, **state: Any) -> Self:

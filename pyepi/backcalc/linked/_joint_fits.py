@@ -78,7 +78,7 @@ class JointFits(PooledFits[JointFit]):
         return self._combine("forecast", steps, level, stream=stream)
 
     @property
-    def _is_pooled(self) -> bool:  # type: ignore[override]
+    def _is_pooled(self) -> bool:
         return bool(self._regions[min(self._regions)].shared.path.size)
 
     def _call(self) -> Call:

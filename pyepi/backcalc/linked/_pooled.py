@@ -9,7 +9,7 @@ import numpy as np
 
 from pyepi._checks import Floats
 from pyepi.backcalc._fit import BackCalculationFit
-from pyepi.backcalc._imported import imports
+from pyepi.backcalc._imported import imports, with_local
 from pyepi.backcalc.linked._fit import LinkedFit
 from pyepi.backcalc.linked._region import Region, Shared
 from pyepi.backcalc.linked._uncertainty import JointRandom
@@ -40,7 +40,6 @@ class PooledFits(SeriesFits[FitT]):
 
     _regions: Mapping[int, Region]  # the others could not be fitted, or have no cases
 
-    _is_pooled = True
     _member_kind: ClassVar[type[LinkedFit]] = LinkedFit
     _local = cast("PooledFits[Any] | None", None)  # those of the cases which were not imported
 
@@ -89,6 +88,10 @@ class PooledFits(SeriesFits[FitT]):
         if any(follows_trend(self[row]._analysis, chosen) for row in self._usable()):
             return self._forecast_together(steps, level, signals)
         return super().forecast(steps, level, method=chosen)
+
+    @property
+    def _is_pooled(self) -> bool:
+        return True
 
     def _forecasts_apart(self, *args: object, **options: object) -> dict[int, Estimate]:
         return {}
@@ -142,8 +145,8 @@ class PooledFits(SeriesFits[FitT]):
         alone = SeriesFits[Any](
             self._solutions, self.cases, self._model, self._analyses, self.names, None, unpooled
         )
-        local = {} if self._local is None else {"local": self._local}
-        return alone._state() | {"regions": regions, "shared": tuple(shared.values())} | local
+        state = alone._state() | {"regions": regions, "shared": tuple(shared.values())}
+        return with_local(state, self._local)
 
     @classmethod
     def _restore(cls, **state: Any) -> Self:
