@@ -28,3 +28,21 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("the public data in ../shared are not available")
     return folder
+
+
+@pytest.fixture
+def dask_executor():
+    distributed = pytest.importorskip("distributed")
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with (
+        distributed.LocalCluster(
+            **options, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client.get_executor()

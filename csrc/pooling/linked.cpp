@@ -95,7 +95,10 @@ class Linker {
       step(solve_for_path(afresh), false);
       if (path_step_ < settled_path) break;
     }
-    each([&](Region& region) { region.settle(common_); });
+    each([&](Region& region) {
+      region.settle(common_);
+      region.converged &= path_step_ < settled_path;
+    });
     // The intervals take the weights as the likelihood chose them.
     set_weights(1);
     each([](Region& region) { region.linearise(true); });

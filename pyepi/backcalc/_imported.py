@@ -9,12 +9,14 @@ from pyepi import _checks
 from pyepi._checks import Floats
 from pyepi._errors import InputError
 from pyepi.data._cases import Cases
-from pyepi.data._series import one_series
+from pyepi.data._series import as_cases, one_series
 from pyepi.time._align import align
 
 
 def local_cases(cases: Cases, imported: object) -> Cases:
     """The counts less those imported, which are matched by any dates and names, or else zero."""
+    if isinstance(imported, list | tuple) and any(isinstance(row, Cases) for row in imported):
+        imported = as_cases(imported)
     if isinstance(imported, Cases | Mapping) or hasattr(imported, "iloc"):
         arrivals = _by_region(cases, imported)
     else:

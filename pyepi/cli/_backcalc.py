@@ -96,7 +96,7 @@ def backcalc(
 
     if not _wants_nowcast(context):
         cases = o.cases_from(context, out_of=out_of)
-    elif by and pool:
+    elif by and pool and method in (None, "scoring"):
         cases = with_triangles(cast(Triangles, o.triangles_from(context)))
     elif isinstance(made := o.nowcast_of(o.triangles_from(context), workers=workers), ep.Nowcast):
         return emit(context, fitted(made.cases, None, made), options)

@@ -152,3 +152,12 @@ def test_one_command_goes_from_a_line_list_to_a_report(run, tmp_path):
     assert groups["f"]["infections"]["value"][-9] == pytest.approx(20, rel=0.2)
     assert "needs --reported" in run("backcalc", delays)
     assert "does not apply" in run("backcalc", f"--reported seen --reporting 0.5 {delays}")
+
+
+def test_the_command_pools_groups_that_it_nowcasts(run, tmp_path):
+    options = "--reported seen --incubation gamma(mean=5,std=2) --by sex --json"
+    groups = run("backcalc", f"{options} --out {tmp_path}/out")["groups"]
+    assert isinstance(ep.load(tmp_path / "out/fit.json"), ep.PooledFits)
+    assert groups["f"]["nowcast"]["value"][-1] == pytest.approx(20, rel=0.3)
+    apart = run("backcalc", f"{options} --method L-BFGS-B")["groups"]
+    assert apart["f"]["infections"]["value"][-9] == pytest.approx(20, rel=0.2)

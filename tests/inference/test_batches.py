@@ -81,21 +81,8 @@ def test_after_fork():
         )
 
 
-def test_a_dask_cluster():
-    distributed = pytest.importorskip("distributed")
-    options = {
-        "n_workers": 2,
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-    }
-    with (
-        distributed.LocalCluster(
-            **options, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}
-        ) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        remote = WAVE_MODEL.fit_many(ROWS, executor=client.get_executor())
+def test_a_dask_cluster(dask_executor):
+    remote = WAVE_MODEL.fit_many(ROWS, executor=dask_executor)
     assert remote.to_frame().equals(WAVE_MODEL.fit_many(ROWS).to_frame())
 
 

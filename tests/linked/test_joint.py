@@ -325,3 +325,11 @@ def test_clear_evidence_outweighs_severity(seed):
     pairs = zip(delays.items(), shares, strict=True)
     data = {name: random.poisson(share * means(delay)) for (name, delay), share in pairs}
     assert ep.JointBackCalculation(delays).fit(data).drifting == ("admissions", "deaths")
+
+
+def test_a_dask_cluster_gives_the_same_pooled_fits(dask_executor):
+    places = {"north": streams(), "south": streams(seed=1, size=0.3)}
+    data = {key: {name: place[key] for name, place in places.items()} for key in MODEL.streams}
+    for model, cases in ((MODEL, data), (ep.BackCalculation(DAYS), data["cases"])):
+        remote = model.fit_pooled(cases, executor=dask_executor)
+        assert remote.infections() == model.fit_pooled(cases).infections()

@@ -129,3 +129,12 @@ def test_a_surge_at_the_end_is_no_spoilt_sample(every, spread):
     assert (
         not ep.BackCalculation(DAYS, family="lognormal").fit(sampled(values, every)).outliers.size
     )
+
+
+def test_a_proportion_and_a_concentration_are_backtested():
+    random, tests = np.random.default_rng(0), np.full(120, 2000)
+    positive = ep.Cases(random.binomial(tests, SEEN / (9 + SEEN)), out_of=tests)
+    for cases in (positive, ep.Cases(50 * SEEN * random.lognormal(0, 0.1, 120))):
+        past = MODEL.backtest(cases, 7, every=6)
+        assert past.relative_wis < 1
+        assert past.coverage_95 > 0.85

@@ -261,6 +261,8 @@ def test_regions_may_have_imported_cases(tmp_path):
     rt = pooled.reproduction_number(GENERATION)
     assert_allclose(rt.value[:, -40], [0.6, 0.8, 1], atol=0.03)
     assert rt == MODEL.fit_pooled(cases, imported=arrived).reproduction_number(GENERATION)
+    listed = [ep.Cases(row, start=MONDAY) for row in arrived]
+    assert rt == MODEL.fit_pooled(cases, imported=listed).reproduction_number(GENERATION)
     total = pooled.total.reproduction_number(GENERATION)
     assert total.value[-40] == pytest.approx(0.8, abs=0.015)
     assert pooled.latest(GENERATION).rt["r0"] == pytest.approx(0.6, abs=0.05)
