@@ -34,12 +34,12 @@ Array forecast_series(const Array& counts, const ArrayOf<int>& accumulated,
   const auto [least, most] = std::minmax_element(known.data(), known.data() + rows);
   require(*least >= 0 && *most <= size, "only intervals with counts can be known");
   const int members = static_cast<int>(dynamics.shape(1));
-  require(dynamics.shape(0) == 5 && members > 0 && members % 4 == 0 && per_period >= 1 &&
+  require(dynamics.shape(0) == 6 && members > 0 && members % 4 == 0 && per_period >= 1 &&
               per_period < 1e6,
-          "the dynamics are five rows of members, in fours");
+          "the dynamics are six rows of members, in fours");
   const forecasting::TrendPrior prior{members,          per_period,       dynamics.data(0),
                                       dynamics.data(1), dynamics.data(2), dynamics.data(3),
-                                      dynamics.data(4)};
+                                      dynamics.data(4), dynamics.data(5)};
   const forecasting::Span span{*least, static_cast<int>(size), static_cast<int>(end), per_year};
   const py::ssize_t ahead = end - span.first;
   Array table({rows, ahead, outlook_fields});

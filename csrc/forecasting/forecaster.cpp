@@ -4,11 +4,12 @@
 #include <cmath>
 
 #include "forecasting/learner.hpp"
+#include "forecasting/patchy.hpp"
 
 namespace pyepi::forecasting {
 namespace {
 
-constexpr int most_periods = 600, most_horizons = 26;
+constexpr int most_periods = 600, most_horizons = 48;
 constexpr double least_seasons = 4;  // periods in a year
 // The trend's odds against the regression, where both claim the same variance. They are higher if
 // a period has several intervals, and double for a regression on so few periods. Both gains are
@@ -79,25 +80,43 @@ Correction interpolate(const std::vector<Correction>& corrections, double time) 
           between(from.skew, to.skew), between(from.shared, to.shared)};
 }
 
+// The counts of the periods that `logs` has kept.
+std::vector<Count> kept_counts(std::vector<Count> counts, const LogCounts& logs,
+                               const Periods& periods) {
+  const auto is_forgotten = [&](const Count& count) {
+    const int t = periods.of(count.interval);
+    return t < 0 || std::isnan(logs.value[t]);
+  };
+  counts.erase(std::remove_if(counts.begin(), counts.end(), is_forgotten), counts.end());
+  return counts;
+}
+
+double prior_trend_odds(const LogCounts& logs, int length, double series) {
+  const auto is_known = [](double value) { return !std::isnan(value); };
+  const double seen = std::count_if(logs.value.begin(), logs.value.end(), is_known);
+  const double gain = (length > 1 ? gain_from_intervals : 1) * (1 + square(few_periods / seen));
+  return trend_odds * (1 + (gain - 1) / series);
+}
+
+// Beyond the last horizon that was learnt, the median stays where it is.
 void write_outlook(const History& history, const std::vector<Count>& counts,
                    const std::vector<Learnt>& learnt, const TrendPrior& prior, const Span& span,
-                   int length, double series, Outlook* outlook) {
+                   int length, double odds, Outlook* outlook) {
   const int end = std::max(span.end, span.now + length * static_cast<int>(learnt.size()));
   const Trend trend = filter_trend(counts, prior, history.size, end - history.size);
   std::vector<Correction> corrections;
   const TrendStep* period = &trend.steps[span.now - history.size];
-  const double seen = (span.now - counts[0].interval) / prior.per_period;
-  const double gain = (length > 1 ? gain_from_intervals : 1) * (1 + square(few_periods / seen));
-  const double odds = trend_odds * (1 + (gain - 1) / series);
   for (const Learnt& ahead : learnt) {
     corrections.push_back(combine(ahead, period, length, trend.dispersion, odds));
     period += length;
   }
+  const int last_learnt = span.now + length * static_cast<int>(learnt.size()) - (length + 1) / 2;
   for (int t = history.size; t < span.end; ++t) {
     const TrendStep& step = trend.steps[t - history.size];
     const Correction correction = interpolate(corrections, (t - span.now + 0.5) / length);
     Outlook& at = outlook[t - span.first];
-    at.median = history.exposure[t] * std::exp(step.median + correction.shift);
+    const double median = trend.steps[std::min(t, last_learnt) - history.size].median;
+    at.median = history.exposure[t] * std::exp(median + correction.shift);
     at.spread = spread_per_deviation * std::sqrt(step.variance * std::exp(correction.stretch));
     at.skew = correction.skew;
     at.correlation = t > history.size ? step.correlation : 0;
@@ -132,11 +151,13 @@ void forecast(const std::vector<History>& histories, const TrendPrior& prior, co
       signals.back().push_back(log_signal(signal, series.back(), periods));
   }
   if (rows.empty()) return;
+  forget_patchy(series);
   // The last interval lies between the middles of two periods.
   const int needed = static_cast<int>(std::ceil((span.end - span.now - 0.5) / length + 0.5));
   const auto learnt = learn(series, signals, periods, std::min(needed, most_horizons));
   for (std::size_t i = 0; i < rows.size(); ++i)
-    write_outlook(histories[rows[i]], counts[i], learnt[i], prior, span, length, rows.size(),
+    write_outlook(histories[rows[i]], kept_counts(std::move(counts[i]), series[i], periods),
+                  learnt[i], prior, span, length, prior_trend_odds(series[i], length, rows.size()),
                   outlooks + rows[i] * size);
 }
 

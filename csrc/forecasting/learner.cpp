@@ -29,10 +29,11 @@ struct Prior {
   double mean, spread, lasting;
   Source source = Source::other;
 
+  double reach(int horizon) const { return (1 - std::pow(lasting, horizon)) / (1 - lasting); }
+
   Coefficient at(int horizon, const Habit& habit) const {
     const double factor = habit.factors[static_cast<int>(source)];
-    const double reach = (1 - std::pow(lasting, horizon)) / (1 - lasting);
-    return {factor * mean * reach, spread * reach};
+    return {factor * mean * reach(horizon), spread * reach(horizon)};
   }
 };
 
@@ -61,6 +62,8 @@ constexpr double saturation = 0.7;  // growth lasts 1 + saturation |growth| time
 constexpr double long_memory = 150, short_memory = 7, growth_memory = 3;
 constexpr int wave_length = 13;  // periods, before which a level belongs to an earlier wave
 constexpr int warm_up = 3;       // periods that the filter needs, before a series is an example
+
+double slowed(double growth) { return growth / (1 + saturation * std::abs(growth)); }
 
 template <class Function>
 Values tabulate(std::size_t size, Function function) {
@@ -146,12 +149,10 @@ Course common_with_predictors(const LogCounts& logs, double per_year) {
   Course course(logs.value, logs.variance, course_shocks, prior::season);
   const Values &level = course.filtered.level, &growth = course.filtered.growth;
   const EarlierYears earlier = earlier_years(level, per_year, 1);
-  const Values slowed = tabulate(level.size(), [&](std::size_t t) {
-    return growth[t] / (1 + saturation * std::abs(growth[t]));
-  });
-  course.add(prior::growth, slowed);
-  course.add(prior::fast_growth, minus(growth, slowed));
-  course.add(prior::earlier_growth, running_mean(slowed, growth_memory));
+  const Values slow = tabulate(level.size(), [&](std::size_t t) { return slowed(growth[t]); });
+  course.add(prior::growth, slow);
+  course.add(prior::fast_growth, minus(growth, slow));
+  course.add(prior::earlier_growth, running_mean(slow, growth_memory));
   course.add(prior::surprise, minus(course.value, level));
   course.add(prior::above_usual, minus(level, running_mean(course.value, long_memory)));
   course.add(prior::above_waves, above_waves(level));
@@ -210,7 +211,18 @@ void add_signals(const std::vector<LogCounts>& series,
 struct FirstHorizon {
   double unrest = 1;      // all errors are larger while these have lately been large
   double steadiness = 0;  // the evidence for one level, which a few long steps hardly show
+  double has_left = 0;    // the chance that a series which kept to one level has now left it
 };
+
+// Shiryaev's posterior of a change from one regression to the other, at a hazard of one in
+// `long_memory` periods.
+double chance_of_change(const Regression& before, const Regression& after) {
+  const Values without = before.log_likelihoods(), with = after.log_likelihoods();
+  double odds = 0;
+  for (std::size_t t = 0; t < with.size(); ++t)
+    odds = std::min((odds + 1 / long_memory) * std::exp(with[t] - without[t]), 1e6);
+  return odds / (1 + odds);
+}
 
 // The mean over the habits, by their posterior chances.
 Learnt forecast_common(Course& common, int horizon, double per_year, const Values& recency,
@@ -230,21 +242,30 @@ Learnt forecast_common(Course& common, int horizon, double per_year, const Value
     if (chances.size() == habits_in_first_year && !(season.support[last] > 0)) break;
   }
   chances[steady] += first.steadiness;
-  if (horizon == 1)
+  if (horizon == 1) {
     first.steadiness = regressions[steady].log_posterior() - regressions[0].log_posterior();
+    first.has_left = chance_of_change(regressions[steady], regressions[0]);
+  }
+  const double highest = *std::max_element(chances.begin(), chances.end());
+  for (double& chance : chances) chance = std::exp(chance - highest);
+  chances[0] += first.has_left * chances[steady];
+  chances[steady] *= 1 - first.has_left;
   const std::size_t likeliest = std::max_element(chances.begin(), chances.end()) - chances.begin();
   const Regression& best = regressions[likeliest];
   const Values now = common.predictors_at(last);
   double change = 0, square = 0, total = 0;
   for (std::size_t k = 0; k < chances.size(); ++k) {
-    const double chance = std::exp(chances[k] - chances[likeliest]);
-    const double predicted = regressions[k].predict(now.data());
+    const double chance = chances[k], predicted = regressions[k].predict(now.data());
     change += chance * predicted, square += chance * predicted * predicted, total += chance;
   }
   change /= total;
   if (horizon == 1) first.unrest = std::sqrt(best.recent_scale(last, short_memory));
   const double level = common.filtered.level[last];
+  // Whether fast growth will slow as the prior has it is all in doubt.
+  const double growth = common.filtered.growth[last];
+  const double unsaturated = (growth - slowed(growth)) * common_prior::growth.reach(horizon);
   const double variance = (common.filtered.variance[last] + error) * best.scale() * first.unrest +
+                          unsaturated * unsaturated +
                           std::max(square / total - change * change, 0.0);
   return {level + change,      level, variance, 0, best.skew(prior_skew), season.mean[last],
           season.support[last]};

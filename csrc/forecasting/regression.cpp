@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <utility>
 
 #include "math/lu.hpp"
@@ -73,12 +74,20 @@ void Regression::fit(int rounds) {
   }
 }
 
-double Regression::log_posterior() const {
-  double twice = 0;
+std::vector<double> Regression::log_likelihoods() const {
+  std::vector<double> logs;
+  const double log_scale = std::log(scale_);
   for (const Example& example : examples_) {
     const double square = example.error * example.error / (degrees_of_freedom * scale_);
-    twice -= example.weight * ((degrees_of_freedom + 1) * std::log1p(square) + std::log(scale_));
+    logs.push_back(-example.weight * ((degrees_of_freedom + 1) * std::log1p(square) + log_scale) /
+                   2);
   }
+  return logs;
+}
+
+double Regression::log_posterior() const {
+  const std::vector<double> logs = log_likelihoods();
+  double twice = 2 * std::accumulate(logs.begin(), logs.end(), 0.0);
   for (std::size_t i = 0; i < prior_.size(); ++i)
     twice -= std::pow((coefficients_[i] - prior_[i].mean) / prior_[i].spread, 2);
   return twice / 2;

@@ -28,6 +28,8 @@ class Regression {
   double predict(const double* predictors) const;
   // The log of the posterior density at its mode, to compare priors that have the same spreads.
   double log_posterior() const;
+  // That of each example, times its weight.
+  std::vector<double> log_likelihoods() const;
   // What multiplies the examples' variances. It is one if there are none.
   double scale() const { return scale_; }
   // The same from the errors up to period `last`, which fade over `memory` periods.

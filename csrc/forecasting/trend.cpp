@@ -14,6 +14,7 @@ using namespace simd;
 // These keep a long run of zeros, or of growth, within reach of the next count.
 constexpr double lowest_level = -12, highest_level = 200;
 constexpr double first_growth = 2.5;  // its standard deviation per period, before any count
+constexpr double turn_growth = 0.7;   // and that of a jump in it
 // Errors are forgotten over this many periods. Those within a period are correlated, so with n
 // intervals to one, each error's weight and the memory are multiplied by these powers of n.
 constexpr double memory_periods = 5, weight_power = -0.35, memory_power = -0.25;
@@ -36,7 +37,7 @@ Vec log_chance(double count, Vec mean, Vec size) {
 
 // As many members as fill a vector: the log of the mean rate and its growth, with their covariance.
 struct Members {
-  Vec dispersion, level_shock, growth_shock, damping, saturation;
+  Vec dispersion, level_shock, growth_shock, damping, saturation, turn;
   Vec level{}, growth{}, level_variance{}, covariance{}, growth_variance{};
   Vec weight{};  // its log, until all have been filtered
 
@@ -85,7 +86,7 @@ std::vector<Members> members_of(const TrendPrior& prior) {
   for (int i = 0; i < prior.members; i += width) {
     const auto part = [&](const double* values) { return load(values + i); };
     all.push_back({part(prior.dispersion), part(prior.level_variance), part(prior.growth_variance),
-                   part(prior.damping), part(prior.saturation)});
+                   part(prior.damping), part(prior.saturation), part(prior.turn)});
   }
   return all;
 }
@@ -131,10 +132,15 @@ Trend filter_trend(const std::vector<Count>& counts, const TrendPrior& prior, in
 
   std::vector<Members> all = members_of(prior);
   int now = counts[oldest].interval;
+  const double turn_variance = std::pow(turn_growth / prior.per_period, 2);
   const auto advance_to = [&](int interval) {
     for (; now < interval; ++now) {
       spend(30 * prior.members);
-      for (Members& members : all) members.advance();
+      const Vec age = splat(counts.back().interval - now);
+      for (Members& members : all) {
+        members.growth_variance += select(members.turn == age, splat(turn_variance), Vec{});
+        members.advance();
+      }
     }
   };
   for (Members& members : all) members.start(counts[oldest], first_growth / prior.per_period);

@@ -20,6 +20,7 @@ struct TrendPrior {
   const double* growth_variance;  // likewise
   const double* damping;          // the share of slow growth that lasts
   const double* saturation;       // fast growth lasts 1 + saturation |growth| times less
+  const double* turn;             // the intervals since its growth jumped, or NaN if it never has
 };
 
 // The log rate in one interval to come.

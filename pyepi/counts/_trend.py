@@ -23,6 +23,8 @@ _CALM_SHARE = 0.25
 # And this share has a period that is shorter by up to this factor, as a brief outbreak has.
 _QUICK_SHARE, _QUICKEST = 0.15, 10.0
 _MEMBERS = 256
+# So many more are among the calmest share, but for one jump in their growth in the last periods.
+_TURNED_MEMBERS, _TURNED_CALM, _TURN_PERIODS = 64, 0.4, 8
 # The draws behind the quantiles of one series, and of several; and the numbers held at once.
 _DRAWS, _JOINT_DRAWS, _MOST_DRAWN = 4000, 1000, 20_000_000
 
@@ -127,8 +129,10 @@ def _quantiles(ordered: Floats, probabilities: Floats) -> Floats:
 @lru_cache(maxsize=16)
 def _members(per_period: float) -> Floats:
     """Even draws from the prior, as csrc/forecasting/trend.hpp takes them."""
-    spaced = np.outer(np.sqrt([2, 3, 5, 7, 11, 13, 17]), np.arange(1, _MEMBERS + 1)) % 1
-    *levels, ranks = (spaced.argsort().argsort() + 0.5) / _MEMBERS
+    turned = _even_draws(_TURNED_MEMBERS)
+    turned[6] *= _TURNED_CALM
+    *levels, ranks, turns = np.hstack([_even_draws(_MEMBERS), turned])
+    turns[:_MEMBERS] = np.nan
     deviates, calm = _special.ndtri(levels), np.minimum(ranks / _CALM_SHARE, 1)
     common = np.exp(_SHARED_SPREAD * deviates[5]) * calm
     noise, level, growth, saturation = (
@@ -147,5 +151,12 @@ def _members(per_period: float) -> Floats:
             (common * growth / period) ** 2 * (1 - damping**2),
             damping,
             saturation * calm**2,
+            np.ceil(turns * _TURN_PERIODS * per_period),
         ]
     )
+
+
+def _even_draws(count: int) -> Floats:
+    """Eight rows of a Latin hypercube, ordered by Richtmyer's sequence."""
+    spaced = np.outer(np.sqrt([2, 3, 5, 7, 11, 13, 17, 19]), np.arange(1, count + 1)) % 1
+    return np.asarray((spaced.argsort().argsort() + 0.5) / count)

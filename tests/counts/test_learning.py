@@ -58,6 +58,59 @@ def test_zeros_before_an_outbreak_change_nothing():
     assert_allclose(patchy.quantiles(0.5), plain.quantiles(0.5), rtol=0.1)
 
 
+def old_reports(random, level, shape):
+    yield random.poisson(0.5, shape)
+    yield random.poisson(level, shape) * (random.random(shape) < 0.08)
+    yield random.poisson(level * random.random(shape) ** 2)
+    yield np.where(random.random(shape) < 0.6, np.nan, random.poisson(level * random.random(shape)))
+
+
+def test_old_patchy_reports_hardly_change_a_forecast():
+    random = np.random.default_rng(0)
+    wave = 60 + 900 * np.exp(-0.5 * ((np.arange(16) - 19) / 5) ** 2)
+    counts = random.poisson(np.outer(random.uniform(0.5, 3, 12), wave))
+    for fit in (MODEL.fit_many, MODEL.fit_pooled):
+        plain = fit(weekly(counts)).forecast(4).quantiles(0.5)
+        for old in old_reports(random, counts[:, :1], (12, 70)):
+            medians = fit(weekly(np.hstack([old, counts]))).forecast(4).quantiles(0.5)
+            assert np.abs(np.log(medians / plain)).mean() < 0.1
+
+
+@pytest.mark.parametrize("baseline", [0.5, 10])
+def test_an_outbreak_after_a_long_baseline_is_not_pulled_back_to_it(baseline):
+    counts = [*np.random.default_rng(0).poisson(baseline, 80), *OUTBREAK]
+    ahead, plain = (MODEL.fit(weekly(given)).forecast(2) for given in (counts, OUTBREAK))
+    assert_allclose(ahead.quantiles(0.5), plain.quantiles(0.5), rtol=0.2)
+
+
+def test_reporting_that_is_still_patchy_keeps_its_wide_intervals():
+    random = np.random.default_rng(0)
+    counts = random.poisson(300 * random.random((40, 61)) ** 2)
+    ahead = MODEL.fit_many(weekly(counts[:, :-1])).forecast(1)
+    assert np.mean((ahead.lower <= counts[:, -1:]) & (counts[:, -1:] <= ahead.upper)) >= 0.85
+
+
+def test_a_forecast_for_years_ahead_neither_explodes_nor_sinks():
+    outbreak = MODEL.fit(weekly(OUTBREAK)).forecast(104).quantiles(0.5)[0]
+    assert outbreak[26:].max() < outbreak[:26].max()
+    steady = MODEL.fit(weekly(np.random.default_rng(0).poisson(300, 150))).forecast(104)
+    assert_allclose(steady.quantiles(0.5), 300, rtol=0.1)
+
+
+def test_next_winter_is_foreseen_from_this_one():
+    rates = winters(6 * 52 + 28)
+    ahead = MODEL.fit(weekly(np.random.default_rng(0).poisson(rates[:-40]))).forecast(40)
+    assert ahead.quantiles(0.5)[0, -1] > 10 * rates.min()
+    assert ahead.lower[-1] < rates[-1] < ahead.upper[-1]
+
+
+def test_regions_with_a_few_weeks_of_fast_growth_know_that_they_are_unsure():
+    random = np.random.default_rng(0)
+    counts = random.poisson(np.outer(random.lognormal(2, 1, 30), np.exp(0.7 * np.arange(10))))
+    ahead = together(weekly(counts[:, :6]))
+    assert np.mean((ahead.lower <= counts[:, 6:]) & (counts[:, 6:] <= ahead.upper)) > 0.8
+
+
 def test_the_zeros_around_a_sporadic_case_still_count():
     assert MODEL.fit(weekly([0] * 40 + [1])).forecast(1, method="trend").value < 0.3
 

@@ -26,12 +26,12 @@ def rising():
     return MODEL.fit(daily(np.random.default_rng(0).poisson(means)))
 
 
-def outlook(counts, exposure, members):
+def outlook(counts, exposure, members, turn=np.nan):
     """The median, spread and dispersion of the next count. A few tiny changes leave the regression
     far less sure than the trends are, so that it has no weight."""
     flags, size = np.zeros((1, len(counts))), len(counts)
     history = [counts], flags, flags, [[*exposure, 1]], np.zeros((1, size + 1)), [size]
-    dynamics = np.repeat(np.transpose(members), 4, axis=1)
+    dynamics = np.repeat(np.transpose([[*member, turn] for member in members]), 4, axis=1)
     table = _core.forecast_series(*history, np.empty((1, 0, size)), dynamics, 1, 0, 1, 1)
     return table[0, 0, [0, 1, 5]]
 
@@ -54,6 +54,15 @@ def test_on_large_counts_the_filter_is_kalmans_on_their_logs():
     assert np.log(median) == pytest.approx((move @ mean)[0], abs=5e-6)
     variance = (move @ covariance @ move.T + shocks)[0, 0]
     assert (spread / 0.77) ** 2 == pytest.approx(variance, rel=1e-4)
+
+
+@pytest.mark.native
+def test_a_trend_that_jumped_follows_the_growth_since_its_turn():
+    counts = np.exp(30 + 1e-3 * np.maximum(np.arange(12) - 8, 0))
+    straight = [1e-12, 0, 0, 1, 0]
+    median, *_ = outlook(counts, [1] * 12, [straight], turn=3)
+    assert np.log(median) == pytest.approx(30.004, abs=1e-5)
+    assert np.log(outlook(counts, [1] * 12, [straight])[0]) < 30.003
 
 
 @pytest.mark.native
