@@ -18,6 +18,8 @@ constexpr double tail_weight = 0.1;
 constexpr double largest_error = 4;  // in the log; errors level off towards it
 // Below this dispersion, Wilson and Hilferty's cube of a normal deviate is as good as a gamma's.
 constexpr double slight_dispersion = 0.1;
+// From this mean on, Giles's (2016) expansion in a normal deviate is as good as a Poisson variate.
+constexpr double ample_mean = 10;
 
 Vec expected_count(const Outlook& outlook, Vec deviate) {
   const Vec error = outlook.spread * (deviate + outlook.skew * abs(deviate)) *
@@ -38,6 +40,17 @@ void disperse(std::vector<double>& means, double dispersion, Random& random,
     const double root = std::max(centre + spread * deviates[i], 0.0);
     means[i] *= root * root * root;
   }
+}
+
+// Replaces each mean by a Poisson count.
+void count_cases(std::vector<double>& means, Random& random, std::vector<double>& deviates) {
+  random.normals(deviates.data(), static_cast<int>(deviates.size()));
+  for (std::size_t i = 0; i < means.size(); i += width) {
+    const Vec mean = load(&means[i]), root = sqrt(mean), z = load(&deviates[i]);
+    store(&deviates[i], floor(mean + root * z + (2 + z * z) * (1.0 / 6 - z / (72 * root))));
+  }
+  for (std::size_t i = 0; i < means.size(); ++i)
+    means[i] = means[i] < ample_mean ? random.poisson(means[i]) : std::max(deviates[i], 0.0);
 }
 
 }  // namespace
@@ -78,12 +91,13 @@ void draw_counts(const Outlook* outlook, int size, int kept, int count, std::uin
       store(&means[i], expected_count(now, deviate));
     }
     disperse(means, now.dispersion, random, shocks);
-    for (int i = 0; i < count; ++i) {
-      waiting[i] += means[i];
-      const double reported = now.is_closed ? 0 : random.poisson(waiting[i]);
-      if (t >= size - kept) *draws++ = reported;
-      if (!now.is_closed) waiting[i] = 0;
+    add_scaled(waiting.data(), 1, means.data(), room);
+    std::fill(means.begin(), means.end(), 0);
+    if (!now.is_closed) {
+      waiting.swap(means);
+      count_cases(means, random, shocks);
     }
+    if (t >= size - kept) draws = std::copy_n(means.begin(), count, draws);
   }
 }
 

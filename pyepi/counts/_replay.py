@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,11 @@ from pyepi.counts._backtest import Backtest
 from pyepi.counts._baseline import no_change, running_sums
 from pyepi.counts._projection import ForecastMethod, check_forecast_method
 from pyepi.data._cases import Cases
+from pyepi.delay._carried import Revisions
+from pyepi.delay._earlier import as_they_stood
 from pyepi.inference._backtest import Scoring, origins, replay
+from pyepi.observation._faults import NOTHING
+from pyepi.observation._reporting import carried_shares
 from pyepi.outputs._estimate import Estimate
 from pyepi.time._align import is_daily
 from pyepi.time._dates import DateLike, is_date
@@ -25,20 +29,33 @@ _RECENT_ORIGINS, _LEAST_RECENT, _LEAST_FITTED = 6, 3, 6
 Forecaster = Callable[..., Estimate]  # the `forecast` of a fit
 
 
+class Origin(NamedTuple):
+    """A fit's `forecast`. Counts that were revised since are given as they `stood`."""
+
+    forecast: Forecaster
+    stood: Cases | None = None
+
+
 class Past(NamedTuple):
     """Counts, and the `shares` of them that have come in: one row for all, or one for each series.
-    `forecaster` gives that of the fit to so many of their intervals."""
+    `origin` fits so many of their intervals."""
 
     cases: Cases
     shares: Floats
-    forecaster: Callable[[int], Forecaster]
+    origin: Callable[[int], Origin]
 
     @classmethod
     def of(cls, analysis: CountAnalysis, method: str | None = None) -> "Past":
-        def forecaster(end: int) -> Forecaster:
-            return cast(Forecaster, analysis.model._solve(analysis.beginning(end), method).forecast)
+        cases, reporting = analysis.cases, analysis.observation.reporting
+        is_revised = isinstance(reporting, Revisions) and analysis.data is cases
 
-        return cls(analysis.cases, analysis.design.observer.shares[None], forecaster)
+        def origin(end: int) -> Origin:
+            if is_revised and (stood := as_they_stood(cases, end)):
+                begun = analysis._replace(data=stood, settled=None, faults=NOTHING)
+                return Origin(begun.model._solve(begun, method).forecast, stood)
+            return Origin(analysis.model._solve(analysis.beginning(end), method).forecast)
+
+        return cls(cases, analysis.design.observer.shares[None], origin)
 
 
 class Target(NamedTuple):
@@ -97,31 +114,33 @@ def _checked(target: Target) -> Target:
 
 
 def _replay(past: Past, target: Target, ends: range) -> tuple[Backtest, list[InputError]]:
-    cases, shares, forecaster = past
+    cases, shares, origin = past
     horizon, scoring, sums, forecast_method = target
     totals, shape = running_sums(cases, sums), (*cases.counts.shape[:-1], horizon // sums)
     # A forecast is of the eventual reports, and the counts may still be short of those.
-    mean_shares = np.array([np.convolve(row, np.ones(sums))[: row.size] / sums for row in shares])
-    eventual = np.atleast_2d(totals) / np.where(mean_shares > 0, mean_shares, np.nan)
+    mean_shares, eventual = _mean_shares(shares, sums), _eventual_sums(cases, shares, sums)
+    baseline = np.full((*shape[:-1], len(ends), shape[-1], scoring.probabilities.size), np.nan)
 
     def after(end: int) -> slice:
         return slice(end + sums - 1, end + horizon, sums)
 
+    def rival(end: int, stood: Cases | None) -> Floats:
+        known = eventual if stood is None else _eventual_sums(stood, carried_shares(stood), sums)
+        pasts = known[:, (end - 1) % sums : end : sums]
+        table = [no_change(row, shape[-1], scoring.probabilities) for row in pasts]
+        return np.reshape(table * mean_shares[:, after(end), None], (*shape, -1))
+
     def predict(end: int) -> Floats:
-        ahead = forecaster(end)(horizon, scoring.level, method=forecast_method)
+        forecast, stood = origin(end)
+        baseline[..., ends.index(end), :, :] = rival(end, stood)
+        ahead = forecast(horizon, scoring.level, method=forecast_method)
         ahead = ahead.sums(sums) if sums > 1 else ahead
         table = [ahead.value, ahead.lower, ahead.upper, *ahead.quantiles(scoring.probabilities)]
         fullest = shares[:, :end].max(axis=1, keepdims=True)
         return np.reshape(table * (mean_shares[:, after(end)] / fullest), (-1, *shape))
 
-    def rival(end: int) -> Floats:
-        pasts = eventual[:, (end - 1) % sums : end : sums]
-        table = [no_change(row, shape[-1], scoring.probabilities) for row in pasts]
-        return np.reshape(table * mean_shares[:, after(end), None], (*shape, -1))
-
     made = replay(predict, ends, shape, scoring)
     observed = np.stack([totals[..., after(end)] for end in ends], -2)
-    baseline = np.stack(list(map(rival, ends)), -3)
     times, level, levels = cases.edges[list(ends)], scoring.level, scoring.probabilities
     backtest = Backtest(
         cases,
@@ -135,6 +154,15 @@ def _replay(past: Past, target: Target, ends: range) -> tuple[Backtest, list[Inp
         probabilities=levels,
     )
     return backtest, made.failures
+
+
+def _mean_shares(shares: Floats, sums: int) -> Floats:
+    return np.array([np.convolve(row, np.ones(sums))[: row.size] / sums for row in shares])
+
+
+def _eventual_sums(cases: Cases, shares: Floats, sums: int) -> Floats:
+    means = _mean_shares(shares, sums)
+    return np.atleast_2d(running_sums(cases, sums)) / np.where(means > 0, means, np.nan)
 
 
 def _ends(cases: Cases, horizon: int, start: object, every: int | None) -> range:

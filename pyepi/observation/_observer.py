@@ -209,6 +209,7 @@ class Observer:
         self.observation, self.axis = observation, axis
         self.unknowns, self.scaling = unknowns, scaling
         self.share_index = -1
+        self._continued: Observer | None = None  # the last one made, as a batch's fits all ask
         if isinstance(share := observation.reporting, Free):
             if scaling.amplitudes:
                 raise InputError(
@@ -311,8 +312,10 @@ class Observer:
     def continued(self, theta: Floats, steps: int) -> tuple[Floats, NDArray[np.bool_]]:
         """For each interval and `steps` more: what multiplies its events, over the share that is
         reported in the end, and whether it is a closed day."""
-        calendar = self.eventual()._replace(family="poisson", reporting=None, idle_errors=0)
-        longer = Observer(calendar, self.axis.extended(steps), Unknowns(), Scaling())
+        if (longer := self._continued) is None or len(longer.axis) != len(self.axis) + steps:
+            calendar = self.eventual()._replace(family="poisson", reporting=None, idle_errors=0)
+            longer = Observer(calendar, self.axis.extended(steps), Unknowns(), Scaling())
+            self._continued = longer
         factors = longer.factors(theta[self.first_factor :][: len(longer.unknowns)])
         if (completeness := self.completeness(theta)) is not None:
             is_delayed = isinstance(self.observation.reporting, Nowcast | Revisions | Distribution)

@@ -11,7 +11,7 @@ from pyepi._errors import InputError
 from pyepi._parametric import Free, check_parameter
 from pyepi.data._cases import Cases
 from pyepi.data._timed_values import for_each_interval, with_their_times
-from pyepi.delay._carried import Revisions
+from pyepi.delay._carried import Revisions, revisions_of
 from pyepi.delay._nowcast import Nowcast
 from pyepi.distributions._aligned import aligned_delay
 from pyepi.distributions._base import Distribution
@@ -70,6 +70,12 @@ def reported_shares(reporting: Reporting, axis: TimeAxis) -> Floats:
             f"{len(reporting)}"
         )
     return np.full(len(axis), 1.0 if isinstance(reporting, Free | None) else reporting)
+
+
+def carried_shares(cases: Cases) -> Floats:
+    """Those of each series, by the triangles that the counts carry."""
+    series = map(cases.series, range(len(np.atleast_2d(cases.counts))))
+    return np.array([reported_shares(revisions_of(counts), cases._axis) for counts in series])
 
 
 def eventual_reporting(reporting: Reporting) -> Reporting:

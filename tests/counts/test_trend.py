@@ -76,6 +76,18 @@ def test_trends_are_weighted_by_the_negative_binomial_chance_of_a_count(count):
     assert found == pytest.approx(np.average(dispersions, weights=chances), rel=1e-4)
 
 
+@pytest.mark.native
+@pytest.mark.parametrize("mean", [0.7, 10, 37.5, 1e6])
+def test_counts_about_a_known_rate_are_poisson(mean):
+    table = np.zeros((1, 1, 7))
+    table[..., 0] = mean
+    (draws,) = _core.draw_forecasts(table, 1, 200_000, 0, [0], 1)
+    counts = stats.poisson.ppf([0.001, 0.03, 0.5, 0.97, 0.999], mean)
+    chances = stats.poisson.cdf(counts, mean)
+    errors = (draws[:, None] <= counts).mean(axis=0) - chances
+    assert (np.abs(errors) < 4 * np.sqrt(chances * (1 - chances) / draws.size)).all()
+
+
 def test_growth_goes_on_with_its_weekdays_but_is_damped(rising):
     ahead, truth = rising.forecast(14), 300 * np.exp(0.03 * np.arange(63, 77)) * np.tile(WEEK, 2)
     assert_allclose(ahead.value[:7], truth[:7], rtol=0.06)

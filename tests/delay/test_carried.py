@@ -155,3 +155,28 @@ def test_a_place_that_stops_publishing_keeps_its_level(weeks):
     is_late = table["as_of"] > table["as_of"].max() - pd.Timedelta(weeks=weeks)
     fits = MODEL.fit_many(read(table[~is_late | (table["location"] != "slow")]))
     assert fits.forecast(1).value[:, 0] == pytest.approx(1000, rel=0.1)
+
+
+@pytest.mark.parametrize("place", [None, "slow"])
+def test_a_backtest_of_vintages_makes_the_forecasts_of_the_time(place):
+    def read(table):
+        cases = ep.read_cases(table, "date", "value", by="location", vintage="as_of")
+        return cases.series(place) if place else cases
+
+    table = vintages()
+    then = read(table[table["as_of"] < FIRST + pd.Timedelta(weeks=55)])
+    fit = MODEL.fit(then) if place else MODEL.fit_pooled(then)
+    past = MODEL.backtest(read(table), 1, start=55, every=4)
+    np.testing.assert_allclose(past.value[..., 0, :], fit.forecast(1).value, rtol=0.002)
+    assert np.median(past.baseline[..., 0, 0, 3]) == pytest.approx(1000, rel=0.1)
+
+
+def test_a_backtest_of_a_line_list_sees_no_later_report():
+    table, now = people(), FIRST + pd.Timedelta(days=49)
+    late = pd.DataFrame({"onset": [now] * 60, "report": now + pd.Timedelta(days=3)})
+    values = [
+        MODEL.backtest(ep.read_cases(given, "onset", report="report"), 1, start=50).value[:5, 0]
+        for given in (table, pd.concat([table, late]))
+    ]
+    np.testing.assert_allclose(values[0][:3], values[1][:3], rtol=0.002)
+    assert abs(values[1][3] / values[0][3] - 1) > 0.01

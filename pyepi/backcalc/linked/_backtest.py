@@ -7,18 +7,20 @@ import numpy as np
 from pyepi._checks import Floats
 from pyepi._parametric import Free
 from pyepi.backcalc.linked._pooling import fit_pooled
-from pyepi.counts._replay import Forecaster, Past
+from pyepi.counts._replay import Origin, Past
 from pyepi.data._cases import Cases
+from pyepi.delay._earlier import as_they_stood
 
 
 def pooled_past(model: Any, cases: Cases) -> Past:
     shares = reported_shares(model, cases)
 
-    def forecaster(end: int) -> Forecaster:
-        earlier = model._replace(reporting=reporting_until(model.reporting, shares, end))
-        return fit_pooled(earlier, cases[:end], 1, None, False).forecast
+    def origin(end: int) -> Origin:
+        reporting, begun, stood = known_until(model.reporting, cases, shares, end)
+        pooled = fit_pooled(model._replace(reporting=reporting), begun, 1, None, False)
+        return Origin(pooled.forecast, stood)
 
-    return Past(cases, shares, forecaster)
+    return Past(cases, shares, origin)
 
 
 def reported_shares(model: Any, cases: Cases) -> Floats:
@@ -28,6 +30,12 @@ def reported_shares(model: Any, cases: Cases) -> Floats:
     return np.array([plain._analyse(cases.series(row)).design.observer.shares for row in rows])
 
 
-def reporting_until(reporting: Any, shares: Floats, end: int) -> Any:
-    """The first counts are as complete as they are today, and not as they were at their end."""
-    return reporting if isinstance(reporting, float | Free | None) else shares[0, :end]
+def known_until(
+    reporting: Any, cases: Cases, shares: Floats, end: int
+) -> tuple[Any, Cases, Cases | None]:
+    """The reporting and the counts of the first intervals; and those again if they are as they
+    stood. Otherwise they are as complete as they are today."""
+    if reporting is None and (stood := as_they_stood(cases, end)):
+        return None, stood, stood
+    is_even = isinstance(reporting, float | Free | None)
+    return reporting if is_even else shares[0, :end], cases[:end], None

@@ -15,7 +15,7 @@ from pyepi._parallel import count_workers
 from pyepi._record import Record
 from pyepi.backcalc._curves import Smooth
 from pyepi.backcalc._model import SMOOTH
-from pyepi.backcalc.linked._backtest import reported_shares, reporting_until
+from pyepi.backcalc.linked._backtest import known_until, reported_shares
 from pyepi.backcalc.linked._joining import Joining, on_one_clock
 from pyepi.backcalc.linked._joint_fit import JointFit
 from pyepi.backcalc.linked._joint_fits import JointFits
@@ -23,7 +23,7 @@ from pyepi.backcalc.linked._link import link_growth
 from pyepi.backcalc.linked._pooling import MOST_KNOTS, has_open_growth
 from pyepi.backcalc.linked._stream import Stream
 from pyepi.counts._backtest import Backtest
-from pyepi.counts._replay import Forecaster, Past, Target, run_backtest
+from pyepi.counts._replay import Origin, Past, Target, run_backtest
 from pyepi.data._cases import Cases
 from pyepi.inference._backtest import Scoring
 from pyepi.time._dates import DateLike
@@ -225,22 +225,21 @@ class JointBackCalculation(Record):
             for key, stream in self.streams.items()
         }
 
-        def forecaster(end: int) -> Forecaster:
-            now, streams, begun = series[name].edges[end] + 1e-9, {}, {}
+        def origin(end: int) -> Origin:
+            now, streams, begun, stood = series[name].edges[end] + 1e-9, {}, {}, {}
             for key, stream in self.streams.items():
                 if (known := int(series[key].edges.searchsorted(now)) - 1) > 0:
-                    reporting = reporting_until(stream.reporting, shares[key], known)
-                    streams[key], begun[key] = (
-                        stream._replace(reporting=reporting),
-                        series[key][:known],
+                    reporting, begun[key], stood[key] = known_until(
+                        stream.reporting, series[key], shares[key], known
                     )
+                    streams[key] = stream._replace(reporting=reporting)
             model = self._replace(streams=streams)
             is_one = series[name].counts.ndim == 1
             fit = model._solved(begun) if is_one else model._pooled(begun)
-            return partial(fit.forecast, stream=name)
+            return Origin(partial(fit.forecast, stream=name), stood[name])
 
         target = Target(horizon, Scoring.of(level, quantiles, workers), sums, "model")
-        return run_backtest(Past(series[name], shares[name], forecaster), target, start, every)
+        return run_backtest(Past(series[name], shares[name], origin), target, start, every)
 
     def _pooled(
         self,
