@@ -57,7 +57,8 @@ constexpr Shocks course_shocks{0.005, 0.014}, departure_shocks{0.008, 0.002};
 // Until the errors say otherwise, their variance is this times a power of the horizon.
 constexpr double common_error = 0.018, departure_error = 0.01, error_power = 0.8;
 constexpr double prior_skew = 0.15;
-constexpr double saturation = 0.7;  // growth lasts 1 + saturation |growth| times less
+constexpr double saturation = 0.7;          // growth lasts 1 + saturation |growth| times less
+constexpr double half_loading_cases = 0.3;  // in a period, on average
 // The periods over which things are forgotten.
 constexpr double long_memory = 150, short_memory = 7, growth_memory = 3;
 constexpr int wave_length = 13;  // periods, before which a level belongs to an earlier wave
@@ -93,6 +94,7 @@ Values clamped(Values values, double low, double high) {
 struct Course {
   Values value, noise;
   Filtered filtered;
+  double loading = 1;  // of a departure, on the common course
   std::vector<Prior> priors;
   std::vector<Values> predictors;  // the first is the season's, which depends on the horizon
 
@@ -162,13 +164,29 @@ Course common_with_predictors(const LogCounts& logs, double per_year) {
   return course;
 }
 
+// How far a series moves with the common course. The log of one more than a rare count hardly does.
+double loading_of(const LogCounts& logs) {
+  double cases = 0, periods = 0;
+  for (const double value : logs.value)
+    if (!std::isnan(value)) cases += std::expm1(value), ++periods;
+  return cases / (cases + half_loading_cases * periods);
+}
+
+Values scaled(Values values, double factor) {
+  for (double& value : values) value *= factor;
+  return values;
+}
+
 Course departure_with_predictors(const LogCounts& logs, const Course& common) {
   namespace prior = departure_prior;
-  Course course(minus(logs.value, common.value), logs.variance, departure_shocks, prior::season);
+  const double loading = loading_of(logs);
+  Course course(minus(logs.value, scaled(common.value, loading)), logs.variance, departure_shocks,
+                prior::season);
+  course.loading = loading;
   const Values& level = course.filtered.level;
   const Filtered alone = filter_logs(logs.value, logs.variance, course_shocks);
   course.add(prior::growth, course.filtered.growth);
-  course.add(prior::quick_growth, minus(alone.growth, common.filtered.growth));
+  course.add(prior::quick_growth, minus(alone.growth, scaled(common.filtered.growth, loading)));
   course.add(prior::above_lately, minus(level, running_mean(level, short_memory)));
   course.add(prior::above_usual, minus(level, running_mean(level, long_memory)));
   return course;
@@ -193,7 +211,8 @@ void add_signals(const std::vector<LogCounts>& series,
   for (std::size_t k = 0; k < count; ++k) {
     std::vector<Values> gaps, growths;
     for (std::size_t i = 0; i < series.size(); ++i) {
-      Values gap = minus(signals[i][k], common.filtered.level);
+      const double loading = departures.empty() ? 1 : departures[i].loading;
+      Values gap = minus(signals[i][k], scaled(common.filtered.level, loading));
       if (!departures.empty()) gap = minus(gap, departures[i].filtered.level);
       gaps.push_back(clamped(minus(gap, shifted(running_mean(gap, short_memory), -1)), -1, 1));
       const Values ratio = minus(signals[i][k], common.value);
@@ -304,9 +323,11 @@ std::vector<std::vector<Learnt>> learn(const std::vector<LogCounts>& series,
     for (std::size_t i = 0; i < series.size(); ++i) {
       const Filtered& filtered = departures[i].filtered;
       Learnt& ahead = learnt[i].back();
-      ahead.level += filtered.level[last];
-      ahead.median +=
-          filtered.level[last] + pooled.predict(departures[i].predictors_at(last).data());
+      const double loading = departures[i].loading;
+      ahead.seasonal_change *= loading;
+      ahead.level = loading * ahead.level + filtered.level[last];
+      ahead.median = loading * ahead.median + filtered.level[last] +
+                     pooled.predict(departures[i].predictors_at(last).data());
       ahead.rest_variance = (filtered.variance[last] + rest) * pooled.scale();
     }
   }

@@ -120,6 +120,11 @@ def read_task(
             f"choose with target= among the hub's targets that go step by step: {choices}"
         )
     task = min(tasks, key=lambda task: _wait(task, given, last_day))
+    if highest > 2 * _ceiling(task):
+        raise InputError(
+            f"{task.target!r} is at most {_ceiling(task):g}, but these values reach {highest:g}; "
+            "give that target's own data, and shares in place of percentages"
+        )
     for name, value in given.items():
         if name not in task.columns:
             raise InputError(

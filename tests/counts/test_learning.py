@@ -159,6 +159,14 @@ def test_regions_gain_from_each_other_if_alike_and_lose_little_if_not(alike, mos
     assert scores[0] < most * scores[1]
 
 
+def test_a_region_with_hardly_a_case_is_not_lifted_by_the_others():
+    random, rates = np.random.default_rng(0), winters(2 * 52 + 22)
+    counts = random.poisson(np.outer([0, 1e-4, *[1] * 10], rates))
+    ahead = together(weekly(counts))
+    assert not ahead.quantiles(0.75)[0, :2].any()
+    assert (ahead.value[2:, -1] > 2 * rates[-1]).all()
+
+
 def test_the_total_of_regions_is_as_unsure_as_they_have_in_common():
     random, ratios = np.random.default_rng(0), []
     for rows in (1, 16):

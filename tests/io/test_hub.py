@@ -107,6 +107,7 @@ def test_days_are_added_up_into_the_hubs_weeks():
     ("options", "message"),
     [
         ({"config": config(), "target": "deaths"}, "'visits'.*'beds'"),
+        ({"config": config(), "target": "visits"}, "at most 1, but these values reach"),
         ({"config": config(horizon={"required": [0, 5]})}, "requires the horizon 5"),
         ({"config": config(location={"required": ["01", "06"]})}, "requires the location 06"),
         ({"config": config(reference_date={"optional": SATURDAYS[-1:]})}, "soon after the counts"),
