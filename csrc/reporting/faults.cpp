@@ -26,6 +26,7 @@ constexpr double highest_rate = 0.03;
 // Counts further out than this many squared deviations are weighed, with so many on either side.
 constexpr double suspect = 5;
 constexpr int margin = 2;
+constexpr double soaring = 10;  // times the highest count
 constexpr double least_measured = 1e6;  // the count that stands for the least of some measurements
 
 double log_ratio(double count, double mean) { return std::log((count + 0.5) / (mean + 0.5)); }
@@ -123,7 +124,7 @@ Faults::Faults(const Reports& reports, Mark* marks, FaultPrior prior, bool are_m
     prior_.latest = std::max(prior_.latest / apart, 1.0);
   }
   for (int k = 0; k < size(); ++k) chances_.push_back(is_outlier(k));
-  costs_.resize(size()), is_spike_.resize(size()), recurs_.resize(size());
+  costs_.resize(size()), is_spike_.resize(size()), is_real_.resize(size());
 }
 
 void Faults::guess(double dispersion) {
@@ -155,9 +156,13 @@ void Faults::guess(double dispersion) {
 bool Faults::weigh(const double* means, const std::function<double(int)>& variance, Noise noise) {
   const double d = noise.dispersion = std::max(noise.dispersion, 1e-9);
   const auto mean_of = [&](int k) { return std::max(means[counts_[k].last] * unit_, 1e-3); };
+  double highest = 1;
+  for (const Count& count : counts_) highest = std::max(highest, count.cases);
   std::vector<char> suspects(size());
   for (int k = 0; k < size(); ++k) {
     const double count = counts_[k].cases, mean = mean_of(k);
+    // A curve that soars above every count where some are left out needs those to hold it down.
+    is_real_[k] |= is_outlier(k) && mean > soaring * highest;
     // The curve is freest to follow the counts at its ends.
     suspects[k] = is_outlier(k) || k == 0 || k == size() - 1 ||
                   std::pow(count - mean, 2) > suspect * mean * (1 + d * std::min(mean, count));
@@ -271,10 +276,10 @@ void Faults::keep_recurring() {
                               time(size() - 1) - time(chain.back()) <= period + slack;
       const bool stands_out = 2 * chain.size() > spikes.size() && period > 2;
       if (chain.size() + throughout >= 4 && stands_out)
-        for (const int k : chain) recurs_[k] = true;
+        for (const int k : chain) is_real_[k] = true;
     }
   for (int k = 0; k < size(); ++k)
-    if (recurs_[k]) chances_[k] = 0;
+    if (is_real_[k]) chances_[k] = 0;
 }
 
 bool Faults::mark() {

@@ -58,7 +58,7 @@ class Faults {
   bool are_measured_;
   double unit_ = 1;                      // the counts that stand for a value of one
   std::vector<double> chances_, costs_;  // of each count's being a fault
-  std::vector<char> is_spike_, recurs_;
+  std::vector<char> is_spike_, is_real_;  // the real ones are never left out again
 };
 
 }  // namespace pyepi

@@ -1,5 +1,6 @@
 """The files that a command writes for a forecast hub."""
 
+import io
 import math
 from pathlib import Path
 from typing import Any, cast
@@ -15,7 +16,7 @@ from pyepi.io.table._sources import Format
 from pyepi.io.table._table import open_table
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._hub import HUB_QUANTILES
-from pyepi.outputs._hub_task import read_task
+from pyepi.outputs._hub_task import HubTask, read_task
 from pyepi.report.presenters._base import ReportOptions
 from pyepi.time._dates import later
 
@@ -31,8 +32,8 @@ def read_as_target_data(context: Context) -> None:
         return
     if given["hub_config"] is None or given["submission"] is None:
         raise InputError(f"--{asked[0].replace('_', '-')} needs both --hub-config and --submission")
-    if Path(given["submission"]).suffix.lower() != ".csv":
-        raise InputError("--submission must be a .csv file")
+    if Path(given["submission"]).suffix.lower() not in (".csv", ".parquet"):
+        raise InputError("--submission must be a .csv or a .parquet file")
     options = file_options(context)
     where = options.pop("where")
     with open_table(given["file"], cast(Format, options), [], None) as table:
@@ -78,10 +79,26 @@ def submission_file(context: Context, fitted: Any, options: ReportOptions) -> di
     needed = math.ceil(task.days_ahead(about[0]) / (end - before).astype(int))
     ahead = _forecast(fitted, options.forecast or min(max(needed, 1), _MOST_STEPS), options)
     columns = ahead._submission(given["hub_config"], task.target, tasks)
+    path = Path(given["submission"])
+    if path.suffix.lower() == ".parquet":
+        return {path: _parquet(columns, task)}
     texts = {
         name: ["NA" if cell is None else cell for cell in cells] for name, cells in columns.items()
     }
-    return {Path(given["submission"]): csv_text(texts).encode()}
+    return {path: csv_text(texts).encode()}
+
+
+def _parquet(columns: dict[str, list[Any]], task: HubTask) -> bytes:
+    """With the hubverse's types, in which dates are not text."""
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    types = {task.origin: pa.date32(), task.end_column: pa.date32(), "horizon": pa.int32()}
+    arrays = {name: pa.array(cells) for name, cells in columns.items()}
+    arrays |= {name: arrays[name].cast(kind) for name, kind in types.items() if name in arrays}
+    content = io.BytesIO()
+    parquet.write_table(pa.table(arrays), content)
+    return content.getvalue()
 
 
 def _forecast(fitted: Any, steps: int, options: ReportOptions) -> Estimate:

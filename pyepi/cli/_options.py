@@ -121,7 +121,7 @@ HUB = _declare(
     hub_config=_text("FILE", "A forecast hub's tasks.json, for --submission.", Path),
     target=_text("NAME", "The hub's target; by default, the only one that suits."),
     task=_text("ID=VALUE", "Another of its task ids, such as a later reference_date.", list[str]),
-    submission=_text("FILE", "Write the CSV file that the hub asks for.", Path),
+    submission=_text("FILE", "Write the .csv or .parquet file that the hub asks for.", Path),
 )
 FILE = _declare(
     where=_text("COL=VALUE", "Keep only these rows. May be repeated.", list[str]),

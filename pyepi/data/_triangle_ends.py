@@ -15,6 +15,8 @@ _NEAREST = 10
 # At most this many reports are strays. They are if they come this many intervals after all the
 # others, and half their span; or, after a steady flow, this many times what its last cases took.
 _MOST_STRAYS, _FAR, _STEADY_CASES, _SUDDEN = 3, 30, 20, 4
+# Where they reach beyond the next interval, they may be this share of the least recent report.
+_STRAY_SHARE, _MOST_STRAY_TIMES = 0.2, 100
 _RECENT = 8  # intervals, which hold a weekend
 _FAR_DAYS = np.timedelta64(_FAR, "D")
 
@@ -27,8 +29,12 @@ def last_sound_report(
     intervals, and a few reports within `least_gap` of the others may be the start of one."""
     times, which = distinct_values(reports)
     sizes, rows = np.bincount(which, np.abs(cases)).astype(float), np.bincount(which)
-    for kept in range(max(times.size - _MOST_STRAYS, 1), times.size):
-        if rows[kept:].sum() > _MOST_STRAYS:
+    later_rows, later_cases = (part[::-1].cumsum()[::-1] for part in (rows, sizes))
+    for kept in range(max(times.size - _MOST_STRAY_TIMES, 1), times.size):
+        most: float = _MOST_STRAYS
+        if times[-1] - times[kept - 1] > least_gap:
+            most = max(most, _STRAY_SHARE * sizes[max(kept - _RECENT, 0) : kept].min())
+        if later_rows[kept] > most:
             continue
         sound = max(float(times[kept - 1]), float(events[which < kept].max()))
         gap = times[kept] - sound
@@ -36,7 +42,7 @@ def last_sound_report(
             return sound
         if (
             gap >= least_gap
-            and sizes[kept:].sum() <= _MOST_STRAYS
+            and later_cases[kept] <= most
             and _is_sudden(times[:kept], sizes[:kept], gap)
         ):
             return sound

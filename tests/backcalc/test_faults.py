@@ -237,3 +237,14 @@ def test_a_few_wild_counts_are_noise_and_not_a_curve():
     counts = ep.Cases([6e4, 4e4, 3e4, 7e4, 5e5, 4e5, 4e5, 8e5, 2e5, 4e5], start=1990)
     fit = ep.BackCalculation(ep.LogNormal(meanlog=1.1, sdlog=0.5)).fit(counts)
     assert (fit.converged, fit.family) == (True, "negative_binomial")
+
+
+@pytest.mark.parametrize("seed", [105, 134, 183])
+def test_zeros_in_a_long_gap_are_not_left_out_for_a_curve_that_soars_there(seed):
+    random, gap = np.random.default_rng(seed), [np.nan] * 6
+    winters = random.poisson(2 + 300 * np.exp(-0.5 * ((np.arange(118) % 62 - 45) / 4) ** 2))
+    patchy = [0, *gap, 0, 0, 0, 0, *gap, 0, 0, np.nan, 0, np.nan, 0, 90, 0, 4]
+    rise = random.poisson([25, 25, 20, 35, 60, 120, 270, 700, 1300, 1400])
+    cases = ep.Cases([*winters, *patchy, *rise], start="2022-01-02", step=7, gaps="unobserved")
+    fit = ep.BackCalculation(ep.Gamma.from_moments(mean=7, std=4)).fit(cases)
+    assert fit.expected().value.max() < 2 * rise.max()

@@ -64,6 +64,16 @@ def test_a_record_dated_ahead_does_not_move_the_present(rate, onset, report):
         assert last_week(triangle) == pytest.approx(clean, rel=0.1)
 
 
+@pytest.mark.parametrize("reports", [[3, 4, 5, 5, 6], [1, 1, 2, 4, 9, 30, 365]])
+def test_nor_do_several_among_many(reports):
+    table, _ = people(rate=100)
+    clean = last_week(ep.read_triangle(table))
+    for report in reports:
+        table.loc[len(table)] = FIRST + DAYS - 1 + np.array([-9, report])
+    for triangle in (ep.read_triangle(table), ep.Triangle.from_line_list(*table.T.values)):
+        assert last_week(triangle) == pytest.approx(clean, rel=0.1)
+
+
 def test_the_last_few_reports_of_an_outbreak_keep_their_dates():
     onset = np.repeat(np.arange(40), np.round(60 * 0.85 ** np.arange(40)).astype(int))
     report = np.append(onset + 2, 35)

@@ -130,17 +130,18 @@ def test_a_nowcast_counts_back_from_zero():
     assert table.output_type_id.unique().tolist() == [0.2, 0.4, 0.6]
 
 
-def test_one_command_makes_a_submission(tmp_path):
+@pytest.mark.parametrize("name", ["s.csv", "s.parquet"])
+def test_one_command_makes_a_submission(tmp_path, name):
     rows = target_data().rename(columns={"value": "observation", "date": "target_end_date"})
     both = pd.concat([rows.assign(target="beds"), rows.assign(target="visits", observation=0.1)])
     both.assign(as_of=SATURDAYS[29], rate=1.5).to_csv(tmp_path / "data.csv", index=False)
     (tmp_path / "tasks.json").write_text(json.dumps(config()))
     arguments = ["backcalc", tmp_path / "data.csv", "--incubation", "gamma(mean=7, std=4)"]
     arguments += ["--hub-config", tmp_path / "tasks.json", "--target", "beds"]
-    result = CliRunner().invoke(
-        app, [*map(str, arguments), "--submission", str(tmp_path / "s.csv")]
-    )
+    path = tmp_path / name
+    result = CliRunner().invoke(app, [*map(str, arguments), "--submission", str(path)])
     assert result.exit_code == 0, result.output
-    table = pd.read_csv(tmp_path / "s.csv", dtype={"location": str})
+    table = pd.read_csv(path, dtype={"location": str}) if name == "s.csv" else pd.read_parquet(path)
+    assert str(table.reference_date[0]) == SATURDAYS[30]
     assert (set(table.location), set(table.horizon)) == ({"01", "02", "04", "US"}, {0, 1, 2})
     assert table.query("location == 'US'").value.median() == pytest.approx(270, rel=0.1)
