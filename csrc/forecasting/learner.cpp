@@ -42,7 +42,7 @@ namespace common_prior {
 constexpr Prior growth{0.48, 0.1, 0.75, Source::momentum}, fast_growth{0, 0.1, 0.75};
 constexpr Prior earlier_growth{0.36, 0.1, 0.75, Source::momentum}, surprise{-0.11, 0.1, 0};
 constexpr Prior above_waves{-0.04, 0.02, 0.9}, above_seasons{-0.14, 0.03, 0.75, Source::seasons};
-constexpr Prior season{0.62, 0.2, 0, Source::seasons};
+constexpr Prior season{0.62, 0.2, 0, Source::seasons}, holidays{0.3, 0.4, 0};
 constexpr Prior above_usual{-1, 0.03, 0, Source::usual_level};
 constexpr Prior signal_gap{0.26, 0.15, 0.75}, signal_growth{0.08, 0.15, 0.75};
 }  // namespace common_prior
@@ -152,6 +152,7 @@ Course common_with_predictors(const LogCounts& logs, double per_year) {
   const Values &level = course.filtered.level, &growth = course.filtered.growth;
   const EarlierYears earlier = earlier_years(level, per_year, 1);
   const Values slow = tabulate(level.size(), [&](std::size_t t) { return slowed(growth[t]); });
+  course.add(prior::holidays, {});  // it depends on the horizon, as the season does
   course.add(prior::growth, slow);
   course.add(prior::fast_growth, minus(growth, slow));
   course.add(prior::earlier_growth, running_mean(slow, growth_memory));
@@ -243,6 +244,15 @@ double chance_of_change(const Regression& before, const Regression& after) {
   return odds / (1 + odds);
 }
 
+// What holidays add over a horizon, by each period's excess over its neighbours in earlier years.
+Values holiday_change(const Values& value, int horizon, double per_year) {
+  const Values before = shifted(value, -1), after = shifted(value, 1);
+  const Values excess =
+      tabulate(value.size(), [&](std::size_t t) { return value[t] - (before[t] + after[t]) / 2; });
+  return minus(earlier_years(shifted(excess, horizon), per_year, 0).mean,
+               earlier_years(excess, per_year, 0).mean);
+}
+
 // The mean over the habits, by their posterior chances.
 Learnt forecast_common(Course& common, int horizon, double per_year, const Values& recency,
                        FirstHorizon& first) {
@@ -250,6 +260,7 @@ Learnt forecast_common(Course& common, int horizon, double per_year, const Value
   const EarlierYears season =
       earlier_years(minus(shifted(common.value, horizon), common.value), per_year, 1);
   common.predictors[0] = season.mean;
+  common.predictors[1] = holiday_change(common.value, horizon, per_year);
   const double error = common_error * std::pow(horizon, error_power);
   std::vector<Regression> regressions;
   Values chances;

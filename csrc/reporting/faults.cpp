@@ -26,7 +26,7 @@ constexpr double highest_rate = 0.03;
 // Counts further out than this many squared deviations are weighed, with so many on either side.
 constexpr double suspect = 5;
 constexpr int margin = 2;
-constexpr double soaring = 10;  // times the highest count
+constexpr double soaring = 10;          // times the highest count
 constexpr double least_measured = 1e6;  // the count that stands for the least of some measurements
 
 double log_ratio(double count, double mean) { return std::log((count + 0.5) / (mean + 0.5)); }

@@ -56,8 +56,8 @@ class Faults {
   Mark* marks_;
   FaultPrior prior_;
   bool are_measured_;
-  double unit_ = 1;                      // the counts that stand for a value of one
-  std::vector<double> chances_, costs_;  // of each count's being a fault
+  double unit_ = 1;                       // the counts that stand for a value of one
+  std::vector<double> chances_, costs_;   // of each count's being a fault
   std::vector<char> is_spike_, is_real_;  // the real ones are never left out again
 };
 

@@ -134,6 +134,15 @@ def test_seasons_are_seen_in_days_and_months():
     assert_allclose(model.fit(months).forecast(2, method="trend").value, [200, 600], rtol=0.35)
 
 
+def test_a_dip_of_every_christmas_is_foreseen_in_part():
+    days = pd.date_range("2018-01-07", "2023-12-30")
+    rates = 200 * np.exp(np.cos(2 * np.pi * np.arange(days.size) / 365.25))
+    rates *= np.where((days.month == 12) & (days.day >= 24) & (days.day <= 30), 0.7, 1)
+    counts = np.random.default_rng(0).poisson(rates).reshape(-1, 7).sum(axis=1)
+    before, dip, after = MODEL.fit(weekly(counts[:-2], "2018-01-07")).forecast(3).value
+    assert 0.6 < 2 * dip / (before + after) < 0.92
+
+
 def test_steady_growth_is_not_pulled_back_to_last_year():
     rates = 20 * np.exp(0.03 * np.arange(160))
     ahead = MODEL.fit(weekly(np.random.default_rng(0).poisson(rates[:-4]))).forecast(4)
