@@ -12,8 +12,11 @@ import warnings
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 import numpy as np
+import pandas as pd
 import workloads
 from faults import FAULTS, WEEK
+from hubs import HUBS, as_it_stood, load
+from hubs import MODEL as HUB_MODEL
 from real_series import INCUBATION, JHU
 
 import pyepi as ep
@@ -66,6 +69,13 @@ def batch(workers: int):
     return work
 
 
+def hub_week():
+    """The states are pooled, or fitted as a batch where that is all there is."""
+    cases = as_it_stood(load("flu-2024-25", "vintages"), pd.Timestamp("2025-01-18"))
+    fit = getattr(HUB_MODEL, "fit_pooled", HUB_MODEL.fit_many)
+    return lambda: fit(cases).forecast(4).value[:, 0].sum() / np.nansum(cases.counts[:, -1])
+
+
 ONE_WORKER, TWO_WORKERS = "200 dirty years as a batch, with Rt", "The same, on two workers"
 # Each makes its input, and gives work whose result is about 1 when it is right.
 WORKLOADS = {
@@ -75,6 +85,7 @@ WORKLOADS = {
     ),
     ONE_WORKER: lambda: batch(1),
     TWO_WORKERS: lambda: batch(2),
+    **({"52 states fitted and forecast, on every core": hub_week} if HUBS.exists() else {}),
     "A clean year, with its band": lambda: workloads.days(365),
     "10,000 Wave series": lambda: workloads.series(10_000),
     "A nowcast of 300 by 41": lambda: workloads.triangle_rows(300),

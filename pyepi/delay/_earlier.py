@@ -41,4 +41,4 @@ def _shares_known(earlier: Triangle, triangle: Triangle) -> Floats:
     """Of each row's present count. They serve too where a triangle's cells are on another scale."""
     then, now = np.full(len(triangle), np.nan), np.nansum(triangle.counts, axis=1)
     then[: len(earlier)] = earlier.cases.counts
-    return np.divide(then, now, out=np.ones(now.size), where=now > 0)
+    return np.asarray(np.divide(then, now, out=np.ones(now.size), where=now > 0))
