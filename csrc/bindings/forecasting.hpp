@@ -60,7 +60,8 @@ Array forecast_series(const Array& counts, const ArrayOf<int>& accumulated,
       for (py::ssize_t t = 0; t < ahead; ++t)
         (outlooks[row * ahead + t] = {}).is_closed = closed.data()[row * end + span.first + t];
     }
-    forecasting::forecast(histories, prior, span, outlooks + group * together * ahead);
+    forecasting::forecast(histories, prior, span, outlooks + group * together * ahead,
+                          rows == together ? workers : 1);
   });
   return table;
 }

@@ -5,6 +5,7 @@
 
 #include "forecasting/learner.hpp"
 #include "forecasting/patchy.hpp"
+#include "parallel/parallel.hpp"
 
 namespace pyepi::forecasting {
 namespace {
@@ -128,7 +129,7 @@ void write_outlook(const History& history, const std::vector<Count>& counts,
 }  // namespace
 
 void forecast(const std::vector<History>& histories, const TrendPrior& prior, const Span& span,
-              Outlook* outlooks) {
+              Outlook* outlooks, int workers) {
   const int length = static_cast<int>(std::lround(prior.per_period)), size = span.end - span.first;
   const double per_year = span.per_year / length;
   const Periods periods{std::min((span.now + length - 1) / length, most_periods), length, span.now,
@@ -155,10 +156,12 @@ void forecast(const std::vector<History>& histories, const TrendPrior& prior, co
   // The last interval lies between the middles of two periods.
   const int needed = static_cast<int>(std::ceil((span.end - span.now - 0.5) / length + 0.5));
   const auto learnt = learn(series, signals, periods, std::min(needed, most_horizons));
-  for (std::size_t i = 0; i < rows.size(); ++i)
+  const Task write = [&](std::size_t i) {
     write_outlook(histories[rows[i]], kept_counts(std::move(counts[i]), series[i], periods),
                   learnt[i], prior, span, length, prior_trend_odds(series[i], length, rows.size()),
                   outlooks + rows[i] * size);
+  };
+  parallel_for(rows.size(), workers, [&] { return write; }, {});
 }
 
 }  // namespace pyepi::forecasting

@@ -19,6 +19,6 @@ struct Span {
 // Writes each series' intervals from `span.first` on, which must be zeroed, and leaves `is_closed`
 // alone. A series without a count has a median of NaN.
 void forecast(const std::vector<History>& histories, const TrendPrior& prior, const Span& span,
-              Outlook* outlooks);
+              Outlook* outlooks, int workers);
 
 }  // namespace pyepi::forecasting

@@ -170,11 +170,12 @@ class CountFit(Fit):
         ['1989', '1990']
         """
         steps = len(self.cases._axis.extended(steps)) - len(self.cases)
+        uncertainty = self._uncertainty  # a fit that failed has none, and no forecast either
         if follows_trend(self._analysis, check_forecast_method(method, signals)):
             projection = by_trend([self], steps, signals, self.cases.names)
         else:
             projection = by_model(
-                self._analysis, self._uncertainty, steps, self._spread, self._continuations
+                self._analysis, uncertainty, steps, self._spread, self._continuations
             )
         ahead = self._projected(projection, steps, level, self.cases.names)
         mixture = self._with_rival(

@@ -15,6 +15,7 @@ from pyepi.counts._future import Continuations, Future, FutureSampler
 from pyepi.counts._signals import Signals, aligned_signals
 from pyepi.counts._trend import Clock, History, Outlooks
 from pyepi.inference._band import Band, Function, Sampler
+from pyepi.inference._solution import Solution
 from pyepi.inference._uncertainty import Uncertainty
 from pyepi.outputs._paths import Paths
 from pyepi.outputs._replicable import Draws
@@ -31,6 +32,8 @@ class Fitted(Protocol):
 
     @property
     def _analysis(self) -> CountAnalysis: ...
+    @property
+    def _solution(self) -> Solution: ...
     @property
     def _uncertainty(self) -> Uncertainty: ...
 
@@ -126,7 +129,7 @@ def _clock(first: CountAnalysis, analysis: CountAnalysis) -> Clock:
 
 def _history(fit: Fitted, steps: int) -> History:
     """The counts that the fit saw, with its weekdays, shares, backlogs and outliers."""
-    analysis, theta = fit._analysis, fit._uncertainty.theta
+    analysis, theta = fit._analysis, fit._solution.theta
     cases, design = analysis.cases, analysis.design
     if cases.step is None:
         raise InputError('a forecast by trend needs even intervals; give method="model"')

@@ -248,6 +248,12 @@ def test_a_batch_is_its_members_alone_on_any_number_of_workers():
     assert np.isfinite(joint.upper[:5]).all()
 
 
+def test_a_fit_that_failed_has_no_forecast():
+    fits = MODEL.fit_many(weekly([[np.nan] * 29 + [4], [5] * 30]))
+    with pytest.raises(ep.InputError, match="no estimates"):
+        fits[0].forecast(2, method="trend")
+
+
 def test_regions_keep_their_closed_days():
     open_all_week, closed = np.tile([100] * 7, 8), np.tile([300, 100, 100, 100, 100, 0, 0], 8)
     ahead = together(ep.Cases([open_all_week[:-1], closed[:-1]], start="2021-01-04"), 3)
