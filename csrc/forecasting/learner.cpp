@@ -96,7 +96,7 @@ struct Course {
   Filtered filtered;
   double loading = 1;  // of a departure, on the common course
   std::vector<Prior> priors;
-  std::vector<Values> predictors;  // the first is the season's, which depends on the horizon
+  std::vector<Values> predictors;  // the season's is first; it is set for each horizon
 
   Course(Values values, Values variances, Shocks shocks, Prior season)
       : value(std::move(values)),
@@ -152,7 +152,7 @@ Course common_with_predictors(const LogCounts& logs, double per_year) {
   const Values &level = course.filtered.level, &growth = course.filtered.growth;
   const EarlierYears earlier = earlier_years(level, per_year, 1);
   const Values slow = tabulate(level.size(), [&](std::size_t t) { return slowed(growth[t]); });
-  course.add(prior::holidays, {});  // it depends on the horizon, as the season does
+  course.add(prior::holidays, {});  // second, and set for each horizon too
   course.add(prior::growth, slow);
   course.add(prior::fast_growth, minus(growth, slow));
   course.add(prior::earlier_growth, running_mean(slow, growth_memory));
@@ -212,9 +212,11 @@ void add_signals(const std::vector<LogCounts>& series,
   for (std::size_t k = 0; k < count; ++k) {
     std::vector<Values> gaps, growths;
     for (std::size_t i = 0; i < series.size(); ++i) {
-      const double loading = departures.empty() ? 1 : departures[i].loading;
-      Values gap = minus(signals[i][k], scaled(common.filtered.level, loading));
-      if (!departures.empty()) gap = minus(gap, departures[i].filtered.level);
+      Values level = common.filtered.level;
+      if (!departures.empty())
+        for (std::size_t t = 0; t < level.size(); ++t)
+          level[t] = departures[i].loading * level[t] + departures[i].filtered.level[t];
+      const Values gap = minus(signals[i][k], level);
       gaps.push_back(clamped(minus(gap, shifted(running_mean(gap, short_memory), -1)), -1, 1));
       const Values ratio = minus(signals[i][k], common.value);
       growths.push_back(clamped(minus(ratio, shifted(ratio, -1)), -1, 1));

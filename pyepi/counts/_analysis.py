@@ -18,6 +18,7 @@ from pyepi.counts._process import Records
 from pyepi.data._cases import Cases
 from pyepi.data._cohort import Cohort
 from pyepi.delay._carried import Revisions, revisions_of
+from pyepi.delay._earlier import as_they_stood
 from pyepi.inference._analysis import Analysis
 from pyepi.inference._problem import Problem
 from pyepi.inference._unknowns import Unknowns
@@ -305,8 +306,11 @@ class CountAnalysis(Analysis):
         return analysis
 
     def beginning(self, intervals: int) -> Self:
-        """The first intervals alone, with the shares of them that have been reported by now.
-        Nothing that the later counts chose is kept."""
+        """The first intervals alone: as they stood if their revisions tell, and otherwise with the
+        shares of them that have been reported by now. Nothing that later counts chose is kept."""
+        is_revised = isinstance(self.observation.reporting, Revisions) and self.data is self.cases
+        if is_revised and (stood := as_they_stood(self.cases, intervals)):
+            return self._replace(data=stood, settled=None, faults=NOTHING)
         analysis = self._replace(data=self.data[:intervals], settled=None, faults=NOTHING)
         observer = self.design.observer
         if observer.share_index < 0 and not self.observation.is_complete:

@@ -14,10 +14,7 @@ from pyepi.counts._backtest import Backtest
 from pyepi.counts._baseline import no_change, running_sums
 from pyepi.counts._projection import ForecastMethod, check_forecast_method
 from pyepi.data._cases import Cases
-from pyepi.delay._carried import Revisions
-from pyepi.delay._earlier import as_they_stood
 from pyepi.inference._backtest import Scoring, origins, replay
-from pyepi.observation._faults import NOTHING
 from pyepi.observation._reporting import carried_shares
 from pyepi.outputs._estimate import Estimate
 from pyepi.time._align import is_daily
@@ -30,10 +27,10 @@ Forecaster = Callable[..., Estimate]  # the `forecast` of a fit
 
 
 class Origin(NamedTuple):
-    """A fit's `forecast`. Counts that were revised since are given as they `stood`."""
+    """A past fit's `forecast`, and its `cases`, which are incomplete if they are as they stood."""
 
     forecast: Forecaster
-    stood: Cases | None = None
+    cases: Cases
 
 
 class Past(NamedTuple):
@@ -46,16 +43,11 @@ class Past(NamedTuple):
 
     @classmethod
     def of(cls, analysis: CountAnalysis, method: str | None = None) -> "Past":
-        cases, reporting = analysis.cases, analysis.observation.reporting
-        is_revised = isinstance(reporting, Revisions) and analysis.data is cases
-
         def origin(end: int) -> Origin:
-            if is_revised and (stood := as_they_stood(cases, end)):
-                begun = analysis._replace(data=stood, settled=None, faults=NOTHING)
-                return Origin(begun.model._solve(begun, method).forecast, stood)
-            return Origin(analysis.model._solve(analysis.beginning(end), method).forecast)
+            fit = analysis.model._solve(analysis.beginning(end), method)
+            return Origin(fit.forecast, fit.cases)
 
-        return cls(cases, analysis.design.observer.shares[None], origin)
+        return cls(analysis.cases, analysis.design.observer.shares[None], origin)
 
 
 class Target(NamedTuple):
@@ -124,15 +116,15 @@ def _replay(past: Past, target: Target, ends: range) -> tuple[Backtest, list[Inp
     def after(end: int) -> slice:
         return slice(end + sums - 1, end + horizon, sums)
 
-    def rival(end: int, stood: Cases | None) -> Floats:
-        known = eventual if stood is None else _eventual_sums(stood, carried_shares(stood), sums)
+    def rival(end: int, seen: Cases) -> Floats:
+        known = _eventual_sums(seen, carried_shares(seen), sums) if seen.incomplete else eventual
         pasts = known[:, (end - 1) % sums : end : sums]
         table = [no_change(row, shape[-1], scoring.probabilities) for row in pasts]
         return np.reshape(table * mean_shares[:, after(end), None], (*shape, -1))
 
     def predict(end: int) -> Floats:
-        forecast, stood = origin(end)
-        baseline[..., ends.index(end), :, :] = rival(end, stood)
+        forecast, seen = origin(end)
+        baseline[..., ends.index(end), :, :] = rival(end, seen)
         ahead = forecast(horizon, scoring.level, method=forecast_method)
         ahead = ahead.sums(sums) if sums > 1 else ahead
         table = [ahead.value, ahead.lower, ahead.upper, *ahead.quantiles(scoring.probabilities)]

@@ -30,7 +30,8 @@ def last_sound_report(
     times, which = distinct_values(reports)
     sizes, rows = np.bincount(which, np.abs(cases)).astype(float), np.bincount(which)
     later_rows, later_cases = (part[::-1].cumsum()[::-1] for part in (rows, sizes))
-    for kept in range(max(times.size - _MOST_STRAY_TIMES, 1), times.size):
+    first = np.count_nonzero(later_rows > max(_MOST_STRAYS, _STRAY_SHARE * sizes.max()))
+    for kept in range(max(int(first), times.size - _MOST_STRAY_TIMES, 1), times.size):
         most: float = _MOST_STRAYS
         if times[-1] - times[kept - 1] > least_gap:
             most = max(most, _STRAY_SHARE * sizes[max(kept - _RECENT, 0) : kept].min())

@@ -16,9 +16,9 @@ def pooled_past(model: Any, cases: Cases) -> Past:
     shares = reported_shares(model, cases)
 
     def origin(end: int) -> Origin:
-        reporting, begun, stood = known_until(model.reporting, cases, shares, end)
+        reporting, begun = known_until(model.reporting, cases, shares, end)
         pooled = fit_pooled(model._replace(reporting=reporting), begun, 1, None, False)
-        return Origin(pooled.forecast, stood)
+        return Origin(pooled.forecast, begun)
 
     return Past(cases, shares, origin)
 
@@ -30,12 +30,10 @@ def reported_shares(model: Any, cases: Cases) -> Floats:
     return np.array([plain._analyse(cases.series(row)).design.observer.shares for row in rows])
 
 
-def known_until(
-    reporting: Any, cases: Cases, shares: Floats, end: int
-) -> tuple[Any, Cases, Cases | None]:
-    """The reporting and the counts of the first intervals; and those again if they are as they
-    stood. Otherwise they are as complete as they are today."""
+def known_until(reporting: Any, cases: Cases, shares: Floats, end: int) -> tuple[Any, Cases]:
+    """The reporting and the counts of the first intervals: as they stood if their revisions tell,
+    and otherwise as complete as they are today."""
     if reporting is None and (stood := as_they_stood(cases, end)):
-        return None, stood, stood
+        return None, stood
     is_even = isinstance(reporting, float | Free | None)
-    return reporting if is_even else shares[0, :end], cases[:end], None
+    return reporting if is_even else shares[0, :end], cases[:end]

@@ -226,17 +226,17 @@ class JointBackCalculation(Record):
         }
 
         def origin(end: int) -> Origin:
-            now, streams, begun, stood = series[name].edges[end] + 1e-9, {}, {}, {}
+            now, streams, begun = series[name].edges[end] + 1e-9, {}, {}
             for key, stream in self.streams.items():
                 if (known := int(series[key].edges.searchsorted(now)) - 1) > 0:
-                    reporting, begun[key], stood[key] = known_until(
+                    reporting, begun[key] = known_until(
                         stream.reporting, series[key], shares[key], known
                     )
                     streams[key] = stream._replace(reporting=reporting)
             model = self._replace(streams=streams)
             is_one = series[name].counts.ndim == 1
             fit = model._solved(begun) if is_one else model._pooled(begun)
-            return Origin(partial(fit.forecast, stream=name), stood[name])
+            return Origin(partial(fit.forecast, stream=name), begun[name])
 
         target = Target(horizon, Scoring.of(level, quantiles, workers), sums, "model")
         return run_backtest(Past(series[name], shares[name], origin), target, start, every)
