@@ -35,7 +35,7 @@ def use(means):
 
 
 def aged_by_calendar(starts, ages):
-    return _core.ageing_kernel(_core.calendar_kernel([WEIBULL] * 2, starts), *ages.tolist())
+    return _core.ageing_kernels(_core.calendar_kernel([WEIBULL] * 2, starts), [[*ages, 0]])[0]
 
 
 def staged(cuts, entry, exit, base, design, intervals, numerators, denominators, opens):

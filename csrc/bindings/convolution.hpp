@@ -194,13 +194,7 @@ std::vector<Share> to_shares(const MeanModel& model, const ArrayOf<int>& sources
   return shares;
 }
 
-std::shared_ptr<MeanModel> make_combined(const MeanModel& model, const ArrayOf<int>& sources,
-                                         const Array& weights) {
-  auto shares = to_shares(model, sources, weights);
-  return combined(model, static_cast<int>(sources.shape(1)), std::move(shares));
-}
-
-// Each side is as `combined` takes it. The rest are the fields of a Prehistory.
+// Each side is as `to_shares` takes it. The rest are the fields of a Prehistory.
 std::shared_ptr<MeanModel> make_ratio(const MeanModel& model,
                                       const std::pair<ArrayOf<int>, Array>& above,
                                       const std::pair<ArrayOf<int>, Array>& below,
@@ -329,7 +323,6 @@ void bind_convolution(py::module_ m) {
         "share"_a = -1, "exempt"_a = py::tuple(), "ties"_a = py::tuple());
   m.def("perturbed", &make_perturbed);
   m.def("accumulated", &make_accumulated);
-  m.def("combined", &make_combined);
   m.def("ratio", &make_ratio, "model"_a, "above"_a, "below"_a, "reached"_a = py::tuple(),
         "width"_a = 1.0, "median"_a = 1.0, "lengths"_a = py::tuple());
   m.def("python_means",

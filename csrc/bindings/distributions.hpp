@@ -145,14 +145,16 @@ void bind_distributions(py::module_ m) {
           require(over > 0 && std::isfinite(over), "a roll-out needs a finite length");
           return rollout_kernel(std::move(eras), to_increasing(starts, 1), over, by_calendar);
         });
-  m.def(
-      "ageing_kernel",
-      [](SharedKernel incubation, double width, double from, double to, double slope) {
-        require(incubation && width > 0 && to > from && std::abs(slope) <= 1,
-                "ageing needs a distribution and ordered ages");
-        return ageing_kernel(std::move(incubation), width, from, to, slope);
-      },
-      "incubation"_a, "width"_a, "start"_a, "end"_a, "slope"_a = 0.0);
+  m.def("ageing_kernels",
+        [](SharedKernel incubation, const std::vector<std::array<double, 4>>& given) {
+          std::vector<AgeSpan> spans;
+          for (const auto& [width, from, to, slope] : given) {
+            require(width > 0 && to > from && std::abs(slope) <= 1, "ageing needs ordered ages");
+            spans.push_back({width, from, to, slope});
+          }
+          require(incubation != nullptr, "ageing needs a distribution");
+          return ageing_kernels(std::move(incubation), spans);
+        });
 }
 
 }  // namespace pyepi::bindings

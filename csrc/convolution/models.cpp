@@ -211,7 +211,7 @@ class Combined final : public Wrapper {
   }
   std::shared_ptr<MeanModel> broken(const std::shared_ptr<const Curve>& curve,
                                     int shift) const override {
-    return combined(*model_->broken(curve, shift), shape.rows, shares_);
+    return std::make_shared<Combined>(*model_->broken(curve, shift), shape.rows, shares_);
   }
 
   void evaluate(const double* theta, Means& out, bool slopes) override {
@@ -269,10 +269,6 @@ std::shared_ptr<MeanModel> saturated(const MeanModel& model) {
   return std::make_shared<Saturated>(model);
 }
 
-std::shared_ptr<MeanModel> combined(const MeanModel& model, int rows, std::vector<Share> shares) {
-  return std::make_shared<Combined>(model, rows, std::move(shares));
-}
-
 std::vector<Share> accumulating_shares(const std::vector<char>& carried) {
   std::vector<Share> shares(carried.size());
   for (int i = static_cast<int>(carried.size()) - 1; i >= 0; --i)
@@ -281,7 +277,7 @@ std::vector<Share> accumulating_shares(const std::vector<char>& carried) {
 }
 
 std::shared_ptr<MeanModel> accumulated(const MeanModel& model, const std::vector<char>& carried) {
-  return combined(model, model.shape.rows, accumulating_shares(carried));
+  return std::make_shared<Combined>(model, model.shape.rows, accumulating_shares(carried));
 }
 
 }  // namespace pyepi

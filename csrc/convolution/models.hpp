@@ -39,9 +39,7 @@ struct Share {
   double weight;
 };
 
-// `rows` weighted sums of the rows of `model`.
-std::shared_ptr<MeanModel> combined(const MeanModel& model, int rows, std::vector<Share> shares);
-// The same of means that are already evaluated.
+// `rows` weighted sums of the rows of `parts`.
 void combine(const Means& parts, const std::vector<Share>& shares, int rows, bool slopes,
              Means& out);
 

@@ -172,7 +172,7 @@ PanelRule::PanelRule(const Geometry& geometry, const Kernel& kernel, const doubl
       clock_.push_back(clock);
     }
   if (!kernel.traits().lattice) {
-    Judge judge(kernel, params, tolerance);
+    Judge judge(kernel.guide(), params, tolerance);
     const auto verdicts =
         tolerance > 0 ? judge.judge(panels.data(), reached_, order) : std::vector<Judge::Verdict>{};
     const int points = std::max(12, std::min(2 * order, order + 16));

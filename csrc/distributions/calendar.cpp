@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <cfloat>
 #include <cmath>
 
 #include "distributions/composed.hpp"
@@ -8,24 +9,43 @@ namespace pyepi {
 namespace {
 
 // The cumulative hazard of one era at a list of lags, with its derivatives.
-struct Hazard {
-  std::vector<double> value, sf, slopes;
+class Hazard {
+ public:
+  explicit Hazard(int most) : lags_(simd::padded(most)), places_(most) {}
 
-  Hazard(const Kernel& era, const double* params, const std::vector<double>& lags, bool sloped)
-      : value(lags.size()), sf(lags.size()), slopes(sloped ? era.size() * lags.size() : 0) {
+  // One infection is often asked about many times in a row, and meets a switch at the same lag.
+  void ask(int k, double lag, double rounding) {
+    const bool repeats = count_ && (lag == last() || std::abs(lag - last()) <= rounding);
+    if (!repeats) lags_[count_++] = lag;
+    places_[k] = count_ - 1;
+  }
+
+  void evaluate(const Kernel& era, const double* params, bool sloped) {
     using namespace simd;
-    const int count = static_cast<int>(lags.size());
-    era.tails(params, {count, lags.data()}, value.data(), sf.data(),
-              {slopes.empty() ? nullptr : slopes.data(), lags.size()});
-    for (int i = 0; i < count; i += width) {
-      const Vec cdf = load(&value[i]), left = load(&sf[i]);
-      store(&value[i], -select(cdf < 0.5, log1p(-cdf), log(left)));
+    const std::size_t size = padded(count_);
+    value_.resize(size);
+    sf_.resize(size);
+    slopes_.resize(sloped ? era.size() * size : 0);
+    era.tails(params, {static_cast<int>(size), lags_.data()}, value_.data(), sf_.data(),
+              {slopes_.empty() ? nullptr : slopes_.data(), size});
+    for (std::size_t i = 0; i < size; i += width) {
+      const Vec cdf = load(&value_[i]), left = load(&sf_[i]);
+      store(&value_[i], -select(cdf < 0.5, log1p(-cdf), log(left)));
+      for (std::size_t at = i; at < slopes_.size(); at += size)
+        store(&slopes_[at], select(left > 0, load(&slopes_[at]) / left, Vec{}));
     }
   }
 
-  double slope(int parameter, std::size_t i) const {
-    return sf[i] > 0 ? slopes[parameter * sf.size() + i] / sf[i] : 0;
-  }
+  bool underflows(int k) const { return !(sf_[places_[k]] > 0); }
+  double value(int k) const { return value_[places_[k]]; }
+  double slope(int parameter, int k) const { return slopes_[parameter * sf_.size() + places_[k]]; }
+
+ private:
+  double last() const { return lags_[count_ - 1]; }
+
+  std::vector<double> lags_, value_, sf_, slopes_;
+  std::vector<int> places_;
+  int count_ = 0;
 };
 
 class Calendar final : public Kernel {
@@ -72,7 +92,7 @@ class Calendar final : public Kernel {
   // Adds the hazard that each person met during era e.
   void add_era(std::size_t e, const double* params, Lags lags, double* total, Slopes slopes) const {
     std::vector<int> people(lags.count);
-    std::vector<double> entered(lags.count), left(lags.count);
+    Hazard from(lags.count), to(lags.count);
     const double opens = bounds_[e], closes = bounds_[e + 1];
     int count = 0;
     for (int i = 0; i < lags.count; ++i) {
@@ -80,19 +100,18 @@ class Calendar final : public Kernel {
       const double start = lags.t[i] - (lags.clock[i] - opens);
       const double end = lags.t[i] - std::max(0.0, lags.clock[i] - closes);
       if (lags.clock[i] <= opens || (end <= 0 && lags.clock[i] > closes)) continue;
+      const double rounding = 2 * DBL_EPSILON * (std::abs(lags.clock[i]) + std::abs(lags.t[i]));
       // An infection within the era meets all of its hazard, with any mass at or below lag zero.
-      entered[count] = start > 0 ? start : -simd::infinity;
-      left[count] = end;
+      from.ask(count, start > 0 ? start : -simd::infinity, rounding);
+      to.ask(count, end, lags.clock[i] > closes ? rounding : 0);
       people[count++] = i;
     }
     if (count == 0) return;
-    entered.resize(simd::padded(count));
-    left.resize(entered.size());
-    const Hazard from(*eras_[e], params, entered, slopes.values != nullptr);
-    const Hazard to(*eras_[e], params, left, slopes.values != nullptr);
+    from.evaluate(*eras_[e], params, slopes.values != nullptr);
+    to.evaluate(*eras_[e], params, slopes.values != nullptr);
     // Where the era's survival has underflowed, its hazard is so high that onset is at once.
     for (int k = 0; k < count; ++k)
-      total[people[k]] += to.sf[k] > 0 ? std::max(0.0, to.value[k] - from.value[k]) : 1e3;
+      total[people[k]] += to.underflows(k) ? 1e3 : std::max(0.0, to.value(k) - from.value(k));
     for (int j = 0; slopes.values && j < eras_[e]->size(); ++j)
       for (int k = 0; k < count; ++k) slopes[j][people[k]] = to.slope(j, k) - from.slope(j, k);
   }

@@ -45,10 +45,15 @@ SharedKernel calendar_kernel(std::vector<SharedKernel> eras, std::vector<double>
 SharedKernel rollout_kernel(std::vector<SharedKernel> eras, std::vector<double> starts, double over,
                             bool by_calendar);
 
-// Onset by a lag, at an age in [onset_from, onset_to), for people infected at ages in [0, width).
-// Their density runs straight from 1 - slope to 1 + slope times its mean. `onset_to` may be
-// infinite. It is stationary if the incubation is.
-SharedKernel ageing_kernel(SharedKernel incubation, double width, double onset_from,
-                           double onset_to, double slope);
+// People infected at ages in [0, width), whose density runs straight from 1 - slope to 1 + slope
+// times its mean, and the ages at onset in [from, to). `to` may be infinite.
+struct AgeSpan {
+  double width, from, to, slope;
+};
+
+// For each span, the chance of onset by a lag and at its ages. They are stationary if the
+// incubation is.
+std::vector<SharedKernel> ageing_kernels(SharedKernel incubation,
+                                         const std::vector<AgeSpan>& spans);
 
 }  // namespace pyepi

@@ -44,6 +44,8 @@ class Kernel {
   virtual std::vector<double> kinks(const double*) const { return {}; }
   // The times on the clock at which the hazard changes.
   virtual std::vector<double> switches() const { return {}; }
+  // A cheaper kernel that is rough wherever this one is, but for its kinks.
+  virtual const Kernel& guide() const { return *this; }
   // The integral of the cdf from 0 to each lag, if there is a closed form.
   virtual bool area(const double*, Lags, double*, Slopes) const { return false; }
 };

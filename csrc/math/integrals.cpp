@@ -5,8 +5,6 @@
 namespace pyepi {
 namespace {
 
-// Lobatto's rule has a node at the centre, where two even rules would both average a step out.
-constexpr int gauss_nodes = 12, all_nodes = 2 * gauss_nodes + 1;
 constexpr int most_splits = 200;  // of one integral
 constexpr std::size_t batch = 128;
 
@@ -19,8 +17,9 @@ class Integrator {
         precision_(precision),
         sizes_(owners),
         splits_(owners),
-        rule_(gauss(gauss_nodes)) {
-    const Rule& check = lobatto(all_nodes - gauss_nodes);
+        rule_(gauss(precision.gauss_nodes)) {
+    // Lobatto's rule has a node at the centre, where two even rules would both average a step out.
+    const Rule& check = lobatto(precision.gauss_nodes + 1);
     rule_.nodes.insert(rule_.nodes.end(), check.nodes.begin(), check.nodes.end());
     rule_.weights.insert(rule_.weights.end(), check.weights.begin(), check.weights.end());
   }
@@ -37,8 +36,7 @@ class Integrator {
       const double value = sum(0, p), length = piece.end - piece.start;
       const double allowed = precision_.relative * sizes_[owner] + precision_.noise * length +
                              precision_.jitter * std::abs(value) / length;
-      if (std::abs(value - sum(0, p, gauss_nodes, all_nodes)) > allowed &&
-          splits_[owner]++ < most_splits) {
+      if (std::abs(value - sum(0, p, true)) > allowed && splits_[owner]++ < most_splits) {
         halves.insert(halves.end(), {{piece.left(), owner}, {piece.right(), owner}});
         continue;
       }
@@ -51,13 +49,13 @@ class Integrator {
 
  private:
   void sample(const std::vector<Stretch>& pending) {
-    const std::size_t count = pending.size() * all_nodes;
+    const std::size_t count = pending.size() * rule_.size();
     nodes_.x.resize(count);
     nodes_.owner.resize(count);
     weights_.resize(count);
     std::size_t at = 0;
     for (const auto& [piece, owner] : pending)
-      for (int k = 0; k < all_nodes; ++k, ++at) {
+      for (int k = 0; k < rule_.size(); ++k, ++at) {
         nodes_.x[at] = piece.node(rule_.nodes[k]);
         nodes_.owner[at] = owner;
         weights_[at] = piece.weight(rule_.nodes[k], rule_.weights[k]);
@@ -66,7 +64,9 @@ class Integrator {
     integrand_(nodes_, table_.data());
   }
 
-  double sum(int function, std::size_t stretch, int from = 0, int to = gauss_nodes) const {
+  double sum(int function, std::size_t stretch, bool by_lobatto = false) const {
+    const int all_nodes = rule_.size(), from = by_lobatto ? precision_.gauss_nodes : 0;
+    const int to = by_lobatto ? all_nodes : precision_.gauss_nodes;
     const double* weights = &weights_[stretch * all_nodes];
     const double* values = &table_[function * weights_.size() + stretch * all_nodes];
     double total = 0;

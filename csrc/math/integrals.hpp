@@ -21,9 +21,10 @@ struct Nodes {
 };
 
 struct Precision {
-  double relative;    // to the whole integral
-  double noise = 0;   // the integrand's absolute rounding error
-  double jitter = 0;  // how far rounding inside the integrand may move a point
+  double relative;       // to the whole integral
+  double noise = 0;      // the integrand's absolute rounding error
+  double jitter = 0;     // how far rounding inside the integrand may move a point
+  int gauss_nodes = 12;  // in each piece; an even number
 };
 
 // Fills a table that has a run of nodes.size() values for each function.

@@ -3,7 +3,7 @@
 import itertools
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Self
 
@@ -28,7 +28,7 @@ from pyepi.inference._band import Cost
 from pyepi.inference._penalty import Penalty
 from pyepi.inference._problem import Problem, Search
 from pyepi.inference._solution import Solution
-from pyepi.inference._solve import optimise
+from pyepi.inference._solve import score_within
 from pyepi.observation._observer import Observer
 from pyepi.time._axis import TimeAxis
 
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from pyepi.backcalc._ages import AgeBackCalculation
 
 _MOST_CURVES = 50
-_WITHIN, _SHARED_OUT = (np.arange(6) + 0.5) / 6, 1e-4  # points in an interval; an accuracy
+_ROUGH = 1e-4  # the relative accuracy of the counts, while looking for a start
 
 
 def year_of(axis: TimeAxis) -> float:
@@ -112,10 +112,7 @@ class AgeProcess(Convolution):
 
 class AgeConvolution(AgeProcess):
     """A curve for each group, and one source for each age at infection and each age, the same or
-    later, at onset.
-
-    Many splines are slow to fit from nothing, so they start from one fit to the sum of `cases`.
-    """
+    later, at onset."""
 
     sees_counts = True
 
@@ -137,24 +134,39 @@ class AgeConvolution(AgeProcess):
 
     @cached_property
     def sources(self) -> list[Source]:
-        ages = [*self.ages, math.inf]
-        # Groups of one width and one incubation age alike, so they share their kernels.
-        aged, last, sources = cache(self._aged), self.series - 1, []
-        for a in range(last):
-            incubation, width = self._incubation_at(a), ages[a + 1] - ages[a]
-            reached = [j for j in range(a, self.series) if ages[j] - ages[a + 1] < self.span]
-            eras, parts = range(len(incubation.pieces)), self.slopes.parts(a)
-            for era, onset, (slope, portion) in itertools.product(eras, reached, parts):
-                span = Span(width, ages[onset] - ages[a], ages[onset + 1] - ages[a], slope)
-                piece = aged(incubation, era, span)
-                sources.append(piece._replace(curve=a, series=onset, portion=portion))
+        last = self.series - 1
+        flows = [(a, *flow) for a in range(last) for flow in self._flows(a)]
+        sources = []
+        for incubation, alike in itertools.groupby(
+            flows, lambda flow: self._incubation_at(flow[0])
+        ):
+            flowing = list(alike)
+            # Groups of one width and one incubation age alike, so they share their kernels.
+            spans = list(dict.fromkeys(span for *_, span in flowing))
+            eras = [self._aged(incubation, era, spans) for era in range(len(incubation.pieces))]
+            for (a, onset, portion, span), aged in itertools.product(flowing, eras):
+                sources.append(aged[span]._replace(curve=a, series=onset, portion=portion))
         return sources + [source for source in self.carriers if source.curve == last]
 
-    def _aged(self, incubation: IncubationLayout, era: int, span: Span) -> Source:
+    def _flows(self, group: int) -> Iterator[tuple[int, tuple[int, float], Span]]:
+        """From each portion of a group, to each group at onset that it can reach."""
+        ages = [*self.ages, math.inf]
+        low, high = ages[group : group + 2]
+        for onset in range(group, self.series):
+            if ages[onset] - high < self.span:
+                for slope, portion in self.slopes.parts(group):
+                    span = Span(high - low, ages[onset] - low, ages[onset + 1] - low, slope)
+                    yield onset, portion, span
+
+    def _aged(
+        self, incubation: IncubationLayout, era: int, spans: list[Span]
+    ) -> dict[Span, Source]:
         piece, delay = incubation.pieces[era], incubation.delays[era].distribution
         if delay._discrete:
-            return piece._replace(kernel=self._aged_table(delay, span), slots=())
-        return piece._replace(kernel=_core.ageing_kernel(piece.kernel, *span))
+            piece, kernels = piece._replace(slots=()), [self._aged_table(delay, s) for s in spans]
+        else:
+            kernels = _core.ageing_kernels(piece.kernel, spans)
+        return {s: piece._replace(kernel=kernel) for s, kernel in zip(spans, kernels, strict=True)}
 
     def _aged_table(self, delay: Distribution, span: Span) -> _core.Kernel:
         if delay._free:
@@ -174,45 +186,6 @@ class AgeConvolution(AgeProcess):
     def cost_of_draws(self) -> Cost:
         return Cost.PROHIBITIVE if self._is_dear else super().cost_of_draws
 
-    def _rough_start(self) -> Floats:
-        """The peak for `_rough_means`, which is near the true one."""
-        assert self.cases is not None
-        observer, axis = self.observer, self.axis
-        means = observer.observe(self._rough_means(), self.series, len(axis))
-        objective = observer.objective(means, self.cases._per_interval.ravel(), 0.0, None)
-        penalty = self.penalty((axis.start, axis.end))
-        observer.add_priors(penalty)
-        return optimise(
-            Problem(self.unknowns, lambda: objective, super().search(), penalty), "scoring"
-        ).theta[None]
-
-    def _rough_means(self) -> _core.MeanModel:
-        """Each interval's onsets through the plain kernel, shared out by their mean ageing."""
-        axis = self.axis
-        ages, edges = [*self.ages, math.inf], self.history
-        spread = np.subtract.outer(_WITHIN, _WITHIN).ravel() * axis.width
-        lags = np.maximum(axis.edges[:-1, None] - edges[:-1, None, None] + spread, 0)
-        sources, shares = list[Source](), []
-        for source in self.carriers:
-            a = source.curve
-            width = ages[a + 1] - ages[a]
-            for slope, portion in self.slopes.parts(a) if width < math.inf else [(0.0, (-1, 1.0))]:
-                spans = [
-                    Span(width, low - ages[a], high - ages[a], slope)
-                    for low, high in itertools.pairwise(ages)
-                ]
-                inside = np.zeros((self.series, *lags.shape[:2]))
-                inside[-1] = 1
-                if width < math.inf:
-                    inside = np.array([span.inside(lags).mean(axis=-1) for span in spans])
-                shares.append(inside.swapaxes(0, 1).reshape(edges.size - 1, -1))
-                for start, end in itertools.pairwise(edges.tolist()):
-                    window = max(start, source.start), min(end, source.end)
-                    sources.append(Source(*source[:3], len(sources), *window, portion))
-        onsets = self.convolve(sources, len(sources), axis.edges, max(self.accuracy, _SHARED_OUT))
-        rows = np.arange(len(sources) * len(axis)).reshape(len(sources), -1)
-        return _core.combined(onsets, np.tile(rows, self.series), np.vstack(shares))
-
     def onsets_of(self, age: int) -> _core.MeanModel:
         of_age = [source for source in self.sources if source.curve == age]
         return self.convolve(of_age, self.series, self.axis.edges, self.accuracy)
@@ -228,42 +201,65 @@ class AgeConvolution(AgeProcess):
         return penalty
 
     def search(self) -> Search:
+        """Ageing leaves the sum of the groups' counts alone, so a fit to that is a quick start."""
         search = super().search()
-        if self._is_dear and self.cases is not None and self.axis.step:
-            return search._replace(starts=cache(self._rough_start), tries=1, alternation=None)
         if not self._pools:
             return search
-        return search._replace(starts=self._pooled_starts, weights=self._pooled_weights)
+        if self._is_dear:
+            return search._replace(starts=cache(self._start_for_eras), tries=1, alternation=None)
+        if self.estimated_delays or not self.splines:
+            return search
+        return search._replace(starts=self._start_for_splines, weights=self._pooled_weights)
 
     @property
     def _pools(self) -> bool:
-        splines = self.splines
-        if self.cases is None or self.estimated_delays or not 1 < len(splines) == self.series:
+        first, *others = self.model._curves
+        if self.cases is None or not others or any(curve != first for curve in others):
             return False
-        alike = all(s.curve == splines[0].curve for s in splines)
-        return (
-            alike
-            and not splines[0].breaks
-            and int(np.count_nonzero(self.cases._per_interval.sum(axis=0) > 0)) > 4
-        )
+        has_breaks = any(spline.breaks for spline in self.splines)
+        return not has_breaks and np.count_nonzero(self.cases._per_interval.sum(axis=0) > 0) > 4
 
     @cached_property
-    def _pooled(self) -> Solution:
+    def _pooled(self) -> tuple[Solution, list[str]]:
+        """The fit to the sum, and the names of its unknowns."""
         assert self.cases is not None
-        middle = self.model._incubations[self.series // 2]
-        reporting, weekday = (
-            self.observer.observation.reporting,
-            bool(self.observer.observation.weeks),
+        middle, observation = self.model._incubations[self.series // 2], self.observer.observation
+        pooled = BackCalculation(
+            middle,
+            self.layouts[0].settled(),
+            "poisson",
+            observation.reporting,
+            weekday=bool(observation.weeks),
         )
-        curve = self.splines[0].settled()
-        pooled = BackCalculation(middle, curve, "poisson", reporting, weekday=weekday)
         totals = self.cases._with_counts(self.cases._per_interval.sum(axis=0), names=None)
-        return pooled._analyse(totals).solve("scoring")
+        analysis = pooled._analyse(totals)
+        return analysis.solve("scoring"), analysis.problem.unknowns.names
 
     def _pooled_weights(self) -> Floats:
-        return np.tile(self._pooled.weights, self.series)
+        return np.tile(self._pooled[0].weights, self.series)
 
-    def _pooled_starts(self) -> Floats:
-        starts, each = self.starts(), self._pooled.theta[: len(self.splines[0].slots)]
+    def _start_for_splines(self) -> Floats:
+        starts, each = self.starts(), self._pooled[0].theta[: len(self.splines[0].slots)]
         starts[:, : self.unknowns.banded] = np.tile(each, self.series) - math.log(self.series)
         return starts
+
+    def _start_for_eras(self) -> Floats:
+        """The best curves while the incubation stays as in the sum, so that its kernels do too."""
+        assert self.cases is not None
+        (pooled, names), observer, axis = self._pooled, self.observer, self.axis
+        starts, box = self.starts(), np.array(self.unknowns.box)
+        for index in (index for delay in self.estimated_delays for index in delay.indices):
+            name = self.unknowns.names[index]
+            if len(self.incubations) > 1:
+                name = "incubation" + name.partition("]")[2]
+            if name in names:
+                starts[:, index] = box[:2, index] = pooled.theta[names.index(name)]
+        onsets = self.convolve(self.sources, self.series, axis.edges, _ROUGH)
+        means = observer.observe(onsets, self.series, len(axis))
+        objective = observer.objective(means, self.cases._per_interval.ravel(), 0.0, None)
+        penalty = self.penalty((axis.start, axis.end))
+        observer.add_priors(penalty)
+        search = Search(lambda: np.unique(starts, axis=0), tries=2)
+        return score_within(Problem(self.unknowns, lambda: objective, search, penalty), box).theta[
+            None
+        ]

@@ -71,11 +71,11 @@ class Problem:
     def start_weights(self) -> Floats:
         return self.penalty.start if self.search.weights is None else self.search.weights()
 
-    def search_settings(self) -> _core.Settings:
+    def search_settings(self, box: Floats | None = None) -> _core.Settings:
         """For a whole fit, which also chooses the family and the penalty's weights."""
         unknowns, search = self.unknowns, self.search
         return _core.Settings(
-            unknowns.box,
+            unknowns.box if box is None else box,
             self.penalty.rows,
             self.penalty.splines,
             True,

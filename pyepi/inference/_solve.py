@@ -106,8 +106,13 @@ def enforce_constraint(problem: Problem, solution: Solution) -> Solution:
     return _scipy.minimize_within(problem, solution, starts, problem.constraint.margins)
 
 
-def _score(problem: Problem, starts: Floats) -> Solution:
-    settings, weights = problem.search_settings(), problem.start_weights()
+def score_within(problem: Problem, box: Floats) -> Solution:
+    """The whole search, with other bounds than the problem's."""
+    return _score(problem, problem.search.starts(), box)
+
+
+def _score(problem: Problem, starts: Floats, box: Floats | None = None) -> Solution:
+    settings, weights = problem.search_settings(box), problem.start_weights()
     return Solution(*_core.fit(problem.objective, settings, starts, weights, True))
 
 

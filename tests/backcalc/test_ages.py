@@ -200,3 +200,27 @@ def test_the_quick_search_for_a_calendar_era_returns_exact_counts():
     fit = ep.AgeBackCalculation(ages, eras, ep.QuadraticExponential(origin=0), slopes=0).fit(counts)
     assert fit.params["incubation[1].scale"] == pytest.approx(16, rel=1e-4)
     assert_allclose(fit.expected().value, counts, rtol=1e-4)
+
+
+def test_the_quick_search_serves_groups_with_eras_of_their_own():
+    ages, scales = [15, 30], [16, 12]
+    known = [ep.Eras([10], [HIV, ep.Weibull(shape=2.5, scale=s)], "calendar") for s in scales]
+    counts = ep.AgeBackCalculation(ages, known, CURVES[:2]).expected(EDGES)
+    eras = [ep.Eras([10], [HIV, ep.Weibull(shape=2.5)], "calendar")] * 2
+    fit = ep.AgeBackCalculation(ages, eras, ep.QuadraticExponential(origin=0), slopes=0).fit(counts)
+    found = [fit.params[f"incubation[{a}][1].scale"] for a in range(2)]
+    assert found == pytest.approx(scales, rel=1e-3)
+
+
+@pytest.mark.native
+@pytest.mark.parametrize("slope", [-1, 0.4])
+def test_single_years_of_age_keep_their_digits_after_long_delays(slope):
+    """Those infected in a steady epidemic at 15 who fall ill at 55, once that flow has settled."""
+    incubation, ages = ep.Gamma(shape=6, scale=6), [15, 16, 55, 56]
+    curves = [ep.Exponential(level=level, growth=0) for level in (0, -90, -90, -90)]
+    found = ep.AgeBackCalculation(ages, incubation, curves, slopes=slope).expected(np.arange(46))
+
+    def at(age):
+        return (1 + slope * (2 * age - 31)) * (incubation.cdf(56 - age) - incubation.cdf(55 - age))
+
+    assert found[2, -1] == pytest.approx(integral(at, 15, 16), rel=1e-9)

@@ -38,9 +38,14 @@ def convolved(kernel, slots, switches=()):
     return _core.convolution((EDGES.size - 1, size, 0), terms, EDGES, 1, switches, False, 2e-9, 0)
 
 
+def ageing(incubation, group):
+    """It shares its areas with the other groups, whose corners cut them up."""
+    kernels = _core.ageing_kernels(incubation, [(*ages, 0) for ages in GROUPS])
+    return kernels[GROUPS.index(group)]
+
+
 def aged(kernels, slots, switches, group):
-    kernel = _core.ageing_kernel(_core.calendar_kernel(kernels, switches), *group)
-    return convolved(kernel, slots, switches)
+    return convolved(ageing(_core.calendar_kernel(kernels, switches), group), slots, switches)
 
 
 def values(model, theta=()):
@@ -94,7 +99,7 @@ def test_the_counts_match_a_double_integral(scale, group):
 )
 def test_identical_eras_age_as_one(name, era, group):
     family = _core.Family(name)
-    plain = convolved(_core.ageing_kernel(family, *group), known([era]))
+    plain = convolved(ageing(family, group), known([era]))
     assert_allclose(
         values(aged([family] * 2, known([era] * 2), [1988.5], group)), values(plain), rtol=4e-9
     )
