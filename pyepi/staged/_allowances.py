@@ -10,48 +10,74 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pyepi.staged._errors import SHORTFALL
+from pyepi import _special
 from pyepi.staged._fit import StagedFit
 from pyepi.staged._plan import Plan
-from pyepi.staged._shocks import shortfall_score
+from pyepi.staged._rates import SUSPECTED_SPREAD
+from pyepi.staged._shocks import intervals_in_a_year, shortfall_scores
 
 Refit: TypeAlias = Callable[[Plan], StagedFit]
 
-# A shortfall bends the curve and raises the dispersion, which both weaken its score. So a slight
-# score earns a refit, and there it is kept at a one-sided level of 0.5%.
-_WORTH_A_REFIT, _SIGNIFICANT = -1.3, -2.58
-_MOST_SHORT, _MOST_ROUNDS = 8, 3
+# A shortfall bends the curve and raises the dispersion, which both weaken its score. So a score at
+# the first of these one-sided levels earns a refit, and there it is kept at the second.
+_SHORTFALL_LEVELS = 0.1, 0.005
+_MOST_STRETCHES, _MOST_ROUNDS = 8, 3
 _WIDEST_ERRORS = 0.5
+_STRONG_EVIDENCE = 3.0  # a log Bayes factor, on the scale of Kass and Raftery (1995)
+_VAGUE = 1e-4  # the precision of unknowns without a prior, which rival fits have in common
 
 
 def with_allowances(fit: StagedFit, refit: Refit) -> StagedFit:
     diagnosis = fit._process.plan.diagnosis
     searches = diagnosis.find_shocks and diagnosis.rates is None
     fit = _with_early_errors(fit, refit)
-    if searches:
-        fit = _with_shocks(_with_shortfall(fit, refit), refit)
-    return fit
+    if not searches:
+        return fit
+    short = _with_shortfall(fit, refit)
+    allowed = _with_shocks(short, refit)
+    if short is fit or any(found.intervals.stop == len(fit.cases) for found in fit._undeclared):
+        return allowed
+    # The year after a surge looks short, though nothing is missing.
+    shocked = _with_shocks(fit, refit)
+    if shocked is fit or _with_shortfall(shocked, refit) is not shocked:
+        return allowed
+    return max(allowed, shocked, key=_evidence)
 
 
 def _with_shortfall(fit: StagedFit, refit: Refit) -> StagedFit:
-    """Interval by interval, back from the end. Only the late diagnoses tell missing reports from
-    fewer tests, so a shock is then allowed for beside it."""
+    """Back from the end, by the likeliest stretch of up to a year at a time, since months can be
+    too few together though none is alone. Only the late diagnoses tell missing reports from fewer
+    tests, so a shock is then allowed for beside it. So are reports missing from earlier, unless the
+    delay is known."""
     edges, counted = fit.cases.edges, np.flatnonzero(~np.isnan(fit.cases._whole))
-    for interval in counted[::-1][: min(_MOST_SHORT, counted.size // 4)].tolist():
-        if shortfall_score(fit, interval) > (0 if fit.dispersion else _WORTH_A_REFIT):
+    starts, stop = counted[::-1][: counted.size // 4], len(fit.cases)
+    for _ in range(_MOST_STRETCHES):
+        if not (tried := starts[starts < stop][: intervals_in_a_year(fit)]).size:
             break
-        short = refit(fit._process.settled_plan._replace(short_from=float(edges[interval])))
-        share, error = short.params[f"{SHORTFALL}[0]"], short.stderr[f"{SHORTFALL}[0]"]
-        if not short.converged or not math.log(share) < _SIGNIFICANT * error / share:
+        scores = shortfall_scores(fit, tried, stop)
+        worth_a_refit, significant = _special.ndtri(np.array(_SHORTFALL_LEVELS) / tried.size)
+        if scores.min() > (0 if fit.dispersion else worth_a_refit):
             break
-        fit = short
+        start = int(tried[scores.argmin()])
+        short = refit(fit._process.settled_plan._replace(short_from=float(edges[start])))
+        if not short.converged or not _shortfall_deviate(short, stop - start) < significant:
+            break
+        fit, stop = short, start
     plan = fit._process.settled_plan
-    if plan.short_from is None or any(
-        end > plan.short_from for _, end in fit._process.rates.shocks
-    ):
+    if plan.short_from is None:
         return fit
-    both = refit(plan._replace(suspected=(*plan.suspected, (plan.short_from, float(edges[-1])))))
-    return both if both.converged else fit
+    if all(end <= plan.short_from for _, end in fit._process.rates.shocks):
+        plan = plan._replace(suspected=(*plan.suspected, (plan.short_from, float(edges[-1]))))
+    wider = refit(plan._replace(short_earlier=fit.model.reporting is None))
+    return wider if wider.converged else fit
+
+
+def _shortfall_deviate(fit: StagedFit, intervals: int) -> float:
+    """The mean log share of the first few short intervals, over its standard error."""
+    weights = np.zeros(fit._theta.size)
+    weights[fit._process.shortfall.first :][:intervals] = 1
+    variance = weights @ fit._uncertainty.covariance.multiply(weights[None])[0]
+    return float(weights @ fit._theta / math.sqrt(max(variance, 1e-12)))
 
 
 def _with_shocks(fit: StagedFit, refit: Refit) -> StagedFit:
@@ -65,10 +91,16 @@ def _with_shocks(fit: StagedFit, refit: Refit) -> StagedFit:
         if not found:
             break
         plan = fit._process.settled_plan
-        added = [(edges[at.start], None if is_step else edges[at.stop]) for at, is_step, _ in found]
-        diagnosis = plan.diagnosis._replace(shocks=[*plan.diagnosis.shocks, *added])
-        shocked = refit(plan._replace(diagnosis=diagnosis))
-        if not shocked.converged or shocked.aic >= fit.aic:
+        added = [
+            (edges[at.start], None if is_step else edges[at.stop]) for at, is_step, *_ in found
+        ]
+        if found[0].is_clear:
+            diagnosis = plan.diagnosis._replace(shocks=[*plan.diagnosis.shocks, *added])
+            shocked, needed = refit(plan._replace(diagnosis=diagnosis)), 0.0
+        else:
+            suspected = (*plan.suspected, *added)
+            shocked, needed = refit(plan._replace(suspected=suspected)), _STRONG_EVIDENCE
+        if not shocked.converged or _evidence(shocked) - _evidence(fit) <= needed:
             break
         fit = shocked
     return fit
@@ -83,3 +115,16 @@ def _with_early_errors(fit: StagedFit, refit: Refit) -> StagedFit:
     spread = min(math.sqrt(fit.dispersion / share), _WIDEST_ERRORS)
     loose = refit(process.settled_plan._replace(early_errors=spread))
     return loose if loose.converged and loose.dispersion < fit.dispersion / 2 else fit
+
+
+def _evidence(fit: StagedFit) -> float:
+    """Laplace's approximation to the log marginal likelihood. Unlike the AIC, it counts what a
+    curve pays in smoothness for following a shock."""
+    problem, theta, unknowns = fit._problem, fit._theta, fit._process.unknowns
+    roughness, _, prior = problem.penalty.at(fit._solution.weights, theta)
+    is_shock = np.char.startswith(unknowns.names, "diagnosis.shock[") & (prior.diagonal() == 0)
+    prior = prior + np.diag(np.where(is_shock, SUSPECTED_SPREAD**-2, _VAGUE))
+    posterior = prior + problem.objective.information(theta)
+    is_free = np.array(unknowns.movable) & (np.arange(theta.size) != unknowns.dispersion)
+    before, after = (np.linalg.slogdet(part[is_free][:, is_free])[1] for part in (prior, posterior))
+    return float(fit.loglik - roughness + (before - after) / 2)

@@ -31,8 +31,7 @@ class Arrivals:
         self._change = by_stage(further) - self._counts
         is_counted = ~np.isnan(cases._per_interval)
         shares = fit._design.observer.factors(fit._theta) * is_counted
-        if short := len(process.shortfall):
-            shares[-short:] *= np.exp(fit._theta[process.shortfall.first :][:short])
+        shares *= process.shortfall.shares(fit._theta, cases.edges[1:])
         self._shares = spanned(shares)
         self.diagnoses = self._counts.sum(axis=0) / np.where(self._shares > 0, self._shares, 1)
         means, change = fit._fitted, process.counts(1 + LEAD_ERROR) - process.counts()

@@ -8,36 +8,57 @@ from pyepi._checks import Floats
 from pyepi.inference._penalty import Penalty
 from pyepi.inference._scales import Scale
 from pyepi.inference._unknowns import Unknowns
+from pyepi.staged._plan import Plan
 from pyepi.time._axis import TimeAxis
 
-SHORTFALL = "reporting.latest"
 _SHARE, _SHARE_SPREAD = Scale(True, -12.0, 3.0), 1.0
+# Of reports missing from earlier intervals: the intervals in which they fall by a factor of e, which
+# take at most a year, and the standard deviation of each part's log factor at its nearest.
+_FADES, _EARLIER_SPREAD = (1, 3), 0.15
 _ERROR = Scale(False, -10.0, 10.0, coefficient=True)
 _MOST_STRETCHES = 30  # of early errors, in each series
 
 
 class Shortfall:
-    """The share that has been reported of each interval from `start` until `end`."""
+    """The share that has been reported of each interval from the plan's `short_from` until `end`.
 
-    def __init__(self, start: float | None, end: float, axis: TimeAxis, unknowns: Unknowns) -> None:
-        middles = axis.edges[1:] - axis.width / 2
+    Where reports are late, the intervals before those are likely to lack some too, though too few
+    to show. They have factors that fade into the past, and may well be one.
+    """
+
+    def __init__(self, plan: Plan, end: float, axis: TimeAxis, unknowns: Unknowns) -> None:
+        start, middles = plan.short_from, axis.edges[1:] - axis.width / 2
         self.times = middles[(middles > (end if start is None else start)) & (middles < end)]
         self.first, self._width = len(unknowns), axis.width
-        unknowns.add_run(SHORTFALL, self.times.size, _SHARE, banded=False)
+        unknowns.add_run("reporting.latest", self.times.size, _SHARE, banded=False)
+        fades = np.unique(np.minimum(np.multiply(_FADES, axis.width), 1))
+        self._fades = fades if plan.short_earlier and self.times.size else np.empty(0)
+        unknowns.add_run("reporting.earlier", self._fades.size, _ERROR, banded=False)
 
     def __len__(self) -> int:
-        return self.times.size
+        return self.times.size + self._fades.size
+
+    def _columns(self, ends: Floats) -> Floats:
+        """The weight of each unknown in the log share of the intervals that finish at `ends`."""
+        before = self.times[:, None] + self._width / 2 - ends
+        is_earlier = before[0] > self._width / 2
+        distance = np.where(is_earlier, before[0] - self._width, np.inf)
+        fading = np.exp(-distance / self._fades[:, None])
+        return np.vstack([np.abs(before) < self._width / 4, fading])
+
+    def shares(self, theta: Floats, ends: Floats) -> Floats:
+        if not self:
+            return np.ones(ends.size)
+        return np.asarray(np.exp(theta[self.first :][: len(self)] @ self._columns(ends)))
 
     def applied(self, means: _core.MeanModel, ends: Floats) -> _core.MeanModel:
         """To rows whose intervals finish at `ends`. A row with NaN stays as it is."""
-        if not self:
-            return means
-        columns = np.abs(ends - self._width / 2 - self.times[:, None]) < self._width / 4
-        return _core.perturbed(means, self.first, columns.astype(float))
+        return _core.perturbed(means, self.first, self._columns(ends)) if self else means
 
     def add_penalty(self, penalty: Penalty) -> None:
-        for index in range(self.first, self.first + len(self)):
-            penalty.add_prior(index, 0.0, _SHARE_SPREAD)
+        spreads = [_SHARE_SPREAD] * self.times.size + [_EARLIER_SPREAD] * self._fades.size
+        for index, spread in enumerate(spreads, self.first):
+            penalty.add_prior(index, 0.0, spread)
 
 
 class EarlyErrors:

@@ -264,6 +264,11 @@ class StagedBackCalculation(CountModel[StagedFit]):
             k: counts for k, counts in (series | added).items() if counts is not None
         }
         if self.ages is not None:
+            if abroad is not None:
+                raise InputError(
+                    "those infected abroad are taken off the counts of their own ages, so give "
+                    "abroad in the StagedCases of each age group"
+                )
             diagnoses = self._check_data(diagnoses)
         if isinstance(diagnoses, Mapping) and _are_groups(diagnoses):
             if given:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi.data._gaps import spread_evenly
+from pyepi.data._cases import Cases
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._text import listed, stretch_label
 from pyepi.staged._arrivals import Arrivals
@@ -22,6 +23,7 @@ from pyepi.time._axis import runs_of
 _MOST_EARLIER = 0.1
 _FEW = 0.01  # people, so that a rate has a weight where nobody is undiagnosed
 _TINY = 1e-100
+_MIGRANTS = {"emigrants": "emigrants", "diagnosed_abroad": "arrivals who were already diagnosed"}
 
 
 class Rows:
@@ -184,21 +186,41 @@ class People:
                 "missing from the counts. Check that they are of the same people, or give "
                 "living_diagnosed=(time, count) from a register.",
             )
-        elif missing := self._without_deaths():
-            stretches = listed([stretch_label(labels, run) for run in missing])
+        else:
+            yield from self._gaps()
+
+    def _gaps(self) -> Iterator[Diagnostic]:
+        """Blanks in what is added to the diagnosed or taken off them, since the register's last
+        count. Deaths may start with the first of them, and migration when it was first counted."""
+        cases, edges = self.fit.cases, self.fit.cases.edges
+        is_needed = edges[1:] > self.moments.max(initial=-math.inf) + 1e-6 * (edges[1] - edges[0])
+        is_needed &= edges[1:] > self.edges[0]
+
+        def is_blank(series: Cases) -> NDArray[np.bool_]:
+            return np.asarray(np.isnan(spread_evenly(series.counts, series.accumulated)))
+
+        def stretches(is_missing: NDArray[np.bool_]) -> str:
+            runs = runs_of(np.flatnonzero(is_missing).tolist())
+            return listed([stretch_label(cases.labels, run) for run in runs])
+
+        is_missing = is_needed
+        if self.data.deaths is not None:
+            so_far = np.nancumsum(cases.counts)
+            has_begun = (so_far > 0.01 * so_far[-1]) | (not self.has_history)
+            is_missing = is_needed & is_blank(self.data.deaths) & has_begun
+        if is_missing.any():
             yield Diagnostic(
                 "no_deaths",
-                f"No deaths are given for {stretches}, so anyone who died then still counts as "
-                "living. Give deaths=, or a recent living_diagnosed=(time, count).",
+                f"No deaths are given for {stretches(is_missing)}, so anyone who died then still "
+                "counts as living. Give deaths=, or a recent living_diagnosed=(time, count).",
             )
-
-    def _without_deaths(self) -> list[list[int]]:
-        """Runs of intervals after the register's last count. A series may start with the first."""
-        deaths, edges = self.data.deaths, self.fit.cases.edges
-        is_missing = edges[1:] > self.moments.max(initial=-math.inf) + 1e-6 * (edges[1] - edges[0])
-        is_missing &= edges[1:] > self.edges[0]
-        if deaths is not None:
-            is_missing &= np.isnan(spread_evenly(deaths.counts, deaths.accumulated))
-            so_far = np.nancumsum(self.fit.cases.counts)
-            is_missing &= (so_far > 0.01 * so_far[-1]) | (not self.has_history)
-        return runs_of(np.flatnonzero(is_missing).tolist())
+        for name, who in _MIGRANTS.items():
+            if (series := getattr(self.data, name)) is None:
+                continue
+            is_missing = is_needed & is_blank(series) & (np.cumsum(~is_blank(series)) > 0)
+            if is_missing.any():
+                yield Diagnostic(
+                    "no_migration",
+                    f"The {who} are blank for {stretches(is_missing)}, and are taken as none. Give "
+                    "them, or a recent living_diagnosed=(time, count).",
+                )

@@ -23,9 +23,10 @@ class Plan(NamedTuple):
     """`carried` is the number of kinds of people who are already infected at the origin.
 
     The `suspected` shocks follow those of the diagnosis, and have a prior. With `symptoms`, so has
-    the last stage's own rate. Reports are incomplete from the time `short_from`. `early_errors` is
-    the spread of the log errors in counts from long ago. That and the surface of any `ages` are
-    laid out by the mean time `to_aids`, which stays the same under another progression.
+    the last stage's own rate. Reports are incomplete from the time `short_from`, and with
+    `short_earlier` they may be before that too. `early_errors` is the spread of the log errors in
+    counts from long ago. That and the surface of any `ages` are laid out by the mean time
+    `to_aids`, which stays the same under another progression.
     """
 
     curve: Curve
@@ -37,6 +38,7 @@ class Plan(NamedTuple):
     early_errors: float = 0.0
     ages: tuple[float, ...] = ()
     to_aids: float = 0.0
+    short_earlier: bool = False
 
     @classmethod
     def chosen(

@@ -70,7 +70,7 @@ class Staged(CurveProcess):
         )
         self.stock = InitialStock(plan.carried, progression, self.unknowns)
         self.rates = DiagnosisRates(plan, progression, axis, fitted, self.unknowns, trials)
-        self.shortfall = Shortfall(plan.short_from, fitted[1], axis, self.unknowns)
+        self.shortfall = Shortfall(plan, fitted[1], axis, self.unknowns)
         self.fitted_until, self.pace = fitted[1], -1
         is_early = self.is_early if plan.early_errors else np.zeros((0, 0), bool)
         self.early_errors = EarlyErrors(plan.early_errors, is_early, self.unknowns)

@@ -33,7 +33,7 @@ _SLACK = 1e-6  # of an interval
 # the sick are still tested. The counts are all spent on infections and the stages' rates, so
 # tighter priors trade coverage for width; chosen from the counts, they are too tight.
 _RATIO_SPREAD, _DRIFT_SPREAD, _SHOCK_SPREAD = 1.0, 0.5, 0.3
-_SUSPECTED_SPREAD = 0.4  # of a shock's log factor, where there may have been none
+SUSPECTED_SPREAD = 0.4  # of a shock's log factor, where there may have been none
 # Symptoms prompt tests in the last stage. Without CD4 counts, its rate is taken to be twice that of
 # the others, and probably between 0.75 and 5.3 times.
 _SYMPTOMS = math.log(2), 0.5
@@ -86,7 +86,7 @@ class DiagnosisRates:
             if _overlaps(stretch, self.span, axis.width):  # a backtest meets some still to come
                 self.shocks.append(stretch)
                 index, _, _ = unknowns.add(f"diagnosis.shock[{k}]", None, _RATIO)
-                self.priors += [(index, 0.0, _SUSPECTED_SPREAD)] * (k >= len(declared))
+                self.priors += [(index, 0.0, SUSPECTED_SPREAD)] * (k >= len(declared))
         count = len(self.shocks) * self.ratios if self.drifts else 0
         self.by_shock = unknowns.add_run("diagnosis.shock_drift", count, _DRIFT, banded=False)
         self._tried = [] if trials is None else list(pairwise(trials.tolist()))

@@ -42,13 +42,13 @@ def shock_diagnostics(fit: StagedCurveFit, undeclared: list[Found]) -> Iterator[
             fitted.append(Found(intervals, False, size))
     if fitted:
         yield note("testing_shock", f"{_changes(fit, fitted)} The fit allows for that.")
-    if undeclared:
+    if undeclared := [found for found in undeclared if found.is_clear]:
         yield Diagnostic(
             "testing_shock",
             f"{_changes(fit, undeclared)} The fit takes that for a change in infections. Give "
             f"shocks={_as_shocks(fit, undeclared)}.",
         )
-    if short := len(process.shortfall):
+    if short := process.shortfall.times.size:
         share = np.exp(fit._theta[process.shortfall.first :][:short]).mean()
         yield note(
             "incomplete_reports",
@@ -65,7 +65,7 @@ def _change(log_factor: float) -> str:
 
 def _changes(fit: StagedCurveFit, found: list[Found]) -> str:
     labels, parts = fit.cases.labels, []
-    for intervals, is_step, log_factor in sorted(found, key=lambda one: one.intervals.start):
+    for intervals, is_step, log_factor, _ in sorted(found, key=lambda one: one.intervals.start):
         when = (
             f"since {labels[intervals[0]]}" if is_step else f"in {stretch_label(labels, intervals)}"
         )
@@ -76,7 +76,7 @@ def _changes(fit: StagedCurveFit, found: list[Found]) -> str:
 def _as_shocks(fit: StagedCurveFit, found: list[Found]) -> str:
     """The argument that declares them, with those that the fit has."""
     edges, shown = fit.cases.edges, []
-    ends = [(edges[at.start], math.inf if is_step else edges[at.stop]) for at, is_step, _ in found]
+    ends = [(edges[at.start], math.inf if is_step else edges[at.stop]) for at, is_step, *_ in found]
     for start, end in sorted(
         {*fit._process.rates.shocks} - {*fit._process.plan.suspected} | {*ends}
     ):

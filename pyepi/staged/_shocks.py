@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyepi import _core, _special
 from pyepi._checks import Floats
@@ -17,7 +18,9 @@ from pyepi.staged._curve_fit import StagedCurveFit
 from pyepi.staged._rows import STAGES
 from pyepi.time._axis import runs_of
 
-_FALSE_ALARMS = 0.005  # in a fit to clean counts, over all the stretches
+# The chances that clean counts show a clear shock in any stretch, and one that earns a refit. A curve
+# that has bent to mimic a shock weakens its score.
+_FALSE_ALARMS, _NEEDLESS_REFITS = 0.005, 0.3
 # Once one shock is certain, the stretch after it needs only the usual evidence.
 _AFTERMATH = 0.05
 # A change in the log rate that is smaller than this hardly moves an estimate, however certain.
@@ -25,6 +28,7 @@ _LEAST_CHANGE = 0.1
 _LEAST_INFORMATION = 1.0  # with less, a factor of e would not show, and a score is far from normal
 _MOST_INTERVALS, _MOST_SHOCKS = 150, 4
 _YEARS_TO_AIDS = 11.5  # about; it gives any progression a year of its own
+_LONGEST_SHOCK = 3  # years
 _LASTING = 5  # years that a step must have held, on each side, to be told from a shock
 
 
@@ -32,6 +36,7 @@ class Found(NamedTuple):
     intervals: range
     is_step: bool
     log_factor: float = 0.0
+    is_clear: bool = True  # from its score alone
 
     def overlaps(self, other: "Found") -> bool:
         """A step has room for later shocks and steps."""
@@ -41,25 +46,32 @@ class Found(NamedTuple):
 
 
 def undeclared_shocks(fit: StagedCurveFit) -> list[Found]:
-    """The most telling first."""
+    """Those that are clear, the most telling first; or else the likeliest, if it is worth a refit."""
     if fit._process.rates.diagnosis.rates is not None or not (trials := _trials(fit)):
         return []
     first = min(trial.intervals.start for trial in trials)
     intervals = np.arange(first, len(fit.cases))
     columns = np.array(
-        [(at.start <= intervals) & (intervals < at.stop) for at, _, _ in trials], float
+        [(at.start <= intervals) & (intervals < at.stop) for at, *_ in trials], float
     )
     scores, information = _scores(fit, first)
     scores = columns @ scores
     information = np.einsum("ai,bi->ab", np.einsum("ai,ij->aj", columns, information), columns)
-    chosen = _most_telling(trials, scores, information)
+    strict, lax = (_special.chdtri(1, p / len(trials)) for p in (_FALSE_ALARMS, _NEEDLESS_REFITS))
+    clear = _most_telling(trials, scores, information, np.full(len(trials), strict))
+    limits = np.where([trial.is_step for trial in trials], math.inf, lax)
+    chosen = clear or _most_telling(trials, scores, information, limits)[:1]
     sizes = np.linalg.solve(information[np.ix_(chosen, chosen)], scores[chosen]).tolist()
-    return [trials[k]._replace(log_factor=size) for k, size in zip(chosen, sizes, strict=True)]
+    return [
+        trials[k]._replace(log_factor=size, is_clear=bool(clear))
+        for k, size in zip(chosen, sizes, strict=True)
+    ]
 
 
-def _most_telling(trials: list[Found], scores: Floats, information: Floats) -> list[int]:
+def _most_telling(
+    trials: list[Found], scores: Floats, information: Floats, limits: Floats
+) -> list[int]:
     chosen: list[int] = []
-    limits = np.full(len(trials), _special.chdtri(1, _FALSE_ALARMS / len(trials)))
     while len(chosen) < _MOST_SHOCKS:
         variances = np.where(
             information.diagonal() > _LEAST_INFORMATION, information.diagonal(), np.inf
@@ -82,21 +94,28 @@ def _most_telling(trials: list[Found], scores: Floats, information: Floats) -> l
     return chosen
 
 
-def _trials(fit: StagedCurveFit) -> list[Found]:
-    """Shocks within one time to AIDS of the end: of one interval, or if those are short, of 2, 4,
-    ... up to a year. And for a smooth rate, steps."""
-    rates, axis, size = fit._process.rates, fit.cases._axis, len(fit.cases)
-    middles, year = (
-        axis.edges[:-1] + axis.width / 2,
-        max(rates.typical / _YEARS_TO_AIDS / axis.width, 1),
+def intervals_in_a_year(fit: StagedCurveFit) -> int:
+    """Counts without a calendar take their year from the progression."""
+    axis = fit.cases._axis
+    year = (
+        1 if fit._process.progression._is_in_years else fit._process.rates.typical / _YEARS_TO_AIDS
     )
+    return max(round(year / axis.width), 1)
+
+
+def _trials(fit: StagedCurveFit) -> list[Found]:
+    """Shocks within one time to AIDS of the end: of 1, 2, 4, ... intervals up to a year, and of a
+    few whole years. And for a smooth rate, steps."""
+    rates, axis, size = fit._process.rates, fit.cases._axis, len(fit.cases)
+    middles, year = axis.edges[:-1] + axis.width / 2, intervals_in_a_year(fit)
     is_open = (middles > rates.span[0] + axis.width) & ~np.isnan(fit.cases._per_interval)
     suspected = fit._process.plan.suspected
     for start, end in set(rates.shocks) - set(suspected):
         is_open &= (middles < start) | (middles > (end if end < math.inf else start + axis.width))
     usable = np.flatnonzero(is_open)[-_MOST_INTERVALS:]
     recent = usable[middles[usable] > axis.end - rates.typical].tolist()
-    lengths = sorted({2**k for k in range(int(math.log2(year)) + 1)} | {int(year)})
+    lengths = [2**k for k in range(math.ceil(math.log2(year)))]
+    lengths += [year * years for years in range(1, _LONGEST_SHOCK + 1)]
     trials = [
         Found(range(first, first + length), is_step=False)
         for run in runs_of(recent)
@@ -105,7 +124,7 @@ def _trials(fit: StagedCurveFit) -> list[Found]:
     ]
     taken = [range(*map(axis.intervals_before, stretch)) for stretch in suspected]
     trials = [trial for trial in trials if trial.intervals not in taken]
-    room = _LASTING * int(year)
+    room = _LASTING * year
     steps = usable[room : max(usable.size - room + 1, 0)].tolist() if rates.is_smooth else []
     return trials + [Found(range(first, size), is_step=True) for first in steps]
 
@@ -127,13 +146,14 @@ def _scores(fit: StagedCurveFit, first: int) -> tuple[Floats, Floats]:
     return _score_test(fit, means, slopes[:, fitted], slopes[:, added])
 
 
-def shortfall_score(fit: StagedCurveFit, interval: int) -> float:
-    """The normal deviate for a factor on all the reports of one interval."""
+def shortfall_scores(fit: StagedCurveFit, starts: NDArray[np.intp], stop: int) -> Floats:
+    """For each of `starts`, the normal deviate for a factor on all the reports until `stop`."""
     means, slopes = fit._analysis.means.linearise(fit._theta)
-    column = np.zeros((fit._process.stages + 3, fit._process.groups, len(fit.cases)))
-    column[..., interval], column[STAGES] = 1, 0
-    score, information = _score_test(fit, means, slopes, (means * column.ravel())[:, None])
-    return float(score[0] / math.sqrt(max(information.item(), 1e-9)))
+    intervals = np.arange(len(fit.cases))[:, None]
+    columns = fit._by_series(means)[..., None] * ((starts <= intervals) & (intervals < stop))
+    columns[STAGES] = 0
+    scores, information = _score_test(fit, means, slopes, columns.reshape(means.size, -1))
+    return np.asarray(scores / np.sqrt(np.maximum(information.diagonal(), 1e-9)))
 
 
 def _score_test(

@@ -132,3 +132,13 @@ def test_the_command_reads_a_table_by_age(tmp_path):
 def test_bad_ages_are_named(ages, data, cause):
     with pytest.raises(ep.InputError, match=cause):
         ep.StagedBackCalculation(ages=ages).fit(data)
+
+
+def test_those_infected_abroad_come_off_their_own_ages():
+    model = ep.StagedBackCalculation(ages=AGES)
+    with pytest.raises(ep.InputError, match="each age group"):
+        model.fit(DATA, abroad=np.full(20, 100))
+    fit = model.fit(DATA | {"45": DATA["45"]._replace(abroad=DATA["45"].diagnoses.counts // 2)})
+    ratios = fit.infections().value.sum(axis=1) / fitted().infections().value.sum(axis=1)
+    assert ratios[0] == pytest.approx(1, abs=0.1)
+    assert ratios[-1] < 0.6

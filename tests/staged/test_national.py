@@ -123,6 +123,16 @@ def test_migrants_change_only_the_numbers_living():
     for name in ("living_diagnosed", "living"):
         assert_allclose(getattr(fit, name)().value[8:], (getattr(plain, name)().value + change)[8:])
     assert fit.undiagnosed() == plain.undiagnosed()
+    assert not fit.living().diagnostics
+
+
+def test_migration_that_stops_early_is_not_silently_none():
+    left = ep.Cases(np.full(10, 50), 2005, cumulative=False)
+    (doubt,) = model().fit(DATA, emigrants=left).living().diagnostics
+    assert doubt.code == "no_migration"
+    assert "2015 to 2023" in doubt.message
+    counted_since = model().fit(DATA, emigrants=left, living_diagnosed=(2023, 20_000))
+    assert not counted_since.living().diagnostics
 
 
 @pytest.mark.parametrize("rates", [[0.12, 0.14, 0.2, 0.5], [0.5, 0.5, 0.6, 0.9]])

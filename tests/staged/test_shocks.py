@@ -73,6 +73,54 @@ def test_an_incomplete_last_year_is_allowed_for(share, tmp_path):
     assert ep.load(fit.save(tmp_path / "fit.json")).undiagnosed() == fit.undiagnosed()
 
 
+def steady(seed, periods=(), factors=(), step=1, shares=(), curve=STEADY):
+    """Counts from 2000 to 2018, with testing that is `factors` times the usual in the `periods`."""
+    rates = 0.25 * np.array([1, *factors])[:, None] * [1, 1, 1, 2]
+    truth = ep.StagedBackCalculation(curve, ep.Diagnosis(periods=periods, rates=rates))
+    edges = np.linspace(2000, 2019, round(19 / step) + 1)
+    means = truth.expected(edges) * np.append(np.ones(edges.size - 1 - len(shares)), shares)
+    counts = np.random.default_rng(seed).poisson(means)
+    return ep.StagedCases(ep.Cases(counts.sum(axis=0), edges=edges), cd4=counts[:4], late=counts[4])
+
+
+def last_years(data):
+    """The last year's infections, from each set of counts."""
+    tables = [ep.StagedBackCalculation().fit(counts).national_table() for counts in data]
+    return np.array([table["infections"].iloc[-1] for table in tables])
+
+
+@pytest.mark.parametrize(
+    ("periods", "factor"), [([2015, 2017], 0.75), ([2015, 2018], 0.7), ([2015, 2017], 1.3)]
+)
+def test_a_shock_of_several_years_is_no_turn_in_infections(periods, factor):
+    found = last_years(steady(seed, periods, [factor, 1]) for seed in range(8))
+    assert_allclose(found, np.exp(7), rtol=0.25)
+
+
+@pytest.mark.parametrize(
+    ("step", "shares"),
+    [
+        (1, [0.95, 0.85, 0.6]),
+        (1 / 4, [0.95, 0.85, 0.7, 0.4]),
+        (1 / 4, [0.4] * 4),
+        (1 / 12, [0.5] * 12),
+    ],
+)
+def test_reports_may_be_missing_from_several_intervals(step, shares):
+    found = last_years(steady(seed, step=step, shares=shares) for seed in range(6))
+    assert found.mean() == pytest.approx(np.exp(7), rel=0.12)
+
+
+@pytest.mark.parametrize("after", [0.5, 2])
+def test_a_real_turn_in_infections_is_no_shock(after):
+    rates = np.exp(7) * np.interp(np.arange(1950, 2019), [2012, 2016], [1, after])
+    curve = ep.Steps(width=1, origin=1950, rates=rates)
+    data = [steady(seed, curve=curve) for seed in range(8)]
+    blind = ep.StagedBackCalculation(diagnosis=ep.Diagnosis(find_shocks=False))
+    unallowed = [blind.fit(counts).infections().value[-1] for counts in data]
+    assert_allclose(last_years(data), unallowed, rtol=1e-6)
+
+
 def test_misfit_long_ago_leaves_recent_bands_alone():
     clean = counted(people(0))
     factors = np.ones(44)

@@ -249,7 +249,7 @@ class CaseRecords:
         if np.isnan(age).mean() > 0.5:
             raise InputError(f"most records have no age in {self.table.names[column]!r}")
         if young := int((age < ages[0]).sum()):
-            warn(f"{young} records are of people under {ages[0]:g}, and are left out.", DataWarning)
+            warn(f"People under {ages[0]:g} are left out: {young} of the records.", DataWarning)
         if unknown := int(np.isnan(age).sum()):
             self.table.source["ages"] = f"{unknown} unknown, shared out"
         periods = np.searchsorted(self.edges, self.diagnosed.years + 1e-9) - 1
