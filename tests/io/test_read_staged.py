@@ -215,6 +215,28 @@ def test_notifications_give_the_shares_reported(period):
     assert_allclose(data.reported.counts, wanted, atol=0.04)
 
 
+@pytest.mark.parametrize(
+    ("loaded", "share", "stray"), [(2017.5, 1, 2000), (2018.2, 0.2, 2000), (2000, 0, 2031)]
+)
+def test_a_load_of_old_records_or_a_stray_date_is_no_reporting_delay(loaded, share, stray):
+    random = np.random.default_rng(1)
+    found = random.uniform(2005, 2020, 60_000)
+    told = found + random.exponential(0.7, found.size)
+    told = np.where(random.random(found.size) < share, np.maximum(told, loaded), told)
+    frame = pd.DataFrame({"diagnosis_date": found, "date_notified": told})[told < 2020]
+    frame.iloc[0, 1] = stray
+    data = ep.read_staged(frame)
+    wanted = data.diagnoses.counts / np.histogram(found, data.diagnoses.edges)[0]
+    assert_allclose(data.reported.counts, wanted, atol=0.02)
+
+
+def test_the_date_of_an_extract_is_no_reporting_delay():
+    found = np.random.default_rng(1).uniform(2005, 2020, 5000)
+    data = ep.read_staged(pd.DataFrame({"diagnosis_date": found, "report_date": 2020.1}))
+    assert data.reported is None
+    assert "notifications unused" in data.diagnoses.source
+
+
 def test_ecdcs_records_need_no_option(shared):
     fit = ep.StagedBackCalculation().fit(
         ep.read_staged(shared / "data" / "exports" / "ecdc_case_records_dummy.zip")

@@ -11,6 +11,7 @@ from pyepi._checks import Floats
 from pyepi._errors import DataWarning, InputError, warn
 from pyepi.data._cases import Cases
 from pyepi.data._regroup import coverage_of_events
+from pyepi.io.layouts._notifications import reported_shares
 from pyepi.io.table import _words
 from pyepi.io.table._cells import Mask
 from pyepi.io.table._table import Column, Table, are_few
@@ -45,7 +46,6 @@ _TESSY = re.compile(
 )
 _ARE_TIMES = ("diagnosed", "aids", "cd4_date", "deaths", "emigrants", "notified")
 _STATUS, _PREVIOUSLY_POSITIVE = re.compile("hiv ?status"), "prevpos"  # in TESSy
-_LONGEST_DELAY, _RECENT_REPORTS = 10, 5  # years
 _YES, _NO = ("1", "yes", "y", "true", "t", "abroad"), ("0", "no", "n", "false", "f", "home", "here")
 
 
@@ -217,29 +217,20 @@ class CaseRecords:
         return marked
 
     def _reported_shares(self) -> Floats | None:
-        """Of each period's diagnoses, by the chain ladder. Its steps are whole years back from the
-        last notification, since many registers get their reports in one season."""
-        notified = np.maximum(self._moments("notified").years, self.diagnosed.years)
+        notified, source = self._moments("notified").years, self.table.source
         if not (is_dated := ~np.isnan(notified)).any():
             return None
-        size, per_year = self.edges.size - 1, round(1 / self.calendar.step)
-        periods = np.searchsorted(self.edges, self.diagnosed.years[is_dated] + 1e-9) - 1
-        years_ago = np.floor(np.nanmax(notified) - notified[is_dated] + 1e-6)
-        # Row k has each period's reports as they stood k years ago.
-        stood = [np.bincount(periods, years_ago >= k, size) for k in range(_RECENT_REPORTS + 1)]
-        shares = np.ones(size + per_year)
-        for period in range(max(size - _LONGEST_DELAY * per_year, 0), size):
-            pairs = [
-                (stood[k][earlier], stood[k - 1][earlier])
-                for k in range(1, _RECENT_REPORTS + 1)
-                if (earlier := period - k * per_year) >= 0
-            ]
-            then, a_year_on = np.reshape(pairs, (-1, 2)).sum(axis=0) + 0.5
-            shares[period + per_year] = shares[period] * then / a_year_on
-        self.table.source["reporting delay"] = (
+        shares, backlogs = reported_shares(
+            self.diagnosed.years[is_dated], notified[is_dated], self.edges
+        )
+        if backlogs:
+            source["notifications unused"] = "those of any year in which old records were loaded"
+        if shares.min() == 1:
+            return None
+        source["reporting delay"] = (
             f"from the notifications, by which {shares[-1]:.0%} of the last period is in"
         )
-        return shares[per_year:] if shares.min() < 1 else None
+        return shares
 
     def age_groups(self, column: int, ages: Floats) -> list[Floats]:
         """Each record's weight in each group. Unknown ages are shared out as the known ones of
