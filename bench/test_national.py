@@ -29,10 +29,10 @@ def abroad(each, *, stages):
     return hiv.model().fit(hiv.counted(each), abroad=theirs if stages else theirs.diagnoses)
 
 
-def delayed(each):
+def delayed(each, reporting=SO_FAR):
     shares = SO_FAR[np.clip(each["found"] - hiv.FIRST, 0, SO_FAR.size - 1).astype(int)]
     is_reported = np.random.default_rng(0).random(shares.size) < shares
-    return hiv.model(reporting=SO_FAR).fit(hiv.counted(each, is_reported))
+    return hiv.model(reporting=reporting).fit(hiv.counted(each, is_reported))
 
 
 def half_reported(each):
@@ -50,10 +50,12 @@ STUDIES = [
     ("A dip in 2020-21", "`shocks`", {"dip": True}, with_shocks),
     ("The same, from 2002", "`shocks`", {"dip": True}, from_2002),
     ("The same, a tenth the size", "`shocks`", {"dip": True, "size": 0.1}, with_shocks),
+    ("A dip in 2020-22", "Nothing", {"dip": ((2020, 0.7), (2021, 0.7), (2022, 0.7))}, plain),
     ("Arrivals", "Nothing", {"arrivals": 300}, plain),
     ("Arrivals", "`abroad`, one series", {"arrivals": 300}, lambda e: abroad(e, stages=False)),
     ("Arrivals", "`abroad`, by stage", {"arrivals": 300}, lambda e: abroad(e, stages=True)),
     ("Late reports", "`reporting`", {}, delayed),
+    ("Late reports", "Nothing", {}, lambda e: delayed(e, reporting=None)),
     ("Half of the last year reported", "Nothing", {}, half_reported),
     ("No CD4 counts", "Nothing", {}, without_cd4),
     ("The United Kingdom's progression", "Nothing", {"uk": True}, plain),

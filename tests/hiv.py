@@ -19,9 +19,10 @@ def infection_rate(t):
 
 
 def hazard(stage, dip):
-    """Routine testing grows from 1984. The last stage is also tested for its symptoms."""
+    """Routine testing grows from 1984. The last stage is also tested for its symptoms. A dip is
+    that of the pandemic, or pairs of a year and its factor."""
     routine = np.interp(CLOCK, [1984, END], [0.08, 0.3])
-    for year, factor in DIP.items() if dip else ():
+    for year, factor in DIP.items() if dip is True else dip or ():
         routine[year == CLOCK // 1] *= factor
     return np.cumsum(np.append(0, (CLOCK >= 1984) * (routine + 0.3 * (stage == 3)) + 1e-9))[:-1] / 8
 

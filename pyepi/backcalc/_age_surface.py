@@ -32,7 +32,7 @@ _PROFILE_GAP, _DRIFT_GAP, _MOST_TIMES = 0.25, 0.7, 10
 _LONGEST = 8.0  # a longer scale than a lifetime's has its knots further apart
 # Prior standard deviations, per unit of that scale: of the profile's curvature, and of the change
 # in it; and over one delay, of the change in its slope.
-_CURVATURE, _CURVATURE_CHANGE, _DRIFT = 4.0, 6.0, 0.6
+_CURVATURE, _CURVATURE_CHANGE, _DRIFT = 4.0, 6.0, 1.0
 _LOOSE = 10.0  # only settles what the counts cannot see
 _MOST_AGE_CELLS, _MOST_CELLS = 100, 100_000
 

@@ -19,8 +19,9 @@ from pyepi.staged._shocks import intervals_in_a_year, shortfall_scores
 Refit: TypeAlias = Callable[[Plan], StagedFit]
 
 # A shortfall bends the curve and raises the dispersion, which both weaken its score. So a score at
-# the first of these one-sided levels earns a refit, and there it is kept at the second.
-_SHORTFALL_LEVELS = 0.1, 0.005
+# the first of these one-sided levels earns a refit, and there it is kept at the second. Late
+# reports are common, so that is laxer than for a shock.
+_SHORTFALL_LEVELS = 0.2, 0.025
 _MOST_STRETCHES, _MOST_ROUNDS = 8, 3
 _WIDEST_ERRORS = 0.5
 _STRONG_EVIDENCE = 3.0  # a log Bayes factor, on the scale of Kass and Raftery (1995)

@@ -12,8 +12,8 @@ from pyepi.staged._plan import Plan
 from pyepi.time._axis import TimeAxis
 
 _SHARE, _SHARE_SPREAD = Scale(True, -12.0, 3.0), 1.0
-# Of reports missing from earlier intervals: the intervals in which they fall by a factor of e, which
-# take at most a year, and the standard deviation of each part's log factor at its nearest.
+# Reports missing from earlier intervals come in two parts. Each falls by a factor of e in so many
+# intervals, or a year if that is less, and its log factor starts with this standard deviation.
 _FADES, _EARLIER_SPREAD = (1, 3), 0.15
 _ERROR = Scale(False, -10.0, 10.0, coefficient=True)
 _MOST_STRETCHES = 30  # of early errors, in each series

@@ -91,7 +91,7 @@ class StagedFit(National, StagedCurveFit):
         """
         process = self._process
         names = age_labels(process.plan.ages) if process.plan.ages else ("all ages",)
-        series = Series("people undiagnosed", self._times, names, "people")
+        series = Series("people undiagnosed by age", self._times, names, "people")
         groups = np.arange(process.groups).repeat(self._times.size)
         ends = np.tile(process.history[1:], process.groups)
         means = process.means(ends, process.sums.undiagnosed, groups=groups)

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
-from pyepi.data._gaps import spread_evenly
 from pyepi.data._cases import Cases
+from pyepi.data._gaps import spread_evenly
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._text import listed, stretch_label
 from pyepi.staged._arrivals import Arrivals

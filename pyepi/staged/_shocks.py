@@ -18,8 +18,8 @@ from pyepi.staged._curve_fit import StagedCurveFit
 from pyepi.staged._rows import STAGES
 from pyepi.time._axis import runs_of
 
-# The chances that clean counts show a clear shock in any stretch, and one that earns a refit. A curve
-# that has bent to mimic a shock weakens its score.
+# The chances that clean counts show a clear shock in any stretch, and one that earns a refit. A
+# curve that has bent to mimic a shock weakens its score.
 _FALSE_ALARMS, _NEEDLESS_REFITS = 0.005, 0.3
 # Once one shock is certain, the stretch after it needs only the usual evidence.
 _AFTERMATH = 0.05
@@ -46,7 +46,7 @@ class Found(NamedTuple):
 
 
 def undeclared_shocks(fit: StagedCurveFit) -> list[Found]:
-    """Those that are clear, the most telling first; or else the likeliest, if it is worth a refit."""
+    """The clear ones, the most telling first; or else the likeliest, if it is worth a refit."""
     if fit._process.rates.diagnosis.rates is not None or not (trials := _trials(fit)):
         return []
     first = min(trial.intervals.start for trial in trials)
