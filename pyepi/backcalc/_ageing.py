@@ -217,7 +217,8 @@ class AgeConvolution(AgeProcess):
         if self.cases is None or not others or any(curve != first for curve in others):
             return False
         has_breaks = any(spline.breaks for spline in self.splines)
-        return not has_breaks and np.count_nonzero(self.cases._per_interval.sum(axis=0) > 0) > 4
+        intervals = int(np.count_nonzero(self.cases._per_interval.sum(axis=0) > 0))
+        return not has_breaks and intervals > 4
 
     @cached_property
     def _pooled(self) -> tuple[Solution, list[str]]:

@@ -92,14 +92,13 @@ def _with_shocks(fit: StagedFit, refit: Refit) -> StagedFit:
         if not found:
             break
         plan = fit._process.settled_plan
-        added = [
-            (edges[at.start], None if is_step else edges[at.stop]) for at, is_step, *_ in found
-        ]
+        stretches = [(edges[one.intervals.start], edges[one.intervals.stop]) for one in found]
         if found[0].is_clear:
+            added = [(start, None if found[0].is_step else end) for start, end in stretches]
             diagnosis = plan.diagnosis._replace(shocks=[*plan.diagnosis.shocks, *added])
             shocked, needed = refit(plan._replace(diagnosis=diagnosis)), 0.0
         else:
-            suspected = (*plan.suspected, *added)
+            suspected = (*plan.suspected, *stretches)
             shocked, needed = refit(plan._replace(suspected=suspected)), _STRONG_EVIDENCE
         if not shocked.converged or _evidence(shocked) - _evidence(fit) <= needed:
             break
