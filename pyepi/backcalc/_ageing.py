@@ -134,18 +134,17 @@ class AgeConvolution(AgeProcess):
 
     @cached_property
     def sources(self) -> list[Source]:
-        last = self.series - 1
-        flows = [(a, *flow) for a in range(last) for flow in self._flows(a)]
-        sources = []
-        for incubation, alike in itertools.groupby(
-            flows, lambda flow: self._incubation_at(flow[0])
-        ):
-            flowing = list(alike)
+        last, sources = self.series - 1, list[Source]()
+        for incubation, groups in itertools.groupby(range(last), self._incubation_at):
+            flows = {group: list(self._flows(group)) for group in groups}
             # Groups of one width and one incubation age alike, so they share their kernels.
-            spans = list(dict.fromkeys(span for *_, span in flowing))
+            spans = list(dict.fromkeys(span for *_, span in itertools.chain(*flows.values())))
             eras = [self._aged(incubation, era, spans) for era in range(len(incubation.pieces))]
-            for (a, onset, portion, span), aged in itertools.product(flowing, eras):
-                sources.append(aged[span]._replace(curve=a, series=onset, portion=portion))
+            sources += [
+                aged[span]._replace(curve=group, series=onset, portion=portion)
+                for group, aged in itertools.product(flows, eras)
+                for onset, portion, span in flows[group]
+            ]
         return sources + [source for source in self.carriers if source.curve == last]
 
     def _flows(self, group: int) -> Iterator[tuple[int, tuple[int, float], Span]]:
@@ -261,6 +260,5 @@ class AgeConvolution(AgeProcess):
         penalty = self.penalty((axis.start, axis.end))
         observer.add_priors(penalty)
         search = Search(lambda: np.unique(starts, axis=0), tries=2)
-        return score_within(Problem(self.unknowns, lambda: objective, search, penalty), box).theta[
-            None
-        ]
+        problem = Problem(self.unknowns, lambda: objective, search, penalty)
+        return score_within(problem, box).theta[None]

@@ -69,6 +69,8 @@ def _with_shortfall(fit: StagedFit, refit: Refit) -> StagedFit:
         return fit
     if all(end <= plan.short_from for _, end in fit._process.rates.shocks):
         plan = plan._replace(suspected=(*plan.suspected, (plan.short_from, float(edges[-1]))))
+    elif fit.model.reporting is not None:
+        return fit
     wider = refit(plan._replace(short_earlier=fit.model.reporting is None))
     return wider if wider.converged else fit
 
@@ -77,7 +79,7 @@ def _shortfall_deviate(fit: StagedFit, intervals: int) -> float:
     """The mean log share of the first few short intervals, over its standard error."""
     weights = np.zeros(fit._theta.size)
     weights[fit._process.shortfall.first :][:intervals] = 1
-    variance = weights @ fit._uncertainty.covariance.multiply(weights[None])[0]
+    variance = fit._uncertainty.variances(weights[None])[0]
     return float(weights @ fit._theta / math.sqrt(max(variance, 1e-12)))
 
 

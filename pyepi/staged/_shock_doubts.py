@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._text import stretch_label
 from pyepi.staged._curve_fit import StagedCurveFit
@@ -49,7 +47,7 @@ def shock_diagnostics(fit: StagedCurveFit, undeclared: list[Found]) -> Iterator[
             f"shocks={_as_shocks(fit, undeclared)}.",
         )
     if short := process.shortfall.times.size:
-        share = np.exp(fit._theta[process.shortfall.first :][:short]).mean()
+        share = process.shortfall.shares(fit._theta, axis.edges[-short:]).mean()
         yield note(
             "incomplete_reports",
             f"The counts of {stretch_label(labels, range(len(labels))[-short:])} are too low for "
