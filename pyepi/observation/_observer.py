@@ -317,6 +317,10 @@ class Observer:
             longer = Observer(calendar, self.axis.extended(steps), Unknowns(), Scaling())
             self._continued = longer
         factors = longer.factors(theta[self.first_factor :][: len(longer.unknowns)])
+        if self.observation.out_of or self._share_effects:
+            # The forecaster's priors are for factors near one.
+            past = factors[:-steps]
+            factors = factors / past[past > 0][-7:].mean()
         if (completeness := self.completeness(theta)) is not None:
             is_delayed = isinstance(self.observation.reporting, Nowcast | Revisions | Distribution)
             factors[:-steps] *= self.shares if is_delayed else completeness
