@@ -2,11 +2,12 @@
 
 import copy
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,7 +20,9 @@ Item = TypeVar("Item")
 Made = TypeVar("Made")
 
 _MOST_WORKERS = 1024
-_QUIET_SECONDS = 0.3
+_QUIET_SECONDS, _PATIENT_SECONDS, _TICK_SECONDS = 0.3, 1.5, 0.2
+_bars: list[Any] = []  # their display, once for each that is open
+_lock = threading.Lock()
 
 
 def count_workers(workers: int | None) -> int:
@@ -46,7 +49,7 @@ def plain_seed(seed: Seed) -> int:
 
 
 @contextmanager
-def progress_bar(title: str, total: int, show: bool | None = None) -> Iterator[Progress]:
+def progress_bar(title: str, total: int | None, show: bool | None = None) -> Iterator[Progress]:
     """Yield a callback that takes the number finished, or None when no bar is wanted.
 
     Unless `show` decides, the bar appears on a terminal alone. Quick work never shows one.
@@ -88,13 +91,56 @@ def map_threads(
     return results
 
 
-def _open_bar(title: str, total: int, stack: ExitStack) -> Callable[[int], None]:
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
+@contextmanager
+def signs_of_work(title: str) -> Iterator[None]:
+    """On a terminal, keeps a bar moving through long work that has no count of its own."""
+    has_ended = threading.Event()
 
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    bar = stack.enter_context(
-        Progress(*columns, console=Console(stderr=True), transient=True, auto_refresh=False)
-    )
-    task = bar.add_task(title, total=total)
-    return lambda done: bar.update(task, completed=done, refresh=True)
+    def tick(report: Callable[[int], None]) -> None:
+        while not has_ended.wait(_TICK_SECONDS if _bars else _PATIENT_SECONDS):
+            report(0)
+
+    with progress_bar(title, None) as report, ThreadPoolExecutor(1) as pool:
+        if report is not None:
+            pool.submit(tick, report)
+        try:
+            yield
+        finally:
+            has_ended.set()
+
+
+def _open_bar(title: str, total: int | None, stack: ExitStack) -> Callable[[int], None]:
+    """Bars that are open at once share one display."""
+    from rich.console import Console
+    from rich.progress import Progress, TextColumn
+
+    with _lock:
+        if _bars:
+            display = _bars[0]
+        else:
+            display = Progress(
+                *Progress.get_default_columns(),
+                TextColumn("{task.fields[count]}"),
+                console=Console(stderr=True, soft_wrap=True),
+                transient=True,
+                auto_refresh=False,
+                redirect_stdout=sys.stdout is not None and sys.stdout.isatty(),
+            )
+            display.start()
+        _bars.append(display)
+    task = display.add_task(title, total=total, count="")
+
+    @stack.callback
+    def close() -> None:
+        with _lock:
+            _bars.pop()
+            if _bars:
+                display.remove_task(task)
+            else:
+                display.stop()
+
+    def advance(done: int) -> None:
+        count = "" if total is None else f"{done}/{total}"
+        display.update(task, completed=done, count=count, refresh=True)
+
+    return advance

@@ -11,6 +11,7 @@ import typer
 
 import pyepi
 from pyepi._errors import InputError
+from pyepi._parallel import signs_of_work
 from pyepi.cli._ages import ages
 from pyepi.cli._backcalc import backcalc
 from pyepi.cli._calibrate import calibrate
@@ -95,7 +96,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         for category in (pyepi.FitWarning, pyepi.DataWarning):
             warnings.simplefilter("always", category)
         try:
-            app(given, prog_name="pyepi", obj=given)
+            with signs_of_work("Working"):
+                app(given, prog_name="pyepi", obj=given)
         except InputError as error:
             _stop(_reworded(error, given), 2)
         except BrokenPipeError:

@@ -79,6 +79,7 @@ class _Output:
         if isinstance(result, Mapping):
             self.groups = present_groups(result, fuller, total, None if whole is result else whole)
         self.shown = self.groups or present(result, fuller)
+        self.on_screen = self.groups or present(result, fuller._replace(replays=False))
         results = result if isinstance(result, Mapping) else {"": result}
         self.members = {name: present(member, options) for name, member in results.items()}
         self.total = None if total is None else present(total, options)
@@ -87,7 +88,7 @@ class _Output:
         """One screen, or everything of every group."""
         blocks = _reading(self.shown.source())
         if self.groups is None:
-            blocks += self.members[""].printout() if is_verbose else self.members[""].screen()
+            blocks += self.members[""].printout() if is_verbose else self.on_screen.screen()
         elif is_verbose:
             named = self.members | ({} if self.total is None else {TOTAL: self.total})
             for name, printout in _each(named, lambda member: list(member.printout())).items():

@@ -159,8 +159,6 @@ def staged(
     fits = model.fit_many(groups, workers)
     if fits._lacking:
         issue([ep.Diagnostic("not_converged", fits._no_total)])
-    else:
-        issue(fits.total._census.doubts)
     return emit(context, fits._by_name, options, fits, None if fits._lacking else fits.total)
 
 

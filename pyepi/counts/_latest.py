@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyepi import _special
 from pyepi._cached import cached_property
@@ -39,13 +40,17 @@ class Latest:
             raise InputError(_SEVERAL)
         self.fits, self.cases = fits, cases
         self.periods = Periods.of(cases, fits[0]._analysis.observation)
-        self.growth = output("growth_rate")
+        self._output = output
         self.rt = None if generation is None else output("reproduction_number", generation)
         self.change = self.growth if self.rt is None else self.rt
         steps = max(steps or self.periods.usual_steps, self.periods.width)
         self.forecast = output("forecast", steps, method=method)
         if len(self.forecast.value) != len(fits):
             raise InputError(_SEVERAL)
+
+    @cached_property
+    def growth(self) -> Estimate:
+        return self._output("growth_rate")
 
     @cached_property
     def index(self) -> int:
@@ -68,10 +73,27 @@ class Latest:
         return self.periods.ahead(self.forecast)
 
     @cached_property
+    def chances(self) -> Floats:
+        """That infections were growing."""
+        return _chance_of_growth(self.change, self.index)
+
+    @property
+    def directions(self) -> list[str]:
+        return list(map(direction_of, self.chances.tolist()))
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Their codes."""
+        codes = (dict.fromkeys(d.code for d in warnings_in(found)) for found in self.diagnostics)
+        return list(map(", ".join, codes))
+
+    @property
+    def is_reliable(self) -> NDArray[np.bool_]:
+        return np.asarray(self.change._is_reliable[:, self.index] & [not c for c in self.warnings])
+
+    @cached_property
     def columns(self) -> dict[str, Any]:
         index, count = self.index, len(self.fits)
-        chances = _chance_of_growth(self.change, index)
-        doubts = [dict.fromkeys(d.code for d in warnings_in(found)) for found in self.diagnostics]
         columns: dict[str, Any] = {}
         if (names := self.cases.display_names) is not None:
             columns["name"] = [names.get(code, code) for code in self.cases.names or ()]
@@ -81,11 +103,11 @@ class Latest:
             columns |= _with_limits("rt", self.rt, index)
         return columns | {
             **_with_limits("growth", self.growth, index),
-            "probability_growing": chances,
-            "direction": list(map(direction_of, chances.tolist())),
+            "probability_growing": self.chances,
+            "direction": self.directions,
             **_with_limits("forecast", self.by_period, 0),
-            "reliable": self.change._is_reliable[:, index] & [not codes for codes in doubts],
-            "warnings": [", ".join(codes) for codes in doubts],
+            "reliable": self.is_reliable,
+            "warnings": self.warnings,
         }
 
 
@@ -101,17 +123,14 @@ def outputs_of(result: object) -> Callable[..., Estimate]:
 
 
 def _with_limits(name: str, estimate: Estimate, index: int) -> dict[str, Floats]:
-    return {
-        name: estimate.value[:, index],
-        f"{name}_lower": estimate.lower[:, index],
-        f"{name}_upper": estimate.upper[:, index],
-    }
+    headings = name, f"{name}_lower", f"{name}_upper"
+    return dict(zip(headings, estimate._limited(index).T, strict=True))
 
 
 def _chance_of_growth(change: Estimate, index: int) -> Floats:
     """From the band, as a split normal in the growth rate or in the log of the reproduction number.
     That is exact for a smooth curve, and needs no draws."""
-    parts = np.array(list(_with_limits("", change, index).values()))
+    parts = change._limited(index).T
     with np.errstate(all="ignore"):
         value, lower, upper = np.log(parts) if change.measure == "reproduction" else parts
         margin = np.where(value > 0, value - lower, upper - value)

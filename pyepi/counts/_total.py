@@ -1,8 +1,7 @@
 """All the series of a batch, added up."""
 
 import math
-from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -18,7 +17,6 @@ from pyepi.outputs._paths import Continuous, Derived, Paths, Simulated
 
 _ONE_DEVIATION = 0.6826894921370859  # the level of a band that reaches one standard error
 _MOST = 0.8
-_FORECAST_DRAWS = 2000
 # Part of a smooth curve's squared error is bias, which regions share as far as they bend alike. A
 # pooled region has little left beside the shared path.
 _BIAS, _OF_POOLED = 0.6, 0.3
@@ -135,11 +133,7 @@ class Total:
         InputError
             If the values are not counts, or an argument is out of range.
         """
-
-        def infectiousness(ratios: Floats) -> Floats:
-            return np.asarray(self._sizes / self._fits._of_all_infections(ratios, generation))
-
-        return self._added("reproduction_number", level, generation, weigh=infectiousness)
+        return self._of_rates(self._rows("reproduction_number", generation), level, generation)
 
     def growth_rate(self, level: float = 0.95) -> Estimate:
         """The slope of the log of the infections in all the regions.
@@ -159,7 +153,7 @@ class Total:
         InputError
             If the values are not counts, or an argument is out of range.
         """
-        return self._added("growth_rate", level, weigh=lambda rates: self._sizes + 0 * rates)
+        return self._of_rates(self._rows("growth_rate"), level)
 
     def forecast(self, steps: int, level: float = 0.95, **options: object) -> Estimate:
         """The counts of the next intervals, in all the regions.
@@ -188,7 +182,7 @@ class Total:
 
     def _of_forecasts(self, rows: Estimate, level: float) -> Estimate:
         sums = Derived(rows._joint, lambda draws: _summed(draws, np.ones(rows.value.shape)))
-        paths = Simulated(sums.draw, lambda: sums.draw(_FORECAST_DRAWS, np.random.default_rng(0)))
+        paths = Simulated(sums.draw, lambda: sums.typical)
         return _one_series(rows, np.nansum(rows.value, axis=0), paths, level)
 
     @cached_property
@@ -199,22 +193,37 @@ class Total:
         if not self._fits._analyses[0].observation.counts_people:
             raise InputError("proportions and concentrations do not add up, so they have no total")
 
-    def _added(
-        self,
-        name: str,
-        level: float,
-        *args: object,
-        weigh: Callable[[Floats], Floats] | None = None,
-    ) -> Estimate:
-        """The sum of the regions' outputs, or their mean with the weights that `weigh` gives."""
+    def _rows(self, name: str, *args: object) -> Estimate:
         self._check_adds_up()
-        rows = self._fits._combine(name, *args, _ONE_DEVIATION)
-        weights = np.isfinite(rows.value) * 1.0
-        if weigh is not None:
-            with np.errstate(all="ignore"):
-                weights = np.nan_to_num(weigh(rows.value), posinf=0)
-                weights /= weights.sum(axis=0)
-        variance = self._variance(weights * (rows.upper - rows.lower) / 2, weights, name, *args)
+        return cast(Estimate, self._fits._combine(name, *args))
+
+    def _added(self, name: str, level: float) -> Estimate:
+        rows = self._rows(name, _ONE_DEVIATION)
+        errors = (rows.upper - rows.lower) / 2
+        return self._weighted(rows, np.isfinite(rows.value) * 1.0, errors, level, name)
+
+    def _of_rates(self, rows: Estimate, level: float, generation: object = None) -> Estimate:
+        """The mean of the regions' growth rates by their infections; or with a `generation`, that
+        of their reproduction numbers by their infectiousness."""
+        deviations = 2 * _special.ndtri((1 + (rows.level or 0)) / 2)
+        with np.errstate(all="ignore"):
+            output: list[object]
+            if generation is None:
+                weights = self._sizes + 0 * rows.value
+                errors, output = (rows.upper - rows.lower) / deviations, ["growth_rate"]
+            else:
+                weights = self._sizes / self._fits._of_all_infections(rows.value, generation)
+                errors = rows.value * np.sinh(np.log(rows.upper / rows.lower) / deviations)
+                output = ["reproduction_number", generation]
+            weights = np.nan_to_num(weights, posinf=0)
+            weights /= weights.sum(axis=0)
+        return self._weighted(rows, weights, np.nan_to_num(errors, posinf=0), level, *output)
+
+    def _weighted(
+        self, rows: Estimate, weights: Floats, errors: Floats, level: float, *output: Any
+    ) -> Estimate:
+        """The weighted sum of the `rows` of an `output`, which have these standard `errors`."""
+        variance = self._variance(weights * errors, weights, *output)
         value = np.where(weights.any(axis=0), np.nansum(weights * rows.value, axis=0), np.nan)
         value[np.isnan(weights).all(axis=0)] = np.nan
         sums = Derived(rows._joint, lambda draws: _summed(draws, weights))

@@ -63,6 +63,8 @@ class Triangle(Record, Displayable):
         no cell, and a nowcast shares them among the intervals.
     whole : Triangle, optional
         The sum of the strata that this is one of, from which its nowcast borrows the delays.
+    display_name : str, optional
+        What reports call a stratum that goes by a code. The readers fill it in.
 
     Raises
     ------
@@ -88,6 +90,7 @@ class Triangle(Record, Displayable):
     since: int
     undated: Floats | None
     whole: "Triangle | None"
+    display_name: str | None
 
     def __init__(
         self,
@@ -105,6 +108,7 @@ class Triangle(Record, Displayable):
         since: int = 0,
         undated: ArrayLike | None = None,
         whole: "Triangle | None" = None,
+        display_name: str | None = None,
     ) -> None:
         counts = with_times_as_index(counts)
         frame: Any = counts if hasattr(counts, "iloc") and hasattr(counts, "columns") else None
@@ -149,6 +153,7 @@ class Triangle(Record, Displayable):
             since=_checks.whole("since", since, 0),
             undated=check_undated(undated),
             whole=whole,
+            display_name=None if display_name is None else str(display_name),
         )
 
     @classmethod

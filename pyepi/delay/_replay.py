@@ -21,7 +21,7 @@ from pyepi.time._dates import DateLike, is_date
 
 _SETTLED = 0.02  # a total is known once this little of it is still to change
 _MOST_ORIGINS, _MOST_BACK = 50, 28  # by default
-_RECENT_ORIGINS, _LEAST_RECENT, _LEAST_ROWS = 12, 3, 4
+_RECENT_ORIGINS, _LEAST_RECENT, _LEAST_ROWS = 6, 3, 4
 
 
 class Replay(NamedTuple):
@@ -62,7 +62,7 @@ class Replay(NamedTuple):
         """A few of the latest dates, if there are enough and their counts were incomplete."""
         last = self._last_origin()
         first = max(self._first_origin(last), _LEAST_ROWS, rolling - 1)
-        every = min(max((last - first) // _RECENT_ORIGINS, 1), 3)
+        every = min(max((last - first) // _RECENT_ORIGINS, 1), 5)
         dates = range(last, first - 1, -every)[:_RECENT_ORIGINS][::-1]
         if len(dates) < _LEAST_RECENT or self._is_settled.all():
             return None

@@ -46,6 +46,7 @@ def add_triangles(triangles: Sequence[Triangle]) -> Triangle:
         since=max(one.since and one.since + len(longest) - len(one) for one in triangles),
         undated=undated,
         whole=None,
+        display_name=None,
         until=next((one.until for one in triangles if one.until is not None), None),
     )
 

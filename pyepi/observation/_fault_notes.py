@@ -74,8 +74,8 @@ def fault_diagnostics(faults: ReportingFaults, cases: Cases, means: Floats) -> I
             "outlier",
             f"The counts drop at once to zero and stay there, at "
             f"{named(runs_of(faults.stopped), span)}. They are fitted as they stand, so if "
-            "reporting stopped, the infections from then on are too low. In that case, give those "
-            "counts as NaN, or cut the series short.",
+            "reporting stopped, the infections from then on are too low. Give those counts as NaN "
+            "in that case, or cut the series short.",
         )
 
 

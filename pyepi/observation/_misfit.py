@@ -42,18 +42,18 @@ def check_misfit(
         if is_improbable(deviance, spare):
             yield Diagnostic(
                 "poor_fit",
-                f"The counts stray from the fit more than chance allows (deviance {deviance:.0f} "
-                f"on {spare:.0f} degrees of freedom), so the intervals are too narrow. Use "
-                'family="negative_binomial", or a more flexible model.',
+                "The counts stray from the fit more than chance allows, so the intervals are too "
+                'narrow. Use family="negative_binomial", or a more flexible model (deviance '
+                f"{deviance:.0f} on {spare:.0f} degrees of freedom).",
             )
     elif dispersion > 0 and counts.size > 7:
         autocorrelation = float(pearson[1:] @ pearson[:-1]) / max(squares, 1e-300)
         if autocorrelation > max(_DEVIATE / math.sqrt(counts.size), _LEAST_AUTOCORRELATION):
             yield Diagnostic(
                 "poor_fit",
-                "The counts stay above or below the fit for long runs (autocorrelation "
-                f"{autocorrelation:.2f}), so the model misses a pattern, and the intervals of its "
-                "curve and its trend may be too narrow. Look at the residuals.",
+                "The counts stay above or below the fit for long runs, so the model misses a "
+                "pattern, and the intervals of its curve and its trend may be too narrow. Look at "
+                f"the residuals (autocorrelation {autocorrelation:.2f}).",
             )
 
 

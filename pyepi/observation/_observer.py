@@ -96,7 +96,7 @@ class Observation(NamedTuple):
         if self.counted_at is not None:
             yield "Every case is reported in the end, but some of the latest are still to come."
         elif self.is_complete:
-            yield "Every case is reported, without delay."
+            yield "The counts are complete: none will be revised by late reports."
         elif isinstance(self.reporting, Free):
             yield "The same share of cases is reported throughout, without delay."
         elif getattr(self.reporting, "share_errors", None) is not None:

@@ -525,6 +525,14 @@ class Estimate(Replicable):
         return self.calendar._length(float(steps[0])) if np.allclose(steps, steps[0]) else None
 
     @property
+    def _time_heading(self) -> str:
+        """A date that labels several days is the first of them."""
+        calendar = self.calendar
+        if calendar is None or calendar.unit != "days" or calendar.weeks or self._length == "day":
+            return "time"
+        return f"{self._length or 'interval'} from"
+
+    @property
     def _quantity(self) -> str:
         """Its name with the unit of its values, such as "Infections per day"."""
         name = capitalised(self.name)
@@ -542,9 +550,13 @@ class Estimate(Replicable):
     def _band(self) -> str:
         return "" if self.level is None else f", with {100 * self.level:g}% intervals"
 
+    def _limited(self, index: int) -> Floats:
+        """The value in one interval and its two limits, along the last axis."""
+        return np.stack([part[..., index] for part in (self.value, self.lower, self.upper)], -1)
+
     def _table(self, name: str) -> Table:
         columns = self._columns(limits=self.level is not None)
-        return Table(name, self._quantity + self._band, columns)
+        return Table(name, self._quantity + self._band, columns, time_heading=self._time_heading)
 
     def __len__(self) -> int:
         return self.time.size

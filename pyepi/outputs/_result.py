@@ -31,6 +31,7 @@ class Table(NamedTuple):
     columns: Mapping[str, Any]
     on_page: bool = True
     in_files: bool = True
+    time_heading: str = "time"  # on a page
 
     @classmethod
     def of_rows(

@@ -20,6 +20,11 @@ def about(value: float) -> str:
     return f"{rounded:,.0f}" if 100 <= abs(rounded) < 1e12 else f"{rounded:g}"
 
 
+def roughly(value: float) -> str:
+    """Three figures from a hundred up, two below, and no more than one decimal."""
+    return about(value if value >= 100 else round(float(f"{value:.2g}"), 1))
+
+
 def ranged(value: float, lower: float, upper: float, unit: str = "", level: float = 0.95) -> str:
     if lower == upper:
         return about(value) + unit
@@ -66,8 +71,13 @@ def percent(chance: float) -> str:
 
 
 def day_before(calendar: Calendar, time: float) -> str:
-    """The last day of what ends at some time, as in "11 January 2025"."""
-    day = calendar.dates([time])[0].item() - dt.timedelta(days=1)
+    """The last day of what ends at some time."""
+    return day_at(calendar, time, -1)
+
+
+def day_at(calendar: Calendar, time: float, later: int = 0) -> str:
+    """As in "11 January 2025", for the day that holds a time or one so many days `later`."""
+    day = calendar.dates([time])[0].item() + dt.timedelta(days=later)
     return f"{day.day} {MONTHS[day.month - 1]} {day.year}"
 
 
@@ -83,6 +93,16 @@ def during(calendar: Calendar | None, start: float, end: float) -> str:
     if length == calendar.period != "week" and calendar.first_month == 1:
         return f"in {calendar.labels([start])[0]}"
     return f"in the {length} to {last_day}"
+
+
+def period_of(estimate: Estimate, index: int) -> str:
+    """One of its intervals for a reader. `when` has the label that a table gives it."""
+    return during(estimate.calendar, estimate.time[index], estimate._period_ends[1][index])
+
+
+def bare(phrase: str) -> str:
+    """Without the "in" or "on" that begins it."""
+    return phrase.partition(" ")[2]
 
 
 def moment(time: float, calendar: Calendar | None) -> str:

@@ -32,6 +32,8 @@ class _Writer:
         self.gaps: dict[str, None] = {}
 
     def code(self, value: object) -> str:
+        if isinstance(value, np.ndarray) and value.dtype == float and value.size <= _LONGEST_ARRAY:
+            return repr(value.tolist()).replace(".0,", ",").replace(".0]", "]")
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
         if isinstance(value, float):

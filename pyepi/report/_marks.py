@@ -105,6 +105,12 @@ class Axis(NamedTuple):
     calendar: Calendar | None = None
     names: Sequence[str] | None = None
     is_whole: bool = False
+    is_share: bool = False
+
+    def tick_label(self, value: float) -> str:
+        if self.is_share:
+            return f"{100 * value:.10g}%"
+        return f"{value:,.10g}" if value == 0 or 1e-4 <= abs(value) < 1e9 else f"{value:.3g}"
 
     @property
     def dated(self) -> Calendar | None:
@@ -145,7 +151,3 @@ def series_names(names: Sequence[str] | None, count: int) -> list[str | None]:
 
 def shortened(text: str, most: int = 60) -> str:
     return text if len(text) <= most else text[: most - 3] + "..."
-
-
-def tick_label(value: float) -> str:
-    return f"{value:,.10g}" if value == 0 or 1e-4 <= abs(value) < 1e9 else f"{value:.3g}"

@@ -10,7 +10,7 @@ from pyepi.outputs._text import listed
 
 _SENTENCES = re.compile(r"(?<=\.) (?=[A-Z])")
 _FOR_ANALYST = re.compile(
-    r"\w=|\w\(|^(Add|Check|Compare|Correct|Fix|Give|Leave|Look|Move|Quote|Raise|See|Set|Try|Use)\b"
+    r"\w=|\w\(|^(Add|Check|Compare|Correct|Fit|Fix|Give|Leave|Look|Move|Quote|Raise|See|Set|Try|Use)\b"
 )
 _IN_GENERAL = {
     ("outlier", "note"): "Backlogs or stray counts were allowed for",
@@ -38,21 +38,24 @@ class Shared(NamedTuple):
         """Told once, where there are so many `groups` in all."""
         if self.is_alike and len(self.names) == groups:
             return self.example
-        example, where = self.example, listed(self.names, 12, "; " if self._has_commas else ", ")
+        example, where = self.example, self._listed(self.names)
         general = _IN_GENERAL.get((example.code, example.severity))
         if general and len(self.names) > 1 and not self.is_alike:
             return example._replace(message=f"{general} in {where}.")
-        whose = where if self.is_alike else f"{where} (here, {self.names[0]})"
-        return prefixed(f"In {whose}", example)
+        if self.is_alike:
+            return prefixed(f"In {where}", example)
+        first, *others = self.names
+        rest = "all the others" if len(others) == groups - 1 > 1 else self._listed(others)
+        return prefixed(f"In {first}, and likewise in {rest}", example)
 
     @property
     def whose(self) -> str:
         first, *others = self.names
         return f"group {first}" + f", and likewise {listed(others)}" * bool(others)
 
-    @property
-    def _has_commas(self) -> bool:
-        return any("," in name for name in self.names)
+    @staticmethod
+    def _listed(names: Sequence[str]) -> str:
+        return listed(names, 12, "; " if any("," in name for name in names) else ", ")
 
 
 def shared(groups: Mapping[str, Iterable[Diagnostic]]) -> list[Shared]:

@@ -143,7 +143,7 @@ class _Painter:
         if y.names is not None:
             ax.set_yticks(range(len(y.names)), list(map(_plain, y.names)))
         elif ax.get_yscale() == "linear":
-            ax.yaxis.set_major_formatter(lambda value, _: _marks.tick_label(value))
+            ax.yaxis.set_major_formatter(lambda value, _: y.tick_label(value))
             if y.is_whole:
                 ax.yaxis.set_major_locator(ticker.MaxNLocator(integer=True))
 

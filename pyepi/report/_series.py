@@ -157,7 +157,8 @@ def _from_zero(label: str, *shown: Estimate) -> Axis:
             top = max(top, 1.05 * _highest(estimate.upper[..., estimate._in_stretch]))
     is_cut = top > 0 and any((estimate.upper > top).any() for estimate in shown)
     is_signed = any((estimate.lower < 0).any() for estimate in shown)
-    return Axis(label, None if is_signed else 0, top if is_cut else None)
+    is_share = shown[0].measure == "share"
+    return Axis(label, None if is_signed else 0, top if is_cut else None, is_share=is_share)
 
 
 def _highest(values: Floats) -> float:

@@ -34,7 +34,8 @@ def _grid(table: Table, most: int) -> Grid:
         cells = rows(every)
     else:
         cells = [*rows(every[:first]), ["..."] * len(columns), *rows(every[first - most :])]
-    return Grid(table.title, [name.replace("_", " ") for name in columns], cells)
+    headings = {"time": table.time_heading, "value": "estimate" if "lower" in columns else "value"}
+    return Grid(table.title, [headings.get(n, n).replace("_", " ") for n in columns], cells)
 
 
 def _cell(column: str, value: object) -> str:

@@ -5,7 +5,7 @@ import math
 from functools import lru_cache
 
 from pyepi.outputs._words import MONTHS
-from pyepi.report._marks import Axis, shortened, tick_label
+from pyepi.report._marks import Axis, shortened
 from pyepi.time._calendar import Calendar
 
 Tick = tuple[float, str]
@@ -20,7 +20,7 @@ def ticks(axis: Axis, low: float, high: float, most: int, *, has_commas: bool) -
     if axis.dated is not None:
         return _dates(axis.dated, low, high, most)
     values = _numbers(low, high, most, is_whole=axis.is_whole)
-    return [(value, tick_label(value).replace(",", "," * has_commas)) for value in values]
+    return [(value, axis.tick_label(value).replace(",", "," * has_commas)) for value in values]
 
 
 def _numbers(low: float, high: float, most: int, *, is_whole: bool) -> list[float]:

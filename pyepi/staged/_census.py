@@ -17,6 +17,7 @@ from pyepi.outputs._replicable import Draws
 from pyepi.staged._curve_fit import StagedCurveFit, with_rival
 from pyepi.staged._people import People, Rows
 from pyepi.staged._tally import DEVIATES, JointErrors, Tally, summed
+from pyepi.time._align import may_be_years
 
 QUARTILES = {"lower quartile": 0.25, "median": 0.5, "upper quartile": 0.75}
 _FROM_LOGS = Link(LINEAR.forward, LOG.inverse)
@@ -57,6 +58,12 @@ class Census:
         )
 
     @property
+    def intervals_in_a_year(self) -> int:
+        """One, unless they are parts of years."""
+        cases = self.first.cases
+        return max(round(1 / cases._axis.width), 1) if may_be_years(cases.unit) else 1
+
+    @property
     def has_abroad(self) -> bool:
         return any(people.data.abroad is not None for people in self.people)
 
@@ -86,6 +93,13 @@ class Census:
         tally = self._sum_of(Rows.INFECTIONS).linear(lambda values: values @ periods)
         series = Series("infections", self.times[periods.argmax(axis=0)])
         return self._band(tally, series, level, self._count_link)
+
+    def infections_in_the_year_before(self, level: float) -> Estimate:
+        """At the end of each interval."""
+        lags = np.arange(self.times.size) - np.arange(self.times.size)[:, None]
+        is_within = (lags >= 0) & (lags < self.intervals_in_a_year)
+        tally = self._sum_of(Rows.INFECTIONS).linear(lambda values: values @ is_within)
+        return self._counts(tally, "infections", level)
 
     def undiagnosed(self, level: float) -> Estimate:
         return self._counts(self._sum_of(self.rows.hidden), "people undiagnosed", level)

@@ -15,7 +15,7 @@ from pyepi.outputs._result import Call, Result
 from pyepi.outputs._text import listed
 from pyepi.staged._census import Census
 from pyepi.staged._fit import StagedFit
-from pyepi.staged._national import National, infections_finding
+from pyepi.staged._national import National
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,11 +76,7 @@ class StagedTotal(National, Record, Result):
 
     groups: StagedFits
 
-    @output(
-        "When people were infected",
-        RECENT,
-        finding=infections_finding,
-    )
+    @output("When people were infected", RECENT)
     def infections(self, level: float = 0.95) -> Estimate:
         """The infections in each interval, of all the groups.
 

@@ -9,7 +9,7 @@ from pyepi.backcalc._curve_fit import RECENT
 from pyepi.outputs._declared import output
 from pyepi.outputs._diagnostic import issue
 from pyepi.outputs._estimate import Estimate
-from pyepi.outputs._words import about, value_at, when
+from pyepi.outputs._words import roughly, value_at
 from pyepi.staged._census import Census
 from pyepi.staged._yearly import YearlyTable
 
@@ -24,23 +24,19 @@ def _if_known(sentence: Callable[[Estimate], str]) -> Callable[[Estimate], str]:
     return lambda estimate: "" if estimate.diagnostics else sentence(estimate)
 
 
-def infections_finding(infections: Estimate) -> str:
-    return f"There were {value_at(infections, -1, ' infections')} {when(infections, -1)}."
-
-
-def share_finding(share: Estimate) -> str:
-    if np.isnan(share.value[-1]):
-        return " ".join(doubt.message for doubt in share.diagnostics)
-    whom = "ever infected" if share.diagnostics else "living with HIV"
-    return f"Of those {whom}, {value_at(share, -1)} had been diagnosed."
+def _share_finding(share: Estimate) -> str:
+    """A report opens with the share, unless deaths are lacking."""
+    if np.isnan(share.value[-1]) or not share.diagnostics:
+        return ""
+    return f"Of those ever infected, {value_at(share, -1)} had been diagnosed."
 
 
 def _quartiles_finding(waits: Estimate) -> str:
-    lower, median, upper = map(about, waits.value[:, -1])
+    lower, median, upper = map(roughly, waits.value[:, -1])
     unit = f" {waits.unit}" if waits.unit else ""
     return (
-        f"A quarter are diagnosed within {lower}{unit}, half within {median}, and three quarters "
-        f"within {upper}."
+        f"At the latest rates, a quarter are diagnosed within {lower}{unit} of infection, half "
+        f"within {median}, and three quarters within {upper}."
     )
 
 
@@ -55,13 +51,7 @@ class National:
         def _census(self) -> Census: ...
         def infections(self, level: float = 0.95) -> Estimate: ...
 
-    @output(
-        "People infected but not yet diagnosed",
-        RECENT,
-        finding=lambda people: (
-            f"At the end, {value_at(people, -1, ' people')} were living with undiagnosed infection."
-        ),
-    )
+    @output("People infected but not yet diagnosed", RECENT)
     def undiagnosed(self, level: float = 0.95) -> Estimate:
         """The people infected and not yet diagnosed, with any who were infected abroad.
 
@@ -82,7 +72,7 @@ class National:
         """
         return self._census.get("undiagnosed", level)
 
-    @output("Share diagnosed", RECENT, finding=share_finding)
+    @output("Share diagnosed", RECENT, finding=_share_finding)
     def share_diagnosed(self, level: float = 0.95) -> Estimate:
         """`living_diagnosed` over `living`. Without deaths, it is of all who were ever infected.
 
@@ -109,7 +99,7 @@ class National:
         "People living with HIV",
         RECENT,
         finding=_if_known(
-            lambda people: f"At the end, {value_at(people, -1, ' people')} were living with HIV."
+            lambda people: f"In all, {value_at(people, -1, ' people')} were living with HIV."
         ),
     )
     def living(self, level: float = 0.95) -> Estimate:
@@ -205,13 +195,7 @@ class National:
         """
         return self._census.get("undiagnosed_abroad", level)
 
-    @output(
-        "Time to diagnosis",
-        f"The mean, {_LASTING}.",
-        finding=lambda wait: (
-            f"At the latest rates, diagnosis comes on average {value_at(wait, -1)} after infection."
-        ),
-    )
+    @output("Time to diagnosis", f"The mean, {_LASTING}.")
     def time_to_diagnosis(self, level: float = 0.95) -> Estimate:
         """The mean time from infection to diagnosis, were each interval's rates to last.
 

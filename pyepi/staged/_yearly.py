@@ -9,7 +9,6 @@ import numpy as np
 from pyepi._checks import Floats
 from pyepi.outputs._estimate import Estimate
 from pyepi.staged._census import Census
-from pyepi.time._align import may_be_years
 
 
 class Column(NamedTuple):
@@ -33,8 +32,7 @@ class YearlyTable:
         self.time, self.labels = census.times[kept], infections.labels[kept]
         self._last = np.arange(-self.time.size, 0)  # each row's last interval, from the end
         flow = _parts(infections)[..., kept]
-        per_year = round(1 / cases._axis.width)
-        if per_year > 1 and may_be_years(cases.unit):
+        if (per_year := census.intervals_in_a_year) > 1:
             years = np.floor(self.time + 1e-6)
             self.time, firsts, sizes = np.unique(years, return_index=True, return_counts=True)
             self._last = self._last[firsts + sizes - 1]

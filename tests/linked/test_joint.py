@@ -70,7 +70,7 @@ def test_drifting_tests_are_not_taken_for_transmission():
     data = streams(tested)
     fit = MODEL.fit(data)
     assert fit.drifting == ("cases",)
-    assert "That in deaths is taken to be steady" in " ".join(str(fit).split())
+    assert "takes the share in deaths to be steady" in " ".join(str(fit).split())
     assert growth_error(fit) < growth_error(ep.BackCalculation(DAYS).fit(data["cases"])) / 2
     ratio = fit.ratio("deaths", "cases")
     assert ratio.value[-140:][[20, 100]] == pytest.approx([0.15, 0.05], rel=0.15)

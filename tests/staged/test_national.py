@@ -87,7 +87,7 @@ def test_without_history_there_is_no_share_and_it_says_so():
         with pytest.warns(ep.FitWarning, match="begin in 2002.*living_diagnosed="):
             assert np.isnan(output().upper).all()
     assert "not known" in str(fit)
-    assert "not known" in "".join(national_printout(fit._yearly()))
+    assert "living" not in next(national_printout(fit._yearly()))
     assert "weakly_identified" in codes(model(infections=ep.Smooth(origin=1980)).fit(SINCE_2002))
 
 

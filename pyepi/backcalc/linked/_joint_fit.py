@@ -18,7 +18,7 @@ from pyepi.backcalc.linked._region import Region, View
 from pyepi.backcalc.linked._uncertainty import LinkedUncertainty
 from pyepi.counts._bands import Series
 from pyepi.counts._fit import CountFit
-from pyepi.counts._projection import ForecastMethod, check_forecast_method
+from pyepi.counts._projection import ForecastMethod, check_forecast_method, follows_trend
 from pyepi.counts._signals import Signals
 from pyepi.data._cases import Cases
 from pyepi.inference._band import LOG, Band, Cost, Function
@@ -28,7 +28,7 @@ from pyepi.outputs._declared import output
 from pyepi.outputs._diagnostic import Diagnostic, prefixed
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._result import Call
-from pyepi.outputs._words import about
+from pyepi.outputs._words import roughly
 
 # A stream contradicts the others if it fits so much worse with them than alone that chance would do
 # it this seldom, or if its share drifts so as to undo this much of their growth.
@@ -141,8 +141,9 @@ class JointFit(LinkedFit):
         level : float, optional
             The probability of the interval, between 0 and 1.
         method : {"auto", "trend", "model"}, optional
-            "auto" and "model" continue the infections that all the streams have shown. "trend"
-            follows this stream alone.
+            "model" continues the infections that all the streams have shown, and "trend" follows
+            this stream alone. "auto" is the model, except for the stream with the shortest delay,
+            which no other leads: that is forecast as it would be alone.
         signals : mapping of str to Cases or array_like, optional
             Other series that may lead this stream. With any, the forecast is by trend.
         stream : str, optional
@@ -158,8 +159,7 @@ class JointFit(LinkedFit):
         InputError
             If there is no such stream, or `steps` or `level` is out of range.
         """
-        chosen = check_forecast_method(method, signals)
-        chosen = "model" if chosen == "auto" else chosen
+        chosen = self._forecast_method(stream, check_forecast_method(method, signals))
         return self._view(stream).forecast(steps, level, method=chosen, signals=signals)
 
     @output("Residuals", shown="plot")
@@ -244,10 +244,9 @@ class JointFit(LinkedFit):
             if drifts:
                 yield Diagnostic(
                     "drift",
-                    f"The share of infections that is seen in {name} changes by a factor of "
-                    f"{about(math.exp(np.ptp(shares)))} over time. That in {steady} is taken to be "
-                    "steady: where the data cannot tell which drifts, the more severe is. "
-                    "Stream(drift=) decides it.",
+                    f"The fit allows the share of infections that is seen in {name} to change over "
+                    f"time, by a factor of {roughly(math.exp(np.ptp(shares)))}, and takes the "
+                    f"share in {steady} to be steady. Give Stream(drift=) to choose which changes.",
                     "note",
                 )
 
@@ -262,6 +261,14 @@ class JointFit(LinkedFit):
     def _view(self, stream: str | None) -> LinkedFit:
         name = next(iter(self.streams)) if stream is None else stream
         return self.streams[_checks.choice("stream", name, self.streams)]
+
+    def _forecast_method(self, stream: str | None, asked: ForecastMethod) -> ForecastMethod:
+        view = self._view(stream)
+        delay = view._process._median_delay
+        others = (fit._process._median_delay for fit in self.streams.values() if fit is not view)
+        if asked == "auto" and delay >= min(others, default=math.inf):
+            return "model"
+        return "trend" if follows_trend(view._analysis, asked) else "model"
 
     def _log_shares(self, stream: str) -> tuple[Floats, float]:
         """The gradient of the log of a stream's share of each interval's infections, and the part

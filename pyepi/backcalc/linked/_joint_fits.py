@@ -72,10 +72,11 @@ class JointFits(PooledFits[JointFit]):
         InputError
             If there is no such stream, or an argument is out of range.
         """
-        if check_forecast_method(method, signals) == "trend":
-            members = {row: self[row]._view(stream) for row in self._usable()}
+        asked, fits = check_forecast_method(method, signals), {r: self[r] for r in self._usable()}
+        if any(fit._forecast_method(stream, asked) == "trend" for fit in fits.values()):
+            members = {row: fit._view(stream) for row, fit in fits.items()}
             return self._forecast_together(steps, level, signals, members)
-        return self._combine("forecast", steps, level, stream=stream)
+        return self._combine("forecast", steps, level, method="model", stream=stream)
 
     @property
     def _is_pooled(self) -> bool:

@@ -101,7 +101,7 @@ def long_rows(
     table: Table, time: Any, count: Any, by: list[int], period: str | None, *, keep_strays: bool
 ) -> CountRows:
     named = [table.find("count", name) for name in as_list(count or None)]
-    when = _roles.find_time(table, time, [*named, *by])
+    when = _roles.find_time(table, time, [*named, *by, *table.vintages])
     columns = _roles.find_counts(table, count, [*when, *by])
     table.ignore_clocks(when)
     table.keep_data(when, columns)

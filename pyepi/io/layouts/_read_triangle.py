@@ -12,6 +12,7 @@ from pyepi.data._triangle import Triangle
 from pyepi.io.layouts import _snapshots
 from pyepi.io.layouts import _triangle_entries as _entries
 from pyepi.io.layouts._amounts import read_amounts
+from pyepi.io.layouts._display_names import display_names
 from pyepi.io.layouts._mixed_times import leave_out_stray_events
 from pyepi.io.layouts._strata import (
     Strata,
@@ -189,6 +190,7 @@ def triangles_in(table: Table, layout: Layout, columns: list[int], reading: Read
     placed = place_reports(table, timing, layout.when, period, now)
     groups = table.groups(columns)
     strata, totals = groups.codes, set[str]()
+    titles = display_names(table, columns, groups, [*layout.when, *layout.later, *layout.amounts])
     if layout.amounts:
         found = _find_strata(
             table, layout, placed, columns, groups.codes, values, bool(cumulative), add_repeats
@@ -202,7 +204,7 @@ def triangles_in(table: Table, layout: Layout, columns: list[int], reading: Read
     used = np.flatnonzero(np.bincount(entries.groups))
     entries = entries._replace(groups=np.searchsorted(used, entries.groups))
     names = [groups.texts[group] for group in used.tolist()]
-    made = _tabulate(table, layout, placed, entries, longest, cumulative, undated, names)
+    made = _tabulate(table, layout, placed, entries, longest, cumulative, undated, names, titles)
     triangles = Triangles(zip(names, made, strict=True))
     triangles.totals = {name: triangles.pop(name) for name in list(triangles) if name in totals}
     return triangles
@@ -260,6 +262,7 @@ def _tabulate(
     cumulative: bool | None,
     undated: Undated | None,
     names: list[str],
+    titles: dict[str, str] | None,
 ) -> list[Triangle]:
     """One for each group."""
     by_report, groups = layout.kind == "report", int(entries.groups.max()) + 1
@@ -324,6 +327,7 @@ def _tabulate(
             until=until,
             since=since,
             undated=undated and undated.of(name, first, last),
+            display_name=(titles or {}).get(name),
         )
         for name, cells, times in zip(names, counts, arrivals, strict=True)
     ]

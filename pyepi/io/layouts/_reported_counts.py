@@ -11,7 +11,6 @@ from pyepi.data._triangle import Triangle
 from pyepi.delay._total import add_triangles
 from pyepi.io.layouts import _read_triangle, _roles
 from pyepi.io.layouts._count_periods import Reading
-from pyepi.io.layouts._display_names import display_names
 from pyepi.io.layouts._triangle_columns import REPORT, SNAPSHOT, find_layout
 from pyepi.io.table._cells import joint_codes
 from pyepi.io.table._numbers import is_value
@@ -81,8 +80,6 @@ def by_report(
         table.source |= source | {"reports not used": table.in_own_terms(str(error))}
         return None
     cases = with_triangles(found) if by else _with_triangle(next(iter(found.values())))
-    if names := by and display_names(table, by, table.groups(by), [report]):
-        cases = cases._replace(display_names=names)
     if is_asked:
         return cases
     has_events = np.nansum(np.atleast_2d(cases.counts), axis=0) > 0
@@ -95,7 +92,11 @@ def with_triangles(found: _read_triangle.Triangles) -> Cases:
         whole = None
     parts = [_with_triangle(triangle._replace(whole=whole)) for triangle in found.values()]
     cases, sums = stack_cases(parts, list(found)), list(map(_with_triangle, found.totals.values()))
-    return cases._replace(totals=stack_cases(sums, list(found.totals))) if sums else cases
+    return cases._replace(
+        totals=stack_cases(sums, list(found.totals)) if sums else None,
+        display_names={code: one.display_name for code, one in found.items() if one.display_name}
+        or None,
+    )
 
 
 def _with_triangle(triangle: Triangle) -> Cases:

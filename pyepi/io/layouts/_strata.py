@@ -84,11 +84,14 @@ def find_strata(
         confirmed |= bool(repeated.any())
     is_total = np.zeros(cells.size, bool)
     if by:
-        with table.among(counted):
-            totals = find_sums(table, by, cells[counted], values[:, counted])[0]
-            totals |= called_totals(table, by, cells[counted])
-        is_total = np.isin(groups, groups[counted][totals])
-        if (rest := counted & ~is_total).any() and groups.max() < _MOST_STACKED:
+        rest = counted
+        if events is not None:  # a snapshot may list only the counts that changed
+            rest, cells = counted & _latest(joint_codes([strata, events]), cells), events
+        with table.among(rest):
+            totals = find_sums(table, by, cells[rest], values[:, rest])[0]
+            totals |= called_totals(table, by, cells[rest])
+        is_total = np.isin(groups, groups[rest][totals])
+        if (rest := rest & ~is_total).any() and groups.max() < _MOST_STACKED:
             with table.among(rest):
                 repeated = find_breakdowns(table, by, cells[rest], values[:, rest])
             is_total |= np.isin(groups, groups[rest][repeated])

@@ -77,6 +77,7 @@ def keep_latest(table: Table, column: int, time: object, count: object, by: list
     latest = table.rows[order[is_last]]
     table.rows = np.sort(latest)
     table.filtered.append(column)
+    table.vintages.append(column)
     table.source["vintage column"] = table.names[column]
     return Vintages(latest[np.cumsum(is_last) - is_last], made, values)
 

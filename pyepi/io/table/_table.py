@@ -103,6 +103,7 @@ class Table(NamedColumns):
         self.options, self.source = options, source
         self.rows: Ints = np.arange(header.rows.stop if header else 0, len(sheet))
         self.filtered: list[int] = []
+        self.vintages: list[int] = []  # any column that dates the versions of the counts
         self._sampled: tuple[Ints | None, Ints, dict[int, Cells]] = None, self.rows, {}
         if header is None:
             source["header"] = "none"

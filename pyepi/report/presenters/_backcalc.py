@@ -23,7 +23,7 @@ from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._estimate import STEADY, Estimate
 from pyepi.outputs._result import Fact
 from pyepi.outputs._text import capitalised, format_table
-from pyepi.outputs._words import when
+from pyepi.outputs._words import about, roughly, when
 from pyepi.report.presenters import _lead
 from pyepi.report.presenters._base import (
     Page,
@@ -34,7 +34,7 @@ from pyepi.report.presenters._base import (
     presents,
 )
 from pyepi.report.presenters._counts import CountPresenter
-from pyepi.report.presenters._direction import last_reliable, size, verdict
+from pyepi.report.presenters._direction import last_reliable, verdict
 from pyepi.report.presenters._headline import Headline
 from pyepi.report.presenters._inference import NEEDS_GENERATION
 from pyepi.report.presenters._overview import Cell, change_cell, number_cell
@@ -44,7 +44,7 @@ from pyepi.report.presenters._values import amount
 _GROWTH, _REPRODUCTION = "growth_rate", "reproduction_number"
 _ONE_WAVE = 100  # intervals; a longer series seldom has one peak that matters
 _LONGEST_REPLAYED = 1500
-_PARTS, _MOST_PRINTED = ("value", "lower", "upper"), 16
+_MOST_PRINTED = 16
 
 
 @presents(CurveFit)
@@ -89,32 +89,35 @@ class CurvePresenter(CountPresenter):
             return
         yield from self.printed_lead()
         yield self.recent_table()
-        if self.forecast.steps:
-            yield from self.forecast.printout()
+        yield from self.forecast.printout()
         if not self.fit._process.splines or self.fit._process.estimated_delays:
             yield next(self.tables()).printed()
         yield from self.printed_notes()
 
     def recent_table(self) -> str:
-        """The last intervals, from a little before the last that is reliable."""
+        """The last intervals that are reliable, and the last of all."""
         infections, change = _lead.summed_rows(self.labelled("infections")), self.change
-        unreliable = len(change) - 1 - (last_reliable(change) or 0)
-        rows = range(len(change))[-min(max(unreliable + 4, 8), _MOST_PRINTED) :]
+        first = min(max((last_reliable(change) or 0) - 3, 0), max(len(change) - 8, 0))
+        rows = list(range(first, len(change)))
+        if len(rows) > _MOST_PRINTED:
+            rows[4:-4] = []
         reported = self.periods.as_shares(self.periods.cases._as_estimate())
         counts = dict(zip(reported.labels, np.atleast_2d(reported.value).sum(axis=0), strict=True))
         labels, lines = change.labels, []
-        form = ".3g" if self.periods.kind == "share" else ""
+        form = roughly if self.periods.kind == "count" else about
         for row in rows:
+            if row > first and row - 1 not in rows:
+                lines.append(["...", "", "", "", ""])
             count = counts.get(labels[row], np.nan)
             cells = (
                 Cell("" if np.isnan(count) else amount(self.periods, count)),
-                number_cell([getattr(infections, part)[row] for part in _PARTS], form),
-                change_cell(change, [getattr(change, part)[row] for part in _PARTS]),
+                number_cell(infections._limited(row), form),
+                change_cell(change, change._limited(row)),
             )
             reliable = "yes" if change._is_reliable[row] else "no"
             lines.append([labels[row], *(cell.printed() for cell in cells), reliable])
-        header = "time", self.noun, infections.name, change._quantity.lower(), "reliable"
-        return format_table(header, lines)
+        header = change._time_heading, self.noun, infections.name, change._quantity.lower()
+        return format_table([*header, "reliable"], lines)
 
     @cached_property
     def headline(self) -> Headline:
@@ -220,7 +223,7 @@ class CurvePresenter(CountPresenter):
         yield headline.peak(with_interval=self.is_light and len(self.fit.cases) <= _ONE_WAVE)
         growth = self.output(_GROWTH)
         if (index := last_reliable(growth)) is not None:
-            yield f"{capitalised(when(growth, index))}, {size(growth, index)}."
+            yield _lead.growth_finding(growth, index)
         yield from headline.extrapolation()
 
     def assumptions(self) -> Iterator[str]:

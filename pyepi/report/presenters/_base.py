@@ -26,7 +26,7 @@ class ReportOptions(NamedTuple):
 
     `forecast` is a number of intervals, which None leaves to the presenter. The rest are passed to
     the result's own methods, such as `forecast`, `reproduction_number` and `Estimate.sums`.
-    `counted` is what the counts are of.
+    `counted` is what the counts are of. Recent forecasts and nowcasts are scored if it `replays`.
     """
 
     forecast: int | None = None
@@ -38,6 +38,7 @@ class ReportOptions(NamedTuple):
     hub: bool = False
     backtest: bool = False
     counted: str | None = None
+    replays: bool = True
 
 
 class Picture(NamedTuple):
@@ -158,6 +159,10 @@ class Presenter:
 
     def lead_picture(self) -> Picture | None:
         """The recent stretch."""
+        return None
+
+    def title(self) -> str | None:
+        """What to call it among groups that go by codes."""
         return None
 
     def row(self) -> Row | None:

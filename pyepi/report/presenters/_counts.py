@@ -135,7 +135,8 @@ class CountPresenter(FitPresenter, OutputsPresenter):
         title = f"{capitalised(self.noun)}{' lately' * (since is not None)}"
         return Picture(
             title + ", and the forecast" * bool(self.forecast.steps),
-            "The fit's band is for the average count; a forecast's is for the count itself.",
+            "The fit's band is for the average count"
+            + ("; a forecast's is for the count itself." if self.forecast.steps else "."),
             self.counts_chart(self.forecast.ahead)._replace(since=since),
         )
 

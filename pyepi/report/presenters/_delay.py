@@ -18,7 +18,7 @@ from pyepi.outputs._direction import direction_of
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._result import Fact, Table
 from pyepi.outputs._text import capitalised, format_number, format_table
-from pyepi.outputs._words import about, during, value_at, when
+from pyepi.outputs._words import during, period_of, roughly, value_at
 from pyepi.report._notices import printed
 from pyepi.report.presenters import _lead
 from pyepi.report.presenters._base import (
@@ -44,7 +44,8 @@ class NowcastPresenter(Presenter):
         super().__init__(nowcast, options)
         self.noun = options.counted or counted_in(self.source())
         self.heading = f"{capitalised(self.noun)}, allowing for late reports"
-        self.width = Periods(nowcast.cases).width
+        self.width, calendar = Periods(nowcast.cases).width, nowcast.triangle.calendar
+        self.periods = f"{calendar.period}s" if calendar else "intervals"
 
     def period(self) -> str:
         return _lead.data_reach(self.result.cases, self.result.triangle.until)
@@ -94,12 +95,15 @@ class NowcastPresenter(Presenter):
         before, last = self.by_period._joint.typical.clip(0).T
         return float(np.mean(_special.ndtr((last - before) / np.sqrt(last + before + 1))))
 
+    def title(self) -> str | None:
+        return self.result.triangle.display_name
+
     def row(self) -> Row:
         totals, chance = self.by_period, self.chance_of_rise
         so_far = float(np.nansum(self.result.cases.counts[-self.width :]))
         cells = {
             "So far": Cell(_lead.counted(so_far), so_far),
-            "Nowcast": number_cell([totals.value[-1], totals.lower[-1], totals.upper[-1]]),
+            "Nowcast": number_cell(totals._limited(-1)),
             "Direction": direction_cell(direction_of(chance), chance),
         }
         recent = self.result.totals._since(_lead.recent_start(self.result.cases)).value
@@ -137,8 +141,30 @@ class NowcastPresenter(Presenter):
         head += "".join(f"\n{label}: {text}" for label, text in self.facts())
         return "\n\n".join([head, table, *printed(nowcast.diagnostics)])
 
+    def screen(self) -> Iterator[str]:
+        yield from self.printed_lead()
+        yield self.recent_table()
+        yield from self.asked_for()
+        yield from self.printed_notes()
+
+    def recent_table(self) -> str:
+        nowcast, totals = self.result, self.result.totals
+        limited = np.column_stack([totals.value, totals.lower, totals.upper])
+        columns = totals.labels, nowcast.cases.counts, nowcast.reported_share, limited
+        rows = [
+            [label, _lead.counted(count), f"{share:.0%}", number_cell(total).printed()]
+            for label, count, share, total in zip(*columns, strict=True)
+        ]
+        header = totals._time_heading, "reported", "share", f"nowcast ({totals.level:.0%} interval)"
+        return (
+            f"Nowcast of {nowcast.triangle!r}\n{format_table(header, rows[-self.rows_printed :])}"
+        )
+
     def printout(self) -> Iterator[str]:
         yield self.text()
+        yield from self.asked_for()
+
+    def asked_for(self) -> Iterator[str]:
         options, rows = self.options, self.rows_printed
         if options.rolling:
             yield self.summed._table("rolling").labelled().printed(rows)
@@ -161,22 +187,21 @@ class NowcastPresenter(Presenter):
 
     def findings(self) -> Iterator[str]:
         yield from islice(self.main_findings(), 1, None)
-        calendar, delay = self.result.totals.calendar, self.result.delay
-        periods = f"{calendar.period}s" if calendar else "intervals"
+        delay, periods = self.result.delay, self.periods
         yield (
-            f"Reports take {about(delay.mean())} {periods} on average, and 95% arrive within "
-            f"{delay.ppf(0.95):g}."
+            f"Reports take {roughly(delay.mean())} {periods} on average, and 95% arrive within "
+            f"{delay.ppf(0.95):g} {periods}."
         )
 
     def main_findings(self) -> Iterator[str]:
         totals, reported = self.result.totals, np.nan_to_num(self.result.cases.counts)
         change = totals.value.sum() - reported.sum()
-        outlook = f"about {_lead.roughly(change)} more are still to come"
+        outlook = f"about {roughly(change)} more are still to come"
         if change < 0:
-            outlook = f"revisions should leave about {_lead.roughly(-change)} fewer"
+            outlook = f"revisions should leave about {roughly(-change)} fewer"
         yield f"{reported.sum():,.0f} {self.noun} have been reported, and {outlook}."
         yield (
-            f"The {reported[-1]:,.0f} reported so far {when(totals, -1)} should become "
+            f"The count {period_of(totals, -1)} is {reported[-1]:,.0f} so far, and should become "
             f"{_lead.whole_at(totals, -1)}."
         )
         if self.options.rolling:
@@ -193,7 +218,7 @@ class NowcastPresenter(Presenter):
 
     def pictures(self) -> Iterator[Picture]:
         yield from self.backtest_pictures()
-        caption = "The share of cases reported after each number of intervals."
+        caption = f"The share of {self.noun} that is reported after each delay, in {self.periods}."
         yield Picture("Reporting delay", caption, chart_of(self.result.delay))
         caption = "Blank cells cannot be observed yet."
         yield Picture(
@@ -261,6 +286,8 @@ class NowcastPresenter(Presenter):
         nowcast, width = self.result, self.options.rolling or 1
         if self.options.backtest:
             return self.cached(("full", width), lambda: nowcast.backtest(rolling=width))
+        if not self.options.replays:
+            return None
         return self.cached(("recent", width), lambda: nowcast._replay.recent(width))
 
     @property

@@ -13,7 +13,7 @@ from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._hub import HUB_QUANTILES
 from pyepi.outputs._result import Table
 from pyepi.outputs._text import capitalised
-from pyepi.outputs._words import value_at, when
+from pyepi.outputs._words import period_of, value_at
 from pyepi.report.presenters._base import Picture, chart_of
 from pyepi.report.presenters._inference import FitPresenter
 
@@ -46,7 +46,8 @@ class ForecastSection:
             parts = {n: ahead._copied(value=v, lower=low, upper=up) for n, v, low, up in rows}
         source = ", from their recent trend," * follows_trend(self.fit._analysis, self.method)
         for name, part in parts.items():
-            ends = [f"{value_at(part, i)} {when(part, i)}" for i in sorted({0, self.steps - 1})]
+            shown = sorted({0, self.steps - 1})
+            ends = [f"{value_at(part, i)} {period_of(part, i)}" for i in shown]
             yield f"The forecast of {name}{source} is {', and '.join(ends)}."
 
     def track_record(self) -> Iterator[str]:
@@ -78,7 +79,7 @@ class ForecastSection:
             yield empty_table("forecast_quantiles") if summed is None else self.quantiles(summed)
 
     def printout(self) -> Iterator[str]:
-        if self.summed is None:
+        if not self.options.forecast or self.summed is None:
             return
         yield str(self.ahead)
         if self.summed is not self.ahead:
@@ -105,7 +106,7 @@ class ForecastSection:
 
     @property
     def backtest(self) -> Backtest | None:
-        if not (self.steps and self.is_light):
+        if not (self.steps and self.is_light and self.options.replays):
             return None
         fit, key = self.fit, (self.steps, self.method)
         return self.cached(

@@ -28,6 +28,7 @@ class GroupsPresenter(Presenter):
     ) -> None:
         super().__init__(groups, options)
         self.members = {name: present(result, options) for name, result in groups.items()}
+        self.titles = {name: member.title() or name for name, member in self.members.items()}
         self.first = next(iter(self.members.values()))
         self.heading = f"{self.first.heading}: {len(groups):,} group{'s' * (len(groups) != 1)}"
         self.total = None if total is None else present(total, options)
@@ -68,7 +69,7 @@ class GroupsPresenter(Presenter):
 
     @cached_property
     def diagnostics_by_group(self) -> Mapping[str, Sequence[Diagnostic]]:
-        return {name: member.warnings() for name, member in self.members.items()}
+        return {self.titles[name]: member.warnings() for name, member in self.members.items()}
 
     @cached_property
     def kinds(self) -> list[Shared]:
@@ -94,7 +95,8 @@ class GroupsPresenter(Presenter):
 
     def overview(self) -> Overview | None:
         """Where the members can each give a row."""
-        rows = {name: one.row() for name, one in self.members.items() if one.succeeded()}
+        usable = {self.titles[name]: one for name, one in self.members.items() if one.succeeded()}
+        rows = {name: one.row() for name, one in usable.items()}
         if not rows or None in rows.values():
             return None
         named = [
@@ -103,16 +105,19 @@ class GroupsPresenter(Presenter):
             )
             for name, found in self.diagnostics_by_group.items()
         ]
-        return Overview("Group", self.members[next(iter(rows))].row_caption(), named)
+        if list(self.titles) != list(self.titles.values()):
+            named.sort(key=lambda row: row.name.casefold())
+        return Overview("Group", next(iter(usable.values())).row_caption(), named)
 
     def details(self) -> Iterator[Detail]:
-        for name, member in islice(self.members.items(), _MOST_DETAILED):
+        for code, member in islice(self.members.items(), _MOST_DETAILED):
             lead = [text for _, text in islice(member.lead(), 2)]
             findings = lead or list(islice(member.findings(), 2)) or ["No fit was possible."]
             picture = member.lead_picture()
             pictures = [picture] if picture else list(islice(member.pictures(), 2))
             has_tables = len(self.members) <= _MOST_WITH_TABLES
             tables = member.tables() if has_tables else ()
+            name = self.titles[code]
             yield Detail(name, findings, self.particular(name), pictures, tables)
 
     def findings(self) -> Iterator[str]:

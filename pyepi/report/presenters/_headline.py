@@ -9,7 +9,16 @@ from pyepi.counts._periods import Periods
 from pyepi.inference._scales import read_slots
 from pyepi.outputs._estimate import onset
 from pyepi.outputs._result import Fact
-from pyepi.outputs._words import about, moments, ranged, value_at, when
+from pyepi.outputs._words import (
+    about,
+    bare,
+    day_at,
+    day_before,
+    moments,
+    period_of,
+    ranged,
+    value_at,
+)
 
 _NEGLIGIBLE = 0.005  # of a total, which has three figures
 
@@ -50,11 +59,11 @@ class Headline:
             yield "Reliable", f"{stretch}, with {known} infected; the rest is mostly extrapolation"
 
     def findings(self) -> Iterator[str]:
-        cases = self.fit.cases
-        span, calendar = f"{cases.labels[0]} to {cases.labels[-1]}", cases.calendar
+        cases, calendar = self.fit.cases, self.fit.cases.calendar
+        span = f"{cases.labels[0]} to {cases.labels[-1]}"
         if calendar is not None and (calendar.unit == "days" or calendar.first_month > 1):
-            span = calendar._days_covered(cases.edges[0], cases.edges[-1])
-        since = f"from {label_of(self.fit, self.first)} " if self.is_cut else ""
+            span = f"{day_at(calendar, cases.edges[0])} to {day_before(calendar, cases.edges[-1])}"
+        since = f"from {self.named(self.first)} " if self.is_cut else ""
         reported = f"{np.nansum(cases.counts):,.0f} {self.noun} were reported from {span}."
         if not self.adds_up:
             yield "These data give the timing and the trend of infections, but not their number."
@@ -74,27 +83,37 @@ class Headline:
         """Its interval needs draws of the whole curve."""
         infections, first = self.fit.infections(), self.first
         peak = first + int(self.totals[first:].argmax())
-        height, time = value_at(infections, peak), when(infections, peak)
+        height, time = value_at(infections, peak), period_of(infections, peak)
         height = f", at {height}" * self.knows_share
         if peak == self.totals.size - 1:
             return f"Infections were highest at the end, {time}{height}."
-        if first and peak == first:
+        if peak == first:
             return f"Infections were already falling {time}{height}."
         peaked = f"Infections peaked {time}{height}."
         if infections.value.ndim == 2 or not with_interval:
             return peaked
-        _, earliest, latest = infections.peak().labels
+        _, earliest, latest = map(
+            self.named, infections.time.searchsorted(np.array(infections.peak()))
+        )
+        if earliest == latest:
+            return peaked
         return f"{peaked} The peak was between {earliest} and {latest}."
 
     def extrapolation(self) -> Iterator[str]:
         totals, trusted = self.totals, 0 if self.reliable is None else self.reliable[1] + 1
         if trusted < totals.size:
-            after = f" after {label_of(self.fit, trusted - 1)}" if trusted else ""
+            after = f" after {self.named(trusted - 1)}" if trusted else ""
+            share = totals[trusted:].sum() / totals.sum()
             yield (
                 f"Too few of the infections{after} have been reported to tell much, so estimates "
-                "of them lean on the shape of the curve. That is "
-                f"{about(100 * totals[trusted:].sum() / totals.sum())}% of the total."
-            )
+                "of them lean on the shape of the curve."
+            ) + f" That is {share:.0%} of the total." * bool(self.knows_share and share > 0.01)
+
+    def named(self, index: int) -> str:
+        infections = self.fit.infections()
+        return (
+            bare(period_of(infections, index)) if infections.calendar else infections.labels[index]
+        )
 
     def infected(self, end: int | None = None, unit: str = "") -> str:
         return ranged(*self.fit._infected(slice(self.first, end)), unit)

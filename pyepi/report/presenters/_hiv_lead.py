@@ -11,7 +11,7 @@ from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._direction import direction_of
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._result import Fact
-from pyepi.outputs._words import during, value_at
+from pyepi.outputs._words import bare, during, period_of, ranged, value_at
 from pyepi.report.presenters import _lead
 from pyepi.report.presenters._base import Picture
 from pyepi.report.presenters._direction import last_reliable
@@ -19,17 +19,17 @@ from pyepi.report.presenters._overview import Cell, Row, direction_cell, number_
 from pyepi.staged._census import Census
 
 ROW_CAPTION = (
-    "The sparkline and the direction are of new infections, up to the last reliable date. The rest "
-    "is at the end of the data. Ranges are 95% intervals."
+    "The trend is that of new infections, over five years to the last reliable date. The rest is "
+    "at the end of the data. Ranges are 95% intervals."
 )
-_YEARS_BACK = 5
+_YEARS_BACK, _PERCENT = 5, "{:.0%}".format
 
 
 def hiv_lead(
     census: Census, ahead: Estimate | None, diagnostics: Sequence[Diagnostic]
 ) -> Iterator[Fact]:
     hidden, share = census.get("undiagnosed"), census.get("share_diagnosed")
-    infections, earlier = census.get("infections"), _earlier(hidden, len(hidden) - 1)
+    infections, earlier = _yearly_infections(census), _earlier(hidden, len(hidden) - 1)
     change = _lead.beside(hidden.value[-1], hidden.value[earlier], is_exact=False)
     clauses = [
         f"at the end of {hidden.labels[-1]}, {_lead.whole_at(hidden, -1, ' people')} were living "
@@ -39,20 +39,20 @@ def hiv_lead(
         clauses.append(f"{value_at(share, -1)} of all those with HIV had been diagnosed")
     sure = "the counts say little of new infections"
     if index := last_reliable(infections):
-        earlier, labels = _earlier(infections, index), infections.labels
+        earlier = _earlier(infections, index)
+        then, now = (_year_to(census, infections, last) for last in (earlier, index))
         change = _lead.beside(infections.value[index], infections.value[earlier], is_exact=False)
-        when = during(
-            infections.calendar, infections.time[index], infections._period_ends[1][index]
-        )
         amount = _lead.whole_at(infections, index, " new infections")
-        clauses.append(f"there were {amount} {when}, {change} in {labels[earlier]}")
+        clauses.append(f"there were {amount} {now}, {change} {then}")
         sure = _lead.certainty(_chance_of_rise(infections, index), "new infections were")
-        sure += f" between {labels[earlier]} and {labels[index]}"
+        sure += f" between {bare(then)} and {bare(now)}"
         if index < len(infections) - 1:
             sure += "; too few of the later ones have been diagnosed to tell much"
     yield _lead.CHANGED, " ".join(map(_lead.sentence, clauses))
     if ahead is None:
-        wait = value_at(census.get("time_to_diagnosis"), -1)
+        waits = census.get("time_to_diagnosis")
+        mean, lower, upper = (round(part, 1) for part in waits._limited(-1))
+        wait = ranged(mean, lower, upper, f" {waits.unit}" if waits.unit else "")
         yield (
             _lead.NEXT,
             f"As testing stands, diagnosis will come on average {wait} after infection.",
@@ -62,6 +62,17 @@ def hiv_lead(
     yield _lead.SURE, _lead.sentence(sure, _lead.checks(diagnostics))
 
 
+def latest_infections(census: Census) -> Iterator[str]:
+    """Those of the last year, unless it is reliable, and so in the lead."""
+    infections = _yearly_infections(census)
+    if last_reliable(infections) != (last := len(infections) - 1):
+        amount = _lead.whole_at(infections, last, " infections")
+        yield (
+            f"There were {amount} {_year_to(census, infections, last)}, though few of them have "
+            "been diagnosed yet."
+        )
+
+
 def hiv_picture(census: Census) -> Picture:
     chart = SeriesChart(census.get("undiagnosed"), None, {}, _lead.recent_start(census.first.cases))
     return Picture("People with undiagnosed HIV in recent years", "", chart)
@@ -69,16 +80,28 @@ def hiv_picture(census: Census) -> Picture:
 
 def hiv_row(census: Census) -> Row:
     hidden, share = census.get("undiagnosed"), census.get("share_diagnosed")
-    infections = census.get("infections")
+    infections = _yearly_infections(census)
     index = last_reliable(infections)
     chance = _chance_of_rise(infections, index) if index else np.nan
     cells = {
-        "Undiagnosed": number_cell(_at_the_end(hidden)),
-        "Diagnosed": Cell("") if share.diagnostics else number_cell(_at_the_end(share), ".0%"),
+        "Undiagnosed": number_cell(hidden._limited(-1)),
+        "Diagnosed": Cell("") if share.diagnostics else number_cell(share._limited(-1), _PERCENT),
         "Infections": direction_cell(direction_of(chance), chance),
     }
     recent = infections._since(_lead.recent_start(census.first.cases))
     return Row("", recent.value[recent._in_stretch], cells)
+
+
+def _yearly_infections(census: Census) -> Estimate:
+    is_finer = census.intervals_in_a_year > 1
+    return census.get("infections_in_the_year_before" if is_finer else "infections")
+
+
+def _year_to(census: Census, infections: Estimate, index: int) -> str:
+    if census.intervals_in_a_year == 1:
+        return period_of(infections, index)
+    end = infections._period_ends[1][index]
+    return during(infections.calendar, end - 1, end)
 
 
 def _of_all_groups(ahead: Estimate) -> Estimate:
@@ -87,10 +110,6 @@ def _of_all_groups(ahead: Estimate) -> Estimate:
     below, above = (np.linalg.norm(limit - rows, axis=0) for limit in (lower, upper))
     value = rows.sum(axis=0)
     return ahead._copied(value=value, lower=value - below, upper=value + above, names=None)
-
-
-def _at_the_end(estimate: Estimate) -> tuple[float, float, float]:
-    return estimate.value.item(-1), estimate.lower.item(-1), estimate.upper.item(-1)
 
 
 def _earlier(estimate: Estimate, index: int) -> int:

@@ -7,12 +7,12 @@ from pyepi.backcalc.linked._joint_fit import JointFit
 from pyepi.counts._fit import CountFit
 from pyepi.counts._periods import Periods
 from pyepi.distributions._eras import DelayLike
-from pyepi.outputs._charts import Chart, CountsChart
+from pyepi.outputs._charts import Chart, CountsChart, SeriesChart
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._result import Fact, Table
 from pyepi.outputs._text import capitalised
 from pyepi.report.presenters._backcalc import CurvePresenter
-from pyepi.report.presenters._base import Picture, ReportOptions, chart_of, presents
+from pyepi.report.presenters._base import Picture, ReportOptions, presents
 from pyepi.report.presenters._counts import CountPresenter
 from pyepi.report.presenters._lead import CHANGED, recent_start, sentence
 from pyepi.report.presenters._nouns import counted_in, measured_in
@@ -100,11 +100,11 @@ class JointPresenter(CurvePresenter):
         for name in others:
             if {first, name}.intersection(self.fit.drifting):
                 caption = "By date of infection, with its 95% interval."
-                yield Picture(
-                    f"The ratio of {name} to {first}",
-                    caption,
-                    chart_of(self.fit.ratio(name, first)),
-                )
+                title = f"The ratio of {self.streams[name].noun} to {self.first.noun}"
+                ratio = self.fit.ratio(name, first)._copied(name=title.removeprefix("The "))
+                since = recent_start(self.first.fit.cases)
+                since = ratio.reliable_from if since is None else since
+                yield Picture(title, caption, SeriesChart(ratio, None, {}, since))
 
     def tables(self) -> Iterator[Table]:
         yield from super().tables()

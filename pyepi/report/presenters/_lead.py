@@ -9,7 +9,7 @@ from pyepi.data._cases import Cases
 from pyepi.outputs._diagnostic import Diagnostic, warnings_in
 from pyepi.outputs._direction import UNCLEAR, direction_of
 from pyepi.outputs._estimate import Estimate
-from pyepi.outputs._words import about, day_before, during, percent, ranged, value_at
+from pyepi.outputs._words import about, day_before, percent, period_of, ranged, roughly, value_at
 from pyepi.report.presenters._direction import doubling_time
 
 CHANGED, NEXT, SURE = "What changed", "What comes next", "How sure this is"
@@ -48,10 +48,6 @@ def counted(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else about(value)
 
 
-def roughly(count: float) -> str:
-    return about(count if count >= 100 else float(f"{count:.2g}"))
-
-
 def beside(value: float, before: float, *, is_exact: bool = True) -> str:
     number = counted(before) if is_exact else roughly(before)
     change = round(100 * (value / before - 1)) if before >= _ENOUGH_FOR_A_PERCENTAGE else 0
@@ -69,34 +65,55 @@ def period_before(cases: Cases, period: int) -> str:
 def trend(change: Estimate, index: int, chance: float) -> str:
     """A clause on one series of growth rates or of reproduction numbers."""
     way, value = direction_of(chance), float(change.value[index])
-    when = during(change.calendar, change.time[index], change._period_ends[1][index])
     words = "not clearly growing or falling" if way == UNCLEAR else way
-    text = f"infections were {words} {when}"
+    text = f"infections were {words} {period_of(change, index)}"
     if change.measure == "reproduction":
         limits = f"95% interval {change.lower[index]:.2f} to {change.upper[index]:.2f}"
         return f"{text}, when the reproduction number was {value:.2f} ({limits})"
     if way == UNCLEAR or change.unit is None or not value:
         return text
-    time = float(f"{doubling_time(value):.2g}")
-    return f"{text}, {'doubling' if value > 0 else 'halving'} in about {about(time)} {change.unit}"
+    pace = "doubling" if value > 0 else "halving"
+    return f"{text}, {pace} in about {_time_to_double(change, value)}"
 
 
-def outlook(noun: str, ahead: Estimate) -> str:
+def growth_finding(growth: Estimate, index: int) -> str:
+    """A sentence on the pace, as the percentage that it adds."""
+    rate, lower, upper = growth._limited(index).tolist()
+    unit = (growth.unit or "interval").removesuffix("s")
+    text = (
+        f"the growth rate {period_of(growth, index)} was {added(rate)} per {unit} (95% interval "
+        f"{added(lower)} to {added(upper)})"
+    )
+    if growth.unit is not None and lower * upper > 0:
+        way = "doubling" if rate > 0 else "halving"
+        text += f", a {way} time of about {_time_to_double(growth, rate)}"
+    return sentence(text)
+
+
+def added(rate: float) -> str:
+    """The percentage that a rate of growth adds in one unit of time."""
+    return f"{math.expm1(min(rate, 20)):+z,.1%}"
+
+
+def _time_to_double(growth: Estimate, rate: float) -> str:
+    return f"{about(float(f'{doubling_time(rate):.2g}'))} {growth.unit}"
+
+
+def outlook(noun: str, ahead: Estimate, where: str = "") -> str:
     """A sentence on the first period of a forecast and on its last."""
-    ends, parts = ahead._period_ends[1], list[str]()
+    parts = list[str]()
     for index in sorted({0, len(ahead) - 1}):
         amount = whole_at(ahead, index, "" if parts else f" {noun}")
-        parts.append(f"{amount} {during(ahead.calendar, ahead.time[index], ends[index])}")
-    return f"The forecast is {', and '.join(parts)}."
+        parts.append(f"{amount} {period_of(ahead, index)}")
+    return f"The forecast{where} is {', and '.join(parts)}."
 
 
 def whole_at(counts: Estimate, index: int, unit: str = "") -> str:
     """As `value_at`, without fractions of a case unless there are very few."""
-    value = float(counts.value[index])
-    if value < 10 or counts.level is None:
+    if counts.value.ndim == 2 or counts.level is None:
         return value_at(counts, index, unit)
-    parts = value, float(counts.lower[index]), float(counts.upper[index])
-    value, lower, upper = (round(part) if part < 100 else part for part in parts)
+    parts = counts._limited(index).tolist()
+    value, lower, upper = (round(part, 0 if part >= 10 else 1) for part in parts)
     return ranged(value, lower, upper, unit, counts.level)
 
 

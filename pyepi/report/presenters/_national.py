@@ -9,7 +9,6 @@ from pyepi.outputs._result import Fact, Table
 from pyepi.outputs._text import format_number
 from pyepi.outputs._words import about
 from pyepi.staged._census import Census
-from pyepi.staged._national import share_finding
 from pyepi.staged._yearly import Column, YearlyTable
 
 _RECENT_YEARS = 10
@@ -23,7 +22,7 @@ def national_facts(census: Census) -> Iterator[Fact]:
     yield "Undiagnosed", undiagnosed
     share = census.get("share_diagnosed")
     if np.isnan(share.value[-1]):
-        yield "Share diagnosed", f"not known. {share_finding(share)}"
+        yield "Share diagnosed", " ".join(["not known.", *(d.message for d in share.diagnostics)])
     elif share.diagnostics:
         yield "Share diagnosed", f"{_at_the_end(share)}, counting any who died unrecorded"
     else:
@@ -57,7 +56,8 @@ def _in_words(yearly: YearlyTable, *, recent: bool, gap: str) -> Iterator[Table]
     wait = f"Time to diagnosis{f' in {unit}' if unit else ''}, were the year's rates to last"
     titles = main, "The undiagnosed by CD4 stage, by year", wait
     for title, columns in zip(titles, (yearly.main, yearly.stages, yearly.waits), strict=True):
-        cells = {column.title: _cells(column, gap)[rows] for column in columns}
+        known = (column for column in columns if not np.isnan(column.parts[0]).all())
+        cells = {column.title: _cells(column, gap)[rows] for column in known}
         yield Table("", title + _BAND, {"year": yearly.labels[rows]} | cells, in_files=False)
 
 

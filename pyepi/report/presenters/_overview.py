@@ -1,14 +1,15 @@
 """The table with a row for each region or group, on a page and in a terminal."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from pyepi._checks import Floats
 from pyepi.outputs._direction import UNCLEAR
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._text import format_table
-from pyepi.report.presenters._lead import roughly
+from pyepi.outputs._words import roughly
+from pyepi.report.presenters._lead import added
 
 _MOST_PRINTED = 60
 _ARROWS = {
@@ -50,7 +51,9 @@ class Overview(NamedTuple):
 
     @property
     def header(self) -> list[str]:
-        return list(dict.fromkeys(name for row in self.rows for name in row.cells))
+        """Of the columns that are not empty."""
+        names = dict.fromkeys(name for row in self.rows for name in row.cells)
+        return [n for n in names if any(row.cells.get(n, Cell("")).text for row in self.rows)]
 
     def printed(self) -> str:
         """Of very many rows, those with the highest values in the first column."""
@@ -69,22 +72,18 @@ class Overview(NamedTuple):
         return -math.inf if math.isnan(size) else size
 
 
-def number_cell(limited: Iterable[float], form: str = "") -> Cell:
+def number_cell(limited: Iterable[float], form: Callable[[float], str] = roughly) -> Cell:
     """A value and its two limits; by default in whole numbers of three figures."""
     value, lower, upper = map(float, limited)
     if math.isnan(value):
         return Cell("")
-    first, second, third = (
-        format(part, form) if form else roughly(part) for part in (value, lower, upper)
-    )
-    return Cell(first, value, "" if lower == upper else f"{second} to {third}")
+    first, second, third = map(form, (value, lower, upper))
+    return Cell(first, value, "" if second == third else f"{second} to {third}")
 
 
 def change_cell(change: Estimate, limited: Iterable[float]) -> Cell:
     """A reproduction number, or a rate of growth as the percentage that it adds."""
-    if change.measure == "reproduction":
-        return number_cell(limited, ".2f")
-    return number_cell((math.expm1(min(rate, 20)) for rate in limited), "+z,.1%")
+    return number_cell(limited, "{:.2f}".format if change.measure == "reproduction" else added)
 
 
 def direction_cell(direction: str, chance: float) -> Cell:

@@ -1,9 +1,11 @@
 """The infections of many regions: the national picture, one table, and each region on demand."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
@@ -15,7 +17,7 @@ from pyepi.outputs._diagnostic import Diagnostic, warnings_in
 from pyepi.outputs._estimate import STEADY, Estimate
 from pyepi.outputs._result import Fact, Table
 from pyepi.outputs._text import capitalised
-from pyepi.outputs._words import during
+from pyepi.outputs._words import during, period_of
 from pyepi.report.presenters import _lead
 from pyepi.report.presenters._base import Detail, Page, Panels, Picture, ReportOptions
 from pyepi.report.presenters._direction import last_reliable
@@ -28,9 +30,8 @@ from pyepi.report.presenters._overview import (
     direction_cell,
     number_cell,
 )
-from pyepi.report.presenters._values import amount, latest_values, outlook
+from pyepi.report.presenters._values import amount, estimated, latest_values, outlook
 
-_RT = "reproduction_number"
 _MOST_DETAILED = 120  # the largest regions, which have figures of their own
 _NEGLIGIBLE = 0.1  # of all the counts: regions that hold less may be missing from a total
 
@@ -45,7 +46,9 @@ class RegionsPresenter(GroupsPresenter):
             self.cases = stack_cases([fit.cases for fit in self.fits], list(fits))
         else:
             self.cases = batch.cases
-        self.titles = {code: (self.cases.display_names or {}).get(code, code) for code in fits}
+        self.titles |= {
+            c: name for c, name in (self.cases.display_names or {}).items() if c in fits
+        }
         members: Iterable[Any] = self.members.values()
         self.typical = next(member for member in members if member.succeeded())
         self.noun, self.since = self.typical.noun, _lead.recent_start(self.cases)
@@ -108,9 +111,9 @@ class RegionsPresenter(GroupsPresenter):
             rows = latest.periods.ahead(latest.forecast, by_interval=True)
             parts = dict.fromkeys(("value", "lower", "upper"), self.combined(rows.value))
             return None, rows._copied(**parts, level=None, names=None, _paths=None)
-        output = outputs_of(self.batch.total)
-        change = output("growth_rate") if latest.rt is None else output(_RT, generation)
-        return change, self.batch.total._of_forecasts(latest.forecast, 0.95)
+        total = self.batch.total
+        change = total._of_rates(latest.change, 0.95, generation)
+        return change, total._of_forecasts(latest.forecast, 0.95)
 
     @property
     def adds_up(self) -> bool:
@@ -139,26 +142,34 @@ class RegionsPresenter(GroupsPresenter):
         else:
             ahead = latest.periods.ahead(ahead)
         whose = self.noun if self.adds_up else "the median region"
-        yield _lead.NEXT, outlook(whose, latest.periods, ahead)
-        ways = [way.removeprefix("probably ") for way in latest.columns["direction"]]
+        where = f" for all {len(self.fits):,} regions" * (not self.has_full_reports.all())
+        yield _lead.NEXT, outlook(whose, latest.periods, ahead, where)
+        ways = [way.removeprefix("probably ") for way in latest.directions]
+        growing, falling = (ways.count(way) for way in ("growing", "falling"))
         tally = (
-            f"infections were probably growing in {ways.count('growing')} of the {len(ways)} "
-            f"regions and falling in {ways.count('falling')}"
-        )
+            f"infections were probably growing in {growing or 'none'} of the {len(ways):,} "
+            f"regions and falling in {falling or 'none'}"
+        ) * (len(ways) > 1)
         doubted = sum(map(bool, map(warnings_in, self.diagnostics_by_group.values())))
         warned = f"{doubted or 'no'} region{'s have' if doubted > 1 else ' has'} a warning"
         yield _lead.SURE, _lead.sentence(sure, tally, warned)
 
+    @property
+    def has_full_reports(self) -> NDArray[np.bool_]:
+        """Whether each region has both of the last two periods."""
+        return np.asarray(~np.isnan(self.latest.periods.past(self.counts)[:, -2:]).any(axis=1))
+
     def national_counts(self) -> str:
-        """Like is set beside like: the regions that have both of the last two periods."""
-        periods = self.latest.periods
+        """Like is set beside like."""
+        periods, has_both = self.latest.periods, self.has_full_reports
         values = periods.past(self.counts)
-        has_both = ~np.isnan(values[:, -2:]).any(axis=1)
         where = f" in the {has_both.sum()} regions with full reports" * (not has_both.all())
         if not has_both.any():
-            has_both, where = ~np.isnan(values).all(axis=1), ""
+            has_both, where = np.asarray(~np.isnan(values).all(axis=1)), ""
         where += ", allowing for late reports," * (self.typical.nowcast is not None)
         together, doubt = values[has_both].sum(axis=0), self.typical.incompleteness()
+        if self.typical.nowcast is not None:
+            together = np.array([float(f"{value:.3g}") for value in together])
         if not self.adds_up:
             together, where = self.combined(values[has_both]), " in the median region"
         return latest_values(self.noun, periods, together, doubt=doubt, where=where)
@@ -180,37 +191,29 @@ class RegionsPresenter(GroupsPresenter):
 
     def overview(self) -> Overview:
         latest, change = self.latest, self.latest.change
-        columns = {name: np.asarray(values).tolist() for name, values in latest.columns.items()}
-        periods = latest.periods
+        periods, directions, is_reliable = latest.periods, latest.directions, latest.is_reliable
         recent = periods.past(self.counts)[:, -max(len(self.reported) // periods.width, 1) :]
-        reported, form = recent[:, -1].tolist(), ".1%" if periods.kind == "share" else ""
+        reported = recent[:, -1].tolist()
         unit = (change.unit or "interval").removesuffix("s")
-        rate, title = ("rt", "Rt") if latest.rt else ("growth", "Growth")
+        rates, forecasts = change._limited(latest.index), latest.by_period._limited(0)
         rows = []
         for i, name in enumerate(self.titles.values()):
-            rates, forecasts = (
-                [columns[key + part][i] for part in ("", "_lower", "_upper")]
-                for key in (rate, "forecast")
-            )
             count = "" if np.isnan(reported[i]) else amount(periods, reported[i])
             cells = {
                 "Latest": Cell(count, reported[i]),
-                title: change_cell(change, rates),
-                "Direction": direction_cell(
-                    columns["direction"][i], columns["probability_growing"][i]
-                ),
-                "Forecast": number_cell(forecasts, form),
+                "Rt" if latest.rt else "Growth": change_cell(change, rates[i]),
+                "Direction": direction_cell(directions[i], latest.chances[i]),
+                "Forecast": number_cell(forecasts[i], partial(estimated, periods)),
             }
             doubt = "warning" if warnings_in(self.diagnostics_by_group[name]) else "little data"
-            rows.append(Row(name, recent[i], cells, "" if columns["reliable"][i] else doubt))
+            rows.append(Row(name, recent[i], cells, "" if is_reliable[i] else doubt))
         calendar, edges, ahead = self.cases.calendar, self.cases.edges, latest.by_period
-        dated = during(calendar, change.time[latest.index], change._period_ends[1][latest.index])
         meaning = "Rt, the infections that each one causes," if latest.rt else f"Growth per {unit}"
         counted = self.noun + ", allowing for late reports," * (self.typical.nowcast is not None)
         caption = (
             f"Latest: {counted} {during(calendar, edges[-1 - periods.width], edges[-1])}. "
-            f"{meaning} and direction: {dated}. "
-            f"Forecast: {during(calendar, ahead.time[0], ahead._period_ends[1][0])}. "
+            f"{meaning} and direction: {period_of(change, latest.index)}. "
+            f"Forecast: {period_of(ahead, 0)}. "
             "Ranges are 95% intervals."
         )
         return Overview("Region", caption, [rows[i] for i in self.order])
@@ -253,7 +256,7 @@ class RegionsPresenter(GroupsPresenter):
             if member.failed:
                 yield Detail(name, ["No fit was possible."], self.particular(name), [])
                 continue
-            change, chance = latest.change._row(i), latest.columns["probability_growing"][i]
+            change, chance = latest.change._row(i), latest.chances[i]
             trend = ""
             if change._is_reliable[latest.index]:
                 trend = _lead.trend(change, latest.index, chance)

@@ -1,6 +1,7 @@
 """What a CD4-staged fit shows, and those of several groups with their total."""
 
 from collections.abc import Callable, Iterator, Mapping
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,13 @@ from pyepi.report.presenters._backcalc import CurvePresenter
 from pyepi.report.presenters._base import Page, Picture, ReportOptions, chart_of, present, presents
 from pyepi.report.presenters._counts import OutputsPresenter
 from pyepi.report.presenters._groups import TOTAL, GroupsPresenter
-from pyepi.report.presenters._hiv_lead import ROW_CAPTION, hiv_lead, hiv_picture, hiv_row
+from pyepi.report.presenters._hiv_lead import (
+    ROW_CAPTION,
+    hiv_lead,
+    hiv_picture,
+    hiv_row,
+    latest_infections,
+)
 from pyepi.report.presenters._inference import FitsPresenter
 from pyepi.report.presenters._lead import data_reach
 from pyepi.report.presenters._national import national_facts, national_printout, national_tables
@@ -25,7 +32,6 @@ from pyepi.report.presenters._overview import Row
 from pyepi.staged._fit import StagedFit
 from pyepi.staged._groups import StagedFits, StagedTotal
 from pyepi.staged._misfit import counts_by_stage, series_fits
-from pyepi.staged._national import infections_finding
 
 _HEADING = "HIV estimates"
 
@@ -51,8 +57,11 @@ class StagedPresenter(CurvePresenter):
         return None if self.failed else hiv_picture(self.fit._census)
 
     def fitted_pictures(self) -> Iterator[Picture]:
+        """New infections come first, and then the diagnoses."""
+        pictures = super().fitted_pictures()
+        yield from islice(pictures, 1)
         yield from filter(None, [super().lead_picture()])
-        yield from super().fitted_pictures()
+        yield from pictures
 
     def row(self) -> Row:
         return hiv_row(self.fit._census)
@@ -108,8 +117,11 @@ class StagedPresenter(CurvePresenter):
 
     def fitted_findings(self) -> Iterator[str]:
         """The national estimates come before the history of the infections."""
-        latest = infections_finding(self.fit._census.get("infections"))
-        yield from dict.fromkeys([latest, *self.output_findings(), *super().fitted_findings()])
+        yield from latest_infections(self.fit._census)
+        yield from dict.fromkeys([*self.output_findings(), *super().fitted_findings()])
+
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        return (*super().warnings(), *(() if self.failed else self.fit._census.doubts))
 
     def other_charts(self) -> dict[str, Callable[[], Chart]]:
         return {"stages": self.stages_chart}
@@ -233,17 +245,19 @@ class TotalPresenter(OutputsPresenter):
         for name, fit in self.result.groups._counted.items():
             for found in warnings_in(fit.diagnostics):
                 holders.setdefault(found.code, {})[name] = None
-        return [
+        of_groups = (
             Diagnostic(code, f"It adds up {listed(list(names))}; see the warnings there.")
             for code, names in holders.items()
-        ]
+        )
+        return [*of_groups, *self.result._census.doubts]
 
     def facts(self) -> list[Fact]:
         census = self.result._census
         return [("Groups", listed(census.names, 12)), *national_facts(census)]
 
     def findings(self) -> Iterator[str]:
-        return self.output_findings()
+        yield from latest_infections(self.result._census)
+        yield from self.output_findings()
 
     def pictures(self) -> Iterator[Picture]:
         return self.output_pictures("report")

@@ -5,7 +5,7 @@ import numpy as np
 from pyepi._checks import Floats
 from pyepi.counts._periods import Periods
 from pyepi.outputs._estimate import Estimate
-from pyepi.outputs._words import about, during
+from pyepi.outputs._words import about, during, period_of, roughly
 from pyepi.report.presenters import _lead
 
 
@@ -13,6 +13,11 @@ def amount(periods: Periods, value: float) -> str:
     if periods.kind == "count":
         return _lead.counted(value)
     return f"{about(100 * value)}%" if periods.kind == "share" else about(value)
+
+
+def estimated(periods: Periods, value: float) -> str:
+    """As `amount`, with fewer figures."""
+    return roughly(value) if periods.kind == "count" else amount(periods, float(f"{value:.2g}"))
 
 
 def latest_values(
@@ -39,16 +44,13 @@ def latest_values(
     return f"{text}, {change} {_lead.period_before(cases, width)}"
 
 
-def outlook(noun: str, periods: Periods, ahead: Estimate) -> str:
+def outlook(noun: str, periods: Periods, ahead: Estimate, where: str = "") -> str:
     """A sentence on the first period of a forecast by periods, and on its last."""
     if periods.kind == "count":
-        return _lead.outlook(noun, ahead)
+        return _lead.outlook(noun, ahead, where)
     parts = []
     for index in sorted({0, len(ahead) - 1}):
-        value, lower, upper = (
-            amount(periods, part[index]) for part in (ahead.value, ahead.lower, ahead.upper)
-        )
+        value, lower, upper = (estimated(periods, part) for part in ahead._limited(index))
         limits = f" (95% interval {lower} to {upper})" * (ahead.level is not None)
-        when = during(ahead.calendar, ahead.time[index], ahead._period_ends[1][index])
-        parts.append(f"{value}{limits} {when}")
+        parts.append(f"{value}{limits} {period_of(ahead, index)}")
     return f"The forecast for {noun} is {', and '.join(parts)}."
