@@ -56,3 +56,25 @@ def streams():
 def text_of(page):
     page = re.sub(r"<(style|script|title)>.*?</\1>", "", page, flags=re.DOTALL)
     return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", page)).split())
+
+
+def vintages(weeks=60, share=False):
+    """Steady places and their total, in a hub's file that lists only the values that changed. Each
+    is first given at 80% of what it comes to."""
+    random, saturdays = (
+        np.random.default_rng(5),
+        pd.date_range("2024-01-06", periods=weeks, freq="7D"),
+    )
+    finals = {code: 5 * random.poisson(200 * size, weeks) for size, code in enumerate(NAMES, 1)}
+    finals["US"] = sum(finals.values())
+    rows = [
+        (saturdays[made], saturdays[week], code, NAMES.get(code, "United States"), value)
+        for code, final in finals.items()
+        for week in range(weeks)
+        for made, value in [(week, 0.8 * final[week]), (week + 1 + int(code == "02"), final[week])]
+        if made < weeks
+    ]
+    table = pd.DataFrame(rows, columns=["issued", "date", "location", "location_name", "value"])
+    table["issued"] = table["issued"].clip(lower=saturdays[-20])
+    table = table.drop_duplicates(["issued", "date", "location"], keep="last")
+    return table.assign(value=table["value"] / 1e5) if share else table

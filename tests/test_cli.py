@@ -46,6 +46,15 @@ def run(capsys, monkeypatch):
     return invoke
 
 
+def test_one_series_and_a_nowcast_open_with_three_answers(run, tmp_path):
+    ep.datasets.simulated_outbreak().to_csv(people := tmp_path / "people.csv", index=False)
+    late = f"{people} --time onset --reported report --drop-invalid"
+    for command in (f"nowcast {late}", f"backcalc {late} --incubation 'gamma(mean=5, std=2)'"):
+        printed = run(command).out
+        assert re.search("What changed: .*What comes next: .*How sure this is", printed, re.DOTALL)
+        assert len(printed.splitlines()) < 50
+
+
 def test_backcalc_as_json(run):
     found = run(
         f"{BACKCALC} --infections quadratic_exponential --family poisson --forecast 2 --json"

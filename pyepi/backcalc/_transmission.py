@@ -29,6 +29,8 @@ _MISTIMING, _BESIDE_BREAKS = 0.42, 0.25
 _AGAINST_CHANCE = 0.35
 # The variance of the infections that one causes, over their mean: a little above a Poisson's.
 _OFFSPRING_VARIANCE = 1.45
+# Shares and concentrations do not say when the last person was infected, and stand for so many.
+_BEHIND_A_SHARE = 1e5
 
 
 class Smoothness(NamedTuple):
@@ -84,6 +86,8 @@ class Ratio(NamedTuple):
         if reliable is None:
             return {"reliable_from": None, "reliable_until": None}
         times, (first, last) = self.series.time, reliable
+        if not self.process.counts_people:
+            infections = infections * (_BEHIND_A_SHARE / (infections.sum() or 1))
         last = max(min(last, times.size - 1 - onset(infections[::-1].cumsum())), first)
         begun = times[max(first, onset(infections.cumsum()))]
         first = min(int(times.searchsorted(begun + self.reach)), last)

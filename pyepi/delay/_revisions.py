@@ -35,9 +35,9 @@ def absorb_corrections(
     kept = np.minimum.accumulate(running[:, ::-1], axis=1)[:, ::-1]
     row, delay = np.argwhere(corrections)[0]
     message = (
-        f"{int(corrections.sum())} negative cells, {-counts[corrections].sum():g} cases in all "
-        f"(the first in row {row}, delay {delay}), were taken out of the earlier reports of their "
-        "intervals."
+        "Some counts were revised down, and their earlier reports were corrected to match. See the "
+        f"triangle's {int(corrections.sum())} negative cells, {-counts[corrections].sum():g} cases "
+        f"in all (the first in row {row}, delay {delay})."
     )
     if (below := np.nansum(counts, axis=1) < 0).any():
         message += f" The total of row {int(below.argmax())} was below zero, and was set to zero."

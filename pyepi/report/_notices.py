@@ -16,7 +16,7 @@ _IN_GENERAL = {
     ("outlier", "note"): "Backlogs or stray counts were allowed for",
     ("sharp_change", "note"): "Changes too sudden for a smooth curve were allowed for",
     ("partial_period", "note"): "Counts that cover only part of a period were left out",
-    ("negative_corrections", "note"): "Corrections were taken out of the earlier reports",
+    ("negative_corrections", "note"): "Counts that were revised down were allowed for",
     ("outlier", "warning"): (
         "The counts stop abruptly or end in an odd one, so the trend and the forecast may be wrong"
     ),

@@ -30,6 +30,8 @@ def _numbers(low: float, high: float, most: int, *, is_whole: bool) -> list[floa
         multiples = range(math.ceil(low / step), math.floor(high / step) + 1)
         if len(multiples) <= most:
             break
+    if len(multiples) < 2 and not is_whole:  # one tick gives no scale
+        return _numbers(low, high, most + 1, is_whole=False)
     return [step * multiple for multiple in multiples]
 
 

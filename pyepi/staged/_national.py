@@ -16,6 +16,7 @@ from pyepi.staged._yearly import YearlyTable
 if TYPE_CHECKING:
     import pandas as pd
 
+UNDIAGNOSED = "People infected but not yet diagnosed"
 _LASTING = "were each interval's rates of diagnosis to last"
 
 
@@ -51,7 +52,7 @@ class National:
         def _census(self) -> Census: ...
         def infections(self, level: float = 0.95) -> Estimate: ...
 
-    @output("People infected but not yet diagnosed", RECENT)
+    @output(UNDIAGNOSED, RECENT)
     def undiagnosed(self, level: float = 0.95) -> Estimate:
         """The people infected and not yet diagnosed, with any who were infected abroad.
 

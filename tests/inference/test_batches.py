@@ -1,9 +1,11 @@
 import multiprocessing
 import os
 import pickle
+import re
 import signal
 import subprocess
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -12,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import DAYS, SIR, WAVE, WAVE_MODEL, codes
 
 import pyepi as ep
+from pyepi._parallel import _bars, signs_of_work
 
 ROWS = np.random.default_rng(0).poisson(WAVE, (70, 15))
 
@@ -123,3 +126,20 @@ def test_the_progress_bar_appears_on_request(capsys, monkeypatch):
 def test_a_batch_past_the_limit_is_refused():
     with pytest.raises(ep.InputError, match="too large"):
         WAVE_MODEL.fit(WAVE).bootstrap(10**9)
+
+
+def test_work_without_a_count_has_a_bar_on_a_terminal_alone(capsys, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr("pyepi._parallel._QUIET_SECONDS", -1)
+    monkeypatch.setattr("pyepi._parallel._PATIENT_SECONDS", 0.001)
+    with signs_of_work("Working"):
+        time.sleep(0.1)
+    assert not capsys.readouterr().err
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    with signs_of_work("Working"):
+        while not _bars:
+            time.sleep(0.01)
+        WAVE_MODEL.fit(WAVE).bootstrap(100_000)
+    assert re.search("Working.*Bootstrap", capsys.readouterr().err, re.DOTALL)
+    assert not _bars

@@ -333,3 +333,11 @@ def test_a_dask_cluster_gives_the_same_pooled_fits(dask_executor):
     for model, cases in ((MODEL, data), (ep.BackCalculation(DAYS), data["cases"])):
         remote = model.fit_pooled(cases, executor=dask_executor)
         assert remote.infections() == model.fit_pooled(cases).infections()
+
+
+def test_the_earliest_stream_is_forecast_by_its_trend_and_later_ones_by_the_model():
+    fit = MODEL.fit(streams())
+    assert fit.forecast(7) == fit.forecast(7, method="trend")
+    assert fit.forecast(7, stream="deaths") == fit.forecast(7, method="model", stream="deaths")
+    truth = 0.3 * means(DAYS, 147)[140:]
+    assert ((fit.forecast(7).lower < truth) & (truth < fit.forecast(7).upper)).all()

@@ -138,3 +138,12 @@ def test_a_proportion_and_a_concentration_are_backtested():
         past = MODEL.backtest(cases, 7, every=6)
         assert past.relative_wis < 1
         assert past.coverage_95 > 0.85
+
+
+@pytest.mark.parametrize("usual", [100, 100_000])
+def test_the_trend_of_a_steady_proportion_is_level_whatever_its_denominators(usual):
+    random = np.random.default_rng(0)
+    tests = random.poisson(usual, (20, 40))
+    positive = ep.Cases(random.binomial(tests, 0.3), "2025-01-05", 7, out_of=tests)
+    for fits in (MODEL.fit_many(positive), MODEL.fit_pooled(positive)):
+        assert (fits.forecast(1).value / tests[:, -1:]).mean() == pytest.approx(0.3, rel=0.05)

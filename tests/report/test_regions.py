@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from pages import GENERATION, NAMES, RATES, regional_table, regions, text_of
+from pages import GENERATION, NAMES, RATES, regional_table, regions, text_of, vintages
 from results import made
 from support import DAYS
 
@@ -118,3 +118,33 @@ def test_the_flusight_file_fits_one_screen_and_a_small_page(shared, tmp_path, ca
     latest = pd.read_csv(tmp_path / "out" / "latest.csv", dtype={"group": str}, index_col="group")
     assert (len(latest), latest["name"]["02"]) == (52, "Alaska")
     assert "reliable" in pd.read_csv(tmp_path / "out" / "reproduction_number.csv")
+
+
+def number_before(words, text):
+    return float(re.search(rf"([\d,.]+){words}", text)[1].replace(",", ""))
+
+
+def test_a_long_history_of_vintages_is_told_as_it_will_stand(tmp_path):
+    cases = ep.read_cases(vintages(), vintage="issued", by="location")
+    assert len(cases.triangles[0]) < len(cases)
+    text = text_of(MODEL.fit_many(cases).report(tmp_path / "page.html").read_text("utf-8"))
+    assert cases.counts[:, -1].sum() == pytest.approx(8000, rel=0.05)
+    assert number_before(" cases, allowing for late reports", text) == pytest.approx(1e4, rel=0.05)
+
+
+def test_a_revised_share_stays_a_share_and_has_a_recent_trend(tmp_path):
+    table = vintages(200, share=True)
+    fit = MODEL.fit(ep.read_cases(table, vintage="issued", where={"location": "06"}))
+    text = text_of(fit.report(tmp_path / "page.html").read_text("utf-8"))
+    assert number_before("%, allowing for late reports", text) == pytest.approx(1, rel=0.15)
+    assert fit.growth_rate().reliable_until == fit.infections().reliable_until
+
+
+def test_nowcasts_of_places_have_their_names_and_count_the_nation_once(tmp_path):
+    table = vintages()
+    triangles = ep.read_triangle(table, "date", report="issued", by="location", cumulative=True)
+    assert (list(triangles), list(triangles.totals)) == (list(NAMES), ["US"])
+    assert ep.load(ep.save(triangles["02"], tmp_path / "one.json")).display_name == "Alaska"
+    text = text_of(ep.nowcast(triangles).report(tmp_path / "page.html").read_text("utf-8"))
+    assert number_before(r" cases \(", text) == pytest.approx(1e4, rel=0.05)
+    assert re.search("Alaska .* California .* Montana .* Texas", text)

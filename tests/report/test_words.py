@@ -116,3 +116,34 @@ def test_ticks_are_few_and_lie_within_their_axis(low, length, is_dated):
     found = ticks(axis, low, low + length, 5, has_commas=True)
     assert 1 <= len(found) <= 5
     assert all(low - 1e-6 <= value <= low + length + 1e-6 for value, _ in found)
+
+
+def test_weekly_tables_say_that_their_dates_begin_the_weeks(tmp_path):
+    cases = ep.Cases(np.full(30, 200), "2025-01-11", 7, stamp="end")
+    text = opening(ep.BackCalculation(DAYS).fit(cases), tmp_path)
+    assert "in the week to 9 August 2025" in text
+    assert "week from estimate lower upper 2025-08-03" in text
+    assert "halving" not in text
+    assert "doubling" not in text
+
+
+def test_a_quarterly_hiv_report_opens_with_a_year_of_infections(tmp_path):
+    counts = np.random.default_rng(0).poisson(100, 80)
+    model = ep.StagedBackCalculation(diagnosis=ep.Diagnosis(rates=0.3))
+    with pytest.warns(ep.FitWarning):
+        model.fit(ep.Cases(counts, "2000-Q1")).national_table()
+    text = opening(model.fit(ep.Cases(counts, "2000-Q1")), tmp_path)
+    yearly = re.search(r"(\d+) new infections \([^)]*\) in the year to", text)[1]
+    assert int(yearly) == pytest.approx(400, rel=0.15)
+    assert "see the warning" in text
+    assert "Warning. The counts begin in 2000-Q1" in text
+
+
+def test_shares_have_percentages_on_their_axis():
+    ax = made("staged").plot(Figure().subplots(), kind="share_diagnosed")
+    assert ax.yaxis.get_major_formatter()(0.4, 0) == "40%"
+
+
+@given(st.floats(0.3, 0.99), st.floats(1.01, 3))
+def test_a_small_axis_has_two_ticks_to_give_its_scale(low, high):
+    assert 2 <= len(ticks(Axis(""), low, high, 3, has_commas=True)) <= 5

@@ -107,5 +107,6 @@ def test_results_name_the_length_of_their_intervals():
         )
     assert fit.infections()._quantity == "Infections per 14 days"
     assert any(
-        "in the 14 days to 14 February 2021" in finding for finding in fit._presenter(forecast=0).findings()
+        "in the 14 days to 14 February 2021" in finding
+        for finding in fit._presenter(forecast=0).findings()
     )

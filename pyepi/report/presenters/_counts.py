@@ -7,6 +7,7 @@ import numpy as np
 
 from pyepi import _checks
 from pyepi._cached import cached_property
+from pyepi._checks import Floats
 from pyepi.counts._fit import CountFit
 from pyepi.counts._many import SeriesFits
 from pyepi.counts._periods import Periods
@@ -117,8 +118,8 @@ class CountPresenter(FitPresenter, OutputsPresenter):
         odd = (interval % len(cases) for interval in (*faults.outliers, *faults.backlogs))
         if max(odd, default=-np.inf) >= len(cases) - 2 * period:
             doubt = doubt or "but a recent count looks like a fault in reporting"
-        values = np.atleast_2d(self.periods.past()).sum(axis=0)
-        return latest_values(self.noun, self.periods, values, doubt=doubt)
+        values = np.atleast_2d(self.periods.past(self.completed)).sum(axis=0)
+        return latest_values(self.noun, self.periods, values, doubt=doubt, where=self.allowance)
 
     def incompleteness(self) -> str:
         """Why the latest counts cannot be set beside those before, if they cannot."""
@@ -146,8 +147,31 @@ class CountPresenter(FitPresenter, OutputsPresenter):
 
     @cached_property
     def nowcast(self) -> NowcastPresenter | None:
-        made = self.fit._nowcast
-        return None if made is None else NowcastPresenter(made, ReportOptions(counted=self.noun))
+        """That of a share or a level is on a scale of its own, and is not shown."""
+        if (made := self.fit._nowcast) is None or self.periods.kind != "count":
+            return None
+        return NowcastPresenter(made, ReportOptions(counted=self.noun))
+
+    @property
+    def completed(self) -> Floats:
+        """The values of each interval, with any nowcast in place of those still coming in."""
+        cases, made = self.fit.cases, self.fit._nowcast
+        values = np.array(cases._per_interval)
+        if made is None or values.ndim > 1 or made.cases.step != cases.step:
+            return values
+        labels = cases.labels, made.cases.labels
+        _, here, there = np.intersect1d(*labels, return_indices=True)
+        totals, so_far = made.totals.value[there], made.cases.counts[there]
+        if self.periods.kind == "count":
+            values[here] = totals.round()
+        else:
+            values[here] *= np.divide(totals, so_far, out=np.ones(here.size), where=so_far > 0)
+        return values
+
+    @property
+    def allowance(self) -> str:
+        """What to say of the `completed` values."""
+        return ", allowing for late reports," * (self.fit._nowcast is not None)
 
     def printout(self) -> Iterator[str]:
         if self.nowcast is not None:

@@ -17,6 +17,7 @@ from pyepi.report.presenters._base import Picture
 from pyepi.report.presenters._direction import last_reliable
 from pyepi.report.presenters._overview import Cell, Row, direction_cell, number_cell
 from pyepi.staged._census import Census
+from pyepi.staged._national import UNDIAGNOSED
 
 ROW_CAPTION = (
     "The trend is that of new infections, over five years to the last reliable date. The rest is "
@@ -75,7 +76,13 @@ def latest_infections(census: Census) -> Iterator[str]:
 
 def hiv_picture(census: Census) -> Picture:
     chart = SeriesChart(census.get("undiagnosed"), None, {}, _lead.recent_start(census.first.cases))
-    return Picture("People with undiagnosed HIV in recent years", "", chart)
+    return Picture("People with undiagnosed HIV" + " lately" * (chart.since is not None), "", chart)
+
+
+def after_the_lead(pictures: Iterator[Picture], census: Census) -> Iterator[Picture]:
+    """Without that of the undiagnosed, if the lead has shown all of it."""
+    is_shown = _lead.recent_start(census.first.cases) is None
+    return (picture for picture in pictures if not (is_shown and picture.title == UNDIAGNOSED))
 
 
 def hiv_row(census: Census) -> Row:

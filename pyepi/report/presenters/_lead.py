@@ -113,7 +113,7 @@ def whole_at(counts: Estimate, index: int, unit: str = "") -> str:
     if counts.value.ndim == 2 or counts.level is None:
         return value_at(counts, index, unit)
     parts = counts._limited(index).tolist()
-    value, lower, upper = (round(part, 0 if part >= 10 else 1) for part in parts)
+    value, lower, upper = (part if part >= 100 else round(part, int(part < 10)) for part in parts)
     return ranged(value, lower, upper, unit, counts.level)
 
 

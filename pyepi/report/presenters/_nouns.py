@@ -42,7 +42,8 @@ def measured_in(source: Mapping[str, str] | None, kind: str) -> str:
     """What to call a "share" or a "level", by its heading if that says anything."""
     heading = words((source or {}).get("count column", ""))
     if not heading or heading in _VAGUE or f"{heading}s" in _VAGUE:
-        return f"the {kind}"
+        counted = counted_in(source, "")
+        return f"the {kind} of {counted}" if counted else f"the {kind}"
     if heading in ("positive", "pos"):
         return f"the {kind} positive"
     return f"the {kind} of {heading}" if heading.endswith("s") else heading

@@ -89,18 +89,18 @@ class RegionsPresenter(GroupsPresenter):
     def counts(self) -> Floats:
         """Of each region, with its nowcast in place of counts that are still coming in."""
         rows = np.array(np.atleast_2d(self.cases._per_interval))
-        for row, fit in zip(rows, self.fits, strict=True):
-            if fit._nowcast is not None and len(fit._nowcast.totals) == row.size:
-                row[:] = fit._nowcast.totals.value.round()
+        members: Iterable[Any] = self.members.values()
+        for row, member in zip(rows, members, strict=True):
+            if member.allowance and len(member.fit.cases) == row.size:
+                row[:] = member.completed
         return rows
 
     @cached_property
     def reported(self) -> Estimate:
         """The recent stretch of each region."""
         rows = self.latest.periods.as_shares(self.cases._as_estimate(self.counts))
-        return rows._copied(name=self.noun, measure="flow" if self.adds_up else None)._since(
-            self.since
-        )
+        measure = {"count": "flow", "share": "share"}.get(self.latest.periods.kind)
+        return rows._copied(name=self.noun, measure=measure)._since(self.since)
 
     @cached_property
     def national(self) -> tuple[Estimate | None, Estimate]:
@@ -166,12 +166,11 @@ class RegionsPresenter(GroupsPresenter):
         where = f" in the {has_both.sum()} regions with full reports" * (not has_both.all())
         if not has_both.any():
             has_both, where = np.asarray(~np.isnan(values).all(axis=1)), ""
-        where += ", allowing for late reports," * (self.typical.nowcast is not None)
         together, doubt = values[has_both].sum(axis=0), self.typical.incompleteness()
-        if self.typical.nowcast is not None:
-            together = np.array([float(f"{value:.3g}") for value in together])
         if not self.adds_up:
             together, where = self.combined(values[has_both]), " in the median region"
+        if allowance := self.typical.allowance:
+            together, where = np.array([float(f"{v:.3g}") for v in together]), where + allowance
         return latest_values(self.noun, periods, together, doubt=doubt, where=where)
 
     def lead_picture(self) -> Picture:
@@ -180,7 +179,7 @@ class RegionsPresenter(GroupsPresenter):
         if self.adds_up:
             together[sizes @ is_missing > _NEGLIGIBLE * sizes.sum()] = np.nan
         parts = dict.fromkeys(("value", "lower", "upper"), together)
-        label = "reported" if self.typical.nowcast is None else "nowcast"
+        label = "nowcast" if self.typical.allowance else "reported"
         chart = CountsChart(
             self.reported._copied(**parts, names=None), None, self.national[1], label
         )
@@ -209,7 +208,7 @@ class RegionsPresenter(GroupsPresenter):
             rows.append(Row(name, recent[i], cells, "" if is_reliable[i] else doubt))
         calendar, edges, ahead = self.cases.calendar, self.cases.edges, latest.by_period
         meaning = "Rt, the infections that each one causes," if latest.rt else f"Growth per {unit}"
-        counted = self.noun + ", allowing for late reports," * (self.typical.nowcast is not None)
+        counted = self.noun + self.typical.allowance
         caption = (
             f"Latest: {counted} {during(calendar, edges[-1 - periods.width], edges[-1])}. "
             f"{meaning} and direction: {period_of(change, latest.index)}. "
@@ -241,7 +240,7 @@ class RegionsPresenter(GroupsPresenter):
         }
         caption = (
             "All are on the same axes. Above the dashed line, infections were growing. Bands are "
-            "95% intervals, and the grey stretch is too recent to trust."
+            "95% intervals, and grey stretches have too little data to trust."
         )
         if len(self.detailed_rows) < len(self.fits):
             caption += f" These are the {len(self.detailed_rows)} largest regions."
@@ -250,7 +249,7 @@ class RegionsPresenter(GroupsPresenter):
     def details(self) -> Iterator[Detail]:
         latest, members = self.latest, list(self.members.values())
         ahead = latest.periods.ahead(latest.forecast, by_interval=True)
-        label = "reported" if self.typical.nowcast is None else "nowcast"
+        label = "nowcast" if self.typical.allowance else "reported"
         for i, name in self.detailed_rows.items():
             member: Any = members[i]
             if member.failed:

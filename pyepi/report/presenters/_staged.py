@@ -20,6 +20,7 @@ from pyepi.report.presenters._counts import OutputsPresenter
 from pyepi.report.presenters._groups import TOTAL, GroupsPresenter
 from pyepi.report.presenters._hiv_lead import (
     ROW_CAPTION,
+    after_the_lead,
     hiv_lead,
     hiv_picture,
     hiv_row,
@@ -58,7 +59,7 @@ class StagedPresenter(CurvePresenter):
 
     def fitted_pictures(self) -> Iterator[Picture]:
         """New infections come first, and then the diagnoses."""
-        pictures = super().fitted_pictures()
+        pictures = after_the_lead(super().fitted_pictures(), self.fit._census)
         yield from islice(pictures, 1)
         yield from filter(None, [super().lead_picture()])
         yield from pictures
@@ -260,7 +261,7 @@ class TotalPresenter(OutputsPresenter):
         yield from self.output_findings()
 
     def pictures(self) -> Iterator[Picture]:
-        return self.output_pictures("report")
+        return after_the_lead(self.output_pictures("report"), self.result._census)
 
     def tables(self) -> Iterator[Table]:
         yield from national_tables(self.result._yearly())
