@@ -53,6 +53,13 @@ def doubted() -> str:
     )
 
 
+def counties() -> ep.Cases:
+    """Small and large places, whose growth wanders."""
+    random = np.random.default_rng(5)
+    logs = random.normal(0, 0.004, (1000, 120)).cumsum(axis=1).cumsum(axis=1).clip(-4, 4)
+    return ep.Cases(random.poisson(np.exp(logs + random.normal(2, 1.5, (1000, 1)))), "2025-09-01")
+
+
 def main() -> None:
     warnings.simplefilter("ignore")
     states = ep.read_cases(DATA / "hubs" / "flusight_admissions_2025-01-11.csv.gz", by="location")
@@ -60,6 +67,13 @@ def main() -> None:
     people = ep.datasets.simulated_outbreak()
     triangle = ep.read_triangle(people, "onset", report="report", drop_invalid=True)
     hiv = ep.read_staged(DATA / "exports" / "ecdc_test2.zip")
+    german, many = ep.read_triangle(DATA / "nowcasts" / "covid_triangle.csv"), counties()
+    delays = {"case": INCUBATION, "death": ep.Gamma.from_moments(mean=21, std=9)}
+    joint = ep.JointBackCalculation(delays)
+    queens = {
+        name: ep.read_cases(DATA / "covid_nyc_daily.csv", count=name, where={"borough": "Queens"})
+        for name in delays
+    }
     print("| Data | Analysis | Report | Page |\n| --- | --- | --- | --- |")
     with tempfile.TemporaryDirectory() as folder:
         page = Path(folder) / "page.html"
@@ -69,6 +83,9 @@ def main() -> None:
         print(
             cost("A year of one country", lambda: MODEL.fit(countries.series("France")), page, 14)
         )
+        print(cost("1,000 simulated regions, pooled", lambda: MODEL.fit_pooled(many, 1), page, 14))
+        print(cost("Cases and deaths in Queens", lambda: joint.fit(queens), page, 14))
+        print(cost("A nowcast of 490 days in Germany", lambda: ep.nowcast(german), page))
         print(cost("A nowcast of a line list", lambda: ep.nowcast(triangle), page))
         print(cost("National HIV estimates", lambda: ep.StagedBackCalculation().fit(hiv), page))
     print(f"\n{doubted()}")

@@ -9,6 +9,7 @@ from pyepi import _checks, _special
 from pyepi._cached import cached_property
 from pyepi._checks import Floats
 from pyepi._errors import InputError
+from pyepi._parallel import generator
 from pyepi.data._cases import Cases
 from pyepi.distributions._eras import DelayLike
 from pyepi.inference._band import LOG
@@ -17,6 +18,7 @@ from pyepi.outputs._paths import Continuous, Derived, Paths, Simulated
 
 _ONE_DEVIATION = 0.6826894921370859  # the level of a band that reaches one standard error
 _MOST = 0.8
+_FORECAST_DRAWS, _FEW_VALUES = 2000, 1000
 # Part of a smooth curve's squared error is bias, which regions share as far as they bend alike. A
 # pooled region has little left beside the shared path.
 _BIAS, _OF_POOLED = 0.6, 0.3
@@ -182,7 +184,9 @@ class Total:
 
     def _of_forecasts(self, rows: Estimate, level: float) -> Estimate:
         sums = Derived(rows._joint, lambda draws: _summed(draws, np.ones(rows.value.shape)))
-        paths = Simulated(sums.draw, lambda: sums.typical)
+        paths = Simulated(sums.draw, lambda: sums.typical)  # the regions' own draws are at hand
+        if rows.value.size <= _FEW_VALUES:
+            paths = Simulated(sums.draw, lambda: sums.draw(_FORECAST_DRAWS, generator(0)))
         return _one_series(rows, np.nansum(rows.value, axis=0), paths, level)
 
     @cached_property

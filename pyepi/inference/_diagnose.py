@@ -50,7 +50,7 @@ def diagnose(uncertainty: Uncertainty, remedy: str) -> Iterator[Diagnostic]:
     if bounded:
         yield Diagnostic(
             "at_bound",
-            f"At a bound: {listed(bounded)}. Standard errors mislead there; use interval().",
+            f"At a bound: {listed(bounded)}. Their standard errors mislead. Use interval().",
         )
     explained: set[int] = set()
     for delay in unknowns.delays:

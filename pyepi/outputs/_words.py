@@ -81,10 +81,15 @@ def day_at(calendar: Calendar, time: float, later: int = 0) -> str:
     return f"{day.day} {MONTHS[day.month - 1]} {day.year}"
 
 
+def looks_like_a_year(time: float) -> bool:
+    return time % 1 == 0 and 1900 <= time < 2100
+
+
 def during(calendar: Calendar | None, start: float, end: float) -> str:
     """A stretch of time for a reader, such as "in the week to 11 January 2025"."""
     if calendar is None:
-        return f"in the interval from {start:.10g}"
+        is_year = looks_like_a_year(start) and end - start == 1
+        return f"in {start:.10g}" if is_year else f"in the interval from {start:.10g}"
     length, last_day = calendar._length(end - start), day_before(calendar, end)
     if length == "day":
         return f"on {last_day}"

@@ -43,10 +43,11 @@ def plot(result: Displayable, ax: Axes | None = None, **options: object) -> Axes
 
 
 class _Painter:
-    """On axes that have lines already, it goes on with the next colours, and sets no limits."""
+    """On axes that have lines already, it goes on with the next colours, and only widens limits."""
 
     def __init__(self, drawing: Drawing, ax: Axes) -> None:
         self.drawing, self.ax, self.is_alone = drawing, ax, not ax.lines
+        self.y_limits = None if self.is_alone else ax.get_ylim()
         used = {(str(line.get_color()), line.get_linestyle()) for line in ax.lines}
         self.colours_used = sum(colour in PALETTE and style != "None" for colour, style in used)
 
@@ -87,6 +88,7 @@ class _Painter:
                 else:
                     ax.fill_between(at(x), lower, upper, color=colour, alpha=opacity, linewidth=0)
             case _marks.Points(x, y, ink, _, shape):
+                ink = 0 if ink == "grey" and not self.is_alone else ink
                 style = self.stroke(ink) | {"markersize": 4.5 if x.size < 60 else 2.5}
                 ax.plot(at(x), y, label=label, **style | _MARKERS[shape] | {"linestyle": ""})
             case _marks.Whiskers(y, left, right, ink):
@@ -156,6 +158,10 @@ class _Painter:
             return
         if self.is_alone and (y.low, y.high) != (None, None):
             ax.set_ylim(y.low, y.high, auto=None)
+        elif self.y_limits is not None and y.low is not None and y.high is not None:
+            low, high = self.y_limits
+            if low < high:
+                ax.set_ylim(min(low, y.low), max(high, y.high), auto=None)
         elif y.low == 0 and ax.dataLim.y0 >= 0:
             ax.set_ylim(bottom=0, auto=None)
 

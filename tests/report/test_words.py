@@ -139,6 +139,19 @@ def test_a_quarterly_hiv_report_opens_with_a_year_of_infections(tmp_path):
     assert "Warning. The counts begin in 2000-Q1" in text
 
 
+def test_overlaid_rates_keep_to_the_height_of_their_reliable_stretches():
+    ax, counts = (
+        Figure().subplots(),
+        np.append(np.zeros(30), np.random.default_rng(0).poisson(60, 60)),
+    )
+    heights = []
+    for size in (1, 2):
+        rt = ep.BackCalculation(DAYS).fit(ep.Cases(size * counts)).reproduction_number(GENERATION)
+        heights.append(rt.plot(Figure().subplots()).get_ylim()[1])
+        rt.plot(ax)
+    assert ax.get_ylim()[1] == max(heights) < rt.upper.max()
+
+
 def test_shares_have_percentages_on_their_axis():
     ax = made("staged").plot(Figure().subplots(), kind="share_diagnosed")
     assert ax.yaxis.get_major_formatter()(0.4, 0) == "40%"

@@ -11,7 +11,7 @@ from pyepi.outputs._diagnostic import Diagnostic
 from pyepi.outputs._direction import direction_of
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._result import Fact
-from pyepi.outputs._words import bare, during, period_of, ranged, value_at
+from pyepi.outputs._words import bare, during, looks_like_a_year, period_of, ranged, value_at
 from pyepi.report.presenters import _lead
 from pyepi.report.presenters._base import Picture
 from pyepi.report.presenters._direction import last_reliable
@@ -53,7 +53,8 @@ def hiv_lead(
     if ahead is None:
         waits = census.get("time_to_diagnosis")
         mean, lower, upper = (round(part, 1) for part in waits._limited(-1))
-        wait = ranged(mean, lower, upper, f" {waits.unit}" if waits.unit else "")
+        unit = waits.unit or ("years" if looks_like_a_year(waits.time[0]) else "units of time")
+        wait = ranged(mean, lower, upper, f" {unit}")
         yield (
             _lead.NEXT,
             f"As testing stands, diagnosis will come on average {wait} after infection.",

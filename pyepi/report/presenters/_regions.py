@@ -52,7 +52,7 @@ class RegionsPresenter(GroupsPresenter):
         members: Iterable[Any] = self.members.values()
         self.typical = next(member for member in members if member.succeeded())
         self.noun, self.since = self.typical.noun, _lead.recent_start(self.cases)
-        self.heading = f"{capitalised(self.noun)} in {len(fits):,} region{'s' * (len(fits) != 1)}"
+        self.heading = f"{capitalised(self.noun)} in {_regions(len(fits))}"
 
     def output(self, name: str, *args: object, **options: object) -> Estimate:
         """With a row for each region."""
@@ -142,7 +142,7 @@ class RegionsPresenter(GroupsPresenter):
         else:
             ahead = latest.periods.ahead(ahead)
         whose = self.noun if self.adds_up else "the median region"
-        where = f" for all {len(self.fits):,} regions" * (not self.has_full_reports.all())
+        where = " for all the regions" * (not self.has_full_reports.all())
         yield _lead.NEXT, outlook(whose, latest.periods, ahead, where)
         ways = [way.removeprefix("probably ") for way in latest.directions]
         growing, falling = (ways.count(way) for way in ("growing", "falling"))
@@ -163,7 +163,7 @@ class RegionsPresenter(GroupsPresenter):
         """Like is set beside like."""
         periods, has_both = self.latest.periods, self.has_full_reports
         values = periods.past(self.counts)
-        where = f" in the {has_both.sum()} regions with full reports" * (not has_both.all())
+        where = f" in the {_regions(int(has_both.sum()))} with full reports" * (not has_both.all())
         if not has_both.any():
             has_both, where = np.asarray(~np.isnan(values).all(axis=1)), ""
         together, doubt = values[has_both].sum(axis=0), self.typical.incompleteness()
@@ -282,6 +282,10 @@ class RegionsPresenter(GroupsPresenter):
     def facts(self) -> list[Fact]:
         """Those of the model, which the regions share."""
         return [*self.typical.setting_facts(), ("Data", repr(self.cases))]
+
+
+def _regions(count: int) -> str:
+    return f"{count:,} region{'s' * (count != 1)}"
 
 
 def _common_range(change: Estimate) -> tuple[float, float]:
