@@ -184,9 +184,13 @@ class Total:
 
     def _of_forecasts(self, rows: Estimate, level: float) -> Estimate:
         sums = Derived(rows._joint, lambda draws: _summed(draws, np.ones(rows.value.shape)))
-        paths = Simulated(sums.draw, lambda: sums.typical)  # the regions' own draws are at hand
-        if rows.value.size <= _FEW_VALUES:
-            paths = Simulated(sums.draw, lambda: sums.draw(_FORECAST_DRAWS, generator(0)))
+
+        def typical() -> Floats:
+            """Of many regions, their own draws serve, which are at hand."""
+            is_few = rows.value.size <= _FEW_VALUES
+            return sums.draw(_FORECAST_DRAWS, generator(0)) if is_few else sums.typical
+
+        paths = Simulated(sums.draw, typical)
         return _one_series(rows, np.nansum(rows.value, axis=0), paths, level)
 
     @cached_property

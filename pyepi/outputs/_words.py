@@ -14,15 +14,19 @@ MONTHS = (
 )  # fmt: skip
 
 
+def to_figures(value: float, figures: int) -> float:
+    return float(f"{value:.{figures}g}")
+
+
 def about(value: float) -> str:
     """Three significant figures, which is as many as an estimate deserves."""
-    rounded = float(f"{value:.3g}")
+    rounded = to_figures(value, 3)
     return f"{rounded:,.0f}" if 100 <= abs(rounded) < 1e12 else f"{rounded:g}"
 
 
 def roughly(value: float) -> str:
     """Three figures from a hundred up, two below, and no more than one decimal."""
-    return about(value if value >= 100 else round(float(f"{value:.2g}"), 1))
+    return about(value if value >= 100 else round(to_figures(value, 2), 1))
 
 
 def ranged(value: float, lower: float, upper: float, unit: str = "", level: float = 0.95) -> str:

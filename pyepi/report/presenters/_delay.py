@@ -149,16 +149,18 @@ class NowcastPresenter(Presenter):
 
     def recent_table(self) -> str:
         nowcast, totals = self.result, self.result.totals
-        limited = np.column_stack([totals.value, totals.lower, totals.upper])
-        columns = totals.labels, nowcast.cases.counts, nowcast.reported_share, limited
+        labels, counts, shares = totals.labels, nowcast.cases.counts, nowcast.reported_share
         rows = [
-            [label, _lead.counted(count), f"{share:.0%}", number_cell(total).printed()]
-            for label, count, share, total in zip(*columns, strict=True)
+            [
+                labels[row],
+                _lead.counted(counts[row]),
+                f"{shares[row]:.0%}",
+                number_cell(totals._limited(row)).printed(),
+            ]
+            for row in range(len(totals))[-self.rows_printed :]
         ]
         header = totals._time_heading, "reported", "share", f"nowcast ({totals.level:.0%} interval)"
-        return (
-            f"Nowcast of {nowcast.triangle!r}\n{format_table(header, rows[-self.rows_printed :])}"
-        )
+        return f"Nowcast of {nowcast.triangle!r}\n{format_table(header, rows)}"
 
     def printout(self) -> Iterator[str]:
         yield self.text()

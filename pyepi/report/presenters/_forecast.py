@@ -32,7 +32,10 @@ class ForecastSection:
     def at_level(self, level: float) -> Estimate | None:
         if not self.steps:
             return None
-        ahead = self.fit.forecast(self.steps, level, method=self.method)
+        ahead = self.cached(
+            ("forecast", self.steps, level, self.method),
+            lambda: self.fit.forecast(self.steps, level, method=self.method),
+        )
         return ahead._copied(name=f"forecast {self.noun}")
 
     def findings(self) -> Iterator[str]:

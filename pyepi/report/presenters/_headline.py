@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pyepi._cached import cached_property
 from pyepi.backcalc._curve_fit import CurveFit, label_of, totals_of
 from pyepi.counts._periods import Periods
 from pyepi.inference._scales import read_slots
-from pyepi.outputs._estimate import onset
+from pyepi.outputs._estimate import Estimate, onset
 from pyepi.outputs._result import Fact
 from pyepi.outputs._words import (
     about,
@@ -81,7 +82,7 @@ class Headline:
 
     def peak(self, *, with_interval: bool) -> str:
         """Its interval needs draws of the whole curve."""
-        infections, first = self.fit.infections(), self.first
+        infections, first = self.infections, self.first
         peak = first + int(self.totals[first:].argmax())
         height, time = value_at(infections, peak), period_of(infections, peak)
         height = f", at {height}" * self.knows_share
@@ -109,11 +110,14 @@ class Headline:
                 "of them lean on the shape of the curve."
             ) + f" That is {share:.0%} of the total." * bool(self.knows_share and share > 0.01)
 
+    @cached_property
+    def infections(self) -> Estimate:
+        return self.fit.infections()
+
     def named(self, index: int) -> str:
-        infections = self.fit.infections()
-        return (
-            bare(period_of(infections, index)) if infections.calendar else infections.labels[index]
-        )
+        if self.infections.calendar is None:
+            return self.infections.labels[index]
+        return bare(period_of(self.infections, index))
 
     def infected(self, end: int | None = None, unit: str = "") -> str:
         return ranged(*self.fit._infected(slice(self.first, end)), unit)

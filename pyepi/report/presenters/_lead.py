@@ -9,7 +9,16 @@ from pyepi.data._cases import Cases
 from pyepi.outputs._diagnostic import Diagnostic, warnings_in
 from pyepi.outputs._direction import UNCLEAR, direction_of
 from pyepi.outputs._estimate import Estimate
-from pyepi.outputs._words import about, day_before, percent, period_of, ranged, roughly, value_at
+from pyepi.outputs._words import (
+    about,
+    day_before,
+    percent,
+    period_of,
+    ranged,
+    roughly,
+    to_figures,
+    value_at,
+)
 from pyepi.report.presenters._direction import doubling_time
 
 CHANGED, NEXT, SURE = "What changed", "What comes next", "How sure this is"
@@ -96,7 +105,7 @@ def added(rate: float) -> str:
 
 
 def _time_to_double(growth: Estimate, rate: float) -> str:
-    return f"{about(float(f'{doubling_time(rate):.2g}'))} {growth.unit}"
+    return f"{about(to_figures(doubling_time(rate), 2))} {growth.unit}"
 
 
 def outlook(noun: str, ahead: Estimate, where: str = "") -> str:

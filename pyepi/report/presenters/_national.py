@@ -7,7 +7,7 @@ import numpy as np
 from pyepi.outputs._estimate import Estimate
 from pyepi.outputs._result import Fact, Table
 from pyepi.outputs._text import format_number
-from pyepi.outputs._words import about
+from pyepi.outputs._words import about, to_figures
 from pyepi.staged._census import Census
 from pyepi.staged._yearly import Column, YearlyTable
 
@@ -72,6 +72,5 @@ def _cells(column: Column, gap: str) -> list[str]:
 
 
 def _at_the_end(series: Estimate) -> str:
-    parts = series.value, series.lower, series.upper
-    value, lower, upper = (format_number(float(f"{part[-1]:.4g}")) for part in parts)
+    value, lower, upper = (format_number(to_figures(part, 4)) for part in series._limited(-1))
     return f"{value} ({lower} to {upper}) at the end of {series.labels[-1]}"

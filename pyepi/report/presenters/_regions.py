@@ -17,7 +17,7 @@ from pyepi.outputs._diagnostic import Diagnostic, warnings_in
 from pyepi.outputs._estimate import STEADY, Estimate
 from pyepi.outputs._result import Fact, Table
 from pyepi.outputs._text import capitalised
-from pyepi.outputs._words import during, period_of
+from pyepi.outputs._words import during, period_of, to_figures
 from pyepi.report.presenters import _lead
 from pyepi.report.presenters._base import Detail, Page, Panels, Picture, ReportOptions
 from pyepi.report.presenters._direction import last_reliable
@@ -46,9 +46,8 @@ class RegionsPresenter(GroupsPresenter):
             self.cases = stack_cases([fit.cases for fit in self.fits], list(fits))
         else:
             self.cases = batch.cases
-        self.titles |= {
-            c: name for c, name in (self.cases.display_names or {}).items() if c in fits
-        }
+        names = self.cases.display_names or {}
+        self.titles = {code: names.get(code, code) for code in fits}
         members: Iterable[Any] = self.members.values()
         self.typical = next(member for member in members if member.succeeded())
         self.noun, self.since = self.typical.noun, _lead.recent_start(self.cases)
@@ -154,15 +153,19 @@ class RegionsPresenter(GroupsPresenter):
         warned = f"{doubted or 'no'} region{'s have' if doubted > 1 else ' has'} a warning"
         yield _lead.SURE, _lead.sentence(sure, tally, warned)
 
+    @cached_property
+    def by_period(self) -> Floats:
+        """The `counts` of each whole period."""
+        return self.latest.periods.past(self.counts)
+
     @property
     def has_full_reports(self) -> NDArray[np.bool_]:
         """Whether each region has both of the last two periods."""
-        return np.asarray(~np.isnan(self.latest.periods.past(self.counts)[:, -2:]).any(axis=1))
+        return np.asarray(~np.isnan(self.by_period[:, -2:]).any(axis=1))
 
     def national_counts(self) -> str:
         """Like is set beside like."""
-        periods, has_both = self.latest.periods, self.has_full_reports
-        values = periods.past(self.counts)
+        periods, values, has_both = self.latest.periods, self.by_period, self.has_full_reports
         where = f" in the {_regions(int(has_both.sum()))} with full reports" * (not has_both.all())
         if not has_both.any():
             has_both, where = np.asarray(~np.isnan(values).all(axis=1)), ""
@@ -170,7 +173,7 @@ class RegionsPresenter(GroupsPresenter):
         if not self.adds_up:
             together, where = self.combined(values[has_both]), " in the median region"
         if allowance := self.typical.allowance:
-            together, where = np.array([float(f"{v:.3g}") for v in together]), where + allowance
+            together, where = np.array([to_figures(v, 3) for v in together]), where + allowance
         return latest_values(self.noun, periods, together, doubt=doubt, where=where)
 
     def lead_picture(self) -> Picture:
@@ -191,7 +194,7 @@ class RegionsPresenter(GroupsPresenter):
     def overview(self) -> Overview:
         latest, change = self.latest, self.latest.change
         periods, directions, is_reliable = latest.periods, latest.directions, latest.is_reliable
-        recent = periods.past(self.counts)[:, -max(len(self.reported) // periods.width, 1) :]
+        recent = self.by_period[:, -max(len(self.reported) // periods.width, 1) :]
         reported = recent[:, -1].tolist()
         unit = (change.unit or "interval").removesuffix("s")
         rates, forecasts = change._limited(latest.index), latest.by_period._limited(0)

@@ -5,7 +5,7 @@ import numpy as np
 from pyepi._checks import Floats
 from pyepi.counts._periods import Periods
 from pyepi.outputs._estimate import Estimate
-from pyepi.outputs._words import about, during, period_of, roughly
+from pyepi.outputs._words import about, during, period_of, roughly, to_figures
 from pyepi.report.presenters import _lead
 
 
@@ -17,7 +17,7 @@ def amount(periods: Periods, value: float) -> str:
 
 def estimated(periods: Periods, value: float) -> str:
     """As `amount`, with fewer figures."""
-    return roughly(value) if periods.kind == "count" else amount(periods, float(f"{value:.2g}"))
+    return roughly(value) if periods.kind == "count" else amount(periods, to_figures(value, 2))
 
 
 def latest_values(
