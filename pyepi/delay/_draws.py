@@ -39,6 +39,9 @@ class Completed(Paths):
     def typical(self) -> Floats:
         return self.made.with_finished(self._unfinished)
 
+    def typical_end(self, last: int) -> Floats:
+        return self.made.with_finished(self._unfinished, last)
+
     def quantiles(self, probabilities: Floats) -> Floats:
         return self.made.with_finished(count_quantiles(self._unfinished, probabilities))
 

@@ -27,6 +27,10 @@ class Paths(ABC):
         """The same draws on every run, from which summaries are made."""
         return self.draw(TYPICAL_DRAWS, np.random.default_rng(0))
 
+    def typical_end(self, last: int) -> Floats:
+        """So many `last` values of each of those."""
+        return self.typical[:, -last:]
+
     def quantiles(self, probabilities: Floats) -> Floats:
         return self.summarise(self.typical, probabilities)
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from pyepi import _special
 from pyepi._cached import cached_property
-from pyepi._checks import Floats
 from pyepi.counts._periods import Periods
 from pyepi.delay._backtest import NowcastBacktest
 from pyepi.delay._nowcast import Nowcast
@@ -16,6 +15,7 @@ from pyepi.delay._strata import Nowcasts
 from pyepi.outputs._charts import Chart, CountsChart
 from pyepi.outputs._direction import direction_of
 from pyepi.outputs._estimate import Estimate
+from pyepi.outputs._paths import Simulated
 from pyepi.outputs._result import Fact, Table
 from pyepi.outputs._text import capitalised, format_number, format_table
 from pyepi.outputs._words import during, period_of, roughly, value_at
@@ -78,13 +78,14 @@ class NowcastPresenter(Presenter):
     @cached_property
     def by_period(self) -> Estimate:
         """The totals of the last period, and of the one before."""
-        totals, width = self.result.totals, self.width
-        first = max(len(totals) - 2 * width, 0)
-
-        def sums(values: Floats) -> Floats:
-            return np.asarray(values[..., first:].reshape(*values.shape[:-1], -1, width).sum(-1))
-
-        return totals._derived(sums, slice(first, None, width), totals.name, "people")
+        totals, paths = self.result.totals, self.result.totals._joint
+        last = min(2 * self.width, len(totals))
+        ends = Simulated(
+            lambda count, random: paths.draw(count, random)[:, -last:],
+            lambda: paths.typical_end(last),
+        )
+        latest = totals._since(totals.time[-last])._drawn_from(ends)
+        return latest._summed(self.width, self.width, slice(None, None, self.width))
 
     @cached_property
     def chance_of_rise(self) -> float:
